@@ -1,0 +1,136 @@
+/* petscfmm: fast multipole operators for PETSc. The manual's api.md describes each function. */
+#pragma once
+#include <petscdm.h>
+#include <petscmat.h>
+
+/* Lets one source serve PETSc releases before and after 3.19. */
+#if PETSC_VERSION_LT(3, 19, 0) && !defined(PETSC_SUCCESS)
+  #define PETSC_SUCCESS 0
+#endif
+
+#if defined(__cplusplus)
+  #define PETSCFMM_EXTERN extern "C" __attribute__((visibility("default")))
+#else
+  #define PETSCFMM_EXTERN extern __attribute__((visibility("default")))
+#endif
+
+#define MATFMM "fmm"
+#define DMFMM  "fmm"
+
+PETSCFMM_EXTERN PetscErrorCode PetscFMMInitializePackage(void);
+PETSCFMM_EXTERN PetscErrorCode PetscFMMFinalizePackage(void);
+
+/* DMFMM: points, their tree and their partition */
+
+typedef enum {
+  DM_FMM_TREE_AUTO,
+  DM_FMM_TREE_OCTREE
+} DMFMMTreeType;
+
+typedef enum {
+  DM_FMM_PARTITION_AUTO,
+  DM_FMM_PARTITION_MORTON
+} DMFMMPartitionType;
+
+typedef enum {
+  DM_FMM_EXCHANGE_AUTO,
+  DM_FMM_EXCHANGE_SF
+} DMFMMExchangeType;
+
+PETSCFMM_EXTERN const char *const DMFMMTreeTypes[];
+PETSCFMM_EXTERN const char *const DMFMMPartitionTypes[];
+PETSCFMM_EXTERN const char *const DMFMMExchangeTypes[];
+
+PETSCFMM_EXTERN PetscErrorCode DMFMMCreate(MPI_Comm, PetscInt, PetscInt, const PetscReal[], PetscInt, const PetscReal[], DM *);
+PETSCFMM_EXTERN PetscErrorCode DMFMMSetPoints(DM, PetscInt, PetscInt, const PetscReal[], PetscInt, const PetscReal[]);
+PETSCFMM_EXTERN PetscErrorCode DMFMMGetPoints(DM, PetscInt *, PetscInt *, const PetscReal *[], PetscInt *, const PetscReal *[]);
+PETSCFMM_EXTERN PetscErrorCode DMFMMSetNormals(DM, const PetscReal[], const PetscReal[]);
+PETSCFMM_EXTERN PetscErrorCode DMFMMGetNormals(DM, const PetscReal *[], const PetscReal *[]);
+PETSCFMM_EXTERN PetscErrorCode DMFMMSetWeights(DM, const PetscReal[]);
+PETSCFMM_EXTERN PetscErrorCode DMFMMGetWeights(DM, const PetscReal *[]);
+PETSCFMM_EXTERN PetscErrorCode DMFMMSetLeafSize(DM, PetscInt);
+PETSCFMM_EXTERN PetscErrorCode DMFMMGetLeafSize(DM, PetscInt *);
+PETSCFMM_EXTERN PetscErrorCode DMFMMSetTreeType(DM, DMFMMTreeType);
+PETSCFMM_EXTERN PetscErrorCode DMFMMGetTreeType(DM, DMFMMTreeType *);
+PETSCFMM_EXTERN PetscErrorCode DMFMMSetPartitionType(DM, DMFMMPartitionType);
+PETSCFMM_EXTERN PetscErrorCode DMFMMGetPartitionType(DM, DMFMMPartitionType *);
+PETSCFMM_EXTERN PetscErrorCode DMFMMSetExchangeType(DM, DMFMMExchangeType);
+PETSCFMM_EXTERN PetscErrorCode DMFMMGetExchangeType(DM, DMFMMExchangeType *);
+
+/* MATFMM: u_i = sum_j K(x_i, y_j) w_j q_j */
+
+typedef const char *MatFMMKernel;
+#define MATFMMLAPLACE "laplace"
+#define MATFMMSTOKES  "stokes"
+
+typedef enum {
+  MAT_FMM_SOURCE_SINGLE,
+  MAT_FMM_SOURCE_DOUBLE,
+  MAT_FMM_SOURCE_COMBINED
+} MatFMMSourceType;
+
+typedef enum {
+  MAT_FMM_TARGET_VALUE,
+  MAT_FMM_TARGET_GRADIENT,
+  MAT_FMM_TARGET_FLUX,
+  MAT_FMM_TARGET_PRESSURE
+} MatFMMTargetType;
+
+typedef enum {
+  MAT_FMM_BACKEND_AUTO,
+  MAT_FMM_BACKEND_AVX512,
+  MAT_FMM_BACKEND_AVX2,
+  MAT_FMM_BACKEND_PORTABLE,
+  MAT_FMM_BACKEND_CUDA
+} MatFMMBackend;
+
+typedef enum {
+  MAT_FMM_PRECISION_AUTO,
+  MAT_FMM_PRECISION_DOUBLE
+} MatFMMPrecision;
+
+typedef enum {
+  MAT_FMM_TRANSLATION_AUTO,
+  MAT_FMM_TRANSLATION_LOWRANK,
+  MAT_FMM_TRANSLATION_FFT
+} MatFMMTranslation;
+
+PETSCFMM_EXTERN const char *const MatFMMSourceTypes[];
+PETSCFMM_EXTERN const char *const MatFMMTargetTypes[];
+PETSCFMM_EXTERN const char *const MatFMMBackends[];
+PETSCFMM_EXTERN const char *const MatFMMPrecisions[];
+PETSCFMM_EXTERN const char *const MatFMMTranslations[];
+
+PETSCFMM_EXTERN PetscErrorCode MatCreateFMM(MPI_Comm, PetscInt, PetscInt, const PetscReal[], PetscInt, const PetscReal[], Mat *);
+PETSCFMM_EXTERN PetscErrorCode MatFMMSetPoints(Mat, PetscInt, PetscInt, const PetscReal[], PetscInt, const PetscReal[]);
+PETSCFMM_EXTERN PetscErrorCode MatFMMSetNormals(Mat, const PetscReal[], const PetscReal[]);
+PETSCFMM_EXTERN PetscErrorCode MatFMMSetWeights(Mat, const PetscReal[]);
+PETSCFMM_EXTERN PetscErrorCode MatFMMSetCorrection(Mat, Mat);
+PETSCFMM_EXTERN PetscErrorCode MatFMMGetCorrection(Mat, Mat *);
+
+PETSCFMM_EXTERN PetscErrorCode MatFMMSetKernel(Mat, MatFMMKernel);
+PETSCFMM_EXTERN PetscErrorCode MatFMMGetKernel(Mat, MatFMMKernel *);
+PETSCFMM_EXTERN PetscErrorCode MatFMMSetSourceType(Mat, MatFMMSourceType);
+PETSCFMM_EXTERN PetscErrorCode MatFMMGetSourceType(Mat, MatFMMSourceType *);
+PETSCFMM_EXTERN PetscErrorCode MatFMMSetTargetType(Mat, MatFMMTargetType);
+PETSCFMM_EXTERN PetscErrorCode MatFMMGetTargetType(Mat, MatFMMTargetType *);
+PETSCFMM_EXTERN PetscErrorCode MatFMMSetCombination(Mat, PetscScalar, PetscScalar);
+PETSCFMM_EXTERN PetscErrorCode MatFMMGetCombination(Mat, PetscScalar *, PetscScalar *);
+PETSCFMM_EXTERN PetscErrorCode MatFMMSetViscosity(Mat, PetscReal);
+PETSCFMM_EXTERN PetscErrorCode MatFMMGetViscosity(Mat, PetscReal *);
+PETSCFMM_EXTERN PetscErrorCode MatFMMSetTolerance(Mat, PetscReal);
+PETSCFMM_EXTERN PetscErrorCode MatFMMGetTolerance(Mat, PetscReal *);
+PETSCFMM_EXTERN PetscErrorCode MatFMMSetOrder(Mat, PetscInt);
+PETSCFMM_EXTERN PetscErrorCode MatFMMGetOrder(Mat, PetscInt *);
+PETSCFMM_EXTERN PetscErrorCode MatFMMSetBackend(Mat, MatFMMBackend);
+PETSCFMM_EXTERN PetscErrorCode MatFMMGetBackend(Mat, MatFMMBackend *);
+PETSCFMM_EXTERN PetscErrorCode MatFMMSetPrecision(Mat, MatFMMPrecision);
+PETSCFMM_EXTERN PetscErrorCode MatFMMGetPrecision(Mat, MatFMMPrecision *);
+PETSCFMM_EXTERN PetscErrorCode MatFMMSetTranslation(Mat, MatFMMTranslation);
+PETSCFMM_EXTERN PetscErrorCode MatFMMGetTranslation(Mat, MatFMMTranslation *);
+PETSCFMM_EXTERN PetscErrorCode MatFMMSetThreads(Mat, PetscInt);
+PETSCFMM_EXTERN PetscErrorCode MatFMMGetThreads(Mat, PetscInt *);
+PETSCFMM_EXTERN PetscErrorCode MatFMMSetCheck(Mat, PetscBool);
+PETSCFMM_EXTERN PetscErrorCode MatFMMGetCheck(Mat, PetscBool *);
+
+PETSCFMM_EXTERN PetscErrorCode MatFMMComputeError(Mat, Vec, Vec, PetscInt, PetscReal *);

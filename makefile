@@ -1,0 +1,121 @@
+# petscfmm. Targets: all (default), setup, demo, test, bench, lint, format, install, clean.
+BUILD   ?= build
+PREFIX  ?= /usr/local
+CFLAGS  ?= -O2 -g
+VERSION := 0.1.0
+SONAME  := libpetscfmm.so.0
+
+# With `setup` among the goals, the others run in a second make, which sees what was installed.
+ifneq ($(filter setup,$(MAKECMDGOALS)),)
+.PHONY: $(MAKECMDGOALS)
+setup:
+	@share/setup
+	@$(if $(filter-out setup,$(MAKECMDGOALS)),$(MAKE) --no-print-directory $(filter-out setup,$(MAKECMDGOALS)))
+$(filter-out setup,$(MAKECMDGOALS)): setup
+	@:
+else
+
+ifeq ($(MAKELEVEL)$(filter -j%,$(MAKEFLAGS)),$(MAKELEVEL))
+  MAKEFLAGS += -j$(shell getconf _NPROCESSORS_ONLN)
+endif
+
+PETSC_PC := $(if $(PETSC_DIR),$(firstword $(wildcard $(addprefix $(PETSC_DIR)/$(PETSC_ARCH)/lib/pkgconfig/,PETSc.pc petsc.pc))),PETSc)
+ifeq ($(filter clean format,$(MAKECMDGOALS))$(shell pkg-config --exists $(PETSC_PC) fftw3 2>/dev/null && echo found),)
+  $(error PETSc or FFTW not found: run `make setup`, or set PETSC_DIR and PETSC_ARCH)
+endif
+pkg = $(shell pkg-config $(1) 2>/dev/null)
+ifeq ($(origin CC),default)
+  CC := $(call pkg,--variable=ccompiler $(PETSC_PC))
+endif
+# What a program needs beside PETSc's own flags where the compiler is not MPI's wrapper.
+MPI_CFLAGS := $(filter -I%,$(shell $(CC) -show 2>/dev/null))
+MPI_LIBS   := $(filter -L% -l%,$(shell $(CC) -show 2>/dev/null))
+PETSC_LIBS := $(call pkg,--libs $(PETSC_PC)) -Wl,-rpath,$(call pkg,--variable=libdir $(PETSC_PC))
+BLAS_LIBS  := $(filter -L% -lopenblas% -llapack -lblas -lf%lapack -lf%blas -lmkl% -lblis% -lgfortran,$(call pkg,--static --libs $(PETSC_PC)))
+INCLUDES   := -Iinclude $(patsubst -I%,-isystem %,$(call pkg,--cflags-only-I $(PETSC_PC) fftw3) $(MPI_CFLAGS))
+C_FLAGS    := -std=gnu11 -Wall -Wextra $(if $(WERROR),-Werror) -fopenmp $(INCLUDES)
+LIB_LIBS   := $(PETSC_LIBS) $(BLAS_LIBS) $(call pkg,--libs fftw3) -lm
+
+LIB_SRC  := $(wildcard src/*/*.c src/*/*/*.c)
+LIB_OBJ  := $(LIB_SRC:%.c=$(BUILD)/obj/%.o)
+LIB      := $(BUILD)/lib/libpetscfmm.so
+# A program is examples/NAME.c, or every source in examples/NAME/; examples/common/ serves the latter.
+SINGLES  := $(patsubst examples/%.c,$(BUILD)/bin/%,$(wildcard examples/*.c))
+PROGRAMS := $(patsubst examples/%/,$(BUILD)/bin/%,$(wildcard examples/fmm-*/))
+TESTS    := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/*.c))
+objects   = $(patsubst %.c,$(BUILD)/obj/%.o,$(wildcard $(1)))
+C_FILES  := $(shell find include src examples tests -name '*.[ch]')
+
+# Only these files see an instruction set's flags; the library picks among them at run time.
+ifneq ($(filter x86_64%,$(shell $(CC) -dumpmachine 2>/dev/null)),)
+  isa_flags = $(if $(findstring avx512,$(1)),-mavx512f -mavx512dq -mfma)$(if $(findstring avx2,$(1)),-mavx2 -mfma)
+endif
+
+.PHONY: all demo test bench lint format install clean
+.SECONDARY:
+.SECONDEXPANSION:
+all: $(LIB) $(PROGRAMS) $(SINGLES)
+
+$(BUILD)/obj/src/%.o: src/%.c makefile
+	@mkdir -p $(@D) && echo "CC $<"
+	@$(CC) $(C_FLAGS) -Isrc -fPIC -fvisibility=hidden -fno-math-errno -ffp-contract=fast $(call isa_flags,$<) $(CFLAGS) -MMD -MP -c $< -o $@
+
+$(BUILD)/obj/%.o: %.c makefile
+	@mkdir -p $(@D) && echo "CC $<"
+	@$(CC) $(C_FLAGS) $(if $(filter tests/%,$<),-Isrc) -fno-math-errno $(CFLAGS) -MMD -MP -c $< -o $@
+
+$(LIB): $(LIB_OBJ)
+	@mkdir -p $(@D) && echo "LD $@"
+	@$(CC) -shared -fopenmp -Wl,-soname,$(SONAME) -Wl,--no-undefined $(LDFLAGS) $^ $(LIB_LIBS) -o $(@D)/$(SONAME)
+	@ln -sf $(SONAME) $@
+
+define link
+	@mkdir -p $(@D) && echo "LD $@"
+	@$(CC) -fopenmp $(LDFLAGS) $(filter %.o,$^) $(if $(filter $(LIB),$^),-L$(BUILD)/lib -lpetscfmm) -Wl,-rpath,'$$ORIGIN/../lib' $(LIB_LIBS) -o $@
+endef
+$(SINGLES): $(BUILD)/bin/%: $(BUILD)/obj/examples/%.o $(LIB)
+	$(link)
+$(PROGRAMS): $(BUILD)/bin/%: $$(call objects,examples/$$*/*.c examples/common/*.c) $(LIB)
+	$(link)
+# Tests named unit_* look inside the library, so they take its objects; the others are users of it.
+$(TESTS): $(BUILD)/tests/%: $(BUILD)/obj/tests/%.o $(call objects,tests/support/*.c) $$(if $$(findstring unit_,$$*),$(LIB_OBJ),$(LIB))
+	$(link)
+
+demo: all
+	@$(BUILD)/bin/fmm-solve -problem capacitance -shape sphere
+
+test: all $(TESTS)
+	@BUILD=$(BUILD) tests/run $(ONLY)
+
+bench: all
+	@BUILD=$(BUILD) share/bench $(ONLY)
+
+lint: $(patsubst %.c,$(BUILD)/tidy/%.ok,$(filter %.c,$(C_FILES)))
+	clang-format --dry-run --Werror $(C_FILES)
+
+$(BUILD)/tidy/%.ok: %.c $(filter %.h,$(C_FILES)) .clang-tidy
+	@mkdir -p $(@D) && echo "TIDY $<"
+	@clang-tidy --quiet $< -- $(C_FLAGS) -Isrc $(call isa_flags,$<) >$@.log 2>&1 || { cat $@.log; exit 1; }
+	@mv $@.log $@
+
+format:
+	clang-format -i $(C_FILES)
+
+DEST = $(DESTDIR)$(abspath $(PREFIX))
+install: all
+	install -d $(DEST)/bin $(DEST)/include $(DEST)/lib/pkgconfig $(DEST)/share/doc/petscfmm
+	install -m 644 include/*.h $(DEST)/include
+	install $(BUILD)/lib/$(SONAME) $(DEST)/lib
+	ln -sf $(SONAME) $(DEST)/lib/libpetscfmm.so
+	install $(filter %/fmm-sum %/fmm-solve,$(PROGRAMS)) $(DEST)/bin
+	cp -R share/doc/. $(DEST)/share/doc/petscfmm
+	@printf '%s\n' 'prefix=$(abspath $(PREFIX))' 'libdir=$${prefix}/lib' 'includedir=$${prefix}/include' 'ccompiler=$(CC)' '' \
+	  'Name: petscfmm' 'Description: Fast multipole operators for PETSc' 'Version: $(VERSION)' \
+	  'Cflags: -I$${includedir} $(call pkg,--cflags-only-I $(PETSC_PC)) $(MPI_CFLAGS)' \
+	  'Libs: -L$${libdir} -Wl,-rpath,$${libdir} -lpetscfmm $(PETSC_LIBS) $(MPI_LIBS) -lm' >$(DEST)/lib/pkgconfig/petscfmm.pc
+
+clean:
+	rm -rf $(BUILD)
+
+-include $(patsubst %.c,$(BUILD)/obj/%.d,$(filter %.c,$(C_FILES)))
+endif

@@ -1,0 +1,26 @@
+/* The one place that bridges PETSc versions. The code is written to the newest names. */
+#pragma once
+#include <petscfmm.h>
+#include <petsc/private/petscimpl.h>
+
+#if defined(PETSC_USE_COMPLEX) || !defined(PETSC_USE_REAL_DOUBLE)
+  #error "petscfmm needs a PETSc with real double-precision scalars"
+#endif
+
+#if PETSC_VERSION_LT(3, 20, 0)
+  #define PetscAssertPointer(pointer, position) PetscValidPointer(pointer, position)
+#endif
+
+/* The type of the argument that PETSc's option macros know as PetscOptionsObject. */
+#if PETSC_VERSION_LT(3, 23, 0)
+typedef PetscOptionItems *FMMOptionItems;
+#else
+typedef PetscOptionItems FMMOptionItems;
+#endif
+
+/* What MatShellSetOperation() and MatSetOperation() take. */
+#if PETSC_VERSION_LT(3, 24, 0)
+typedef void (*FMMOperation)(void);
+#else
+typedef PetscErrorCodeFn *FMMOperation;
+#endif
