@@ -100,3 +100,11 @@ PetscErrorCode ProgramPrint(const char name[], PetscReal value)
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%s: %.12e\n", name, (double)value));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+PetscErrorCode ProgramShareError(PetscErrorCode code)
+{
+  int shared = (int)code;
+
+  PetscCallMPI(MPI_Bcast(&shared, 1, MPI_INT, 0, PETSC_COMM_WORLD));
+  return (PetscErrorCode)shared;
+}

@@ -10,3 +10,6 @@ int ProgramMain(int argc, char **argv, const char help[], PetscErrorCode (*optio
 
 /* Collective: prints the result line "name: value". */
 PetscErrorCode ProgramPrint(const char name[], PetscReal value);
+
+/* Collective: returns rank 0's code on every rank, after work that rank 0 did alone. */
+PetscErrorCode ProgramShareError(PetscErrorCode code);

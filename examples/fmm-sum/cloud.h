@@ -1,0 +1,15 @@
+/* A rank's share of a set of points, made or read. The shares, in the order of the ranks, keep the set's order. */
+#pragma once
+#include <petscfmm.h>
+#include "../common/distribution.h"
+
+typedef struct {
+  PetscInt   n, first;
+  PetscReal *x, *normals, *weights, *charges, *forces; /* all but x are NULL where the set has none */
+} Cloud;
+
+/* Collective. */
+PetscErrorCode CloudGenerate(Distribution, PetscInt seed, PetscInt count, Cloud *);
+PetscErrorCode CloudRead(const char path[], PetscBool targets, Cloud *);
+
+PetscErrorCode CloudDestroy(Cloud *);
