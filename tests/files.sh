@@ -1,0 +1,69 @@
+# Files of points as people save them: each gives the clean file's energy, or a message with the line and the cause.
+. tests/support/script.sh
+
+# Charges 1, -2 and 0.5 at the corners of a right triangle with sides 1.5, 2 and 2.5.
+energy='-2 / 1.5 + 0.5 / 2 - 1 / 2.5'
+clean='0 0 0 1\n1.5 0 0 -2\n0 2 0 0.5\n'
+
+reads_file() { # title, file
+  fmm_sum 1 -points "$2"
+  check "reads $1" near energy "$energy" 1e-8
+}
+reads() { # title, content, file's ending
+  printf -- "$2" >"points.${3:-txt}"
+  reads_file "$1" "points.${3:-txt}"
+}
+refuses() { # title, content, message, file's ending
+  printf -- "$2" >"points.${4:-txt}"
+  fmm_sum 1 -points "points.${4:-txt}"
+  check "refuses $1" refused "$3"
+}
+
+reads 'a clean file' "$clean"
+reads 'tabs, padding, CR and no last line end' ' 0\t\t0  0\t1 \r1.5 0 0 -2\r\r0\t2\t0\t0.5'
+reads 'commas, quotes, a byte-order mark and CRLF' '\xef\xbb\xbf"x","y","z","q"\r\n0, 0, 0, 1,\r\n,,,\r\n"1.5",0,0,-2\r\n0,2,0,0.5\r\n'
+reads 'semicolons and decimal commas' 'sep=;\n0;0;0;1\n1,500;0;0;-2\n0;2;0;0,5\n'
+reads 'blanks and decimal commas' '0,0 0,0 0,0 1,0\n1,5 0 0 -2\n0 2 0 0,5\n'
+reads 'a header in any case and order, with units and other columns' 'Name,Charge (e),Z,y,X [m],\n"a, b",1,0,0,0\n,-2,0,0,1.5\nc #3,0.5,0,2,0\n'
+reads 'titles, comments and a header in a comment' 'Run 7 of the triangle\n3\n# q x y z\n\n1 0 0 0 # first\n%% second\n-2 1.5 0 0\n// third\n0.5 0 2 0\n'
+reads "Fortran's exponents, a typeset minus and a no-break space" '0 0 0 +1.\n0.15D+01 0 0 \xe2\x88\x922\n0 2\xc2\xa00 5.0d-1\n'
+reads 'weights' 'x y z w q\n0 0 0 2 0.5\n1.5 0 0 0.25 -8\n0 2 0 1 0.5\n'
+reads 'PQR with a chain, an element and touching columns' 'REMARK 1 2 3 4\nATOM 1 N LYS A 1 0.0-100.000 0.0 1.0 1.5\nHETATM10000 O HOH 2 1.5-100.000 0.0 -2.0 1.5 O\nTER\nATOM 3 C LYS 3 0.0 -98.0 0.0 0.5 2.0\nEND\n' PQR
+for encoding in UTF-16 UTF-16BE; do
+  printf "$clean" | iconv -f ASCII -t $encoding >wide.txt
+  reads_file $encoding wide.txt
+done
+reads_file 'a pipe' <(printf "$clean")
+
+refuses 'an empty file' '# nothing\n' 'holds no points'
+refuses 'a slip in the first row' '0 0 O 1\n1.5 0 0 -2\n' 'line 1: z .*not a number'
+refuses 'a short row' '0 0 0 1\n\n1.5 0 0\n' 'line 3: 3 fields'
+refuses 'an empty cell' 'x,y,z,q\n0,,0,1\n' 'line 2: no value for y'
+refuses "a spreadsheet's error" 'x,y,z,q\n#N/A,0,0,1\n1,1,1,1\n' 'line 2: x .*#N/A'
+refuses 'a number out of range' '0 0 0 1\n1e999 0 0 1\n' 'line 2: x .*not finite'
+refuses 'five unnamed columns' '1 0 0 0 1\n' 'line 1: 5 columns'
+refuses 'a header without z' 'q,x,y,height\n1,0,0,0\n' 'line 1: .*no column z'
+refuses 'a column named twice' 'x y z q charge\n0 0 0 1 1\n' 'line 1: .*q twice'
+refuses 'both decimal marks' '1.234;0;0;1\n0;0;0;0,5\n' 'line 2: .*decimal mark'
+refuses 'a comma that may mark thousands' '0\t0\t0\t1\n1,500\t0\t0\t2\n' 'line 2: .*thousands'
+refuses 'a binary file' 'PK\003\004\024\000\000' 'line 1: .*not a text file'
+refuses 'an endless line' '%20000s' 'line 1: longer'
+refuses 'an atom without its radius' 'ATOM 1 N LYS 1 0.0 0.0 0.0 1.0\n' 'line 1: .*radius' pqr
+refuses 'two models' 'MODEL 1\nATOM 1 N LYS 1 0.0 0.0 0.0 1.0 1.0\nMODEL 2\n' 'line 3: .*MODEL' pqr
+
+# More rows than the reader passes on at once.
+awk 'BEGIN { for (i = 1; i <= 9000; i++) print i, i % 7, i % 13, i % 3 - 1 }' >long.txt
+fmm_sum 3 -points long.txt -mat_fmm_tol 1e-3 -output long.csv
+check 'three ranks keep the order of a long file' cmp -s long.txt <(tail -n +2 long.csv | cut -d, -f1-3,5 | tr , ' ')
+echo '1 2 3' >>long.txt
+fmm_sum 3 -points long.txt
+check 'three ranks refuse its last line with one message' refused 'line 9001'
+
+if [ -f "$FMM_DATA/pygbe_lys1_charges.pqr" ]; then
+  for ranks in 1 3; do
+    fmm_sum $ranks -points "$FMM_DATA/pygbe_lys1_charges.pqr"
+    check "lysozyme's energy on $ranks" near energy -94.658445514676 1e-7
+  done
+else
+  echo "skip lysozyme's energy: no data"
+fi

@@ -1,0 +1,256 @@
+/* PETSc's operations on the operator, each against the same operation on the exact dense matrix. */
+// run: 1,3 -malloc_dump
+#include "support/problem.h"
+
+#define TOL 1e-8
+
+/* The exact matrix, from the same DM and calls that would give the fast one. */
+static PetscErrorCode CreateDense(const Problem *p, Form form, Mat correction, Mat *D)
+{
+  PetscBool dense;
+  Points    t, s;
+  DM        dm;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemShare(p, &t, &s));
+  PetscCall(PetscOptionsSetValue(NULL, "-mat_type", MATDENSE));
+  PetscCall(DMFMMCreate(p->comm, 3, t.n, t.x, s.n, s.x, &dm));
+  PetscCall(DMCreateMatrix(dm, D));
+  PetscCall(DMDestroy(&dm));
+  PetscCall(MatFMMSetNormals(*D, t.normals, s.normals));
+  PetscCall(MatFMMSetWeights(*D, s.weights));
+  PetscCall(SetForm(*D, form));
+  PetscCall(MatSetFromOptions(*D));
+  PetscCall(PetscOptionsClearValue(NULL, "-mat_type"));
+  if (correction) PetscCall(MatFMMSetCorrection(*D, correction));
+  PetscCall(Assemble(*D));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)*D, &dense, MATSEQDENSE, MATMPIDENSE, ""));
+  PetscCheck(dense, p->comm, PETSC_ERR_PLIB, "-mat_type dense did not give a dense matrix");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+typedef enum {
+  MULT,
+  MULT_ADD,
+  MULT_ADD_IN_PLACE,
+  TRANSPOSE,
+  TRANSPOSE_ADD,
+  DIAGONAL,
+  BLOCK,
+  PRODUCT_COUNT
+} Product;
+
+static const char *const ProductNames[] = {"MatMult",        "MatMultAdd", "MatMultAdd in place", "MatMultTranspose", "MatMultTransposeAdd",
+                                           "MatGetDiagonal", "MatMatMult"};
+
+/* The block's columns, summed with the weights 1, 2, ..., so that none can stand in for another. */
+static PetscErrorCode MultiplyBlock(Mat A, Vec out)
+{
+  const PetscInt columns = 9;
+  PetscInt       n;
+  Mat            Q, U;
+  Vec            column;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatGetLocalSize(A, NULL, &n));
+  PetscCall(MatCreateDense(PETSC_COMM_WORLD, n, PETSC_DECIDE, PETSC_DETERMINE, columns, NULL, &Q));
+  for (PetscInt k = 0; k < columns; k++) {
+    PetscCall(MatDenseGetColumnVecWrite(Q, k, &column));
+    PetscCall(RandomVector(column, 10 + k));
+    PetscCall(MatDenseRestoreColumnVecWrite(Q, k, &column));
+  }
+  PetscCall(Assemble(Q));
+  PetscCall(MatMatMult(A, Q, MAT_INITIAL_MATRIX, PETSC_DEFAULT, &U));
+  for (PetscInt k = 0; k < columns; k++) {
+    PetscCall(MatDenseGetColumnVecRead(U, k, &column));
+    PetscCall(VecAXPY(out, k + 1, column));
+    PetscCall(MatDenseRestoreColumnVecRead(U, k, &column));
+  }
+  PetscCall(MatDestroy(&U));
+  PetscCall(MatDestroy(&Q));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Evaluate(Mat A, Product product, Vec *out)
+{
+  Vec in, added;
+
+  PetscFunctionBeginUser;
+  PetscCall(product == TRANSPOSE || product == TRANSPOSE_ADD ? MatCreateVecs(A, out, &in) : MatCreateVecs(A, &in, out));
+  PetscCall(VecDuplicate(*out, &added));
+  PetscCall(RandomVector(in, 1));
+  PetscCall(RandomVector(added, 2));
+  PetscCall(RandomVector(*out, 3));
+  if (product == MULT) PetscCall(MatMult(A, in, *out));
+  if (product == MULT_ADD || product == MULT_ADD_IN_PLACE) PetscCall(MatMultAdd(A, in, product == MULT_ADD ? added : *out, *out));
+  if (product == TRANSPOSE) PetscCall(MatMultTranspose(A, in, *out));
+  if (product == TRANSPOSE_ADD) PetscCall(MatMultTransposeAdd(A, in, added, *out));
+  if (product == DIAGONAL) PetscCall(MatGetDiagonal(A, *out));
+  if (product == BLOCK) PetscCall(MultiplyBlock(A, *out));
+  PetscCall(VecDestroy(&added));
+  PetscCall(VecDestroy(&in));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckAgree(Mat A, Mat D, const char title[])
+{
+  PetscReal gap;
+  PetscInt  rows, columns;
+  Vec       u, exact;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatGetSize(D, &rows, &columns));
+  for (int product = 0; product < PRODUCT_COUNT; product++) {
+    if (product == DIAGONAL && rows != columns) continue;
+    PetscCall(Evaluate(A, (Product)product, &u));
+    PetscCall(Evaluate(D, (Product)product, &exact));
+    PetscCall(Distance(u, exact, &gap));
+    PetscCall(Check(gap <= TOL, "%s: %s (%.1e)", title, ProductNames[product], gap));
+    PetscCall(VecDestroy(&exact));
+    PetscCall(VecDestroy(&u));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckConversion(Mat A, Mat D)
+{
+  PetscReal gap, norm;
+  Mat       B;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatConvert(A, MATDENSE, MAT_INITIAL_MATRIX, &B));
+  PetscCall(MatAXPY(B, -1, D, SAME_NONZERO_PATTERN));
+  PetscCall(MatNorm(B, NORM_FROBENIUS, &gap));
+  PetscCall(MatNorm(D, NORM_FROBENIUS, &norm));
+  PetscCall(Check(gap <= TOL * norm, "MatConvert to dense (%.1e)", gap / norm));
+  PetscCall(MatDestroy(&B));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Two entries a row, one of them on the diagonal where there is one. */
+static PetscErrorCode CreateCorrection(Mat A, Mat *C)
+{
+  PetscInt m, n, columns, start, end;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatGetLocalSize(A, &m, &n));
+  PetscCall(MatGetSize(A, NULL, &columns));
+  PetscCall(MatCreateAIJ(PETSC_COMM_WORLD, m, n, PETSC_DETERMINE, PETSC_DETERMINE, 2, NULL, 2, NULL, C));
+  PetscCall(MatGetOwnershipRange(*C, &start, &end));
+  for (PetscInt i = start; i < end; i++) {
+    for (PetscInt k = 0; k < 2; k++) PetscCall(MatSetValue(*C, i, (i + k * columns / 2) % columns, RandomDensity(9, i, k), INSERT_VALUES));
+  }
+  PetscCall(Assemble(*C));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The dense matrix's correction is added by PETSc here, so that the library's is compared with something else. */
+static PetscErrorCode CheckCorrection(const Problem *p, Form form, Mat A, Mat D)
+{
+  Mat C, held, E;
+
+  PetscFunctionBeginUser;
+  PetscCall(CreateCorrection(A, &C));
+  PetscCall(MatFMMSetCorrection(A, C));
+  PetscCall(MatFMMGetCorrection(A, &held));
+  PetscCall(Check(held == C, "the correction can be had back"));
+  PetscCall(MatConvert(C, MATDENSE, MAT_INITIAL_MATRIX, &E));
+  PetscCall(MatAXPY(D, 1, E, SAME_NONZERO_PATTERN));
+  PetscCall(MatDestroy(&E));
+  PetscCall(CreateDense(p, form, C, &E));
+  PetscCall(MatDestroy(&C));
+  PetscCall(Assemble(A));
+  PetscCall(CheckAgree(A, D, "corrected"));
+  PetscCall(CheckAgree(E, D, "corrected and dense"));
+  PetscCall(MatDestroy(&E));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Transform(Mat A, PetscBool square)
+{
+  Vec left, right;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatCreateVecs(A, &right, &left));
+  PetscCall(RandomVector(left, 4));
+  PetscCall(RandomVector(right, 5));
+  if (square) PetscCall(MatShift(A, 0.5));
+  PetscCall(MatScale(A, -2));
+  PetscCall(MatDiagonalScale(A, left, right));
+  if (square) PetscCall(MatShift(A, 3));
+  PetscCall(VecDestroy(&left));
+  PetscCall(VecDestroy(&right));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Run(Form form, PetscInt ntargets, PetscInt nsources)
+{
+  const PetscBool square = ntargets == SAME_POINTS || ntargets == nsources ? PETSC_TRUE : PETSC_FALSE;
+  Problem         p;
+  Mat             A, D, copy;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemCreate(PETSC_COMM_WORLD, DISTRIBUTION_SPHERE, ntargets, nsources, &p));
+  PetscCall(ProblemAddWeights(&p));
+  /* The Laplace operators have a far field; the others would be slow to convert with one. */
+  if (!form.stokes && ntargets == SAME_POINTS) p.leafsize = 40;
+  PetscCall(ProblemCreateMat(&p, form, TOL, &A));
+  PetscCall(Assemble(A));
+  PetscCall(CreateDense(&p, form, NULL, &D));
+  PetscCall(CheckProduct(&p, form, 1e-13, D, PETSC_FALSE, "dense"));
+  PetscCall(CheckAgree(A, D, FormName(form)));
+  PetscCall(CheckCorrection(&p, form, A, D));
+
+  PetscCall(Transform(A, square));
+  PetscCall(Transform(D, square));
+  PetscCall(CheckAgree(A, D, "shifted and scaled"));
+  if (!p.leafsize) PetscCall(CheckConversion(A, D));
+  PetscCall(Assemble(A));
+  PetscCall(MatDuplicate(A, MAT_COPY_VALUES, &copy));
+  PetscCall(MatScale(A, 10));
+  PetscCall(MatDestroy(&A));
+  PetscCall(CheckAgree(copy, D, "a duplicate after an idle assembly"));
+  PetscCall(MatDestroy(&copy));
+  PetscCall(MatDestroy(&D));
+  PetscCall(ProblemDestroy(&p));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A spoilt result shows that the library's own measure of the error measures something. */
+static PetscErrorCode CheckComputeError(void)
+{
+  PetscReal good = 1, spoilt = 0;
+  Problem   p;
+  Mat       A;
+  Vec       q, u;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemCreate(PETSC_COMM_WORLD, DISTRIBUTION_CUBE, 300, 500, &p));
+  PetscCall(ProblemAddWeights(&p));
+  p.sharing = SHARE_ODD_RANKS;
+  PetscCall(ProblemCreateMat(&p, FormNumbered(19), TOL, &A));
+  PetscCall(Assemble(A));
+  PetscCall(MatCreateVecs(A, &q, &u));
+  PetscCall(RandomVector(q, 1));
+  PetscCall(MatMult(A, q, u));
+  PetscCall(MatFMMComputeError(A, q, u, 1000, &good));
+  PetscCall(VecScale(u, 1.01));
+  PetscCall(MatFMMComputeError(A, q, u, 50, &spoilt));
+  PetscCall(Check(good <= TOL && fabs(spoilt - 0.01) < 1e-6, "MatFMMComputeError gives %.1e, and %.4f for a result 1%% off", good, spoilt));
+  PetscCall(VecDestroy(&u));
+  PetscCall(VecDestroy(&q));
+  PetscCall(MatDestroy(&A));
+  PetscCall(ProblemDestroy(&p));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+int main(int argc, char **argv)
+{
+  PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
+  PetscCall(Run(FormNumbered(6), SAME_POINTS, 600));
+  PetscCall(Run(FormNumbered(19), 90, 90));
+  PetscCall(Run(FormNumbered(14), 40, 70));
+  PetscCall(CheckComputeError());
+  PetscCall(PetscFinalize());
+  return 0;
+}

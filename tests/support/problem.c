@@ -1,0 +1,272 @@
+#include "problem.h"
+#include "catch.h"
+
+PetscBool Full(void)
+{
+  PetscBool full = PETSC_FALSE;
+
+  return PetscOptionsGetBool(NULL, NULL, "-full", &full, NULL) ? PETSC_FALSE : full;
+}
+
+static PetscErrorCode Generate(Distribution kind, PetscInt seed, PetscInt n, Points *points)
+{
+  PetscFunctionBeginUser;
+  *points = (Points){.n = n};
+  PetscCall(PetscMalloc1(6 * n + 1, &points->x));
+  points->normals = points->x + 3 * n;
+  for (PetscInt i = 0; i < n; i++) DistributionPoint(kind, seed, i, points->x + 3 * i, points->normals + 3 * i);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProblemCreate(MPI_Comm comm, Distribution kind, PetscInt ntargets, PetscInt nsources, Problem *p)
+{
+  PetscInt seed = 1;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscOptionsGetInt(NULL, NULL, "-seed", &seed, NULL));
+  *p = (Problem){.comm = comm, .pairs = Full() ? 1e9 : 2e6};
+  PetscCall(Generate(kind, seed, nsources, &p->sources));
+  if (ntargets == SAME_POINTS) p->targets = p->sources;
+  else PetscCall(Generate(kind, ~seed, ntargets, &p->targets));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProblemAddWeights(Problem *p)
+{
+  PetscFunctionBeginUser;
+  PetscCall(PetscMalloc1(p->sources.n + 1, &p->sources.weights));
+  for (PetscInt i = 0; i < p->sources.n; i++) p->sources.weights[i] = 0.1 + 2 * Uniform(77, i, 0);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProblemDestroy(Problem *p)
+{
+  PetscFunctionBeginUser;
+  if (p->targets.x != p->sources.x) PetscCall(PetscFree(p->targets.x));
+  PetscCall(PetscFree(p->sources.x));
+  PetscCall(PetscFree(p->sources.weights));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The share of the points that the ranks before this one hold. */
+static double ShareBefore(Sharing sharing, PetscBool targets, int rank, int size)
+{
+  const int odd = rank / 2, allodd = size / 2;
+
+  if (sharing == SHARE_EVENLY || size == 1) return (double)rank / size;
+  if (sharing == SHARE_ODD_RANKS) return (double)odd / allodd;
+  return sharing == SHARE_OPPOSITE && targets ? rank > 0 : rank == size;
+}
+
+static Points Slice(const Points *all, double from, double to)
+{
+  const PetscInt first = (PetscInt)(from * all->n);
+
+  return (Points){(PetscInt)(to * all->n) - first, all->x + 3 * first, all->normals + 3 * first, all->weights ? all->weights + first : NULL};
+}
+
+PetscErrorCode ProblemShare(const Problem *p, Points *targets, Points *sources)
+{
+  PetscMPIInt rank = 0, size = 1;
+  const int   code = MPI_Comm_rank(p->comm, &rank) || MPI_Comm_size(p->comm, &size);
+
+  *targets = Slice(&p->targets, ShareBefore(p->sharing, PETSC_TRUE, rank, size), ShareBefore(p->sharing, PETSC_TRUE, rank + 1, size));
+  *sources = Slice(&p->sources, ShareBefore(p->sharing, PETSC_FALSE, rank, size), ShareBefore(p->sharing, PETSC_FALSE, rank + 1, size));
+  return code ? PETSC_ERR_MPI : PETSC_SUCCESS;
+}
+
+/* A rank with no points passes NULL for their arrays, as a caller who allocated with PetscMalloc1() would. */
+PetscErrorCode ProblemSetPoints(const Problem *p, Mat A)
+{
+  Points t, s;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemShare(p, &t, &s));
+  if (!t.n) t = (Points){0};
+  if (!s.n) s = (Points){0};
+  PetscCall(MatFMMSetPoints(A, 3, t.n, t.x, s.n, s.x));
+  PetscCall(MatFMMSetNormals(A, t.normals, s.normals));
+  PetscCall(MatFMMSetWeights(A, s.weights));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SetForm(Mat A, Form form)
+{
+  PetscFunctionBeginUser;
+  PetscCall(MatFMMSetKernel(A, form.stokes ? MATFMMSTOKES : MATFMMLAPLACE));
+  PetscCall(MatFMMSetSourceType(A, form.source));
+  PetscCall(MatFMMSetTargetType(A, form.target));
+  PetscCall(MatFMMSetViscosity(A, form.viscosity));
+  PetscCall(MatFMMSetCombination(A, form.a, form.b));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProblemCreateMat(const Problem *p, Form form, PetscReal tol, Mat *A)
+{
+  DM dm;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatCreateFMM(p->comm, 3, 0, NULL, 0, NULL, A));
+  PetscCall(ProblemSetPoints(p, *A));
+  PetscCall(SetForm(*A, form));
+  PetscCall(MatFMMSetTolerance(*A, tol));
+  PetscCall(MatGetDM(*A, &dm));
+  if (p->leafsize) PetscCall(DMFMMSetLeafSize(dm, p->leafsize));
+  PetscCall(MatSetFromOptions(*A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode Assemble(Mat A)
+{
+  PetscFunctionBeginUser;
+  PetscCall(MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(A, MAT_FINAL_ASSEMBLY));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RandomVector(Vec v, PetscInt seed)
+{
+  PetscScalar *values;
+  PetscInt     start, end;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecGetOwnershipRange(v, &start, &end));
+  PetscCall(VecGetArray(v, &values));
+  for (PetscInt i = 0; i < end - start; i++) values[i] = RandomDensity(seed, start + i, 0);
+  PetscCall(VecRestoreArray(v, &values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode Distance(Vec a, Vec b, PetscReal *distance)
+{
+  PetscReal gap, norm;
+  Vec       d;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecDuplicate(b, &d));
+  PetscCall(VecWAXPY(d, -1, a, b));
+  PetscCall(VecNorm(d, NORM_2, &gap));
+  PetscCall(VecNorm(b, NORM_2, &norm));
+  PetscCall(VecDestroy(&d));
+  *distance = gap == 0 ? 0 : gap / norm;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+typedef struct {
+  double   size; /* of the computed value, squared */
+  PetscInt point;
+} Ranked;
+
+static int LargerFirst(const void *a, const void *b)
+{
+  const Ranked *p = a, *q = b;
+
+  return p->size != q->size ? (p->size < q->size ? 1 : -1) : (p->point > q->point) - (p->point < q->point);
+}
+
+/*
+  Adds the squares of the error and of the exact result over n points. Where the budget does not cover them all,
+  it takes the largest values one by one, since close pairs put most of the norm and their rounding there, and
+  lets an even sample stand for the rest.
+*/
+static PetscErrorCode AddSquares(const Problem *p, Form form, PetscBool transposed, PetscInt first, PetscInt n, const double in[], const double out[],
+                                 double squares[2])
+{
+  const int      width  = transposed ? FormSourceWidth(form) : FormTargetWidth(form);
+  const double   share  = p->pairs / PetscMax(1.0, (double)p->targets.n * p->sources.n);
+  const PetscInt stride = share >= 1 ? 1 : (PetscInt)ceil(1.5 / share), largest = (PetscInt)PetscMin(n * share / 3, n);
+  Ranked        *order;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscCalloc1(n, &order));
+  for (PetscInt i = 0; i < n; i++) {
+    order[i].point = i;
+    for (int k = 0; k < width; k++) order[i].size += PetscSqr(out[i * width + k]);
+    if (!isfinite(order[i].size)) squares[0] = order[i].size = INFINITY;
+  }
+  if (n) qsort(order, n, sizeof(*order), LargerFirst);
+  for (PetscInt k = 0; k < n; k++) {
+    const PetscInt i = order[k].point;
+    double         exact[9];
+
+    if (k >= largest && (k - largest) % stride) {
+      squares[1] += order[k].size;
+      continue;
+    }
+    ReferenceSum(form, &p->targets, &p->sources, transposed, first + i, in, exact);
+    for (int c = 0; c < width; c++) {
+      squares[0] += (k < largest ? 1 : PetscMin(stride, n - k)) * PetscSqr(out[i * width + c] - exact[c]);
+      squares[1] += PetscSqr(exact[c]);
+    }
+  }
+  PetscCall(PetscFree(order));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProblemError(const Problem *p, Form form, PetscBool transposed, Vec in, Vec out, PetscReal *error)
+{
+  const PetscScalar *all, *mine;
+  PetscInt           length;
+  double             squares[2] = {0, 0};
+  Points             t, s;
+  VecScatter         scatter;
+  Vec                gathered;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemShare(p, &t, &s));
+  const PetscInt n = transposed ? s.n : t.n, first = (PetscInt)(transposed ? s.x - p->sources.x : t.x - p->targets.x) / 3;
+
+  PetscCall(VecGetLocalSize(out, &length));
+  PetscCheck(length == n * (transposed ? FormSourceWidth(form) : FormTargetWidth(form)), PETSC_COMM_SELF, PETSC_ERR_ARG_SIZ,
+             "The result is not laid out as the caller's points are");
+  PetscCall(VecScatterCreateToAll(in, &scatter, &gathered));
+  PetscCall(VecScatterBegin(scatter, in, gathered, INSERT_VALUES, SCATTER_FORWARD));
+  PetscCall(VecScatterEnd(scatter, in, gathered, INSERT_VALUES, SCATTER_FORWARD));
+  PetscCall(VecGetArrayRead(gathered, &all));
+  PetscCall(VecGetArrayRead(out, &mine));
+  PetscCall(AddSquares(p, form, transposed, first, n, all, mine, squares));
+  PetscCall(VecRestoreArrayRead(out, &mine));
+  PetscCall(VecRestoreArrayRead(gathered, &all));
+  PetscCall(VecScatterDestroy(&scatter));
+  PetscCall(VecDestroy(&gathered));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, squares, 2, MPI_DOUBLE, MPI_SUM, p->comm));
+  *error = squares[0] == 0 ? 0 : sqrt(squares[0] / squares[1]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CheckProduct(const Problem *p, Form form, PetscReal tol, Mat A, PetscBool transposed, const char title[])
+{
+  static PetscInt seed = 100;
+  PetscReal       error;
+  PetscInt        rows, columns;
+  Vec             in, out;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatGetBlockSizes(A, &rows, &columns));
+  PetscCall(transposed ? MatCreateVecs(A, &out, &in) : MatCreateVecs(A, &in, &out));
+  PetscCall(RandomVector(in, seed++));
+  /* What the result held before must not show. */
+  PetscCall(VecSet(out, 1e30));
+  PetscCall(transposed ? MatMultTranspose(A, in, out) : MatMult(A, in, out));
+  PetscCall(ProblemError(p, form, transposed, in, out, &error));
+  PetscCall(Check(error <= tol && rows == FormTargetWidth(form) && columns == FormSourceWidth(form), "%s: %s%s, error %.1e for %.0e", title, FormName(form),
+                  transposed ? ", transposed" : "", error, tol));
+  PetscCall(VecDestroy(&in));
+  PetscCall(VecDestroy(&out));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CheckPromise(const Problem *p, Form form, PetscReal tol, const char title[])
+{
+  Mat A;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemCreateMat(p, form, tol, &A));
+  PetscCall(CatchErrors());
+  const PetscErrorCode code = Assemble(A);
+
+  PetscCall(PetscPopErrorHandler());
+  PetscCall(code ? Check(0, "%s: %s, %.0e refused: %s", title, FormName(form), tol, CaughtMessage()) : CheckProduct(p, form, tol, A, PETSC_FALSE, title));
+  PetscCall(MatDestroy(&A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

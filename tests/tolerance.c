@@ -1,0 +1,83 @@
+/*
+  The tolerance is a promise: every form, at tolerances from 1e-2 to 1e-12, on the four distributions.
+  Each form takes a few of the cases, in rotation; with -full it takes them all, and -seed changes the points.
+*/
+// run: 1 -part 0
+// run: 1 -part 1
+// run: 3 -part 2
+#include "support/problem.h"
+
+#define PARTS 3
+
+/* Small leaves keep the far field in play where the library would choose a direct sum. */
+static PetscErrorCode Sweep(int k)
+{
+  const Form form = FormNumbered(k);
+  Problem    p;
+
+  PetscFunctionBeginUser;
+  for (int digits = 2; digits <= 12; digits++) {
+    for (int d = 0; d < DISTRIBUTION_COUNT; d++) {
+      if (!Full() && ((digits + k / PARTS) % 3 || (digits / 3 + k) % DISTRIBUTION_COUNT != d)) continue;
+      PetscCall(ProblemCreate(PETSC_COMM_WORLD, (Distribution)d, SAME_POINTS, digits <= 6 ? 8000 : 3000, &p));
+      p.leafsize = digits <= 6 ? 60 : 150;
+      PetscCall(CheckPromise(&p, form, pow(10, -digits), DistributionNames[d]));
+      PetscCall(ProblemDestroy(&p));
+    }
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Weights, targets apart from the sources, and the transpose. */
+static PetscErrorCode Rectangular(int k)
+{
+  const Form form = FormNumbered(k);
+  Problem    p;
+  Mat        A;
+
+  PetscFunctionBeginUser;
+  for (int digits = 3; digits <= 12; digits++) {
+    const PetscReal tol = pow(10, -digits);
+
+    if (!Full() && digits != 3 + k % 5) continue;
+    PetscCall(ProblemCreate(PETSC_COMM_WORLD, (Distribution)((k + digits) % DISTRIBUTION_COUNT), 2500, 3500, &p));
+    PetscCall(ProblemAddWeights(&p));
+    p.leafsize = 80;
+    PetscCall(ProblemCreateMat(&p, form, tol, &A));
+    PetscCall(Assemble(A));
+    PetscCall(CheckProduct(&p, form, tol, A, PETSC_FALSE, "weights and separate targets"));
+    PetscCall(CheckProduct(&p, form, tol, A, PETSC_TRUE, "weights and separate targets"));
+    PetscCall(MatDestroy(&A));
+    PetscCall(ProblemDestroy(&p));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* With the leaves, the order and the precision that a user gets. */
+static PetscErrorCode Defaults(int k)
+{
+  Problem p;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemCreate(PETSC_COMM_WORLD, (Distribution)(k % DISTRIBUTION_COUNT), SAME_POINTS, 30000, &p));
+  p.pairs = 4e6;
+  PetscCall(CheckPromise(&p, FormNumbered(k), pow(10, -2 - k % 5), "default leaves"));
+  PetscCall(ProblemDestroy(&p));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+int main(int argc, char **argv)
+{
+  PetscInt part = -1;
+
+  PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
+  PetscCall(PetscOptionsGetInt(NULL, NULL, "-part", &part, NULL));
+  for (int k = 0; k < FORM_COUNT; k++) {
+    if (part >= 0 && (k + k / PARTS) % PARTS != part) continue;
+    PetscCall(Sweep(k));
+    PetscCall(Rectangular(k));
+    PetscCall(Defaults(k));
+  }
+  PetscCall(PetscFinalize());
+  return 0;
+}
