@@ -36,7 +36,7 @@ INCLUDES   := -Iinclude $(patsubst -I%,-isystem %,$(call pkg,--cflags-only-I $(P
 C_FLAGS    := -std=gnu11 -Wall -Wextra $(if $(WERROR),-Werror) -fopenmp $(INCLUDES)
 LIB_LIBS   := $(PETSC_LIBS) $(BLAS_LIBS) $(call pkg,--libs fftw3) -lm
 
-LIB_SRC  := $(wildcard src/*/*.c src/*/*/*.c)
+LIB_SRC  := $(wildcard src/*.c src/*/*.c src/*/*/*.c)
 LIB_OBJ  := $(LIB_SRC:%.c=$(BUILD)/obj/%.o)
 LIB      := $(BUILD)/lib/libpetscfmm.so
 # A program is examples/NAME.c, or every source in examples/NAME/; examples/common/ serves the latter.

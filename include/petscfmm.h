@@ -89,17 +89,10 @@ typedef enum {
   MAT_FMM_PRECISION_DOUBLE
 } MatFMMPrecision;
 
-typedef enum {
-  MAT_FMM_TRANSLATION_AUTO,
-  MAT_FMM_TRANSLATION_LOWRANK,
-  MAT_FMM_TRANSLATION_FFT
-} MatFMMTranslation;
-
 PETSCFMM_EXTERN const char *const MatFMMSourceTypes[];
 PETSCFMM_EXTERN const char *const MatFMMTargetTypes[];
 PETSCFMM_EXTERN const char *const MatFMMBackends[];
 PETSCFMM_EXTERN const char *const MatFMMPrecisions[];
-PETSCFMM_EXTERN const char *const MatFMMTranslations[];
 
 PETSCFMM_EXTERN PetscErrorCode MatCreateFMM(MPI_Comm, PetscInt, PetscInt, const PetscReal[], PetscInt, const PetscReal[], Mat *);
 PETSCFMM_EXTERN PetscErrorCode MatFMMSetPoints(Mat, PetscInt, PetscInt, const PetscReal[], PetscInt, const PetscReal[]);
@@ -126,8 +119,6 @@ PETSCFMM_EXTERN PetscErrorCode MatFMMSetBackend(Mat, MatFMMBackend);
 PETSCFMM_EXTERN PetscErrorCode MatFMMGetBackend(Mat, MatFMMBackend *);
 PETSCFMM_EXTERN PetscErrorCode MatFMMSetPrecision(Mat, MatFMMPrecision);
 PETSCFMM_EXTERN PetscErrorCode MatFMMGetPrecision(Mat, MatFMMPrecision *);
-PETSCFMM_EXTERN PetscErrorCode MatFMMSetTranslation(Mat, MatFMMTranslation);
-PETSCFMM_EXTERN PetscErrorCode MatFMMGetTranslation(Mat, MatFMMTranslation *);
 PETSCFMM_EXTERN PetscErrorCode MatFMMSetThreads(Mat, PetscInt);
 PETSCFMM_EXTERN PetscErrorCode MatFMMGetThreads(Mat, PetscInt *);
 PETSCFMM_EXTERN PetscErrorCode MatFMMSetCheck(Mat, PetscBool);

@@ -22,3 +22,13 @@ PETSC_INTERN void FMMEvaluatorGetBlockSizes(FMMEvaluator, PetscInt *td, PetscInt
 */
 PETSC_INTERN void FMMEvaluatorRow(FMMEvaluator, const double x[3], const double m[3], PetscInt n, const double y[], const double normals[], PetscInt ld,
                                   double K[], PetscInt ldk);
+
+/* Logically collective. Copies every setting, but not the points or the correction. */
+PETSC_INTERN PetscErrorCode MatFMMCopySettings(Mat from, Mat to);
+
+/*
+  Collective. After shifts and scalings a MATFMM is diag(left) (point sum + correction) diag(right) + diag(diagonal).
+  Gives those three as new vectors (the last NULL unless rows and columns have one layout), or three NULLs if MatAXPY()
+  has given it another form.
+*/
+PETSC_INTERN PetscErrorCode MatFMMGetScalings(Mat, Vec *left, Vec *right, Vec *diagonal);

@@ -24,3 +24,17 @@ typedef void (*FMMOperation)(void);
 #else
 typedef PetscErrorCodeFn *FMMOperation;
 #endif
+
+/* What a container's destructor receives: its pointer, or from 3.23 on that pointer's address. */
+#if PETSC_VERSION_LT(3, 23, 0)
+typedef void *FMMDestroyArgument;
+  #define FMMDestroyedPointer(argument) (argument)
+  #define PetscContainerSetCtxDestroy   PetscContainerSetUserDestroy
+#else
+  #if PETSC_VERSION_LT(3, 25, 0)
+typedef void **FMMDestroyArgument;
+  #else
+typedef void *FMMDestroyArgument;
+  #endif
+  #define FMMDestroyedPointer(argument) (*(void **)(argument))
+#endif

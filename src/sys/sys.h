@@ -21,7 +21,35 @@ PETSC_INTERN PetscErrorCode FMMCheckAll_Private(MPI_Comm, int, const char[], con
 PETSC_INTERN PetscErrorCode FMMHoldErrors_Private(void);
 PETSC_INTERN PetscErrorCode FMMShareError_Private(MPI_Comm, int, const char[], const char[], PetscErrorCode);
 
+/* PetscCall() that, on failure, makes a second call to free what would be lost. */
+#define FMMCallOrUndo(call, undo) \
+  do { \
+    const PetscErrorCode failure_ = (call); \
+    if (failure_) PetscCall(undo); \
+    PetscCall(failure_); \
+  } while (0)
+
+/* Collective. Refuses n settings unless every rank has the same values. */
+PETSC_INTERN PetscErrorCode FMMCheckAgreement(MPI_Comm, int n, const char *const names[], const double values[]);
+
+/* For PETSc's lists of an enumeration's names. The second is PetscOptionsEnum() with a refusal that lists the choices. */
+PETSC_INTERN PetscErrorCode FMMCheckEnum(const char *const names[], int value);
+PETSC_INTERN PetscErrorCode FMMOptionsEnum(FMMOptionItems, const char option[], const char text[], const char function[], const char *const names[], void *value);
+
 static inline PetscInt FMMRoundUp(PetscInt n, PetscInt multiple)
 {
   return (n + multiple - 1) / multiple * multiple;
+}
+
+/* For functions whose constant arguments must fold away in each caller. */
+#define FMM_INLINE static inline __attribute__((always_inline))
+#define FMM_UNROLL _Pragma("GCC unroll 16")
+
+/* A seedless generator (SplitMix64), uniform in [0, 1): the same on every rank and in every run. */
+static inline double FMMHashUniform(uint64_t i)
+{
+  i = (i + 1) * 0x9e3779b97f4a7c15U;
+  i = (i ^ (i >> 30)) * 0xbf58476d1ce4e5b9U;
+  i = (i ^ (i >> 27)) * 0x94d049bb133111ebU;
+  return (double)((i ^ (i >> 31)) >> 11) * 0x1p-53;
 }

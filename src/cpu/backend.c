@@ -1,0 +1,143 @@
+/* Choosing an instruction set, and the threads and their room. */
+#include "cpu/passes.h"
+#if defined(__x86_64__)
+  #include <xmmintrin.h>
+#endif
+
+/* Terms that underflow single precision are negligible, but slow unless flushed to zero. Returns the former mode. */
+static unsigned SetUnderflowMode(PETSC_UNUSED unsigned keep, PETSC_UNUSED unsigned set)
+{
+#if defined(__x86_64__)
+  const unsigned mode = _mm_getcsr();
+
+  _mm_setcsr((mode & keep) | set);
+  return mode;
+#else
+  return 0;
+#endif
+}
+#define FLUSH_TO_ZERO   0x8040
+#define MASK_EXCEPTIONS 0x1f80
+
+PetscErrorCode FMMRunSections(FMMPlan plan, FMMSectionFn *run, const void *ctx)
+{
+  FMMThread *threads = ((FMMWork *)plan->work)->threads;
+
+  PetscFunctionBegin;
+#pragma omp parallel for schedule(static, 1) num_threads(plan->threads) if (plan->threads > 1)
+  for (int t = 0; t < plan->threads; t++) {
+    /* Discarded lanes may divide by zero, which must not stop a run under -fp_trap. */
+    const unsigned mode = SetUnderflowMode(~0U, MASK_EXCEPTIONS | (FMMPlanUsesSingle(plan) ? FLUSH_TO_ZERO : 0));
+
+    threads[t].flops = 0;
+    run(plan, ctx, t, &threads[t]);
+    SetUnderflowMode(0, mode);
+  }
+  for (int t = 0; t < plan->threads; t++) PetscCall(PetscLogFlops(threads[t].flops));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static double CountPoints(const FMMPairSide *side)
+{
+  PetscInt64 n = 0;
+
+  for (PetscInt i = 0; i < side->nranges; i++) n += side->ranges[i].n;
+  return (double)n;
+}
+
+void FMMRunPairSum(FMMPlan plan, FMMArithmetic arithmetic, FMMPairSum *sum, FMMThread *thread)
+{
+  const FMMMicro  *micro = FMMBackendMicro(plan->backend, arithmetic.single);
+  const FMMFormula f     = sum->formula;
+  const int        ways = sum->mutual ? 2 : 1, sd = FMMSourceEntries(f);
+
+  sum->columns = plan->columns;
+  sum->terms   = FMMMicroTerms(micro, arithmetic.error);
+  micro->sum(sum, thread->pairs[arithmetic.single]);
+  thread->flops += CountPoints(&sum->to) * CountPoints(&sum->from) *
+                   (FMMDistanceFlops(sum->terms) + (plan->columns == 1 ? ways * FMMFormulaFlops(f) : sd * (FMMFormulaFlops(f) + ways * 2 * FMMTargetEntries(f) * plan->columns)));
+}
+
+void FMMRunClassProduct(FMMPlan plan, PetscInt nrows, int n, int k, int in_pitch, const double M[], FMMThread *thread)
+{
+  const FMMMicro *micro = FMMBackendMicro(plan->backend, PETSC_FALSE);
+
+  for (size_t a = 0; a < 8; a++) micro->product(nrows, n, k, thread->in + a * in_pitch, 8 * in_pitch, 1, M + a * k * n, n, thread->out + a * n, 8 * n, 0);
+  thread->flops += 16.0 * nrows * n * k;
+}
+
+static PetscErrorCode SetUp(FMMPlan plan)
+{
+  const int box_rows = FMMFieldCount(plan->kernel.formula) * plan->columns;
+  size_t    row = 0, nodes = 0;
+  FMMWork  *work;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(&work));
+  plan->work  = work;
+  work->batch = PetscMax(FMM_BATCH, box_rows);
+  if (plan->basis) {
+    nodes = (size_t)8 * PetscMax(plan->basis->check.pitch, plan->grid->nodes.pitch);
+    row   = PetscMax(nodes, 8 * FMMRowLength(plan)); /* a parent's row holds its 8 children's */
+  }
+  PetscCall(FMMBufferCreate(plan->threads, &work->threads));
+  for (FMMThread *thread = work->threads; thread < work->threads + plan->threads; thread++) {
+    for (int single = 0; single < 2; single++) PetscCall(FMMBufferCreate_Private(FMMBackendMicro(plan->backend, (PetscBool)single)->sum_scratch[plan->columns > 1], &thread->pairs[single]));
+    PetscCall(FMMBufferCreate_Private(FMMBackendMicro(plan->backend, plan->accuracy.single)->transform_scratch, &thread->transform));
+    PetscCall(FMMBufferCreate(work->batch * row, &thread->in));
+    PetscCall(FMMBufferCreate(work->batch * row, &thread->out));
+    PetscCall(FMMBufferCreate(2 * box_rows * nodes, &thread->nodes));
+    plan->bytes += (double)(2 * sizeof(double) * (work->batch * row + box_rows * nodes));
+  }
+  PetscCall(FMMSetUpVList(plan));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Destroy(FMMPlan plan)
+{
+  FMMWork *work = plan->work;
+
+  PetscFunctionBegin;
+  for (FMMThread *thread = work->threads; thread < work->threads + plan->threads; thread++) {
+    void *buffers[] = {&thread->pairs[0], &thread->pairs[1], &thread->transform, &thread->in, &thread->out, &thread->nodes};
+
+    for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(buffers); i++) PetscCall(FMMBufferDestroy(buffers[i]));
+  }
+  PetscCall(FMMBufferDestroy(&work->threads));
+  PetscCall(FMMBufferDestroy(&work->spectra));
+  PetscCall(PetscFree2(work->rows[0], work->rows[1]));
+  PetscCall(PetscFree(plan->work));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+#define CPU_BACKEND(name, in_double, in_single) \
+  { \
+    name, SetUp, Destroy, {FMMPassUpward, FMMPassNearOwn, FMMPassNearGhost, FMMPassXList, FMMPassVList, FMMPassWList, FMMPassDownward}, (const FMMMicro *const[]){in_double, in_single} \
+  }
+
+static const FMMBackend backends[MAT_FMM_BACKEND_CUDA + 1] = {
+#if defined(__x86_64__)
+  [MAT_FMM_BACKEND_AVX512] = CPU_BACKEND("avx512", &FMMMicroAVX512Double, &FMMMicroAVX512Single),
+  [MAT_FMM_BACKEND_AVX2]   = CPU_BACKEND("avx2", &FMMMicroAVX2Double, &FMMMicroAVX2Single),
+#endif
+  [MAT_FMM_BACKEND_PORTABLE] = CPU_BACKEND("portable", &FMMMicroPortableDouble, &FMMMicroPortableSingle),
+};
+
+static PetscBool RunsHere(MatFMMBackend type)
+{
+#if defined(__x86_64__)
+  if (type == MAT_FMM_BACKEND_AVX512) return (PetscBool)(__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq"));
+  if (type == MAT_FMM_BACKEND_AVX2) return (PetscBool)(__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"));
+#endif
+  return (PetscBool)(type == MAT_FMM_BACKEND_PORTABLE);
+}
+
+PetscErrorCode FMMBackendGet(MatFMMBackend type, const FMMBackend **backend)
+{
+  PetscFunctionBegin;
+  if (type == MAT_FMM_BACKEND_AUTO) type = RunsHere(MAT_FMM_BACKEND_AVX512) ? MAT_FMM_BACKEND_AVX512 : RunsHere(MAT_FMM_BACKEND_AVX2) ? MAT_FMM_BACKEND_AVX2 : MAT_FMM_BACKEND_PORTABLE;
+  PetscCheck(backends[type].name, PETSC_COMM_SELF, PETSC_ERR_SUP, "This build of petscfmm has no %s backend; use -mat_fmm_backend auto", MatFMMBackends[type]);
+  PetscCheck(RunsHere(type), PETSC_COMM_SELF, PETSC_ERR_SUP, "This processor cannot run the %s backend; use -mat_fmm_backend auto", MatFMMBackends[type]);
+  *backend = &backends[type];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,100 @@
+#include "cpu/direct.h"
+
+/* Sources copied at a time. */
+#define CHUNK 512
+
+FMMDirect FMMDirectMake(FMMKernel kernel, const FMMBackend *backend, double tolerance)
+{
+  const FMMMicro *micro = FMMBackendMicro(backend, PETSC_FALSE);
+
+  /* Formulas hold up to the seventh power of 1 / R, whose largest error is several times its mean. */
+  return (FMMDirect){kernel, micro, FMMMicroTerms(micro, tolerance / 1e4)};
+}
+
+static double NormalFactor(const FMMKernel *kernel, FMMPort port)
+{
+  return port == FMM_PORT_COMBINED ? kernel->mix : 1;
+}
+
+void FMMDirectRow(const FMMDirect *direct, const double x[3], const double m[3], PetscInt n, const double y[], const double normals[], size_t ld, double K[], size_t ldk)
+{
+  const FMMFormula f = direct->kernel.formula;
+  double           scaled_m[3] = {0, 0, 0};
+
+  for (int d = 0; d < 3 && FMMPortHasNormal(f.target); d++) scaled_m[d] = NormalFactor(&direct->kernel, f.target) * m[d];
+  if (f.source != FMM_PORT_COMBINED) direct->micro->row(f, direct->terms, x, scaled_m, n, y, normals, ld, K, ldk);
+  for (PetscInt first = 0; f.source == FMM_PORT_COMBINED && first < n; first += CHUNK) {
+    const PetscInt count = PetscMin(CHUNK, n - first);
+    double         copy[2][3][CHUNK];
+
+    for (int d = 0; d < 3; d++)
+      for (PetscInt j = 0; j < FMMRoundUp(count, 8); j++) {
+        copy[0][d][j] = y[d * ld + first + j];
+        copy[1][d][j] = direct->kernel.mix * normals[d * ld + first + j];
+      }
+    direct->micro->row(f, direct->terms, x, scaled_m, count, copy[0], copy[1], CHUNK, K + first, ldk);
+  }
+  for (int e = 0; e < FMMTargetEntries(f) * FMMSourceEntries(f); e++) {
+    const double scale = direct->kernel.scale;
+
+#pragma omp simd
+    for (PetscInt j = 0; j < n; j++) K[e * ldk + j] *= scale;
+  }
+}
+
+void FMMToPlanes(PetscInt first, PetscInt n, int width, const double interleaved[], double factor, const double weights[], size_t ld, double planes[])
+{
+  for (size_t i = 0; i < (size_t)n; i++)
+    for (int e = 0; e < width; e++) planes[e * ld + i] = factor * (weights ? weights[first + i] : 1) * interleaved[(first + i) * width + e];
+}
+
+static void Load(const FMMKernel *kernel, FMMPort port, const FMMCallerPoints *points, PetscInt first, PetscInt n, FMMPointSet *set)
+{
+  FMMToPlanes(first, n, 3, points->x, 1, NULL, set->n, set->x);
+  if (FMMPortHasNormal(port)) FMMToPlanes(first, n, 3, points->normals, NormalFactor(kernel, port), NULL, set->n, set->normals);
+}
+
+PetscErrorCode FMMDirectSum(const FMMDirect *direct, double unit, const FMMCallerPoints *targets, const FMMCallerPoints *sources, const double q[], double u[])
+{
+  const FMMFormula f  = direct->kernel.formula;
+  const int        td = FMMTargetEntries(f);
+  const size_t     n  = targets->n;
+  FMMPointSet      sets[2] = {{.n = CHUNK}, {.n = targets->n}};
+  FMMRange         ranges[2] = {{0, 0}, {0, targets->n}};
+  void            *scratch;
+  const FMMPairSum sum = {.formula = f,
+                          .columns = 1,
+                          .terms   = direct->terms,
+                          .guarded = PETSC_TRUE,
+                          .frame   = {.half_width = unit},
+                          .factor  = 1,
+                          .targets = &sets[FMM_TARGETS],
+                          .sources = &sets[FMM_SOURCES],
+                          .to      = {&ranges[FMM_TARGETS], 1, PETSC_FALSE},
+                          .from    = {&ranges[FMM_SOURCES], 1, PETSC_FALSE}};
+
+  PetscFunctionBegin;
+  if (!n) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(FMMBufferCreate_Private(direct->micro->sum_scratch[0], &scratch));
+  for (int s = 0; s < 2; s++) {
+    PetscCall(FMMBufferCreate((6 + FMM_MAX_ENTRIES) * sets[s].n, &sets[s].x));
+    sets[s].normals = sets[s].x + 3 * sets[s].n;
+    sets[s].values  = sets[s].x + 6 * sets[s].n;
+  }
+  Load(&direct->kernel, f.target, targets, 0, targets->n, &sets[FMM_TARGETS]);
+  PetscCall(PetscFPTrapPush(PETSC_FP_TRAP_OFF));
+  for (PetscInt first = 0; first < sources->n; first += CHUNK) {
+    ranges[FMM_SOURCES].n = PetscMin(CHUNK, sources->n - first);
+    Load(&direct->kernel, f.source, sources, first, ranges[FMM_SOURCES].n, &sets[FMM_SOURCES]);
+    FMMToPlanes(first, ranges[FMM_SOURCES].n, FMMSourceEntries(f), q, 1, sources->weights, CHUNK, sets[FMM_SOURCES].values);
+    direct->micro->sum(&sum, scratch);
+  }
+  PetscCall(PetscFPTrapPop());
+  for (size_t i = 0; i < n; i++)
+    for (int e = 0; e < td; e++)
+      u[i * td + e] = ldexp(direct->kernel.scale * (targets->weights ? targets->weights[i] : 1) * sets[FMM_TARGETS].values[e * n + i], -FMMFormulaDegree(f) * ilogb(unit));
+  for (int s = 0; s < 2; s++) PetscCall(FMMBufferDestroy(&sets[s].x));
+  PetscCall(FMMBufferDestroy(&scratch));
+  PetscCall(PetscLogFlops((double)n * (double)sources->n * (FMMDistanceFlops(direct->terms) + FMMFormulaFlops(f))));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,61 @@
+/* Small dense products, and the transform between mirror images and parity classes. See micro.h. */
+#pragma once
+
+enum {
+  TILE_ROWS = REGISTERS == 32 ? FMM_PRODUCT_ROWS : FMM_PRODUCT_ROWS / 2
+};
+
+FMM_INLINE void ProductTile(int width, int k, const Real *A, size_t ars, size_t acs, const Real *B, size_t ldb, Real *C, size_t ldc, int add)
+{
+  Vector sum[TILE_ROWS][3];
+
+  FMM_UNROLL
+  for (int i = 0; i < TILE_ROWS; i++) {
+    FMM_UNROLL
+    for (int v = 0; v < width; v++) sum[i][v] = add ? ((Vector *)(C + i * ldc))[v] : Broadcast(0);
+  }
+  for (int l = 0; l < k; l++, A += acs, B += ldb) {
+    FMM_UNROLL
+    for (int i = 0; i < TILE_ROWS; i++) {
+      FMM_UNROLL
+      for (int v = 0; v < width; v++) sum[i][v] += A[i * ars] * ((const Vector *)B)[v];
+    }
+  }
+  FMM_UNROLL
+  for (int i = 0; i < TILE_ROWS; i++) {
+    FMM_UNROLL
+    for (int v = 0; v < width; v++) ((Vector *)(C + i * ldc))[v] = sum[i][v];
+  }
+}
+
+static void Product(PetscInt m, int n, int k, const void *A, size_t ars, size_t acs, const void *B, size_t ldb, void *C, size_t ldc, int add)
+{
+  for (int j = 0, width; j < n; j += width * LANES) {
+    const int   left = (n - j) / LANES;
+    const Real *b    = (const Real *)B + j;
+
+    width = left == 4 ? 2 : PetscMin(left, 3);
+    for (PetscInt i = 0; i < m; i += TILE_ROWS) {
+      const Real *a = (const Real *)A + i * ars;
+      Real       *c = (Real *)C + i * ldc + j;
+
+      if (width == 3) ProductTile(3, k, a, ars, acs, b, ldb, c, ldc, add);
+      else if (width == 2) ProductTile(2, k, a, ars, acs, b, ldb, c, ldc, add);
+      else ProductTile(1, k, a, ars, acs, b, ldb, c, ldc, add);
+    }
+  }
+}
+
+/* From the last vector to the first, so that what spills from one row into the next is overwritten. */
+static void Butterfly(int n, const void *in, size_t in_pitch, void *out, size_t out_pitch)
+{
+  for (int j = (n - 1) / LANES * LANES; j >= 0; j -= LANES) {
+    Vector v[8];
+
+    FMM_UNROLL
+    for (int s = 0; s < 8; s++) v[s] = *(const Unaligned *)((const Real *)in + s * in_pitch + j);
+    FMMWalshHadamard(v);
+    FMM_UNROLL
+    for (int s = 0; s < 8; s++) *(Unaligned *)((Real *)out + s * out_pitch + j) = v[s];
+  }
+}

@@ -1,0 +1,149 @@
+/* Pair sums: runs of points are packed into panels, in the frame's units and the loops' precision, and their results added back. */
+#pragma once
+
+/* Targets in a tile of kernel entries. */
+#define TILE_TARGETS 32
+
+typedef struct {
+  Panel to, from;
+  union {
+    Vector lanes[FMM_PIECE * FMM_MAX_ENTRIES];
+    Real   entries[FMM_MAX_ENTRIES * 4][TILE_TARGETS * (BLOCK_PANEL + FMM_MAX_LANES)];
+  };
+} SumScratch;
+
+/* Where packing has got to in a side's ranges. */
+typedef struct {
+  PetscInt range, done;
+} Cursor;
+
+/* The next run of at most `room` points; empty at the end. */
+FMM_INLINE FMMRange Advance(const FMMPairSide *side, Cursor *cursor, int room)
+{
+  if (cursor->range == side->nranges) return (FMMRange){0, 0};
+  const FMMRange whole = side->ranges[cursor->range], run = {whole.start + cursor->done, PetscMin(whole.n - cursor->done, room)};
+
+  cursor->done += run.n;
+  if (cursor->done == whole.n) *cursor = (Cursor){cursor->range + 1, 0};
+  return run;
+}
+
+/* These two copy whole vectors: the next run, or the padding, overwrites the excess. */
+FMM_INLINE void PackVectors(const double *from, size_t pitch, PetscInt n, const double origin[3], double scale, Real (*to)[POINTS_PITCH], int at)
+{
+  for (PetscInt i = 0; i < n; i += DOUBLES) {
+    FMM_UNROLL
+    for (int d = 0; d < 3; d++) *(Narrowed *)&to[d][at + i] = Narrow((*(const Doubles *)(from + d * pitch + i) - origin[d]) * scale);
+  }
+}
+
+FMM_INLINE void PackValues(const double *from, PetscInt n, Real *to)
+{
+  for (PetscInt i = 0; i < n; i += DOUBLES) *(Narrowed *)(to + i) = Narrow(*(const Doubles *)(from + i));
+}
+
+static void Pack(const FMMPairSum *sum, const FMMPairSide *side, int as_targets, int as_sources, Cursor *cursor, Panel *panel)
+{
+  static const double zero[3] = {0, 0, 0};
+  const FMMFormula    f       = sum->formula;
+  const FMMPointSet  *targets = sum->targets, *sources = sum->sources, *set = as_targets ? targets : sources;
+  const size_t        pitch = set->n, columns = sum->columns;
+  const double        scale = 1 / sum->frame.half_width;
+  const int           room = columns == 1 ? PANEL : BLOCK_PANEL, sd = as_sources * FMMSourceEntries(f), td = as_targets * FMMTargetEntries(f);
+  const int           has_m = as_targets && FMMPortHasNormal(f.target), has_n = as_sources && FMMPortHasNormal(f.source);
+  int                 at = 0;
+
+  for (FMMRange run; at < room && (run = Advance(side, cursor, room - at)).n; at += (int)run.n) {
+    PackVectors(set->x + run.start, pitch, run.n, side->nodes ? zero : sum->frame.center, side->nodes ? 1 : scale, panel->x, at);
+    if (has_m) PackVectors(targets->normals + run.start, pitch, run.n, zero, f.target == FMM_PORT_COMBINED ? scale : 1, panel->m, at);
+    if (has_n) PackVectors(sources->normals + run.start, pitch, run.n, zero, f.source == FMM_PORT_COMBINED ? scale : 1, panel->n, at);
+    for (int e = 0; e < sd; e++) PackValues(sources->values + (e * pitch + run.start) * columns, run.n * (PetscInt)columns, &panel->q[e][at * columns]);
+  }
+  panel->count = at;
+  for (int d = 0; d < 3; d++) {
+    *(Unaligned *)&panel->x[d][at] = Broadcast(1e3F);
+    if (has_m) *(Unaligned *)&panel->m[d][at] = Broadcast(0);
+    if (has_n) *(Unaligned *)&panel->n[d][at] = Broadcast(0);
+  }
+  for (int e = 0; e < sd; e++) *(Unaligned *)&panel->q[e][at * columns] = Broadcast(0);
+  for (int e = 0; e < td; e++) memset(panel->u[e], 0, FMMRoundUp(at, FMM_MAX_LANES) * columns * sizeof(Real));
+}
+
+static void Unpack(const FMMPairSum *sum, const FMMPairSide *side, Cursor cursor, const Panel *panel)
+{
+  const size_t pitch = sum->targets->n, columns = sum->columns;
+  const int    td = FMMTargetEntries(sum->formula);
+  const double factor = sum->factor;
+
+  for (int at = 0; at < panel->count;) {
+    const FMMRange run = Advance(side, &cursor, panel->count - at);
+    const int      n   = (int)(run.n * columns);
+
+    for (int e = 0; e < td; e++) {
+      const Real *from = &panel->u[e][at * columns];
+      double     *to   = sum->targets->values + (e * pitch + run.start) * columns;
+      int         i    = 0;
+
+      for (; i + DOUBLES <= n; i += DOUBLES) *(Doubles *)(to + i) += factor * Widen(*(const Narrowed *)(from + i));
+      AddFirst(to + i, factor * Widen(*(const Narrowed *)(from + i)), n - i);
+    }
+    at += (int)run.n;
+  }
+}
+
+/* A block of columns: each entry of the kernel is computed once, and applied to all of them by a product. */
+static void BlockPairs(const FMMPairSum *sum, const Loops *loops, SumScratch *s)
+{
+  const int    td = FMMTargetEntries(sum->formula), sd = FMMSourceEntries(sum->formula), columns = FMM_BLOCK_COLUMNS;
+  const size_t pitch = BLOCK_PANEL + FMM_MAX_LANES;
+  Panel       *to = &s->to, *from = &s->from;
+
+  for (int first = 0; first < to->count; first += TILE_TARGETS) {
+    const int n = PetscMin(TILE_TARGETS, to->count - first);
+
+    for (int i = first; i < first + n; i++) {
+      const Real x[3] = {to->x[0][i], to->x[1][i], to->x[2][i]}, m[3] = {to->m[0][i], to->m[1][i], to->m[2][i]};
+
+      loops->row(sum->terms, x, m, from->count, from->x[0], from->n[0], POINTS_PITCH, &s->entries[0][(i - first) * pitch], TILE_TARGETS * pitch);
+    }
+    for (int a = 0; a < td; a++)
+      for (int b = 0; b < sd; b++) {
+        const Real *K = s->entries[a * sd + b];
+
+        Product(n, columns, from->count, K, pitch, 1, from->q[b], columns, &to->u[a][first * columns], columns, 1);
+        if (sum->mutual) Product(from->count, columns, n, K, 1, pitch, &to->q[a][first * columns], columns, from->u[b], columns, 1);
+      }
+  }
+}
+
+static void Sum(const FMMPairSum *sum, void *scratch)
+{
+  SumScratch  *s     = scratch;
+  const Loops *loops = LoopsOf(sum->formula);
+  const int    td = FMMTargetEntries(sum->formula), by_lanes = sum->mutual && sum->columns == 1;
+  Cursor       next_to = {0, 0}, next_from = {0, 0};
+
+  Pack(sum, &sum->from, sum->mutual, 1, &next_from, &s->from);
+  const int fits = next_from.range == sum->from.nranges;
+
+  if (by_lanes) memset(s->lanes, 0, sizeof(Vector) * s->from.count * td);
+  while (next_to.range < sum->to.nranges) {
+    const Cursor packed = next_to;
+
+    Pack(sum, &sum->to, 1, sum->mutual, &next_to, &s->to);
+    if (!fits && (packed.range || packed.done)) {
+      next_from = (Cursor){0, 0};
+      Pack(sum, &sum->from, 0, 1, &next_from, &s->from);
+    }
+    for (;;) {
+      if (sum->columns == 1) loops->pairs(sum->terms, sum->guarded, &s->to, &s->from, by_lanes ? s->lanes : NULL);
+      else BlockPairs(sum, loops, s);
+      if (next_from.range == sum->from.nranges) break;
+      Pack(sum, &sum->from, 0, 1, &next_from, &s->from);
+    }
+    Unpack(sum, &sum->to, packed, &s->to);
+  }
+  for (int j = 0; by_lanes && j < s->from.count; j++)
+    for (int e = 0; e < td; e++) s->from.u[e][j] = Total(s->lanes[j * td + e]);
+  if (sum->mutual) Unpack(sum, &sum->from, (Cursor){0, 0}, &s->from);
+}

@@ -1,0 +1,228 @@
+/* Building a domain: sort, partition by count, build the tree, weigh its leaves, partition by work, build it again. */
+#include "dist/domain.h"
+#include "dist/dist.h"
+#include "sys/log.h"
+
+typedef struct {
+  FMMDomain        domain;
+  MPI_Comm         comm;
+  PetscMPIInt      rank, size;
+  int              nsets; /* 1 if the targets are the sources */
+  FMMPoints        points[2];
+  const FMMPoints *sets[2];
+  FMMRoot          root;
+  FMMKey          *splitters;
+} Builder;
+
+static PetscErrorCode SortPoints(Builder *b)
+{
+  const FMMCloud cloud  = b->domain->cloud;
+  const int      larger = FMMCloudTotal(cloud, 1) > FMMCloudTotal(cloud, 0);
+
+  PetscFunctionBegin;
+  for (int s = 0; s < b->nsets; s++) {
+    b->points[s].n = cloud->n[s];
+    PetscCall(FMMBufferCreate(cloud->n[s], &b->points[s].at));
+    for (PetscInt i = 0; i < cloud->n[s]; i++) {
+      FMMPoint *point = &b->points[s].at[i];
+
+      for (int d = 0; d < 3; d++) point->x[d] = (cloud->x[s][3 * (size_t)i + d] - cloud->origin[d]) * cloud->scale;
+      point->home = (PetscSFNode){b->rank, i};
+    }
+  }
+  PetscCall(FMMRootFit(b->comm, b->sets[larger], cloud->low, cloud->high, (double)b->domain->leaf_size / FMM_FULL_OVER_TYPICAL, &b->root));
+  for (int s = 0; s < b->nsets; s++) {
+    for (PetscInt i = 0; i < cloud->n[s]; i++) b->points[s].at[i].key = FMMKeyOfPoint(&b->root, b->points[s].at[i].x);
+    PetscCall(FMMPointsSort(&b->points[s]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Migrate(Builder *b, const double *const work[2])
+{
+  PetscFunctionBegin;
+  PetscCall(FMMSplittersFind(b->comm, b->sets, work, b->domain->leaf_size, b->splitters));
+  for (int s = 0; s < b->nsets; s++) PetscCall(FMMPointsMigrate(b->comm, b->splitters, &b->points[s]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode BuildTree(Builder *b)
+{
+  FMMTree *tree = &b->domain->tree;
+
+  PetscFunctionBegin;
+  PetscCall(FMMTreeClear(tree));
+  PetscCall(FMMTreeBuild(&b->root, b->sets, b->splitters + b->rank, b->domain->leaf_size, b->rank, tree));
+  PetscCall(FMMTreeAddEssential(b->comm, b->splitters, tree));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The work of the lists of each local box. */
+static PetscErrorCode WeighBoxes(const FMMTree *tree, const FMMCosts *costs, double work[])
+{
+  const FMMBox *boxes = tree->boxes.at;
+  FMMLists      lists;
+
+  PetscFunctionBegin;
+  PetscCall(FMMListsBuild(tree, FMM_SOURCES, costs->few, &lists));
+  for (const FMMBoxPair *p = lists.u.at; p < lists.u.at + lists.u.n; p++) work[p->target] += costs->pair * (double)boxes[p->target].n[FMM_TARGETS] * (double)boxes[p->source].total[FMM_SOURCES];
+  for (const FMMBoxPair *p = lists.w.at; p < lists.w.at + lists.w.n; p++) work[p->target] += 2 * costs->pair * (double)costs->few * (double)boxes[p->target].n[FMM_TARGETS];
+  for (const FMMBoxPair *p = lists.x.at; p < lists.x.at + lists.x.n; p++) work[p->target] += 2 * costs->pair * (double)costs->few * (double)boxes[p->source].total[FMM_SOURCES];
+  for (const FMMFamilyList *f = lists.v.at; f < lists.v.at + lists.v.n; f++) {
+    int sources = 0;
+
+    for (int k = 0; k < FMM_NEIGHBORS; k++) sources += __builtin_popcount(f->sources[k]);
+    for (int c = 0; c < 8; c++)
+      if (f->targets >> c & 1) work[boxes[f->box].child[c]] += costs->box + costs->translation * sources;
+  }
+  PetscCall(FMMListsClear(&lists));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Rebalance(Builder *b, const FMMCosts *costs)
+{
+  const FMMTree *tree = &b->domain->tree;
+  double        *box_work, *work[2];
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc3(tree->nlocal, &box_work, b->sets[0]->n + 1, &work[0], b->sets[1]->n + 1, &work[1]));
+  FMMCallLogged(FMM_EVENT_LISTS, WeighBoxes(tree, costs, box_work));
+  /* Each box's work is shared among its targets. */
+  for (PetscInt i = 0; i < tree->nlocal; i++) {
+    const FMMBox *box = &tree->boxes.at[i];
+
+    box_work[i] = box_work[i] / (double)PetscMax(box->total[FMM_TARGETS], 1) + (i ? box_work[box->parent] : 0);
+    for (PetscInt j = 0; box->leaf && j < box->n[FMM_TARGETS]; j++) work[FMM_TARGETS][box->start[FMM_TARGETS] + j + 1] = box_work[i];
+  }
+  for (int s = 0; s < 2; s++)
+    for (PetscInt j = 0; j < b->sets[s]->n; j++) work[s][j + 1] += work[s][j] + costs->point;
+  FMMCallLogged(FMM_EVENT_PARTITION, Migrate(b, (const double *const *)work));
+  PetscCall(PetscFree3(box_work, work[0], work[1]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode KeepPoints(Builder *b, int s)
+{
+  const FMMDomain domain = b->domain;
+  const size_t    n      = domain->n[s] = b->sets[s]->n;
+  PetscSFNode    *homes;
+
+  PetscFunctionBegin;
+  if (s >= b->nsets) {
+    domain->x[s]       = domain->x[0];
+    domain->scatter[s] = domain->scatter[0];
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(FMMBufferCreate(3 * n, &domain->x[s]));
+  PetscCall(PetscMalloc1(n, &homes));
+  for (size_t i = 0; i < n; i++) {
+    for (int d = 0; d < 3; d++) domain->x[s][d * n + i] = b->points[s].at[i].x[d];
+    homes[i] = b->points[s].at[i].home;
+  }
+  PetscCall(FMMBufferDestroy(&b->points[s].at));
+  PetscCall(PetscSFCreate(b->comm, &domain->scatter[s]));
+  PetscCall(PetscSFSetGraph(domain->scatter[s], domain->cloud->n[s], domain->n[s], NULL, PETSC_OWN_POINTER, homes, PETSC_OWN_POINTER));
+  PetscCall(PetscSFSetUp(domain->scatter[s]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Build(FMMDomain domain, const FMMCosts *costs)
+{
+  const double *const by_count[2] = {NULL, NULL};
+  Builder             b           = {.domain = domain, .comm = domain->cloud->comm, .nsets = domain->cloud->same ? 1 : 2};
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_rank(b.comm, &b.rank));
+  PetscCallMPI(MPI_Comm_size(b.comm, &b.size));
+  b.sets[0] = &b.points[0];
+  b.sets[1] = &b.points[b.nsets - 1];
+  PetscCall(FMMBufferCreate(b.size + 1, &b.splitters));
+  FMMCallLogged(FMM_EVENT_PARTITION, SortPoints(&b));
+  FMMCallLogged(FMM_EVENT_PARTITION, Migrate(&b, by_count));
+  FMMCallLogged(FMM_EVENT_TREE, BuildTree(&b));
+  if (b.size > 1) {
+    PetscCall(Rebalance(&b, costs));
+    FMMCallLogged(FMM_EVENT_TREE, BuildTree(&b));
+  }
+  for (int s = 0; s < 2; s++) FMMCallLogged(FMM_EVENT_PARTITION, KeepPoints(&b, s));
+  PetscCall(FMMBufferDestroy(&b.splitters));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMDomainGet(FMMCloud cloud, PetscInt leaf_size, const FMMCosts *costs, FMMDomain *result)
+{
+  FMMDomain domain = cloud->domains;
+
+  PetscFunctionBegin;
+  while (domain && domain->leaf_size != leaf_size) domain = domain->next;
+  if (!domain) {
+    PetscCall(PetscNew(&domain));
+    *domain = (struct _n_FMMDomain){.cloud = cloud, .next = cloud->domains, .leaf_size = leaf_size};
+    PetscCall(Build(domain, costs));
+    cloud->domains = domain;
+    cloud->references++;
+  }
+  domain->references++;
+  *result = domain;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMDomainDestroy(FMMDomain *handle)
+{
+  FMMDomain domain = *handle, *link;
+
+  PetscFunctionBegin;
+  *handle = NULL;
+  if (!domain || --domain->references) PetscFunctionReturn(PETSC_SUCCESS);
+  for (link = &domain->cloud->domains; *link != domain;) link = &(*link)->next;
+  *link = domain->next;
+  for (int s = 0; s < (domain->cloud->same ? 1 : 2); s++) {
+    PetscCall(FMMBufferDestroy(&domain->x[s]));
+    PetscCall(PetscSFDestroy(&domain->scatter[s]));
+  }
+  PetscCall(FMMTreeClear(&domain->tree));
+  PetscCall(FMMCloudDestroy(&domain->cloud));
+  PetscCall(PetscFree(domain));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+double FMMDomainBytes(FMMDomain domain)
+{
+  double bytes = FMMArrayBytes(&domain->tree.boxes);
+
+  for (int s = 0; s < (domain->cloud->same ? 1 : 2); s++)
+    bytes += 3 * sizeof(double) * (double)domain->cloud->n[s] + (3 * sizeof(double) + sizeof(PetscSFNode) + 3 * sizeof(PetscInt)) * (double)domain->n[s];
+  return bytes;
+}
+
+PetscErrorCode FMMDomainView(FMMDomain domain, PetscViewer viewer)
+{
+  const FMMTree *tree = &domain->tree;
+  struct {
+    double leaves, points;
+  } sum = {0, 0};
+  struct {
+    double depth, largest, minus_smallest, points, minus_points;
+  } max = {0, 0, -PETSC_MAX_REAL, 0, 0};
+
+  PetscFunctionBegin;
+  for (const FMMBox *box = tree->boxes.at; box < tree->boxes.at + tree->nlocal; box++) {
+    const double n = (double)PetscMax(box->n[0], box->n[1]);
+
+    if (!box->leaf || n == 0) continue;
+    sum.leaves++;
+    sum.points += n;
+    max.depth          = PetscMax(max.depth, box->octant.level);
+    max.largest        = PetscMax(max.largest, n);
+    max.minus_smallest = PetscMax(max.minus_smallest, -n);
+  }
+  max.points       = sum.points;
+  max.minus_points = -sum.points;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &sum, 2, MPI_DOUBLE, MPI_SUM, domain->cloud->comm));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &max, 5, MPI_DOUBLE, MPI_MAX, domain->cloud->comm));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "tree: octree, depth %.0f, leaf size %" PetscInt_FMT "\n", max.depth, domain->leaf_size));
+  if (sum.leaves > 0)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "leaves: %.0f, with %.0f to %.0f points, mean %.1f\n", sum.leaves, -max.minus_smallest, max.largest, sum.points / sum.leaves));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "partition: morton, %.0f to %.0f points a rank\n", -max.minus_points, max.points));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,59 @@
+/* The caller's points, and a domain over them: the points sorted, partitioned and put in a tree. */
+#pragma once
+#include "tree/lists.h"
+#include <petscviewer.h>
+
+/* A full leaf over a typical one. Splitting breaks even at sqrt(8) in a volume and at 2 on a surface. */
+#define FMM_FULL_OVER_TYPICAL 2.5
+
+/* What the parts of an apply cost, in any one unit. */
+typedef struct {
+  double   pair;        /* a source and a target */
+  double   translation; /* two boxes of a V list */
+  double   box;         /* a box's other translations and transforms */
+  double   point;       /* a point and an expansion */
+  PetscInt few;         /* points below which a leaf is cheaper to sum than its expansion */
+} FMMCosts;
+
+typedef struct _n_FMMDomain *FMMDomain;
+
+/* Points in the caller's order and on the caller's ranks. They never change, so whatever is built on them can share them. */
+typedef struct _n_FMMCloud {
+  PetscInt    references;
+  MPI_Comm    comm;
+  PetscBool   same; /* the targets are the sources, and share their arrays */
+  PetscInt    n[2];
+  PetscInt64 *ranges[2]; /* each rank's first point, and the total */
+  double     *x[2];      /* interleaved */
+  /* (x - origin) * scale is exact, and lies in the box [low, high] of extent from 1 to 2. */
+  double    origin[3], scale, low[3], high[3];
+  FMMDomain domains; /* those in use */
+} *FMMCloud;
+
+struct _n_FMMDomain {
+  PetscInt  references;
+  FMMCloud  cloud;
+  FMMDomain next;
+  PetscInt  leaf_size;
+  FMMTree   tree; /* locally essential */
+  /* Each set in the tree's order and partition. */
+  PetscInt n[2];
+  double  *x[2];       /* normalised; a plane of n entries for each axis */
+  PetscSF  scatter[2]; /* its roots are the caller's points */
+};
+
+/* Collective. Copies the points, which FMMCloudCheck() must accept before a domain is made. */
+PETSC_INTERN PetscErrorCode FMMCloudCreate(MPI_Comm, const PetscInt n[2], const double *const x[2], FMMCloud *);
+PETSC_INTERN PetscErrorCode FMMCloudCheck(FMMCloud);
+PETSC_INTERN PetscErrorCode FMMCloudView(FMMCloud, PetscViewer);
+PETSC_INTERN PetscErrorCode FMMCloudDestroy(FMMCloud *);
+PETSC_INTERN PetscInt64     FMMCloudTotal(FMMCloud, int set);
+
+/* Collective. Refuses NaN and infinity in an array of `width` entries for each of n points; the array may be NULL. */
+PETSC_INTERN PetscErrorCode FMMCheckFinite(MPI_Comm, PetscInt n, int width, const double[], const char what[], int set);
+
+/* Collective. A new reference to the cloud's domain with this leaf size, which is built, and balanced by the costs, if none is in use. */
+PETSC_INTERN PetscErrorCode FMMDomainGet(FMMCloud, PetscInt leaf_size, const FMMCosts *, FMMDomain *);
+PETSC_INTERN PetscErrorCode FMMDomainDestroy(FMMDomain *);
+PETSC_INTERN PetscErrorCode FMMDomainView(FMMDomain, PetscViewer);
+PETSC_INTERN double         FMMDomainBytes(FMMDomain);

@@ -1,0 +1,71 @@
+#include "dm/geometry.h"
+
+PetscErrorCode FMMAttributeSet(FMMAttribute **attribute, PetscInt n, int width, const double values[])
+{
+  FMMAttribute *old = *attribute;
+
+  PetscFunctionBegin;
+  *attribute = NULL;
+  if (values) {
+    PetscCall(PetscNew(attribute));
+    **attribute = (FMMAttribute){.references = 1, .n = n};
+    PetscCall(PetscMalloc1((size_t)n * width, &(*attribute)->values));
+    PetscCall(PetscArraycpy((*attribute)->values, values, (size_t)n * width));
+  }
+  if (old && !--old->references) {
+    PetscCall(PetscFree(old->values));
+    PetscCall(PetscFree(old));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+FMMGeometry FMMGeometryShare(const FMMGeometry *g)
+{
+  if (g->cloud) g->cloud->references++;
+  if (g->weights) g->weights->references++;
+  for (int s = 0; s < 2; s++)
+    if (g->normals[s]) g->normals[s]->references++;
+  return *g;
+}
+
+PetscBool FMMGeometrySame(const FMMGeometry *a, const FMMGeometry *b)
+{
+  return (PetscBool)(a->cloud == b->cloud && a->normals[0] == b->normals[0] && a->normals[1] == b->normals[1] && a->weights == b->weights);
+}
+
+PetscErrorCode FMMGeometryClear(FMMGeometry *g)
+{
+  PetscFunctionBegin;
+  PetscCall(FMMCloudDestroy(&g->cloud));
+  PetscCall(FMMAttributeSet(&g->weights, 0, 0, NULL));
+  for (int s = 0; s < 2; s++) PetscCall(FMMAttributeSet(&g->normals[s], 0, 0, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckAttribute(FMMCloud cloud, int set, const FMMAttribute *attribute, int width, const char what[])
+{
+  const PetscInt n = cloud->n[set];
+  PetscMPIInt    rank;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_rank(cloud->comm, &rank));
+  FMMCheckAll(cloud->comm, !attribute || !n || attribute->n == n, PETSC_ERR_ARG_SIZ, "Rank %d has %" PetscInt_FMT " points but %ss for %" PetscInt_FMT "; set them again after the points", rank,
+              n, what, attribute ? attribute->n : 0);
+  PetscCall(FMMCheckFinite(cloud->comm, n, width, attribute ? attribute->values : NULL, what, set));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMGeometryCheck(const FMMGeometry *g)
+{
+  PetscFunctionBegin;
+  PetscCheck(g->cloud, PETSC_COMM_SELF, PETSC_ERR_ORDER, "No points were given: call MatFMMSetPoints() or DMFMMSetPoints()");
+  PetscCall(FMMCloudCheck(g->cloud));
+  for (int s = 0; s < 2; s++) PetscCall(CheckAttribute(g->cloud, s, g->normals[s], 3, "normal"));
+  PetscCall(CheckAttribute(g->cloud, FMM_SOURCES, g->weights, 1, "weight"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+FMMCallerPoints FMMGeometryPoints(const FMMGeometry *g, int set)
+{
+  return (FMMCallerPoints){g->cloud->n[set], g->cloud->x[set], g->normals[set] ? g->normals[set]->values : NULL, set == FMM_SOURCES && g->weights ? g->weights->values : NULL};
+}

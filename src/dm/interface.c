@@ -1,0 +1,202 @@
+/* The public functions of DMFMM. A Mat sees a change at its next assembly, which also checks the values. */
+#include "dm/dmfmm.h"
+
+/* Collective. */
+PetscErrorCode DMFMMCreate(MPI_Comm comm, PetscInt dim, PetscInt ntargets, const PetscReal targets[], PetscInt nsources, const PetscReal sources[], DM *dm)
+{
+  PetscFunctionBegin;
+  PetscAssertPointer(dm, 7);
+  PetscCall(PetscFMMInitializePackage());
+  PetscCall(DMCreate(comm, dm));
+  PetscCall(DMSetType(*dm, DMFMM));
+  FMMCallOrUndo(DMFMMSetPoints(*dm, dim, ntargets, targets, nsources, sources), DMDestroy(dm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. Counts are local, and the interleaved coordinates are copied. Normals and weights are kept. */
+PetscErrorCode DMFMMSetPoints(DM dm, PetscInt dim, PetscInt ntargets, const PetscReal targets[], PetscInt nsources, const PetscReal sources[])
+{
+  const PetscInt         n[2] = {[FMM_SOURCES] = nsources, [FMM_TARGETS] = ntargets};
+  const PetscReal *const x[2] = {[FMM_SOURCES] = sources, [FMM_TARGETS] = targets};
+  DM_FMM                *data;
+  FMMCloud               cloud;
+
+  PetscFunctionBegin;
+  PetscCall(DMFMMGetData(dm, &data));
+  const MPI_Comm comm = PetscObjectComm((PetscObject)dm);
+
+  FMMCheckAll(comm, dim == 3, PETSC_ERR_SUP, "The dimension must be 3, not %" PetscInt_FMT, dim);
+  FMMCheckAll(comm, ntargets >= 0 && nsources >= 0, PETSC_ERR_ARG_OUTOFRANGE, "The local number of points cannot be negative: %" PetscInt_FMT, PetscMin(ntargets, nsources));
+  FMMCheckAll(comm, (targets || !ntargets) && (sources || !nsources), PETSC_ERR_ARG_NULL, "The coordinates of the %s are NULL", targets || !ntargets ? "sources" : "targets");
+  PetscCall(FMMCloudCreate(comm, n, x, &cloud));
+  PetscCall(FMMCloudDestroy(&data->geometry.cloud));
+  data->geometry.cloud = cloud;
+  PetscCall(DMSetDimension(dm, dim));
+  PetscCall(DMClearGlobalVectors(dm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode GetGeometry(DM dm, FMMGeometry **geometry)
+{
+  DM_FMM *data;
+
+  PetscFunctionBegin;
+  PetscCall(DMFMMGetData(dm, &data));
+  *geometry = &data->geometry;
+  PetscCheck(data->geometry.cloud, PETSC_COMM_SELF, PETSC_ERR_ORDER, "The points must be set first");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Not collective. The arrays are the DM's, in the caller's order; any output may be NULL. */
+PetscErrorCode DMFMMGetPoints(DM dm, PetscInt *dim, PetscInt *ntargets, const PetscReal *targets[], PetscInt *nsources, const PetscReal *sources[])
+{
+  FMMGeometry *g;
+
+  PetscFunctionBegin;
+  PetscCall(GetGeometry(dm, &g));
+  if (dim) PetscCall(DMGetDimension(dm, dim));
+  if (ntargets) *ntargets = g->cloud->n[FMM_TARGETS];
+  if (targets) *targets = g->cloud->x[FMM_TARGETS];
+  if (nsources) *nsources = g->cloud->n[FMM_SOURCES];
+  if (sources) *sources = g->cloud->x[FMM_SOURCES];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Logically collective. The arrays are copied; NULL leaves that side without normals. */
+PetscErrorCode DMFMMSetNormals(DM dm, const PetscReal target_normals[], const PetscReal source_normals[])
+{
+  FMMGeometry *g;
+
+  PetscFunctionBegin;
+  PetscCall(GetGeometry(dm, &g));
+  PetscCall(FMMAttributeSet(&g->normals[FMM_TARGETS], g->cloud->n[FMM_TARGETS], 3, target_normals));
+  PetscCall(FMMAttributeSet(&g->normals[FMM_SOURCES], g->cloud->n[FMM_SOURCES], 3, source_normals));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Not collective. Gives NULL where there are none; either output may be NULL. */
+PetscErrorCode DMFMMGetNormals(DM dm, const PetscReal *target_normals[], const PetscReal *source_normals[])
+{
+  FMMGeometry *g;
+
+  PetscFunctionBegin;
+  PetscCall(GetGeometry(dm, &g));
+  if (target_normals) *target_normals = FMMGeometryPoints(g, FMM_TARGETS).normals;
+  if (source_normals) *source_normals = FMMGeometryPoints(g, FMM_SOURCES).normals;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Logically collective. One weight for each local source, copied; NULL means 1. */
+PetscErrorCode DMFMMSetWeights(DM dm, const PetscReal weights[])
+{
+  FMMGeometry *g;
+
+  PetscFunctionBegin;
+  PetscCall(GetGeometry(dm, &g));
+  PetscCall(FMMAttributeSet(&g->weights, g->cloud->n[FMM_SOURCES], 1, weights));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Not collective. Gives NULL where there are none. */
+PetscErrorCode DMFMMGetWeights(DM dm, const PetscReal *weights[])
+{
+  FMMGeometry *g;
+
+  PetscFunctionBegin;
+  PetscAssertPointer(weights, 2);
+  PetscCall(GetGeometry(dm, &g));
+  *weights = FMMGeometryPoints(g, FMM_SOURCES).weights;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Logically collective. The most points in a leaf; PETSC_DECIDE lets each Mat choose. */
+PetscErrorCode DMFMMSetLeafSize(DM dm, PetscInt leaf_size)
+{
+  DM_FMM *data;
+
+  PetscFunctionBegin;
+  PetscCall(DMFMMGetData(dm, &data));
+  data->settings.leaf_size = leaf_size;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Not collective. */
+PetscErrorCode DMFMMGetLeafSize(DM dm, PetscInt *leaf_size)
+{
+  DM_FMM *data;
+
+  PetscFunctionBegin;
+  PetscAssertPointer(leaf_size, 2);
+  PetscCall(DMFMMGetData(dm, &data));
+  *leaf_size = data->settings.leaf_size;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Logically collective. */
+PetscErrorCode DMFMMSetTreeType(DM dm, DMFMMTreeType tree)
+{
+  DM_FMM *data;
+
+  PetscFunctionBegin;
+  PetscCall(DMFMMGetData(dm, &data));
+  data->settings.tree = tree;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Not collective. */
+PetscErrorCode DMFMMGetTreeType(DM dm, DMFMMTreeType *tree)
+{
+  DM_FMM *data;
+
+  PetscFunctionBegin;
+  PetscAssertPointer(tree, 2);
+  PetscCall(DMFMMGetData(dm, &data));
+  *tree = data->settings.tree;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Logically collective. */
+PetscErrorCode DMFMMSetPartitionType(DM dm, DMFMMPartitionType partition)
+{
+  DM_FMM *data;
+
+  PetscFunctionBegin;
+  PetscCall(DMFMMGetData(dm, &data));
+  data->settings.partition = partition;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Not collective. */
+PetscErrorCode DMFMMGetPartitionType(DM dm, DMFMMPartitionType *partition)
+{
+  DM_FMM *data;
+
+  PetscFunctionBegin;
+  PetscAssertPointer(partition, 2);
+  PetscCall(DMFMMGetData(dm, &data));
+  *partition = data->settings.partition;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Logically collective. */
+PetscErrorCode DMFMMSetExchangeType(DM dm, DMFMMExchangeType exchange)
+{
+  DM_FMM *data;
+
+  PetscFunctionBegin;
+  PetscCall(DMFMMGetData(dm, &data));
+  data->settings.exchange = exchange;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Not collective. */
+PetscErrorCode DMFMMGetExchangeType(DM dm, DMFMMExchangeType *exchange)
+{
+  DM_FMM *data;
+
+  PetscFunctionBegin;
+  PetscAssertPointer(exchange, 2);
+  PetscCall(DMFMMGetData(dm, &data));
+  *exchange = data->settings.exchange;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

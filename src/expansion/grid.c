@@ -1,0 +1,89 @@
+/* Equivalent densities on a regular grid, and the spectra that translate them. */
+#include "expansion/fit.h"
+#include <fftw3.h>
+double FMMTune(const char*,double);
+
+/* Low orders are best a little inside the box's faces, and high orders outside. */
+static double Spacing(int order)
+{
+  return 2 * FMMTune("GRID",PetscMin(0.8 + 0.05 * order, 1.2)) / (order - 1);
+}
+
+/*
+  Least squares over the distant points, damped: the grid is full, not just its surface, which gains about a digit
+  at the higher orders but leaves densities that hardly show outside, and whose size magnifies rounding errors.
+*/
+static PetscErrorCode Fit(const FMMBasis *basis, FMMGrid *grid)
+{
+  const int    n = grid->half * grid->half * grid->half, k = basis->check.n, nfar = basis->nfar, rank = PetscMin(n, nfar);
+  const double damping = sqrt(nfar) * PetscMax(FMMTune("DAMP",0.03) * FMMOrderError(grid->order), grid->single ? FMMTune("DAMPF",2e-7) : 1e-15);
+  double      *x, *G, *U, *S, *modes, *Q;
+
+  PetscFunctionBegin;
+  PetscCheck(rank == n, PETSC_COMM_SELF, PETSC_ERR_PLIB, "The basis is too small for a grid of order %d", grid->order);
+  PetscCall(PetscMalloc5(3 * n, &x, n * n, &U, n, &S, k * n, &modes, k * n, &Q));
+  for (int i = 0; i < n; i++)
+    for (int d = 2, rest = i; d >= 0; d--, rest /= grid->half) x[3 * i + d] = Spacing(grid->order) * FMMGridPosition(grid->order, rest % grid->half);
+  PetscCall(FMMNodesCreate(n, x, k, &grid->nodes));
+  PetscCall(FMMClassKernel(n, x, nfar, basis->far_points, &G));
+  for (size_t a = 0; a < 8; a++) {
+    double *V = G + a * n * nfar;
+
+    PetscCall(FMMSingularValues(n, nfar, V, U, S));
+    PetscCall(FMMMultiply("N", "T", k, n, nfar, basis->far_fields + a * k * nfar, V, modes));
+    /* A class's density stands at all 8 mirror images. */
+    for (int i = 0; i < k * n; i++) modes[i] *= 8 * S[i % n] / (PetscSqr(8 * S[i % n]) + PetscSqr(damping));
+    PetscCall(FMMMultiply("N", "T", k, n, n, modes, U, Q));
+    FMMStoreBothWays(k, n, Q, grid->nodes.synthesis + a * k * grid->nodes.pitch, grid->nodes.analysis + a * n * basis->check.pitch);
+  }
+  PetscCall(PetscFree(G));
+  PetscCall(PetscFree5(x, U, S, modes, Q));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMGridGet(FMMBasis *basis, int order, PetscBool single, const FMMGrid **result)
+{
+  FMMGrid *grid = basis->grids;
+
+  PetscFunctionBegin;
+  while (grid && (grid->order != order || grid->single != single)) grid = grid->next;
+  if (!grid) {
+    PetscCall(PetscNew(&grid));
+    *grid        = (FMMGrid){.order = order, .half = (order + 1) / 2, .single = single, .next = basis->grids};
+    basis->grids = grid;
+    PetscCall(Fit(basis, grid));
+  }
+  *result = grid;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMGridSpectra(int order, void (*keep)(int, const double[], void *), void *ctx)
+{
+  const int m = 2 * order - 1, length = m * m * order;
+  double   *green, *spectrum, *step, adds, products, fused;
+  fftw_plan plan;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc3(m * m * m, &green, 2 * length, &spectrum, m, &step));
+  for (int i = 0; i < m; i++) step[i] = Spacing(order) * (i < order ? i : i - m);
+  plan = fftw_plan_dft_r2c_3d(m, m, m, green, (fftw_complex *)spectrum, FFTW_ESTIMATE);
+  PetscCheck(plan, PETSC_COMM_SELF, PETSC_ERR_LIB, "FFTW could not plan a transform of size %d^3", m);
+  fftw_flops(plan, &adds, &products, &fused);
+  for (int index = 0; index < FMM_OFFSETS / 2; index++) {
+    const int dx = index % 7 - 3, dy = index / 7 % 7 - 3, dz = index / 49 - 3;
+
+    if (abs(dx) < 2 && abs(dy) < 2 && abs(dz) < 2) continue;
+    for (int i = 0; i < m; i++)
+      for (int j = 0; j < m; j++)
+        for (int l = 0; l < m; l++) green[(i * m + j) * m + l] = FMMGreen(2 * dx + step[i], 2 * dy + step[j], 2 * dz + step[l]);
+    fftw_execute(plan);
+    keep(index, spectrum, ctx);
+    /* The opposite offset has the conjugate spectrum. */
+    for (int i = 0; i < length; i++) spectrum[2 * i + 1] = -spectrum[2 * i + 1];
+    keep(FMMOffsetIndex(-dx, -dy, -dz), spectrum, ctx);
+    PetscCall(PetscLogFlops(10.0 * m * m * m + adds + products + 2 * fused));
+  }
+  fftw_destroy_plan(plan);
+  PetscCall(PetscFree3(green, spectrum, step));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

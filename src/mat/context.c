@@ -1,0 +1,296 @@
+/* The data of a MATFMM, or of the dense Mat in its place: its DM, its options, its layouts, and when it is out of date. */
+#include "mat/matfmm.h"
+
+#define DATA_NAME "MatFMM_Data"
+
+static PetscErrorCode IsFMM(Mat A, PetscBool *is_fmm, PetscBool *is_dense)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)A, MATFMM, is_fmm));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)A, is_dense, MATSEQDENSE, MATMPIDENSE, ""));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MatFMMFindData(Mat A, Mat_FMM **fmm)
+{
+  PetscContainer container;
+
+  PetscFunctionBegin;
+  *fmm = NULL;
+  PetscCall(PetscObjectQuery((PetscObject)A, DATA_NAME, (PetscObject *)&container));
+  if (container) PetscCall(PetscContainerGetPointer(container, (void **)fmm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MatFMMGetData(Mat A, Mat_FMM **fmm)
+{
+  PetscBool is_fmm, is_dense;
+
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(A, MAT_CLASSID, 1);
+  PetscCall(MatFMMFindData(A, fmm));
+  PetscCall(IsFMM(A, &is_fmm, &is_dense));
+  PetscCheck(*fmm && (is_fmm || is_dense), PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG, "The Mat's type is %s: it must be fmm, or dense if it comes from MatCreateFMM() or from DMCreateMatrix() on a DMFMM",
+             ((PetscObject)A)->type_name ? ((PetscObject)A)->type_name : "not set");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode UseDM(Mat A, Mat_FMM *fmm, DM dm, PetscBool owned)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscObjectReference((PetscObject)dm));
+  PetscCall(DMDestroy(&fmm->dm));
+  fmm->dm      = dm;
+  fmm->owns_dm = owned;
+  PetscCall(MatSetDM(A, dm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MatFMMSetDM(Mat A, DM dm)
+{
+  Mat_FMM *fmm;
+
+  PetscFunctionBegin;
+  PetscCall(MatFMMGetData(A, &fmm));
+  PetscCall(UseDM(A, fmm, dm, PETSC_FALSE));
+  PetscCall(MatFMMChanged(A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The Mat's DM: a DMFMM that MatSetDM() gave it, else the one it had, else a new one. */
+static PetscErrorCode GetDM(Mat A, Mat_FMM *fmm, DM_FMM **data)
+{
+  PetscBool is_fmm;
+  DM        dm;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetDM(A, &dm));
+  PetscCall(PetscObjectTypeCompare((PetscObject)dm, DMFMM, &is_fmm));
+  if (is_fmm && dm != fmm->dm) PetscCall(UseDM(A, fmm, dm, PETSC_FALSE));
+  if (!fmm->dm) {
+    PetscCall(DMCreate(PetscObjectComm((PetscObject)A), &dm));
+    PetscCall(DMSetType(dm, DMFMM));
+    PetscCall(UseDM(A, fmm, dm, PETSC_TRUE));
+    PetscCall(DMDestroy(&dm));
+  }
+  PetscCall(DMFMMGetData(fmm->dm, data));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MatFMMGetOwnDM(Mat A, DM *dm)
+{
+  Mat_FMM *fmm;
+  DM_FMM  *data;
+
+  PetscFunctionBegin;
+  PetscCall(MatFMMGetData(A, &fmm));
+  PetscCall(GetDM(A, fmm, &data));
+  if (!fmm->owns_dm) {
+    DM clone;
+
+    PetscCall(DMClone(fmm->dm, &clone));
+    PetscCall(UseDM(A, fmm, clone, PETSC_TRUE));
+    PetscCall(DMDestroy(&clone));
+  }
+  *dm = fmm->dm;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Both types keep storage that depends on the layouts, so they are set up anew. */
+static PetscErrorCode ReplaceLayouts(Mat A, Mat_FMM *fmm, PetscLayout rows, PetscLayout columns)
+{
+  PetscBool is_fmm, is_dense;
+
+  PetscFunctionBegin;
+  if (!fmm->has_layouts) PetscCall(PetscArraycpy(fmm->given_sizes, ((PetscInt[]){A->rmap->n, A->cmap->n, A->rmap->N, A->cmap->N}), 4));
+  fmm->has_layouts = PETSC_TRUE;
+  PetscCall(IsFMM(A, &is_fmm, &is_dense));
+  PetscCall(MatSetType(A, MATSHELL));
+  PetscCall(PetscLayoutReference(rows, &A->rmap));
+  PetscCall(PetscLayoutReference(columns, &A->cmap));
+  rows->comm = columns->comm = PetscObjectComm((PetscObject)A);
+  A->congruentlayouts        = PETSC_DECIDE;
+  PetscCall(FMMOperatorDestroy(&fmm->op));
+  PetscCall(MatSetType(A, is_dense ? MATDENSE : MATFMM));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode UpdateLayouts(Mat A, Mat_FMM *fmm, FMMCloud cloud)
+{
+  PetscLayout rows, columns;
+  PetscBool   same_rows = PETSC_FALSE, same_columns = PETSC_FALSE, is_fmm, is_dense;
+  FMMFormula  f;
+
+  PetscFunctionBegin;
+  /* Assembly will refuse settings that name no formula. */
+  if (!MatFMMSettingsFormula(&fmm->settings, &f)) f = (FMMFormula){FMM_LAPLACE, FMM_PORT_VALUE, FMM_PORT_VALUE};
+  PetscCall(FMMCloudCreateLayout(cloud, FMM_TARGETS, FMMTargetEntries(f), &rows));
+  FMMCallOrUndo(FMMCloudCreateLayout(cloud, FMM_SOURCES, FMMSourceEntries(f), &columns), PetscLayoutDestroy(&rows));
+  if (fmm->has_layouts && rows->bs == A->rmap->bs && columns->bs == A->cmap->bs) {
+    PetscCall(PetscLayoutCompare(rows, A->rmap, &same_rows));
+    PetscCall(PetscLayoutCompare(columns, A->cmap, &same_columns));
+  }
+  if (!same_rows || !same_columns) PetscCall(ReplaceLayouts(A, fmm, rows, columns));
+  PetscCall(PetscLayoutDestroy(&rows));
+  PetscCall(PetscLayoutDestroy(&columns));
+  PetscCall(DMFMMSetBlockSize(fmm->dm, FMMSourceEntries(f)));
+  PetscCall(IsFMM(A, &is_fmm, &is_dense));
+  if (is_dense) PetscCall(MatFMMSetUpDense(A));
+  else A->preallocated = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscBool OperatorIsCurrent(const Mat_FMM *fmm, const DM_FMM *dm)
+{
+  const FMMOperator op = fmm->op;
+
+  return (PetscBool)(op && FMMGeometrySame(&op->geometry, &dm->geometry) && MatFMMSettingsSame(&op->settings, &fmm->settings) && DMFMMSettingsSame(&op->tree, &dm->settings));
+}
+
+PetscErrorCode MatFMMChanged(Mat A)
+{
+  Mat_FMM *fmm;
+  DM_FMM  *dm;
+
+  PetscFunctionBegin;
+  PetscCall(MatFMMGetData(A, &fmm));
+  PetscCall(GetDM(A, fmm, &dm));
+  if (dm->geometry.cloud) PetscCall(UpdateLayouts(A, fmm, dm->geometry.cloud));
+  if (!OperatorIsCurrent(fmm, dm) || fmm->correction != fmm->applied_correction) A->assembled = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckSizes(Mat A, Mat_FMM *fmm)
+{
+  static const char *const names[] = {"local rows", "local columns", "rows", "columns"};
+  const PetscInt           sizes[] = {A->rmap->n, A->cmap->n, A->rmap->N, A->cmap->N};
+  const MPI_Comm           comm    = PetscObjectComm((PetscObject)A);
+  const Mat                C       = fmm->correction;
+  int                      i       = 0;
+
+  PetscFunctionBegin;
+  while (i < 3 && (fmm->given_sizes[i] < 0 || fmm->given_sizes[i] == sizes[i])) i++;
+  const PetscInt given = fmm->given_sizes[i];
+
+  for (int j = 0; j < 4; j++) fmm->given_sizes[j] = PETSC_DECIDE;
+  FMMCheckAll(comm, given < 0 || given == sizes[i], PETSC_ERR_ARG_SIZ, "MatSetSizes() gave %" PetscInt_FMT " %s, but the points and the kernel make that size %" PetscInt_FMT, given, names[i], sizes[i]);
+  FMMCheckAll(comm, !C || (C->rmap->n == sizes[0] && C->cmap->n == sizes[1] && C->rmap->N == sizes[2]), PETSC_ERR_ARG_SIZ, "The correction's sizes differ from the operator's");
+  FMMCheckAll(comm, !C || C->assembled, PETSC_ERR_ARG_WRONGSTATE, "The correction must be assembled");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MatFMMRenew(Mat A)
+{
+  const MPI_Comm   comm  = PetscObjectComm((PetscObject)A);
+  PetscObjectState state = 0;
+  Mat_FMM         *fmm;
+  DM_FMM          *dm;
+
+  PetscFunctionBegin;
+  PetscCall(MatFMMChanged(A));
+  PetscCall(MatFMMGetData(A, &fmm));
+  PetscCall(GetDM(A, fmm, &dm));
+  if (fmm->correction) PetscCall(PetscObjectStateGet((PetscObject)fmm->correction, &state));
+  int changed[2] = {!OperatorIsCurrent(fmm, dm) || fmm->op->settings.check != fmm->settings.check, fmm->correction != fmm->applied_correction || state != fmm->correction_state};
+
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, changed, 2, MPI_INT, MPI_MAX, comm));
+  if (changed[0]) {
+    PetscCall(FMMOperatorDestroy(&fmm->op));
+    PetscCall(FMMOperatorCreate(comm, dm, &fmm->settings, &fmm->op));
+  }
+  if (changed[0] || changed[1]) {
+    fmm->renewed = PETSC_TRUE;
+    PetscCall(CheckSizes(A, fmm));
+    PetscCall(PetscObjectReference((PetscObject)fmm->correction));
+    PetscCall(MatDestroy(&fmm->applied_correction));
+    fmm->applied_correction = fmm->correction;
+    fmm->correction_state   = state;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReadOptions(MatFMMSettings *settings, DMFMMSettings *tree, FMMOptionItems PetscOptionsObject)
+{
+  PetscFunctionBegin;
+  PetscOptionsHeadBegin(PetscOptionsObject, "MATFMM options");
+  PetscCall(MatFMMSettingsFromOptions(settings, PetscOptionsObject));
+  PetscCall(DMFMMSettingsFromOptions(tree, PetscOptionsObject));
+  PetscOptionsHeadEnd();
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* An options handler runs after -mat_type has had its effect, whatever the type now is. */
+static PetscErrorCode HandleOptions(PetscObject object, FMMOptionItems PetscOptionsObject, PETSC_UNUSED void *ctx)
+{
+  const Mat A = (Mat)object;
+  Mat_FMM  *fmm;
+  DM_FMM   *dm;
+  DM        own;
+
+  PetscFunctionBegin;
+  PetscCall(MatFMMGetData(A, &fmm));
+  PetscCall(GetDM(A, fmm, &dm));
+  MatFMMSettings settings = fmm->settings;
+  DMFMMSettings  tree     = dm->settings;
+
+  FMMCallAll(object->comm, ReadOptions(&settings, &tree, PetscOptionsObject));
+  int new_tree = !DMFMMSettingsSame(&tree, &dm->settings);
+
+  fmm->settings = settings;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &new_tree, 1, MPI_INT, MPI_MAX, object->comm));
+  if (new_tree) {
+    PetscCall(MatFMMGetOwnDM(A, &own));
+    PetscCall(DMFMMGetData(own, &dm));
+    dm->settings = tree;
+  }
+  PetscCall(MatFMMChanged(A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode DestroyData(FMMDestroyArgument argument)
+{
+  Mat_FMM *fmm = FMMDestroyedPointer(argument);
+
+  PetscFunctionBegin;
+  PetscCall(FMMOperatorDestroy(&fmm->op));
+  PetscCall(MatDestroy(&fmm->correction));
+  PetscCall(MatDestroy(&fmm->applied_correction));
+  PetscCall(DMDestroy(&fmm->dm));
+  PetscCall(PetscFree(fmm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MatFMMAttachData(Mat A, Mat_FMM **fmm)
+{
+  PetscContainer container;
+
+  PetscFunctionBegin;
+  PetscCall(MatFMMFindData(A, fmm));
+  if (*fmm) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscNew(fmm));
+  (*fmm)->settings = MatFMMSettingsDefault();
+  PetscCall(PetscContainerCreate(PETSC_COMM_SELF, &container));
+  PetscCall(PetscContainerSetPointer(container, *fmm));
+  PetscCall(PetscContainerSetCtxDestroy(container, DestroyData));
+  PetscCall(PetscObjectCompose((PetscObject)A, DATA_NAME, (PetscObject)container));
+  PetscCall(PetscContainerDestroy(&container));
+  PetscCall(PetscObjectAddOptionsHandler((PetscObject)A, HandleOptions, NULL, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DMCreateMatrix_FMM(DM dm, Mat *A)
+{
+  const char *prefix;
+  MatType     type;
+
+  PetscFunctionBegin;
+  PetscCall(DMGetOptionsPrefix(dm, &prefix));
+  PetscCall(DMGetMatType(dm, &type));
+  PetscCall(MatCreate(PetscObjectComm((PetscObject)dm), A));
+  PetscCall(MatSetOptionsPrefix(*A, prefix));
+  PetscCall(MatSetType(*A, MATFMM));
+  FMMCallOrUndo(MatFMMSetDM(*A, dm), MatDestroy(A));
+  FMMCallOrUndo(MatSetType(*A, type), MatDestroy(A));
+  FMMCallOrUndo(MatSetFromOptions(*A), MatDestroy(A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

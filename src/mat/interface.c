@@ -1,0 +1,374 @@
+/*
+  The public functions of MATFMM. They also serve the dense Mat that stands in for one. A change takes effect at the next
+  assembly, which checks the values on all ranks together.
+*/
+#include "mat/matfmm.h"
+
+/* Collective. Counts are local, and the interleaved coordinates are copied. */
+PetscErrorCode MatCreateFMM(MPI_Comm comm, PetscInt dim, PetscInt ntargets, const PetscReal targets[], PetscInt nsources, const PetscReal sources[], Mat *A)
+{
+  PetscFunctionBegin;
+  PetscAssertPointer(A, 7);
+  PetscCall(PetscFMMInitializePackage());
+  PetscCall(MatCreate(comm, A));
+  PetscCall(MatSetType(*A, MATFMM));
+  FMMCallOrUndo(MatFMMSetPoints(*A, dim, ntargets, targets, nsources, sources), MatDestroy(A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. As DMFMMSetPoints(), for this Mat alone. */
+PetscErrorCode MatFMMSetPoints(Mat A, PetscInt dim, PetscInt ntargets, const PetscReal targets[], PetscInt nsources, const PetscReal sources[])
+{
+  DM dm;
+
+  PetscFunctionBegin;
+  PetscCall(MatFMMGetOwnDM(A, &dm));
+  PetscCall(DMFMMSetPoints(dm, dim, ntargets, targets, nsources, sources));
+  PetscCall(MatFMMChanged(A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. As DMFMMSetNormals(), for this Mat alone. */
+PetscErrorCode MatFMMSetNormals(Mat A, const PetscReal target_normals[], const PetscReal source_normals[])
+{
+  DM dm;
+
+  PetscFunctionBegin;
+  PetscCall(MatFMMGetOwnDM(A, &dm));
+  PetscCall(DMFMMSetNormals(dm, target_normals, source_normals));
+  PetscCall(MatFMMChanged(A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. As DMFMMSetWeights(), for this Mat alone. */
+PetscErrorCode MatFMMSetWeights(Mat A, const PetscReal weights[])
+{
+  DM dm;
+
+  PetscFunctionBegin;
+  PetscCall(MatFMMGetOwnDM(A, &dm));
+  PetscCall(DMFMMSetWeights(dm, weights));
+  PetscCall(MatFMMChanged(A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Logically collective. The operator becomes the point sum plus this Mat, which is referenced; NULL removes it. */
+PetscErrorCode MatFMMSetCorrection(Mat A, Mat correction)
+{
+  Mat_FMM *fmm;
+
+  PetscFunctionBegin;
+  PetscCall(MatFMMGetData(A, &fmm));
+  PetscCall(PetscObjectReference((PetscObject)correction));
+  PetscCall(MatDestroy(&fmm->correction));
+  fmm->correction = correction;
+  PetscCall(MatFMMChanged(A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Not collective. */
+PetscErrorCode MatFMMGetCorrection(Mat A, Mat *correction)
+{
+  Mat_FMM *fmm;
+
+  PetscFunctionBegin;
+  PetscAssertPointer(correction, 2);
+  PetscCall(MatFMMGetData(A, &fmm));
+  *correction = fmm->correction;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Logically collective. */
+PetscErrorCode MatFMMSetKernel(Mat A, MatFMMKernel kernel)
+{
+  Mat_FMM *fmm;
+
+  PetscFunctionBegin;
+  PetscCall(MatFMMGetData(A, &fmm));
+  if (kernel != fmm->settings.kernel) PetscCall(PetscStrncpy(fmm->settings.kernel, kernel ? kernel : "", sizeof(fmm->settings.kernel)));
+  PetscCall(MatFMMChanged(A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Not collective. */
+PetscErrorCode MatFMMGetKernel(Mat A, MatFMMKernel *kernel)
+{
+  Mat_FMM *fmm;
+
+  PetscFunctionBegin;
+  PetscAssertPointer(kernel, 2);
+  PetscCall(MatFMMGetData(A, &fmm));
+  *kernel = fmm->settings.kernel;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Logically collective. */
+PetscErrorCode MatFMMSetSourceType(Mat A, MatFMMSourceType source)
+{
+  Mat_FMM *fmm;
+
+  PetscFunctionBegin;
+  PetscCall(MatFMMGetData(A, &fmm));
+  fmm->settings.source = source;
+  PetscCall(MatFMMChanged(A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Not collective. */
+PetscErrorCode MatFMMGetSourceType(Mat A, MatFMMSourceType *source)
+{
+  Mat_FMM *fmm;
+
+  PetscFunctionBegin;
+  PetscAssertPointer(source, 2);
+  PetscCall(MatFMMGetData(A, &fmm));
+  *source = fmm->settings.source;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Logically collective. */
+PetscErrorCode MatFMMSetTargetType(Mat A, MatFMMTargetType target)
+{
+  Mat_FMM *fmm;
+
+  PetscFunctionBegin;
+  PetscCall(MatFMMGetData(A, &fmm));
+  fmm->settings.target = target;
+  PetscCall(MatFMMChanged(A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Not collective. */
+PetscErrorCode MatFMMGetTargetType(Mat A, MatFMMTargetType *target)
+{
+  Mat_FMM *fmm;
+
+  PetscFunctionBegin;
+  PetscAssertPointer(target, 2);
+  PetscCall(MatFMMGetData(A, &fmm));
+  *target = fmm->settings.target;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Logically collective. A combined source is a times the single layer plus b times the double layer. */
+PetscErrorCode MatFMMSetCombination(Mat A, PetscScalar a, PetscScalar b)
+{
+  Mat_FMM *fmm;
+
+  PetscFunctionBegin;
+  PetscCall(MatFMMGetData(A, &fmm));
+  fmm->settings.combination[0] = a;
+  fmm->settings.combination[1] = b;
+  PetscCall(MatFMMChanged(A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Not collective. */
+PetscErrorCode MatFMMGetCombination(Mat A, PetscScalar *a, PetscScalar *b)
+{
+  Mat_FMM *fmm;
+
+  PetscFunctionBegin;
+  PetscCall(MatFMMGetData(A, &fmm));
+  if (a) *a = fmm->settings.combination[0];
+  if (b) *b = fmm->settings.combination[1];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Logically collective. */
+PetscErrorCode MatFMMSetViscosity(Mat A, PetscReal viscosity)
+{
+  Mat_FMM *fmm;
+
+  PetscFunctionBegin;
+  PetscCall(MatFMMGetData(A, &fmm));
+  fmm->settings.viscosity = viscosity;
+  PetscCall(MatFMMChanged(A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Not collective. */
+PetscErrorCode MatFMMGetViscosity(Mat A, PetscReal *viscosity)
+{
+  Mat_FMM *fmm;
+
+  PetscFunctionBegin;
+  PetscAssertPointer(viscosity, 2);
+  PetscCall(MatFMMGetData(A, &fmm));
+  *viscosity = fmm->settings.viscosity;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Logically collective. From 1e-12 to 1e-2. */
+PetscErrorCode MatFMMSetTolerance(Mat A, PetscReal tolerance)
+{
+  Mat_FMM *fmm;
+
+  PetscFunctionBegin;
+  PetscCall(MatFMMGetData(A, &fmm));
+  fmm->settings.tolerance = tolerance;
+  PetscCall(MatFMMChanged(A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Not collective. */
+PetscErrorCode MatFMMGetTolerance(Mat A, PetscReal *tolerance)
+{
+  Mat_FMM *fmm;
+
+  PetscFunctionBegin;
+  PetscAssertPointer(tolerance, 2);
+  PetscCall(MatFMMGetData(A, &fmm));
+  *tolerance = fmm->settings.tolerance;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Logically collective. Fixes the order, and so gives up the tolerance; PETSC_DECIDE restores it. */
+PetscErrorCode MatFMMSetOrder(Mat A, PetscInt order)
+{
+  Mat_FMM *fmm;
+
+  PetscFunctionBegin;
+  PetscCall(MatFMMGetData(A, &fmm));
+  fmm->settings.order = order;
+  PetscCall(MatFMMChanged(A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Not collective. */
+PetscErrorCode MatFMMGetOrder(Mat A, PetscInt *order)
+{
+  Mat_FMM *fmm;
+
+  PetscFunctionBegin;
+  PetscAssertPointer(order, 2);
+  PetscCall(MatFMMGetData(A, &fmm));
+  *order = fmm->settings.order;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Logically collective. */
+PetscErrorCode MatFMMSetBackend(Mat A, MatFMMBackend backend)
+{
+  Mat_FMM *fmm;
+
+  PetscFunctionBegin;
+  PetscCall(MatFMMGetData(A, &fmm));
+  fmm->settings.backend = backend;
+  PetscCall(MatFMMChanged(A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Not collective. */
+PetscErrorCode MatFMMGetBackend(Mat A, MatFMMBackend *backend)
+{
+  Mat_FMM *fmm;
+
+  PetscFunctionBegin;
+  PetscAssertPointer(backend, 2);
+  PetscCall(MatFMMGetData(A, &fmm));
+  *backend = fmm->settings.backend;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Logically collective. */
+PetscErrorCode MatFMMSetPrecision(Mat A, MatFMMPrecision precision)
+{
+  Mat_FMM *fmm;
+
+  PetscFunctionBegin;
+  PetscCall(MatFMMGetData(A, &fmm));
+  fmm->settings.precision = precision;
+  PetscCall(MatFMMChanged(A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Not collective. */
+PetscErrorCode MatFMMGetPrecision(Mat A, MatFMMPrecision *precision)
+{
+  Mat_FMM *fmm;
+
+  PetscFunctionBegin;
+  PetscAssertPointer(precision, 2);
+  PetscCall(MatFMMGetData(A, &fmm));
+  *precision = fmm->settings.precision;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Logically collective. OpenMP threads on this rank. */
+PetscErrorCode MatFMMSetThreads(Mat A, PetscInt threads)
+{
+  Mat_FMM *fmm;
+
+  PetscFunctionBegin;
+  PetscCall(MatFMMGetData(A, &fmm));
+  fmm->settings.threads = threads;
+  PetscCall(MatFMMChanged(A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Not collective. */
+PetscErrorCode MatFMMGetThreads(Mat A, PetscInt *threads)
+{
+  Mat_FMM *fmm;
+
+  PetscFunctionBegin;
+  PetscAssertPointer(threads, 2);
+  PetscCall(MatFMMGetData(A, &fmm));
+  *threads = fmm->settings.threads;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Logically collective. Whether assembly prints the error that it measures. */
+PetscErrorCode MatFMMSetCheck(Mat A, PetscBool check)
+{
+  Mat_FMM *fmm;
+
+  PetscFunctionBegin;
+  PetscCall(MatFMMGetData(A, &fmm));
+  fmm->settings.check = check;
+  PetscCall(MatFMMChanged(A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Not collective. */
+PetscErrorCode MatFMMGetCheck(Mat A, PetscBool *check)
+{
+  Mat_FMM *fmm;
+
+  PetscFunctionBegin;
+  PetscAssertPointer(check, 2);
+  PetscCall(MatFMMGetData(A, &fmm));
+  *check = fmm->settings.check;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  Collective. The relative error in the 2-norm of u as the point sum of q, which leaves out any correction, shift and scaling.
+  It is estimated from a direct sum at about nrows targets, and is exact if there are no more.
+*/
+PetscErrorCode MatFMMComputeError(Mat A, Vec q, Vec u, PetscInt nrows, PetscReal *error)
+{
+  Mat_FMM           *fmm;
+  const PetscScalar *density, *result;
+  PetscInt           m, n;
+
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(q, VEC_CLASSID, 2);
+  PetscValidHeaderSpecific(u, VEC_CLASSID, 3);
+  PetscAssertPointer(error, 5);
+  PetscCall(MatFMMGetData(A, &fmm));
+  PetscCall(VecGetLocalSize(q, &n));
+  PetscCall(VecGetLocalSize(u, &m));
+  const MPI_Comm comm = PetscObjectComm((PetscObject)A);
+
+  FMMCheckAll(comm, A->assembled && fmm->op, PETSC_ERR_ARG_WRONGSTATE, "The Mat must be assembled");
+  FMMCheckAll(comm, m == A->rmap->n && n == A->cmap->n, PETSC_ERR_ARG_SIZ, "The vectors' sizes do not match the Mat's");
+  FMMCheckAll(comm, nrows > 0, PETSC_ERR_ARG_OUTOFRANGE, "The number of rows must be positive, not %" PetscInt_FMT, nrows);
+  PetscCall(VecGetArrayRead(q, &density));
+  PetscCall(VecGetArrayRead(u, &result));
+  PetscCall(FMMOperatorSampleError(fmm->op, PETSC_FALSE, density, result, nrows, error));
+  PetscCall(VecRestoreArrayRead(u, &result));
+  PetscCall(VecRestoreArrayRead(q, &density));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,50 @@
+#include "mat/matfmm.h"
+
+struct _n_FMMEvaluator {
+  FMMDirect direct;
+};
+
+PetscErrorCode MatFMMCreateEvaluator(Mat A, FMMEvaluator *evaluator)
+{
+  const DMFMMSettings no_tree = {.leaf_size = PETSC_DECIDE};
+  const FMMBackend   *backend;
+  FMMKernel           kernel;
+  Mat_FMM            *fmm;
+
+  PetscFunctionBegin;
+  PetscCall(MatFMMGetData(A, &fmm));
+  PetscCall(MatFMMSettingsResolve(PetscObjectComm((PetscObject)A), &fmm->settings, &no_tree, &kernel, &backend));
+  PetscCall(PetscNew(evaluator));
+  (*evaluator)->direct = FMMDirectMake(kernel, backend, fmm->settings.tolerance);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMEvaluatorDestroy(FMMEvaluator *evaluator)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscFree(*evaluator));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+void FMMEvaluatorGetBlockSizes(FMMEvaluator evaluator, PetscInt *td, PetscInt *sd)
+{
+  *td = FMMTargetEntries(evaluator->direct.kernel.formula);
+  *sd = FMMSourceEntries(evaluator->direct.kernel.formula);
+}
+
+void FMMEvaluatorRow(FMMEvaluator evaluator, const double x[3], const double m[3], PetscInt n, const double y[], const double normals[], PetscInt ld, double K[], PetscInt ldk)
+{
+  FMMDirectRow(&evaluator->direct, x, m, n, y, normals, ld, K, ldk);
+}
+
+PetscErrorCode MatFMMCopySettings(Mat from, Mat to)
+{
+  Mat_FMM *source, *copy;
+
+  PetscFunctionBegin;
+  PetscCall(MatFMMGetData(from, &source));
+  PetscCall(MatFMMGetData(to, &copy));
+  copy->settings = source->settings;
+  PetscCall(MatFMMChanged(to));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,39 @@
+/* The point sum as an assembly found it. It never changes, so duplicates share it; its plans are made as they are needed. */
+#pragma once
+#include "mat/settings.h"
+
+typedef struct _n_FMMOperator {
+  PetscInt          references;
+  FMMGeometry       geometry;
+  MatFMMSettings    settings;
+  DMFMMSettings     tree;
+  FMMKernel         kernel;
+  const FMMBackend *backend;
+  /* By direction: plain, then transposed. */
+  FMMPlan plans[2][2]; /* for one column, and for a block */
+  double  goal[2];     /* what the plan had to aim for to meet the tolerance */
+  double  error[2];    /* measured on it; negative if not */
+} *FMMOperator;
+
+/* All collective. Creation checks the settings and the points. */
+PETSC_INTERN PetscErrorCode FMMOperatorCreate(MPI_Comm, const DM_FMM *, const MatFMMSettings *, FMMOperator *);
+PETSC_INTERN PetscErrorCode FMMOperatorDestroy(FMMOperator *);
+
+/* A plan that was seen to meet the tolerance. The operator keeps it. */
+PETSC_INTERN PetscErrorCode FMMOperatorGetPlan(FMMOperator, PetscBool transposed, PetscBool block, FMMPlan *);
+
+/* The relative error of u as the field of q, from a direct sum at about nrows targets. */
+PETSC_INTERN PetscErrorCode FMMOperatorSampleError(FMMOperator, PetscBool transposed, const double q[], const double u[], PetscInt nrows, double *error);
+
+/* The largest such error of a plan over a few random densities. */
+PETSC_INTERN PetscErrorCode FMMOperatorProbe(FMMOperator, FMMPlan, double *error);
+
+static inline FMMKernel FMMOperatorKernel(FMMOperator op, PetscBool transposed)
+{
+  return transposed ? FMMKernelTranspose(op->kernel) : op->kernel;
+}
+
+static inline int FMMSourceSet(PetscBool transposed)
+{
+  return transposed ? FMM_TARGETS : FMM_SOURCES;
+}

@@ -1,0 +1,154 @@
+/* A B and A^T B for dense B: blocks of columns share one pass, and each pair's kernel. */
+#include "mat/matfmm.h"
+
+/* A block costs as much as this many single columns. */
+#define BREAK_EVEN 8
+
+/* The product is diag(after) (point sum + correction) diag(before) B + diag(diagonal) B. */
+typedef struct {
+  Mat_FMM  *fmm;
+  PetscBool transposed;
+  Vec       before, after, diagonal;
+  Mat       B, C;
+} Product;
+
+/* Rows of a chunk stay in cache while its columns are visited. */
+#define CHUNK 128
+
+static PetscErrorCode PackColumns(const Product *p, PetscInt first, PetscInt count, double q[])
+{
+  const size_t       n = p->B->rmap->n;
+  const PetscScalar *B, *before;
+  PetscInt           ld;
+
+  PetscFunctionBegin;
+  PetscCall(MatDenseGetLDA(p->B, &ld));
+  PetscCall(MatDenseGetArrayRead(p->B, &B));
+  PetscCall(VecGetArrayRead(p->before, &before));
+  for (size_t start = 0; start < n; start += CHUNK)
+    for (size_t c = 0; c < FMM_BLOCK_COLUMNS; c++)
+      for (size_t i = start; i < PetscMin(n, start + CHUNK); i++) q[i * FMM_BLOCK_COLUMNS + c] = c < (size_t)count ? before[i] * B[(first + c) * ld + i] : 0;
+  PetscCall(VecRestoreArrayRead(p->before, &before));
+  PetscCall(MatDenseRestoreArrayRead(p->B, &B));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode UnpackColumns(const Product *p, PetscInt first, PetscInt count, const double u[])
+{
+  const size_t       n = p->C->rmap->n;
+  const PetscScalar *after;
+  PetscScalar       *C;
+  PetscInt           ld;
+
+  PetscFunctionBegin;
+  PetscCall(MatDenseGetLDA(p->C, &ld));
+  PetscCall(MatDenseGetArray(p->C, &C));
+  PetscCall(VecGetArrayRead(p->after, &after));
+  for (size_t start = 0; start < n; start += CHUNK)
+    for (size_t c = 0; c < (size_t)count; c++)
+      for (size_t i = start; i < PetscMin(n, start + CHUNK); i++) C[(first + c) * ld + i] = after[i] * u[i * FMM_BLOCK_COLUMNS + c];
+  PetscCall(VecRestoreArrayRead(p->after, &after));
+  PetscCall(MatDenseRestoreArray(p->C, &C));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Adds the correction's and the diagonal's parts to one column. */
+static PetscErrorCode AddSparseParts(const Product *p, Vec b, Vec c, Vec q, Vec u)
+{
+  PetscFunctionBegin;
+  if (p->fmm->applied_correction) {
+    PetscCall(VecPointwiseMult(q, p->before, b));
+    PetscCall((p->transposed ? MatMultTranspose : MatMult)(p->fmm->applied_correction, q, u));
+    PetscCall(VecPointwiseMult(u, p->after, u));
+    PetscCall(VecAXPY(c, 1, u));
+  }
+  if (p->diagonal) {
+    PetscCall(VecPointwiseMult(u, p->diagonal, b));
+    PetscCall(VecAXPY(c, 1, u));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Gives the point sum's part of the first `done` columns. */
+static PetscErrorCode MultiplyBlocks(const Product *p, PetscInt *done)
+{
+  const PetscInt columns = p->B->cmap->N;
+  FMMPlan        plan;
+
+  PetscFunctionBegin;
+  PetscCall(FMMOperatorGetPlan(p->fmm->op, p->transposed, PETSC_TRUE, &plan));
+  double *block;
+
+  PetscCall(FMMBufferCreate((size_t)FMM_BLOCK_COLUMNS * PetscMax(p->B->rmap->n, p->C->rmap->n), &block));
+  while (columns - *done >= BREAK_EVEN) {
+    const PetscInt count = PetscMin(FMM_BLOCK_COLUMNS, columns - *done);
+
+    PetscCall(PackColumns(p, *done, count, block));
+    PetscCall(FMMPlanApply(plan, block, block));
+    PetscCall(UnpackColumns(p, *done, count, block));
+    *done += count;
+  }
+  PetscCall(FMMBufferDestroy(&block));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MatProductNumeric_FMM_Dense(Mat C)
+{
+  const Mat A = C->product->A;
+  Product   p = {.transposed = (PetscBool)(C->product->type == MATPRODUCT_AtB), .B = C->product->B, .C = C};
+  Vec       q = NULL, u = NULL;
+  PetscInt  blocked = 0;
+  PetscReal shift   = 0;
+
+  PetscFunctionBegin;
+  PetscCall(MatFMMGetData(A, &p.fmm));
+  if (p.B->cmap->N >= BREAK_EVEN) PetscCall(MatFMMGetScalings(A, p.transposed ? &p.before : &p.after, p.transposed ? &p.after : &p.before, &p.diagonal));
+  if (p.diagonal) PetscCall(VecNorm(p.diagonal, NORM_MAX, &shift));
+  if (shift == 0) PetscCall(VecDestroy(&p.diagonal));
+  if (p.before) {
+    PetscCall(MultiplyBlocks(&p, &blocked));
+    PetscCall(VecDuplicate(p.before, &q));
+    PetscCall(VecDuplicate(p.after, &u));
+  }
+  for (PetscInt column = 0; column < p.B->cmap->N; column++) {
+    Vec b, c;
+
+    PetscCall(MatDenseGetColumnVecRead(p.B, column, &b));
+    PetscCall(MatDenseGetColumnVec(C, column, &c));
+    if (column < blocked) PetscCall(AddSparseParts(&p, b, c, q, u));
+    else PetscCall((p.transposed ? MatMultTranspose : MatMult)(A, b, c));
+    PetscCall(MatDenseRestoreColumnVec(C, column, &c));
+    PetscCall(MatDenseRestoreColumnVecRead(p.B, column, &b));
+  }
+  Vec *made[] = {&q, &u, &p.before, &p.after, &p.diagonal};
+
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(made); i++) PetscCall(VecDestroy(made[i]));
+  PetscCall(MatAssemblyBegin(C, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(C, MAT_FINAL_ASSEMBLY));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MatProductSymbolic_FMM_Dense(Mat C)
+{
+  const Mat         A = C->product->A, B = C->product->B;
+  const PetscBool   transposed = (PetscBool)(C->product->type == MATPRODUCT_AtB);
+  const PetscLayout rows = transposed ? A->cmap : A->rmap, inner = transposed ? A->rmap : A->cmap;
+  PetscBool         dense;
+
+  PetscFunctionBegin;
+  FMMCheckAll(PetscObjectComm((PetscObject)A), B->rmap->n == inner->n, PETSC_ERR_ARG_SIZ, "The dense matrix has %" PetscInt_FMT " local rows where the operator takes %" PetscInt_FMT, B->rmap->n, inner->n);
+  PetscCall(MatSetSizes(C, rows->n, B->cmap->n, rows->N, B->cmap->N));
+  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)C, &dense, MATSEQDENSE, MATMPIDENSE, ""));
+  if (!dense) PetscCall(MatSetType(C, MATDENSE));
+  PetscCall(MatSetUp(C));
+  C->ops->productsymbolic = MatProductSymbolic_FMM_Dense;
+  C->ops->productnumeric  = MatProductNumeric_FMM_Dense;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MatProductSetFromOptions_FMM_Dense(Mat C)
+{
+  PetscFunctionBegin;
+  if (C->product->type == MATPRODUCT_AB || C->product->type == MATPRODUCT_AtB) C->ops->productsymbolic = MatProductSymbolic_FMM_Dense;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

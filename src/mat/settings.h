@@ -1,0 +1,29 @@
+/* Everything about a MATFMM but its points. */
+#pragma once
+#include "dm/dmfmm.h"
+
+typedef struct {
+  char             kernel[64];
+  MatFMMSourceType source;
+  MatFMMTargetType target;
+  PetscScalar      combination[2];
+  PetscReal        viscosity, tolerance;
+  PetscInt         order, threads;
+  MatFMMBackend    backend;
+  MatFMMPrecision  precision;
+  PetscBool        check;
+} MatFMMSettings;
+
+PETSC_INTERN MatFMMSettings MatFMMSettingsDefault(void);
+/* Whether they give the same operator. */
+PETSC_INTERN PetscBool MatFMMSettingsSame(const MatFMMSettings *, const MatFMMSettings *);
+
+/* Not collective. Refuses values that no other setting can make right. */
+PETSC_INTERN PetscErrorCode MatFMMSettingsFromOptions(MatFMMSettings *, FMMOptionItems);
+
+/* The formula that the settings name; false if they name none. */
+PETSC_INTERN PetscBool MatFMMSettingsFormula(const MatFMMSettings *, FMMFormula *);
+
+/* Collective. Checks everything, and that all ranks agree. */
+PETSC_INTERN PetscErrorCode MatFMMSettingsResolve(MPI_Comm, const MatFMMSettings *, const DMFMMSettings *, FMMKernel *, const FMMBackend **);
+PETSC_INTERN PetscErrorCode MatFMMSettingsView(const MatFMMSettings *, PetscViewer);

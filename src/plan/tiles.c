@@ -1,0 +1,190 @@
+/* V lists as work: an order for each level, and tiles whose spectra at one frequency stay in cache. */
+#include "plan/build.h"
+#include "sys/log.h"
+double FMMTune(const char*,double);
+
+/* Limits a tile's spectra at high orders. */
+#define TILE_BYTES FMMTune("TB",192e6)
+
+typedef struct {
+  FMMPlan         plan;
+  const FMMLists *lists;
+  /* By parent box: the tile that holds its children as sources, and where. */
+  PetscInt *tile_of, *first_source;
+} Builder;
+
+static int LevelOf(FMMPlan plan, const FMMFamilyList *family)
+{
+  return FMMPlanBox(plan, family->box)->octant.level + 1;
+}
+
+static unsigned ChildrenWithSources(FMMPlan plan, PetscInt b)
+{
+  unsigned mask = 0;
+
+  for (int c = 0; c < 8; c++) {
+    const PetscInt child = FMMPlanBox(plan, b)->child[c];
+
+    if (child != FMM_NO_BOX && FMMPlanBox(plan, child)->total[plan->source_set]) mask |= 1U << c;
+  }
+  return mask;
+}
+
+/*
+  A level's share of the squared error is its share of the squared field. In a volume the finest levels have most of
+  the work and little of the field, so they may take one order less, the dearest first, while the sum allows it.
+*/
+static void ChooseOrders(FMMPlan plan, const FMMLists *lists, int order[FMM_MAX_LEVEL + 1])
+{
+  const FMMAccuracy *a = &plan->accuracy;
+  double             field[2][FMM_MAX_LEVEL + 1] = {{0}}, work[FMM_MAX_LEVEL + 1] = {0}, fields[2] = {0, 0}, total = 0;
+
+  for (int level = 0; level <= FMM_MAX_LEVEL; level++) order[level] = a->order;
+  if (a->order == FMM_MIN_ORDER) return;
+  for (const FMMFamilyList *f = lists->v.at; f < lists->v.at + lists->v.n; f++) {
+    const int    level   = LevelOf(plan, f);
+    const double targets = (double)FMMPlanTargets(plan, f->box).n;
+
+    for (int k = 0; k < FMM_NEIGHBORS; k++) {
+      if (!f->sources[k]) continue;
+      field[0][level] += targets * (double)FMMPlanBox(plan, f->neighbor[k])->total[plan->source_set];
+      work[level] += __builtin_popcount(f->sources[k]) * __builtin_popcount(f->targets);
+    }
+  }
+  /* For the potential, and for the operator's own power of the distance. */
+  for (int level = 0; level <= FMM_MAX_LEVEL; level++) {
+    fields[0] += field[0][level] = ldexp(field[0][level], 2 * level);
+    fields[1] += field[1][level] = ldexp(field[0][level], 2 * level * FMMFormulaDerivatives(plan->kernel.formula));
+    total += work[level];
+  }
+  for (double spare = PetscSqr(a->translation) - PetscSqr(FMMOrderError(a->order));;) {
+    int dearest = 0;
+
+    for (int level = 1; level <= FMM_MAX_LEVEL; level++)
+      if (work[level] > work[dearest]) dearest = level;
+    if (work[dearest] <= total / 20) return;
+    const double added = PetscSqr(FMMOrderError(a->order - 1)) * PetscMax(field[0][dearest] / fields[0], field[1][dearest] / fields[1]);
+
+    work[dearest] = 0;
+    if (added > spare) continue;
+    spare -= added;
+    order[dearest]--;
+  }
+}
+
+static PetscErrorCode AddChildren(FMMPlan plan, PetscInt parent, unsigned mask, const FMMOctant *origin, FMMTile *tile, PetscBool as_sources)
+{
+  PetscFunctionBegin;
+  for (; mask; mask &= mask - 1) {
+    FMMTileBox       box    = {.slot = FMMPlanBox(plan, parent)->child[__builtin_ctz(mask)]};
+    const FMMOctant *octant = &FMMPlanBox(plan, box.slot)->octant;
+
+    for (int d = 0; d < 3; d++) box.position[d] = (float)((double)(2 * (octant->corner[d] - origin->corner[d]) - FMMOctantWidth(origin->level)) / (double)FMMOctantWidth(octant->level) + 1);
+    if (as_sources) FMMArrayPush(&tile->sources, box);
+    else FMMArrayPush(&tile->targets, box);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Links a family's targets to whole families of sources, or to the other sources. Boxes that touch have a spectrum of zeros. */
+static PetscErrorCode AddLinks(const Builder *b, const FMMFamilyList *f, PetscBool whole, FMMTile *tile, uint16_t *count)
+{
+  PetscFunctionBegin;
+  for (int k = 0; k < FMM_NEIGHBORS; k++) {
+    if (!f->sources[k] || (f->sources[k] == 0xff) != whole) continue;
+    const unsigned present = ChildrenWithSources(b->plan, f->neighbor[k]);
+    const int      offset  = FMMOffsetIndex(-2 * FMMNeighborOffset(k, 0), -2 * FMMNeighborOffset(k, 1), -2 * FMMNeighborOffset(k, 2));
+
+    for (unsigned mask = whole ? 1 : f->sources[k]; mask; mask &= mask - 1) {
+      const int      c      = __builtin_ctz(mask);
+      const PetscInt source = b->first_source[f->neighbor[k]] + __builtin_popcount(present & ((1U << c) - 1));
+
+      FMMArrayPush(&tile->links, (FMMTileLink){(uint16_t)(FMM_TILE_SCALE * source), (uint16_t)(FMM_TILE_SCALE * (offset - FMMChildShift(c)))});
+      (*count)++;
+    }
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AddGroup(const Builder *b, const FMMFamilyList *f, const FMMOctant *origin, FMMTile *tile)
+{
+  FMMTileGroup group = {.first_target = (uint16_t)tile->targets.n};
+
+  PetscFunctionBegin;
+  for (int c = 0; c < 8; c++)
+    if (f->targets >> c & 1) group.shift[group.ntargets++] = (uint8_t)FMMChildShift(c);
+  PetscCall(AddChildren(b->plan, f->box, f->targets, origin, tile, PETSC_FALSE));
+  PetscCall(AddLinks(b, f, PETSC_TRUE, tile, &group.nfamilies));
+  PetscCall(AddLinks(b, f, PETSC_FALSE, tile, &group.nsingles));
+  FMMArrayPush(&tile->groups, group);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  Stokes' moments are taken about the centre of an ancestor that the tile's targets share, and lose a bit for each level
+  up to it. Other kernels' tiles may span the root.
+*/
+static FMMOctant OriginOf(FMMPlan plan, const FMMFamilyList *f)
+{
+  const int levels = plan->kernel.formula.family != FMM_STOKES ? FMM_MAX_LEVEL : plan->accuracy.single ? 4 : 6;
+  PetscInt  b      = f->box;
+
+  for (int up = 0; up < levels && b; up++) b = FMMPlanBox(plan, b)->parent;
+  return FMMPlanBox(plan, b)->octant;
+}
+
+/* Makes a tile of as many of the families as fit. */
+static PetscErrorCode AddTile(Builder *b, const FMMGrid *grid, const PetscInt families[], PetscInt nfamilies, PetscInt *taken)
+{
+  const FMMPlan        plan   = b->plan;
+  const FMMFamilyList *v      = b->lists->v.at;
+  const FMMOctant      origin = OriginOf(plan, &v[families[0]]);
+  const double         bytes  = PetscSqr(2 * grid->order - 1) * grid->order * (grid->single ? 8.0 : 16.0);
+  const PetscInt       room   = (PetscInt)PetscMin(FMMTune("TN",FMM_TILE_BOXES), TILE_BYTES / bytes) - 8 * FMM_NEIGHBORS;
+  FMMTile              tile   = {.grid = grid};
+  PetscInt             n      = 0;
+
+  PetscFunctionBegin;
+  for (PetscInt targets = 0; n < nfamilies && tile.sources.n < room && targets < room; n++) {
+    const FMMFamilyList *f     = &v[families[n]];
+    const FMMOctant      other = OriginOf(plan, f);
+
+    if (memcmp(other.corner, origin.corner, sizeof(origin.corner)) != 0) break;
+    targets += __builtin_popcount(f->targets);
+    for (int k = 0; k < FMM_NEIGHBORS; k++) {
+      if (!f->sources[k] || b->tile_of[f->neighbor[k]] == plan->tiles.n + 1) continue;
+      b->tile_of[f->neighbor[k]]      = plan->tiles.n + 1;
+      b->first_source[f->neighbor[k]] = tile.sources.n;
+      PetscCall(AddChildren(plan, f->neighbor[k], ChildrenWithSources(plan, f->neighbor[k]), &origin, &tile, PETSC_TRUE));
+    }
+  }
+  for (int size = 8; size > 0; size--)
+    for (PetscInt i = 0; i < n; i++)
+      if (__builtin_popcount(v[families[i]].targets) == size) PetscCall(AddGroup(b, &v[families[i]], &origin, &tile));
+  FMMArrayPush(&plan->tiles, tile);
+  *taken = n;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMPlanTiles(FMMPlan plan, const FMMLists *lists)
+{
+  const PetscInt nboxes = plan->domain->tree.boxes.n;
+  Builder        b      = {.plan = plan, .lists = lists};
+  PetscInt      *families;
+  int            order[FMM_MAX_LEVEL + 1];
+
+  PetscFunctionBegin;
+  ChooseOrders(plan, lists, order);
+  PetscCall(PetscCalloc3(nboxes, &b.tile_of, nboxes, &b.first_source, lists->v.n, &families));
+  for (int level = 2; level <= FMM_MAX_LEVEL; level++) {
+    const FMMGrid *grid = NULL;
+    PetscInt       n    = 0;
+
+    for (PetscInt i = 0; i < lists->v.n; i++)
+      if (LevelOf(plan, &lists->v.at[i]) == level) families[n++] = i;
+    if (n) FMMCallLogged(FMM_EVENT_OPERATORS, FMMGridGet(plan->basis, order[level], plan->accuracy.single, &grid));
+    for (PetscInt done = 0, taken = 0; done < n; done += taken) PetscCall(AddTile(&b, grid, families + done, n - done, &taken));
+  }
+  PetscCall(PetscFree3(b.tile_of, b.first_source, families));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

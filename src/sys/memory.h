@@ -1,0 +1,27 @@
+/* Aligned buffers and growing arrays, on PETSc's allocator. */
+#pragma once
+#include "sys/sys.h"
+
+/* Bytes past the end of every buffer that vector loads may touch. */
+#define FMM_OVERHANG 128
+
+/* A zeroed array of n elements, aligned to a cache line. */
+#define FMMBufferCreate(n, buffer) FMMBufferCreate_Private((size_t)(n) * sizeof(**(buffer)), buffer)
+PETSC_INTERN PetscErrorCode FMMBufferCreate_Private(size_t, void *);
+PETSC_INTERN PetscErrorCode FMMBufferDestroy(void *);
+
+/* An array that grows at its end; zero it to start, and PetscFree() its items. Growth moves the items. */
+#define FMMArray(type) \
+  struct { \
+    type    *at; \
+    PetscInt n, capacity; \
+  }
+#define FMMArrayPush(array, ...) \
+  do { \
+    if ((array)->n == (array)->capacity) PetscCall(FMMArrayGrow_Private(&(array)->at, &(array)->capacity, sizeof(*(array)->at))); \
+    (array)->at[(array)->n++] = (__VA_ARGS__); \
+  } while (0)
+#define FMMArrayBytes(array) ((double)(array)->capacity * sizeof(*(array)->at))
+PETSC_INTERN PetscErrorCode FMMArrayGrow_Private(void *, PetscInt *, size_t);
+
+typedef FMMArray(PetscInt) FMMIndices;

@@ -1,0 +1,130 @@
+/* The root cube, integer coordinates in it, and their Morton keys. */
+#pragma once
+#include "sys/memory.h"
+#include <petscsf.h>
+
+#define FMM_MAX_LEVEL 40
+
+typedef unsigned __int128 FMMKey;
+#define FMM_KEY_END ((FMMKey)1 << (3 * FMM_MAX_LEVEL))
+
+/* A cube of the octree: the coordinates of its lowest corner count the cubes of the finest level. */
+typedef struct {
+  int64_t corner[3];
+  int     level;
+} FMMOctant;
+
+/*
+  The width has 10 significant bits and the corner is a multiple of its 2^-50, so that the centre of every octant
+  is a double exactly: translations between boxes assume that they are.
+*/
+typedef struct {
+  double corner[3], width;
+} FMMRoot;
+
+static inline int64_t FMMOctantWidth(int level)
+{
+  return (int64_t)1 << (FMM_MAX_LEVEL - level);
+}
+
+/* The number of keys in an octant. */
+static inline FMMKey FMMKeySpan(int level)
+{
+  return (FMMKey)1 << (3 * (FMM_MAX_LEVEL - level));
+}
+
+/* Bit d of a child's number is set if it is the upper half along axis d. */
+static inline FMMOctant FMMOctantChild(FMMOctant o, int child)
+{
+  o.level++;
+  for (int d = 0; d < 3; d++) o.corner[d] += (child >> d & 1) * FMMOctantWidth(o.level);
+  return o;
+}
+
+/* The number of the child, at the given level, that holds the octant. */
+static inline int FMMOctantBranch(const FMMOctant *o, int level)
+{
+  const int shift = FMM_MAX_LEVEL - level;
+
+  return (int)((o->corner[0] >> shift & 1) | (o->corner[1] >> shift & 1) << 1 | (o->corner[2] >> shift & 1) << 2);
+}
+
+static inline int FMMOctantsTouch(const FMMOctant *a, const FMMOctant *b)
+{
+  int touch = 1;
+
+  for (int d = 0; d < 3; d++) touch &= (a->corner[d] <= b->corner[d] + FMMOctantWidth(b->level)) & (b->corner[d] <= a->corner[d] + FMMOctantWidth(a->level));
+  return touch;
+}
+
+/* Moves bit i of the lowest 20 to bit 3 i. */
+static inline uint64_t FMMSpreadBits(uint64_t v)
+{
+  v &= 0xfffff;
+  v = (v | v << 32) & 0x001f00000000ffffU;
+  v = (v | v << 16) & 0x001f0000ff0000ffU;
+  v = (v | v << 8) & 0x100f00f00f00f00fU;
+  v = (v | v << 4) & 0x10c30c30c30c30c3U;
+  return (v | v << 2) & 0x1249249249249249U;
+}
+
+static inline FMMKey FMMKeyOfCorner(const int64_t corner[3])
+{
+  uint64_t high = 0, low = 0;
+
+  for (int d = 0; d < 3; d++) {
+    high |= FMMSpreadBits((uint64_t)corner[d] >> 20) << d;
+    low |= FMMSpreadBits((uint64_t)corner[d]) << d;
+  }
+  return (FMMKey)high << 60 | low;
+}
+
+static inline FMMKey FMMKeyOfPoint(const FMMRoot *root, const double x[3])
+{
+  const int64_t cells = FMMOctantWidth(0);
+  int64_t       corner[3];
+
+  for (int d = 0; d < 3; d++) {
+    const int64_t cell = (int64_t)((x[d] - root->corner[d]) * ((double)cells / root->width));
+
+    corner[d] = PetscClipInterval(cell, 0, cells - 1);
+  }
+  return FMMKeyOfCorner(corner);
+}
+
+static inline double FMMHalfWidth(const FMMRoot *root, int level)
+{
+  return root->width / (double)((int64_t)2 << level);
+}
+
+static inline void FMMOctantCenter(const FMMRoot *root, const FMMOctant *o, double center[3])
+{
+  for (int d = 0; d < 3; d++) center[d] = root->corner[d] + (double)(2 * o->corner[d] + FMMOctantWidth(o->level)) * FMMHalfWidth(root, FMM_MAX_LEVEL);
+}
+
+/* A point on its way to the rank that will own it; home is where the caller keeps it. */
+typedef struct {
+  FMMKey      key;
+  double      x[3];
+  PetscSFNode home;
+} FMMPoint;
+
+typedef struct {
+  FMMPoint *at; /* a buffer */
+  PetscInt  n;
+} FMMPoints;
+
+/* The first of the sorted points in [begin, end) whose key is not below the given one. */
+static inline PetscInt FMMPointsSearch(const FMMPoints *points, PetscInt begin, PetscInt end, FMMKey key)
+{
+  while (begin < end) {
+    const PetscInt middle = begin + (end - begin) / 2;
+
+    if (points->at[middle].key < key) begin = middle + 1;
+    else end = middle;
+  }
+  return begin;
+}
+
+/* A stable sort by key. */
+PETSC_INTERN PetscErrorCode FMMPointsSort(FMMPoints *);
