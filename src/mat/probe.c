@@ -1,6 +1,7 @@
 /* Measuring an operator's error against direct sums at sampled targets. */
 #include "mat/operator.h"
 #include "sys/log.h"
+#include <float.h>
 
 #define PROBE_ROWS 256
 /* Few sources average out little of a density's luck, and cost little to try again. */
@@ -32,7 +33,7 @@ static PetscErrorCode ChooseTargets(FMMCloud cloud, int set, int td, const doubl
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_rank(cloud->comm, &rank));
-  *unit  = PETSC_REAL_MIN;
+  *unit  = DBL_MIN;
   *norm2 = 0;
   for (size_t i = 0; i < (size_t)cloud->n[set] * td; i++) *unit = PetscMax(*unit, fabs(u[i]));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, unit, 1, MPI_DOUBLE, MPI_MAX, cloud->comm));
