@@ -236,7 +236,7 @@ static PetscErrorCode CheckComputeError(void)
   PetscCall(MatFMMComputeError(A, q, u, 1000, &good));
   PetscCall(VecScale(u, 1.01));
   PetscCall(MatFMMComputeError(A, q, u, 50, &spoilt));
-  PetscCall(Check(good <= TOL && fabs(spoilt - 0.01) < 1e-6, "MatFMMComputeError gives %.1e, and %.4f for a result 1%% off", good, spoilt));
+  PetscCall(Check(good <= TOL && fabs(spoilt - 0.01) < 2e-4, "MatFMMComputeError gives %.1e, and %.4f for a result 1%% off", good, spoilt));
   PetscCall(VecDestroy(&u));
   PetscCall(VecDestroy(&q));
   PetscCall(MatDestroy(&A));

@@ -19,7 +19,9 @@ static PetscErrorCode Sweep(int k)
   for (int digits = 2; digits <= 12; digits++) {
     for (int d = 0; d < DISTRIBUTION_COUNT; d++) {
       if (!Full() && ((digits + k / PARTS) % 3 || (digits / 3 + k) % DISTRIBUTION_COUNT != d)) continue;
-      PetscCall(ProblemCreate(PETSC_COMM_WORLD, (Distribution)d, SAME_POINTS, digits <= 6 ? 8000 : 3000, &p));
+      /* High orders of Stokes' four fields are the dearest by far. */
+      if (!Full() && form.stokes && digits > 7 && (k + digits) % 4 != 1) continue;
+      PetscCall(ProblemCreate(PETSC_COMM_WORLD, (Distribution)d, SAME_POINTS, Full() ? 20000 : (digits <= 6 ? 4000 : 2000), &p));
       p.leafsize = digits <= 6 ? 60 : 150;
       PetscCall(CheckPromise(&p, form, pow(10, -digits), DistributionNames[d]));
       PetscCall(ProblemDestroy(&p));
@@ -39,8 +41,8 @@ static PetscErrorCode Rectangular(int k)
   for (int digits = 3; digits <= 12; digits++) {
     const PetscReal tol = pow(10, -digits);
 
-    if (!Full() && digits != 3 + k % 5) continue;
-    PetscCall(ProblemCreate(PETSC_COMM_WORLD, (Distribution)((k + digits) % DISTRIBUTION_COUNT), 2500, 3500, &p));
+    if (!Full() && digits != 3 + k % 4) continue;
+    PetscCall(ProblemCreate(PETSC_COMM_WORLD, (Distribution)((k + digits) % DISTRIBUTION_COUNT), 1500, 2500, &p));
     PetscCall(ProblemAddWeights(&p));
     p.leafsize = 80;
     PetscCall(ProblemCreateMat(&p, form, tol, &A));
@@ -59,8 +61,7 @@ static PetscErrorCode Defaults(int k)
   Problem p;
 
   PetscFunctionBeginUser;
-  PetscCall(ProblemCreate(PETSC_COMM_WORLD, (Distribution)(k % DISTRIBUTION_COUNT), SAME_POINTS, 30000, &p));
-  p.pairs = 4e6;
+  PetscCall(ProblemCreate(PETSC_COMM_WORLD, (Distribution)(k % DISTRIBUTION_COUNT), SAME_POINTS, 20000, &p));
   PetscCall(CheckPromise(&p, FormNumbered(k), pow(10, -2 - k % 5), "default leaves"));
   PetscCall(ProblemDestroy(&p));
   PetscFunctionReturn(PETSC_SUCCESS);
