@@ -1,4 +1,5 @@
 /* Registers the library's types with PETSc. */
+#include "bie/surface.h"
 #include "mat/matfmm.h"
 #include "sys/log.h"
 
@@ -23,6 +24,7 @@ PetscErrorCode PetscFMMInitializePackage(void)
   PetscCall(FMMRegisterEvents());
   PetscCall(MatRegister(MATFMM, MatCreate_FMM));
   PetscCall(DMRegister(DMFMM, DMCreate_FMM));
+  PetscCall(FMMSurfaceRegister());
   PetscCall(PetscRegisterFinalize(PetscFMMFinalizePackage));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

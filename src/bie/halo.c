@@ -1,0 +1,98 @@
+#include <petscsf.h>
+#include "bie/halo.h"
+#include "bie/list.h"
+
+static int Overlap(const FMMBounds *a, const FMMBounds *b)
+{
+  for (int d = 0; d < 3; d++) {
+    if (a->low[d] > b->high[d] || b->low[d] > a->high[d]) return 0;
+  }
+  return 1;
+}
+
+/* Lists the global indices of this rank's points in each rank's box, and that rank beside each. */
+static PetscErrorCode ListOffers(MPI_Comm comm, PetscInt n, const double x[], const FMMBounds *wanted, FMMIndices *points, FMMIndices *ranks)
+{
+  FMMBounds   own = FMMBoundsEmpty(), *boxes;
+  PetscMPIInt size;
+  PetscInt    end;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_size(comm, &size));
+  PetscCallMPI(MPI_Scan(&n, &end, 1, MPIU_INT, MPI_SUM, comm));
+  PetscCall(PetscMalloc1(size, &boxes));
+  PetscCallMPI(MPI_Allgather(wanted, sizeof(FMMBounds), MPI_BYTE, boxes, sizeof(FMMBounds), MPI_BYTE, comm));
+  for (PetscInt i = 0; i < n; i++) FMMBoundsAdd(&own, &x[3 * (size_t)i], 0);
+  for (PetscMPIInt rank = 0; rank < size; rank++) {
+    if (!Overlap(&own, &boxes[rank])) continue;
+    for (PetscInt i = 0; i < n; i++) {
+      if (!FMMBoundsHold(&boxes[rank], &x[3 * (size_t)i])) continue;
+      FMMArrayPush(points, end - n + i);
+      FMMArrayPush(ranks, rank);
+    }
+  }
+  PetscCall(PetscFree(boxes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Each rank is one root, which gathers the offers made to it. */
+static PetscErrorCode GatherOffers(MPI_Comm comm, const FMMIndices *points, const FMMIndices *ranks, FMMHalo *halo)
+{
+  const PetscInt *degree;
+  PetscSFNode    *remote;
+  PetscSF         sf;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(ranks->n, &remote));
+  for (PetscInt i = 0; i < ranks->n; i++) remote[i] = (PetscSFNode){.rank = ranks->at[i], .index = 0};
+  PetscCall(PetscSFCreate(comm, &sf));
+  PetscCall(PetscSFSetRankOrder(sf, PETSC_FALSE));
+  PetscCall(PetscSFSetGraph(sf, 1, ranks->n, NULL, PETSC_OWN_POINTER, remote, PETSC_OWN_POINTER));
+  PetscCall(PetscSFComputeDegreeBegin(sf, &degree));
+  PetscCall(PetscSFComputeDegreeEnd(sf, &degree));
+  halo->n = degree[0];
+  PetscCall(PetscCalloc3(3 * (size_t)halo->n, &halo->x, 3 * (size_t)halo->n, &halo->normals, halo->n, &halo->index));
+  PetscCall(PetscSFGatherBegin(sf, MPIU_INT, points->at, halo->index));
+  PetscCall(PetscSFGatherEnd(sf, MPIU_INT, points->at, halo->index));
+  PetscCall(PetscSFDestroy(&sf));
+  PetscCall(PetscIntSortSemiOrdered(halo->n, halo->index));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMHaloFetch(MPI_Comm comm, const FMMHalo *halo, PetscInt n, PetscInt bs, const double owned[], double copies[])
+{
+  PetscLayout layout;
+  PetscSF     sf;
+
+  PetscFunctionBegin;
+  PetscCall(PetscLayoutCreateFromSizes(comm, n, PETSC_DECIDE, 1, &layout));
+  PetscCall(PetscSFCreate(comm, &sf));
+  PetscCall(PetscSFSetGraphLayout(sf, layout, halo->n, NULL, PETSC_OWN_POINTER, halo->index));
+  PetscCall(FMMBroadcastRecords(sf, bs * sizeof(double), owned, copies));
+  PetscCall(PetscSFDestroy(&sf));
+  PetscCall(PetscLayoutDestroy(&layout));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMHaloCreate(MPI_Comm comm, PetscInt n, const double x[], const double normals[], const FMMBounds *wanted, FMMHalo *halo)
+{
+  FMMIndices points = {0}, ranks = {0};
+  int        oriented = n && normals;
+
+  PetscFunctionBegin;
+  PetscCall(ListOffers(comm, n, x, wanted, &points, &ranks));
+  PetscCall(GatherOffers(comm, &points, &ranks, halo));
+  PetscCall(PetscFree(points.at));
+  PetscCall(PetscFree(ranks.at));
+  PetscCall(FMMHaloFetch(comm, halo, n, 3, x, halo->x));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &oriented, 1, MPI_INT, MPI_LOR, comm));
+  if (oriented) PetscCall(FMMHaloFetch(comm, halo, n, 3, normals, halo->normals));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMHaloDestroy(FMMHalo *halo)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscFree3(halo->x, halo->normals, halo->index));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

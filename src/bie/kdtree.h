@@ -1,0 +1,27 @@
+/* A k-d tree over points on one rank, for searches by distance. */
+#pragma once
+#include "bie/list.h"
+#include "bie/vec3.h"
+
+typedef struct {
+  double   x[3];
+  PetscInt index; /* in the caller's array */
+} FMMKDPoint;
+
+typedef struct {
+  double at;
+  int    axis;
+} FMMKDCut;
+
+/* A range of n points is cut before its point n / 2, so points near in the array are near in space. */
+typedef struct {
+  PetscInt    n;
+  FMMKDPoint *points;
+  FMMKDCut   *cuts; /* by the point that follows each */
+} FMMKDTree;
+
+PETSC_INTERN PetscErrorCode FMMKDTreeCreate(PetscInt n, const double x[], FMMKDTree *);
+PETSC_INTERN PetscErrorCode FMMKDTreeDestroy(FMMKDTree *);
+
+/* Replaces the list by the indices of the points in a closed ball. */
+PETSC_INTERN PetscErrorCode FMMKDTreeSearch(const FMMKDTree *, const double center[3], double radius, FMMIndices *);

@@ -1,0 +1,34 @@
+/* Polynomial maps from the square [-1, 1]^2 to space: the one form of geometry that quadrature sees. */
+#pragma once
+#include "bie/simd.h"
+#include "bie/vec3.h"
+
+#define FMM_MAX_PATCH_TERMS 17
+
+/*
+  x(u, v) is the sum of c[i][j] u^i v^j over i < terms[0] and j < terms[1]. Powers suit patches that are nearly
+  flat, and after a shift they give the distance from a point of the patch without cancellation.
+*/
+typedef struct {
+  int    terms[2];
+  double c[FMM_MAX_PATCH_TERMS][FMM_MAX_PATCH_TERMS][4]; /* the fourth component is 0 */
+} FMMPatch;
+
+typedef void FMMPatchMap(const void *ctx, double u, double v, double x[3]);
+
+/* Interpolates a map at terms x terms Chebyshev points, the edges among them, so that patches which share an edge leave no gap. */
+PETSC_INTERN void FMMPatchFit(int terms, FMMPatchMap *, const void *ctx, FMMPatch *);
+/* part(u, v) = patch(center + half (u, v)), less the terms that are lost in rounding. */
+PETSC_INTERN void FMMPatchRestrict(const FMMPatch *, const double center[2], const double half[2], FMMPatch *part);
+/* Drops the highest terms, as far as they move no point by more than this fraction of the patch's smaller side. */
+PETSC_INTERN void FMMPatchTruncate(FMMPatch *, double fraction);
+/* The point and, unless tangents is NULL, the derivatives by u and v. */
+PETSC_INTERN void FMMPatchEvaluate(const FMMPatch *, double u, double v, double x[3], double tangents[2][3]);
+/* The point and the unit normal; returns the area element. */
+PETSC_INTERN double FMMPatchNormal(const FMMPatch *, double u, double v, double x[3], double normal[3]);
+/* Makes the patch relative to its point (0, 0), which it returns. */
+PETSC_INTERN void FMMPatchRemoveCenter(FMMPatch *, double center[3]);
+
+/* To and from 3 terms^2 numbers. */
+PETSC_INTERN void FMMPatchPack(const FMMPatch *, int terms, double packed[]);
+PETSC_INTERN void FMMPatchUnpack(int terms, const double packed[], FMMPatch *);

@@ -1,0 +1,131 @@
+/* Integrals of a kernel over panels that are too near a target for the nodes' own rule, and the sparse matrix that they make. */
+#pragma once
+#include "bie/halo.h"
+#include "bie/panel/panel.h"
+#include "mat/layer.h"
+
+/*
+  outline.c. Along a line of a patch, n Gauss points err by about rho^(-2n), where rho + 1/rho is twice the aspect
+  (sum of distances to the line's ends, over its length) of the ellipse through the target. An outline holds three
+  lines in each direction.
+*/
+typedef struct {
+  double points[3][3][4]; /* at u, v = -1, 0, 1 */
+  double length[2][3];    /* of the lines along u, and along v */
+  double longest[2];
+  double bend; /* the largest sag of a line, over the longest length in its direction */
+} FMMOutline;
+
+PETSC_INTERN void FMMOutlineCreate(const FMMPatch *, FMMOutline *);
+/* The aspect of the ellipses outside which n points reach a tolerance. */
+PETSC_INTERN double    FMMOutlineAspect(int n, double tolerance);
+PETSC_INTERN PetscBool FMMOutlineIsClear(const FMMOutline *, double aspect, const double x[3]);
+/* The distance from the middle point beyond which all is clear. */
+PETSC_INTERN double FMMOutlineReach(const FMMOutline *, double aspect);
+
+/* near.c: for each of this rank's panels, the targets of any rank that are not clear of it. */
+typedef struct {
+  FMMHalo    halo;
+  PetscInt  *start; /* of each panel's part of the list */
+  FMMIndices list;  /* places in the halo */
+  PetscInt   most;  /* on one panel */
+} FMMPairs;
+
+/* Collective. Gives up, leaving near->start NULL on every rank, once any rank's list is longer than limit. */
+PETSC_INTERN PetscErrorCode FMMPairsCreate(MPI_Comm, const FMMPanels *, double aspect, PetscInt n, const double x[], const double normals[], double limit,
+                                           FMMPairs *);
+PETSC_INTERN PetscErrorCode FMMPairsDestroy(FMMPairs *);
+
+/* rule.c: a batch of quadrature points on one panel, and the sums over them. */
+#define FMM_RULE_SIZE 520 /* not a power of two, whose strides would collide in the cache */
+#define FMM_RULE_ROWS 36
+
+typedef struct {
+  double   x[3], normal[3];
+  double   t[2]; /* the panel's parameters, if it is on the panel */
+  PetscInt on, slot;
+} FMMTarget;
+
+/* How a patch's parameters give the panel's: center + half (u, v). */
+typedef struct {
+  double center[2], half[2];
+} FMMWindow;
+
+/* The arrays come first, so that they start on cache lines if the rule does. */
+typedef struct {
+  double             y[3][FMM_RULE_SIZE], normals[3][FMM_RULE_SIZE], weights[FMM_RULE_SIZE], t[2][FMM_RULE_SIZE];
+  double             lagrange[2][FMM_MAX_PANEL_ORDER][FMM_RULE_SIZE], products[FMM_MAX_PANEL_ORDER * FMM_MAX_PANEL_ORDER][FMM_RULE_SIZE];
+  double             kernel[FMM_RULE_ROWS][FMM_RULE_SIZE], sums[FMM_RULE_ROWS * FMM_MAX_PANEL_ORDER * FMM_MAX_PANEL_ORDER];
+  FMMEvaluator       evaluator;
+  const FMMLagrange *basis;
+  PetscInt           collapsed;
+  int                entries; /* in the kernel's block */
+  int                n;
+  double            *integrals; /* [slot][entry][node], added to */
+  double             flops;
+} FMMRule;
+
+/* The points with parameter `fixed` at the value s and the other at scale t[k], with the weights factor w[k]. */
+typedef struct {
+  int           fixed, n;
+  double        s, scale, factor;
+  const double *t, *w; /* readable up to a multiple of 8 */
+} FMMLine;
+
+static inline PetscBool FMMRuleHasRoom(const FMMRule *rule, int n)
+{
+  return (PetscBool)(rule->n + n + 8 <= FMM_RULE_SIZE);
+}
+
+PETSC_INTERN void FMMRuleAddLine(FMMRule *, const FMMPatch *, const FMMWindow *, const FMMLine *);
+/* Adds the batch's share to the integrals of targets whose x is relative to the patch, and empties it. */
+PETSC_INTERN void FMMRuleApply(FMMRule *, PetscInt n, const FMMTarget[]);
+
+/* The Gauss-Legendre rules on [-1, 1], by their numbers of points. */
+#define FMM_MAX_GAUSS 32
+typedef struct {
+  double x[FMM_MAX_GAUSS + 1][FMM_MAX_GAUSS], w[FMM_MAX_GAUSS + 1][FMM_MAX_GAUSS];
+} FMMGauss;
+
+/* polar.c: integrates over a patch for a target on it, at t. Returns false, with nothing done, if the patch is too distorted. */
+PETSC_INTERN PetscBool FMMPolarIntegrate(FMMRule *, const FMMGauss *, double tolerance, const FMMPatch *, const FMMWindow *, const double t[2],
+                                         const FMMTarget *);
+
+/* integrate.c */
+typedef struct _n_FMMIntegrator *FMMIntegrator;
+
+/* A hypersingular kernel, of order 1/R^3, needs more digits from the parts of a panel that are nearest. */
+PETSC_INTERN PetscErrorCode FMMIntegratorCreate(FMMEvaluator, const FMMLagrange *, double tolerance, PetscBool hypersingular, PetscInt most_targets,
+                                                FMMIntegrator *);
+PETSC_INTERN PetscErrorCode FMMIntegratorDestroy(FMMIntegrator *);
+/*
+  Adds to integrals[slot][entry][node] the integral over a panel of the kernel's entry times the node's basis function,
+  for each target. Consumes the targets. Returns the slot of a target that lies on the panel to within
+  rounding without being marked so, whose integrals leave out a vanishing neighbourhood of it; or -1.
+*/
+PETSC_INTERN PetscInt FMMIntegrate(FMMIntegrator, const FMMPatch *, PetscInt collapsed, PetscInt n, FMMTarget[], double integrals[]);
+
+/* correction.c */
+#define FMM_TIGHTEST 1e-12 /* tolerance of an operator */
+
+typedef struct {
+  const FMMPanels     *panels;
+  const FMMPanelNodes *nodes;
+  double               tolerance;
+  PetscBool            on_surface; /* the targets are the nodes */
+  PetscBool            hypersingular;
+  double               jump;     /* of the potential across the surface, for a unit density */
+  double               diagonal; /* is added to it */
+  PetscErrorCode (*monitor)(void *ctx, double fraction);
+  void *ctx;
+} FMMCorrectionTask;
+
+typedef struct {
+  double    cancellation; /* how much larger the point sum's near entries are than the operator's */
+  double    crowding;     /* the largest weight over distance squared */
+  PetscBool touching;     /* a target lies on a panel that is not its own, on this rank */
+  double    place[3];
+} FMMCorrectionReport;
+
+/* Collective: the accurate integrals less the point sum's entries, for the near pairs of an operator from the nodes to its targets. */
+PETSC_INTERN PetscErrorCode FMMCorrectionCreate(Mat, const FMMCorrectionTask *, Mat *correction, FMMCorrectionReport *);
