@@ -1,7 +1,7 @@
 # petscfmm. Targets: all (default), setup, demo, test, bench, lint, format, install, clean.
 BUILD   ?= build
 PREFIX  ?= /usr/local
-CFLAGS  ?= -O2 -g
+CFLAGS  ?= -O2
 VERSION := 0.1.0
 SONAME  := libpetscfmm.so.0
 

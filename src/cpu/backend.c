@@ -82,8 +82,12 @@ static PetscErrorCode SetUp(FMMPlan plan)
   }
   PetscCall(FMMBufferCreate(plan->threads, &work->threads));
   for (FMMThread *thread = work->threads; thread < work->threads + plan->threads; thread++) {
-    for (int single = 0; single < 2; single++) PetscCall(FMMBufferCreate_Private(FMMBackendMicro(plan->backend, (PetscBool)single)->sum_scratch[plan->columns > 1], &thread->pairs[single]));
-    PetscCall(FMMBufferCreate_Private(FMMBackendMicro(plan->backend, plan->accuracy.single)->transform_scratch, &thread->transform));
+    for (int single = 0; single < 2; single++) {
+      const FMMMicro *micro = FMMBackendMicro(plan->backend, (PetscBool)single);
+
+      PetscCall(FMMBufferCreate_Private(micro->sum_scratch[plan->columns > 1], &thread->pairs[single]));
+      PetscCall(FMMBufferCreate_Private(micro->transform_scratch, &thread->transform[single]));
+    }
     PetscCall(FMMBufferCreate(work->batch * row, &thread->in));
     PetscCall(FMMBufferCreate(work->batch * row, &thread->out));
     PetscCall(FMMBufferCreate(2 * box_rows * nodes, &thread->nodes));
@@ -99,7 +103,7 @@ static PetscErrorCode Destroy(FMMPlan plan)
 
   PetscFunctionBegin;
   for (FMMThread *thread = work->threads; thread < work->threads + plan->threads; thread++) {
-    void *buffers[] = {&thread->pairs[0], &thread->pairs[1], &thread->transform, &thread->in, &thread->out, &thread->nodes};
+    void *buffers[] = {&thread->pairs[0], &thread->pairs[1], &thread->transform[0], &thread->transform[1], &thread->in, &thread->out, &thread->nodes};
 
     for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(buffers); i++) PetscCall(FMMBufferDestroy(buffers[i]));
   }

@@ -7,7 +7,7 @@
 
 /* One thread's room, and its count of flops. */
 typedef struct {
-  void   *pairs[2], *transform; /* the micro-kernels' scratch; the first by precision */
+  void   *pairs[2], *transform[2]; /* the micro-kernels' scratch, by precision */
   double *in, *out;             /* a batch of rows */
   double *nodes;                /* one box's values at nodes, twice */
   double  flops;
@@ -18,7 +18,7 @@ typedef struct {
   int        batch; /* rows, a multiple of a box's */
   char      *spectra;
   ptrdiff_t *rows[2]; /* of the sources' and the targets' spectra */
-  const FMMTransform *transforms[FMM_MAX_ORDER + 1];
+  const FMMTransform *transforms[2][FMM_MAX_ORDER + 1]; /* by precision and order */
 } FMMWork;
 
 typedef void FMMSectionFn(FMMPlan, const void *ctx, int section, FMMThread *);

@@ -65,7 +65,7 @@ static void TransformSources(FMMPlan plan, const void *ctx, int section, FMMThre
     }
     FMMRunClassProduct(plan, count, nodes->pitch, check->n, check->pitch, nodes->synthesis, thread);
     for (PetscInt i = 0; i < count; i++)
-      pass->transform->micro->forward(pass->transform, thread->out + i * 8 * nodes->pitch, nodes->pitch, Spectra(plan, FMM_SOURCES), first + i, thread->transform);
+      pass->transform->micro->forward(pass->transform, thread->out + i * 8 * nodes->pitch, nodes->pitch, Spectra(plan, FMM_SOURCES), first + i, thread->transform[pass->tile->grid->single]);
     thread->flops += (double)count * TransformFlops(pass->transform);
   }
 }
@@ -98,7 +98,7 @@ static void TransformTargets(FMMPlan plan, const void *ctx, int section, FMMThre
     const PetscInt count = PetscMin(FMM_BATCH, end - first);
 
     for (PetscInt i = 0; i < count; i++)
-      pass->transform->micro->backward(pass->transform, Spectra(plan, FMM_TARGETS), first + i, thread->in + i * 8 * grid_pitch, nodes->pitch, thread->transform);
+      pass->transform->micro->backward(pass->transform, Spectra(plan, FMM_TARGETS), first + i, thread->in + i * 8 * grid_pitch, nodes->pitch, thread->transform[pass->tile->grid->single]);
     for (size_t a = 0; a < 8; a++)
       micro->product(count, (int)pitch, nodes->n, thread->in + a % 4 * 2 * grid_pitch + a / 4, 8 * grid_pitch, 2, nodes->analysis + a * nodes->n * pitch, pitch, thread->out + a * pitch, length, 0);
     for (PetscInt i = 0; i < count; i++) {
@@ -121,7 +121,7 @@ PetscErrorCode FMMPassVList(FMMPlan plan)
 
   PetscFunctionBegin;
   for (PetscInt i = 0; i < plan->tiles.n; i++) {
-    TilePass        pass  = {.tile = &plan->tiles.at[i], .transform = work->transforms[plan->tiles.at[i].grid->order]};
+    TilePass        pass  = {.tile = &plan->tiles.at[i], .transform = work->transforms[plan->tiles.at[i].grid->single][plan->tiles.at[i].grid->order]};
     const ptrdiff_t bytes = (ptrdiff_t)RowBytes(pass.tile, pass.transform);
 
     for (int t = 0; t < plan->threads; t++)
@@ -147,9 +147,9 @@ PetscErrorCode FMMSetUpVList(FMMPlan plan)
   PetscFunctionBegin;
   for (PetscInt i = 0; i < plan->tiles.n; i++) {
     const FMMTile       *tile = &plan->tiles.at[i];
-    const FMMTransform **t    = &work->transforms[tile->grid->order];
+    const FMMTransform **t    = &work->transforms[tile->grid->single][tile->grid->order];
 
-    if (!*t) FMMCallLogged(FMM_EVENT_OPERATORS, FMMTransformGet(FMMBackendMicro(plan->backend, plan->accuracy.single), tile->grid->order, t));
+    if (!*t) FMMCallLogged(FMM_EVENT_OPERATORS, FMMTransformGet(FMMBackendMicro(plan->backend, tile->grid->single), tile->grid->order, t));
     rows  = PetscMax(rows, (*t)->nvectors);
     bytes = PetscMax(bytes, ((*t)->nvectors + plan->threads) * RowBytes(tile, *t));
   }

@@ -1,7 +1,6 @@
 /* The basis of a box's smooth fields, and the translations between a box and its children. */
 #include "expansion/fit.h"
 #include <petscdt.h>
-double FMMTune(const char*,double);
 
 static FMMBasis *bases;
 
@@ -42,8 +41,8 @@ static PetscErrorCode WeightedKernel(int n, const double x[], const Samples *box
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A Fibonacci lattice on an octant of the sphere, moved along its rays onto the ball of the given norm. */
-static void SpreadOverOctant(int n, double norm, double radius, double x[])
+/* A Fibonacci lattice on an octant of the sphere, moved along its rays onto a cube. */
+static void SpreadOverOctant(int n, double half_width, double x[])
 {
   for (int i = 0; i < n; i++, x += 3) {
     const double angle = PETSC_PI / 2 * fmod(0.3 + i * (sqrt(5) - 1) / 2, 1), z = (i + 0.5) / n;
@@ -51,10 +50,56 @@ static void SpreadOverOctant(int n, double norm, double radius, double x[])
     x[0] = sqrt(1 - z * z) * cos(angle);
     x[1] = sqrt(1 - z * z) * sin(angle);
     x[2] = z;
-    const double stretch = radius / pow(pow(x[0], norm) + pow(x[1], norm) + pow(x[2], norm), 1 / norm);
+    const double stretch = half_width / PetscMax(PetscMax(x[0], x[1]), z);
 
     for (int d = 0; d < 3; d++) x[d] *= stretch;
   }
+}
+
+static double Dot(int n, const double a[], const double b[])
+{
+  double sum = 0;
+
+#pragma omp simd reduction(+ : sum)
+  for (int i = 0; i < n; i++) sum += a[i] * b[i];
+  return sum;
+}
+
+/* Gram-Schmidt with one pivot for all classes: each point is the candidate that those before it predict worst. */
+static PetscErrorCode ChooseCheckPoints(int n, double half_width, double x[])
+{
+  const int ncandidates = 5 * n + 60, nsources = 2 * n + 20;
+  double   *candidates, *sources, *pivot, *residuals, *unexplained;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc4(3 * ncandidates, &candidates, 3 * nsources, &sources, nsources, &pivot, ncandidates, &unexplained));
+  SpreadOverOctant(ncandidates, half_width, candidates);
+  SpreadOverOctant(nsources, 1, sources);
+  PetscCall(FMMClassKernel(ncandidates, candidates, nsources, sources, &residuals));
+  for (int i = 0, best = 0; i < n; i++) {
+    PetscCall(PetscArraycpy(x + 3 * i, candidates + 3 * best, 3));
+    PetscCall(PetscArrayzero(unexplained, ncandidates));
+    for (size_t a = 0; a < 8; a++) {
+      double *rows = residuals + a * ncandidates * nsources;
+
+      PetscCall(PetscArraycpy(pivot, rows + best * nsources, nsources));
+      const double norm2 = Dot(nsources, pivot, pivot);
+
+      for (int c = 0; c < ncandidates && norm2 > 0; c++, rows += nsources) {
+        const double part = Dot(nsources, pivot, rows) / norm2;
+
+#pragma omp simd
+        for (int j = 0; j < nsources; j++) rows[j] -= part * pivot[j];
+        unexplained[c] += Dot(nsources, rows, rows);
+      }
+    }
+    for (int c = 0; c < ncandidates; c++)
+      if (unexplained[c] > unexplained[best]) best = c;
+  }
+  PetscCall(PetscLogFlops(48.0 * n * ncandidates * nsources));
+  PetscCall(PetscFree(residuals));
+  PetscCall(PetscFree4(candidates, sources, pivot, unexplained));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /*
@@ -63,11 +108,13 @@ static void SpreadOverOctant(int n, double norm, double radius, double x[])
 */
 static PetscErrorCode Orthonormalize(int n, Samples *box, FMMNodes *check)
 {
+  /* Modes far below the basis's error would only magnify the pair loops' rounding. */
+  const double negligible = 0.03 * FMMCheckPointsError(n);
   double *x, *U, *S;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc3(3 * n, &x, n * n, &U, n, &S));
-  SpreadOverOctant(n, FMMTune("NORM",4), FMMTune("RAD",PetscClipInterval(4.6 - n / 100.0, 3.5, 4.4)), x);
+  PetscCall(ChooseCheckPoints(n, PetscClipInterval(4.3 - 0.05 * n, 3.45, 4.1), x));
   PetscCall(FMMNodesCreate(n, x, n, check));
   PetscCall(WeightedKernel(n, x, box, box->x, &box->psi));
   PetscCall(PetscMalloc1(8 * n * n, &box->from_check));
@@ -76,7 +123,7 @@ static PetscErrorCode Orthonormalize(int n, Samples *box, FMMNodes *check)
 
     PetscCall(FMMSingularValues(n, box->n, box->psi + (size_t)a * n * box->n, U, S));
     for (int i = 0; i < n; i++)
-      for (int c = 0; c < n; c++) B[i * n + c] = S[i] > PETSC_MACHINE_EPSILON / 8 ? U[c * n + i] / S[i] : 0;
+      for (int c = 0; c < n; c++) B[i * n + c] = S[i] > negligible ? U[c * n + i] / S[i] : 0;
     FMMStoreBothWays(n, n, B, check->synthesis + a * n * check->pitch, check->analysis + a * n * check->pitch);
   }
   PetscCall(PetscFree3(x, U, S));
@@ -121,14 +168,14 @@ static PetscErrorCode FitChild(const Samples *box, FMMBasis *basis)
 /* Shells through the region that V and W lists cover, as dense as the nearness of each asks. */
 static PetscErrorCode SampleFarField(const Samples *box, FMMBasis *basis)
 {
-  static const double radii[] = {3.15, 3.6, 4.6, 8};
+  static const double radii[] = {3.05, 3.5, 4.6, 8};
   const int           n = basis->check.n, shell = 2 * n + 40;
   double             *G;
 
   PetscFunctionBegin;
   basis->nfar = (int)PETSC_STATIC_ARRAY_LENGTH(radii) * shell;
   PetscCall(PetscMalloc2(3 * basis->nfar, &basis->far_points, 8 * n * basis->nfar, &basis->far_fields));
-  for (int r = 0; r < basis->nfar / shell; r++) SpreadOverOctant(shell, 32, radii[r], basis->far_points + 3 * r * shell);
+  for (int r = 0; r < basis->nfar / shell; r++) SpreadOverOctant(shell, radii[r], basis->far_points + 3 * r * shell);
   PetscCall(WeightedKernel(basis->nfar, basis->far_points, box, box->x, &G));
   for (size_t a = 0; a < 8; a++) PetscCall(FMMMultiply("N", "T", n, basis->nfar, box->n, box->psi + a * n * box->n, G + a * basis->nfar * box->n, basis->far_fields + a * n * basis->nfar));
   PetscCall(PetscFree(G));

@@ -73,7 +73,7 @@ static inline int FMMOffsetIndex(int dx, int dy, int dz)
 */
 PETSC_INTERN PetscErrorCode FMMGridSpectra(int order, void (*keep)(int, const double[], void *), void *ctx);
 
-/* The relative error of a grid's translations, and the check points that match an error, for scattered points. */
-PETSC_INTERN double FMMOrderError(int order);
-PETSC_INTERN int    FMMOrderForError(double error);
+/* The relative errors, for scattered points, of a grid's translations and of a basis; and the basis for an error. */
+PETSC_INTERN double FMMOrderError(int order, PetscBool single);
+PETSC_INTERN double FMMCheckPointsError(int ncheck);
 PETSC_INTERN int    FMMCheckPointsForError(double error);

@@ -1,12 +1,11 @@
 /* Equivalent densities on a regular grid, and the spectra that translate them. */
 #include "expansion/fit.h"
 #include <fftw3.h>
-double FMMTune(const char*,double);
 
 /* Low orders are best a little inside the box's faces, and high orders outside. */
 static double Spacing(int order)
 {
-  return 2 * FMMTune("GRID",PetscMin(0.8 + 0.05 * order, 1.2)) / (order - 1);
+  return 2 * PetscMin(0.8 + 0.05 * order, 1.15) / (order - 1);
 }
 
 /*
@@ -16,7 +15,7 @@ static double Spacing(int order)
 static PetscErrorCode Fit(const FMMBasis *basis, FMMGrid *grid)
 {
   const int    n = grid->half * grid->half * grid->half, k = basis->check.n, nfar = basis->nfar, rank = PetscMin(n, nfar);
-  const double damping = sqrt(nfar) * PetscMax(FMMTune("DAMP",0.03) * FMMOrderError(grid->order), grid->single ? FMMTune("DAMPF",2e-7) : 1e-15);
+  const double damping = sqrt(nfar) * PetscMax(0.1 * FMMOrderError(grid->order, PETSC_FALSE), grid->single ? 2e-6 : 0);
   double      *x, *G, *U, *S, *modes, *Q;
 
   PetscFunctionBegin;

@@ -1,26 +1,28 @@
-/* Errors of the Laplace single layer's V list between boxes of uniformly scattered points, in the root mean square. */
+/*
+  Measured errors of the Laplace single layer on points uniform in a cube, each with the other source of error made
+  negligible. They are first guesses only: assembly measures the error on the caller's points.
+*/
 #include "expansion/expansion.h"
-double FMMTune(const char*n,double v){const char*s=getenv(n);return s?atof(s):v;}
 
-double FMMOrderError(int order)
+double FMMOrderError(int order, PetscBool single)
 {
-  static const double errors[FMM_MAX_ORDER - FMM_MIN_ORDER + 1] = {9e-4, 7e-5, 6e-6, 3.5e-7, 2e-8, 1e-9, 1e-10, 1e-11, 1e-12, 1e-13, 2e-14, 4e-15};
+  static const double in_double[] = {1.4e-3, 1e-4, 8.6e-6, 5.5e-7, 2e-8, 1.1e-9, 6e-11, 7e-12, 8e-13, 8e-14, 1e-14, 2e-15};
+  static const double in_single[] = {1.4e-3, 1e-4, 8.8e-6, 1e-6, 2.4e-7};
+  const int           i = order - FMM_MIN_ORDER, last_single = (int)PETSC_STATIC_ARRAY_LENGTH(in_single) - 1;
 
-  return errors[order - FMM_MIN_ORDER];
+  return single ? in_single[PetscMin(i, last_single)] : in_double[i];
 }
 
-int FMMOrderForError(double error)
+double FMMCheckPointsError(int ncheck)
 {
-  int order = FMM_MIN_ORDER;
-
-  while (order < FMM_MAX_ORDER && FMMOrderError(order) > error) order++;
-  return order;
+  return 0.3 * pow(10, -1.3 * sqrt(ncheck));
 }
 
-/* The error is 0.3 * 10^(-1.3 sqrt(n)). An even n fills whole vectors of 16. */
+/* An even number fills whole vectors of 16. */
 int FMMCheckPointsForError(double error)
 {
-  const double root = log10(0.3 / PetscMax(error, FMMOrderError(FMM_MAX_ORDER))) / 1.3;
+  int ncheck = 4;
 
-  return (int)FMMTune("NC",2 * (int)ceil(PetscSqr(PetscMax(root, 1.5)) / 2));
+  while (FMMCheckPointsError(ncheck) > PetscMax(error, FMMOrderError(FMM_MAX_ORDER, PETSC_FALSE) / 2)) ncheck += 2;
+  return ncheck;
 }

@@ -9,7 +9,7 @@
 /* The measured error must be this part of the tolerance: the rest covers the sampling, and other densities. */
 #define MARGIN 0.5
 /* No expansion gains from a stricter goal. */
-#define STRICTEST_GOAL 1e-14
+#define STRICTEST_GOAL 1e-15
 /* Where expansions fail, a direct sum of at most so many pairs takes over. */
 #define DIRECT_PAIRS 1e10
 
@@ -87,10 +87,12 @@ static PetscErrorCode CreateVerifiedPlan(FMMOperator op, PetscBool transposed, P
     error = -1;
     if (op->settings.order != PETSC_DECIDE || (!(*plan)->basis && !FMMPlanUsesSingle(*plan))) break;
     FMMCallLogged(FMM_EVENT_VERIFY, FMMOperatorProbe(op, *plan, &error));
-    PetscCall(PetscInfo(NULL, "Order %d with %d check points has error %g for tolerance %g\n", (*plan)->accuracy.order, 8 * (*plan)->accuracy.ncheck, error, tol));
+    PetscCall(PetscInfo(NULL, "Order %d with %d check points has error %g for tolerance %g\n", (*plan)->accuracy.full.order, 8 * (*plan)->accuracy.ncheck, error, tol));
     if (error <= MARGIN * tol) break;
+    const PetscBool at_limit = (PetscBool)(goal <= STRICTEST_GOAL || ((*plan)->accuracy.full.order == FMM_MAX_ORDER && (*plan)->accuracy.ncheck == FMMCheckPointsForError(0)));
+
     PetscCall(FMMPlanDestroy(plan));
-    if (goal > STRICTEST_GOAL) goal = PetscMax(STRICTEST_GOAL, goal * PetscMax(1e-5, pow(0.6 * MARGIN * tol / error, attempt)));
+    if (!at_limit) goal = PetscMax(STRICTEST_GOAL, goal * PetscMax(1e-5, pow(0.6 * MARGIN * tol / error, attempt)));
     else {
       PetscCheck(pairs <= DIRECT_PAIRS, PETSC_COMM_SELF, PETSC_ERR_NOT_CONVERGED,
                  "The tolerance %g cannot be met on these points: the highest order leaves a relative error of %.1e, as happens when the field all but cancels", tol, error);

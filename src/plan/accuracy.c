@@ -1,25 +1,47 @@
 #include "plan/accuracy.h"
-double FMMTune(const char*,double);
 
-/* Rounding errors of single precision: in a coordinate within a box, and the least goals that it can meet. */
+/* Rounding errors of single precision: in a coordinate within a box, and the least that the pair loops can meet. */
 #define SINGLE_COORDINATE 1.5e-8
 #define SINGLE_NEAR       3e-7
-#define SINGLE_FAR        FMMTune("SF",3e-7)
+#define SINGLE_FAR        8e-7
+
+/* The part of the goal that the far field aims for, which leaves room below the margin that assembly demands. */
+#define AIM 0.38
+/* The finest level of a volume has a quarter of the field, or less, so a rung this much worse is worth offering. */
+#define CHEAPER_REACH 4
+
+/* From the cheapest to the most accurate. Single precision gains nothing past order 7, and costs half. */
+static void ChooseRungs(PetscBool allow_single, FMMAccuracy *a)
+{
+  FMMRung rung = {FMM_MIN_ORDER, allow_single}, before[2] = {rung, rung};
+
+  while (FMMRungError(rung) > a->translation && rung.order < FMM_MAX_ORDER) {
+    before[0] = before[1];
+    before[1] = rung;
+    rung      = rung.single && rung.order == 7 ? (FMMRung){7, PETSC_FALSE} : (FMMRung){rung.order + 1, rung.single};
+  }
+  a->full = rung;
+  for (int i = 0; i < 2; i++) a->cheaper[i] = FMMRungError(before[i]) <= 2 * CHEAPER_REACH * a->translation ? before[i] : rung;
+}
 
 FMMAccuracy FMMAccuracyChoose(FMMFormula f, double goal, PetscInt order, PetscBool allow_single)
 {
   const int derivatives = FMMFormulaDerivatives(f), power = 1 + 2 * derivatives + (f.family == FMM_STOKES);
-  /* Stokes' velocity is a derivative of its fields. Further derivatives shift the norm into the near field, which makes up for them. */
-  const double far = order != PETSC_DECIDE ? FMMOrderError((int)order) : goal * FMMTune("FAR", f.family == FMM_STOKES ? 0.05 : derivatives ? 0.15 : 0.3);
+  /*
+    Stokes' velocity is a derivative of its fields, which costs a factor that grows with the digits. The ports'
+    derivatives cost as much, but they also shift the norm into the near field, which makes up for it.
+  */
+  const double loss = f.family == FMM_STOKES ? 2.7 * log10(10 / goal) : 1;
+  const double far  = order == PETSC_DECIDE ? AIM * goal / loss : FMMOrderError((int)order, PETSC_FALSE);
   FMMAccuracy  a;
 
   a.near        = (FMMArithmetic){(PetscBool)(allow_single && goal >= SINGLE_NEAR * (1 + derivatives)), 0.3 * goal / power};
+  a.far         = (FMMArithmetic){(PetscBool)(allow_single && far >= SINGLE_FAR), 0.03 * far};
   a.close       = 2 * SINGLE_COORDINATE * (1 + derivatives) / goal;
-  a.single      = (PetscBool)(allow_single && far >= SINGLE_FAR * (f.family == FMM_STOKES ? 8 : 1));
-  a.far         = (FMMArithmetic){(PetscBool)(allow_single && far >= SINGLE_FAR), FMMTune("FE",0.2) * far};
-  a.translation = order != PETSC_DECIDE ? 0 : 0.8 * far;
-  a.order       = order != PETSC_DECIDE ? (int)order : FMMOrderForError(a.translation);
   a.ncheck      = FMMCheckPointsForError(0.6 * far);
+  a.translation = 0.8 * far;
+  if (order == PETSC_DECIDE) ChooseRungs(allow_single, &a);
+  else a.full = a.cheaper[0] = a.cheaper[1] = (FMMRung){(int)order, a.far.single};
   return a;
 }
 
@@ -35,14 +57,15 @@ static double PairCycles(FMMFormula f, FMMArithmetic arithmetic, PetscBool mutua
 
 FMMCosts FMMCostsEstimate(FMMFormula f, const FMMAccuracy *a, PetscBool same_points, int columns)
 {
-  const double fields = FMMFieldCount(f) * columns, nodes = PetscPowInt(2 * ((a->order + 1) / 2), 3);
-  const double lines = PetscSqr(2 * a->order - 1) * a->order / (a->single ? 8.0 : 4.0); /* cache lines in a spectrum */
-  const double shrink = a->translation > 0 && a->order > FMM_MIN_ORDER && FMMOrderError(a->order - 1) < 3 * a->translation ? 0.65 : 1; /* leaves one order down */
+  const double fields = FMMFieldCount(f) * columns, nodes = PetscPowInt(2 * ((a->full.order + 1) / 2), 3);
+  double       lines = FMMRungBytes(a->full) / 64; /* cache lines in a spectrum of the finest level */
 
+  for (int i = 1; i >= 0; i--)
+    if (FMMRungError(a->cheaper[i]) <= CHEAPER_REACH * a->translation) lines = PetscMin(lines, FMMRungBytes(a->cheaper[i]) / 64);
   return (FMMCosts){
-    .pair        = PairCycles(f, a->near, (PetscBool)(same_points && (columns == 1 || FMMFormulaIsSymmetric(f))), columns),
-    .translation = fields * lines * shrink * 1.1,
-    .box         = fields * (50 * lines * shrink + a->ncheck * (nodes + 32 * a->ncheck) / 6) + 1500 * columns,
+    .pair        = PairCycles(f, a->near, (PetscBool)(same_points && FMMHasMutualLoop(f, columns)), columns),
+    .translation = fields * lines * 1.1,
+    .box         = fields * (50 * lines + a->ncheck * (nodes + 32 * a->ncheck) / 6) + 1500 * columns,
     .point       = 4 * a->ncheck * (PairCycles(FMMFormulaToFields(f), a->far, PETSC_FALSE, columns) + PairCycles(FMMFormulaFromFields(f), a->far, PETSC_FALSE, columns)) + 25 * columns,
     .few         = (PetscInt)nodes * (same_points ? 2 : 1) * (a->near.single ? 2 : 1),
   };
@@ -57,6 +80,6 @@ PetscInt FMMLeafSizeChoose(const FMMCosts *costs, PetscInt64 npoints)
   const double best = sqrt(8.0 / 7 * (208 * costs->translation + costs->box) / (27 * costs->pair));
 
   /* A shallow tree saves little of the near field, as most of its leaves lie on the boundary. */
-  if ((double)npoints * costs->pair < FMMTune("BE",40) * best * costs->pair + 2 * costs->point) return (PetscInt)PetscMax(npoints, 1);
+  if ((double)npoints * costs->pair < 40 * best * costs->pair + 2 * costs->point) return (PetscInt)PetscMax(npoints, 1);
   return (PetscInt)(FMM_FULL_OVER_TYPICAL * best);
 }

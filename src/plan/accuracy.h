@@ -6,18 +6,43 @@
 /* Right-hand sides in a blocked apply. */
 #define FMM_BLOCK_COLUMNS 16
 
+/* Whether backends can use each pair for both of its points. It is not worth the code for rare formulas, or long ones. */
+FMM_INLINE int FMMHasMutualLoop(FMMFormula f, int columns)
+{
+  if (columns > 1) return FMMFormulaIsSymmetric(f);
+  return f.source <= FMM_PORT_COMBINED && f.target != FMM_PORT_COMBINED && f.target != FMM_PORT_FIELDS && FMMFormulaDerivatives(f) <= 1 + (f.family == FMM_LAPLACE);
+}
+
 /* The arithmetic of a pair loop. */
 typedef struct {
   PetscBool single;
   double    error; /* allowed in 1 / R, in the root mean square */
 } FMMArithmetic;
 
+/* One way to run a level's V lists. */
+typedef struct {
+  int       order;
+  PetscBool single;
+} FMMRung;
+
+static inline double FMMRungError(FMMRung rung)
+{
+  return FMMOrderError(rung.order, rung.single);
+}
+
+/* Of one spectrum. */
+static inline double FMMRungBytes(FMMRung rung)
+{
+  return PetscSqr(2 * rung.order - 1) * rung.order * (rung.single ? 8.0 : 16.0);
+}
+
 typedef struct {
   FMMArithmetic near, far;   /* between points; between points and expansions */
   double        close;       /* in half-widths of a leaf: single precision loses too much of a closer pair's distance */
-  double        translation; /* the error allowed in V lists; 0 gives every level the full order */
-  PetscBool     single;      /* V lists */
-  int           order, ncheck;
+  int           ncheck;
+  double        translation; /* the error allowed in V lists */
+  FMMRung       full;        /* meets that on its own */
+  FMMRung       cheaper[2];  /* for levels that hold little of the field, the cheapest first; `full` where there are none */
 } FMMAccuracy;
 
 /* An order other than PETSC_DECIDE overrides the goal in the far field. */

@@ -170,7 +170,7 @@ PetscErrorCode FMMPlanNearField(FMMPlan plan, const FMMLists *lists)
 {
   const FMMTree     *tree = &plan->domain->tree;
   const FMMBoxPairs *u    = &lists->u;
-  Builder            b    = {.plan = plan, .mutual = (PetscBool)(plan->domain->cloud->same && (plan->columns == 1 || FMMFormulaIsSymmetric(plan->kernel.formula)))};
+  Builder            b    = {.plan = plan, .mutual = (PetscBool)(plan->domain->cloud->same && FMMHasMutualLoop(plan->kernel.formula, plan->columns))};
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc3(tree->nlocal, &b.thread, tree->boxes.n, &b.bounds[FMM_SOURCES], tree->nlocal, &b.bounds[FMM_TARGETS]));

@@ -91,7 +91,7 @@ static PetscErrorCode SetUpExpansions(FMMPlan plan, const FMMLists *lists)
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &far, 1, MPI_INT, MPI_MAX, plan->domain->cloud->comm));
   if (!far) PetscFunctionReturn(PETSC_SUCCESS);
   FMMCallLogged(FMM_EVENT_OPERATORS, FMMBasisGet(plan->accuracy.ncheck, &plan->basis));
-  FMMCallLogged(FMM_EVENT_OPERATORS, FMMGridGet(plan->basis, plan->accuracy.order, plan->accuracy.single, &plan->grid));
+  FMMCallLogged(FMM_EVENT_OPERATORS, FMMGridGet(plan->basis, plan->accuracy.full.order, plan->accuracy.full.single, &plan->grid));
   plan->slot_size = (size_t)plan->columns * FMMFieldCount(plan->kernel.formula) * 8 * plan->basis->check.pitch;
   plan->nslots[0] = tree->boxes.n;
   plan->nslots[1] = tree->nlocal;
@@ -189,22 +189,23 @@ PetscErrorCode FMMPlanDestroy(FMMPlan *handle)
 
 PetscErrorCode FMMPlanView(FMMPlan plan, PetscViewer viewer)
 {
-  const FMMAccuracy *a     = &plan->accuracy;
-  const MPI_Comm     comm  = plan->domain->cloud->comm;
-  double             bytes = plan->bytes + FMMDomainBytes(plan->domain), most;
-  int                least = a->order;
+  static const char *const precisions[] = {"double", "single", "single on fine levels"};
+  const FMMAccuracy       *a            = &plan->accuracy;
+  const MPI_Comm           comm         = plan->domain->cloud->comm;
+  double                   bytes = plan->bytes + FMMDomainBytes(plan->domain), most[3] = {bytes, 0, 0}; /* and whether a tile has a lower order, or single precision */
 
   PetscFunctionBegin;
-  for (PetscInt t = 0; t < plan->tiles.n; t++) least = PetscMin(least, plan->tiles.at[t].grid->order);
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &least, 1, MPI_INT, MPI_MIN, comm));
-  PetscCallMPI(MPI_Allreduce(&bytes, &most, 1, MPI_DOUBLE, MPI_MAX, comm));
+  for (PetscInt t = 0; t < plan->tiles.n; t++) {
+    if (plan->tiles.at[t].grid->order < a->full.order) most[1] = 1;
+    if (plan->tiles.at[t].grid->single) most[2] = 1;
+  }
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, most, 3, MPI_DOUBLE, MPI_MAX, comm));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &bytes, 1, MPI_DOUBLE, MPI_SUM, comm));
-  if (plan->basis) PetscCall(PetscViewerASCIIPrintf(viewer, "order: %d%s, %d check points\n", a->order, least < a->order ? " (one less on fine levels)" : "", 8 * a->ncheck));
+  if (plan->basis) PetscCall(PetscViewerASCIIPrintf(viewer, "order: %d%s, %d check points\n", a->full.order, most[1] > 0 ? " (less on fine levels)" : "", 8 * a->ncheck));
   else PetscCall(PetscViewerASCIIPrintf(viewer, "order: none (direct sum)\n"));
   PetscCall(FMMDomainView(plan->domain, viewer));
   PetscCall(PetscViewerASCIIPrintf(viewer, "backend: %s, %d thread%s a rank\n", plan->backend->name, plan->threads, plan->threads == 1 ? "" : "s"));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "precision: near field %s, expansions %s, V lists %s\n", a->near.single ? "single" : "double", a->far.single ? "single" : "double",
-                                   a->single ? "single" : "double"));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "memory: %.1f MB, at most %.1f MB on a rank\n", bytes / 1e6, most / 1e6));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "precision: near field %s, expansions %s, V lists %s\n", precisions[a->near.single], precisions[a->far.single], precisions[a->full.single ? 1 : most[2] > 0 ? 2 : 0]));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "memory: %.1f MB, at most %.1f MB on a rank\n", bytes / 1e6, most[0] / 1e6));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

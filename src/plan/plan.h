@@ -176,5 +176,5 @@ PETSC_INTERN PetscErrorCode FMMPlanDestroy(FMMPlan *);
 
 static inline PetscBool FMMPlanUsesSingle(FMMPlan plan)
 {
-  return (PetscBool)(plan->accuracy.near.single || plan->accuracy.far.single || plan->accuracy.single);
+  return (PetscBool)(plan->accuracy.near.single || plan->accuracy.far.single || plan->accuracy.cheaper[0].single || plan->accuracy.cheaper[1].single);
 }

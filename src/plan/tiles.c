@@ -1,10 +1,9 @@
 /* V lists as work: an order for each level, and tiles whose spectra at one frequency stay in cache. */
 #include "plan/build.h"
 #include "sys/log.h"
-double FMMTune(const char*,double);
 
 /* Limits a tile's spectra at high orders. */
-#define TILE_BYTES FMMTune("TB",192e6)
+#define TILE_BYTES 192e6
 
 typedef struct {
   FMMPlan         plan;
@@ -32,15 +31,14 @@ static unsigned ChildrenWithSources(FMMPlan plan, PetscInt b)
 
 /*
   A level's share of the squared error is its share of the squared field. In a volume the finest levels have most of
-  the work and little of the field, so they may take one order less, the dearest first, while the sum allows it.
+  the work and little of the field, so they may take a cheaper rung, the dearest first, while the sum allows it.
 */
-static void ChooseOrders(FMMPlan plan, const FMMLists *lists, int order[FMM_MAX_LEVEL + 1])
+static void ChooseRungs(FMMPlan plan, const FMMLists *lists, FMMRung rung[FMM_MAX_LEVEL + 1])
 {
   const FMMAccuracy *a = &plan->accuracy;
   double             field[2][FMM_MAX_LEVEL + 1] = {{0}}, work[FMM_MAX_LEVEL + 1] = {0}, fields[2] = {0, 0}, total = 0;
 
-  for (int level = 0; level <= FMM_MAX_LEVEL; level++) order[level] = a->order;
-  if (a->order == FMM_MIN_ORDER) return;
+  for (int level = 0; level <= FMM_MAX_LEVEL; level++) rung[level] = a->full;
   for (const FMMFamilyList *f = lists->v.at; f < lists->v.at + lists->v.n; f++) {
     const int    level   = LevelOf(plan, f);
     const double targets = (double)FMMPlanTargets(plan, f->box).n;
@@ -57,18 +55,21 @@ static void ChooseOrders(FMMPlan plan, const FMMLists *lists, int order[FMM_MAX_
     fields[1] += field[1][level] = ldexp(field[0][level], 2 * level * FMMFormulaDerivatives(plan->kernel.formula));
     total += work[level];
   }
-  for (double spare = PetscSqr(a->translation) - PetscSqr(FMMOrderError(a->order));;) {
+  for (double spare = PetscSqr(a->translation) - PetscSqr(FMMRungError(a->full));;) {
     int dearest = 0;
 
     for (int level = 1; level <= FMM_MAX_LEVEL; level++)
       if (work[level] > work[dearest]) dearest = level;
-    if (work[dearest] <= total / 20) return;
-    const double added = PetscSqr(FMMOrderError(a->order - 1)) * PetscMax(field[0][dearest] / fields[0], field[1][dearest] / fields[1]);
-
+    if (work[dearest] <= total / 50) return;
     work[dearest] = 0;
-    if (added > spare) continue;
-    spare -= added;
-    order[dearest]--;
+    for (int i = 0; i < 2; i++) {
+      const double added = (PetscSqr(FMMRungError(a->cheaper[i])) - PetscSqr(FMMRungError(a->full))) * PetscMax(field[0][dearest] / fields[0], field[1][dearest] / fields[1]);
+
+      if (added <= 0 || added > spare) continue;
+      spare -= added;
+      rung[dearest] = a->cheaper[i];
+      break;
+    }
   }
 }
 
@@ -126,7 +127,7 @@ static PetscErrorCode AddGroup(const Builder *b, const FMMFamilyList *f, const F
 */
 static FMMOctant OriginOf(FMMPlan plan, const FMMFamilyList *f)
 {
-  const int levels = plan->kernel.formula.family != FMM_STOKES ? FMM_MAX_LEVEL : plan->accuracy.single ? 4 : 6;
+  const int levels = plan->kernel.formula.family != FMM_STOKES ? FMM_MAX_LEVEL : 4;
   PetscInt  b      = f->box;
 
   for (int up = 0; up < levels && b; up++) b = FMMPlanBox(plan, b)->parent;
@@ -139,8 +140,8 @@ static PetscErrorCode AddTile(Builder *b, const FMMGrid *grid, const PetscInt fa
   const FMMPlan        plan   = b->plan;
   const FMMFamilyList *v      = b->lists->v.at;
   const FMMOctant      origin = OriginOf(plan, &v[families[0]]);
-  const double         bytes  = PetscSqr(2 * grid->order - 1) * grid->order * (grid->single ? 8.0 : 16.0);
-  const PetscInt       room   = (PetscInt)PetscMin(FMMTune("TN",FMM_TILE_BOXES), TILE_BYTES / bytes) - 8 * FMM_NEIGHBORS;
+  const double         bytes  = FMMRungBytes((FMMRung){grid->order, grid->single});
+  const PetscInt       room   = (PetscInt)PetscMin(FMM_TILE_BOXES, TILE_BYTES / bytes) - 8 * FMM_NEIGHBORS;
   FMMTile              tile   = {.grid = grid};
   PetscInt             n      = 0;
 
@@ -171,10 +172,10 @@ PetscErrorCode FMMPlanTiles(FMMPlan plan, const FMMLists *lists)
   const PetscInt nboxes = plan->domain->tree.boxes.n;
   Builder        b      = {.plan = plan, .lists = lists};
   PetscInt      *families;
-  int            order[FMM_MAX_LEVEL + 1];
+  FMMRung        rung[FMM_MAX_LEVEL + 1];
 
   PetscFunctionBegin;
-  ChooseOrders(plan, lists, order);
+  ChooseRungs(plan, lists, rung);
   PetscCall(PetscCalloc3(nboxes, &b.tile_of, nboxes, &b.first_source, lists->v.n, &families));
   for (int level = 2; level <= FMM_MAX_LEVEL; level++) {
     const FMMGrid *grid = NULL;
@@ -182,7 +183,7 @@ PetscErrorCode FMMPlanTiles(FMMPlan plan, const FMMLists *lists)
 
     for (PetscInt i = 0; i < lists->v.n; i++)
       if (LevelOf(plan, &lists->v.at[i]) == level) families[n++] = i;
-    if (n) FMMCallLogged(FMM_EVENT_OPERATORS, FMMGridGet(plan->basis, order[level], plan->accuracy.single, &grid));
+    if (n) FMMCallLogged(FMM_EVENT_OPERATORS, FMMGridGet(plan->basis, rung[level].order, rung[level].single, &grid));
     for (PetscInt done = 0, taken = 0; done < n; done += taken) PetscCall(AddTile(&b, grid, families + done, n - done, &taken));
   }
   PetscCall(PetscFree3(b.tile_of, b.first_source, families));

@@ -89,14 +89,22 @@ FMM_INLINE void PairTile(FMMFormula f, int mutual, int width, int terms, int gua
   }
 }
 
+/* Vectors of points that the registers hold. Formulas that are long hide the latencies without help. */
+FMM_INLINE int TileWidth(FMMFormula f, int mutual)
+{
+  const int held = 3 + FMMTargetEntries(f) + 3 * FMMPortHasNormal(f.target) + mutual * (FMMSourceEntries(f) + 3 * FMMPortHasNormal(f.source));
+
+  if (FMM_VECTOR_BYTES == 16 || FMMFormulaDerivatives(f) > (f.family == FMM_LAPLACE)) return 1;
+  return 6 * held <= REGISTERS ? 4 : 3 * held <= REGISTERS ? 2 : 1;
+}
+
 FMM_INLINE void PairLoop(FMMFormula f, int mutual, int terms, int guarded, Panel *to, const Panel *from, Vector *lanes)
 {
-  const int held  = 3 + FMMTargetEntries(f) + 3 * FMMPortHasNormal(f.target) + mutual * (FMMSourceEntries(f) + 3 * FMMPortHasNormal(f.source));
-  const int width = FMM_VECTOR_BYTES == 16 ? 1 : 8 * held <= 5 * REGISTERS / 4 ? 4 : 16 * held <= 5 * REGISTERS ? 2 : 1;
+  const int width = TileWidth(f, mutual);
   int       first = 0;
 
-  for (; width > 1 && first + (width - 1) * LANES < to->count; first += width * LANES) PairTile(f, mutual, width, terms, guarded, to, first, from, lanes);
-  for (; width > 2 && first + LANES < to->count; first += 2 * LANES) PairTile(f, mutual, 2, terms, guarded, to, first, from, lanes);
+  for (; width > 2 && first + 3 * LANES < to->count; first += 4 * LANES) PairTile(f, mutual, 4, terms, guarded, to, first, from, lanes);
+  for (; width > 1 && first + LANES < to->count; first += 2 * LANES) PairTile(f, mutual, 2, terms, guarded, to, first, from, lanes);
   for (; first < to->count; first += LANES) PairTile(f, mutual, 1, terms, guarded, to, first, from, lanes);
 }
 
@@ -121,8 +129,7 @@ FMM_INLINE void RowLoop(FMMFormula f, int terms, const Real x[3], const Real m[3
     }
     r2 = FMMDot(r, r);
     InverseRoots(1, &r2, terms, 1, &inverse);
-    _Pragma("GCC unroll 4") for (int b = 0; b < sd; b++)
-    {
+    for (int b = 0; b < sd; b++) {
       Vector q[FMM_MAX_ENTRIES], u[FMM_MAX_ENTRIES];
 
       FMM_UNROLL
@@ -146,7 +153,7 @@ typedef struct {
 
 FMM_INLINE void PairLoops(FMMFormula f, int terms, int guarded, Panel *to, const Panel *from, Vector *lanes)
 {
-  if (lanes && f.target != FMM_PORT_FIELDS && f.source != FMM_PORT_FIELDS) PairLoop(f, 1, terms, guarded, to, from, lanes);
+  if (lanes && FMMHasMutualLoop(f, 1)) PairLoop(f, 1, terms, guarded, to, from, lanes);
   else PairLoop(f, 0, terms, guarded, to, from, NULL);
 }
 
