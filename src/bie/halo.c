@@ -55,7 +55,7 @@ static PetscErrorCode GatherOffers(MPI_Comm comm, const FMMIndices *points, cons
   PetscCall(PetscSFGatherBegin(sf, MPIU_INT, points->at, halo->index));
   PetscCall(PetscSFGatherEnd(sf, MPIU_INT, points->at, halo->index));
   PetscCall(PetscSFDestroy(&sf));
-  PetscCall(PetscIntSortSemiOrdered(halo->n, halo->index));
+  PetscCall(PetscSortInt(halo->n, halo->index));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

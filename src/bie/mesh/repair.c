@@ -113,7 +113,7 @@ typedef struct {
   PetscInt corners, lowest[4], face;
 } Key;
 
-static int CompareKeys(const void *a, const void *b, PETSC_UNUSED void *ctx)
+static int CompareKeys(const void *a, const void *b)
 {
   return memcmp(a, b, offsetof(Key, face));
 }
@@ -144,11 +144,11 @@ static PetscErrorCode RemoveRepeatedFaces(FMMMesh *mesh, Counts *counts)
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(mesh->nfaces, &keys));
   for (PetscInt f = 0; f < mesh->nfaces; f++) keys[f] = FaceKey(mesh, f);
-  PetscCall(PetscTimSort(mesh->nfaces, keys, sizeof(Key), CompareKeys, NULL));
+  if (mesh->nfaces) qsort(keys, mesh->nfaces, sizeof(Key), CompareKeys);
   for (PetscInt first = 0, end; first < mesh->nfaces; first = end) {
     PetscInt solid = 0, kept = keys[first].face;
 
-    for (end = first; end < mesh->nfaces && !CompareKeys(&keys[first], &keys[end], NULL); end++) {
+    for (end = first; end < mesh->nfaces && !CompareKeys(&keys[first], &keys[end]); end++) {
       solid += mesh->faces[keys[end].face].solid;
       kept = PetscMin(kept, keys[end].face);
     }

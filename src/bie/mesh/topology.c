@@ -7,7 +7,7 @@ typedef struct {
   PetscInt side;      /* 4 * face + edge */
 } Edge;
 
-static int CompareEdges(const void *left, const void *right, PETSC_UNUSED void *ctx)
+static int CompareEdges(const void *left, const void *right)
 {
   const Edge *a = left, *b = right;
 
@@ -55,7 +55,7 @@ static PetscErrorCode SortEdges(const FMMMesh *mesh, PetscInt *n, Edge edges[])
       if (a != b) edges[(*n)++] = (Edge){PetscMin(a, b), PetscMax(a, b), 4 * f + k};
     }
   }
-  PetscCall(PetscTimSort(*n, edges, sizeof(Edge), CompareEdges, NULL));
+  if (*n) qsort(edges, *n, sizeof(Edge), CompareEdges);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -75,7 +75,7 @@ static PetscInt RunLength(PetscInt n, const Edge edges[])
 {
   PetscInt length = 1;
 
-  while (length < n && !CompareEdges(edges, &edges[length], NULL)) length++;
+  while (length < n && !CompareEdges(edges, &edges[length])) length++;
   return length;
 }
 

@@ -97,7 +97,7 @@ static PetscErrorCode ReadNodes(Reader *r)
   }
   FMMScanCheck(scan, r->mesh->nvertices - first == total, "the header claims %" PetscInt_FMT " nodes, but there are %" PetscInt_FMT, total,
                r->mesh->nvertices - first);
-  PetscCall(PetscIntSortSemiOrderedWithArray(scan->tags.n, scan->tags.at, scan->places.at));
+  PetscCall(PetscSortIntWithArray(scan->tags.n, scan->tags.at, scan->places.at));
   for (PetscInt i = 1; i < scan->tags.n; i++)
     FMMScanCheck(scan, scan->tags.at[i] != scan->tags.at[i - 1], "two nodes have the number %" PetscInt_FMT, scan->tags.at[i]);
   PetscFunctionReturn(PETSC_SUCCESS);
