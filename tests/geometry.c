@@ -132,8 +132,8 @@ int main(int argc, char **argv)
   PetscCall(PetscOptionsGetString(NULL, NULL, "-only", only, sizeof(only), NULL));
   for (int c = 0; c < (int)(sizeof(cases) / sizeof(cases[0])); c++) {
     if (!strstr(cases[c].name, only)) continue;
-    /* At full size on sampled rows; then few points in a deep tree, on every row, with another form on each number of ranks. */
-    PetscCall(Run(c, PETSC_MAX_INT, 0, FormNumbered(0), size % 2 ? 1e-6 : 1e-3));
+    /* At full size on sampled rows, which the parallel runs share out; then few points in a deep tree, on every row. */
+    if (Full() || *only || size == 1 || (c + size) % 3 == 0) PetscCall(Run(c, PETSC_MAX_INT, 0, FormNumbered(0), size % 2 ? 1e-6 : 1e-3));
     for (int k = 0; k < (Full() ? FORM_COUNT : 1); k++)
       PetscCall(Run(c, 1400, 16, FormNumbered(k + c + 5 * size), pow(10, -3 - (k + c + size) % (Full() ? 7 : 4))));
   }

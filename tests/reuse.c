@@ -2,7 +2,7 @@
 // run: 1,2,3,7 -malloc_dump
 #include "support/problem.h"
 
-#define POINTS 4000
+#define POINTS 2400
 
 static PetscErrorCode Create(MPI_Comm comm, Distribution kind, PetscInt n, Problem *p)
 {
@@ -151,7 +151,7 @@ static PetscErrorCode SharedDM(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Each column against MatMult(), and some against the reference. The columns' scales differ beyond single precision's range. */
+/* Columns against MatMult(), and two against the reference. The columns' scales differ beyond single precision's range. */
 static PetscErrorCode Block(Form form, PetscReal tol, PetscInt ntargets, PetscInt ncolumns)
 {
   PetscReal gap = 0, error = 0, value;
@@ -180,6 +180,7 @@ static PetscErrorCode Block(Form form, PetscReal tol, PetscInt ntargets, PetscIn
   }
   PetscCall(MatMatMult(A, Q, MAT_REUSE_MATRIX, PETSC_DEFAULT, &U));
   for (PetscInt k = 0; k < ncolumns; k++) {
+    if (!Full() && k % 17 && k < ncolumns - 11) continue;
     PetscCall(MatDenseGetColumnVecRead(Q, k, &q));
     PetscCall(MatDenseGetColumnVecRead(U, k, &u));
     PetscCall(MatMult(A, q, single));

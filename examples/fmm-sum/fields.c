@@ -13,6 +13,12 @@ static int IsPadding(char c, char separator)
   return c == ' ' || (c == '\t' && separator != '\t');
 }
 
+/* Where fields can hold text, as in "atom #3" or "#N/A", a comment's # must stand alone. */
+static int StartsComment(const char *c, char separator)
+{
+  return *c == '#' && isblank(c[-1]) && (separator == ' ' || !c[1] || c[1] == ' ');
+}
+
 void FieldsSplit(const char line[], char separator, Fields *fields)
 {
   const char *c   = line;
@@ -26,8 +32,7 @@ void FieldsSplit(const char line[], char separator, Fields *fields)
     if (*c == '"') {
       for (c++; *c && (*c != '"' || *++c == '"'); c++) *out++ = *c;
     }
-    /* A # after a blank starts a comment; one in a name or a spreadsheet's #N/A does not. */
-    for (; !Ends(*c, separator) && !(*c == '#' && c > line && isblank(c[-1]) && c[-1] != (separator == '\t' ? '\t' : 0)); c++) *out++ = *c;
+    for (; !Ends(*c, separator) && !(c > line && StartsComment(c, separator)); c++) *out++ = *c;
     while (out > start && isblank(out[-1])) out--;
     *out++ = 0;
     start += strspn(start, " ");
