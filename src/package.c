@@ -31,7 +31,7 @@ PetscErrorCode PetscFMMInitializePackage(void)
 
 /* What -dll_append calls. */
 PETSCFMM_EXTERN PetscErrorCode PetscDLLibraryRegister_petscfmm(void);
-PetscErrorCode PetscDLLibraryRegister_petscfmm(void)
+PetscErrorCode                 PetscDLLibraryRegister_petscfmm(void)
 {
   return PetscFMMInitializePackage();
 }

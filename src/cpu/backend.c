@@ -55,7 +55,8 @@ void FMMRunPairSum(FMMPlan plan, FMMArithmetic arithmetic, FMMPairSum *sum, FMMT
   sum->terms   = FMMMicroTerms(micro, arithmetic.error);
   micro->sum(sum, thread->pairs[arithmetic.single]);
   thread->flops += CountPoints(&sum->to) * CountPoints(&sum->from) *
-                   (FMMDistanceFlops(sum->terms) + (plan->columns == 1 ? ways * FMMFormulaFlops(f) : sd * (FMMFormulaFlops(f) + ways * 2 * FMMTargetEntries(f) * plan->columns)));
+                   (FMMDistanceFlops(sum->terms) +
+                    (plan->columns == 1 ? ways * FMMFormulaFlops(f) : sd * (FMMFormulaFlops(f) + ways * 2 * FMMTargetEntries(f) * plan->columns)));
 }
 
 void FMMRunClassProduct(FMMPlan plan, PetscInt nrows, int n, int k, int in_pitch, const double M[], FMMThread *thread)
@@ -116,7 +117,11 @@ static PetscErrorCode Destroy(FMMPlan plan)
 
 #define CPU_BACKEND(name, in_double, in_single) \
   { \
-    name, SetUp, Destroy, {FMMPassUpward, FMMPassNearOwn, FMMPassNearGhost, FMMPassXList, FMMPassVList, FMMPassWList, FMMPassDownward}, (const FMMMicro *const[]){in_double, in_single} \
+    name, SetUp, Destroy, {FMMPassUpward, FMMPassNearOwn, FMMPassNearGhost, FMMPassXList, FMMPassVList, FMMPassWList, FMMPassDownward}, \
+      (const FMMMicro *const[]) \
+    { \
+      in_double, in_single \
+    } \
   }
 
 static const FMMBackend backends[MAT_FMM_BACKEND_CUDA + 1] = {
@@ -139,7 +144,8 @@ static PetscBool RunsHere(MatFMMBackend type)
 PetscErrorCode FMMBackendGet(MatFMMBackend type, const FMMBackend **backend)
 {
   PetscFunctionBegin;
-  if (type == MAT_FMM_BACKEND_AUTO) type = RunsHere(MAT_FMM_BACKEND_AVX512) ? MAT_FMM_BACKEND_AVX512 : RunsHere(MAT_FMM_BACKEND_AVX2) ? MAT_FMM_BACKEND_AVX2 : MAT_FMM_BACKEND_PORTABLE;
+  if (type == MAT_FMM_BACKEND_AUTO)
+    type = RunsHere(MAT_FMM_BACKEND_AVX512) ? MAT_FMM_BACKEND_AVX512 : RunsHere(MAT_FMM_BACKEND_AVX2) ? MAT_FMM_BACKEND_AVX2 : MAT_FMM_BACKEND_PORTABLE;
   PetscCheck(backends[type].name, PETSC_COMM_SELF, PETSC_ERR_SUP, "This build of petscfmm has no %s backend; use -mat_fmm_backend auto", MatFMMBackends[type]);
   PetscCheck(RunsHere(type), PETSC_COMM_SELF, PETSC_ERR_SUP, "This processor cannot run the %s backend; use -mat_fmm_backend auto", MatFMMBackends[type]);
   *backend = &backends[type];

@@ -16,9 +16,10 @@ static double NormalFactor(const FMMKernel *kernel, FMMPort port)
   return port == FMM_PORT_COMBINED ? kernel->mix : 1;
 }
 
-void FMMDirectRow(const FMMDirect *direct, const double x[3], const double m[3], PetscInt n, const double y[], const double normals[], size_t ld, double K[], size_t ldk)
+void FMMDirectRow(const FMMDirect *direct, const double x[3], const double m[3], PetscInt n, const double y[], const double normals[], size_t ld, double K[],
+                  size_t ldk)
 {
-  const FMMFormula f = direct->kernel.formula;
+  const FMMFormula f           = direct->kernel.formula;
   double           scaled_m[3] = {0, 0, 0};
 
   for (int d = 0; d < 3 && FMMPortHasNormal(f.target); d++) scaled_m[d] = NormalFactor(&direct->kernel, f.target) * m[d];
@@ -56,10 +57,10 @@ static void Load(const FMMKernel *kernel, FMMPort port, const FMMCallerPoints *p
 
 PetscErrorCode FMMDirectSum(const FMMDirect *direct, double unit, const FMMCallerPoints *targets, const FMMCallerPoints *sources, const double q[], double u[])
 {
-  const FMMFormula f  = direct->kernel.formula;
-  const int        td = FMMTargetEntries(f);
-  const size_t     n  = targets->n;
-  FMMPointSet      sets[2] = {{.n = CHUNK}, {.n = targets->n}};
+  const FMMFormula f         = direct->kernel.formula;
+  const int        td        = FMMTargetEntries(f);
+  const size_t     n         = targets->n;
+  FMMPointSet      sets[2]   = {{.n = CHUNK}, {.n = targets->n}};
   FMMRange         ranges[2] = {{0, 0}, {0, targets->n}};
   void            *scratch;
   const FMMPairSum sum = {.formula = f,
@@ -92,7 +93,8 @@ PetscErrorCode FMMDirectSum(const FMMDirect *direct, double unit, const FMMCalle
   PetscCall(PetscFPTrapPop());
   for (size_t i = 0; i < n; i++)
     for (int e = 0; e < td; e++)
-      u[i * td + e] = ldexp(direct->kernel.scale * (targets->weights ? targets->weights[i] : 1) * sets[FMM_TARGETS].values[e * n + i], -FMMFormulaDegree(f) * ilogb(unit));
+      u[i * td + e] =
+        ldexp(direct->kernel.scale * (targets->weights ? targets->weights[i] : 1) * sets[FMM_TARGETS].values[e * n + i], -FMMFormulaDegree(f) * ilogb(unit));
   for (int s = 0; s < 2; s++) PetscCall(FMMBufferDestroy(&sets[s].x));
   PetscCall(FMMBufferDestroy(&scratch));
   PetscCall(PetscLogFlops((double)n * (double)sources->n * (FMMDistanceFlops(direct->terms) + FMMFormulaFlops(f))));

@@ -36,10 +36,10 @@ typedef struct FMMTransform {
   const struct FMMMicro *micro;
   int                    order, half, nplane, nvectors; /* vectors in a plane, and in all */
   /* All Real. */
-  void                *waves;    /* [k][parity][half] */
-  void                *along_z;  /* [odd axes among x and y][z parity][half][kz, padded to vectors] */
-  void                *back_z;   /* [odd axes among x and y][2 order][half][z parity], the last two padded together to FMM_MAX_LANES */
-  void                *green;    /* [vector][offset index] */
+  void                *waves;   /* [k][parity][half] */
+  void                *along_z; /* [odd axes among x and y][z parity][half][kz, padded to vectors] */
+  void                *back_z;  /* [odd axes among x and y][2 order][half][z parity], the last two padded together to FMM_MAX_LANES */
+  void                *green;   /* [vector][offset index] */
   struct FMMTransform *next;
 } FMMTransform;
 #define FMM_MAX_LANES 16
@@ -56,7 +56,7 @@ typedef struct {
 typedef struct FMMMicro {
   int           lanes, real_size;
   size_t        sum_scratch[2], transform_scratch; /* bytes, aligned and zero at first; the first for one column and for a block */
-  const double *rsqrt_errors; /* of 1 / R by number of terms, ending with 0 */
+  const double *rsqrt_errors;                      /* of 1 / R by number of terms, ending with 0 */
 
   void (*sum)(const FMMPairSum *, void *scratch);
   /* One target against n sources, both Real, as FMMEvaluatorRow() but without the kernel's constants. */

@@ -7,7 +7,7 @@ static void RunNear(FMMPlan plan, const void *ctx, int section, FMMThread *threa
   const FMMNearList *list  = &plan->near[place];
 
   for (PetscInt i = list->sections[section]; i < list->sections[section + 1]; i++) {
-    const FMMNearItem *item = &list->items.at[i];
+    const FMMNearItem *item  = &list->items.at[i];
     const FMMPairSide  piece = {&item->targets, 1, PETSC_FALSE}, others = {list->ranges.at + item->sources.start, item->sources.n, PETSC_FALSE};
     const PetscBool    mutual     = (PetscBool)((item->flags & FMM_NEAR_MUTUAL) != 0);
     FMMArithmetic      arithmetic = plan->accuracy.near;

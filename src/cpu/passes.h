@@ -8,16 +8,16 @@
 /* One thread's room, and its count of flops. */
 typedef struct {
   void   *pairs[2], *transform[2]; /* the micro-kernels' scratch, by precision */
-  double *in, *out;             /* a batch of rows */
-  double *nodes;                /* one box's values at nodes, twice */
+  double *in, *out;                /* a batch of rows */
+  double *nodes;                   /* one box's values at nodes, twice */
   double  flops;
 } __attribute__((aligned(64))) FMMThread;
 
 typedef struct {
-  FMMThread *threads;
-  int        batch; /* rows, a multiple of a box's */
-  char      *spectra;
-  ptrdiff_t *rows[2]; /* of the sources' and the targets' spectra */
+  FMMThread          *threads;
+  int                 batch; /* rows, a multiple of a box's */
+  char               *spectra;
+  ptrdiff_t          *rows[2];                          /* of the sources' and the targets' spectra */
   const FMMTransform *transforms[2][FMM_MAX_ORDER + 1]; /* by precision and order */
 } FMMWork;
 

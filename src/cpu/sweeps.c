@@ -21,7 +21,8 @@ static void MoveMoments(FMMPlan plan, const FMMNodes *nodes, PetscBool to_center
 
   for (int c = 0; plan->kernel.formula.family == FMM_STOKES && c < plan->columns; c++, rows += 4 * n) {
 #pragma omp simd
-    for (size_t i = 0; i < n; i++) rows[3 * n + i] = nodes->x[i] * rows[i] + nodes->x[n + i] * rows[n + i] + nodes->x[2 * n + i] * rows[2 * n + i] + (to_center ? 1 : -1) * rows[3 * n + i];
+    for (size_t i = 0; i < n; i++)
+      rows[3 * n + i] = nodes->x[i] * rows[i] + nodes->x[n + i] * rows[n + i] + nodes->x[2 * n + i] * rows[2 * n + i] + (to_center ? 1 : -1) * rows[3 * n + i];
   }
 }
 
@@ -37,14 +38,14 @@ static double *Transposed(size_t m, size_t n, double *from, double *to)
 /* Sources to potentials at the nodes, and those to coefficients. */
 static void Collect(FMMPlan plan, const void *ctx, int section, FMMThread *thread)
 {
-  const PointPass *pass  = ctx;
-  const FMMNodes  *nodes = pass->nodes;
-  const FMMMicro  *micro = FMMBackendMicro(plan->backend, PETSC_FALSE);
-  const int        rows = BoxRows(plan), batch = ((FMMWork *)plan->work)->batch / rows;
-  const size_t     n    = (size_t)8 * nodes->n;
-  const FMMRange   all  = {0, (PetscInt)n};
+  const PointPass  *pass  = ctx;
+  const FMMNodes   *nodes = pass->nodes;
+  const FMMMicro   *micro = FMMBackendMicro(plan->backend, PETSC_FALSE);
+  const int         rows = BoxRows(plan), batch = ((FMMWork *)plan->work)->batch / rows;
+  const size_t      n          = (size_t)8 * nodes->n;
+  const FMMRange    all        = {0, (PetscInt)n};
   const FMMPointSet potentials = {all.n, nodes->x, NULL, thread->nodes};
-  FMMPairSum        sum        = {.formula = FMMFormulaToFields(plan->kernel.formula), .targets = &potentials, .sources = pass->points, .to = {&all, 1, PETSC_TRUE}};
+  FMMPairSum        sum = {.formula = FMMFormulaToFields(plan->kernel.formula), .targets = &potentials, .sources = pass->points, .to = {&all, 1, PETSC_TRUE}};
 
   for (PetscInt first = pass->list->sections[section], end = pass->list->sections[section + 1]; first < end; first += batch) {
     const FMMPointItem *items = pass->list->items.at + first;
@@ -62,7 +63,8 @@ static void Collect(FMMPlan plan, const void *ctx, int section, FMMThread *threa
       for (int r = 0; r < rows; r++) micro->butterfly(nodes->n, values + r * n, nodes->n, thread->in + (i * rows + r) * 8 * nodes->pitch, nodes->pitch);
     }
     FMMRunClassProduct(plan, count * rows, plan->basis->check.pitch, nodes->n, nodes->pitch, nodes->analysis, thread);
-    for (PetscInt i = 0; i < count; i++) FMMAddScaled(plan->slot_size, 1, thread->out + i * plan->slot_size, pass->expansions + items[i].slot * plan->slot_size);
+    for (PetscInt i = 0; i < count; i++)
+      FMMAddScaled(plan->slot_size, 1, thread->out + i * plan->slot_size, pass->expansions + items[i].slot * plan->slot_size);
     thread->flops += (double)count * rows * 3 * (double)n;
   }
 }
@@ -74,16 +76,17 @@ static void Evaluate(FMMPlan plan, const void *ctx, int section, FMMThread *thre
   const FMMNodes  *nodes = pass->nodes, *check = &plan->basis->check;
   const FMMMicro  *micro = FMMBackendMicro(plan->backend, PETSC_FALSE);
   const int        rows = BoxRows(plan), batch = ((FMMWork *)plan->work)->batch / rows;
-  const size_t     n    = (size_t)8 * nodes->n;
-  const FMMRange   all  = {0, (PetscInt)n};
+  const size_t     n         = (size_t)8 * nodes->n;
+  const FMMRange   all       = {0, (PetscInt)n};
   FMMPointSet      densities = {all.n, nodes->x, NULL, NULL};
-  FMMPairSum       sum       = {.formula = FMMFormulaFromFields(plan->kernel.formula), .targets = pass->points, .sources = &densities, .from = {&all, 1, PETSC_TRUE}};
+  FMMPairSum       sum = {.formula = FMMFormulaFromFields(plan->kernel.formula), .targets = pass->points, .sources = &densities, .from = {&all, 1, PETSC_TRUE}};
 
   for (PetscInt first = pass->list->sections[section], end = pass->list->sections[section + 1]; first < end; first += batch) {
     const FMMPointItem *items = pass->list->items.at + first;
     const PetscInt      count = PetscMin(batch, end - first);
 
-    for (PetscInt i = 0; i < count; i++) memcpy(thread->in + i * plan->slot_size, pass->expansions + items[i].slot * plan->slot_size, plan->slot_size * sizeof(double));
+    for (PetscInt i = 0; i < count; i++)
+      memcpy(thread->in + i * plan->slot_size, pass->expansions + items[i].slot * plan->slot_size, plan->slot_size * sizeof(double));
     FMMRunClassProduct(plan, count * rows, nodes->pitch, check->n, check->pitch, nodes->synthesis, thread);
     for (PetscInt i = 0; i < count; i++) {
       for (int r = 0; r < rows; r++) micro->butterfly(nodes->n, thread->out + (i * rows + r) * 8 * nodes->pitch, nodes->pitch, thread->nodes + r * n, nodes->n);
@@ -168,7 +171,8 @@ static void RunKin(FMMPlan plan, const void *ctx, int section, FMMThread *thread
     const PetscInt count = PetscMin(batch, end - first), m = count * rows;
 
     for (PetscInt i = 0; up && i < m; i++) GatherChildren(plan, &kin[i / rows], (int)(i % rows), W + i * 8 * length);
-    for (PetscInt i = 0; !up && i < count; i++) memcpy(parents + i * plan->slot_size, plan->locals + kin[i].parent * plan->slot_size, plan->slot_size * sizeof(double));
+    for (PetscInt i = 0; !up && i < count; i++)
+      memcpy(parents + i * plan->slot_size, plan->locals + kin[i].parent * plan->slot_size, plan->slot_size * sizeof(double));
     for (size_t a = 0; a < 8; a++)
       for (size_t b = 0; b < 8; b++) {
         double *family = W + (a ^ b) * length + b * pitch, *parent = parents + a * pitch;
@@ -176,7 +180,8 @@ static void RunKin(FMMPlan plan, const void *ctx, int section, FMMThread *thread
         if (up) micro->product(m, pitch, n, family, 8 * length, 1, plan->basis->to_parent + (8 * a + b) * n * pitch, pitch, parent, length, b > 0);
         else micro->product(m, pitch, n, parent, length, 1, plan->basis->to_child + (8 * a + b) * n * pitch, pitch, family, 8 * length, 0);
       }
-    for (PetscInt i = 0; up && i < count; i++) memcpy(plan->multipoles + kin[i].parent * plan->slot_size, parents + i * plan->slot_size, plan->slot_size * sizeof(double));
+    for (PetscInt i = 0; up && i < count; i++)
+      memcpy(plan->multipoles + kin[i].parent * plan->slot_size, parents + i * plan->slot_size, plan->slot_size * sizeof(double));
     for (PetscInt i = 0; !up && i < m; i++) ScatterChildren(plan, &kin[i / rows], (int)(i % rows), W + i * 8 * length);
     thread->flops += 64.0 * (double)m * n * (2 * n + 5);
   }
@@ -226,7 +231,8 @@ PetscErrorCode FMMPassXList(FMMPlan plan)
 {
   PetscFunctionBegin;
   for (int place = 0; place < 2; place++)
-    PetscCall(FMMRunSections(plan, Collect, &(PointPass){&plan->to_local[place], &plan->sources[place], &plan->grid->nodes, GridArithmetic(plan), plan->locals}));
+    PetscCall(
+      FMMRunSections(plan, Collect, &(PointPass){&plan->to_local[place], &plan->sources[place], &plan->grid->nodes, GridArithmetic(plan), plan->locals}));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

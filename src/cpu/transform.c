@@ -50,7 +50,7 @@ static int Wavenumber(int slot, int m)
 /* With the inverse transform's factor, and doubled where it stands for a conjugate too. */
 static void KeepSpectrum(int offset, const double spectrum[], void *ctx)
 {
-  const FMMTransform *t = ctx;
+  const FMMTransform *t     = ctx;
   const int           order = t->order, m = 2 * order - 1, lanes = t->micro->lanes;
 
   for (int kx = 0; kx < m; kx++)

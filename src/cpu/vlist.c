@@ -61,11 +61,13 @@ static void TransformSources(FMMPlan plan, const void *ctx, int section, FMMThre
 
       memcpy(thread->in + i * length, multipole, length * sizeof(double));
       Position(box, 1, delta);
-      for (int j = 0; field == FMM_MOMENT_FIELD && j < field; j++) FMMAddScaled(length, FMMMomentWeight(f.family, j, delta), multipole - (field - j) * length, thread->in + i * length);
+      for (int j = 0; field == FMM_MOMENT_FIELD && j < field; j++)
+        FMMAddScaled(length, FMMMomentWeight(f.family, j, delta), multipole - (field - j) * length, thread->in + i * length);
     }
     FMMRunClassProduct(plan, count, nodes->pitch, check->n, check->pitch, nodes->synthesis, thread);
     for (PetscInt i = 0; i < count; i++)
-      pass->transform->micro->forward(pass->transform, thread->out + i * 8 * nodes->pitch, nodes->pitch, Spectra(plan, FMM_SOURCES), first + i, thread->transform[pass->tile->grid->single]);
+      pass->transform->micro->forward(pass->transform, thread->out + i * 8 * nodes->pitch, nodes->pitch, Spectra(plan, FMM_SOURCES), first + i,
+                                      thread->transform[pass->tile->grid->single]);
     thread->flops += (double)count * TransformFlops(pass->transform);
   }
 }
@@ -77,30 +79,34 @@ static void TranslateRows(FMMPlan plan, const void *ctx, int section, FMMThread 
   const FMMSpectra    from = Spectra(plan, FMM_SOURCES), to = Spectra(plan, FMM_TARGETS);
   double              products = 0;
 
-  for (const FMMTileGroup *g = pass->tile->groups.at; g < pass->tile->groups.at + pass->tile->groups.n; g++) products += g->ntargets * (8 * g->nfamilies + g->nsingles);
+  for (const FMMTileGroup *g = pass->tile->groups.at; g < pass->tile->groups.at + pass->tile->groups.n; g++)
+    products += g->ntargets * (8 * g->nfamilies + g->nsingles);
   for (PetscInt f = FMMShare(plan, t->nvectors, section), end = FMMShare(plan, t->nvectors, section + 1); f < end; f++) {
-    t->micro->translate(pass->tile, (const char *)t->green + f * FMM_OFFSETS * VectorBytes(t), from.base + from.rows[f], to.base + to.rows[f], from.base + from.rows[PetscMin(f + 1, end - 1)]);
+    t->micro->translate(pass->tile, (const char *)t->green + f * FMM_OFFSETS * VectorBytes(t), from.base + from.rows[f], to.base + to.rows[f],
+                        from.base + from.rows[PetscMin(f + 1, end - 1)]);
     thread->flops += 4 * products * t->micro->lanes;
   }
 }
 
 static void TransformTargets(FMMPlan plan, const void *ctx, int section, FMMThread *thread)
 {
-  const TilePass  *pass  = ctx;
-  const FMMNodes  *nodes = &pass->tile->grid->nodes;
-  const FMMMicro  *micro = FMMBackendMicro(plan->backend, PETSC_FALSE);
-  const FMMFormula f     = plan->kernel.formula;
+  const TilePass  *pass   = ctx;
+  const FMMNodes  *nodes  = &pass->tile->grid->nodes;
+  const FMMMicro  *micro  = FMMBackendMicro(plan->backend, PETSC_FALSE);
+  const FMMFormula f      = plan->kernel.formula;
   const size_t     length = FMMRowLength(plan), pitch = plan->basis->check.pitch, grid_pitch = nodes->pitch;
-  const int        field  = pass->row % FMMFieldCount(f);
-  const PetscInt   n      = pass->tile->targets.n;
+  const int        field = pass->row % FMMFieldCount(f);
+  const PetscInt   n     = pass->tile->targets.n;
 
   for (PetscInt first = FMMShare(plan, n, section), end = FMMShare(plan, n, section + 1); first < end; first += FMM_BATCH) {
     const PetscInt count = PetscMin(FMM_BATCH, end - first);
 
     for (PetscInt i = 0; i < count; i++)
-      pass->transform->micro->backward(pass->transform, Spectra(plan, FMM_TARGETS), first + i, thread->in + i * 8 * grid_pitch, nodes->pitch, thread->transform[pass->tile->grid->single]);
+      pass->transform->micro->backward(pass->transform, Spectra(plan, FMM_TARGETS), first + i, thread->in + i * 8 * grid_pitch, nodes->pitch,
+                                       thread->transform[pass->tile->grid->single]);
     for (size_t a = 0; a < 8; a++)
-      micro->product(count, (int)pitch, nodes->n, thread->in + a % 4 * 2 * grid_pitch + a / 4, 8 * grid_pitch, 2, nodes->analysis + a * nodes->n * pitch, pitch, thread->out + a * pitch, length, 0);
+      micro->product(count, (int)pitch, nodes->n, thread->in + a % 4 * 2 * grid_pitch + a / 4, 8 * grid_pitch, 2, nodes->analysis + a * nodes->n * pitch, pitch,
+                     thread->out + a * pitch, length, 0);
     for (PetscInt i = 0; i < count; i++) {
       const FMMTileBox *box   = &pass->tile->targets.at[first + i];
       double           *local = plan->locals + box->slot * plan->slot_size + pass->row * length, delta[3];

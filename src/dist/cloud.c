@@ -66,8 +66,8 @@ PetscErrorCode FMMCheckFinite(MPI_Comm comm, PetscInt n, int width, const double
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_rank(comm, &rank));
   while (i < length && isfinite(values[i])) i++;
-  FMMCheckAll(comm, i == length, PETSC_ERR_FP, "The %s of %s point %" PetscInt_FMT " on rank %d is not finite: it is %s", what, set == FMM_SOURCES ? "source" : "target",
-              (PetscInt)(i / width), rank, i < length && isnan(values[i]) ? "NaN" : "infinite");
+  FMMCheckAll(comm, i == length, PETSC_ERR_FP, "The %s of %s point %" PetscInt_FMT " on rank %d is not finite: it is %s", what,
+              set == FMM_SOURCES ? "source" : "target", (PetscInt)(i / width), rank, i < length && isnan(values[i]) ? "NaN" : "infinite");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -78,7 +78,8 @@ PetscErrorCode FMMCloudCheck(FMMCloud cloud)
   PetscFunctionBegin;
   for (int s = 0; s < (cloud->same ? 1 : 2); s++) PetscCall(FMMCheckFinite(cloud->comm, cloud->n[s], 3, cloud->x[s], "coordinate", s));
   for (int d = 0; d < 3; d++) extent = PetscMax(extent, cloud->high[d] - cloud->low[d]);
-  PetscCheck(extent < 2 && (extent >= 1 || extent == 0), PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "The extent of the points is outside the range of double precision");
+  PetscCheck(extent < 2 && (extent >= 1 || extent == 0), PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
+             "The extent of the points is outside the range of double precision");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -92,7 +93,8 @@ PetscInt64 FMMCloudTotal(FMMCloud cloud, int set)
 
 PetscErrorCode FMMCloudView(FMMCloud cloud, PetscViewer viewer)
 {
-  return PetscViewerASCIIPrintf(viewer, "points: %" PetscInt64_FMT " targets, %" PetscInt64_FMT " sources%s\n", FMMCloudTotal(cloud, FMM_TARGETS), FMMCloudTotal(cloud, FMM_SOURCES), cloud->same ? " (the same)" : "");
+  return PetscViewerASCIIPrintf(viewer, "points: %" PetscInt64_FMT " targets, %" PetscInt64_FMT " sources%s\n", FMMCloudTotal(cloud, FMM_TARGETS),
+                                FMMCloudTotal(cloud, FMM_SOURCES), cloud->same ? " (the same)" : "");
 }
 
 PetscErrorCode FMMCloudDestroy(FMMCloud *handle)

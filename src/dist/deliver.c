@@ -26,7 +26,8 @@ PetscErrorCode FMMDeliver(MPI_Comm comm, PetscMPIInt nparcels, const FMMParcel p
   PetscCallMPI(MPI_Type_contiguous((int)size, MPI_BYTE, &record));
   PetscCallMPI(MPI_Type_commit(&record));
   for (PetscMPIInt p = 0; p < nfrom; buffer += lengths[p++] * size) PetscCallMPI(MPI_Irecv(buffer, lengths[p], record, from[p], tag, comm, &requests[p]));
-  for (PetscMPIInt p = 0; p < nparcels; p++) PetscCallMPI(MPI_Isend((const char *)records + parcels[p].start * size, sizes[p], record, to[p], tag, comm, &requests[nfrom + p]));
+  for (PetscMPIInt p = 0; p < nparcels; p++)
+    PetscCallMPI(MPI_Isend((const char *)records + parcels[p].start * size, sizes[p], record, to[p], tag, comm, &requests[nfrom + p]));
   PetscCallMPI(MPI_Waitall(nfrom + nparcels, requests, MPI_STATUSES_IGNORE));
   PetscCallMPI(MPI_Type_free(&record));
   PetscCall(PetscFree(requests));

@@ -9,7 +9,8 @@ typedef struct {
 } FMMParcel;
 
 /* Collective. Delivers parcels to ranks that do not expect them, into a new buffer ordered by sender. */
-PETSC_INTERN PetscErrorCode FMMDeliver(MPI_Comm, PetscMPIInt nparcels, const FMMParcel[], size_t record_size, const void *records, PetscInt *nreceived, void *received);
+PETSC_INTERN PetscErrorCode FMMDeliver(MPI_Comm, PetscMPIInt nparcels, const FMMParcel[], size_t record_size, const void *records, PetscInt *nreceived,
+                                       void *received);
 
 /* Collective. A root around the box [low, high], sized so that typical leaves hold about `occupancy` of the points. */
 PETSC_INTERN PetscErrorCode FMMRootFit(MPI_Comm, const FMMPoints *, const double low[3], const double high[3], double occupancy, FMMRoot *);

@@ -65,9 +65,12 @@ static PetscErrorCode WeighBoxes(const FMMTree *tree, const FMMCosts *costs, dou
 
   PetscFunctionBegin;
   PetscCall(FMMListsBuild(tree, FMM_SOURCES, costs->few, &lists));
-  for (const FMMBoxPair *p = lists.u.at; p < lists.u.at + lists.u.n; p++) work[p->target] += costs->pair * (double)boxes[p->target].n[FMM_TARGETS] * (double)boxes[p->source].total[FMM_SOURCES];
-  for (const FMMBoxPair *p = lists.w.at; p < lists.w.at + lists.w.n; p++) work[p->target] += 2 * costs->pair * (double)costs->few * (double)boxes[p->target].n[FMM_TARGETS];
-  for (const FMMBoxPair *p = lists.x.at; p < lists.x.at + lists.x.n; p++) work[p->target] += 2 * costs->pair * (double)costs->few * (double)boxes[p->source].total[FMM_SOURCES];
+  for (const FMMBoxPair *p = lists.u.at; p < lists.u.at + lists.u.n; p++)
+    work[p->target] += costs->pair * (double)boxes[p->target].n[FMM_TARGETS] * (double)boxes[p->source].total[FMM_SOURCES];
+  for (const FMMBoxPair *p = lists.w.at; p < lists.w.at + lists.w.n; p++)
+    work[p->target] += 2 * costs->pair * (double)costs->few * (double)boxes[p->target].n[FMM_TARGETS];
+  for (const FMMBoxPair *p = lists.x.at; p < lists.x.at + lists.x.n; p++)
+    work[p->target] += 2 * costs->pair * (double)costs->few * (double)boxes[p->source].total[FMM_SOURCES];
   for (const FMMFamilyList *f = lists.v.at; f < lists.v.at + lists.v.n; f++) {
     int sources = 0;
 
@@ -104,7 +107,7 @@ static PetscErrorCode Rebalance(Builder *b, const FMMCosts *costs)
 static PetscErrorCode KeepPoints(Builder *b, int s)
 {
   const FMMDomain domain = b->domain;
-  const size_t    n      = domain->n[s] = b->sets[s]->n;
+  const size_t    n = domain->n[s] = b->sets[s]->n;
   PetscSFNode    *homes;
 
   PetscFunctionBegin;
@@ -222,7 +225,8 @@ PetscErrorCode FMMDomainView(FMMDomain domain, PetscViewer viewer)
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &max, 5, MPI_DOUBLE, MPI_MAX, domain->cloud->comm));
   PetscCall(PetscViewerASCIIPrintf(viewer, "tree: octree, depth %.0f, leaf size %" PetscInt_FMT "\n", max.depth, domain->leaf_size));
   if (sum.leaves > 0)
-    PetscCall(PetscViewerASCIIPrintf(viewer, "leaves: %.0f, with %.0f to %.0f points, mean %.1f\n", sum.leaves, -max.minus_smallest, max.largest, sum.points / sum.leaves));
+    PetscCall(PetscViewerASCIIPrintf(viewer, "leaves: %.0f, with %.0f to %.0f points, mean %.1f\n", sum.leaves, -max.minus_smallest, max.largest,
+                                     sum.points / sum.leaves));
   PetscCall(PetscViewerASCIIPrintf(viewer, "partition: morton, %.0f to %.0f points a rank\n", -max.minus_points, max.points));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

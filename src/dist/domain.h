@@ -28,7 +28,7 @@ typedef struct _n_FMMCloud {
   /* (x - origin) * scale is exact, and lies in the box [low, high] of extent from 1 to 2. */
   double    origin[3], scale, low[3], high[3];
   FMMDomain domains; /* those in use */
-} *FMMCloud;
+} * FMMCloud;
 
 struct _n_FMMDomain {
   PetscInt  references;

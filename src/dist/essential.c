@@ -15,7 +15,8 @@ static PetscMPIInt RankOfKey(PetscMPIInt size, const FMMKey splitters[], FMMKey 
 }
 
 /* Lists (user, box) for the other ranks that may use a box's children. seen[r] is the last box listed for rank r. */
-static PetscErrorCode ListUsers(PetscMPIInt rank, PetscMPIInt size, const FMMKey splitters[], const FMMTree *tree, PetscInt b, PetscInt seen[], FMMBoxPairs *uses)
+static PetscErrorCode ListUsers(PetscMPIInt rank, PetscMPIInt size, const FMMKey splitters[], const FMMTree *tree, PetscInt b, PetscInt seen[],
+                                FMMBoxPairs *uses)
 {
   const FMMOctant *octant = &tree->boxes.at[b].octant;
 

@@ -53,7 +53,7 @@ static PetscErrorCode LinkExpansions(MPI_Comm comm, const FMMTree *tree, int set
 
 static PetscErrorCode LinkGhosts(FMMDomain domain, int set, const FMMLists *lists, FMMExchange *exchange)
 {
-  const FMMTree *tree = &domain->tree;
+  const FMMTree *tree         = &domain->tree;
   FMMArray(PetscSFNode) roots = {0};
 
   PetscFunctionBegin;

@@ -4,9 +4,9 @@
 */
 #include "dist/dist.h"
 
-#define PROBES   64
+#define PROBES     64
 #define PER_OCTAVE 8
-#define BINS     (PER_OCTAVE * (FMM_MAX_LEVEL + 4))
+#define BINS       (PER_OCTAVE * (FMM_MAX_LEVEL + 4))
 
 /* Bins count down from a distance of 4, which no two of the normalised points exceed. */
 static int BinOfDistance(float distance)
@@ -34,7 +34,7 @@ static double WidthHolding(const double histogram[BINS], double count)
 static PetscErrorCode CountNeighbors(MPI_Comm comm, const FMMPoints *points, PetscInt stride, double (*histogram)[BINS])
 {
   double     probe[PROBES][3] = {{0}};
-  PetscInt64 n = points->n, end, total;
+  PetscInt64 n                = points->n, end, total;
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Scan(&n, &end, 1, MPIU_INT64, MPI_SUM, comm));

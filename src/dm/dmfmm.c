@@ -31,7 +31,8 @@ PetscErrorCode DMFMMSetBlockSize(DM dm, PetscInt block_size)
 PetscErrorCode DMFMMSettingsCheck(const DMFMMSettings *s)
 {
   PetscFunctionBegin;
-  PetscCheck(s->leaf_size > 0 || s->leaf_size == PETSC_DECIDE, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "The leaf size must be positive, not %" PetscInt_FMT, s->leaf_size);
+  PetscCheck(s->leaf_size > 0 || s->leaf_size == PETSC_DECIDE, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "The leaf size must be positive, not %" PetscInt_FMT,
+             s->leaf_size);
   PetscCall(FMMCheckEnum(DMFMMTreeTypes, s->tree));
   PetscCall(FMMCheckEnum(DMFMMPartitionTypes, s->partition));
   PetscCall(FMMCheckEnum(DMFMMExchangeTypes, s->exchange));
@@ -46,15 +47,17 @@ PetscBool DMFMMSettingsSame(const DMFMMSettings *a, const DMFMMSettings *b)
 PetscErrorCode DMFMMSettingsFromOptions(DMFMMSettings *s, FMMOptionItems PetscOptionsObject)
 {
   PetscFunctionBegin;
-  PetscCall(PetscOptionsInt("-dm_fmm_leaf_size", "Most points in a leaf; -1 leaves it to the cost model", "DMFMMSetLeafSize", s->leaf_size, &s->leaf_size, NULL));
+  PetscCall(
+    PetscOptionsInt("-dm_fmm_leaf_size", "Most points in a leaf; -1 leaves it to the cost model", "DMFMMSetLeafSize", s->leaf_size, &s->leaf_size, NULL));
   PetscCall(FMMOptionsEnum(PetscOptionsObject, "-dm_fmm_tree", "Kind of tree", "DMFMMSetTreeType", DMFMMTreeTypes, &s->tree));
-  PetscCall(FMMOptionsEnum(PetscOptionsObject, "-dm_fmm_partition", "How points are shared among ranks", "DMFMMSetPartitionType", DMFMMPartitionTypes, &s->partition));
+  PetscCall(
+    FMMOptionsEnum(PetscOptionsObject, "-dm_fmm_partition", "How points are shared among ranks", "DMFMMSetPartitionType", DMFMMPartitionTypes, &s->partition));
   PetscCall(FMMOptionsEnum(PetscOptionsObject, "-dm_fmm_exchange", "How ranks exchange expansions", "DMFMMSetExchangeType", DMFMMExchangeTypes, &s->exchange));
   PetscCall(DMFMMSettingsCheck(s));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode DMSetFromOptions_FMM(DM dm, FMMOptionItems PetscOptionsObject)
+static PetscErrorCode SetFromOptions(DM dm, FMMOptionItems PetscOptionsObject)
 {
   DM_FMM       *data     = dm->data;
   DMFMMSettings settings = data->settings;
@@ -64,6 +67,14 @@ static PetscErrorCode DMSetFromOptions_FMM(DM dm, FMMOptionItems PetscOptionsObj
   FMMCallAll(PetscObjectComm((PetscObject)dm), DMFMMSettingsFromOptions(&settings, PetscOptionsObject));
   data->settings = settings;
   PetscOptionsHeadEnd();
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A refusal skips PetscOptionsEnd(), which would leak. */
+static PetscErrorCode DMSetFromOptions_FMM(DM dm, FMMOptionItems items)
+{
+  PetscFunctionBegin;
+  FMMCallOrUndo(SetFromOptions(dm, items), PetscOptionsEnd_Private(items));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -49,8 +49,9 @@ static PetscErrorCode CheckAttribute(FMMCloud cloud, int set, const FMMAttribute
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_rank(cloud->comm, &rank));
-  FMMCheckAll(cloud->comm, !attribute || !n || attribute->n == n, PETSC_ERR_ARG_SIZ, "Rank %d has %" PetscInt_FMT " points but %ss for %" PetscInt_FMT "; set them again after the points", rank,
-              n, what, attribute ? attribute->n : 0);
+  FMMCheckAll(cloud->comm, !attribute || !n || attribute->n == n, PETSC_ERR_ARG_SIZ,
+              "Rank %d has %" PetscInt_FMT " points but %ss for %" PetscInt_FMT "; set them again after the points", rank, n, what,
+              attribute ? attribute->n : 0);
   PetscCall(FMMCheckFinite(cloud->comm, n, width, attribute ? attribute->values : NULL, what, set));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -67,5 +68,6 @@ PetscErrorCode FMMGeometryCheck(const FMMGeometry *g)
 
 FMMCallerPoints FMMGeometryPoints(const FMMGeometry *g, int set)
 {
-  return (FMMCallerPoints){g->cloud->n[set], g->cloud->x[set], g->normals[set] ? g->normals[set]->values : NULL, set == FMM_SOURCES && g->weights ? g->weights->values : NULL};
+  return (FMMCallerPoints){g->cloud->n[set], g->cloud->x[set], g->normals[set] ? g->normals[set]->values : NULL,
+                           set == FMM_SOURCES && g->weights ? g->weights->values : NULL};
 }

@@ -26,8 +26,10 @@ PetscErrorCode DMFMMSetPoints(DM dm, PetscInt dim, PetscInt ntargets, const Pets
   const MPI_Comm comm = PetscObjectComm((PetscObject)dm);
 
   FMMCheckAll(comm, dim == 3, PETSC_ERR_SUP, "The dimension must be 3, not %" PetscInt_FMT, dim);
-  FMMCheckAll(comm, ntargets >= 0 && nsources >= 0, PETSC_ERR_ARG_OUTOFRANGE, "The local number of points cannot be negative: %" PetscInt_FMT, PetscMin(ntargets, nsources));
-  FMMCheckAll(comm, (targets || !ntargets) && (sources || !nsources), PETSC_ERR_ARG_NULL, "The coordinates of the %s are NULL", targets || !ntargets ? "sources" : "targets");
+  FMMCheckAll(comm, ntargets >= 0 && nsources >= 0, PETSC_ERR_ARG_OUTOFRANGE, "The local number of points cannot be negative: %" PetscInt_FMT,
+              PetscMin(ntargets, nsources));
+  FMMCheckAll(comm, (targets || !ntargets) && (sources || !nsources), PETSC_ERR_ARG_NULL, "The coordinates of the %s are NULL",
+              targets || !ntargets ? "sources" : "targets");
   PetscCall(FMMCloudCreate(comm, n, x, &cloud));
   PetscCall(FMMCloudDestroy(&data->geometry.cloud));
   data->geometry.cloud = cloud;

@@ -8,7 +8,7 @@ static FMMBasis *bases;
 typedef struct {
   int     n;
   double *x, *root_weight;
-  double *psi;       /* [class][function][n], times root_weight: the rows are orthonormal */
+  double *psi;        /* [class][function][n], times root_weight: the rows are orthonormal */
   double *from_check; /* [class][function][check point] */
 } Samples;
 
@@ -47,9 +47,9 @@ static void SpreadOverOctant(int n, double half_width, double x[])
   for (int i = 0; i < n; i++, x += 3) {
     const double angle = PETSC_PI / 2 * fmod(0.3 + i * (sqrt(5) - 1) / 2, 1), z = (i + 0.5) / n;
 
-    x[0] = sqrt(1 - z * z) * cos(angle);
-    x[1] = sqrt(1 - z * z) * sin(angle);
-    x[2] = z;
+    x[0]                 = sqrt(1 - z * z) * cos(angle);
+    x[1]                 = sqrt(1 - z * z) * sin(angle);
+    x[2]                 = z;
     const double stretch = half_width / PetscMax(PetscMax(x[0], x[1]), z);
 
     for (int d = 0; d < 3; d++) x[d] *= stretch;
@@ -110,7 +110,7 @@ static PetscErrorCode Orthonormalize(int n, Samples *box, FMMNodes *check)
 {
   /* Modes far below the basis's error would only magnify the pair loops' rounding. */
   const double negligible = 0.03 * FMMCheckPointsError(n);
-  double *x, *U, *S;
+  double      *x, *U, *S;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc3(3 * n, &x, n * n, &U, n, &S));
@@ -177,7 +177,8 @@ static PetscErrorCode SampleFarField(const Samples *box, FMMBasis *basis)
   PetscCall(PetscMalloc2(3 * basis->nfar, &basis->far_points, 8 * n * basis->nfar, &basis->far_fields));
   for (int r = 0; r < basis->nfar / shell; r++) SpreadOverOctant(shell, radii[r], basis->far_points + 3 * r * shell);
   PetscCall(WeightedKernel(basis->nfar, basis->far_points, box, box->x, &G));
-  for (size_t a = 0; a < 8; a++) PetscCall(FMMMultiply("N", "T", n, basis->nfar, box->n, box->psi + a * n * box->n, G + a * basis->nfar * box->n, basis->far_fields + a * n * basis->nfar));
+  for (size_t a = 0; a < 8; a++)
+    PetscCall(FMMMultiply("N", "T", n, basis->nfar, box->n, box->psi + a * n * box->n, G + a * basis->nfar * box->n, basis->far_fields + a * n * basis->nfar));
   PetscCall(PetscFree(G));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -15,7 +15,8 @@ PetscErrorCode FMMClassKernel(int nx, const double x[], int ny, const double y[]
       double g[8];
 
       FMM_UNROLL
-      for (int s = 0; s < 8; s++) g[s] = FMMGreen(Mirror(s, 0, x[3 * i]) - y[3 * j], Mirror(s, 1, x[3 * i + 1]) - y[3 * j + 1], Mirror(s, 2, x[3 * i + 2]) - y[3 * j + 2]);
+      for (int s = 0; s < 8; s++)
+        g[s] = FMMGreen(Mirror(s, 0, x[3 * i]) - y[3 * j], Mirror(s, 1, x[3 * i + 1]) - y[3 * j + 1], Mirror(s, 2, x[3 * i + 2]) - y[3 * j + 2]);
       FMMWalshHadamard(g);
       for (int a = 0; a < 8; a++) (*G)[((size_t)a * nx + i) * ny + j] = g[a];
     }

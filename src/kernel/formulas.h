@@ -26,10 +26,9 @@ FMM_INLINE void FMMFormulaApply(FMMFormula f, const FMMValue r[3], FMMValue y, c
 }
 
 /* X(family, target, source) for every formula that an operator, its transpose or its far field uses. */
-#define FMM_EACH_LAYER(X, family, target) X(family, target, VALUE) X(family, target, NORMAL) X(family, target, COMBINED)
+#define FMM_EACH_LAYER(X, family, target)        X(family, target, VALUE) X(family, target, NORMAL) X(family, target, COMBINED)
 #define FMM_EACH_LAYER_TARGET(X, family, source) X(family, VALUE, source) X(family, NORMAL, source) X(family, COMBINED, source)
-#define FMM_EACH_DERIVED(X, family, port) \
-  FMM_EACH_LAYER(X, family, port) FMM_EACH_LAYER_TARGET(X, family, port)
+#define FMM_EACH_DERIVED(X, family, port)        FMM_EACH_LAYER(X, family, port) FMM_EACH_LAYER_TARGET(X, family, port)
 #define FMM_EACH_COMMON(X, family) \
   FMM_EACH_LAYER(X, family, VALUE) \
   FMM_EACH_LAYER(X, family, NORMAL) \

@@ -43,7 +43,7 @@ FMM_INLINE FMMStokesSource FMMStokesLoad(FMMPort port, const FMMValue r[3], FMMV
 
     FMM_UNROLL
     for (int i = 0; i < 3; i++) s.Dr[i] = s.DTr[i] = q[i] * rn + n[i] * rq;
-    s.rDr = rq * rn * (2 * y2);
+    s.rDr  = rq * rn * (2 * y2);
     s.mass = 2 * FMMDot(q, n);
   }
   if (s.has_skew) {

@@ -30,7 +30,8 @@ PetscErrorCode MatFMMGetData(Mat A, Mat_FMM **fmm)
   PetscValidHeaderSpecific(A, MAT_CLASSID, 1);
   PetscCall(MatFMMFindData(A, fmm));
   PetscCall(IsFMM(A, &is_fmm, &is_dense));
-  PetscCheck(*fmm && (is_fmm || is_dense), PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG, "The Mat's type is %s: it must be fmm, or dense if it comes from MatCreateFMM() or from DMCreateMatrix() on a DMFMM",
+  PetscCheck(*fmm && (is_fmm || is_dense), PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG,
+             "The Mat's type is %s: it must be fmm, or dense if it comes from MatCreateFMM() or from DMCreateMatrix() on a DMFMM",
              ((PetscObject)A)->type_name ? ((PetscObject)A)->type_name : "not set");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -53,7 +54,7 @@ PetscErrorCode MatFMMSetDM(Mat A, DM dm)
   PetscFunctionBegin;
   PetscCall(MatFMMGetData(A, &fmm));
   PetscCall(UseDM(A, fmm, dm, PETSC_FALSE));
-  PetscCall(MatFMMChanged(A));
+  PetscCall(MatFMMChanged(A, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -122,8 +123,14 @@ static PetscErrorCode UpdateLayouts(Mat A, Mat_FMM *fmm, FMMCloud cloud)
   FMMFormula  f;
 
   PetscFunctionBegin;
-  /* Assembly will refuse settings that name no formula. */
-  if (!MatFMMSettingsFormula(&fmm->settings, &f)) f = (FMMFormula){FMM_LAPLACE, FMM_PORT_VALUE, FMM_PORT_VALUE};
+  /* Assembly will refuse settings that name no formula, or that differ between ranks; until then any layout will do. */
+  const FMMFormula scalar = {FMM_LAPLACE, FMM_PORT_VALUE, FMM_PORT_VALUE};
+
+  if (!MatFMMSettingsFormula(&fmm->settings, &f)) f = scalar;
+  int sizes[4] = {FMMTargetEntries(f), FMMSourceEntries(f), -FMMTargetEntries(f), -FMMSourceEntries(f)};
+
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sizes, 4, MPI_INT, MPI_MAX, cloud->comm));
+  if (sizes[0] != -sizes[2] || sizes[1] != -sizes[3]) f = scalar;
   PetscCall(FMMCloudCreateLayout(cloud, FMM_TARGETS, FMMTargetEntries(f), &rows));
   FMMCallOrUndo(FMMCloudCreateLayout(cloud, FMM_SOURCES, FMMSourceEntries(f), &columns), PetscLayoutDestroy(&rows));
   if (fmm->has_layouts && rows->bs == A->rmap->bs && columns->bs == A->cmap->bs) {
@@ -144,10 +151,11 @@ static PetscBool OperatorIsCurrent(const Mat_FMM *fmm, const DM_FMM *dm)
 {
   const FMMOperator op = fmm->op;
 
-  return (PetscBool)(op && FMMGeometrySame(&op->geometry, &dm->geometry) && MatFMMSettingsSame(&op->settings, &fmm->settings) && DMFMMSettingsSame(&op->tree, &dm->settings));
+  return (PetscBool)(op && FMMGeometrySame(&op->geometry, &dm->geometry) && MatFMMSettingsSame(&op->settings, &fmm->settings) &&
+                     DMFMMSettingsSame(&op->tree, &dm->settings));
 }
 
-PetscErrorCode MatFMMChanged(Mat A)
+PetscErrorCode MatFMMChanged(Mat A, PetscBool sizes_too)
 {
   Mat_FMM *fmm;
   DM_FMM  *dm;
@@ -155,7 +163,7 @@ PetscErrorCode MatFMMChanged(Mat A)
   PetscFunctionBegin;
   PetscCall(MatFMMGetData(A, &fmm));
   PetscCall(GetDM(A, fmm, &dm));
-  if (dm->geometry.cloud) PetscCall(UpdateLayouts(A, fmm, dm->geometry.cloud));
+  if (sizes_too && dm->geometry.cloud) PetscCall(UpdateLayouts(A, fmm, dm->geometry.cloud));
   if (!OperatorIsCurrent(fmm, dm) || fmm->correction != fmm->applied_correction) A->assembled = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -173,8 +181,10 @@ static PetscErrorCode CheckSizes(Mat A, Mat_FMM *fmm)
   const PetscInt given = fmm->given_sizes[i];
 
   for (int j = 0; j < 4; j++) fmm->given_sizes[j] = PETSC_DECIDE;
-  FMMCheckAll(comm, given < 0 || given == sizes[i], PETSC_ERR_ARG_SIZ, "MatSetSizes() gave %" PetscInt_FMT " %s, but the points and the kernel make that size %" PetscInt_FMT, given, names[i], sizes[i]);
-  FMMCheckAll(comm, !C || (C->rmap->n == sizes[0] && C->cmap->n == sizes[1] && C->rmap->N == sizes[2]), PETSC_ERR_ARG_SIZ, "The correction's sizes differ from the operator's");
+  FMMCheckAll(comm, given < 0 || given == sizes[i], PETSC_ERR_ARG_SIZ,
+              "MatSetSizes() gave %" PetscInt_FMT " %s, but the points and the kernel make that size %" PetscInt_FMT, given, names[i], sizes[i]);
+  FMMCheckAll(comm, !C || (C->rmap->n == sizes[0] && C->cmap->n == sizes[1] && C->rmap->N == sizes[2]), PETSC_ERR_ARG_SIZ,
+              "The correction's sizes differ from the operator's");
   FMMCheckAll(comm, !C || C->assembled, PETSC_ERR_ARG_WRONGSTATE, "The correction must be assembled");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -187,11 +197,12 @@ PetscErrorCode MatFMMRenew(Mat A)
   DM_FMM          *dm;
 
   PetscFunctionBegin;
-  PetscCall(MatFMMChanged(A));
+  PetscCall(MatFMMChanged(A, PETSC_TRUE));
   PetscCall(MatFMMGetData(A, &fmm));
   PetscCall(GetDM(A, fmm, &dm));
   if (fmm->correction) PetscCall(PetscObjectStateGet((PetscObject)fmm->correction, &state));
-  int changed[2] = {!OperatorIsCurrent(fmm, dm) || fmm->op->settings.check != fmm->settings.check, fmm->correction != fmm->applied_correction || state != fmm->correction_state};
+  int changed[2] = {!OperatorIsCurrent(fmm, dm) || fmm->op->settings.check != fmm->settings.check,
+                    fmm->correction != fmm->applied_correction || state != fmm->correction_state};
 
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, changed, 2, MPI_INT, MPI_MAX, comm));
   if (changed[0]) {
@@ -219,13 +230,12 @@ static PetscErrorCode ReadOptions(MatFMMSettings *settings, DMFMMSettings *tree,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* An options handler runs after -mat_type has had its effect, whatever the type now is. */
-static PetscErrorCode HandleOptions(PetscObject object, FMMOptionItems PetscOptionsObject, PETSC_UNUSED void *ctx)
+static PetscErrorCode SetFromOptions(Mat A, FMMOptionItems PetscOptionsObject)
 {
-  const Mat A = (Mat)object;
-  Mat_FMM  *fmm;
-  DM_FMM   *dm;
-  DM        own;
+  const MPI_Comm comm = PetscObjectComm((PetscObject)A);
+  Mat_FMM       *fmm;
+  DM_FMM        *dm;
+  DM             own;
 
   PetscFunctionBegin;
   PetscCall(MatFMMGetData(A, &fmm));
@@ -233,17 +243,25 @@ static PetscErrorCode HandleOptions(PetscObject object, FMMOptionItems PetscOpti
   MatFMMSettings settings = fmm->settings;
   DMFMMSettings  tree     = dm->settings;
 
-  FMMCallAll(object->comm, ReadOptions(&settings, &tree, PetscOptionsObject));
+  FMMCallAll(comm, ReadOptions(&settings, &tree, PetscOptionsObject));
   int new_tree = !DMFMMSettingsSame(&tree, &dm->settings);
 
   fmm->settings = settings;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &new_tree, 1, MPI_INT, MPI_MAX, object->comm));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &new_tree, 1, MPI_INT, MPI_MAX, comm));
   if (new_tree) {
     PetscCall(MatFMMGetOwnDM(A, &own));
     PetscCall(DMFMMGetData(own, &dm));
     dm->settings = tree;
   }
-  PetscCall(MatFMMChanged(A));
+  PetscCall(MatFMMChanged(A, PETSC_TRUE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* An options handler runs after -mat_type has had its effect, whatever the type now is. A refusal skips PetscOptionsEnd(), which would leak. */
+static PetscErrorCode HandleOptions(PetscObject object, FMMOptionItems items, PETSC_UNUSED void *ctx)
+{
+  PetscFunctionBegin;
+  FMMCallOrUndo(SetFromOptions((Mat)object, items), PetscOptionsEnd_Private(items));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

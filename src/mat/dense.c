@@ -51,7 +51,8 @@ static PetscErrorCode FillPointSum(FMMOperator op, PetscScalar entries[], size_t
         for (size_t i = 0; i < (size_t)targets.n; i++) entries[(j * sd + b) * lda + i * td + a] = sources[j].weight * K[(b * td + a) * ld + i];
   }
   PetscCall(PetscFPTrapPop());
-  PetscCall(PetscLogFlops((double)nsources * (double)targets.n * (double)(FMMDistanceFlops(direct.terms) + sd * 2 * td + td * FMMFormulaFlops(direct.kernel.formula))));
+  PetscCall(
+    PetscLogFlops((double)nsources * (double)targets.n * (double)(FMMDistanceFlops(direct.terms) + sd * 2 * td + td * FMMFormulaFlops(direct.kernel.formula))));
   PetscCall(PetscFree3(x, normals, K));
   PetscCall(PetscFree(sources));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -100,8 +101,9 @@ static PetscErrorCode CheckDenseSize(Mat A)
 
   PetscFunctionBegin;
   for (PetscMPIInt r = 0; r < A->rmap->size; r++) rows = PetscMax(rows, A->rmap->range[r + 1] - A->rmap->range[r]);
-  PetscCheck((double)rows * (double)A->cmap->N <= PETSC_MAX_INT, PETSC_COMM_SELF, PETSC_ERR_MEM, "A dense matrix of %" PetscInt_FMT " by %" PetscInt_FMT " would take %.1f GB on a rank; use -mat_type fmm",
-             A->rmap->N, A->cmap->N, 8e-9 * (double)rows * (double)A->cmap->N);
+  PetscCheck((double)rows * (double)A->cmap->N <= PETSC_MAX_INT, PETSC_COMM_SELF, PETSC_ERR_MEM,
+             "A dense matrix of %" PetscInt_FMT " by %" PetscInt_FMT " would take %.1f GB on a rank; use -mat_type fmm", A->rmap->N, A->cmap->N,
+             8e-9 * (double)rows * (double)A->cmap->N);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

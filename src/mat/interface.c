@@ -24,7 +24,7 @@ PetscErrorCode MatFMMSetPoints(Mat A, PetscInt dim, PetscInt ntargets, const Pet
   PetscFunctionBegin;
   PetscCall(MatFMMGetOwnDM(A, &dm));
   PetscCall(DMFMMSetPoints(dm, dim, ntargets, targets, nsources, sources));
-  PetscCall(MatFMMChanged(A));
+  PetscCall(MatFMMChanged(A, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -36,7 +36,7 @@ PetscErrorCode MatFMMSetNormals(Mat A, const PetscReal target_normals[], const P
   PetscFunctionBegin;
   PetscCall(MatFMMGetOwnDM(A, &dm));
   PetscCall(DMFMMSetNormals(dm, target_normals, source_normals));
-  PetscCall(MatFMMChanged(A));
+  PetscCall(MatFMMChanged(A, PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -48,7 +48,7 @@ PetscErrorCode MatFMMSetWeights(Mat A, const PetscReal weights[])
   PetscFunctionBegin;
   PetscCall(MatFMMGetOwnDM(A, &dm));
   PetscCall(DMFMMSetWeights(dm, weights));
-  PetscCall(MatFMMChanged(A));
+  PetscCall(MatFMMChanged(A, PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -62,7 +62,7 @@ PetscErrorCode MatFMMSetCorrection(Mat A, Mat correction)
   PetscCall(PetscObjectReference((PetscObject)correction));
   PetscCall(MatDestroy(&fmm->correction));
   fmm->correction = correction;
-  PetscCall(MatFMMChanged(A));
+  PetscCall(MatFMMChanged(A, PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -78,7 +78,7 @@ PetscErrorCode MatFMMGetCorrection(Mat A, Mat *correction)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Logically collective. */
+/* Collective, as it may change the sizes. */
 PetscErrorCode MatFMMSetKernel(Mat A, MatFMMKernel kernel)
 {
   Mat_FMM *fmm;
@@ -86,7 +86,7 @@ PetscErrorCode MatFMMSetKernel(Mat A, MatFMMKernel kernel)
   PetscFunctionBegin;
   PetscCall(MatFMMGetData(A, &fmm));
   if (kernel != fmm->settings.kernel) PetscCall(PetscStrncpy(fmm->settings.kernel, kernel ? kernel : "", sizeof(fmm->settings.kernel)));
-  PetscCall(MatFMMChanged(A));
+  PetscCall(MatFMMChanged(A, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -102,7 +102,7 @@ PetscErrorCode MatFMMGetKernel(Mat A, MatFMMKernel *kernel)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Logically collective. */
+/* Collective, as it may change the sizes. */
 PetscErrorCode MatFMMSetSourceType(Mat A, MatFMMSourceType source)
 {
   Mat_FMM *fmm;
@@ -110,7 +110,7 @@ PetscErrorCode MatFMMSetSourceType(Mat A, MatFMMSourceType source)
   PetscFunctionBegin;
   PetscCall(MatFMMGetData(A, &fmm));
   fmm->settings.source = source;
-  PetscCall(MatFMMChanged(A));
+  PetscCall(MatFMMChanged(A, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -126,7 +126,7 @@ PetscErrorCode MatFMMGetSourceType(Mat A, MatFMMSourceType *source)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Logically collective. */
+/* Collective, as it may change the sizes. */
 PetscErrorCode MatFMMSetTargetType(Mat A, MatFMMTargetType target)
 {
   Mat_FMM *fmm;
@@ -134,7 +134,7 @@ PetscErrorCode MatFMMSetTargetType(Mat A, MatFMMTargetType target)
   PetscFunctionBegin;
   PetscCall(MatFMMGetData(A, &fmm));
   fmm->settings.target = target;
-  PetscCall(MatFMMChanged(A));
+  PetscCall(MatFMMChanged(A, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -159,7 +159,7 @@ PetscErrorCode MatFMMSetCombination(Mat A, PetscScalar a, PetscScalar b)
   PetscCall(MatFMMGetData(A, &fmm));
   fmm->settings.combination[0] = a;
   fmm->settings.combination[1] = b;
-  PetscCall(MatFMMChanged(A));
+  PetscCall(MatFMMChanged(A, PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -183,7 +183,7 @@ PetscErrorCode MatFMMSetViscosity(Mat A, PetscReal viscosity)
   PetscFunctionBegin;
   PetscCall(MatFMMGetData(A, &fmm));
   fmm->settings.viscosity = viscosity;
-  PetscCall(MatFMMChanged(A));
+  PetscCall(MatFMMChanged(A, PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -207,7 +207,7 @@ PetscErrorCode MatFMMSetTolerance(Mat A, PetscReal tolerance)
   PetscFunctionBegin;
   PetscCall(MatFMMGetData(A, &fmm));
   fmm->settings.tolerance = tolerance;
-  PetscCall(MatFMMChanged(A));
+  PetscCall(MatFMMChanged(A, PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -231,7 +231,7 @@ PetscErrorCode MatFMMSetOrder(Mat A, PetscInt order)
   PetscFunctionBegin;
   PetscCall(MatFMMGetData(A, &fmm));
   fmm->settings.order = order;
-  PetscCall(MatFMMChanged(A));
+  PetscCall(MatFMMChanged(A, PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -255,7 +255,7 @@ PetscErrorCode MatFMMSetBackend(Mat A, MatFMMBackend backend)
   PetscFunctionBegin;
   PetscCall(MatFMMGetData(A, &fmm));
   fmm->settings.backend = backend;
-  PetscCall(MatFMMChanged(A));
+  PetscCall(MatFMMChanged(A, PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -279,7 +279,7 @@ PetscErrorCode MatFMMSetPrecision(Mat A, MatFMMPrecision precision)
   PetscFunctionBegin;
   PetscCall(MatFMMGetData(A, &fmm));
   fmm->settings.precision = precision;
-  PetscCall(MatFMMChanged(A));
+  PetscCall(MatFMMChanged(A, PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -303,7 +303,7 @@ PetscErrorCode MatFMMSetThreads(Mat A, PetscInt threads)
   PetscFunctionBegin;
   PetscCall(MatFMMGetData(A, &fmm));
   fmm->settings.threads = threads;
-  PetscCall(MatFMMChanged(A));
+  PetscCall(MatFMMChanged(A, PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -327,7 +327,7 @@ PetscErrorCode MatFMMSetCheck(Mat A, PetscBool check)
   PetscFunctionBegin;
   PetscCall(MatFMMGetData(A, &fmm));
   fmm->settings.check = check;
-  PetscCall(MatFMMChanged(A));
+  PetscCall(MatFMMChanged(A, PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

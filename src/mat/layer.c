@@ -32,7 +32,8 @@ void FMMEvaluatorGetBlockSizes(FMMEvaluator evaluator, PetscInt *td, PetscInt *s
   *sd = FMMSourceEntries(evaluator->direct.kernel.formula);
 }
 
-void FMMEvaluatorRow(FMMEvaluator evaluator, const double x[3], const double m[3], PetscInt n, const double y[], const double normals[], PetscInt ld, double K[], PetscInt ldk)
+void FMMEvaluatorRow(FMMEvaluator evaluator, const double x[3], const double m[3], PetscInt n, const double y[], const double normals[], PetscInt ld,
+                     double K[], PetscInt ldk)
 {
   FMMDirectRow(&evaluator->direct, x, m, n, y, normals, ld, K, ldk);
 }
@@ -45,6 +46,6 @@ PetscErrorCode MatFMMCopySettings(Mat from, Mat to)
   PetscCall(MatFMMGetData(from, &source));
   PetscCall(MatFMMGetData(to, &copy));
   copy->settings = source->settings;
-  PetscCall(MatFMMChanged(to));
+  PetscCall(MatFMMChanged(to, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

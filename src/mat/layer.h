@@ -23,7 +23,7 @@ PETSC_INTERN void FMMEvaluatorGetBlockSizes(FMMEvaluator, PetscInt *td, PetscInt
 PETSC_INTERN void FMMEvaluatorRow(FMMEvaluator, const double x[3], const double m[3], PetscInt n, const double y[], const double normals[], PetscInt ld,
                                   double K[], PetscInt ldk);
 
-/* Logically collective. Copies every setting, but not the points or the correction. */
+/* Collective. Copies every setting, but not the points or the correction. */
 PETSC_INTERN PetscErrorCode MatFMMCopySettings(Mat from, Mat to);
 
 /*

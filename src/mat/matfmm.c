@@ -98,8 +98,9 @@ static PetscErrorCode SetUp(Mat A, Mat_FMM *fmm)
   PetscCall(MatFMMRenew(A));
   PetscCall(FMMOperatorGetPlan(fmm->op, PETSC_FALSE, PETSC_FALSE, &plan));
   if (!fmm->settings.check) PetscFunctionReturn(PETSC_SUCCESS);
-  if (fmm->op->error[0] < 0) FMMCallLogged(FMM_EVENT_VERIFY, FMMOperatorProbe(fmm->op, plan, &fmm->op->error[0]));
-  PetscCall(PetscPrintf(PetscObjectComm((PetscObject)A), "MatFMM check: relative error %.3e on sampled rows, tolerance %g\n", fmm->op->error[0], fmm->settings.tolerance));
+  if (fmm->op->error[0] < 0) FMMCallLogged(FMM_EVENT_VERIFY, FMMOperatorProbe(fmm->op, plan, PETSC_TRUE, &fmm->op->error[0], NULL));
+  PetscCall(PetscPrintf(PetscObjectComm((PetscObject)A), "MatFMM check: relative error %.3e on sampled rows, tolerance %g\n", fmm->op->error[0],
+                        fmm->settings.tolerance));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

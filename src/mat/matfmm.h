@@ -35,8 +35,8 @@ PETSC_INTERN PetscErrorCode MatFMMGetData(Mat, Mat_FMM **);  /* refuses other Ma
 PETSC_INTERN PetscErrorCode MatFMMSetDM(Mat, DM);
 /* Collective. A DM that may be changed without another Mat seeing it. */
 PETSC_INTERN PetscErrorCode MatFMMGetOwnDM(Mat, DM *);
-/* After any change: keeps the layouts current, and marks the Mat unassembled if its operator is out of date. */
-PETSC_INTERN PetscErrorCode MatFMMChanged(Mat);
+/* Marks the Mat unassembled if its operator is out of date. If its sizes may have changed too, is collective and keeps the layouts current. */
+PETSC_INTERN PetscErrorCode MatFMMChanged(Mat, PetscBool sizes_too);
 /* Collective. The part of assembly that both types share: renews the operator and the correction if they changed. */
 PETSC_INTERN PetscErrorCode MatFMMRenew(Mat);
 

@@ -13,7 +13,7 @@ typedef struct _n_FMMOperator {
   FMMPlan plans[2][2]; /* for one column, and for a block */
   double  goal[2];     /* what the plan had to aim for to meet the tolerance */
   double  error[2];    /* measured on it; negative if not */
-} *FMMOperator;
+} * FMMOperator;
 
 /* All collective. Creation checks the settings and the points. */
 PETSC_INTERN PetscErrorCode FMMOperatorCreate(MPI_Comm, const DM_FMM *, const MatFMMSettings *, FMMOperator *);
@@ -25,8 +25,8 @@ PETSC_INTERN PetscErrorCode FMMOperatorGetPlan(FMMOperator, PetscBool transposed
 /* The relative error of u as the field of q, from a direct sum at about nrows targets. */
 PETSC_INTERN PetscErrorCode FMMOperatorSampleError(FMMOperator, PetscBool transposed, const double q[], const double u[], PetscInt nrows, double *error);
 
-/* The largest such error of a plan over a few random densities. */
-PETSC_INTERN PetscErrorCode FMMOperatorProbe(FMMOperator, FMMPlan, double *error);
+/* The largest such error of a plan over a few random densities, and the fields' degrees of freedom (if not NULL). */
+PETSC_INTERN PetscErrorCode FMMOperatorProbe(FMMOperator, FMMPlan, PetscBool neutral, double *error, double *freedom);
 
 static inline FMMKernel FMMOperatorKernel(FMMOperator op, PetscBool transposed)
 {

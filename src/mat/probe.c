@@ -4,9 +4,9 @@
 #include <float.h>
 
 #define PROBE_ROWS 256
-/* Few sources average out little of a density's luck, and cost little to try again. */
-#define FEW_POINTS 50000
-#define MORE_PROBES 3
+/* Many points that act on each other average out a density's luck. Others get more densities. */
+#define FEW_POINTS  50000
+#define MORE_PROBES 4
 /* The part of the samples that goes to targets by the size of their field: the closest pairs can hold all of the error. */
 #define BY_SIZE 0.25
 
@@ -25,7 +25,18 @@ static double Norm2(int n, const double u[], double unit)
   return sum;
 }
 
-/* Also gives |u|^2 in a unit that keeps it in range; it is not finite if u is not. */
+/* A unit that keeps the squares of u in range. */
+static PetscErrorCode FindUnit(MPI_Comm comm, size_t n, const double u[], double *unit)
+{
+  double largest = DBL_MIN;
+
+  PetscFunctionBegin;
+  for (size_t i = 0; i < n; i++) largest = PetscMax(largest, fabs(u[i]));
+  PetscCallMPI(MPI_Allreduce(&largest, unit, 1, MPI_DOUBLE, MPI_MAX, comm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Also gives |u|^2 in such a unit; it is not finite if u is not. */
 static PetscErrorCode ChooseTargets(FMMCloud cloud, int set, int td, const double u[], PetscInt nrows, Choices *choices, double *unit, double *norm2)
 {
   const double total = (double)FMMCloudTotal(cloud, set);
@@ -33,10 +44,8 @@ static PetscErrorCode ChooseTargets(FMMCloud cloud, int set, int td, const doubl
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_rank(cloud->comm, &rank));
-  *unit  = DBL_MIN;
   *norm2 = 0;
-  for (size_t i = 0; i < (size_t)cloud->n[set] * td; i++) *unit = PetscMax(*unit, fabs(u[i]));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, unit, 1, MPI_DOUBLE, MPI_MAX, cloud->comm));
+  PetscCall(FindUnit(cloud->comm, (size_t)cloud->n[set] * td, u, unit));
   for (size_t i = 0; i < (size_t)cloud->n[set]; i++) *norm2 += Norm2(td, u + i * td, *unit);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, norm2, 1, MPI_DOUBLE, MPI_SUM, cloud->comm));
   for (PetscInt i = 0; i < cloud->n[set] && isfinite(*norm2); i++) {
@@ -53,11 +62,12 @@ static PetscErrorCode SumDirectly(FMMOperator op, PetscBool transposed, const Ch
 {
   const FMMCloud        cloud  = op->geometry.cloud;
   const FMMDirect       direct = FMMDirectMake(FMMOperatorKernel(op, transposed), op->backend, op->settings.order == PETSC_DECIDE ? op->settings.tolerance : 0);
-  const FMMCallerPoints sources = FMMGeometryPoints(&op->geometry, FMMSourceSet(transposed)), targets = FMMGeometryPoints(&op->geometry, !FMMSourceSet(transposed));
-  const size_t          td = FMMTargetEntries(direct.kernel.formula);
-  PetscInt              end, total;
-  PetscMPIInt           length;
-  double               *x, *normals, *weights, *sums;
+  const FMMCallerPoints sources = FMMGeometryPoints(&op->geometry, FMMSourceSet(transposed)),
+                        targets = FMMGeometryPoints(&op->geometry, !FMMSourceSet(transposed));
+  const size_t td               = FMMTargetEntries(direct.kernel.formula);
+  PetscInt     end, total;
+  PetscMPIInt  length;
+  double      *x, *normals, *weights, *sums;
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Scan(&choices->n, &end, 1, MPIU_INT, MPI_SUM, cloud->comm));
@@ -106,52 +116,77 @@ PetscErrorCode FMMOperatorSampleError(FMMOperator op, PetscBool transposed, cons
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/*
-  Uniform in (-1, 1), less most of its mean. Far from the sources the field is their sum, so a small sum is the hard case;
-  none at all would ask for digits of a field that is not there.
-*/
-static PetscErrorCode RandomDensity(FMMCloud cloud, int set, int sd, int seed, double q[])
+/* Uniform in (-1, 1). A neutral density has no net strength, which is the hard case: its field is the weakest at a distance. */
+static PetscErrorCode RandomDensity(FMMOperator op, int set, int sd, int seed, PetscBool neutral, double q[])
 {
-  const size_t length = (size_t)cloud->n[set] * sd;
-  double       mean[FMM_MAX_ENTRIES] = {0};
-  PetscMPIInt  rank;
+  const FMMCloud cloud                     = op->geometry.cloud;
+  const double  *weights                   = FMMGeometryPoints(&op->geometry, set).weights;
+  double         sums[FMM_MAX_ENTRIES + 1] = {0}; /* w . q for each entry, and w . w */
+  PetscMPIInt    rank;
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_rank(cloud->comm, &rank));
-  for (size_t i = 0; i < length; i += sd)
-    for (int e = 0; e < sd; e++) mean[e] += q[i + e] = 2 * FMMHashUniform(((uint64_t)(seed + 1) << 56) + cloud->ranges[set][rank] * sd + i + e) - 1;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, mean, sd, MPI_DOUBLE, MPI_SUM, cloud->comm));
-  for (int e = 0; e < sd; e++) mean[e] *= 0.97 / (double)PetscMax(FMMCloudTotal(cloud, set), 1);
-  for (size_t i = 0; i < length; i += sd)
-    for (int e = 0; e < sd; e++) q[i + e] -= mean[e];
+  for (size_t i = 0; i < (size_t)cloud->n[set]; i++) {
+    const double w = weights ? weights[i] : 1;
+
+    for (int e = 0; e < sd; e++) {
+      q[i * sd + e] = 2 * FMMHashUniform(((uint64_t)(seed + 1) << 56) + (cloud->ranges[set][rank] + i) * sd + e) - 1;
+      sums[e] += w * q[i * sd + e];
+    }
+    sums[sd] += w * w;
+  }
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, sd + 1, MPI_DOUBLE, MPI_SUM, cloud->comm));
+  if (!neutral || !isnormal(sums[sd]) || FMMCloudTotal(cloud, set) < 2) PetscFunctionReturn(PETSC_SUCCESS);
+  for (int e = 0; e < sd; e++) sums[e] /= sums[sd];
+  for (size_t i = 0; i < (size_t)cloud->n[set]; i++)
+    for (int e = 0; e < sd; e++) q[i * sd + e] -= (weights ? weights[i] : 1) * sums[e];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMOperatorProbe(FMMOperator op, FMMPlan plan, double *error)
+/* The fields of two random densities have a squared cosine of 1 / d in the mean, if they have d degrees of freedom. */
+static PetscErrorCode EstimateFreedom(MPI_Comm comm, size_t n, double *const u[MORE_PROBES], double *freedom)
+{
+  double gram[MORE_PROBES][MORE_PROBES] = {{0}}, unit = 1, cosines = 0;
+
+  PetscFunctionBegin;
+  PetscCall(FindUnit(comm, n, u[0], &unit));
+  for (size_t i = 0; i < n; i++)
+    for (int a = 0; a < MORE_PROBES; a++)
+      for (int b = 0; b <= a; b++) gram[a][b] += u[a][i] / unit * (u[b][i] / unit);
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, gram, MORE_PROBES * MORE_PROBES, MPI_DOUBLE, MPI_SUM, comm));
+  for (int a = 0; a < MORE_PROBES; a++)
+    for (int b = 0; b < a; b++) cosines += gram[a][b] != 0 ? PetscSqr(gram[a][b]) / (gram[a][a] * gram[b][b]) : 0;
+  *freedom = cosines > 0 ? MORE_PROBES * (MORE_PROBES - 1) / 2.0 / cosines : INFINITY;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMOperatorProbe(FMMOperator op, FMMPlan plan, PetscBool neutral, double *error, double *freedom)
 {
   const FMMCloud cloud = op->geometry.cloud;
   const int      set = plan->source_set, sd = FMMSourceEntries(plan->kernel.formula);
   const size_t   columns = plan->columns, nq = (size_t)cloud->n[set] * sd, nu = (size_t)cloud->n[!set] * FMMTargetEntries(plan->kernel.formula);
-  const int      probes  = columns == 1 && PetscMin(FMMCloudTotal(cloud, 0), FMMCloudTotal(cloud, 1)) <= FEW_POINTS ? MORE_PROBES : 1;
-  double        *q, *u;
+  const int      probes = columns > 1 || (cloud->same && FMMCloudTotal(cloud, set) > FEW_POINTS) ? 1 : MORE_PROBES;
+  double        *q, *u[MORE_PROBES] = {NULL};
 
   PetscFunctionBegin;
   *error = 0;
   PetscCall(FMMBufferCreate(nq * columns, &q));
-  PetscCall(FMMBufferCreate(nu * columns, &u));
   for (int seed = 0; seed < probes; seed++) {
     double one;
 
     /* A block carries the density in every column, and is judged by its first. */
-    PetscCall(RandomDensity(cloud, set, sd, seed, q));
+    PetscCall(FMMBufferCreate(nu * columns, &u[seed]));
+    PetscCall(RandomDensity(op, set, sd, seed, neutral, q));
     for (size_t i = columns > 1 ? nq * columns : 0; i-- > 0;) q[i] = q[i / columns];
-    PetscCall(FMMPlanApply(plan, q, u));
+    PetscCall(FMMPlanApply(plan, q, u[seed]));
     for (size_t i = 0; columns > 1 && i < nq; i++) q[i] = q[i * columns];
-    for (size_t i = 0; columns > 1 && i < nu; i++) u[i] = u[i * columns];
-    PetscCall(FMMOperatorSampleError(op, (PetscBool)(set != FMM_SOURCES), q, u, PROBE_ROWS, &one));
+    for (size_t i = 0; columns > 1 && i < nu; i++) u[seed][i] = u[seed][i * columns];
+    PetscCall(FMMOperatorSampleError(op, (PetscBool)(set != FMM_SOURCES), q, u[seed], probes > 1 ? PROBE_ROWS / 2 : PROBE_ROWS, &one));
     *error = PetscMax(*error, one);
   }
+  if (freedom) *freedom = INFINITY;
+  if (freedom && probes > 1) PetscCall(EstimateFreedom(cloud->comm, nu, u, freedom));
   PetscCall(FMMBufferDestroy(&q));
-  PetscCall(FMMBufferDestroy(&u));
+  for (int seed = 0; seed < probes; seed++) PetscCall(FMMBufferDestroy(&u[seed]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

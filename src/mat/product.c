@@ -136,7 +136,8 @@ static PetscErrorCode MatProductSymbolic_FMM_Dense(Mat C)
   PetscBool         dense;
 
   PetscFunctionBegin;
-  FMMCheckAll(PetscObjectComm((PetscObject)A), B->rmap->n == inner->n, PETSC_ERR_ARG_SIZ, "The dense matrix has %" PetscInt_FMT " local rows where the operator takes %" PetscInt_FMT, B->rmap->n, inner->n);
+  FMMCheckAll(PetscObjectComm((PetscObject)A), B->rmap->n == inner->n, PETSC_ERR_ARG_SIZ,
+              "The dense matrix has %" PetscInt_FMT " local rows where the operator takes %" PetscInt_FMT, B->rmap->n, inner->n);
   PetscCall(MatSetSizes(C, rows->n, B->cmap->n, rows->N, B->cmap->N));
   PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)C, &dense, MATSEQDENSE, MATMPIDENSE, ""));
   if (!dense) PetscCall(MatSetType(C, MATDENSE));

@@ -6,9 +6,13 @@
 #define SINGLE_FAR        8e-7
 
 /* The part of the goal that the far field aims for, which leaves room below the margin that assembly demands. */
-#define AIM 0.38
+#define AIM 0.36
 /* The finest level of a volume has a quarter of the field, or less, so a rung this much worse is worth offering. */
 #define CHEAPER_REACH 4
+
+/* A direct sum runs on one rank, so it takes no more points than this. It is preferred up to this part of the estimate for a tree. */
+#define MOST_DIRECT 50000
+#define SHALLOW     1.4
 
 /* From the cheapest to the most accurate. Single precision gains nothing past order 7, and costs half. */
 static void ChooseRungs(PetscBool allow_single, FMMAccuracy *a)
@@ -66,8 +70,10 @@ FMMCosts FMMCostsEstimate(FMMFormula f, const FMMAccuracy *a, PetscBool same_poi
     .pair        = PairCycles(f, a->near, (PetscBool)(same_points && FMMHasMutualLoop(f, columns)), columns),
     .translation = fields * lines * 1.1,
     .box         = fields * (50 * lines + a->ncheck * (nodes + 32 * a->ncheck) / 6) + 1500 * columns,
-    .point       = 4 * a->ncheck * (PairCycles(FMMFormulaToFields(f), a->far, PETSC_FALSE, columns) + PairCycles(FMMFormulaFromFields(f), a->far, PETSC_FALSE, columns)) + 25 * columns,
-    .few         = (PetscInt)nodes * (same_points ? 2 : 1) * (a->near.single ? 2 : 1),
+    .point =
+      4 * a->ncheck * (PairCycles(FMMFormulaToFields(f), a->far, PETSC_FALSE, columns) + PairCycles(FMMFormulaFromFields(f), a->far, PETSC_FALSE, columns)) +
+      25 * columns,
+    .few = (PetscInt)nodes * (same_points ? 2 : 1) * (a->near.single ? 2 : 1),
   };
 }
 
@@ -75,11 +81,12 @@ FMMCosts FMMCostsEstimate(FMMFormula f, const FMMAccuracy *a, PetscBool same_poi
   With s points a leaf, a point costs 27 s pair + (8 / 7) (208 translation + box) / s in a volume, and is cheapest
   at much the same s on a surface.
 */
-PetscInt FMMLeafSizeChoose(const FMMCosts *costs, PetscInt64 npoints)
+PetscInt FMMLeafSizeChoose(const FMMCosts *costs, PetscInt64 more, PetscInt64 fewer)
 {
   const double best = sqrt(8.0 / 7 * (208 * costs->translation + costs->box) / (27 * costs->pair));
+  /* Most leaves of a shallow tree lie on its boundary, and have about half of those costs. */
+  const double per_point = 27 * best * costs->pair + costs->point, direct = (double)more * (double)fewer * costs->pair;
 
-  /* A shallow tree saves little of the near field, as most of its leaves lie on the boundary. */
-  if ((double)npoints * costs->pair < 40 * best * costs->pair + 2 * costs->point) return (PetscInt)PetscMax(npoints, 1);
+  if (more <= MOST_DIRECT && direct < SHALLOW * per_point * (double)(more + fewer) / 2) return (PetscInt)PetscMax(more, 1);
   return (PetscInt)(FMM_FULL_OVER_TYPICAL * best);
 }

@@ -10,7 +10,8 @@
 FMM_INLINE int FMMHasMutualLoop(FMMFormula f, int columns)
 {
   if (columns > 1) return FMMFormulaIsSymmetric(f);
-  return f.source <= FMM_PORT_COMBINED && f.target != FMM_PORT_COMBINED && f.target != FMM_PORT_FIELDS && FMMFormulaDerivatives(f) <= 1 + (f.family == FMM_LAPLACE);
+  return f.source <= FMM_PORT_COMBINED && f.target != FMM_PORT_COMBINED && f.target != FMM_PORT_FIELDS &&
+         FMMFormulaDerivatives(f) <= 1 + (f.family == FMM_LAPLACE);
 }
 
 /* The arithmetic of a pair loop. */
@@ -37,8 +38,8 @@ static inline double FMMRungBytes(FMMRung rung)
 }
 
 typedef struct {
-  FMMArithmetic near, far;   /* between points; between points and expansions */
-  double        close;       /* in half-widths of a leaf: single precision loses too much of a closer pair's distance */
+  FMMArithmetic near, far; /* between points; between points and expansions */
+  double        close;     /* in half-widths of a leaf: single precision loses too much of a closer pair's distance */
   int           ncheck;
   double        translation; /* the error allowed in V lists */
   FMMRung       full;        /* meets that on its own */
@@ -51,5 +52,5 @@ PETSC_INTERN FMMAccuracy FMMAccuracyChoose(FMMFormula, double goal, PetscInt ord
 /* The same on every machine, so that ranks agree. */
 PETSC_INTERN FMMCosts FMMCostsEstimate(FMMFormula, const FMMAccuracy *, PetscBool same_points, int columns);
 
-/* The leaf size of least cost; large enough for a direct sum where that is cheapest. */
-PETSC_INTERN PetscInt FMMLeafSizeChoose(const FMMCosts *, PetscInt64 npoints);
+/* The leaf size of least cost for two sets of so many points; large enough for a direct sum where that is cheapest. */
+PETSC_INTERN PetscInt FMMLeafSizeChoose(const FMMCosts *, PetscInt64 more, PetscInt64 fewer);

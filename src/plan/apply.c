@@ -62,7 +62,8 @@ static PetscErrorCode ReturnResults(FMMPlan plan, const double scale[], double u
   double            *staged = plan->staged[FMM_OWN], *values = plan->targets.values, factor[FMM_BLOCK_COLUMNS];
 
   PetscFunctionBegin;
-  for (size_t c = 0; c < columns; c++) factor[c] = ldexp(plan->kernel.scale, FMMFormulaDegree(plan->kernel.formula) * ilogb(plan->domain->cloud->scale) - ilogb(scale[c]));
+  for (size_t c = 0; c < columns; c++)
+    factor[c] = ldexp(plan->kernel.scale, FMMFormulaDegree(plan->kernel.formula) * ilogb(plan->domain->cloud->scale) - ilogb(scale[c]));
   for (size_t e = 0; e < entries; e++)
     for (size_t i = 0; i < n; i++)
       for (size_t c = 0; c < columns; c++) {

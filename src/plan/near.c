@@ -81,7 +81,8 @@ static PetscErrorCode Queue(Builder *b, FMMBoxPair pair, FMMRange targets, const
     const Bounds *other    = &b->bounds[FMM_SOURCES][pair.source];
 
     if (level - FMMPlanBox(plan, pair.source)->octant.level > SINGLE_LEVELS) flags |= FMM_NEAR_PRECISE;
-    else if (Within(around, other->low, other->high, distance) && HasClosePair(&plan->targets, targets, around, &plan->sources[place], sources, distance)) flags |= FMM_NEAR_PRECISE;
+    else if (Within(around, other->low, other->high, distance) && HasClosePair(&plan->targets, targets, around, &plan->sources[place], sources, distance))
+      flags |= FMM_NEAR_PRECISE;
   }
   FMMRange *last = b->pending[place][flags].n ? &b->pending[place][flags].at[b->pending[place][flags].n - 1] : NULL;
 
@@ -128,7 +129,8 @@ static PetscErrorCode PlanPiece(Builder *b, const FMMBoxPair pairs[], PetscInt n
     const FMMRange sources = FMMPlanSources(plan, p->source);
 
     if (p->source == p->target && IsOnePoint(b, p->target)) continue;
-    if (!b->mutual || FMMPlanPlace(plan, p->source) == FMM_GHOST || b->thread[p->source] != b->thread[p->target]) PetscCall(Queue(b, *p, piece, &around, sources, PETSC_FALSE));
+    if (!b->mutual || FMMPlanPlace(plan, p->source) == FMM_GHOST || b->thread[p->source] != b->thread[p->target])
+      PetscCall(Queue(b, *p, piece, &around, sources, PETSC_FALSE));
     else if (p->source == p->target) {
       PetscCall(Queue(b, *p, piece, &around, piece, PETSC_FALSE));
       for (PetscInt start = piece.start + piece.n, end = sources.start + sources.n; start < end; start += FMM_PIECE)
@@ -157,7 +159,8 @@ static PetscErrorCode SurveyLeaves(Builder *b, const FMMBoxPairs *u)
   for (PetscInt i = 0; i < u->n; done += CountPairs(plan, u->at[i++])) {
     const FMMBoxPair p = u->at[i];
 
-    if (!PetscBTLookupSet(seen, p.source)) b->bounds[FMM_SOURCES][p.source] = Enclose(&plan->sources[FMMPlanPlace(plan, p.source)], FMMPlanSources(plan, p.source));
+    if (!PetscBTLookupSet(seen, p.source))
+      b->bounds[FMM_SOURCES][p.source] = Enclose(&plan->sources[FMMPlanPlace(plan, p.source)], FMMPlanSources(plan, p.source));
     if (i && u->at[i - 1].target == p.target) continue;
     b->thread[p.target]              = (int)PetscMin(plan->threads - 1, done / total * plan->threads);
     b->bounds[FMM_TARGETS][p.target] = Enclose(&plan->targets, FMMPlanTargets(plan, p.target));
@@ -181,7 +184,8 @@ PetscErrorCode FMMPlanNearField(FMMPlan plan, const FMMLists *lists)
     const PetscInt npieces = (targets.n + FMM_PIECE - 1) / FMM_PIECE, length = FMMRoundUp((targets.n + npieces - 1) / npieces, 16);
 
     while (end < u->n && u->at[end].target == u->at[first].target) end++;
-    for (PetscInt done = 0; done < targets.n; done += length) PetscCall(PlanPiece(&b, u->at + first, end - first, (FMMRange){targets.start + done, PetscMin(length, targets.n - done)}));
+    for (PetscInt done = 0; done < targets.n; done += length)
+      PetscCall(PlanPiece(&b, u->at + first, end - first, (FMMRange){targets.start + done, PetscMin(length, targets.n - done)}));
   }
   for (int place = 0; place < 2; place++)
     for (int flags = 0; flags < FMM_NEAR_VARIANTS; flags++) PetscCall(PetscFree(b.pending[place][flags].at));

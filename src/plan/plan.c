@@ -36,8 +36,8 @@ static PetscErrorCode SendPlanes(FMMPlan plan, PetscSF sf, const double from[], 
 /* Brings one set's normals and weights to the tree's order. */
 static PetscErrorCode SetUpPoints(FMMPlan plan, const FMMPlanInput *input, int set, FMMPort port, FMMPointSet *points)
 {
-  const FMMDomain domain = plan->domain;
-  const size_t    n      = domain->cloud->n[set];
+  const FMMDomain domain   = plan->domain;
+  const size_t    n        = domain->cloud->n[set];
   int             weighted = input->weights[set] != NULL;
   double         *given;
 
@@ -130,8 +130,13 @@ PetscErrorCode FMMPlanCreate(FMMDomain domain, const FMMPlanInput *input, const 
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&plan));
-  *plan = (struct _n_FMMPlan){
-    .kernel = input->kernel, .accuracy = input->accuracy, .source_set = input->source_set, .columns = input->columns, .threads = input->threads, .domain = domain, .backend = backend};
+  *plan = (struct _n_FMMPlan){.kernel     = input->kernel,
+                              .accuracy   = input->accuracy,
+                              .source_set = input->source_set,
+                              .columns    = input->columns,
+                              .threads    = input->threads,
+                              .domain     = domain,
+                              .backend    = backend};
   domain->references++;
   FMMCallLogged(FMM_EVENT_LISTS, FMMListsBuild(&domain->tree, plan->source_set, costs->few, &lists));
   FMMCallLogged(FMM_EVENT_PLAN, Build(plan, input, &lists));
@@ -172,9 +177,19 @@ PetscErrorCode FMMPlanDestroy(FMMPlan *handle)
 
   PetscFunctionBegin;
   if (!plan) PetscFunctionReturn(PETSC_SUCCESS);
-  double **buffers[] = {&plan->sources[FMM_OWN].normals, &plan->sources[FMM_OWN].values, &plan->sources[FMM_GHOST].x, &plan->sources[FMM_GHOST].normals,
-                        &plan->sources[FMM_GHOST].values, &plan->targets.normals, &plan->targets.values, &plan->weights[0], &plan->weights[1], &plan->staged[0],
-                        &plan->staged[1], &plan->multipoles, &plan->locals};
+  double **buffers[] = {&plan->sources[FMM_OWN].normals,
+                        &plan->sources[FMM_OWN].values,
+                        &plan->sources[FMM_GHOST].x,
+                        &plan->sources[FMM_GHOST].normals,
+                        &plan->sources[FMM_GHOST].values,
+                        &plan->targets.normals,
+                        &plan->targets.values,
+                        &plan->weights[0],
+                        &plan->weights[1],
+                        &plan->staged[0],
+                        &plan->staged[1],
+                        &plan->multipoles,
+                        &plan->locals};
 
   PetscCall(plan->backend->destroy(plan));
   PetscCall(ClearLists(plan));
@@ -192,7 +207,7 @@ PetscErrorCode FMMPlanView(FMMPlan plan, PetscViewer viewer)
   static const char *const precisions[] = {"double", "single", "single on fine levels"};
   const FMMAccuracy       *a            = &plan->accuracy;
   const MPI_Comm           comm         = plan->domain->cloud->comm;
-  double                   bytes = plan->bytes + FMMDomainBytes(plan->domain), most[3] = {bytes, 0, 0}; /* and whether a tile has a lower order, or single precision */
+  double bytes = plan->bytes + FMMDomainBytes(plan->domain), most[3] = {bytes, 0, 0}; /* and whether a tile has a lower order, or single precision */
 
   PetscFunctionBegin;
   for (PetscInt t = 0; t < plan->tiles.n; t++) {
@@ -201,11 +216,15 @@ PetscErrorCode FMMPlanView(FMMPlan plan, PetscViewer viewer)
   }
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, most, 3, MPI_DOUBLE, MPI_MAX, comm));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &bytes, 1, MPI_DOUBLE, MPI_SUM, comm));
-  if (plan->basis) PetscCall(PetscViewerASCIIPrintf(viewer, "order: %d%s, %d check points\n", a->full.order, most[1] > 0 ? " (less on fine levels)" : "", 8 * a->ncheck));
+  if (plan->basis)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "order: %d%s, %d check points\n", a->full.order, most[1] > 0 ? " (less on fine levels)" : "", 8 * a->ncheck));
   else PetscCall(PetscViewerASCIIPrintf(viewer, "order: none (direct sum)\n"));
   PetscCall(FMMDomainView(plan->domain, viewer));
   PetscCall(PetscViewerASCIIPrintf(viewer, "backend: %s, %d thread%s a rank\n", plan->backend->name, plan->threads, plan->threads == 1 ? "" : "s"));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "precision: near field %s, expansions %s, V lists %s\n", precisions[a->near.single], precisions[a->far.single], precisions[a->full.single ? 1 : most[2] > 0 ? 2 : 0]));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "precision: near field %s, expansions %s, V lists %s\n", precisions[a->near.single], precisions[a->far.single],
+                                   precisions[a->full.single ? 1
+                                              : most[2] > 0  ? 2
+                                                             : 0]));
   PetscCall(PetscViewerASCIIPrintf(viewer, "memory: %.1f MB, at most %.1f MB on a rank\n", bytes / 1e6, most[0] / 1e6));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

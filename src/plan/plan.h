@@ -144,9 +144,9 @@ typedef struct _n_FMMPlan {
   MPI_Datatype   point_type[2], slot_type; /* a source's and a target's values; a slot */
 
   const struct FMMBackend *backend;
-  void                    *work; /* the backend's */
-  double bytes; /* held on this rank, beside the domain */
-} *FMMPlan;
+  void                    *work;  /* the backend's */
+  double                   bytes; /* held on this rank, beside the domain */
+} * FMMPlan;
 
 typedef enum {
   FMM_PASS_UPWARD,

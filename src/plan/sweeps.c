@@ -13,8 +13,8 @@
 typedef struct {
   FMMPlan       plan;
   int           set;
-  const int    *listed; /* by box: a list names its expansion */
-  int          *deeper; /* a list names a descendant's */
+  const int    *listed;  /* by box: a list names its expansion */
+  int          *deeper;  /* a list names a descendant's */
   int          *chained; /* it exchanges expansions with its children */
   FMMPointList *points;
 } Sweep;

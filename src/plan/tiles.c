@@ -35,7 +35,7 @@ static unsigned ChildrenWithSources(FMMPlan plan, PetscInt b)
 */
 static void ChooseRungs(FMMPlan plan, const FMMLists *lists, FMMRung rung[FMM_MAX_LEVEL + 1])
 {
-  const FMMAccuracy *a = &plan->accuracy;
+  const FMMAccuracy *a                           = &plan->accuracy;
   double             field[2][FMM_MAX_LEVEL + 1] = {{0}}, work[FMM_MAX_LEVEL + 1] = {0}, fields[2] = {0, 0}, total = 0;
 
   for (int level = 0; level <= FMM_MAX_LEVEL; level++) rung[level] = a->full;
@@ -63,7 +63,8 @@ static void ChooseRungs(FMMPlan plan, const FMMLists *lists, FMMRung rung[FMM_MA
     if (work[dearest] <= total / 50) return;
     work[dearest] = 0;
     for (int i = 0; i < 2; i++) {
-      const double added = (PetscSqr(FMMRungError(a->cheaper[i])) - PetscSqr(FMMRungError(a->full))) * PetscMax(field[0][dearest] / fields[0], field[1][dearest] / fields[1]);
+      const double added =
+        (PetscSqr(FMMRungError(a->cheaper[i])) - PetscSqr(FMMRungError(a->full))) * PetscMax(field[0][dearest] / fields[0], field[1][dearest] / fields[1]);
 
       if (added <= 0 || added > spare) continue;
       spare -= added;
@@ -80,7 +81,9 @@ static PetscErrorCode AddChildren(FMMPlan plan, PetscInt parent, unsigned mask, 
     FMMTileBox       box    = {.slot = FMMPlanBox(plan, parent)->child[__builtin_ctz(mask)]};
     const FMMOctant *octant = &FMMPlanBox(plan, box.slot)->octant;
 
-    for (int d = 0; d < 3; d++) box.position[d] = (float)((double)(2 * (octant->corner[d] - origin->corner[d]) - FMMOctantWidth(origin->level)) / (double)FMMOctantWidth(octant->level) + 1);
+    for (int d = 0; d < 3; d++)
+      box.position[d] =
+        (float)((double)(2 * (octant->corner[d] - origin->corner[d]) - FMMOctantWidth(origin->level)) / (double)FMMOctantWidth(octant->level) + 1);
     if (as_sources) FMMArrayPush(&tile->sources, box);
     else FMMArrayPush(&tile->targets, box);
   }

@@ -15,7 +15,7 @@
 #if PETSC_VERSION_LT(3, 23, 0)
 typedef PetscOptionItems *FMMOptionItems;
 #else
-typedef PetscOptionItems FMMOptionItems;
+typedef PetscOptionItems  FMMOptionItems;
 #endif
 
 /* What MatShellSetOperation() and MatSetOperation() take. */
@@ -32,7 +32,7 @@ typedef void *FMMDestroyArgument;
   #define PetscContainerSetCtxDestroy   PetscContainerSetUserDestroy
 #else
   #if PETSC_VERSION_LT(3, 25, 0)
-typedef void **FMMDestroyArgument;
+typedef void            **FMMDestroyArgument;
   #else
 typedef void *FMMDestroyArgument;
   #endif

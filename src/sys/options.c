@@ -34,10 +34,11 @@ PetscErrorCode FMMCheckEnum(const char *const names[], int value)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMOptionsEnum(FMMOptionItems PetscOptionsObject, const char option[], const char text[], const char function[], const char *const names[], void *value)
+PetscErrorCode FMMOptionsEnum(FMMOptionItems PetscOptionsObject, const char option[], const char text[], const char function[], const char *const names[],
+                              void *value)
 {
-  const int n = CountNames(names);
-  int      *chosen = value;
+  const int n            = CountNames(names);
+  int      *chosen       = value;
   char      choices[256] = "", help[512], given[64];
   PetscInt  index;
   PetscBool set, found;

@@ -34,7 +34,8 @@ PETSC_INTERN PetscErrorCode FMMCheckAgreement(MPI_Comm, int n, const char *const
 
 /* For PETSc's lists of an enumeration's names. The second is PetscOptionsEnum() with a refusal that lists the choices. */
 PETSC_INTERN PetscErrorCode FMMCheckEnum(const char *const names[], int value);
-PETSC_INTERN PetscErrorCode FMMOptionsEnum(FMMOptionItems, const char option[], const char text[], const char function[], const char *const names[], void *value);
+PETSC_INTERN PetscErrorCode FMMOptionsEnum(FMMOptionItems, const char option[], const char text[], const char function[], const char *const names[],
+                                           void *value);
 
 static inline PetscInt FMMRoundUp(PetscInt n, PetscInt multiple)
 {

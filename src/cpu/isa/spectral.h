@@ -89,7 +89,8 @@ FMM_INLINE void ForwardOf(int half, const FMMTransform *t, const double densitie
         FMM_UNROLL
         for (int l = 0; l < half; l++) {
           FMM_UNROLL
-          for (int y = 0; y < 2 * half; y++) parts[y] += first[y / half * 2 * pitch + y % half * half + l] * along_z[(((px + y / half) * 2 + pz) * half + l) * nz + v];
+          for (int y = 0; y < 2 * half; y++)
+            parts[y] += first[y / half * 2 * pitch + y % half * half + l] * along_z[(((px + y / half) * 2 + pz) * half + l) * nz + v];
         }
       }
       LineForward(half, order, t->waves, parts, (Line){(char *)&s->planes[x][v * LANES], NULL, 2 * sizeof(Real) * order});
@@ -130,11 +131,13 @@ FMM_INLINE void BackwardOf(int half, const FMMTransform *t, FMMSpectra spectra, 
         for (int y = 0; y < 2 * half; y++) parts[y] += s->lines[y][c] * *(const Vector *)(back_z + (y / half * 2 * order + c) * FMM_MAX_LANES);
       }
       FMM_UNROLL
-      for (int y = 0; y < 2 * half; y++) *(Unaligned *)&s->values[(px + y / half * 2) * (2 * pitch + FMM_MAX_LANES) + (i * half + y % half) * 2 * half + v * LANES] = parts[y];
+      for (int y = 0; y < 2 * half; y++)
+        *(Unaligned *)&s->values[(px + y / half * 2) * (2 * pitch + FMM_MAX_LANES) + (i * half + y % half) * 2 * half + v * LANES] = parts[y];
     }
   }
   for (int quarter = 0; quarter < 4; quarter++)
-    for (int i = 0; i < 2 * pitch; i += DOUBLES) *(Doubles *)(potentials + quarter * 2 * pitch + i) = Widen(*(const Narrowed *)&s->values[quarter * (2 * pitch + FMM_MAX_LANES) + i]);
+    for (int i = 0; i < 2 * pitch; i += DOUBLES)
+      *(Doubles *)(potentials + quarter * 2 * pitch + i) = Widen(*(const Narrowed *)&s->values[quarter * (2 * pitch + FMM_MAX_LANES) + i]);
 }
 
 #define FOR_EACH_HALF(X) X(2) X(3) X(4) X(5) X(6) X(7)
@@ -176,7 +179,8 @@ FMM_INLINE void TranslateSource(int n, const Vector *const green[], size_t offse
 }
 
 /* Targets [first, first + n) of a group. */
-FMM_INLINE void TranslateGroup(int n, int first, const FMMTileGroup *group, const FMMTileLink *link, const Vector *table, const Vector *sources, Vector *targets)
+FMM_INLINE void TranslateGroup(int n, int first, const FMMTileGroup *group, const FMMTileLink *link, const Vector *table, const Vector *sources,
+                               Vector *targets)
 {
   const Vector *green[8];
   Vector        re[8], im[8];

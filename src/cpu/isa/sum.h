@@ -72,7 +72,7 @@ static void Pack(const FMMPairSum *sum, const FMMPairSide *side, int as_targets,
 static void Unpack(const FMMPairSum *sum, const FMMPairSide *side, Cursor cursor, const Panel *panel)
 {
   const size_t pitch = sum->targets->n, columns = sum->columns;
-  const int    td = FMMTargetEntries(sum->formula);
+  const int    td     = FMMTargetEntries(sum->formula);
   const double factor = sum->factor;
 
   for (int at = 0; at < panel->count;) {

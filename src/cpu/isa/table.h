@@ -12,16 +12,16 @@ typedef Vector FMMValue;
 #include "cpu/isa/spectral.h"
 
 const FMMMicro FMM_TABLE = {
-  .lanes        = LANES,
-  .real_size    = sizeof(Real),
-  .sum_scratch = {offsetof(SumScratch, lanes) + sizeof(((SumScratch *)0)->lanes), sizeof(SumScratch)},
+  .lanes             = LANES,
+  .real_size         = sizeof(Real),
+  .sum_scratch       = {offsetof(SumScratch, lanes) + sizeof(((SumScratch *)0)->lanes), sizeof(SumScratch)},
   .transform_scratch = sizeof(TransformScratch),
-  .rsqrt_errors = rsqrt_errors,
-  .sum          = Sum,
-  .row          = Row,
-  .forward      = Forward,
-  .backward     = Backward,
-  .translate    = Translate,
-  .product      = Product,
-  .butterfly    = Butterfly,
+  .rsqrt_errors      = rsqrt_errors,
+  .sum               = Sum,
+  .row               = Row,
+  .forward           = Forward,
+  .backward          = Backward,
+  .translate         = Translate,
+  .product           = Product,
+  .butterfly         = Butterfly,
 };
