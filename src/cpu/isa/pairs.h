@@ -44,7 +44,8 @@ FMM_INLINE void LoadPoints(FMMFormula f, const Panel *panel, int i, int across, 
   Keeps `width` vectors of points of one panel in registers while the other's pass by. In a mutual sum the field at
   each of those collects lane by lane in `lanes`, [point][entry], and is totalled once at the end.
 */
-FMM_INLINE void PairTile(FMMFormula f, int mutual, int width, int terms, int guarded, Panel *restrict to, int first, const Panel *restrict from, Vector *restrict lanes)
+FMM_INLINE void PairTile(FMMFormula f, int mutual, int width, int terms, int guarded, Panel *restrict to, int first, const Panel *restrict from,
+                         Vector *restrict lanes)
 {
   const int td = FMMTargetEntries(f), count = from->count;
   Points    held[4];
@@ -109,7 +110,8 @@ FMM_INLINE void PairLoop(FMMFormula f, int mutual, int terms, int guarded, Panel
 }
 
 /* The kernel's entries are its fields for unit densities. */
-FMM_INLINE void RowLoop(FMMFormula f, int terms, const Real x[3], const Real m[3], PetscInt count, const Real *y, const Real *normals, size_t ld, Real *K, size_t ldk)
+FMM_INLINE void RowLoop(FMMFormula f, int terms, const Real x[3], const Real m[3], PetscInt count, const Real *y, const Real *normals, size_t ld, Real *K,
+                        size_t ldk)
 {
   const int td = FMMTargetEntries(f), sd = FMMSourceEntries(f);
   Points    target;
@@ -162,7 +164,8 @@ FMM_INLINE void PairLoops(FMMFormula f, int terms, int guarded, Panel *to, const
   { \
     PairLoops(FORMULA(F, T, S), terms, guarded, to, from, lanes); \
   } \
-  static void Row_##F##_##T##_##S(int terms, const Real x[3], const Real m[3], PetscInt count, const Real *y, const Real *normals, size_t ld, Real *K, size_t ldk) \
+  static void Row_##F##_##T##_##S(int terms, const Real x[3], const Real m[3], PetscInt count, const Real *y, const Real *normals, size_t ld, Real *K, \
+                                  size_t ldk) \
   { \
     RowLoop(FORMULA(F, T, S), terms, x, m, count, y, normals, ld, K, ldk); \
   }
