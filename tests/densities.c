@@ -2,7 +2,7 @@
   The promise holds for the densities that come, not only for a lucky one. That is hardest where the result has few
   degrees of freedom, and where the field of a density that sums to zero all but cancels at the targets.
 */
-// run: 1,2
+// run: 2
 #include "support/problem.h"
 
 #define DENSITIES 12

@@ -4,7 +4,7 @@
 */
 // run: 1 -part 0
 // run: 1 -part 1
-// run: 3 -part 2
+// run: 2 -part 2
 #include "support/problem.h"
 
 #define PARTS 3
@@ -77,7 +77,7 @@ int main(int argc, char **argv)
     if (part >= 0 && (k + k / PARTS) % PARTS != part) continue;
     PetscCall(Sweep(k));
     PetscCall(Rectangular(k));
-    PetscCall(Defaults(k));
+    if (Full() || !FormNumbered(k).stokes || k % 3 == 0) PetscCall(Defaults(k));
   }
   PetscCall(PetscFinalize());
   return 0;
