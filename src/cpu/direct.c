@@ -7,8 +7,7 @@ FMMDirect FMMDirectMake(FMMKernel kernel, const FMMBackend *backend, double tole
 {
   const FMMMicro *micro = FMMBackendMicro(backend, PETSC_FALSE);
 
-  /* Formulas hold up to the seventh power of 1 / R, whose largest error is several times its mean. */
-  return (FMMDirect){kernel, micro, FMMMicroTerms(micro, tolerance / 1e4)};
+  return (FMMDirect){kernel, micro, FMMMicroTerms(micro, tolerance / 100 / FMMFormulaPower(kernel.formula))};
 }
 
 static double NormalFactor(const FMMKernel *kernel, FMMPort port)

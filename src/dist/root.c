@@ -33,7 +33,7 @@ static double WidthHolding(const double histogram[BINS], double count)
 /* Counts a sample of the points by their distance, in the maximum norm, from each of a few of them. */
 static PetscErrorCode CountNeighbors(MPI_Comm comm, const FMMPoints *points, PetscInt stride, double (*histogram)[BINS])
 {
-  double     probe[PROBES][3] = {{0}};
+  double     probe[3][PROBES] = {{0}};
   PetscInt64 n                = points->n, end, total;
 
   PetscFunctionBegin;
@@ -44,18 +44,23 @@ static PetscErrorCode CountNeighbors(MPI_Comm comm, const FMMPoints *points, Pet
   for (int p = 0; p < PROBES; p++) {
     const PetscInt64 i = (PetscInt64)((p + FMMHashUniform(p)) / PROBES * (double)total) - first;
 
-    if (i >= 0 && i < n) PetscCall(PetscArraycpy(probe[p], points->at[i].x, 3));
+    for (int d = 0; d < 3 && i >= 0 && i < n; d++) probe[d][p] = points->at[i].x[d];
   }
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, probe, 3 * PROBES, MPI_DOUBLE, MPI_SUM, comm));
-  for (PetscInt i = 0; i < n; i++) {
+  for (PetscInt start = 0; start < n; start += stride) {
+    const PetscInt i = start + (PetscInt)(FMMHashUniform(~(uint64_t)(first + start)) * stride);
+    float          distance[PROBES];
+
+    if (i >= n) break;
     const double *x = points->at[i].x;
 
-    if (FMMHashUniform(~(uint64_t)(first + i)) * stride >= 1) continue;
+#pragma omp simd
     for (int p = 0; p < PROBES; p++) {
-      const double dx = fabs(x[0] - probe[p][0]), dy = fabs(x[1] - probe[p][1]), dz = fabs(x[2] - probe[p][2]), dxy = PetscMax(dx, dy);
+      const double dx = fabs(x[0] - probe[0][p]), dy = fabs(x[1] - probe[1][p]), dz = fabs(x[2] - probe[2][p]), dxy = PetscMax(dx, dy);
 
-      histogram[p][BinOfDistance((float)PetscMax(dxy, dz))] += stride;
+      distance[p] = (float)PetscMax(dxy, dz);
     }
+    for (int p = 0; p < PROBES; p++) histogram[p][BinOfDistance(distance[p])] += stride;
   }
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, histogram, PROBES * BINS, MPI_DOUBLE, MPI_SUM, comm));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -68,7 +73,7 @@ static PetscErrorCode TypicalLeaf(MPI_Comm comm, const FMMPoints *points, double
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc1(PROBES, &histogram));
-  PetscCall(CountNeighbors(comm, points, (PetscInt)PetscMax(1, occupancy / 10), histogram));
+  PetscCall(CountNeighbors(comm, points, (PetscInt)PetscMax(1, occupancy / 8), histogram));
   for (int p = 0; p < PROBES; p++) {
     const double octaves = WidthHolding(histogram[p], occupancy);
 

@@ -88,6 +88,12 @@ FMM_INLINE int FMMFormulaDerivatives(FMMFormula f)
   return FMMPortDerivatives(f.target) + FMMPortDerivatives(f.source);
 }
 
+/* About how many times the formula magnifies an error in 1 / R. */
+FMM_INLINE int FMMFormulaPower(FMMFormula f)
+{
+  return 1 + 2 * FMMFormulaDerivatives(f) + (f.family == FMM_STOKES);
+}
+
 /* Whether K(x, y) is the transpose of K(y, x) whatever the normals. */
 FMM_INLINE int FMMFormulaIsSymmetric(FMMFormula f)
 {

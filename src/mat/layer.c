@@ -15,7 +15,7 @@ PetscErrorCode MatFMMCreateEvaluator(Mat A, FMMEvaluator *evaluator)
   PetscCall(MatFMMGetData(A, &fmm));
   PetscCall(MatFMMSettingsResolve(PetscObjectComm((PetscObject)A), &fmm->settings, &no_tree, &kernel, &backend));
   PetscCall(PetscNew(evaluator));
-  (*evaluator)->direct = FMMDirectMake(kernel, backend, fmm->settings.tolerance);
+  (*evaluator)->direct = FMMDirectMake(kernel, backend, fmm->settings.tolerance / 100);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -3,7 +3,7 @@
 #include "sys/log.h"
 #include <float.h>
 
-#define PROBE_ROWS 256
+#define PROBE_ROWS 200
 /* Many points that act on each other average out a density's luck. Others get more densities. */
 #define FEW_POINTS  50000
 #define MORE_PROBES 4

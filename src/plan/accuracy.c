@@ -7,8 +7,8 @@
 
 /* The part of the goal that the far field aims for, which leaves room below the margin that assembly demands. */
 #define AIM 0.36
-/* The finest level of a volume has a quarter of the field, or less, so a rung this much worse is worth offering. */
-#define CHEAPER_REACH 4
+/* The finest level of a volume has about a tenth of the squared field, so a rung this much worse is worth offering. */
+#define CHEAPER_REACH 3
 
 /* A direct sum runs on one rank, so it takes no more points than this. It is preferred up to this part of the estimate for a tree. */
 #define MOST_DIRECT 50000
@@ -25,12 +25,12 @@ static void ChooseRungs(PetscBool allow_single, FMMAccuracy *a)
     rung      = rung.single && rung.order == 7 ? (FMMRung){7, PETSC_FALSE} : (FMMRung){rung.order + 1, rung.single};
   }
   a->full = rung;
-  for (int i = 0; i < 2; i++) a->cheaper[i] = FMMRungError(before[i]) <= 2 * CHEAPER_REACH * a->translation ? before[i] : rung;
+  for (int i = 0; i < 2; i++) a->cheaper[i] = FMMRungError(before[i]) <= 3 * CHEAPER_REACH * a->translation ? before[i] : rung;
 }
 
 FMMAccuracy FMMAccuracyChoose(FMMFormula f, double goal, PetscInt order, PetscBool allow_single)
 {
-  const int derivatives = FMMFormulaDerivatives(f), power = 1 + 2 * derivatives + (f.family == FMM_STOKES);
+  const int derivatives = FMMFormulaDerivatives(f);
   /*
     Stokes' velocity is a derivative of its fields, which costs a factor that grows with the digits. The ports'
     derivatives cost as much, but they also shift the norm into the near field, which makes up for it.
@@ -39,7 +39,7 @@ FMMAccuracy FMMAccuracyChoose(FMMFormula f, double goal, PetscInt order, PetscBo
   const double far  = order == PETSC_DECIDE ? AIM * goal / loss : FMMOrderError((int)order, PETSC_FALSE);
   FMMAccuracy  a;
 
-  a.near        = (FMMArithmetic){(PetscBool)(allow_single && goal >= SINGLE_NEAR * (1 + derivatives)), 0.3 * goal / power};
+  a.near        = (FMMArithmetic){(PetscBool)(allow_single && goal >= SINGLE_NEAR * (1 + derivatives)), 0.3 * goal / FMMFormulaPower(f)};
   a.far         = (FMMArithmetic){(PetscBool)(allow_single && far >= SINGLE_FAR), 0.03 * far};
   a.close       = 2 * SINGLE_COORDINATE * (1 + derivatives) / goal;
   a.ncheck      = FMMCheckPointsForError(0.6 * far);

@@ -52,7 +52,19 @@ static PetscErrorCode LoadSources(FMMPlan plan, int place, const double scale[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Undoes the scaling of densities and lengths, and leaves the targets zero for the next apply. */
+/* Leaves the targets zero for the next apply. */
+FMM_INLINE void UnloadTargets(size_t n, size_t entries, size_t columns, const double factor[], const double weights[], double *restrict values,
+                              double *restrict staged)
+{
+  for (size_t i = 0; i < n; i++)
+    for (size_t e = 0; e < entries; e++)
+      for (size_t c = 0; c < columns; c++) {
+        staged[(i * entries + e) * columns + c] = factor[c] * (weights ? weights[i] : 1) * values[(e * n + i) * columns + c];
+        values[(e * n + i) * columns + c]       = 0;
+      }
+}
+
+/* Undoes the scaling of densities and lengths. */
 static PetscErrorCode ReturnResults(FMMPlan plan, const double scale[], double u[])
 {
   const PetscSF      scatter = plan->domain->scatter[!plan->source_set];
@@ -64,12 +76,8 @@ static PetscErrorCode ReturnResults(FMMPlan plan, const double scale[], double u
   PetscFunctionBegin;
   for (size_t c = 0; c < columns; c++)
     factor[c] = ldexp(plan->kernel.scale, FMMFormulaDegree(plan->kernel.formula) * ilogb(plan->domain->cloud->scale) - ilogb(scale[c]));
-  for (size_t e = 0; e < entries; e++)
-    for (size_t i = 0; i < n; i++)
-      for (size_t c = 0; c < columns; c++) {
-        staged[(i * entries + e) * columns + c] = factor[c] * (weights ? weights[i] : 1) * values[(e * n + i) * columns + c];
-        values[(e * n + i) * columns + c]       = 0;
-      }
+  if (columns == 1) UnloadTargets(n, entries, 1, factor, weights, values, staged);
+  else UnloadTargets(n, entries, FMM_BLOCK_COLUMNS, factor, weights, values, staged);
   PetscCall(PetscSFReduceBegin(scatter, type, staged, u, MPI_REPLACE));
   PetscCall(PetscSFReduceEnd(scatter, type, staged, u, MPI_REPLACE));
   PetscCall(PetscLogFlops(2.0 * (double)(n * entries * columns)));

@@ -5,24 +5,24 @@ enum {
   TILE_ROWS = REGISTERS == 32 ? FMM_PRODUCT_ROWS : FMM_PRODUCT_ROWS / 2
 };
 
-FMM_INLINE void ProductTile(int width, int k, const Real *A, size_t ars, size_t acs, const Real *B, size_t ldb, Real *C, size_t ldc, int add)
+FMM_INLINE void ProductTile(int rows, int width, int k, const Real *A, size_t ars, size_t acs, const Real *B, size_t ldb, Real *C, size_t ldc, int add)
 {
-  Vector sum[TILE_ROWS][3];
+  Vector sum[2 * TILE_ROWS][3];
 
   FMM_UNROLL
-  for (int i = 0; i < TILE_ROWS; i++) {
+  for (int i = 0; i < rows; i++) {
     FMM_UNROLL
     for (int v = 0; v < width; v++) sum[i][v] = add ? ((Vector *)(C + i * ldc))[v] : Broadcast(0);
   }
   for (int l = 0; l < k; l++, A += acs, B += ldb) {
     FMM_UNROLL
-    for (int i = 0; i < TILE_ROWS; i++) {
+    for (int i = 0; i < rows; i++) {
       FMM_UNROLL
       for (int v = 0; v < width; v++) sum[i][v] += A[i * ars] * ((const Vector *)B)[v];
     }
   }
   FMM_UNROLL
-  for (int i = 0; i < TILE_ROWS; i++) {
+  for (int i = 0; i < rows; i++) {
     FMM_UNROLL
     for (int v = 0; v < width; v++) ((Vector *)(C + i * ldc))[v] = sum[i][v];
   }
@@ -39,9 +39,9 @@ static void Product(PetscInt m, int n, int k, const void *A, size_t ars, size_t 
       const Real *a = (const Real *)A + i * ars;
       Real       *c = (Real *)C + i * ldc + j;
 
-      if (width == 3) ProductTile(3, k, a, ars, acs, b, ldb, c, ldc, add);
-      else if (width == 2) ProductTile(2, k, a, ars, acs, b, ldb, c, ldc, add);
-      else ProductTile(1, k, a, ars, acs, b, ldb, c, ldc, add);
+      if (width == 3) ProductTile(TILE_ROWS, 3, k, a, ars, acs, b, ldb, c, ldc, add);
+      else if (width == 2) ProductTile(TILE_ROWS, 2, k, a, ars, acs, b, ldb, c, ldc, add);
+      else ProductTile(TILE_ROWS, 1, k, a, ars, acs, b, ldb, c, ldc, add);
     }
   }
 }

@@ -112,48 +112,46 @@ FMM_INLINE Vector AddTimesI(Vector a, Vector b)
 }
 #endif
 
-/* An estimate of 1 / sqrt(x), and its errors after each term of Refine(). */
 #if FMM_VECTOR_BYTES == 64
 static const double rsqrt_errors[] = {2.5e-5, FMM_SINGLE ? 0 : 1.2e-9, 8e-14, 0};
-
-FMM_INLINE Vector Estimate(Vector x)
-{
-  #if FMM_SINGLE
-  return _mm512_rsqrt14_ps(x);
-  #else
-  return _mm512_rsqrt14_pd(x);
-  #endif
-}
 #elif FMM_VECTOR_BYTES == 32
 static const double rsqrt_errors[] = {1.2e-4, FMM_SINGLE ? 0 : 3.5e-8, 1.3e-11, 6e-15, 0};
+#else
+static const double rsqrt_errors[] = {0};
+#endif
 
+/* 1 / sqrt(x), to the first of the errors above; the others follow each term of InverseRoots(). */
 FMM_INLINE Vector Estimate(Vector x)
 {
-  #if FMM_SINGLE
+#if FMM_VECTOR_BYTES == 64 && FMM_SINGLE
+  return _mm512_rsqrt14_ps(x);
+#elif FMM_VECTOR_BYTES == 64
+  return _mm512_rsqrt14_pd(x);
+#elif FMM_VECTOR_BYTES == 32 && FMM_SINGLE
   return _mm256_rsqrt_ps(x);
-  #else
+#elif FMM_VECTOR_BYTES == 32
   /* AVX2 estimates only floats, whose range x may exceed: estimate for x / 4^k in [1/2, 2), and take k from the exponent. */
   typedef uint64_t Bits __attribute__((vector_size(32)));
   const Bits       reduced = ((Bits)x >> 29 & 0x00ffffff) | 0x3f000000;
 
   return (Vector)(((Bits)_mm256_rsqrt_ps((__m256)reduced) << 29) + ((uint64_t)(896 + 511) << 52) - ((Bits)x >> 53 << 52));
-  #endif
-}
 #else
-static const double rsqrt_errors[] = {0};
-
-FMM_INLINE Vector Estimate(Vector x)
-{
   FMM_UNROLL
   for (int i = 0; i < LANES; i++) x[i] = FMM_SINGLE ? sqrtf((float)x[i]) : sqrt(x[i]);
   return 1 / x;
-}
 #endif
+}
 
-/* y where x is positive, else 0. */
-FMM_INLINE Vector WherePositive(Vector x, Vector y)
+/* The same, but 0 where x is 0. */
+FMM_INLINE Vector GuardedEstimate(Vector x)
 {
-  return (Vector)((x > 0) & (__typeof__(x > 0))y);
+#if FMM_VECTOR_BYTES == 64 && FMM_SINGLE
+  return _mm512_maskz_rsqrt14_ps(_mm512_cmp_ps_mask(x, Broadcast(0), _CMP_GT_OQ), x);
+#elif FMM_VECTOR_BYTES == 64
+  return _mm512_maskz_rsqrt14_pd(_mm512_cmp_pd_mask(x, Broadcast(0), _CMP_GT_OQ), x);
+#else
+  return (Vector)((x > 0) & (__typeof__(x > 0))Estimate(x));
+#endif
 }
 
 /*
@@ -165,11 +163,12 @@ FMM_INLINE void InverseRoots(int n, const Vector x[], int terms, int guarded, Ve
   static const Real series[] = {0.5F, 0.375F, 0.3125F, 0.2734375F};
   Vector            e[4], sum[4];
 
-  FMM_UNROLL
-  for (int v = 0; v < n; v++) y[v] = Estimate(x[v]);
   if (guarded) {
     FMM_UNROLL
-    for (int v = 0; v < n; v++) y[v] = WherePositive(x[v], y[v]);
+    for (int v = 0; v < n; v++) y[v] = GuardedEstimate(x[v]);
+  } else {
+    FMM_UNROLL
+    for (int v = 0; v < n; v++) y[v] = Estimate(x[v]);
   }
   if (FMM_VECTOR_BYTES == 16 || (FMM_SINGLE && !terms)) return;
   FMM_UNROLL

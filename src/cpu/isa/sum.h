@@ -28,13 +28,11 @@ FMM_INLINE FMMRange Advance(const FMMPairSide *side, Cursor *cursor, int room)
   return run;
 }
 
-/* These two copy whole vectors: the next run, or the padding, overwrites the excess. */
-FMM_INLINE void PackVectors(const double *from, size_t pitch, PetscInt n, const double origin[3], double scale, Real (*to)[POINTS_PITCH], int at)
+/* Copies are of whole vectors: the next run, or the padding, overwrites the excess. */
+FMM_INLINE void PackVector(const double *from, size_t pitch, const Doubles origin[3], double scale, Real (*to)[POINTS_PITCH], size_t at)
 {
-  for (PetscInt i = 0; i < n; i += DOUBLES) {
-    FMM_UNROLL
-    for (int d = 0; d < 3; d++) *(Narrowed *)&to[d][at + i] = Narrow((*(const Doubles *)(from + d * pitch + i) - origin[d]) * scale);
-  }
+  FMM_UNROLL
+  for (int d = 0; d < 3; d++) *(Narrowed *)&to[d][at] = Narrow((*(const Doubles *)(from + d * pitch) - origin[d]) * scale);
 }
 
 FMM_INLINE void PackValues(const double *from, PetscInt n, Real *to)
@@ -42,22 +40,29 @@ FMM_INLINE void PackValues(const double *from, PetscInt n, Real *to)
   for (PetscInt i = 0; i < n; i += DOUBLES) *(Narrowed *)(to + i) = Narrow(*(const Doubles *)(from + i));
 }
 
-static void Pack(const FMMPairSum *sum, const FMMPairSide *side, int as_targets, int as_sources, Cursor *cursor, Panel *panel)
+static void Pack(const FMMPairSum *sum, const FMMPairSide *side, int as_targets, int as_sources, Cursor *cursor, Panel *restrict panel)
 {
-  static const double zero[3] = {0, 0, 0};
-  const FMMFormula    f       = sum->formula;
-  const FMMPointSet  *targets = sum->targets, *sources = sum->sources, *set = as_targets ? targets : sources;
-  const size_t        pitch = set->n, columns = sum->columns;
-  const double        scale = 1 / sum->frame.half_width;
-  const int           room = columns == 1 ? PANEL : BLOCK_PANEL, sd = as_sources * FMMSourceEntries(f), td = as_targets * FMMTargetEntries(f);
-  const int           has_m = as_targets && FMMPortHasNormal(f.target), has_n = as_sources && FMMPortHasNormal(f.source);
-  int                 at = 0;
+  const FMMFormula  f       = sum->formula;
+  const FMMPointSet targets = *sum->targets, sources = *sum->sources, set = as_targets ? targets : sources;
+  const size_t      pitch = set.n, columns = sum->columns;
+  const double      inverse = 1 / sum->frame.half_width, scale = side->nodes ? 1 : inverse;
+  const int         room = columns == 1 ? PANEL : BLOCK_PANEL, sd = as_sources * FMMSourceEntries(f), td = as_targets * FMMTargetEntries(f);
+  const int         has_m = as_targets && FMMPortHasNormal(f.target), has_n = as_sources && FMMPortHasNormal(f.source), single_planes = columns == 1 ? sd : 0;
+  const Doubles     zero[3] = {{0}};
+  Doubles           origin[3];
+  int               at = 0;
 
+  for (int d = 0; d < 3; d++) origin[d] = zero[d] + (side->nodes ? 0 : sum->frame.center[d]);
   for (FMMRange run; at < room && (run = Advance(side, cursor, room - at)).n; at += (int)run.n) {
-    PackVectors(set->x + run.start, pitch, run.n, side->nodes ? zero : sum->frame.center, side->nodes ? 1 : scale, panel->x, at);
-    if (has_m) PackVectors(targets->normals + run.start, pitch, run.n, zero, f.target == FMM_PORT_COMBINED ? scale : 1, panel->m, at);
-    if (has_n) PackVectors(sources->normals + run.start, pitch, run.n, zero, f.source == FMM_PORT_COMBINED ? scale : 1, panel->n, at);
-    for (int e = 0; e < sd; e++) PackValues(sources->values + (e * pitch + run.start) * columns, run.n * (PetscInt)columns, &panel->q[e][at * columns]);
+    /* Runs are short and uneven: one loop over them mispredicts once. */
+    for (size_t i = run.start, to = at; i < (size_t)(run.start + run.n); i += DOUBLES, to += DOUBLES) {
+      PackVector(set.x + i, pitch, origin, scale, panel->x, to);
+      if (has_m) PackVector(targets.normals + i, pitch, zero, f.target == FMM_PORT_COMBINED ? inverse : 1, panel->m, to);
+      if (has_n) PackVector(sources.normals + i, pitch, zero, f.source == FMM_PORT_COMBINED ? inverse : 1, panel->n, to);
+      for (int e = 0; e < single_planes; e++) PackValues(sources.values + e * pitch + i, 1, &panel->q[e][to]);
+    }
+    for (int e = single_planes; e < sd; e++)
+      PackValues(sources.values + (e * pitch + run.start) * columns, run.n * (PetscInt)columns, &panel->q[e][at * columns]);
   }
   panel->count = at;
   for (int d = 0; d < 3; d++) {
@@ -91,10 +96,19 @@ static void Unpack(const FMMPairSum *sum, const FMMPairSide *side, Cursor cursor
   }
 }
 
+/* C += A B for a block's columns. With constant strides, each broadcast of A folds into its multiply-add. */
+FMM_INLINE void BlockProduct(int m, int k, const Real *A, size_t ars, size_t acs, const Real *B, Real *C)
+{
+  const int columns = FMM_BLOCK_COLUMNS, width = PetscMin(columns / LANES, 2), rows = 2 * TILE_ROWS / width;
+
+  for (int j = 0; j < columns; j += width * LANES)
+    for (int i = 0; i < m; i += rows) ProductTile(rows, width, k, A + i * ars, ars, acs, B + j, columns, C + i * columns + j, columns, 1);
+}
+
 /* A block of columns: each entry of the kernel is computed once, and applied to all of them by a product. */
 static void BlockPairs(const FMMPairSum *sum, const Loops *loops, SumScratch *s)
 {
-  const int    td = FMMTargetEntries(sum->formula), sd = FMMSourceEntries(sum->formula), columns = FMM_BLOCK_COLUMNS;
+  const int    td = FMMTargetEntries(sum->formula), sd = FMMSourceEntries(sum->formula);
   const size_t pitch = BLOCK_PANEL + FMM_MAX_LANES;
   Panel       *to = &s->to, *from = &s->from;
 
@@ -110,8 +124,8 @@ static void BlockPairs(const FMMPairSum *sum, const Loops *loops, SumScratch *s)
       for (int b = 0; b < sd; b++) {
         const Real *K = s->entries[a * sd + b];
 
-        Product(n, columns, from->count, K, pitch, 1, from->q[b], columns, &to->u[a][first * columns], columns, 1);
-        if (sum->mutual) Product(from->count, columns, n, K, 1, pitch, &to->q[a][first * columns], columns, from->u[b], columns, 1);
+        BlockProduct(n, from->count, K, pitch, 1, from->q[b], &to->u[a][first * FMM_BLOCK_COLUMNS]);
+        if (sum->mutual) BlockProduct(from->count, n, K, 1, pitch, &to->q[a][first * FMM_BLOCK_COLUMNS], from->u[b]);
       }
   }
 }
