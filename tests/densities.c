@@ -2,7 +2,7 @@
   The promise holds for the densities that come, not only for a lucky one. That is hardest where the result has few
   degrees of freedom, and where the field of a density that sums to zero all but cancels at the targets.
 */
-// run: 2
+// run: 1
 #include "support/problem.h"
 
 #define DENSITIES 12
@@ -74,7 +74,8 @@ int main(int argc, char **argv)
     PetscCall(ProblemCreate(PETSC_COMM_WORLD, cases[c].kind, cases[c].ntargets, 1500, &p));
     p.leafsize = 30;
     for (PetscInt i = 0; i < 3 * p.targets.n; i++) p.targets.x[i] = cases[c].scale * p.targets.x[i] + (i % 3 ? 0 : cases[c].shift);
-    for (int digits = 2; digits <= 6; digits += Full() || digits == 2 ? 1 : 2) PetscCall(Run(&p, FormNumbered(cases[c].form), pow(10, -digits), cases[c].name));
+    for (int digits = Full() ? 2 : 2 + (int)c % 2; digits <= (Full() ? 9 : 5); digits += Full() ? 1 : 3)
+      PetscCall(Run(&p, FormNumbered(cases[c].form), pow(10, -digits), cases[c].name));
     PetscCall(ProblemDestroy(&p));
   }
   PetscCall(PetscFinalize());
