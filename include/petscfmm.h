@@ -29,12 +29,15 @@ typedef enum {
 
 typedef enum {
   DM_FMM_PARTITION_AUTO,
-  DM_FMM_PARTITION_MORTON
+  DM_FMM_PARTITION_MORTON,
+  DM_FMM_PARTITION_HILBERT
 } DMFMMPartitionType;
 
 typedef enum {
   DM_FMM_EXCHANGE_AUTO,
-  DM_FMM_EXCHANGE_SF
+  DM_FMM_EXCHANGE_SF,
+  DM_FMM_EXCHANGE_HYPERCUBE,
+  DM_FMM_EXCHANGE_NEIGHBOR
 } DMFMMExchangeType;
 
 PETSCFMM_EXTERN const char *const DMFMMTreeTypes[];
@@ -56,6 +59,8 @@ PETSCFMM_EXTERN PetscErrorCode DMFMMSetPartitionType(DM, DMFMMPartitionType);
 PETSCFMM_EXTERN PetscErrorCode DMFMMGetPartitionType(DM, DMFMMPartitionType *);
 PETSCFMM_EXTERN PetscErrorCode DMFMMSetExchangeType(DM, DMFMMExchangeType);
 PETSCFMM_EXTERN PetscErrorCode DMFMMGetExchangeType(DM, DMFMMExchangeType *);
+PETSCFMM_EXTERN PetscErrorCode DMFMMSetOverlap(DM, PetscInt);
+PETSCFMM_EXTERN PetscErrorCode DMFMMGetOverlap(DM, PetscInt *);
 
 /* MATFMM: u_i = sum_j K(x_i, y_j) w_j q_j */
 
@@ -124,4 +129,5 @@ PETSCFMM_EXTERN PetscErrorCode MatFMMGetThreads(Mat, PetscInt *);
 PETSCFMM_EXTERN PetscErrorCode MatFMMSetCheck(Mat, PetscBool);
 PETSCFMM_EXTERN PetscErrorCode MatFMMGetCheck(Mat, PetscBool *);
 
+PETSCFMM_EXTERN PetscErrorCode MatFMMCreateInTreeOrder(Mat, Mat *, VecScatter *, VecScatter *);
 PETSCFMM_EXTERN PetscErrorCode MatFMMComputeError(Mat, Vec, Vec, PetscInt, PetscReal *);

@@ -92,7 +92,7 @@ static PetscErrorCode SetUp(FMMPlan plan)
     PetscCall(FMMBufferCreate(work->batch * row, &thread->in));
     PetscCall(FMMBufferCreate(work->batch * row, &thread->out));
     PetscCall(FMMBufferCreate(2 * box_rows * nodes, &thread->nodes));
-    plan->bytes += (double)(2 * sizeof(double) * (work->batch * row + box_rows * nodes));
+    plan->load.memory += (double)(2 * sizeof(double) * (work->batch * row + box_rows * nodes));
   }
   PetscCall(FMMSetUpVList(plan));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -115,21 +115,14 @@ static PetscErrorCode Destroy(FMMPlan plan)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-#define CPU_BACKEND(name, in_double, in_single) \
-  { \
-    name, SetUp, Destroy, {FMMPassUpward, FMMPassNearOwn, FMMPassNearGhost, FMMPassXList, FMMPassVList, FMMPassWList, FMMPassDownward}, \
-      (const FMMMicro *const[]) \
-    { \
-      in_double, in_single \
-    } \
-  }
+#define PASSES SetUp, Destroy, FMMPassUpward, FMMPassNear, FMMPassXList, FMMPassVList, FMMPassWList, FMMPassDownward
 
 static const FMMBackend backends[MAT_FMM_BACKEND_CUDA + 1] = {
 #if defined(__x86_64__)
-  [MAT_FMM_BACKEND_AVX512] = CPU_BACKEND("avx512", &FMMMicroAVX512Double, &FMMMicroAVX512Single),
-  [MAT_FMM_BACKEND_AVX2]   = CPU_BACKEND("avx2", &FMMMicroAVX2Double, &FMMMicroAVX2Single),
+  [MAT_FMM_BACKEND_AVX512] = {"avx512", PASSES, (const FMMMicro *const[]){&FMMMicroAVX512Double, &FMMMicroAVX512Single}},
+  [MAT_FMM_BACKEND_AVX2]   = {"avx2", PASSES, (const FMMMicro *const[]){&FMMMicroAVX2Double, &FMMMicroAVX2Single}},
 #endif
-  [MAT_FMM_BACKEND_PORTABLE] = CPU_BACKEND("portable", &FMMMicroPortableDouble, &FMMMicroPortableSingle),
+  [MAT_FMM_BACKEND_PORTABLE] = {"portable", PASSES, (const FMMMicro *const[]){&FMMMicroPortableDouble, &FMMMicroPortableSingle}},
 };
 
 static PetscBool RunsHere(MatFMMBackend type)

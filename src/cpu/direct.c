@@ -18,28 +18,7 @@ static double NormalFactor(const FMMKernel *kernel, FMMPort port)
 void FMMDirectRow(const FMMDirect *direct, const double x[3], const double m[3], PetscInt n, const double y[], const double normals[], size_t ld, double K[],
                   size_t ldk)
 {
-  const FMMFormula f           = direct->kernel.formula;
-  double           scaled_m[3] = {0, 0, 0};
-
-  for (int d = 0; d < 3 && FMMPortHasNormal(f.target); d++) scaled_m[d] = NormalFactor(&direct->kernel, f.target) * m[d];
-  if (f.source != FMM_PORT_COMBINED) direct->micro->row(f, direct->terms, x, scaled_m, n, y, normals, ld, K, ldk);
-  for (PetscInt first = 0; f.source == FMM_PORT_COMBINED && first < n; first += CHUNK) {
-    const PetscInt count = PetscMin(CHUNK, n - first);
-    double         copy[2][3][CHUNK];
-
-    for (int d = 0; d < 3; d++)
-      for (PetscInt j = 0; j < FMMRoundUp(count, 8); j++) {
-        copy[0][d][j] = y[d * ld + first + j];
-        copy[1][d][j] = direct->kernel.mix * normals[d * ld + first + j];
-      }
-    direct->micro->row(f, direct->terms, x, scaled_m, count, copy[0], copy[1], CHUNK, K + first, ldk);
-  }
-  for (int e = 0; e < FMMTargetEntries(f) * FMMSourceEntries(f); e++) {
-    const double scale = direct->kernel.scale;
-
-#pragma omp simd
-    for (PetscInt j = 0; j < n; j++) K[e * ldk + j] *= scale;
-  }
+  direct->micro->row(&direct->kernel, direct->terms, x, m, n, y, normals, ld, K, ldk);
 }
 
 void FMMToPlanes(PetscInt first, PetscInt n, int width, const double interleaved[], double factor, const double weights[], size_t ld, double planes[])

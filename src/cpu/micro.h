@@ -59,8 +59,8 @@ typedef struct FMMMicro {
   const double *rsqrt_errors;                      /* of 1 / R by number of terms, ending with 0 */
 
   void (*sum)(const FMMPairSum *, void *scratch);
-  /* One target against n sources, both Real, as FMMEvaluatorRow() but without the kernel's constants. */
-  void (*row)(FMMFormula, int terms, const void *x, const void *m, PetscInt n, const void *y, const void *normals, size_t ld, void *K, size_t ldk);
+  /* One target against n sources, both Real, as FMMEvaluatorRow(). */
+  void (*row)(const FMMKernel *, int terms, const void *x, const void *m, PetscInt n, const void *y, const void *normals, size_t ld, void *K, size_t ldk);
 
   /* From densities [class][pitch] to a spectrum. Back, to potentials [x parity + 2 y parity][pitch][z parity]. */
   void (*forward)(const FMMTransform *, const double densities[], int pitch, FMMSpectra, PetscInt box, void *scratch);

@@ -1,12 +1,18 @@
 /* The near field: points against points. */
 #include "cpu/passes.h"
 
+typedef struct {
+  int place, piece, npieces;
+} NearPass;
+
 static void RunNear(FMMPlan plan, const void *ctx, int section, FMMThread *thread)
 {
-  const int          place = *(const int *)ctx;
+  const NearPass    *pass  = ctx;
+  const int          place = pass->place;
   const FMMNearList *list  = &plan->near[place];
+  const PetscInt64   first = list->sections[section], n = list->sections[section + 1] - first;
 
-  for (PetscInt i = list->sections[section]; i < list->sections[section + 1]; i++) {
+  for (PetscInt64 i = first + n * pass->piece / pass->npieces; i < first + n * (pass->piece + 1) / pass->npieces; i++) {
     const FMMNearItem *item  = &list->items.at[i];
     const FMMPairSide  piece = {&item->targets, 1, PETSC_FALSE}, others = {list->ranges.at + item->sources.start, item->sources.n, PETSC_FALSE};
     const PetscBool    mutual     = (PetscBool)((item->flags & FMM_NEAR_MUTUAL) != 0);
@@ -22,7 +28,7 @@ static void RunNear(FMMPlan plan, const void *ctx, int section, FMMThread *threa
                       .to      = mutual ? others : piece,
                       .from    = mutual ? piece : others};
 
-    if (item->flags & FMM_NEAR_PRECISE) arithmetic.single = PETSC_FALSE;
+    if (item->flags & FMM_NEAR_PRECISE || plan->all_precise) arithmetic.single = PETSC_FALSE;
     /* Double precision keeps the coordinates as they are: moving them would round the closest pairs. */
     if (arithmetic.single) {
       sum.frame  = item->frame;
@@ -32,12 +38,7 @@ static void RunNear(FMMPlan plan, const void *ctx, int section, FMMThread *threa
   }
 }
 
-PetscErrorCode FMMPassNearOwn(FMMPlan plan)
+PetscErrorCode FMMPassNear(FMMPlan plan, int place, int piece, int npieces)
 {
-  return FMMRunSections(plan, RunNear, &(int){FMM_OWN});
-}
-
-PetscErrorCode FMMPassNearGhost(FMMPlan plan)
-{
-  return FMMRunSections(plan, RunNear, &(int){FMM_GHOST});
+  return plan->near[place].items.n ? FMMRunSections(plan, RunNear, &(NearPass){place, piece, npieces}) : PETSC_SUCCESS;
 }

@@ -36,10 +36,9 @@ PETSC_INTERN PetscErrorCode FMMTransformGet(const FMMMicro *, int order, const F
 PETSC_INTERN PetscErrorCode FMMSetUpVList(FMMPlan);
 
 PETSC_INTERN PetscErrorCode FMMPassUpward(FMMPlan);
-PETSC_INTERN PetscErrorCode FMMPassNearOwn(FMMPlan);
-PETSC_INTERN PetscErrorCode FMMPassNearGhost(FMMPlan);
-PETSC_INTERN PetscErrorCode FMMPassXList(FMMPlan);
-PETSC_INTERN PetscErrorCode FMMPassVList(FMMPlan);
+PETSC_INTERN PetscErrorCode FMMPassNear(FMMPlan, int place, int piece, int npieces);
+PETSC_INTERN PetscErrorCode FMMPassXList(FMMPlan, int place);
+PETSC_INTERN PetscErrorCode FMMPassVList(FMMPlan, int place);
 PETSC_INTERN PetscErrorCode FMMPassWList(FMMPlan);
 PETSC_INTERN PetscErrorCode FMMPassDownward(FMMPlan);
 

@@ -227,13 +227,9 @@ static FMMArithmetic GridArithmetic(FMMPlan plan)
   return (FMMArithmetic){PETSC_FALSE, plan->accuracy.far.error / 30};
 }
 
-PetscErrorCode FMMPassXList(FMMPlan plan)
+PetscErrorCode FMMPassXList(FMMPlan plan, int place)
 {
-  PetscFunctionBegin;
-  for (int place = 0; place < 2; place++)
-    PetscCall(
-      FMMRunSections(plan, Collect, &(PointPass){&plan->to_local[place], &plan->sources[place], &plan->grid->nodes, GridArithmetic(plan), plan->locals}));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return FMMRunSections(plan, Collect, &(PointPass){&plan->to_local[place], &plan->sources[place], &plan->grid->nodes, GridArithmetic(plan), plan->locals});
 }
 
 PetscErrorCode FMMPassWList(FMMPlan plan)

@@ -121,7 +121,7 @@ static void TransformTargets(FMMPlan plan, const void *ctx, int section, FMMThre
   }
 }
 
-PetscErrorCode FMMPassVList(FMMPlan plan)
+PetscErrorCode FMMPassVList(FMMPlan plan, int place)
 {
   const FMMWork *work = plan->work;
 
@@ -130,6 +130,7 @@ PetscErrorCode FMMPassVList(FMMPlan plan)
     TilePass        pass  = {.tile = &plan->tiles.at[i], .transform = work->transforms[plan->tiles.at[i].grid->single][plan->tiles.at[i].grid->order]};
     const ptrdiff_t bytes = (ptrdiff_t)RowBytes(pass.tile, pass.transform);
 
+    if (pass.tile->place != place) continue;
     for (int t = 0; t < plan->threads; t++)
       for (PetscInt f = FMMShare(plan, pass.transform->nvectors, t); f < FMMShare(plan, pass.transform->nvectors, t + 1); f++) {
         work->rows[FMM_TARGETS][f] = (f + t) * bytes;
@@ -161,6 +162,6 @@ PetscErrorCode FMMSetUpVList(FMMPlan plan)
   }
   PetscCall(FMMBufferCreate(bytes, &work->spectra));
   PetscCall(PetscMalloc2(rows, &work->rows[0], rows, &work->rows[1]));
-  plan->bytes += (double)bytes;
+  plan->load.memory += (double)bytes;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

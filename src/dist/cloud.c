@@ -83,6 +83,18 @@ PetscErrorCode FMMCloudCheck(FMMCloud cloud)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode FMMCloudPlace(FMMCloud cloud, FMMDomain domain)
+{
+  PetscMPIInt size;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_size(cloud->comm, &size));
+  PetscCall(FMMBufferCreate(size + 1, &cloud->splitters));
+  PetscCall(PetscArraycpy(cloud->splitters, domain->splitters, size + 1));
+  cloud->root = domain->tree.root;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscInt64 FMMCloudTotal(FMMCloud cloud, int set)
 {
   PetscMPIInt size;
@@ -109,6 +121,7 @@ PetscErrorCode FMMCloudDestroy(FMMCloud *handle)
     PetscCall(FMMBufferDestroy(&cloud->x[s]));
     PetscCall(PetscFree(cloud->ranges[s]));
   }
+  PetscCall(FMMBufferDestroy(&cloud->splitters));
   PetscCall(PetscCommDestroy(&cloud->comm));
   PetscCall(PetscFree(cloud));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -36,3 +36,28 @@ PetscErrorCode FMMDeliver(MPI_Comm comm, PetscMPIInt nparcels, const FMMParcel p
   PetscCall(PetscFree2(to, sizes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+PetscErrorCode FMMDeliverEach(MPI_Comm comm, PetscInt n, const PetscMPIInt to[], size_t size, const void *records, PetscInt *nreceived, void *received)
+{
+  FMMArray(FMMParcel) parcels = {0};
+  PetscMPIInt nranks;
+  PetscInt   *next;
+  char       *sorted;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_size(comm, &nranks));
+  PetscCall(PetscCalloc2(nranks, &next, n * size, &sorted));
+  for (PetscInt i = 0; i < n; i++) next[to[i]]++;
+  for (PetscInt r = 0, start = 0; r < nranks; r++) {
+    const PetscInt count = next[r];
+
+    if (count) FMMArrayPush(&parcels, (FMMParcel){(PetscMPIInt)r, start, count});
+    next[r] = start;
+    start += count;
+  }
+  for (PetscInt i = 0; i < n; i++) memcpy(sorted + next[to[i]]++ * size, (const char *)records + i * size, size);
+  PetscCall(FMMDeliver(comm, (PetscMPIInt)parcels.n, parcels.at, size, sorted, nreceived, received));
+  PetscCall(PetscFree(parcels.at));
+  PetscCall(PetscFree2(next, sorted));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

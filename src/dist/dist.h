@@ -12,6 +12,10 @@ typedef struct {
 PETSC_INTERN PetscErrorCode FMMDeliver(MPI_Comm, PetscMPIInt nparcels, const FMMParcel[], size_t record_size, const void *records, PetscInt *nreceived,
                                        void *received);
 
+/* The same for records in any order, each with its rank. */
+PETSC_INTERN PetscErrorCode FMMDeliverEach(MPI_Comm, PetscInt n, const PetscMPIInt to[], size_t record_size, const void *records, PetscInt *nreceived,
+                                           void *received);
+
 /* Collective. A root around the box [low, high], sized so that typical leaves hold about `occupancy` of the points. */
 PETSC_INTERN PetscErrorCode FMMRootFit(MPI_Comm, const FMMPoints *, const double low[3], const double high[3], double occupancy, FMMRoot *);
 
@@ -22,7 +26,10 @@ PETSC_INTERN PetscErrorCode FMMRootFit(MPI_Comm, const FMMPoints *, const double
 PETSC_INTERN PetscErrorCode FMMSplittersFind(MPI_Comm, const FMMPoints *const[2], const double *const work[2], PetscInt leaf_size, FMMKey splitters[]);
 
 /* Collective. Moves sorted points to the ranks that own their keys, and sorts them there. */
-PETSC_INTERN PetscErrorCode FMMPointsMigrate(MPI_Comm, const FMMKey splitters[], FMMPoints *);
+PETSC_INTERN PetscErrorCode FMMPointsMigrate(MPI_Comm, const FMMKey splitters[], int threads, FMMPoints *);
+
+/* Collective. Moves each splitter, past no point, until every box that it cuts has points on both sides of it. */
+PETSC_INTERN PetscErrorCode FMMSplittersTighten(MPI_Comm, const FMMPoints *const[2], FMMKey splitters[]);
 
 /* Collective. Makes a rank's own tree its locally essential tree: adds every box that its lists can name. */
 PETSC_INTERN PetscErrorCode FMMTreeAddEssential(MPI_Comm, const FMMKey splitters[], FMMTree *);

@@ -4,14 +4,15 @@
 #include "sys/log.h"
 
 typedef struct {
-  FMMDomain        domain;
-  MPI_Comm         comm;
-  PetscMPIInt      rank, size;
-  int              nsets; /* 1 if the targets are the sources */
-  FMMPoints        points[2];
-  const FMMPoints *sets[2];
-  FMMRoot          root;
-  FMMKey          *splitters;
+  FMMDomain             domain;
+  MPI_Comm              comm;
+  PetscMPIInt           rank, size;
+  int                   nsets; /* 1 if the targets are the sources */
+  FMMPoints             points[2];
+  const FMMPoints      *sets[2];
+  FMMRoot               root;
+  const FMMDomainInput *input;
+  PetscBool             placed; /* the points stay where they are */
 } Builder;
 
 static PetscErrorCode SortPoints(Builder *b)
@@ -23,6 +24,7 @@ static PetscErrorCode SortPoints(Builder *b)
   for (int s = 0; s < b->nsets; s++) {
     b->points[s].n = cloud->n[s];
     PetscCall(FMMBufferCreate(cloud->n[s], &b->points[s].at));
+#pragma omp parallel for num_threads(b->input->threads)
     for (PetscInt i = 0; i < cloud->n[s]; i++) {
       FMMPoint *point = &b->points[s].at[i];
 
@@ -30,10 +32,12 @@ static PetscErrorCode SortPoints(Builder *b)
       point->home = (PetscSFNode){b->rank, i};
     }
   }
-  PetscCall(FMMRootFit(b->comm, b->sets[larger], cloud->low, cloud->high, (double)b->domain->leaf_size / FMM_FULL_OVER_TYPICAL, &b->root));
+  if (b->placed) b->root = cloud->root;
+  else PetscCall(FMMRootFit(b->comm, b->sets[larger], cloud->low, cloud->high, (double)b->domain->leaf_size / FMM_FULL_OVER_TYPICAL, &b->root));
   for (int s = 0; s < b->nsets; s++) {
+#pragma omp parallel for num_threads(b->input->threads)
     for (PetscInt i = 0; i < cloud->n[s]; i++) b->points[s].at[i].key = FMMKeyOfPoint(&b->root, b->points[s].at[i].x);
-    PetscCall(FMMPointsSort(&b->points[s]));
+    PetscCall(FMMPointsSort(&b->points[s], b->input->threads));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -41,8 +45,9 @@ static PetscErrorCode SortPoints(Builder *b)
 static PetscErrorCode Migrate(Builder *b, const double *const work[2])
 {
   PetscFunctionBegin;
-  PetscCall(FMMSplittersFind(b->comm, b->sets, work, b->domain->leaf_size, b->splitters));
-  for (int s = 0; s < b->nsets; s++) PetscCall(FMMPointsMigrate(b->comm, b->splitters, &b->points[s]));
+  PetscCall(FMMSplittersFind(b->comm, b->sets, work, b->domain->leaf_size, b->domain->splitters));
+  for (int s = 0; s < b->nsets; s++) PetscCall(FMMPointsMigrate(b->comm, b->domain->splitters, b->input->threads, &b->points[s]));
+  PetscCall(FMMSplittersTighten(b->comm, b->sets, b->domain->splitters));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -52,8 +57,8 @@ static PetscErrorCode BuildTree(Builder *b)
 
   PetscFunctionBegin;
   PetscCall(FMMTreeClear(tree));
-  PetscCall(FMMTreeBuild(&b->root, b->sets, b->splitters + b->rank, b->domain->leaf_size, b->rank, tree));
-  PetscCall(FMMTreeAddEssential(b->comm, b->splitters, tree));
+  PetscCall(FMMTreeBuild(&b->root, b->sets, b->domain->splitters + b->rank, b->domain->leaf_size, b->rank, tree));
+  PetscCall(FMMTreeAddEssential(b->comm, b->domain->splitters, tree));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -66,7 +71,8 @@ static PetscErrorCode WeighBoxes(const FMMTree *tree, const FMMCosts *costs, dou
   PetscFunctionBegin;
   PetscCall(FMMListsBuild(tree, FMM_SOURCES, costs->few, &lists));
   for (const FMMBoxPair *p = lists.u.at; p < lists.u.at + lists.u.n; p++)
-    work[p->target] += costs->pair * (double)boxes[p->target].n[FMM_TARGETS] * (double)boxes[p->source].total[FMM_SOURCES];
+    work[p->target] +=
+      (p->source < tree->nlocal ? costs->pair : costs->ghost_pair) * (double)boxes[p->target].n[FMM_TARGETS] * (double)boxes[p->source].total[FMM_SOURCES];
   for (const FMMBoxPair *p = lists.w.at; p < lists.w.at + lists.w.n; p++)
     work[p->target] += 2 * costs->pair * (double)costs->few * (double)boxes[p->target].n[FMM_TARGETS];
   for (const FMMBoxPair *p = lists.x.at; p < lists.x.at + lists.x.n; p++)
@@ -82,10 +88,11 @@ static PetscErrorCode WeighBoxes(const FMMTree *tree, const FMMCosts *costs, dou
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Rebalance(Builder *b, const FMMCosts *costs)
+static PetscErrorCode Rebalance(Builder *b)
 {
-  const FMMTree *tree = &b->domain->tree;
-  double        *box_work, *work[2];
+  const FMMCosts *costs = &b->input->costs;
+  const FMMTree  *tree  = &b->domain->tree;
+  double         *box_work, *work[2];
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc3(tree->nlocal, &box_work, b->sets[0]->n + 1, &work[0], b->sets[1]->n + 1, &work[1]));
@@ -118,6 +125,7 @@ static PetscErrorCode KeepPoints(Builder *b, int s)
   }
   PetscCall(FMMBufferCreate(3 * n, &domain->x[s]));
   PetscCall(PetscMalloc1(n, &homes));
+#pragma omp parallel for num_threads(b->input->threads)
   for (size_t i = 0; i < n; i++) {
     for (int d = 0; d < 3; d++) domain->x[s][d * n + i] = b->points[s].at[i].x[d];
     homes[i] = b->points[s].at[i].home;
@@ -129,39 +137,41 @@ static PetscErrorCode KeepPoints(Builder *b, int s)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Build(FMMDomain domain, const FMMCosts *costs)
+static PetscErrorCode Build(FMMDomain domain, const FMMDomainInput *input)
 {
   const double *const by_count[2] = {NULL, NULL};
-  Builder             b           = {.domain = domain, .comm = domain->cloud->comm, .nsets = domain->cloud->same ? 1 : 2};
+  Builder             b = {.domain = domain, .comm = domain->cloud->comm, .nsets = domain->cloud->same ? 1 : 2, .root.hilbert = input->hilbert, .input = input};
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_rank(b.comm, &b.rank));
   PetscCallMPI(MPI_Comm_size(b.comm, &b.size));
   b.sets[0] = &b.points[0];
   b.sets[1] = &b.points[b.nsets - 1];
-  PetscCall(FMMBufferCreate(b.size + 1, &b.splitters));
+  /* A direct sum needs all points in one leaf, wherever they were placed. */
+  b.placed = (PetscBool)(domain->cloud->splitters && FMMBoxSplits(0, FMMCloudTotal(domain->cloud, 0), FMMCloudTotal(domain->cloud, 1), domain->leaf_size));
+  PetscCall(FMMBufferCreate(b.size + 1, &domain->splitters));
   FMMCallLogged(FMM_EVENT_PARTITION, SortPoints(&b));
-  FMMCallLogged(FMM_EVENT_PARTITION, Migrate(&b, by_count));
+  if (b.placed) PetscCall(PetscArraycpy(domain->splitters, domain->cloud->splitters, b.size + 1));
+  else FMMCallLogged(FMM_EVENT_PARTITION, Migrate(&b, by_count));
   FMMCallLogged(FMM_EVENT_TREE, BuildTree(&b));
-  if (b.size > 1) {
-    PetscCall(Rebalance(&b, costs));
+  if (b.size > 1 && !b.placed) {
+    PetscCall(Rebalance(&b));
     FMMCallLogged(FMM_EVENT_TREE, BuildTree(&b));
   }
   for (int s = 0; s < 2; s++) FMMCallLogged(FMM_EVENT_PARTITION, KeepPoints(&b, s));
-  PetscCall(FMMBufferDestroy(&b.splitters));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMDomainGet(FMMCloud cloud, PetscInt leaf_size, const FMMCosts *costs, FMMDomain *result)
+PetscErrorCode FMMDomainGet(FMMCloud cloud, const FMMDomainInput *input, FMMDomain *result)
 {
   FMMDomain domain = cloud->domains;
 
   PetscFunctionBegin;
-  while (domain && domain->leaf_size != leaf_size) domain = domain->next;
+  while (domain && (domain->leaf_size != input->leaf_size || (domain->tree.root.hilbert != input->hilbert && !cloud->splitters))) domain = domain->next;
   if (!domain) {
     PetscCall(PetscNew(&domain));
-    *domain = (struct _n_FMMDomain){.cloud = cloud, .next = cloud->domains, .leaf_size = leaf_size};
-    PetscCall(Build(domain, costs));
+    *domain = (struct _n_FMMDomain){.cloud = cloud, .next = cloud->domains, .leaf_size = input->leaf_size};
+    PetscCall(Build(domain, input));
     cloud->domains = domain;
     cloud->references++;
   }
@@ -183,6 +193,7 @@ PetscErrorCode FMMDomainDestroy(FMMDomain *handle)
     PetscCall(FMMBufferDestroy(&domain->x[s]));
     PetscCall(PetscSFDestroy(&domain->scatter[s]));
   }
+  PetscCall(FMMBufferDestroy(&domain->splitters));
   PetscCall(FMMTreeClear(&domain->tree));
   PetscCall(FMMCloudDestroy(&domain->cloud));
   PetscCall(PetscFree(domain));
@@ -196,37 +207,4 @@ double FMMDomainBytes(FMMDomain domain)
   for (int s = 0; s < (domain->cloud->same ? 1 : 2); s++)
     bytes += 3 * sizeof(double) * (double)domain->cloud->n[s] + (3 * sizeof(double) + sizeof(PetscSFNode) + 3 * sizeof(PetscInt)) * (double)domain->n[s];
   return bytes;
-}
-
-PetscErrorCode FMMDomainView(FMMDomain domain, PetscViewer viewer)
-{
-  const FMMTree *tree = &domain->tree;
-  struct {
-    double leaves, points;
-  } sum = {0, 0};
-  struct {
-    double depth, largest, minus_smallest, points, minus_points;
-  } max = {0, 0, -PETSC_MAX_REAL, 0, 0};
-
-  PetscFunctionBegin;
-  for (const FMMBox *box = tree->boxes.at; box < tree->boxes.at + tree->nlocal; box++) {
-    const double n = (double)PetscMax(box->n[0], box->n[1]);
-
-    if (!box->leaf || n == 0) continue;
-    sum.leaves++;
-    sum.points += n;
-    max.depth          = PetscMax(max.depth, box->octant.level);
-    max.largest        = PetscMax(max.largest, n);
-    max.minus_smallest = PetscMax(max.minus_smallest, -n);
-  }
-  max.points       = sum.points;
-  max.minus_points = -sum.points;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &sum, 2, MPI_DOUBLE, MPI_SUM, domain->cloud->comm));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &max, 5, MPI_DOUBLE, MPI_MAX, domain->cloud->comm));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "tree: octree, depth %.0f, leaf size %" PetscInt_FMT "\n", max.depth, domain->leaf_size));
-  if (sum.leaves > 0)
-    PetscCall(PetscViewerASCIIPrintf(viewer, "leaves: %.0f, with %.0f to %.0f points, mean %.1f\n", sum.leaves, -max.minus_smallest, max.largest,
-                                     sum.points / sum.leaves));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "partition: morton, %.0f to %.0f points a rank\n", -max.minus_points, max.points));
-  PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -9,11 +9,25 @@
 /* What the parts of an apply cost, in any one unit. */
 typedef struct {
   double   pair;        /* a source and a target */
+  double   ghost_pair;  /* the same on two ranks, which share nothing */
   double   translation; /* two boxes of a V list */
   double   box;         /* a box's other translations and transforms */
   double   point;       /* a point and an expansion */
   PetscInt few;         /* points below which a leaf is cheaper to sum than its expansion */
 } FMMCosts;
+
+typedef struct {
+  PetscInt  leaf_size;
+  PetscBool hilbert;
+  int       threads;
+  FMMCosts  costs;
+} FMMDomainInput;
+
+/* What one apply asks of this rank. */
+typedef struct {
+  const char *exchange;
+  double      flops, messages, bytes, memory;
+} FMMLoad;
 
 typedef struct _n_FMMDomain *FMMDomain;
 
@@ -28,6 +42,9 @@ typedef struct _n_FMMCloud {
   /* (x - origin) * scale is exact, and lies in the box [low, high] of extent from 1 to 2. */
   double    origin[3], scale, low[3], high[3];
   FMMDomain domains; /* those in use */
+  /* If not NULL, the points are already in the order and on the ranks that these give. */
+  FMMKey *splitters;
+  FMMRoot root;
 } * FMMCloud;
 
 struct _n_FMMDomain {
@@ -35,7 +52,9 @@ struct _n_FMMDomain {
   FMMCloud  cloud;
   FMMDomain next;
   PetscInt  leaf_size;
+  FMMKey   *splitters;
   FMMTree   tree; /* locally essential */
+  FMMLoad   load; /* of its latest plan */
   /* Each set in the tree's order and partition. */
   PetscInt n[2];
   double  *x[2];       /* normalised; a plane of n entries for each axis */
@@ -49,11 +68,15 @@ PETSC_INTERN PetscErrorCode FMMCloudView(FMMCloud, PetscViewer);
 PETSC_INTERN PetscErrorCode FMMCloudDestroy(FMMCloud *);
 PETSC_INTERN PetscInt64     FMMCloudTotal(FMMCloud, int set);
 
+/* Tells a new cloud that its points are those of a domain, in that domain's order and partition. */
+PETSC_INTERN PetscErrorCode FMMCloudPlace(FMMCloud, FMMDomain);
+
 /* Collective. Refuses NaN and infinity in an array of `width` entries for each of n points; the array may be NULL. */
 PETSC_INTERN PetscErrorCode FMMCheckFinite(MPI_Comm, PetscInt n, int width, const double[], const char what[], int set);
 
-/* Collective. A new reference to the cloud's domain with this leaf size, which is built, and balanced by the costs, if none is in use. */
-PETSC_INTERN PetscErrorCode FMMDomainGet(FMMCloud, PetscInt leaf_size, const FMMCosts *, FMMDomain *);
+/* Collective. A new reference to the cloud's domain with this leaf size and curve, which is built, and balanced by the costs, if none is in use. */
+PETSC_INTERN PetscErrorCode FMMDomainGet(FMMCloud, const FMMDomainInput *, FMMDomain *);
 PETSC_INTERN PetscErrorCode FMMDomainDestroy(FMMDomain *);
-PETSC_INTERN PetscErrorCode FMMDomainView(FMMDomain, PetscViewer);
+PETSC_INTERN PetscErrorCode FMMDomainView(FMMDomain, const FMMLoad *, PetscViewer);
+PETSC_INTERN PetscErrorCode FMMDomainWriteVTU(FMMDomain, const char path[]);
 PETSC_INTERN double         FMMDomainBytes(FMMDomain);

@@ -1,83 +1,112 @@
-/* The locally essential tree. A box can be in the lists of only those ranks whose keys meet its parent or a neighbour of that. */
+/*
+  The locally essential tree. A box belongs to the rank that holds its first key. Ranks that have a part of it tell
+  that owner, which then tells every rank that may list the box: those whose keys meet its parent or a neighbour of that.
+*/
 #include "dist/dist.h"
 
-static PetscMPIInt RankOfKey(PetscMPIInt size, const FMMKey splitters[], FMMKey key)
+typedef struct {
+  PetscMPIInt   rank, size;
+  const FMMKey *splitters;
+  FMMTree      *tree;
+  FMMArray(FMMBox) boxes; /* to send */
+  FMMArray(PetscMPIInt) to;
+} Post;
+
+static PetscMPIInt RankOfKey(const Post *post, FMMKey key)
 {
-  PetscMPIInt low = 0, high = size - 1;
+  PetscMPIInt low = 0, high = post->size - 1;
 
   while (low < high) {
     const PetscMPIInt middle = (low + high + 1) / 2;
 
-    if (splitters[middle] <= key) low = middle;
+    if (post->splitters[middle] <= key) low = middle;
     else high = middle - 1;
   }
   return low;
 }
 
-/* Lists (user, box) for the other ranks that may use a box's children. seen[r] is the last box listed for rank r. */
-static PetscErrorCode ListUsers(PetscMPIInt rank, PetscMPIInt size, const FMMKey splitters[], const FMMTree *tree, PetscInt b, PetscInt seen[],
-                                FMMBoxPairs *uses)
+static PetscMPIInt OwnerOf(const Post *post, PetscInt b)
 {
-  const FMMOctant *octant = &tree->boxes.at[b].octant;
+  return RankOfKey(post, FMMOctantKey(&post->tree->root, &post->tree->boxes.at[b].octant));
+}
+
+static PetscErrorCode Address(Post *post, PetscInt b, PetscMPIInt rank)
+{
+  PetscFunctionBegin;
+  FMMArrayPush(&post->boxes, post->tree->boxes.at[b]);
+  FMMArrayPush(&post->to, rank);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Addresses those of a box's children that this rank owns. seen[r] is the last box whose children went to rank r. */
+static PetscErrorCode AddressChildren(Post *post, PetscInt b, PetscInt seen[])
+{
+  const FMMBox *box   = &post->tree->boxes.at[b];
+  const int     level = box->octant.level;
 
   PetscFunctionBegin;
   for (int k = 0; k < FMM_NEIGHBORS; k++) {
-    int64_t corner[3];
-    int     inside = 1;
+    FMMOctant neighbor = box->octant;
+    int       inside   = 1;
 
     for (int d = 0; d < 3; d++) {
-      corner[d] = octant->corner[d] + FMMNeighborOffset(k, d) * FMMOctantWidth(octant->level);
-      inside &= corner[d] >= 0 && corner[d] < FMMOctantWidth(0);
+      neighbor.corner[d] += FMMNeighborOffset(k, d) * FMMOctantWidth(level);
+      inside &= neighbor.corner[d] >= 0 && neighbor.corner[d] < FMMOctantWidth(0);
     }
     if (!inside) continue;
-    const FMMKey first = FMMKeyOfCorner(corner);
+    const FMMKey first = FMMOctantKey(&post->tree->root, &neighbor);
 
-    for (PetscMPIInt r = RankOfKey(size, splitters, first); r < size && splitters[r] < first + FMMKeySpan(octant->level); r++) {
-      if (r == rank || seen[r] == b || splitters[r] == splitters[r + 1]) continue;
+    for (PetscMPIInt r = RankOfKey(post, first); r < post->size && post->splitters[r] < first + FMMKeySpan(level); r++) {
+      if (r == post->rank || seen[r] == b || post->splitters[r] == post->splitters[r + 1]) continue;
       seen[r] = b;
       for (int c = 0; c < 8; c++)
-        if (tree->boxes.at[b].child[c] != FMM_NO_BOX) FMMArrayPush(uses, (FMMBoxPair){r, tree->boxes.at[b].child[c]});
+        if (box->child[c] != FMM_NO_BOX && post->tree->boxes.at[box->child[c]].owner.rank == post->rank) PetscCall(Address(post, box->child[c], r));
     }
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMTreeAddEssential(MPI_Comm comm, const FMMKey splitters[], FMMTree *tree)
+static PetscErrorCode Send(MPI_Comm comm, Post *post, PetscBool complete)
 {
-  FMMArray(FMMParcel) parcels = {0};
-  FMMBoxPairs uses            = {0};
-  FMMBox     *outgoing, *incoming;
-  PetscInt   *next, nincoming;
-  PetscMPIInt rank, size;
+  FMMBox  *incoming;
+  PetscInt n;
 
   PetscFunctionBegin;
-  PetscCallMPI(MPI_Comm_rank(comm, &rank));
-  PetscCallMPI(MPI_Comm_size(comm, &size));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, tree->boxes.at[0].total, 2, MPIU_INT64, MPI_SUM, comm));
-  PetscCall(PetscMalloc1(size, &next));
-  for (PetscMPIInt r = 0; r < size; r++) next[r] = FMM_NO_BOX;
-  for (PetscInt b = 0; b < tree->nlocal; b++)
-    if (!tree->boxes.at[b].leaf) PetscCall(ListUsers(rank, size, splitters, tree, b, next, &uses));
-
-  /* A stable sort by user keeps parents ahead of their children. */
-  PetscCall(PetscArrayzero(next, size));
-  for (PetscInt i = 0; i < uses.n; i++) next[uses.at[i].target]++;
-  for (PetscInt r = 0, start = 0; r < size; r++) {
-    const PetscInt n = next[r];
-
-    if (n) FMMArrayPush(&parcels, (FMMParcel){(PetscMPIInt)r, start, n});
-    next[r] = start;
-    start += n;
-  }
-  PetscCall(PetscMalloc1(uses.n, &outgoing));
-  for (PetscInt i = 0; i < uses.n; i++) outgoing[next[uses.at[i].target]++] = tree->boxes.at[uses.at[i].source];
-  PetscCall(FMMDeliver(comm, (PetscMPIInt)parcels.n, parcels.at, sizeof(FMMBox), outgoing, &nincoming, &incoming));
-  for (PetscInt i = 0; i < nincoming; i++) PetscCall(FMMTreeMerge(tree, &incoming[i]));
-
+  PetscCall(FMMDeliverEach(comm, post->boxes.n, post->to.at, sizeof(FMMBox), post->boxes.at, &n, &incoming));
+  post->boxes.n = post->to.n = 0;
+  for (PetscInt level = 1, merged = 0; merged < n; level++)
+    for (PetscInt i = 0; i < n; i++) {
+      if (incoming[i].octant.level != level) continue;
+      PetscCall(FMMTreeMerge(post->tree, &incoming[i], complete));
+      merged++;
+    }
   PetscCall(FMMBufferDestroy(&incoming));
-  PetscCall(PetscFree(outgoing));
-  PetscCall(PetscFree(parcels.at));
-  PetscCall(PetscFree(uses.at));
-  PetscCall(PetscFree(next));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMTreeAddEssential(MPI_Comm comm, const FMMKey splitters[], FMMTree *tree)
+{
+  Post      post = {.splitters = splitters, .tree = tree};
+  PetscInt *seen;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_rank(comm, &post.rank));
+  PetscCallMPI(MPI_Comm_size(comm, &post.size));
+  if (post.size == 1) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, tree->boxes.at[0].total, 2, MPIU_INT64, MPI_SUM, comm));
+  for (PetscInt b = 1; b < tree->nlocal; b++) {
+    if (!tree->boxes.at[b].leaf) tree->boxes.at[b].owner.rank = OwnerOf(&post, b);
+    if (tree->boxes.at[b].owner.rank != post.rank) PetscCall(Address(&post, b, (PetscMPIInt)tree->boxes.at[b].owner.rank));
+  }
+  PetscCall(Send(comm, &post, PETSC_FALSE));
+
+  PetscCall(PetscMalloc1(post.size, &seen));
+  for (PetscMPIInt r = 0; r < post.size; r++) seen[r] = FMM_NO_BOX;
+  for (PetscInt b = 0; b < tree->nlocal; b++)
+    if (!tree->boxes.at[b].leaf) PetscCall(AddressChildren(&post, b, seen));
+  PetscCall(Send(comm, &post, PETSC_TRUE));
+  PetscCall(PetscFree(seen));
+  PetscCall(PetscFree(post.boxes.at));
+  PetscCall(PetscFree(post.to.at));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

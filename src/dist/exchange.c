@@ -1,60 +1,52 @@
 #include "dist/exchange.h"
 
-/* A graph from each chosen box to its owner's copy, unless that is this rank's. */
-static PetscErrorCode LinkToOwners(MPI_Comm comm, const FMMTree *tree, const int chosen[], PetscSF *sf)
+/* A message's latency in bytes of bandwidth: 2 microseconds at 10 GB/s. */
+#define MESSAGE_BYTES 2e4
+/* Up to this many messages from the busiest rank, relaying is not worth a try. */
+#define FEW_MESSAGES 64
+
+static void MarkListed(const FMMTree *tree, const FMMLists *lists, int listed[])
 {
-  FMMArray(PetscSFNode) roots = {0};
-  FMMIndices  leaves          = {0};
-  PetscMPIInt rank;
-
-  PetscFunctionBegin;
-  PetscCallMPI(MPI_Comm_rank(comm, &rank));
-  for (PetscInt b = 0; b < tree->boxes.n; b++) {
-    if (!chosen[b] || tree->boxes.at[b].owner.rank == rank) continue;
-    FMMArrayPush(&leaves, b);
-    FMMArrayPush(&roots, tree->boxes.at[b].owner);
-  }
-  PetscCall(PetscSFCreate(comm, sf));
-  PetscCall(PetscSFSetGraph(*sf, tree->nlocal, leaves.n, leaves.at, PETSC_OWN_POINTER, roots.at, PETSC_OWN_POINTER));
-  PetscCall(PetscSFSetUp(*sf));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode LinkExpansions(MPI_Comm comm, const FMMTree *tree, int set, const FMMLists *lists, int used[], FMMExchange *exchange)
-{
-  const FMMBox *boxes = tree->boxes.at;
-  int          *chosen;
-  PetscSF       contributors;
-
-  PetscFunctionBegin;
-  PetscCall(PetscCalloc1(tree->boxes.n, &chosen));
-  for (PetscInt i = 0; i < lists->w.n; i++) chosen[lists->w.at[i].source] = 1;
-  for (const FMMFamilyList *f = lists->v.at; f < lists->v.at + lists->v.n; f++)
+  for (PetscInt i = 0; i < lists->w.n; i++) listed[lists->w.at[i].source] = 1;
+  for (PetscInt i = 0; i < lists->v.n; i++)
     for (int k = 0; k < FMM_NEIGHBORS; k++)
-      for (unsigned mask = f->sources[k]; mask; mask &= mask - 1) chosen[boxes[f->neighbor[k]].child[__builtin_ctz(mask)]] = 1;
-  PetscCall(LinkToOwners(comm, tree, chosen, &exchange->multipoles));
+      for (unsigned mask = lists->v.at[i].sources[k]; mask; mask &= mask - 1) listed[tree->boxes.at[lists->v.at[i].neighbor[k]].child[__builtin_ctz(mask)]] = 1;
+}
 
-  /* Tell the owners which boxes are used, and let them tell the other contributors. */
-  PetscCall(PetscArraycpy(used, chosen, tree->boxes.n));
-  PetscCall(PetscSFReduceBegin(exchange->multipoles, MPI_INT, chosen, used, MPI_MAX));
-  PetscCall(PetscSFReduceEnd(exchange->multipoles, MPI_INT, chosen, used, MPI_MAX));
-  for (PetscInt b = 0; b < tree->boxes.n; b++) chosen[b] = boxes[b].n[set] > 0;
-  PetscCall(LinkToOwners(comm, tree, chosen, &contributors));
-  PetscCall(PetscArraycpy(chosen, used, tree->boxes.n));
-  PetscCall(PetscSFBcastBegin(contributors, MPI_INT, chosen, used, MPI_REPLACE));
-  PetscCall(PetscSFBcastEnd(contributors, MPI_INT, chosen, used, MPI_REPLACE));
-  PetscCall(PetscSFDestroy(&contributors));
+/* No list names a box above level 2. */
+static PetscBool HasPartOfExpansion(const FMMBox *box, int set)
+{
+  return (PetscBool)(box->n[set] && box->octant.level >= 2 && !FMMBoxIsWhollyLocal(box));
+}
 
-  for (PetscInt b = 0; b < tree->boxes.n; b++) used[b] = used[b] && boxes[b].n[set] > 0;
-  PetscCall(LinkToOwners(comm, tree, used, &exchange->partials));
-  PetscCall(PetscFree(chosen));
+static PetscErrorCode LinkExpansions(FMMDomain domain, const FMMRoutes *routes, int set, const FMMLists *lists, FMMExchange *exchange)
+{
+  const FMMTree *tree  = &domain->tree;
+  FMMWants       parts = {0}, uses = {0};
+  PetscMPIInt    rank;
+  int           *listed;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_rank(domain->cloud->comm, &rank));
+  PetscCall(PetscCalloc1(tree->boxes.n, &listed));
+  MarkListed(tree, lists, listed);
+  for (PetscInt b = 1; b < tree->boxes.n; b++) {
+    const FMMBox *box = &tree->boxes.at[b];
+
+    if (box->owner.rank == rank) continue;
+    if (HasPartOfExpansion(box, set)) FMMArrayPush(&parts, (FMMWant){b, box->owner});
+    if (listed[b]) FMMArrayPush(&uses, (FMMWant){b, box->owner});
+  }
+  PetscCall(PetscFree(listed));
+  PetscCall(FMMRelayCreate(domain->cloud->comm, routes, tree->boxes.n, &parts, &exchange->partials));
+  PetscCall(FMMRelayCreate(domain->cloud->comm, routes, exchange->partials.size, &uses, &exchange->multipoles));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode LinkGhosts(FMMDomain domain, int set, const FMMLists *lists, FMMExchange *exchange)
+static PetscErrorCode LinkGhosts(FMMDomain domain, const FMMRoutes *routes, int set, const FMMLists *lists, FMMExchange *exchange)
 {
-  const FMMTree *tree         = &domain->tree;
-  FMMArray(PetscSFNode) roots = {0};
+  const FMMTree *tree  = &domain->tree;
+  FMMWants       wants = {0};
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc1(tree->boxes.n, &exchange->ghost_start));
@@ -62,32 +54,74 @@ static PetscErrorCode LinkGhosts(FMMDomain domain, int set, const FMMLists *list
   for (PetscInt i = 0; i < lists->x.n; i++) exchange->ghost_start[lists->x.at[i].source] = 1;
   for (PetscInt b = tree->nlocal; b < tree->boxes.n; b++) {
     const FMMBox  *box = &tree->boxes.at[b];
-    const PetscInt n   = exchange->ghost_start[b] ? (PetscInt)box->total[set] : 0;
+    const PetscInt n = exchange->ghost_start[b] ? (PetscInt)box->total[set] : 0, start = exchange->ghost_start[b] = wants.n;
 
-    exchange->ghost_start[b] = roots.n;
-    for (PetscInt i = 0; i < n; i++) FMMArrayPush(&roots, (PetscSFNode){box->owner.rank, box->start[set] + i});
+    for (PetscInt i = 0; i < n; i++) FMMArrayPush(&wants, (FMMWant){domain->n[set] + start + i, {box->owner.rank, box->start[set] + i}});
   }
-  exchange->nghosts = roots.n;
-  PetscCall(PetscSFCreate(domain->cloud->comm, &exchange->ghosts));
-  PetscCall(PetscSFSetGraph(exchange->ghosts, domain->n[set], roots.n, NULL, PETSC_OWN_POINTER, roots.at, PETSC_OWN_POINTER));
-  PetscCall(PetscSFSetUp(exchange->ghosts));
+  exchange->nghosts = wants.n;
+  PetscCall(FMMRelayCreate(domain->cloud->comm, routes, domain->n[set] + wants.n, &wants, &exchange->ghosts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMExchangeCreate(FMMDomain domain, int source_set, const FMMLists *lists, int used[], FMMExchange *exchange)
+/* Also gives the busiest rank's messages, and its time in bytes. */
+static PetscErrorCode Build(FMMDomain domain, DMFMMExchangeType type, int set, const FMMLists *lists, const double widths[2], FMMExchange *exchange,
+                            double most[2])
+{
+  const MPI_Comm comm = domain->cloud->comm;
+  FMMRoutes      routes;
+  PetscMPIInt    size;
+  int           *adjacent;
+
+  PetscFunctionBegin;
+  *exchange = (FMMExchange){.type = type};
+  PetscCallMPI(MPI_Comm_size(comm, &size));
+  PetscCall(PetscCalloc1(size, &adjacent));
+  for (PetscInt i = 0; i < lists->u.n; i++) adjacent[domain->tree.boxes.at[lists->u.at[i].source].owner.rank] = 1;
+  PetscCall(FMMRoutesCreate(comm, type, adjacent, &routes));
+  PetscCall(PetscFree(adjacent));
+  PetscCall(LinkGhosts(domain, &routes, set, lists, exchange));
+  PetscCall(LinkExpansions(domain, &routes, set, lists, exchange));
+  PetscCall(FMMRoutesClear(&routes));
+  PetscCall(FMMRelayCount(&exchange->ghosts, PETSC_FALSE, widths[0], &exchange->messages, &exchange->bytes));
+  PetscCall(FMMRelayCount(&exchange->partials, PETSC_TRUE, widths[1], &exchange->messages, &exchange->bytes));
+  PetscCall(FMMRelayCount(&exchange->multipoles, PETSC_FALSE, widths[1], &exchange->messages, &exchange->bytes));
+  most[0] = exchange->messages;
+  most[1] = MESSAGE_BYTES * exchange->messages + exchange->bytes;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, most, 2, MPI_DOUBLE, MPI_MAX, comm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Relaying through neighbours pays where the network's links are those between neighbours, which counts do not show; so auto leaves it out. */
+PetscErrorCode FMMExchangeCreate(FMMDomain domain, DMFMMExchangeType type, int set, const FMMLists *lists, const double widths[2], FMMExchange *exchange)
+{
+  FMMExchange relayed;
+  double      most[2][2] = {{0}};
+
+  PetscFunctionBegin;
+  PetscCall(Build(domain, type == DM_FMM_EXCHANGE_AUTO ? DM_FMM_EXCHANGE_SF : type, set, lists, widths, exchange, most[0]));
+  if (type != DM_FMM_EXCHANGE_AUTO || most[0][0] <= FEW_MESSAGES) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Build(domain, DM_FMM_EXCHANGE_HYPERCUBE, set, lists, widths, &relayed, most[1]));
+  PetscCall(FMMExchangeClear(most[1][1] < most[0][1] ? exchange : &relayed));
+  if (most[1][1] < most[0][1]) *exchange = relayed;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMExchangeFindUsed(const FMMExchange *exchange, const FMMTree *tree, int set, const FMMLists *lists, int **used)
 {
   PetscFunctionBegin;
-  PetscCall(LinkGhosts(domain, source_set, lists, exchange));
-  PetscCall(LinkExpansions(domain->cloud->comm, &domain->tree, source_set, lists, used, exchange));
+  PetscCall(PetscCalloc1(exchange->multipoles.size, used));
+  MarkListed(tree, lists, *used);
+  PetscCall(FMMTransferFinish(&(FMMTransfer){.relay = &exchange->multipoles, .type = MPI_INT, .array = *used, .op = MPI_MAX}));
+  for (PetscInt b = 0; b < tree->nlocal; b++) (*used)[b] = ((*used)[b] && tree->boxes.at[b].n[set]) || HasPartOfExpansion(&tree->boxes.at[b], set);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode FMMExchangeClear(FMMExchange *exchange)
 {
   PetscFunctionBegin;
-  PetscCall(PetscSFDestroy(&exchange->ghosts));
-  PetscCall(PetscSFDestroy(&exchange->partials));
-  PetscCall(PetscSFDestroy(&exchange->multipoles));
+  PetscCall(FMMRelayClear(&exchange->ghosts));
+  PetscCall(FMMRelayClear(&exchange->partials));
+  PetscCall(FMMRelayClear(&exchange->multipoles));
   PetscCall(PetscFree(exchange->ghost_start));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

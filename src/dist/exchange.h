@@ -1,15 +1,21 @@
-/* What an apply sends between ranks, as graphs that are built once. */
+/* What an apply sends between ranks, as schedules that are built once. */
 #pragma once
 #include "dist/domain.h"
+#include "dist/relay.h"
 
 typedef struct {
-  PetscSF   ghosts;      /* from sources in the tree's order to the copies that other ranks' lists need */
-  PetscSF   partials;    /* from boxes that span ranks to their owners, which sum the multipole expansions */
-  PetscSF   multipoles;  /* from the owners to every other rank that uses an expansion */
-  PetscInt  nghosts;     /* sources copied to this rank */
-  PetscInt *ghost_start; /* by box: where a copied leaf starts among those */
+  DMFMMExchangeType type;
+  FMMRelay          ghosts;          /* over this rank's sources, followed by its copies of other ranks' */
+  FMMRelay          partials;        /* over boxes: run backwards, it sums the expansions of those that span ranks at their owners */
+  FMMRelay          multipoles;      /* over boxes, from their owners to every other rank that uses them */
+  PetscInt          nghosts;         /* sources copied for this rank's own lists */
+  PetscInt         *ghost_start;     /* by box: where a copied leaf starts among those */
+  double            messages, bytes; /* sent by this rank in an apply */
 } FMMExchange;
 
-/* Collective. On return used[b], for each box, tells whether any rank's lists need this rank's part of its multipole expansion. */
-PETSC_INTERN PetscErrorCode FMMExchangeCreate(FMMDomain, int source_set, const FMMLists *, int used[], FMMExchange *);
+/* Collective. `widths` are the bytes of a source's density and of a box's expansion. */
+PETSC_INTERN PetscErrorCode FMMExchangeCreate(FMMDomain, DMFMMExchangeType, int source_set, const FMMLists *, const double widths[2], FMMExchange *);
 PETSC_INTERN PetscErrorCode FMMExchangeClear(FMMExchange *);
+
+/* Collective. A new array that tells, for each local box, whether any rank needs this rank's part of its multipole expansion. */
+PETSC_INTERN PetscErrorCode FMMExchangeFindUsed(const FMMExchange *, const FMMTree *, int source_set, const FMMLists *, int **used);

@@ -1,4 +1,4 @@
-/* Partitions of the Morton curve by histogram refinement: each splitter descends the tree until it is placed well enough. */
+/* Partitions of the curve by histogram refinement: each splitter descends the tree until it is placed well enough. */
 #include "dist/dist.h"
 
 /* A splitter stops at a box that holds less than this part of one rank's work. */
@@ -73,7 +73,7 @@ PetscErrorCode FMMSplittersFind(MPI_Comm comm, const FMMPoints *const points[2],
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMPointsMigrate(MPI_Comm comm, const FMMKey splitters[], FMMPoints *points)
+PetscErrorCode FMMPointsMigrate(MPI_Comm comm, const FMMKey splitters[], int threads, FMMPoints *points)
 {
   FMMArray(FMMParcel) parcels = {0};
   FMMPoints   arrived;
@@ -92,6 +92,36 @@ PetscErrorCode FMMPointsMigrate(MPI_Comm comm, const FMMKey splitters[], FMMPoin
   PetscCall(PetscFree(parcels.at));
   PetscCall(FMMBufferDestroy(&points->at));
   *points = arrived;
-  PetscCall(FMMPointsSort(points));
+  PetscCall(FMMPointsSort(points, threads));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMSplittersTighten(MPI_Comm comm, const FMMPoints *const points[2], FMMKey splitters[])
+{
+  FMMKey      own[2] = {FMM_KEY_END, 0}, (*ends)[2], last = FMM_KEY_END; /* first and last keys */
+  PetscMPIInt size;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_size(comm, &size));
+  for (int s = 0; s < 2; s++) {
+    if (!points[s]->n) continue;
+    own[0] = PetscMin(own[0], points[s]->at[0].key);
+    own[1] = PetscMax(own[1], points[s]->at[points[s]->n - 1].key);
+  }
+  PetscCall(FMMBufferCreate(size, &ends));
+  PetscCallMPI(MPI_Allgather(own, sizeof(own), MPI_BYTE, ends, sizeof(own), MPI_BYTE, comm));
+  for (PetscMPIInt r = 0; r < size; r++) {
+    int level = 0;
+
+    if (ends[r][0] == FMM_KEY_END) continue;
+    /* The largest box that holds this rank's first point, and not the last point before it. */
+    while (last != FMM_KEY_END && (last ^ ends[r][0]) < FMMKeySpan(level)) level++;
+    splitters[r] = ends[r][0] & ~(FMMKeySpan(level) - 1);
+    last         = ends[r][1];
+  }
+  for (PetscMPIInt r = size - 1; r >= 0; r--)
+    if (ends[r][0] == FMM_KEY_END) splitters[r] = splitters[r + 1];
+  splitters[0] = 0;
+  PetscCall(FMMBufferDestroy(&ends));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

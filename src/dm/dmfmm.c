@@ -3,8 +3,10 @@
 #include <petsc/private/dmimpl.h>
 
 const char *const DMFMMTreeTypes[]      = {"auto", "octree", "DMFMMTreeType", "DM_FMM_TREE_", NULL};
-const char *const DMFMMPartitionTypes[] = {"auto", "morton", "DMFMMPartitionType", "DM_FMM_PARTITION_", NULL};
-const char *const DMFMMExchangeTypes[]  = {"auto", "sf", "DMFMMExchangeType", "DM_FMM_EXCHANGE_", NULL};
+const char *const DMFMMPartitionTypes[] = {"auto", "morton", "hilbert", "DMFMMPartitionType", "DM_FMM_PARTITION_", NULL};
+const char *const DMFMMExchangeTypes[]  = {"auto", "sf", "hypercube", "neighbor", "DMFMMExchangeType", "DM_FMM_EXCHANGE_", NULL};
+
+#define MAX_OVERLAP 10000
 
 PetscErrorCode DMFMMGetData(DM dm, DM_FMM **data)
 {
@@ -33,6 +35,8 @@ PetscErrorCode DMFMMSettingsCheck(const DMFMMSettings *s)
   PetscFunctionBegin;
   PetscCheck(s->leaf_size > 0 || s->leaf_size == PETSC_DECIDE, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "The leaf size must be positive, not %" PetscInt_FMT,
              s->leaf_size);
+  PetscCheck((s->overlap >= 0 && s->overlap <= MAX_OVERLAP) || s->overlap == PETSC_DECIDE, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
+             "The overlap must be from 0 to %d pieces, not %" PetscInt_FMT, MAX_OVERLAP, s->overlap);
   PetscCall(FMMCheckEnum(DMFMMTreeTypes, s->tree));
   PetscCall(FMMCheckEnum(DMFMMPartitionTypes, s->partition));
   PetscCall(FMMCheckEnum(DMFMMExchangeTypes, s->exchange));
@@ -41,7 +45,8 @@ PetscErrorCode DMFMMSettingsCheck(const DMFMMSettings *s)
 
 PetscBool DMFMMSettingsSame(const DMFMMSettings *a, const DMFMMSettings *b)
 {
-  return (PetscBool)(a->leaf_size == b->leaf_size && a->tree == b->tree && a->partition == b->partition && a->exchange == b->exchange);
+  return (PetscBool)(a->leaf_size == b->leaf_size && a->overlap == b->overlap && a->tree == b->tree && a->partition == b->partition &&
+                     a->exchange == b->exchange);
 }
 
 PetscErrorCode DMFMMSettingsFromOptions(DMFMMSettings *s, FMMOptionItems PetscOptionsObject)
@@ -53,6 +58,8 @@ PetscErrorCode DMFMMSettingsFromOptions(DMFMMSettings *s, FMMOptionItems PetscOp
   PetscCall(
     FMMOptionsEnum(PetscOptionsObject, "-dm_fmm_partition", "How points are shared among ranks", "DMFMMSetPartitionType", DMFMMPartitionTypes, &s->partition));
   PetscCall(FMMOptionsEnum(PetscOptionsObject, "-dm_fmm_exchange", "How ranks exchange expansions", "DMFMMSetExchangeType", DMFMMExchangeTypes, &s->exchange));
+  PetscCall(PetscOptionsInt("-dm_fmm_overlap", "Pieces of local work between which messages are moved on; 0 for no overlap, -1 to suit the exchange",
+                            "DMFMMSetOverlap", s->overlap, &s->overlap, NULL));
   PetscCall(DMFMMSettingsCheck(s));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -118,14 +125,22 @@ static PetscErrorCode DMCreateGlobalVector_FMM(DM dm, Vec *v)
 static PetscErrorCode DMView_FMM(DM dm, PetscViewer viewer)
 {
   const FMMCloud cloud = ((DM_FMM *)dm->data)->geometry.cloud;
-  PetscBool      ascii;
+  PetscBool      ascii, vtk;
+  const char    *path;
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
-  PetscCheck(ascii, PETSC_COMM_SELF, PETSC_ERR_SUP, "A DMFMM can only be viewed as ASCII");
+  PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERVTK, &vtk));
+  PetscCheck(ascii || vtk, PETSC_COMM_SELF, PETSC_ERR_SUP, "A DMFMM can only be viewed as ASCII or as VTK");
+  if (vtk) {
+    PetscCheck(cloud && cloud->domains, PETSC_COMM_SELF, PETSC_ERR_ORDER, "There are no boxes to write until a Mat is assembled");
+    PetscCall(PetscViewerFileGetName(viewer, &path));
+    PetscCall(FMMDomainWriteVTU(cloud->domains, path));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   PetscCall(PetscViewerASCIIPushTab(viewer));
   if (cloud) PetscCall(FMMCloudView(cloud, viewer));
-  for (FMMDomain domain = cloud ? cloud->domains : NULL; domain; domain = domain->next) PetscCall(FMMDomainView(domain, viewer));
+  for (FMMDomain domain = cloud ? cloud->domains : NULL; domain; domain = domain->next) PetscCall(FMMDomainView(domain, &domain->load, viewer));
   if (!cloud || !cloud->domains) PetscCall(PetscViewerASCIIPrintf(viewer, "tree: none until a Mat is assembled\n"));
   PetscCall(PetscViewerASCIIPopTab(viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -157,7 +172,7 @@ PetscErrorCode DMCreate_FMM(DM dm)
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&data));
-  data->settings.leaf_size    = PETSC_DECIDE;
+  data->settings              = (DMFMMSettings){.leaf_size = PETSC_DECIDE, .overlap = PETSC_DECIDE};
   data->block_size            = 1;
   dm->data                    = data;
   dm->ops->setfromoptions     = DMSetFromOptions_FMM;

@@ -3,7 +3,7 @@
 #include "dm/geometry.h"
 
 typedef struct {
-  PetscInt           leaf_size; /* or PETSC_DECIDE */
+  PetscInt           leaf_size, overlap; /* or PETSC_DECIDE */
   DMFMMTreeType      tree;
   DMFMMPartitionType partition;
   DMFMMExchangeType  exchange;

@@ -202,3 +202,26 @@ PetscErrorCode DMFMMGetExchangeType(DM dm, DMFMMExchangeType *exchange)
   *exchange = data->settings.exchange;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+/* Logically collective. The pieces of local work between which messages are moved on; 0 waits for them first. May be PETSC_DECIDE. */
+PetscErrorCode DMFMMSetOverlap(DM dm, PetscInt pieces)
+{
+  DM_FMM *data;
+
+  PetscFunctionBegin;
+  PetscCall(DMFMMGetData(dm, &data));
+  data->settings.overlap = pieces;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Not collective. */
+PetscErrorCode DMFMMGetOverlap(DM dm, PetscInt *pieces)
+{
+  DM_FMM *data;
+
+  PetscFunctionBegin;
+  PetscAssertPointer(pieces, 2);
+  PetscCall(DMFMMGetData(dm, &data));
+  *pieces = data->settings.overlap;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

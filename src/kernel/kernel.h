@@ -88,6 +88,11 @@ FMM_INLINE int FMMFormulaDerivatives(FMMFormula f)
   return FMMPortDerivatives(f.target) + FMMPortDerivatives(f.source);
 }
 
+FMM_INLINE int FMMFormulaHasNormal(FMMFormula f)
+{
+  return FMMPortHasNormal(f.target) || FMMPortHasNormal(f.source);
+}
+
 /* About how many times the formula magnifies an error in 1 / R. */
 FMM_INLINE int FMMFormulaPower(FMMFormula f)
 {

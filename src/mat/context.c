@@ -222,10 +222,13 @@ PetscErrorCode MatFMMRenew(Mat A)
 
 static PetscErrorCode ReadOptions(MatFMMSettings *settings, DMFMMSettings *tree, FMMOptionItems PetscOptionsObject)
 {
+  PetscBool set;
+
   PetscFunctionBegin;
   PetscOptionsHeadBegin(PetscOptionsObject, "MATFMM options");
   PetscCall(MatFMMSettingsFromOptions(settings, PetscOptionsObject));
   PetscCall(DMFMMSettingsFromOptions(tree, PetscOptionsObject));
+  PetscCall(PetscOptionsName("-dm_fmm_view", "After assembly, describe the tree and its balance; vtk:NAME.vtu writes its leaves", "DMView", &set));
   PetscOptionsHeadEnd();
   PetscFunctionReturn(PETSC_SUCCESS);
 }

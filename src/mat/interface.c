@@ -367,7 +367,7 @@ PetscErrorCode MatFMMComputeError(Mat A, Vec q, Vec u, PetscInt nrows, PetscReal
   FMMCheckAll(comm, nrows > 0, PETSC_ERR_ARG_OUTOFRANGE, "The number of rows must be positive, not %" PetscInt_FMT, nrows);
   PetscCall(VecGetArrayRead(q, &density));
   PetscCall(VecGetArrayRead(u, &result));
-  PetscCall(FMMOperatorSampleError(fmm->op, PETSC_FALSE, density, result, nrows, error));
+  PetscCall(FMMOperatorSampleError(fmm->op, PETSC_FALSE, fmm->op->plans[0][0] ? fmm->op->plans[0][0]->domain : NULL, density, result, nrows, error));
   PetscCall(VecRestoreArrayRead(u, &result));
   PetscCall(VecRestoreArrayRead(q, &density));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -97,8 +97,14 @@ static PetscErrorCode SetUp(Mat A, Mat_FMM *fmm)
   PetscFunctionBegin;
   PetscCall(MatFMMRenew(A));
   PetscCall(FMMOperatorGetPlan(fmm->op, PETSC_FALSE, PETSC_FALSE, &plan));
+  PetscCall(DMViewFromOptions(fmm->dm, (PetscObject)A, "-dm_fmm_view"));
   if (!fmm->settings.check) PetscFunctionReturn(PETSC_SUCCESS);
-  if (fmm->op->error[0] < 0) FMMCallLogged(FMM_EVENT_VERIFY, FMMOperatorProbe(fmm->op, plan, PETSC_TRUE, &fmm->op->error[0], NULL));
+  if (fmm->op->error[0] < 0) {
+    FMMProbe probe;
+
+    FMMCallLogged(FMM_EVENT_VERIFY, FMMOperatorProbe(fmm->op, plan, PETSC_TRUE, &probe));
+    fmm->op->error[0] = probe.error;
+  }
   PetscCall(PetscPrintf(PetscObjectComm((PetscObject)A), "MatFMM check: relative error %.3e on sampled rows, tolerance %g\n", fmm->op->error[0],
                         fmm->settings.tolerance));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -13,6 +13,8 @@
 #define UNLUCKY 1e-3
 /* No expansion gains from a stricter goal. */
 #define STRICTEST_GOAL 1e-15
+/* A direct sum with this error in 1 / R is as exact as anything that it could be checked against. */
+#define EXACT 1e-14
 /* Where expansions fail, a direct sum of at most so many pairs takes over. */
 #define DIRECT_PAIRS 2.5e9
 
@@ -29,8 +31,8 @@ static PetscErrorCode CheckNormals(const FMMGeometry *g, int set, FMMPort port, 
 
 PetscErrorCode FMMOperatorCreate(MPI_Comm comm, const DM_FMM *dm, const MatFMMSettings *settings, FMMOperator *op)
 {
-  struct _n_FMMOperator made = {
-    .references = 1, .settings = *settings, .tree = dm->settings, .goal = {settings->tolerance, settings->tolerance}, .error = {-1, -1}};
+  const FMMGoal         goal = {settings->tolerance, settings->tolerance};
+  struct _n_FMMOperator made = {.references = 1, .settings = *settings, .tree = dm->settings, .goal = {goal, goal}, .error = {-1, -1}};
 
   PetscFunctionBegin;
   PetscCall(MatFMMSettingsResolve(comm, settings, &dm->settings, &made.kernel, &made.backend));
@@ -56,50 +58,72 @@ PetscErrorCode FMMOperatorDestroy(FMMOperator *handle)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A goal of 0 asks for a direct sum. */
-static PetscErrorCode CreatePlan(FMMOperator op, PetscBool transposed, PetscBool block, double goal, FMMPlan *plan)
+static PetscErrorCode GetDomain(FMMOperator op, PetscBool direct, const FMMCosts *costs, FMMDomain *domain)
 {
-  const FMMCloud   cloud   = op->geometry.cloud;
-  const PetscInt64 npoints = PetscMax(FMMCloudTotal(cloud, FMM_SOURCES), FMMCloudTotal(cloud, FMM_TARGETS));
-  FMMPlanInput     input   = {.kernel     = FMMOperatorKernel(op, transposed),
-                              .source_set = FMMSourceSet(transposed),
-                              .columns    = block ? FMM_BLOCK_COLUMNS : 1,
-                              .threads    = (int)op->settings.threads};
-  FMMDomain        domain;
+  const FMMCloud   cloud     = op->geometry.cloud;
+  const PetscInt64 totals[2] = {FMMCloudTotal(cloud, 0), FMMCloudTotal(cloud, 1)}, more = PetscMax(totals[0], totals[1]);
+  FMMDomainInput   input = {.leaf_size = direct ? (PetscInt)more : op->tree.leaf_size, .threads = (int)op->settings.threads, .costs = *costs};
+  PetscMPIInt      size;
 
   PetscFunctionBegin;
-  input.accuracy =
-    FMMAccuracyChoose(input.kernel.formula, PetscMax(goal, STRICTEST_GOAL), op->settings.order, (PetscBool)(op->settings.precision == MAT_FMM_PRECISION_AUTO));
+  PetscCallMPI(MPI_Comm_size(cloud->comm, &size));
+  if (input.leaf_size == PETSC_DECIDE) input.leaf_size = FMMLeafSizeChoose(costs, more, PetscMin(totals[0], totals[1]));
+  /* Hilbert's curve gives more compact parts; Morton's keys are quicker to make, which is all that counts on one rank. */
+  input.hilbert = (PetscBool)(op->tree.partition == DM_FMM_PARTITION_HILBERT || (op->tree.partition == DM_FMM_PARTITION_AUTO && size > 1));
+  PetscCall(FMMDomainGet(cloud, &input, domain));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A far goal of 0 asks for a direct sum. */
+static PetscErrorCode CreatePlan(FMMOperator op, PetscBool transposed, PetscBool block, FMMGoal goal, FMMPlan *plan)
+{
+  const FMMKernel kernel    = FMMOperatorKernel(op, transposed);
+  const FMMGoal   reachable = {PetscMax(goal.near, STRICTEST_GOAL), PetscMax(goal.far, STRICTEST_GOAL)};
+  FMMPlanInput    input     = {.kernel = kernel,
+                               .accuracy =
+                                 FMMAccuracyChoose(kernel.formula, reachable, op->settings.order, (PetscBool)(op->settings.precision == MAT_FMM_PRECISION_AUTO)),
+                               .source_set = FMMSourceSet(transposed),
+                               .columns    = block ? FMM_BLOCK_COLUMNS : 1,
+                               .threads    = (int)op->settings.threads,
+                               .exchange   = op->tree.exchange,
+                               .overlap    = op->tree.overlap};
+  const FMMCosts  costs     = FMMCostsEstimate(kernel.formula, &input.accuracy, op->geometry.cloud->same, input.columns);
+  FMMDomain       domain;
+
+  PetscFunctionBegin;
   for (int s = 0; s < 2; s++) {
     input.normals[s] = FMMGeometryPoints(&op->geometry, s).normals;
     input.weights[s] = FMMGeometryPoints(&op->geometry, s).weights;
   }
-  const FMMCosts costs     = FMMCostsEstimate(input.kernel.formula, &input.accuracy, cloud->same, input.columns);
-  const PetscInt leaf_size = goal == 0 ? (PetscInt)npoints
-                             : op->tree.leaf_size == PETSC_DECIDE
-                               ? FMMLeafSizeChoose(&costs, npoints, PetscMin(FMMCloudTotal(cloud, FMM_SOURCES), FMMCloudTotal(cloud, FMM_TARGETS)))
-                               : op->tree.leaf_size;
-
-  PetscCall(FMMDomainGet(cloud, leaf_size, &costs, &domain));
+  PetscCall(GetDomain(op, (PetscBool)(goal.far == 0), &costs, &domain));
   PetscCall(FMMPlanCreate(domain, &input, &costs, op->backend, plan));
   PetscCall(FMMDomainDestroy(&domain));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whether no stricter goal would give a better plan. */
-static PetscBool IsAtLimit(FMMPlan plan, double goal)
+/* Each attempt goes further than the one before, should the error not follow the goal. Gives false if no stricter goal would help. */
+static PetscBool Tighten(FMMPlan plan, const FMMProbe *probe, double allowed, int attempt, FMMGoal *goal)
 {
-  return (PetscBool)(goal <= STRICTEST_GOAL || (plan->accuracy.full.order == FMM_MAX_ORDER && plan->accuracy.ncheck == FMMCheckPointsForError(0)));
+  const double factor   = PetscMax(1e-5, pow(0.6 * allowed / probe->sampled, attempt));
+  const int    at_limit = goal->far <= STRICTEST_GOAL || (plan->accuracy.full.order == FMM_MAX_ORDER && plan->accuracy.ncheck == FMMCheckPointsForError(0));
+
+  /* The rounding of close pairs falls as the square of the least distance that single precision is given. */
+  if (probe->rounding > 0.6 * allowed) goal->near *= PetscMax(1e-5, pow(0.2 * allowed / probe->rounding, attempt / 2.0));
+  if (probe->sampled <= 0.8 * allowed) return PETSC_TRUE;
+  if (at_limit) return PETSC_FALSE;
+  goal->far *= factor;
+  if (!probe->apart) goal->near *= factor;
+  return PETSC_TRUE;
 }
 
 /* What is left when the best expansions miss the margin. A neutral density may have no field to be accurate against. */
-static PetscErrorCode Settle(FMMOperator op, FMMPlan plan, double *error)
+static PetscErrorCode Settle(FMMOperator op, FMMPlan plan, FMMProbe *probe)
 {
   PetscFunctionBegin;
-  if (*error > LAST_MARGIN * op->settings.tolerance) FMMCallLogged(FMM_EVENT_VERIFY, FMMOperatorProbe(op, plan, PETSC_FALSE, error, NULL));
-  PetscCheck(*error <= LAST_MARGIN * op->settings.tolerance, PETSC_COMM_SELF, PETSC_ERR_NOT_CONVERGED,
+  if (probe->error > LAST_MARGIN * op->settings.tolerance) FMMCallLogged(FMM_EVENT_VERIFY, FMMOperatorProbe(op, plan, PETSC_FALSE, probe));
+  PetscCheck(probe->error <= LAST_MARGIN * op->settings.tolerance, PETSC_COMM_SELF, PETSC_ERR_NOT_CONVERGED,
              "The tolerance %g cannot be met on these points: the highest order leaves a relative error of %.1e, as happens when the field all but cancels",
-             op->settings.tolerance, *error);
+             op->settings.tolerance, probe->error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -107,31 +131,33 @@ static PetscErrorCode CreateVerifiedPlan(FMMOperator op, PetscBool transposed, P
 {
   const FMMCloud cloud = op->geometry.cloud;
   const double   tol = op->settings.tolerance, pairs = (double)FMMCloudTotal(cloud, FMM_SOURCES) * (double)FMMCloudTotal(cloud, FMM_TARGETS);
-  double         goal = op->goal[transposed], error = -1, freedom = INFINITY;
+  FMMGoal        goal = op->goal[transposed];
+  FMMProbe       probe;
 
   PetscFunctionBegin;
   for (int attempt = 1;; attempt++) {
     PetscCall(CreatePlan(op, transposed, block, goal, plan));
-    error = -1;
-    if (op->settings.order != PETSC_DECIDE || (!(*plan)->basis && !FMMPlanUsesSingle(*plan))) break;
-    FMMCallLogged(FMM_EVENT_VERIFY, FMMOperatorProbe(op, *plan, PETSC_TRUE, &error, &freedom));
+    probe.error = -1;
+    if (op->settings.order != PETSC_DECIDE || (!(*plan)->basis && !(*plan)->accuracy.near.single && (*plan)->accuracy.near.error < EXACT)) break;
+    FMMCallLogged(FMM_EVENT_VERIFY, FMMOperatorProbe(op, *plan, PETSC_TRUE, &probe));
     /* A field with d degrees of freedom is f times smaller than usual for about one density in f^d. */
-    const double allowed = tol * PetscMin(MARGIN, pow(UNLUCKY, 1 / freedom));
+    const double allowed = tol * PetscMin(MARGIN, pow(UNLUCKY, 1 / probe.freedom));
 
-    PetscCall(PetscInfo(NULL, "Order %d with %d check points has error %g for tolerance %g, with %.0f degrees of freedom\n", (*plan)->accuracy.full.order,
-                        8 * (*plan)->accuracy.ncheck, error, tol, freedom));
-    if (error <= allowed) break;
-    if (!IsAtLimit(*plan, goal)) goal = PetscMax(STRICTEST_GOAL, goal * PetscMax(1e-5, pow(0.6 * allowed / error, attempt)));
-    else if (pairs <= DIRECT_PAIRS) goal = 0;
-    else {
-      FMMCallOrUndo(Settle(op, *plan, &error), FMMPlanDestroy(plan));
-      break;
+    PetscCall(PetscInfo(NULL, "Order %d with %d check points has error %g for tolerance %g (rounding %g, %.0f degrees of freedom)\n",
+                        (*plan)->accuracy.full.order, 8 * (*plan)->accuracy.ncheck, probe.error, tol, probe.rounding, probe.freedom));
+    if (probe.error <= allowed) break;
+    if (!Tighten(*plan, &probe, allowed, attempt, &goal)) {
+      if (pairs > DIRECT_PAIRS) {
+        FMMCallOrUndo(Settle(op, *plan, &probe), FMMPlanDestroy(plan));
+        break;
+      }
+      goal = (FMMGoal){0, 0};
     }
     PetscCall(FMMPlanDestroy(plan));
   }
   if (!block) {
     op->goal[transposed]  = goal;
-    op->error[transposed] = error;
+    op->error[transposed] = probe.error;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

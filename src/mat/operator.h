@@ -11,7 +11,7 @@ typedef struct _n_FMMOperator {
   const FMMBackend *backend;
   /* By direction: plain, then transposed. */
   FMMPlan plans[2][2]; /* for one column, and for a block */
-  double  goal[2];     /* what the plan had to aim for to meet the tolerance */
+  FMMGoal goal[2];     /* what the plan had to aim for to meet the tolerance */
   double  error[2];    /* measured on it; negative if not */
 } * FMMOperator;
 
@@ -22,11 +22,28 @@ PETSC_INTERN PetscErrorCode FMMOperatorDestroy(FMMOperator *);
 /* A plan that was seen to meet the tolerance. The operator keeps it. */
 PETSC_INTERN PetscErrorCode FMMOperatorGetPlan(FMMOperator, PetscBool transposed, PetscBool block, FMMPlan *);
 
-/* The relative error of u as the field of q, from a direct sum at about nrows targets. */
-PETSC_INTERN PetscErrorCode FMMOperatorSampleError(FMMOperator, PetscBool transposed, const double q[], const double u[], PetscInt nrows, double *error);
+/* The relative error of u as the field of q, from a direct sum at about nrows targets. A domain, if given, guides their choice. */
+PETSC_INTERN PetscErrorCode FMMOperatorSampleError(FMMOperator, PetscBool transposed, FMMDomain, const double q[], const double u[], PetscInt nrows,
+                                                   double *error);
 
-/* The largest such error of a plan over a few random densities, and the fields' degrees of freedom (if not NULL). */
-PETSC_INTERN PetscErrorCode FMMOperatorProbe(FMMOperator, FMMPlan, PetscBool neutral, double *error, double *freedom);
+/* A plan's largest relative errors over a few random densities. */
+typedef struct {
+  double    error, sampled, rounding; /* in all; on sampled rows; of the near field's single precision, if measured apart */
+  PetscBool apart;
+  double    freedom; /* the fields' degrees of freedom */
+} FMMProbe;
+
+PETSC_INTERN PetscErrorCode FMMOperatorProbe(FMMOperator, FMMPlan, PetscBool neutral, FMMProbe *);
+
+/* A unit that keeps the squares of all ranks' u in range. */
+PETSC_INTERN PetscErrorCode FMMFindUnit(MPI_Comm, size_t n, const double u[], double *unit);
+
+/* From squared norms. Never NaN, so that it compares. */
+static inline double FMMRelativeError(double error2, double norm2)
+{
+  if (!isfinite(error2) || !isfinite(norm2)) return INFINITY;
+  return error2 == 0 ? 0 : norm2 > 0 ? sqrt(error2 / norm2) : INFINITY;
+}
 
 static inline FMMKernel FMMOperatorKernel(FMMOperator op, PetscBool transposed)
 {

@@ -132,8 +132,8 @@ static PetscErrorCode Resolve(const MatFMMSettings *s, const DMFMMSettings *tree
 
 PetscErrorCode MatFMMSettingsResolve(MPI_Comm comm, const MatFMMSettings *s, const DMFMMSettings *tree, FMMKernel *kernel, const FMMBackend **backend)
 {
-  static const char *const other_names[] = {"check flag", "leaf size", "tree type", "partition type", "exchange type"};
-  const double             others[]      = {s->check, (double)tree->leaf_size, tree->tree, tree->partition, tree->exchange};
+  static const char *const other_names[] = {"check flag", "leaf size", "overlap", "tree type", "partition type", "exchange type"};
+  const double             others[]      = {s->check, (double)tree->leaf_size, (double)tree->overlap, tree->tree, tree->partition, tree->exchange};
   double                   values[NUM_SHARED];
 
   PetscFunctionBegin;

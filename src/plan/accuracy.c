@@ -28,20 +28,22 @@ static void ChooseRungs(PetscBool allow_single, FMMAccuracy *a)
   for (int i = 0; i < 2; i++) a->cheaper[i] = FMMRungError(before[i]) <= 3 * CHEAPER_REACH * a->translation ? before[i] : rung;
 }
 
-FMMAccuracy FMMAccuracyChoose(FMMFormula f, double goal, PetscInt order, PetscBool allow_single)
+FMMAccuracy FMMAccuracyChoose(FMMFormula f, FMMGoal goal, PetscInt order, PetscBool allow_single)
 {
   const int derivatives = FMMFormulaDerivatives(f);
   /*
     Stokes' velocity is a derivative of its fields, which costs a factor that grows with the digits. The ports'
     derivatives cost as much, but they also shift the norm into the near field, which makes up for it.
   */
-  const double loss = f.family == FMM_STOKES ? 2.7 * log10(10 / goal) : 1;
-  const double far  = order == PETSC_DECIDE ? AIM * goal / loss : FMMOrderError((int)order, PETSC_FALSE);
-  FMMAccuracy  a;
+  const double loss = f.family == FMM_STOKES ? 2.7 * log10(10 / goal.far) : 1;
+  const double far  = order == PETSC_DECIDE ? AIM * goal.far / loss : FMMOrderError((int)order, PETSC_FALSE);
+  /* Whether normals can bear single precision must be measured, and a given order is not. */
+  const int   checked = order == PETSC_DECIDE || !FMMFormulaHasNormal(f);
+  FMMAccuracy a;
 
-  a.near        = (FMMArithmetic){(PetscBool)(allow_single && goal >= SINGLE_NEAR * (1 + derivatives)), 0.3 * goal / FMMFormulaPower(f)};
+  a.near        = (FMMArithmetic){(PetscBool)(allow_single && checked && goal.near >= SINGLE_NEAR * (1 + derivatives)), 0.3 * goal.near / FMMFormulaPower(f)};
   a.far         = (FMMArithmetic){(PetscBool)(allow_single && far >= SINGLE_FAR), 0.03 * far};
-  a.close       = 2 * SINGLE_COORDINATE * (1 + derivatives) / goal;
+  a.close       = 2 * SINGLE_COORDINATE * (1 + derivatives) / goal.near;
   a.ncheck      = FMMCheckPointsForError(0.6 * far);
   a.translation = 0.8 * far;
   if (order == PETSC_DECIDE) ChooseRungs(allow_single, &a);
@@ -68,6 +70,7 @@ FMMCosts FMMCostsEstimate(FMMFormula f, const FMMAccuracy *a, PetscBool same_poi
     if (FMMRungError(a->cheaper[i]) <= CHEAPER_REACH * a->translation) lines = PetscMin(lines, FMMRungBytes(a->cheaper[i]) / 64);
   return (FMMCosts){
     .pair        = PairCycles(f, a->near, (PetscBool)(same_points && FMMHasMutualLoop(f, columns)), columns),
+    .ghost_pair  = PairCycles(f, a->near, PETSC_FALSE, columns),
     .translation = fields * lines * 1.1,
     .box         = fields * (50 * lines + a->ncheck * (nodes + 32 * a->ncheck) / 6) + 1500 * columns,
     .point =

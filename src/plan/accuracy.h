@@ -46,8 +46,13 @@ typedef struct {
   FMMRung       cheaper[2];  /* for levels that hold little of the field, the cheapest first; `full` where there are none */
 } FMMAccuracy;
 
+/* Relative errors to aim for. */
+typedef struct {
+  double near, far;
+} FMMGoal;
+
 /* An order other than PETSC_DECIDE overrides the goal in the far field. */
-PETSC_INTERN FMMAccuracy FMMAccuracyChoose(FMMFormula, double goal, PetscInt order, PetscBool allow_single);
+PETSC_INTERN FMMAccuracy FMMAccuracyChoose(FMMFormula, FMMGoal, PetscInt order, PetscBool allow_single);
 
 /* The same on every machine, so that ranks agree. */
 PETSC_INTERN FMMCosts FMMCostsEstimate(FMMFormula, const FMMAccuracy *, PetscBool same_points, int columns);

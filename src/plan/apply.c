@@ -13,7 +13,7 @@ static PetscErrorCode StageDensities(FMMPlan plan, const double q[], double scal
   const int          columns = plan->columns, width = FMMSourceEntries(plan->kernel.formula) * columns;
   const size_t       n       = plan->sources[FMM_OWN].n;
   const double      *weights = plan->weights[plan->source_set];
-  double            *staged = plan->staged[FMM_OWN], largest[FMM_BLOCK_COLUMNS] = {0};
+  double            *staged = plan->staged, largest[FMM_BLOCK_COLUMNS] = {0};
 
   PetscFunctionBegin;
   PetscCall(PetscSFBcastBegin(scatter, type, q, staged, MPI_REPLACE));
@@ -34,34 +34,40 @@ static PetscErrorCode StageDensities(FMMPlan plan, const double q[], double scal
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode LoadSources(FMMPlan plan, int place, const double scale[])
+/* Between the staged values of points [first, end), [point][entry][column], and the planes of a set of n. Targets are left zero for the next apply. */
+FMM_INLINE void Move(PetscBool load, size_t first, size_t end, size_t n, size_t entries, size_t columns, const double factor[], const double weights[],
+                     double *restrict staged, double *restrict planes)
 {
-  const size_t  n = plan->sources[place].n, columns = plan->columns, entries = FMMSourceEntries(plan->kernel.formula);
-  const double *staged = plan->staged[place];
-  double       *values = plan->sources[place].values;
-
-  PetscFunctionBegin;
-  for (size_t e = 0; e < entries; e++) {
-    if (columns == 1)
-      for (size_t i = 0; i < n; i++) values[e * n + i] = scale[0] * staged[i * entries + e];
-    else
-      for (size_t i = 0; i < n; i++)
-        for (size_t c = 0; c < FMM_BLOCK_COLUMNS; c++) values[(e * n + i) * columns + c] = scale[c] * staged[(i * entries + e) * columns + c];
-  }
-  PetscCall(PetscLogFlops((double)(n * entries * columns)));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Leaves the targets zero for the next apply. */
-FMM_INLINE void UnloadTargets(size_t n, size_t entries, size_t columns, const double factor[], const double weights[], double *restrict values,
-                              double *restrict staged)
-{
-  for (size_t i = 0; i < n; i++)
+  for (size_t i = first; i < end; i++)
     for (size_t e = 0; e < entries; e++)
       for (size_t c = 0; c < columns; c++) {
-        staged[(i * entries + e) * columns + c] = factor[c] * (weights ? weights[i] : 1) * values[(e * n + i) * columns + c];
-        values[(e * n + i) * columns + c]       = 0;
+        double *travelling = &staged[(i * entries + e) * columns + c], *resting = &planes[(e * n + i) * columns + c];
+
+        if (!load) *travelling = factor[c] * (weights ? weights[i] : 1) * *resting;
+        *resting = load ? factor[c] * *travelling : 0;
       }
+}
+
+FMM_INLINE void MoveAll(FMMPlan plan, PetscBool load, const FMMPointSet *set, int entries, const double factor[], const double weights[], double staged[])
+{
+  const size_t n = set->n, threads = plan->threads;
+
+#pragma omp parallel for num_threads(plan->threads) if (threads > 1)
+  for (size_t t = 0; t < threads; t++) {
+    if (plan->columns > 1) Move(load, n * t / threads, n * (t + 1) / threads, n, entries, FMM_BLOCK_COLUMNS, factor, weights, staged, set->values);
+    else if (entries > 1) Move(load, n * t / threads, n * (t + 1) / threads, n, entries, 1, factor, weights, staged, set->values);
+    else Move(load, n * t / threads, n * (t + 1) / threads, n, 1, 1, factor, weights, staged, set->values);
+  }
+}
+
+static PetscErrorCode LoadSources(FMMPlan plan, int place, const double scale[])
+{
+  const size_t entries = FMMSourceEntries(plan->kernel.formula), width = entries * plan->columns;
+
+  PetscFunctionBegin;
+  MoveAll(plan, PETSC_TRUE, &plan->sources[place], (int)entries, scale, NULL, plan->staged + (place == FMM_GHOST ? width * plan->sources[FMM_OWN].n : 0));
+  PetscCall(PetscLogFlops((double)(width * plan->sources[place].n)));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Undoes the scaling of densities and lengths. */
@@ -71,55 +77,96 @@ static PetscErrorCode ReturnResults(FMMPlan plan, const double scale[], double u
   const MPI_Datatype type    = plan->point_type[FMM_TARGETS];
   const size_t       n = plan->targets.n, columns = plan->columns, entries = FMMTargetEntries(plan->kernel.formula);
   const double      *weights = plan->weights[!plan->source_set];
-  double            *staged = plan->staged[FMM_OWN], *values = plan->targets.values, factor[FMM_BLOCK_COLUMNS];
+  double            *staged  = plan->staged, factor[FMM_BLOCK_COLUMNS];
 
   PetscFunctionBegin;
   for (size_t c = 0; c < columns; c++)
     factor[c] = ldexp(plan->kernel.scale, FMMFormulaDegree(plan->kernel.formula) * ilogb(plan->domain->cloud->scale) - ilogb(scale[c]));
-  if (columns == 1) UnloadTargets(n, entries, 1, factor, weights, values, staged);
-  else UnloadTargets(n, entries, FMM_BLOCK_COLUMNS, factor, weights, values, staged);
+  MoveAll(plan, PETSC_FALSE, &plan->targets, (int)entries, factor, weights, staged);
   PetscCall(PetscSFReduceBegin(scatter, type, staged, u, MPI_REPLACE));
   PetscCall(PetscSFReduceEnd(scatter, type, staged, u, MPI_REPLACE));
   PetscCall(PetscLogFlops(2.0 * (double)(n * entries * columns)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Sums the parts of the expansions of boxes that span ranks, and starts sending every expansion to its users. */
-static PetscErrorCode ShareMultipoles(FMMPlan plan)
+/* Densities travel on their own. Expansions are first summed at their owners, and then spread. */
+typedef struct {
+  FMMTransfer ghosts, partials, multipoles;
+} Traffic;
+
+static PetscErrorCode MoveOn(FMMPlan plan, Traffic *t)
+{
+  int arrived;
+
+  PetscFunctionBegin;
+  /* Any call lets MPI push on. The last stage of each transfer is not waited for until its data are needed. */
+  PetscCallMPI(MPI_Iprobe(MPI_ANY_SOURCE, MPI_ANY_TAG, plan->domain->cloud->comm, &arrived, MPI_STATUS_IGNORE));
+  if (t->ghosts.begun < t->ghosts.relay->nstages) PetscCall(FMMTransferAdvance(&t->ghosts));
+  if (!plan->basis) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(FMMTransferAdvance(&t->partials));
+  if (t->partials.ended == t->partials.relay->nstages && t->multipoles.begun < t->multipoles.relay->nstages) PetscCall(FMMTransferAdvance(&t->multipoles));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Goes on until nothing but last stages is in flight, or until nothing is. */
+static PetscErrorCode CatchUp(FMMPlan plan, Traffic *t, PetscBool finish)
 {
   PetscFunctionBegin;
-  PetscCall(PetscSFReduceBegin(plan->exchange.partials, plan->slot_type, plan->multipoles, plan->multipoles, MPIU_SUM));
-  PetscCall(PetscSFReduceEnd(plan->exchange.partials, plan->slot_type, plan->multipoles, plan->multipoles, MPIU_SUM));
-  PetscCall(PetscSFBcastBegin(plan->exchange.multipoles, plan->slot_type, plan->multipoles, plan->multipoles, MPI_REPLACE));
+  while (t->ghosts.begun < t->ghosts.relay->nstages || (plan->basis && t->multipoles.begun < t->multipoles.relay->nstages)) PetscCall(MoveOn(plan, t));
+  if (finish) PetscCall(FMMTransferFinish(&t->ghosts));
+  if (finish && plan->basis) PetscCall(FMMTransferFinish(&t->multipoles));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Work comes in the order in which its data arrive, which is fixed, so that results repeat to the bit. */
+static PetscErrorCode RunPasses(FMMPlan plan, const double scale[])
+{
+  const FMMBackend *backend = plan->backend;
+  const int         pieces  = PetscMax(plan->overlap, 1);
+  Traffic           traffic = {
+              .ghosts     = {.relay = &plan->exchange.ghosts, .type = plan->point_type[FMM_SOURCES], .array = plan->staged, .op = MPI_REPLACE},
+              .partials   = {.relay = &plan->exchange.partials, .type = plan->slot_type, .array = plan->multipoles, .op = MPIU_SUM},
+              .multipoles = {.relay = &plan->exchange.multipoles, .type = plan->slot_type, .array = plan->multipoles, .op = MPI_REPLACE},
+  };
+
+  PetscFunctionBegin;
+  FMMCallLogged(FMM_EVENT_EXCHANGE, FMMTransferAdvance(&traffic.ghosts));
+  FMMCallLogged(FMM_EVENT_SCATTER, LoadSources(plan, FMM_OWN, scale));
+  if (plan->basis) FMMCallLogged(FMM_EVENT_UPWARD, backend->upward(plan));
+  if (!plan->overlap) FMMCallLogged(FMM_EVENT_EXCHANGE, CatchUp(plan, &traffic, PETSC_TRUE));
+  for (int piece = 0; piece < pieces; piece++) {
+    FMMCallLogged(FMM_EVENT_EXCHANGE, MoveOn(plan, &traffic));
+    FMMCallLogged(FMM_EVENT_NEAR, backend->near(plan, FMM_OWN, piece, pieces));
+  }
+  FMMCallLogged(FMM_EVENT_EXCHANGE, CatchUp(plan, &traffic, PETSC_FALSE));
+  if (plan->basis) {
+    FMMCallLogged(FMM_EVENT_XLIST, backend->xlist(plan, FMM_OWN));
+    FMMCallLogged(FMM_EVENT_VLIST, backend->vlist(plan, FMM_OWN));
+  }
+  FMMCallLogged(FMM_EVENT_EXCHANGE, FMMTransferFinish(&traffic.ghosts));
+  FMMCallLogged(FMM_EVENT_SCATTER, LoadSources(plan, FMM_GHOST, scale));
+  FMMCallLogged(FMM_EVENT_NEAR, backend->near(plan, FMM_GHOST, 0, 1));
+  if (!plan->basis) PetscFunctionReturn(PETSC_SUCCESS);
+  FMMCallLogged(FMM_EVENT_XLIST, backend->xlist(plan, FMM_GHOST));
+  FMMCallLogged(FMM_EVENT_EXCHANGE, FMMTransferFinish(&traffic.multipoles));
+  FMMCallLogged(FMM_EVENT_VLIST, backend->vlist(plan, FMM_GHOST));
+  FMMCallLogged(FMM_EVENT_WLIST, backend->wlist(plan));
+  FMMCallLogged(FMM_EVENT_DOWNWARD, backend->downward(plan));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode FMMPlanApply(FMMPlan plan, const double q[], double u[])
 {
-  PetscErrorCode (*const *pass)(FMMPlan) = plan->backend->pass;
-  const FMMExchange *exchange            = &plan->exchange;
-  const MPI_Datatype density             = plan->point_type[FMM_SOURCES];
-  double             scale[FMM_BLOCK_COLUMNS];
+  double         scale[FMM_BLOCK_COLUMNS];
+  PetscLogDouble before, after;
 
   PetscFunctionBegin;
+  PetscCall(PetscGetFlops(&before));
   FMMCallLogged(FMM_EVENT_SCATTER, StageDensities(plan, q, scale));
-  FMMCallLogged(FMM_EVENT_EXCHANGE, PetscSFBcastBegin(exchange->ghosts, density, plan->staged[FMM_OWN], plan->staged[FMM_GHOST], MPI_REPLACE));
-  FMMCallLogged(FMM_EVENT_SCATTER, LoadSources(plan, FMM_OWN, scale));
-  if (plan->basis) {
-    FMMCallLogged(FMM_EVENT_UPWARD, pass[FMM_PASS_UPWARD](plan));
-    FMMCallLogged(FMM_EVENT_EXCHANGE, ShareMultipoles(plan));
-  }
-  FMMCallLogged(FMM_EVENT_NEAR, pass[FMM_PASS_NEAR_OWN](plan));
-  FMMCallLogged(FMM_EVENT_EXCHANGE, PetscSFBcastEnd(exchange->ghosts, density, plan->staged[FMM_OWN], plan->staged[FMM_GHOST], MPI_REPLACE));
-  FMMCallLogged(FMM_EVENT_SCATTER, LoadSources(plan, FMM_GHOST, scale));
-  FMMCallLogged(FMM_EVENT_NEAR, pass[FMM_PASS_NEAR_GHOST](plan));
-  if (plan->basis) {
-    FMMCallLogged(FMM_EVENT_XLIST, pass[FMM_PASS_XLIST](plan));
-    FMMCallLogged(FMM_EVENT_EXCHANGE, PetscSFBcastEnd(exchange->multipoles, plan->slot_type, plan->multipoles, plan->multipoles, MPI_REPLACE));
-    FMMCallLogged(FMM_EVENT_VLIST, pass[FMM_PASS_VLIST](plan));
-    FMMCallLogged(FMM_EVENT_WLIST, pass[FMM_PASS_WLIST](plan));
-    FMMCallLogged(FMM_EVENT_DOWNWARD, pass[FMM_PASS_DOWNWARD](plan));
-  }
+  PetscCall(RunPasses(plan, scale));
   FMMCallLogged(FMM_EVENT_SCATTER, ReturnResults(plan, scale, u));
+  PetscCall(PetscGetFlops(&after));
+  plan->load.flops   = after - before;
+  plan->domain->load = plan->load;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -6,30 +6,30 @@ static PetscErrorCode CreateBuffer(FMMPlan plan, size_t n, double **buffer)
 {
   PetscFunctionBegin;
   PetscCall(FMMBufferCreate(n, buffer));
-  plan->bytes += (double)(n * sizeof(double));
+  plan->load.memory += (double)(n * sizeof(double));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CreateType(size_t n, MPI_Datatype *type)
+/* Gives the ghosts three planes from those of this rank's sources. */
+static PetscErrorCode CopyToGhosts(FMMPlan plan, const double own[], double **ghosts)
 {
-  PetscFunctionBegin;
-  PetscCallMPI(MPI_Type_contiguous((int)n, MPI_DOUBLE, type));
-  PetscCallMPI(MPI_Type_commit(type));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Sends three planes of a graph's roots to three planes of its leaves. */
-static PetscErrorCode SendPlanes(FMMPlan plan, PetscSF sf, const double from[], double **to)
-{
-  PetscInt nroots, nleaves;
+  const size_t n = plan->sources[FMM_OWN].n, nghosts = plan->exchange.nghosts;
 
   PetscFunctionBegin;
-  PetscCall(PetscSFGetGraph(sf, &nroots, &nleaves, NULL, NULL));
-  PetscCall(CreateBuffer(plan, 3 * (size_t)nleaves, to));
+  PetscCall(CreateBuffer(plan, 3 * nghosts, ghosts));
   for (size_t d = 0; d < 3; d++) {
-    PetscCall(PetscSFBcastBegin(sf, MPI_DOUBLE, from + d * nroots, *to + d * nleaves, MPI_REPLACE));
-    PetscCall(PetscSFBcastEnd(sf, MPI_DOUBLE, from + d * nroots, *to + d * nleaves, MPI_REPLACE));
+    PetscCall(PetscArraycpy(plan->staged, own + d * n, n));
+    PetscCall(FMMTransferFinish(&(FMMTransfer){.relay = &plan->exchange.ghosts, .type = MPI_DOUBLE, .array = plan->staged, .op = MPI_REPLACE}));
+    PetscCall(PetscArraycpy(*ghosts + d * nghosts, plan->staged + n, nghosts));
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ScatterPlane(PetscSF scatter, const double from[], double to[])
+{
+  PetscFunctionBegin;
+  PetscCall(PetscSFBcastBegin(scatter, MPI_DOUBLE, from, to, MPI_REPLACE));
+  PetscCall(PetscSFBcastEnd(scatter, MPI_DOUBLE, from, to, MPI_REPLACE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -44,20 +44,21 @@ static PetscErrorCode SetUpPoints(FMMPlan plan, const FMMPlanInput *input, int s
   PetscFunctionBegin;
   *points = (FMMPointSet){.n = domain->n[set], .x = domain->x[set]};
   PetscCall(CreateBuffer(plan, (size_t)points->n * FMMPortEntries(plan->kernel.formula.family, port) * plan->columns, &points->values));
-  PetscCall(PetscMalloc1(3 * n, &given));
+  PetscCall(PetscMalloc1(n, &given));
   if (FMMPortHasNormal(port)) {
     const double factor = port == FMM_PORT_COMBINED ? plan->kernel.mix * domain->cloud->scale : 1;
 
-    for (size_t i = 0; i < n; i++)
-      for (size_t d = 0; d < 3; d++) given[d * n + i] = factor * input->normals[set][3 * i + d];
-    PetscCall(SendPlanes(plan, domain->scatter[set], given, &points->normals));
+    PetscCall(CreateBuffer(plan, 3 * (size_t)points->n, &points->normals));
+    for (size_t d = 0; d < 3; d++) {
+      for (size_t i = 0; i < n; i++) given[i] = factor * input->normals[set][3 * i + d];
+      PetscCall(ScatterPlane(domain->scatter[set], given, points->normals + d * points->n));
+    }
   }
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &weighted, 1, MPI_INT, MPI_MAX, domain->cloud->comm));
   if (weighted) {
     for (size_t i = 0; i < n; i++) given[i] = input->weights[set] ? input->weights[set][i] : 1;
     PetscCall(CreateBuffer(plan, points->n, &plan->weights[set]));
-    PetscCall(PetscSFBcastBegin(domain->scatter[set], MPI_DOUBLE, given, plan->weights[set], MPI_REPLACE));
-    PetscCall(PetscSFBcastEnd(domain->scatter[set], MPI_DOUBLE, given, plan->weights[set], MPI_REPLACE));
+    PetscCall(ScatterPlane(domain->scatter[set], given, plan->weights[set]));
   }
   PetscCall(PetscFree(given));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -72,20 +73,18 @@ static PetscErrorCode SetUpGhosts(FMMPlan plan)
 
   PetscFunctionBegin;
   ghosts->n = plan->exchange.nghosts;
-  PetscCall(SendPlanes(plan, plan->exchange.ghosts, own->x, &ghosts->x));
-  if (own->normals) PetscCall(SendPlanes(plan, plan->exchange.ghosts, own->normals, &ghosts->normals));
+  PetscCall(CreateBuffer(plan, PetscMax(sd * plan->exchange.ghosts.size, td * plan->targets.n), &plan->staged));
+  PetscCall(CopyToGhosts(plan, own->x, &ghosts->x));
+  if (own->normals) PetscCall(CopyToGhosts(plan, own->normals, &ghosts->normals));
   PetscCall(CreateBuffer(plan, sd * ghosts->n, &ghosts->values));
-  PetscCall(CreateBuffer(plan, sd * ghosts->n, &plan->staged[FMM_GHOST]));
-  PetscCall(CreateBuffer(plan, PetscMax(sd * own->n, td * plan->targets.n), &plan->staged[FMM_OWN]));
-  PetscCall(CreateType(sd, &plan->point_type[FMM_SOURCES]));
-  PetscCall(CreateType(td, &plan->point_type[FMM_TARGETS]));
+  PetscCall(FMMCreateRealsType(sd, &plan->point_type[FMM_SOURCES]));
+  PetscCall(FMMCreateRealsType(td, &plan->point_type[FMM_TARGETS]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode SetUpExpansions(FMMPlan plan, const FMMLists *lists)
 {
-  const FMMTree *tree = &plan->domain->tree;
-  int            far  = lists->v.n || lists->w.n || lists->x.n;
+  int far = lists->v.n || lists->w.n || lists->x.n;
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &far, 1, MPI_INT, MPI_MAX, plan->domain->cloud->comm));
@@ -93,11 +92,27 @@ static PetscErrorCode SetUpExpansions(FMMPlan plan, const FMMLists *lists)
   FMMCallLogged(FMM_EVENT_OPERATORS, FMMBasisGet(plan->accuracy.ncheck, &plan->basis));
   FMMCallLogged(FMM_EVENT_OPERATORS, FMMGridGet(plan->basis, plan->accuracy.full.order, plan->accuracy.full.single, &plan->grid));
   plan->slot_size = (size_t)plan->columns * FMMFieldCount(plan->kernel.formula) * 8 * plan->basis->check.pitch;
-  plan->nslots[0] = tree->boxes.n;
-  plan->nslots[1] = tree->nlocal;
-  PetscCall(CreateBuffer(plan, plan->slot_size * tree->boxes.n, &plan->multipoles));
-  PetscCall(CreateBuffer(plan, plan->slot_size * tree->nlocal, &plan->locals));
-  PetscCall(CreateType(plan->slot_size, &plan->slot_type));
+  PetscCall(FMMCreateRealsType(plan->slot_size, &plan->slot_type));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetUpExchange(FMMPlan plan, const FMMPlanInput *input, const FMMLists *lists)
+{
+  const double widths[2] = {(double)(sizeof(double) * FMMSourceEntries(plan->kernel.formula) * plan->columns), (double)(sizeof(double) * plan->slot_size)};
+  PetscMPIInt  size;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_size(plan->domain->cloud->comm, &size));
+  PetscCall(FMMExchangeCreate(plan->domain, input->exchange, plan->source_set, lists, widths, &plan->exchange));
+  plan->load.exchange = DMFMMExchangeTypes[plan->exchange.type];
+  plan->load.messages = plan->exchange.messages;
+  plan->load.bytes    = plan->exchange.bytes;
+  /* A piece for each stage of the expansions' way, and a few in which MPI can push on large messages. */
+  plan->overlap   = input->overlap != PETSC_DECIDE ? (int)input->overlap : size == 1 ? 1 : 2 * plan->exchange.multipoles.nstages + 6;
+  plan->nslots[0] = plan->exchange.multipoles.size;
+  plan->nslots[1] = plan->domain->tree.nlocal;
+  PetscCall(CreateBuffer(plan, plan->slot_size * plan->nslots[0], &plan->multipoles));
+  PetscCall(CreateBuffer(plan, plan->slot_size * plan->nslots[1], &plan->locals));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -106,20 +121,22 @@ static PetscErrorCode Build(FMMPlan plan, const FMMPlanInput *input, const FMMLi
   int *used;
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc1(plan->domain->tree.boxes.n, &used));
-  PetscCall(FMMExchangeCreate(plan->domain, plan->source_set, lists, used, &plan->exchange));
+  PetscCall(SetUpExpansions(plan, lists));
+  PetscCall(SetUpExchange(plan, input, lists));
+  PetscCall(FMMExchangeFindUsed(&plan->exchange, &plan->domain->tree, plan->source_set, lists, &used));
   PetscCall(SetUpPoints(plan, input, plan->source_set, plan->kernel.formula.source, &plan->sources[FMM_OWN]));
   PetscCall(SetUpPoints(plan, input, !plan->source_set, plan->kernel.formula.target, &plan->targets));
   PetscCall(SetUpGhosts(plan));
-  PetscCall(SetUpExpansions(plan, lists));
   PetscCall(FMMPlanNearField(plan, lists));
   PetscCall(FMMPlanSweeps(plan, lists, used));
   PetscCall(FMMPlanTiles(plan, lists));
   PetscCall(PetscFree(used));
-  for (int place = 0; place < 2; place++) plan->bytes += FMMArrayBytes(&plan->near[place].items) + FMMArrayBytes(&plan->near[place].ranges);
-  plan->bytes += FMMArrayBytes(&plan->to_multipole.items) + FMMArrayBytes(&plan->from_local.items);
-  for (PetscInt t = 0; t < plan->tiles.n; t++) plan->bytes += FMMArrayBytes(&plan->tiles.at[t].links) + FMMArrayBytes(&plan->tiles.at[t].sources);
+  for (int place = 0; place < 2; place++) plan->load.memory += FMMArrayBytes(&plan->near[place].items) + FMMArrayBytes(&plan->near[place].ranges);
+  plan->load.memory += FMMArrayBytes(&plan->to_multipole.items) + FMMArrayBytes(&plan->from_local.items);
+  for (PetscInt t = 0; t < plan->tiles.n; t++) plan->load.memory += FMMArrayBytes(&plan->tiles.at[t].links) + FMMArrayBytes(&plan->tiles.at[t].sources);
   PetscCall(plan->backend->setup(plan));
+  plan->load.memory += FMMDomainBytes(plan->domain);
+  plan->domain->load = plan->load;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -186,8 +203,7 @@ PetscErrorCode FMMPlanDestroy(FMMPlan *handle)
                         &plan->targets.values,
                         &plan->weights[0],
                         &plan->weights[1],
-                        &plan->staged[0],
-                        &plan->staged[1],
+                        &plan->staged,
                         &plan->multipoles,
                         &plan->locals};
 
@@ -206,25 +222,22 @@ PetscErrorCode FMMPlanView(FMMPlan plan, PetscViewer viewer)
 {
   static const char *const precisions[] = {"double", "single", "single on fine levels"};
   const FMMAccuracy       *a            = &plan->accuracy;
-  const MPI_Comm           comm         = plan->domain->cloud->comm;
-  double bytes = plan->bytes + FMMDomainBytes(plan->domain), most[3] = {bytes, 0, 0}; /* and whether a tile has a lower order, or single precision */
+  int                      some[2]      = {0, 0}; /* tile has a lower order; has single precision */
 
   PetscFunctionBegin;
   for (PetscInt t = 0; t < plan->tiles.n; t++) {
-    if (plan->tiles.at[t].grid->order < a->full.order) most[1] = 1;
-    if (plan->tiles.at[t].grid->single) most[2] = 1;
+    some[0] |= plan->tiles.at[t].grid->order < a->full.order;
+    some[1] |= plan->tiles.at[t].grid->single;
   }
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, most, 3, MPI_DOUBLE, MPI_MAX, comm));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &bytes, 1, MPI_DOUBLE, MPI_SUM, comm));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, some, 2, MPI_INT, MPI_MAX, plan->domain->cloud->comm));
+  const char *translations = precisions[a->full.single ? 1 : 2 * some[1]];
+
   if (plan->basis)
-    PetscCall(PetscViewerASCIIPrintf(viewer, "order: %d%s, %d check points\n", a->full.order, most[1] > 0 ? " (less on fine levels)" : "", 8 * a->ncheck));
+    PetscCall(PetscViewerASCIIPrintf(viewer, "order: %d%s, %d check points\n", a->full.order, some[0] ? " (less on fine levels)" : "", 8 * a->ncheck));
   else PetscCall(PetscViewerASCIIPrintf(viewer, "order: none (direct sum)\n"));
-  PetscCall(FMMDomainView(plan->domain, viewer));
   PetscCall(PetscViewerASCIIPrintf(viewer, "backend: %s, %d thread%s a rank\n", plan->backend->name, plan->threads, plan->threads == 1 ? "" : "s"));
   PetscCall(PetscViewerASCIIPrintf(viewer, "precision: near field %s, expansions %s, V lists %s\n", precisions[a->near.single], precisions[a->far.single],
-                                   precisions[a->full.single ? 1
-                                              : most[2] > 0  ? 2
-                                                             : 0]));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "memory: %.1f MB, at most %.1f MB on a rank\n", bytes / 1e6, most[0] / 1e6));
+                                   translations));
+  PetscCall(FMMDomainView(plan->domain, &plan->load, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -101,6 +101,7 @@ typedef struct {
 /* V lists of one level that are transformed, multiplied and transformed back together. Groups are sorted by their size. */
 typedef struct {
   const FMMGrid *grid;
+  int            place; /* FMM_OWN if it needs no other rank's expansions */
   FMMArray(FMMTileBox) sources, targets;
   FMMArray(FMMTileGroup) groups;
   FMMArray(FMMTileLink) links;
@@ -113,9 +114,11 @@ enum {
 };
 
 typedef struct {
-  FMMKernel   kernel;
-  FMMAccuracy accuracy;
-  int         source_set, columns, threads;
+  FMMKernel         kernel;
+  FMMAccuracy       accuracy;
+  int               source_set, columns, threads;
+  DMFMMExchangeType exchange;
+  PetscInt          overlap; /* or PETSC_DECIDE */
   /* In the caller's order, by set; NULL where there are none. */
   const double *normals[2], *weights[2];
 } FMMPlanInput;
@@ -126,11 +129,13 @@ typedef struct _n_FMMPlan {
   int         source_set, columns, threads;
   FMMDomain   domain;
   FMMExchange exchange;
+  int         overlap; /* pieces of the near field between which messages move on; 0 for none */
 
   FMMPointSet sources[2], targets;
   double     *weights[2]; /* by set, in the tree's order */
-  double     *staged[2];  /* own and ghost values, point by point, as they travel */
+  double     *staged;     /* values point by point, as they travel: own, then ghost, then passing through */
 
+  PetscBool    all_precise; /* the near field ignores its leave to use single precision */
   FMMNearList  near[2];
   FMMPointList to_multipole, to_local[2], from_multipole, from_local; /* S2M, X, W and L2T */
   FMMKinList   upward, downward;
@@ -144,27 +149,21 @@ typedef struct _n_FMMPlan {
   MPI_Datatype   point_type[2], slot_type; /* a source's and a target's values; a slot */
 
   const struct FMMBackend *backend;
-  void                    *work;  /* the backend's */
-  double                   bytes; /* held on this rank, beside the domain */
+  void                    *work; /* the backend's */
+  FMMLoad                  load;
 } * FMMPlan;
-
-typedef enum {
-  FMM_PASS_UPWARD,
-  FMM_PASS_NEAR_OWN,
-  FMM_PASS_NEAR_GHOST,
-  FMM_PASS_XLIST,
-  FMM_PASS_VLIST,
-  FMM_PASS_WLIST,
-  FMM_PASS_DOWNWARD,
-  FMM_NUM_PASSES
-} FMMPass;
 
 /* The upward pass starts by zeroing all expansions. Each pass adds to expansions or to targets, and logs its flops. */
 typedef struct FMMBackend {
   const char *name;
   PetscErrorCode (*setup)(FMMPlan);
   PetscErrorCode (*destroy)(FMMPlan);
-  PetscErrorCode (*pass[FMM_NUM_PASSES])(FMMPlan);
+  PetscErrorCode (*upward)(FMMPlan);
+  PetscErrorCode (*near)(FMMPlan, int place, int piece, int npieces);
+  PetscErrorCode (*xlist)(FMMPlan, int place);
+  PetscErrorCode (*vlist)(FMMPlan, int place);
+  PetscErrorCode (*wlist)(FMMPlan);
+  PetscErrorCode (*downward)(FMMPlan);
   const void *data;
 } FMMBackend;
 

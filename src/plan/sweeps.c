@@ -41,8 +41,8 @@ static PetscErrorCode Descend(Sweep *s, PetscInt b, PetscBool inherited)
   PetscFunctionBegin;
   s->chained[b] = needed && s->deeper[b] && !IsCut(s->plan, box->octant.level);
   if (needed && !s->chained[b]) FMMArrayPush(&s->points->items, (FMMPointItem){FMMPlanFrame(s->plan, b), {box->start[s->set], box->n[s->set]}, b});
-  for (int c = 0; c < 8 && s->deeper[b]; c++)
-    if (ChildInSet(s, b, c) != FMM_NO_BOX) PetscCall(Descend(s, box->child[c], (PetscBool)s->chained[b]));
+  for (int i = 0; i < 8 && s->deeper[b]; i++)
+    if (ChildInSet(s, b, box->sequence[i]) != FMM_NO_BOX) PetscCall(Descend(s, box->child[box->sequence[i]], (PetscBool)s->chained[b]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -84,6 +84,7 @@ static PetscErrorCode AddChildren(FMMPlan plan, PetscInt parent, unsigned mask, 
     for (int d = 0; d < 3; d++)
       box.position[d] =
         (float)((double)(2 * (octant->corner[d] - origin->corner[d]) - FMMOctantWidth(origin->level)) / (double)FMMOctantWidth(octant->level) + 1);
+    if (as_sources && !FMMBoxIsWhollyLocal(FMMPlanBox(plan, box.slot))) tile->place = FMM_GHOST;
     if (as_sources) FMMArrayPush(&tile->sources, box);
     else FMMArrayPush(&tile->targets, box);
   }

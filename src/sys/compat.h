@@ -38,3 +38,10 @@ typedef void *FMMDestroyArgument;
   #endif
   #define FMMDestroyedPointer(argument) (*(void **)(argument))
 #endif
+
+/* How PetscSF counts ranks. */
+#if PETSC_VERSION_LT(3, 22, 0)
+typedef PetscInt FMMRankCount;
+#else
+typedef PetscMPIInt       FMMRankCount;
+#endif

@@ -37,6 +37,15 @@ PETSC_INTERN PetscErrorCode FMMCheckEnum(const char *const names[], int value);
 PETSC_INTERN PetscErrorCode FMMOptionsEnum(FMMOptionItems, const char option[], const char text[], const char function[], const char *const names[],
                                            void *value);
 
+/* A committed MPI type of n reals. */
+static inline PetscErrorCode FMMCreateRealsType(size_t n, MPI_Datatype *type)
+{
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Type_contiguous((int)n, MPI_DOUBLE, type));
+  PetscCallMPI(MPI_Type_commit(type));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static inline PetscInt FMMRoundUp(PetscInt n, PetscInt multiple)
 {
   return (n + multiple - 1) / multiple * multiple;

@@ -1,4 +1,4 @@
-/* The root cube, integer coordinates in it, and their Morton keys. */
+/* The root cube, integer coordinates in it, and their keys along a space-filling curve. */
 #pragma once
 #include "sys/memory.h"
 #include <petscsf.h>
@@ -19,7 +19,8 @@ typedef struct {
   is a double exactly: translations between boxes assume that they are.
 */
 typedef struct {
-  double corner[3], width;
+  double    corner[3], width;
+  PetscBool hilbert; /* the curve, else Morton's */
 } FMMRoot;
 
 static inline int64_t FMMOctantWidth(int level)
@@ -68,7 +69,10 @@ static inline uint64_t FMMSpreadBits(uint64_t v)
   return (v | v << 2) & 0x1249249249249249U;
 }
 
-static inline FMMKey FMMKeyOfCorner(const int64_t corner[3])
+PETSC_INTERN void   FMMHilbertInitialize(void);
+PETSC_INTERN FMMKey FMMHilbertOfMorton(FMMKey);
+
+static inline FMMKey FMMKeyOfCorner(const FMMRoot *root, const int64_t corner[3])
 {
   uint64_t high = 0, low = 0;
 
@@ -76,7 +80,13 @@ static inline FMMKey FMMKeyOfCorner(const int64_t corner[3])
     high |= FMMSpreadBits((uint64_t)corner[d] >> 20) << d;
     low |= FMMSpreadBits((uint64_t)corner[d]) << d;
   }
-  return (FMMKey)high << 60 | low;
+  return root->hilbert ? FMMHilbertOfMorton((FMMKey)high << 60 | low) : (FMMKey)high << 60 | low;
+}
+
+/* The first of the octant's keys. */
+static inline FMMKey FMMOctantKey(const FMMRoot *root, const FMMOctant *o)
+{
+  return FMMKeyOfCorner(root, o->corner) & ~(FMMKeySpan(o->level) - 1);
 }
 
 static inline FMMKey FMMKeyOfPoint(const FMMRoot *root, const double x[3])
@@ -89,7 +99,7 @@ static inline FMMKey FMMKeyOfPoint(const FMMRoot *root, const double x[3])
 
     corner[d] = PetscClipInterval(cell, 0, cells - 1);
   }
-  return FMMKeyOfCorner(corner);
+  return FMMKeyOfCorner(root, corner);
 }
 
 static inline double FMMHalfWidth(const FMMRoot *root, int level)
@@ -127,4 +137,4 @@ static inline PetscInt FMMPointsSearch(const FMMPoints *points, PetscInt begin, 
 }
 
 /* A stable sort by key. */
-PETSC_INTERN PetscErrorCode FMMPointsSort(FMMPoints *);
+PETSC_INTERN PetscErrorCode FMMPointsSort(FMMPoints *, int threads);

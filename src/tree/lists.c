@@ -92,7 +92,8 @@ static PetscErrorCode Descend(const Descent *d, PetscInt box, const Surroundings
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(ListFamily(d, box, around));
-  for (int c = 0; c < 8; c++) {
+  for (int i = 0; i < 8; i++) {
+    const int      c     = d->boxes[box].sequence[i];
     const PetscInt child = ChildWithTargets(d, box, c);
     Surroundings   inner = {.nlarger = 0};
 

@@ -37,7 +37,7 @@ typedef struct {
   uint8_t  targets, sources[FMM_NEIGHBORS]; /* masks of children */
 } FMMFamilyList;
 
-/* In each list, the entries of one target are consecutive, and the targets of a level come in Morton order. */
+/* In each list, the entries of one target are consecutive, and the targets of a level come along the curve. */
 typedef struct {
   FMMBoxPairs u; /* leaf and leaf, point by point; symmetric if the two sets of points are the same */
   FMMBoxPairs w; /* a leaf's points and a smaller box's multipole expansion */

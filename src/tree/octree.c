@@ -18,7 +18,7 @@ PetscErrorCode FMMTreeBuild(const FMMRoot *root, const FMMPoints *const points[2
   for (PetscInt b = 0; b < tree->boxes.n; b++) {
     FMMBox      *stored = &tree->boxes.at[b];
     const int    level  = stored->octant.level;
-    const FMMKey first  = FMMKeyOfCorner(stored->octant.corner);
+    const FMMKey first  = FMMOctantKey(root, &stored->octant);
     const int    shared = first < keys[0] || first + FMMKeySpan(level) > keys[1];
 
     stored->leaf  = (PetscBool)(!shared && !FMMBoxSplits(level, stored->n[0], stored->n[1], leaf_size));
@@ -26,11 +26,16 @@ PetscErrorCode FMMTreeBuild(const FMMRoot *root, const FMMPoints *const points[2
     for (int s = 0; s < 2; s++) stored->total[s] = stored->n[s];
     if (stored->leaf) continue;
 
+    for (int c = 0; c < 8; c++) {
+      const FMMOctant octant = FMMOctantChild(stored->octant, c);
+
+      stored->sequence[(FMMOctantKey(root, &octant) - first) / FMMKeySpan(level + 1)] = (uint8_t)c;
+    }
     const FMMBox box   = *stored;
     FMMBox       child = {.start = {box.start[0], box.start[1]}};
 
     for (int c = 0; c < 8; c++) {
-      child.octant = FMMOctantChild(box.octant, c);
+      child.octant = FMMOctantChild(box.octant, box.sequence[c]);
       for (int s = 0; s < 2; s++) {
         child.start[s] += child.n[s];
         child.n[s] = FMMPointsSearch(points[s], child.start[s], box.start[s] + box.n[s], first + (c + 1) * FMMKeySpan(level + 1)) - child.start[s];
@@ -42,7 +47,7 @@ PetscErrorCode FMMTreeBuild(const FMMRoot *root, const FMMPoints *const points[2
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMTreeMerge(FMMTree *tree, const FMMBox *remote)
+PetscErrorCode FMMTreeMerge(FMMTree *tree, const FMMBox *remote, PetscBool complete)
 {
   PetscInt parent = FMM_NO_BOX, b = 0;
 
@@ -55,16 +60,13 @@ PetscErrorCode FMMTreeMerge(FMMTree *tree, const FMMBox *remote)
   if (b == FMM_NO_BOX) {
     FMMBox box = *remote;
 
-    for (int s = 0; s < 2; s++) {
-      box.total[s] = remote->n[s];
-      box.n[s]     = 0;
-    }
+    box.n[0] = box.n[1] = 0;
     PetscCall(AddBox(tree, parent, box));
   } else {
     FMMBox *box = &tree->boxes.at[b];
 
-    for (int s = 0; s < 2; s++) box->total[s] += remote->n[s];
-    if (remote->owner.rank < box->owner.rank) box->owner = remote->owner;
+    for (int s = 0; s < 2; s++) box->total[s] = complete ? remote->total[s] : box->total[s] + remote->n[s];
+    if (complete) box->owner = remote->owner;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -15,12 +15,13 @@ typedef struct {
   PetscInt    parent, child[8];
   PetscInt    start[2], n[2]; /* this rank's points in each set; for another rank's leaf, where they start there */
   PetscInt64  total[2];       /* the points of all ranks */
-  PetscSFNode owner;          /* the lowest rank with points in the box, and the box's index there */
+  PetscSFNode owner;          /* the first rank with points in the box, and the box's index there */
   PetscBool   leaf;
+  uint8_t     sequence[8]; /* a local box's children along the curve */
 } FMMBox;
 
 /*
-  Only boxes that hold points exist. Those with points of this rank come first, level by level and in Morton order
+  Only boxes that hold points exist. Those with points of this rank come first, level by level and along the curve
   within a level; the root is always among them. Other ranks' boxes follow. A leaf's points are all on one rank.
 */
 typedef struct {
@@ -28,6 +29,11 @@ typedef struct {
   FMMArray(FMMBox) boxes;
   PetscInt nlocal;
 } FMMTree;
+
+static inline PetscBool FMMBoxIsWhollyLocal(const FMMBox *box)
+{
+  return (PetscBool)(box->n[0] == box->total[0] && box->n[1] == box->total[1]);
+}
 
 /* Whether a box with so many points is split. */
 static inline PetscBool FMMBoxSplits(int level, PetscInt64 sources, PetscInt64 targets, PetscInt leaf_size)
@@ -38,6 +44,6 @@ static inline PetscBool FMMBoxSplits(int level, PetscInt64 sources, PetscInt64 t
 /* From the sorted points with keys in [keys[0], keys[1]). Boxes that straddle either end are split too. */
 PETSC_INTERN PetscErrorCode FMMTreeBuild(const FMMRoot *, const FMMPoints *const[2], const FMMKey keys[2], PetscInt leaf_size, PetscMPIInt rank, FMMTree *);
 
-/* Adds what another rank has in a box. The box's parent must be in the tree. */
-PETSC_INTERN PetscErrorCode FMMTreeMerge(FMMTree *, const FMMBox *);
+/* Takes in another rank's box, whose parent must be in the tree: that rank's part of it, or the owner's complete record. */
+PETSC_INTERN PetscErrorCode FMMTreeMerge(FMMTree *, const FMMBox *, PetscBool complete);
 PETSC_INTERN PetscErrorCode FMMTreeClear(FMMTree *);

@@ -3,6 +3,8 @@
 
 /* Runs this short go to insertion sort. */
 #define SHORT_RUN 24
+/* Runs longer than this are sorted by whichever thread is free. */
+#define TASK_RUN 1000
 
 static void InsertionSort(const FMMPoint from[], FMMPoint to[], PetscInt n)
 {
@@ -35,11 +37,17 @@ static void RadixSort(FMMPoint points[], FMMPoint spare[], FMMPoint result[], Pe
     start += count;
   }
   for (PetscInt i = 0; i < n; i++) spare[end[(points[i].key >> bit) & (buckets - 1)]++] = points[i];
-  for (PetscInt b = 0, start = 0; b < buckets; start = end[b++])
-    if (end[b] > start) RadixSort(spare + start, points + start, result + start, end[b] - start, bit);
+  for (PetscInt b = 0, start = 0; b < buckets; start = end[b++]) {
+    const PetscInt count = end[b] - start;
+
+    if (count > TASK_RUN) {
+#pragma omp task
+      RadixSort(spare + start, points + start, result + start, count, bit);
+    } else if (count) RadixSort(spare + start, points + start, result + start, count, bit);
+  }
 }
 
-PetscErrorCode FMMPointsSort(FMMPoints *points)
+PetscErrorCode FMMPointsSort(FMMPoints *points, int threads)
 {
   FMMPoint *spare;
   PetscInt  sorted = 1;
@@ -48,6 +56,8 @@ PetscErrorCode FMMPointsSort(FMMPoints *points)
   while (sorted < points->n && points->at[sorted - 1].key <= points->at[sorted].key) sorted++;
   if (sorted >= points->n) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(FMMBufferCreate(points->n, &spare));
+#pragma omp parallel num_threads(threads) if (threads > 1)
+#pragma omp          single
   RadixSort(points->at, spare, points->at, points->n, 3 * FMM_MAX_LEVEL);
   PetscCall(FMMBufferDestroy(&spare));
   PetscFunctionReturn(PETSC_SUCCESS);

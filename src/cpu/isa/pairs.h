@@ -27,14 +27,13 @@ FMM_INLINE Vector Fetch(const Real *from, int across)
   return across ? *(const Vector *)from : Broadcast(*from);
 }
 
-/* Loads everything; the compiler drops what a formula does not use. */
 FMM_INLINE void LoadPoints(FMMFormula f, const Panel *panel, int i, int across, Points *p)
 {
   FMM_UNROLL
   for (int d = 0; d < 3; d++) {
     p->x[d] = Fetch(&panel->x[d][i], across);
-    p->m[d] = Fetch(&panel->m[d][i], across);
-    p->n[d] = Fetch(&panel->n[d][i], across);
+    if (FMMPortHasNormal(f.target)) p->m[d] = Fetch(&panel->m[d][i], across);
+    if (FMMPortHasNormal(f.source)) p->n[d] = Fetch(&panel->n[d][i], across);
   }
   FMM_UNROLL
   for (int e = 0; e < FMMSourceEntries(f); e++) p->q[e] = Fetch(&panel->q[e][i], across);
@@ -109,17 +108,18 @@ FMM_INLINE void PairLoop(FMMFormula f, int mutual, int terms, int guarded, Panel
   for (; first < to->count; first += LANES) PairTile(f, mutual, 1, terms, guarded, to, first, from, lanes);
 }
 
-/* The kernel's entries are its fields for unit densities. */
-FMM_INLINE void RowLoop(FMMFormula f, int terms, const Real x[3], const Real m[3], PetscInt count, const Real *y, const Real *normals, size_t ld, Real *K,
-                        size_t ldk)
+/* The kernel's entries are its fields for unit densities, which also carry its constant. */
+FMM_INLINE void RowLoop(FMMFormula f, const FMMKernel *kernel, int terms, const Real x[3], const Real m[3], PetscInt count, const Real *y, const Real *normals,
+                        size_t ld, Real *K, size_t ldk)
 {
-  const int td = FMMTargetEntries(f), sd = FMMSourceEntries(f);
-  Points    target;
+  const int  td = FMMTargetEntries(f), sd = FMMSourceEntries(f);
+  const Real mix = (Real)kernel->mix, scale = (Real)kernel->scale;
+  Points     target;
 
   FMM_UNROLL
   for (int d = 0; d < 3; d++) {
     target.x[d] = Broadcast(x[d]);
-    target.m[d] = Broadcast(FMMPortHasNormal(f.target) ? m[d] : 0);
+    target.m[d] = Broadcast(FMMPortHasNormal(f.target) ? m[d] * (f.target == FMM_PORT_COMBINED ? mix : 1) : 0);
   }
   for (PetscInt j = 0; j < count; j += LANES) {
     Vector r[3], n[3], r2, inverse;
@@ -128,6 +128,7 @@ FMM_INLINE void RowLoop(FMMFormula f, int terms, const Real x[3], const Real m[3
     for (int d = 0; d < 3; d++) {
       r[d] = target.x[d] - *(const Unaligned *)(y + d * ld + j);
       n[d] = FMMPortHasNormal(f.source) ? (Vector) * (const Unaligned *)(normals + d * ld + j) : Broadcast(0);
+      if (f.source == FMM_PORT_COMBINED) n[d] *= mix;
     }
     r2 = FMMDot(r, r);
     InverseRoots(1, &r2, terms, 1, &inverse);
@@ -135,10 +136,9 @@ FMM_INLINE void RowLoop(FMMFormula f, int terms, const Real x[3], const Real m[3
       Vector q[FMM_MAX_ENTRIES], u[FMM_MAX_ENTRIES];
 
       FMM_UNROLL
-      for (int e = 0; e < FMM_MAX_ENTRIES; e++) {
-        q[e] = Broadcast(e == b);
-        u[e] = FMM_NOTHING;
-      }
+      for (int e = 0; e < sd; e++) q[e] = Broadcast(e == b ? scale : 0);
+      FMM_UNROLL
+      for (int a = 0; a < td; a++) u[a] = FMM_NOTHING;
       FMMFormulaApply(f, r, inverse, target.m, n, q, u);
       FMM_UNROLL
       for (int a = 0; a < td; a++) *(Unaligned *)(K + (a * sd + b) * ldk + j) = u[a];
@@ -148,7 +148,8 @@ FMM_INLINE void RowLoop(FMMFormula f, int terms, const Real x[3], const Real m[3
 
 typedef struct {
   void (*pairs)(int terms, int guarded, Panel *to, const Panel *from, Vector *lanes); /* mutual if given lanes */
-  void (*row)(int terms, const Real x[3], const Real m[3], PetscInt count, const Real *y, const Real *normals, size_t ld, Real *K, size_t ldk);
+  void (*row)(const FMMKernel *kernel, int terms, const Real x[3], const Real m[3], PetscInt count, const Real *y, const Real *normals, size_t ld, Real *K,
+              size_t ldk);
 } Loops;
 
 #define FORMULA(family, target, source) ((FMMFormula){FMM_##family, FMM_PORT_##target, FMM_PORT_##source})
@@ -164,10 +165,10 @@ FMM_INLINE void PairLoops(FMMFormula f, int terms, int guarded, Panel *to, const
   { \
     PairLoops(FORMULA(F, T, S), terms, guarded, to, from, lanes); \
   } \
-  static void Row_##F##_##T##_##S(int terms, const Real x[3], const Real m[3], PetscInt count, const Real *y, const Real *normals, size_t ld, Real *K, \
-                                  size_t ldk) \
+  static void Row_##F##_##T##_##S(const FMMKernel *kernel, int terms, const Real x[3], const Real m[3], PetscInt count, const Real *y, const Real *normals, \
+                                  size_t ld, Real *K, size_t ldk) \
   { \
-    RowLoop(FORMULA(F, T, S), terms, x, m, count, y, normals, ld, K, ldk); \
+    RowLoop(FORMULA(F, T, S), kernel, terms, x, m, count, y, normals, ld, K, ldk); \
   }
 FMM_EACH_FORMULA(DEFINE_LOOPS)
 
@@ -181,7 +182,8 @@ static const Loops *LoopsOf(FMMFormula f)
   return &table[f.family][f.target][f.source];
 }
 
-static void Row(FMMFormula f, int terms, const void *x, const void *m, PetscInt n, const void *y, const void *normals, size_t ld, void *K, size_t ldk)
+static void Row(const FMMKernel *kernel, int terms, const void *x, const void *m, PetscInt n, const void *y, const void *normals, size_t ld, void *K,
+                size_t ldk)
 {
-  LoopsOf(f)->row(terms, x, m, n, y, normals, ld, K, ldk);
+  LoopsOf(kernel->formula)->row(kernel, terms, x, m, n, y, normals, ld, K, ldk);
 }

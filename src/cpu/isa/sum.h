@@ -108,9 +108,10 @@ FMM_INLINE void BlockProduct(int m, int k, const Real *A, size_t ars, size_t acs
 /* A block of columns: each entry of the kernel is computed once, and applied to all of them by a product. */
 static void BlockPairs(const FMMPairSum *sum, const Loops *loops, SumScratch *s)
 {
-  const int    td = FMMTargetEntries(sum->formula), sd = FMMSourceEntries(sum->formula);
-  const size_t pitch = BLOCK_PANEL + FMM_MAX_LANES;
-  Panel       *to = &s->to, *from = &s->from;
+  const int       td = FMMTargetEntries(sum->formula), sd = FMMSourceEntries(sum->formula);
+  const size_t    pitch = BLOCK_PANEL + FMM_MAX_LANES;
+  const FMMKernel bare  = {sum->formula, 1, 1};
+  Panel          *to = &s->to, *from = &s->from;
 
   for (int first = 0; first < to->count; first += TILE_TARGETS) {
     const int n = PetscMin(TILE_TARGETS, to->count - first);
@@ -118,7 +119,7 @@ static void BlockPairs(const FMMPairSum *sum, const Loops *loops, SumScratch *s)
     for (int i = first; i < first + n; i++) {
       const Real x[3] = {to->x[0][i], to->x[1][i], to->x[2][i]}, m[3] = {to->m[0][i], to->m[1][i], to->m[2][i]};
 
-      loops->row(sum->terms, x, m, from->count, from->x[0], from->n[0], POINTS_PITCH, &s->entries[0][(i - first) * pitch], TILE_TARGETS * pitch);
+      loops->row(&bare, sum->terms, x, m, from->count, from->x[0], from->n[0], POINTS_PITCH, &s->entries[0][(i - first) * pitch], TILE_TARGETS * pitch);
     }
     for (int a = 0; a < td; a++)
       for (int b = 0; b < sd; b++) {

@@ -1,0 +1,156 @@
+/* An operator in its tree's own order and partition. */
+#include "mat/matfmm.h"
+
+/* A new array of the values of the points that the tree puts on this rank; NULL if no rank has any. Points without values get `absent`. */
+static PetscErrorCode ToTreeOrder(FMMDomain domain, int set, int width, const double values[], double absent, double **ordered)
+{
+  int          given = values != NULL;
+  double      *filled;
+  MPI_Datatype type;
+
+  PetscFunctionBegin;
+  *ordered = NULL;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &given, 1, MPI_INT, MPI_MAX, domain->cloud->comm));
+  if (!given) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(FMMBufferCreate((size_t)width * domain->n[set], ordered));
+  PetscCall(PetscMalloc1((size_t)width * domain->cloud->n[set], &filled));
+  for (size_t i = 0; i < (size_t)width * domain->cloud->n[set]; i++) filled[i] = values ? values[i] : absent;
+  PetscCall(FMMCreateRealsType(width, &type));
+  PetscCall(PetscSFBcastBegin(domain->scatter[set], type, filled, *ordered, MPI_REPLACE));
+  PetscCall(PetscSFBcastEnd(domain->scatter[set], type, filled, *ordered, MPI_REPLACE));
+  PetscCallMPI(MPI_Type_free(&type));
+  PetscCall(PetscFree(filled));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CreateOrdered(Mat A, FMMOperator op, FMMDomain domain, Mat *B)
+{
+  double *x[2], *normals[2], *weights;
+  DM_FMM *data;
+  DM      dm;
+
+  PetscFunctionBegin;
+  for (int s = 0; s < 2; s++) {
+    PetscCall(ToTreeOrder(domain, s, 3, FMMGeometryPoints(&op->geometry, s).x, 0, &x[s]));
+    PetscCall(ToTreeOrder(domain, s, 3, FMMGeometryPoints(&op->geometry, s).normals, 0, &normals[s]));
+  }
+  PetscCall(ToTreeOrder(domain, FMM_SOURCES, 1, FMMGeometryPoints(&op->geometry, FMM_SOURCES).weights, 1, &weights));
+  PetscCall(MatCreateFMM(PetscObjectComm((PetscObject)A), 3, domain->n[FMM_TARGETS], x[FMM_TARGETS], domain->n[FMM_SOURCES], x[FMM_SOURCES], B));
+  PetscCall(MatFMMSetNormals(*B, normals[FMM_TARGETS], normals[FMM_SOURCES]));
+  PetscCall(MatFMMSetWeights(*B, weights));
+  PetscCall(MatFMMCopySettings(A, *B));
+  PetscCall(MatFMMGetOwnDM(*B, &dm));
+  PetscCall(DMFMMGetData(dm, &data));
+  data->settings = op->tree;
+  PetscCall(FMMCloudPlace(data->geometry.cloud, domain));
+  for (int s = 0; s < 2; s++) {
+    PetscCall(FMMBufferDestroy(&x[s]));
+    PetscCall(FMMBufferDestroy(&normals[s]));
+  }
+  PetscCall(FMMBufferDestroy(&weights));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The caller's number for each entry of this rank's points in the tree. */
+static PetscErrorCode CreateIndices(FMMDomain domain, int set, PetscInt block_size, IS *is)
+{
+  const PetscSFNode *homes;
+  PetscInt          *points;
+
+  PetscFunctionBegin;
+  PetscCall(PetscSFGetGraph(domain->scatter[set], NULL, NULL, NULL, &homes));
+  PetscCall(PetscMalloc1(domain->n[set], &points));
+  for (PetscInt i = 0; i < domain->n[set]; i++) points[i] = (PetscInt)domain->cloud->ranges[set][homes[i].rank] + homes[i].index;
+  PetscCall(ISCreateBlock(domain->cloud->comm, block_size, domain->n[set], points, PETSC_OWN_POINTER, is));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Only AIJ is sure to keep the order of unsorted index sets. */
+static PetscErrorCode ReorderCorrection(Mat correction, IS is[2], Mat B)
+{
+  Mat sparse, ordered;
+
+  PetscFunctionBegin;
+  PetscCall(MatConvert(correction, MATAIJ, MAT_INITIAL_MATRIX, &sparse));
+  PetscCall(MatCreateSubMatrix(sparse, is[FMM_TARGETS], is[FMM_SOURCES], MAT_INITIAL_MATRIX, &ordered));
+  PetscCall(MatFMMSetCorrection(B, ordered));
+  PetscCall(MatDestroy(&ordered));
+  PetscCall(MatDestroy(&sparse));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Replaces a vector with its image in the tree's order, which has the layout of `like`. */
+static PetscErrorCode ReorderVector(VecScatter scatter, Vec like, Vec *v)
+{
+  Vec ordered;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(like, &ordered));
+  PetscCall(VecScatterBegin(scatter, *v, ordered, INSERT_VALUES, SCATTER_FORWARD));
+  PetscCall(VecScatterEnd(scatter, *v, ordered, INSERT_VALUES, SCATTER_FORWARD));
+  PetscCall(VecDestroy(v));
+  *v = ordered;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  Collective. A new, assembled MATFMM that is A with its rows and columns in the order and on the ranks of A's tree,
+  so that multiplying by it moves no vector. The scatters take A's vectors to B's; either may be NULL.
+*/
+PetscErrorCode MatFMMCreateInTreeOrder(Mat A, Mat *B, VecScatter *rows, VecScatter *columns)
+{
+  VecScatter *const wanted[2] = {[FMM_SOURCES] = columns, [FMM_TARGETS] = rows};
+  VecScatter        scatter[2];
+  Vec               scaling[2], diagonal, like[2];
+  IS                is[2];
+  Mat_FMM          *fmm;
+  PetscReal         shift = 0;
+
+  PetscFunctionBegin;
+  PetscAssertPointer(B, 2);
+  PetscCall(MatFMMGetData(A, &fmm));
+  FMMCheckAll(PetscObjectComm((PetscObject)A), A->assembled && fmm->op && fmm->op->plans[0][0], PETSC_ERR_ARG_WRONGSTATE,
+              "The Mat must be an assembled MATFMM");
+  const FMMDomain domain = fmm->op->plans[0][0]->domain;
+
+  PetscCall(MatFMMGetScalings(A, &scaling[FMM_TARGETS], &scaling[FMM_SOURCES], &diagonal));
+  if (diagonal) PetscCall(VecNorm(diagonal, NORM_MAX, &shift));
+  if (!scaling[0] || (shift > 0 && !domain->cloud->same)) {
+    for (int s = 0; s < 2; s++) PetscCall(VecDestroy(&scaling[s]));
+    PetscCall(VecDestroy(&diagonal));
+    SETERRQ(PETSC_COMM_SELF, PETSC_ERR_SUP, "MatAXPY(), or a shift where the targets are not the sources, has no place in the tree's order");
+  }
+  PetscCall(CreateOrdered(A, fmm->op, domain, B));
+  PetscCall(CreateIndices(domain, FMM_SOURCES, A->cmap->bs, &is[FMM_SOURCES]));
+  PetscCall(CreateIndices(domain, FMM_TARGETS, A->rmap->bs, &is[FMM_TARGETS]));
+  if (fmm->applied_correction) PetscCall(ReorderCorrection(fmm->applied_correction, is, *B));
+  PetscCall(MatAssemblyBegin(*B, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(*B, MAT_FINAL_ASSEMBLY));
+
+  PetscCall(MatCreateVecs(*B, &like[FMM_SOURCES], &like[FMM_TARGETS]));
+  int scaled = 0;
+
+  for (int s = 0; s < 2; s++) {
+    PetscReal least, most;
+
+    PetscCall(VecScatterCreate(scaling[s], is[s], like[s], NULL, &scatter[s]));
+    PetscCall(ReorderVector(scatter[s], like[s], &scaling[s]));
+    PetscCall(VecMin(scaling[s], NULL, &least));
+    PetscCall(VecMax(scaling[s], NULL, &most));
+    scaled |= least < 1 || most > 1;
+  }
+  if (scaled) PetscCall(MatDiagonalScale(*B, scaling[FMM_TARGETS], scaling[FMM_SOURCES]));
+  if (shift > 0) {
+    PetscCall(ReorderVector(scatter[FMM_TARGETS], like[FMM_TARGETS], &diagonal));
+    PetscCall(MatDiagonalSet(*B, diagonal, ADD_VALUES));
+  }
+  PetscCall(VecDestroy(&diagonal));
+  for (int s = 0; s < 2; s++) {
+    if (wanted[s]) *wanted[s] = scatter[s];
+    else PetscCall(VecScatterDestroy(&scatter[s]));
+    PetscCall(VecDestroy(&scaling[s]));
+    PetscCall(VecDestroy(&like[s]));
+    PetscCall(ISDestroy(&is[s]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
