@@ -1,9 +1,10 @@
 /* Layer operators: the FMM's sum over the nodes, plus the sparse correction of its near field. */
 #include "bie/surface.h"
 
-/* Nodes on well-shaped panels stay below both. */
+/* Nodes on well-shaped panels stay below this. */
 #define HARMLESS_CANCELLATION 2
-#define HARMLESS_CROWDING     8
+/* Single precision errs by about this times crowding^(3/2) in a few rows, which the FMM's own check would not sample. */
+#define SINGLE_PRECISION_RISK 3e-9
 
 #define TOLERANCES_KEY "PetscFMMSurface tolerances"
 
@@ -62,7 +63,7 @@ static PetscErrorCode Tighten(Mat A, PetscReal asked, PetscReal needed, const FM
              "The panels are so thin that the operator is good to %.1g at best, not to %g: loosen the tolerance, or mend the slivers",
              report->cancellation * FMM_TIGHTEST, needed);
   PetscCall(MatFMMSetTolerance(A, tolerance));
-  if (report->crowding > HARMLESS_CROWDING) PetscCall(MatFMMSetPrecision(A, MAT_FMM_PRECISION_DOUBLE));
+  if (SINGLE_PRECISION_RISK * pow(report->crowding, 1.5) > asked) PetscCall(MatFMMSetPrecision(A, MAT_FMM_PRECISION_DOUBLE));
   PetscCall(PetscInfo(A, "Cancellation %g, crowding %g: the point sum's tolerance is %g\n", report->cancellation, report->crowding, tolerance));
   PetscCall(VecCreateSeq(PETSC_COMM_SELF, 2, &memo));
   PetscCall(VecSetValues(memo, 2, (PetscInt[]){0, 1}, (PetscScalar[]){asked, tolerance}, INSERT_VALUES));

@@ -10,8 +10,8 @@
   flat, and after a shift they give the distance from a point of the patch without cancellation.
 */
 typedef struct {
-  int    terms[2];
-  double c[FMM_MAX_PATCH_TERMS][FMM_MAX_PATCH_TERMS][4]; /* the fourth component is 0 */
+  _Alignas(32) double c[FMM_MAX_PATCH_TERMS][FMM_MAX_PATCH_TERMS][4]; /* the fourth component is 0 */
+  int terms[2];
 } FMMPatch;
 
 typedef void FMMPatchMap(const void *ctx, double u, double v, double x[3]);

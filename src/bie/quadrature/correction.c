@@ -15,6 +15,7 @@ typedef struct {
   FMMIntegrator            integrator;
   PetscInt                 td, sd, bs;  /* bs is the matrix's block size: td = sd, or else 1 */
   PetscInt                 size, first; /* nodes on a panel, and this rank's first */
+  double                   tolerance;
   FMMTarget               *targets;
   PetscInt                *rows;
   double                  *integrals, *values;
@@ -38,8 +39,7 @@ static PetscErrorCode FindPairs(Mat A, Work *w)
   PetscCall(DMFMMGetNormals(dm, &normals, NULL));
   PetscCall(FMMMemoryDemand(comm, 1, &ranks, &memory));
   limit = PetscMin(0.75 * memory / ranks / (entries * sizeof(PetscScalar) + (indices + 2) * sizeof(PetscInt)), 0.9 * PETSC_MAX_INT / PetscMax(entries, 4));
-  PetscCall(FMMPairsCreate(comm, task->panels, FMMOutlineAspect(task->nodes->basis.order, (w->td > 1 ? TENSOR_SAFETY : 1) * task->tolerance), n, x, normals,
-                           limit, &w->near));
+  PetscCall(FMMPairsCreate(comm, task->panels, FMMOutlineAspect(task->nodes->basis.order, w->tolerance), n, x, normals, limit, &w->near));
   PetscCheck(
     w->near.start, PETSC_COMM_SELF, PETSC_ERR_MEM,
     "Quadrature to %g at order %d needs more than %.2g entries (%.1f GB) on a rank: use a higher order with fewer panels, a looser tolerance, or more machines",
@@ -220,11 +220,12 @@ static PetscErrorCode Build(Mat A, Work *w, Mat *C)
   w->size = PetscSqr(task->nodes->basis.order);
   PetscCallMPI(MPI_Scan(&task->nodes->n, &w->first, 1, MPIU_INT, MPI_SUM, comm));
   w->first -= task->nodes->n;
+  w->tolerance = (w->td > 1 ? TENSOR_SAFETY : 1) * task->tolerance;
   PetscCall(FindPairs(A, w));
   PetscCall(Preallocate(A, w, C));
 
   block = (size_t)w->near.most * w->td * w->sd * w->size;
-  PetscCall(FMMIntegratorCreate(w->evaluator, &task->nodes->basis, task->tolerance, task->hypersingular, w->near.most, &w->integrator));
+  PetscCall(FMMIntegratorCreate(w->evaluator, &task->nodes->basis, w->tolerance, task->hypersingular, w->near.most, &w->integrator));
   PetscCall(PetscMalloc4(w->near.most, &w->targets, w->near.most * w->td, &w->rows, block, &w->integrals, block, &w->values));
   FMMCallAll(comm, Fill(w, *C));
   PetscCall(MatAssemblyBegin(*C, MAT_FINAL_ASSEMBLY));

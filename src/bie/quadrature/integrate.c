@@ -7,27 +7,41 @@
 #include <petscdt.h>
 #include "bie/quadrature/quadrature.h"
 
-#define MAX_DEPTH 112
-#define MAX_BEND  0.2
+#define MAX_BEND 0.2
 /* A part's error exceeds rho^(-2n) by the kernel's derivatives, and several parts add up. */
-#define SAFETY 0.1
+#define SAFETY 0.3
 /* The rho for which the number of points is chosen: larger means more parts, smaller means more points on each. */
 #define RHO 2.8
 /* Parts below this multiple of the coordinates' rounding are left out. */
 #define SMALLEST (64 * DBL_EPSILON)
+/* The factor by which parts shrink before they get a base of their own, and enough bases to reach the smallest. */
+#define ZOOM      32
+#define MAX_BASES 12
+
+/*
+  The panel, or a part of it, expanded about its own centre: what is far smaller than a base would lose its digits there.
+  Its parts are no nearer to their targets than about size / ZOOM, so they need only the first terms of its patch.
+*/
+typedef struct {
+  FMMPatch  patch;
+  int       terms[2];        /* all that it has */
+  FMMWindow window;          /* in the panel */
+  double    high[3], low[3]; /* their sum is its centre, relative to the panel's */
+  double    size;
+} Base;
 
 typedef struct {
-  FMMPatch  patch; /* relative to its centre */
-  FMMWindow window;
-  double    high[3], low[3]; /* their sum is that centre, relative to the panel's */
+  Base      *base;
+  FMMWindow  window;  /* in the base */
+  FMMOutline outline; /* relative to the base's centre */
 } Part;
 
 struct _n_FMMIntegrator {
   FMMRule    rule;
   FMMGauss   gauss;
-  Part       parts[MAX_DEPTH + 1];
+  Base       bases[MAX_BASES];
   int        points;
-  double     tolerance, aspect, size, smallest;
+  double     tolerance, aspect, smallest;
   PetscBool  hypersingular;
   PetscInt   touching;
   FMMTarget *batch;
@@ -65,62 +79,111 @@ PetscErrorCode FMMIntegratorDestroy(FMMIntegrator *integrator)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The half on one side, -1 or 1. Its centre is summed exactly (Knuth's TwoSum), or rounding would open cracks that a close target sees. */
-static void Halve(const Part *part, int direction, int side, Part *child)
+static int LongerDirection(const Part *part)
 {
-  double center[2] = {0, 0}, half[2] = {1, 1}, offset[3];
-
-  center[direction] = 0.5 * side;
-  half[direction]   = 0.5;
-  FMMPatchRestrict(&part->patch, center, half, &child->patch);
-  FMMPatchRemoveCenter(&child->patch, offset);
-  for (int d = 0; d < 2; d++) {
-    child->window.center[d] = part->window.center[d] + part->window.half[d] * center[d];
-    child->window.half[d]   = part->window.half[d] * half[d];
-  }
-  for (int d = 0; d < 3; d++) {
-    const double sum = part->high[d] + offset[d], added = sum - part->high[d];
-
-    child->high[d] = sum;
-    child->low[d]  = part->low[d] + ((part->high[d] - (sum - added)) + (offset[d] - added));
-  }
+  return part->outline.longest[1] > part->outline.longest[0];
 }
 
-/* Targets that are clear of the part need its shape only to the tolerance; its halves will need the rest. */
-static void ApplyGauss(FMMIntegrator in, Part *part, PetscInt n)
+/* Makes the whole of a base, whose patch and place are set, into a part. */
+static void BeginBase(FMMIntegrator in, Base *base, Part *part)
 {
-  const double *x = in->gauss.x[in->points], *w = in->gauss.w[in->points];
-  const int     terms[2] = {part->patch.terms[0], part->patch.terms[1]};
+  memcpy(base->terms, base->patch.terms, sizeof(base->terms));
+  if (!in->hypersingular) FMMPatchTruncate(&base->patch, in->tolerance / ZOOM);
+  *part = (Part){.base = base, .window = {{0, 0}, {1, 1}}};
+  FMMOutlineCreate(&base->patch, &part->outline);
+  base->size = part->outline.longest[LongerDirection(part)];
+}
 
-  if (!in->hypersingular) FMMPatchTruncate(&part->patch, in->tolerance);
+/* The centre is summed exactly (Knuth's TwoSum), or rounding would open cracks that a close target sees. */
+static void Rebase(FMMIntegrator in, Part *part)
+{
+  Base  *old = part->base, *base = old + 1;
+  double offset[3];
+  int    truncated[2];
+
+  memcpy(truncated, old->patch.terms, sizeof(truncated));
+  memcpy(old->patch.terms, old->terms, sizeof(truncated));
+  FMMPatchRestrict(&old->patch, part->window.center, part->window.half, &base->patch);
+  memcpy(old->patch.terms, truncated, sizeof(truncated));
+  FMMPatchRemoveCenter(&base->patch, offset);
+  for (int d = 0; d < 2; d++) {
+    base->window.center[d] = old->window.center[d] + old->window.half[d] * part->window.center[d];
+    base->window.half[d]   = old->window.half[d] * part->window.half[d];
+  }
+  for (int d = 0; d < 3; d++) {
+    const double sum = old->high[d] + offset[d], added = sum - old->high[d];
+
+    base->high[d] = sum;
+    base->low[d]  = old->low[d] + ((old->high[d] - (sum - added)) + (offset[d] - added));
+  }
+  BeginBase(in, base, part);
+}
+
+static void ApplyGauss(FMMIntegrator in, const Part *part, PetscInt n)
+{
+  const double    *x = in->gauss.x[in->points], *w = in->gauss.w[in->points];
+  const FMMWindow *window           = &part->window;
+  double           v[FMM_MAX_GAUSS] = {0};
+  FMMLine          line             = {.n = in->points, .scale = 1, .t = v, .w = w};
+
+  for (int k = 0; k < in->points; k++) v[k] = window->center[1] + window->half[1] * x[k];
   for (int k = 0; k < in->points; k++) {
-    FMMRuleAddLine(&in->rule, &part->patch, &part->window, &(FMMLine){.n = in->points, .s = x[k], .scale = 1, .factor = w[k], .t = x, .w = w});
+    line.s      = window->center[0] + window->half[0] * x[k];
+    line.factor = window->half[0] * window->half[1] * w[k];
+    FMMRuleAddLine(&in->rule, &part->base->patch, &part->base->window, &line);
   }
   FMMRuleApply(&in->rule, n, in->batch);
-  memcpy(part->patch.terms, terms, sizeof(terms));
+}
+
+/* Whether a target of the panel lies on the part; if so, done tells whether the polar rule has served it. */
+static PetscBool ApplyPolar(FMMIntegrator in, const Part *part, const FMMTarget *target, PetscBool *done)
+{
+  const Base *base = part->base;
+  FMMWindow   window;
+  FMMPatch    patch;
+  double      in_base[2], in_part[2], origin[3];
+
+  for (int d = 0; d < 2; d++) {
+    in_base[d]       = (target->t[d] - base->window.center[d]) / base->window.half[d];
+    in_part[d]       = (in_base[d] - part->window.center[d]) / part->window.half[d];
+    window.center[d] = target->t[d];
+    window.half[d]   = base->window.half[d] * part->window.half[d];
+    if (fabs(in_part[d]) > 1) return PETSC_FALSE;
+  }
+  FMMPatchRestrict(&base->patch, in_base, part->window.half, &patch);
+  FMMPatchRemoveCenter(&patch, origin);
+  *done = FMMPolarIntegrate(&in->rule, &in->gauss, in->tolerance, &patch, &window, in_part, target);
+  return PETSC_TRUE;
 }
 
 /* Integrates over a part for the targets that it suits, and moves the others to the front. Returns their number. */
-static PetscInt Settle(FMMIntegrator in, Part *part, const FMMOutline *outline, double aspect, PetscInt n, FMMTarget targets[])
+static PetscInt Settle(FMMIntegrator in, const Part *part, double aspect, PetscInt n, FMMTarget targets[])
 {
   PetscInt left = 0, clear = 0;
 
   for (PetscInt i = 0; i < n; i++) {
-    const FMMTarget target = targets[i];
-    double          t[2]   = {INFINITY, INFINITY};
-    PetscBool       done;
+    FMMTarget *copy = &in->batch[clear];
+    PetscBool  done = PETSC_FALSE;
 
-    for (int d = 0; d < 2 && target.on; d++) t[d] = (target.t[d] - part->window.center[d]) / part->window.half[d];
-    if (fabs(t[0]) <= 1 && fabs(t[1]) <= 1) done = FMMPolarIntegrate(&in->rule, &in->gauss, in->tolerance, &part->patch, &part->window, t, &target);
-    else {
-      in->batch[clear] = target;
-      for (int d = 0; d < 3; d++) in->batch[clear].x[d] = (target.x[d] - part->high[d]) - part->low[d];
-      done = (PetscBool)(outline->bend <= MAX_BEND && FMMOutlineIsClear(outline, aspect, in->batch[clear].x));
-      clear += done;
+    if (!targets[i].on || !ApplyPolar(in, part, &targets[i], &done)) {
+      double x[3];
+
+      for (int d = 0; d < 3; d++) x[d] = (targets[i].x[d] - part->base->high[d]) - part->base->low[d];
+      done = (PetscBool)(part->outline.bend <= MAX_BEND && FMMOutlineIsClear(&part->outline, aspect, x));
+      if (done) {
+        *copy = targets[i];
+        Copy3(x, copy->x);
+        clear++;
+      }
     }
     if (done) continue;
-    targets[i]      = targets[left];
-    targets[left++] = target;
+    if (i > left) {
+      const FMMTarget swap = targets[i];
+
+      targets[i]    = targets[left];
+      targets[left] = swap;
+    }
+    left++;
   }
   if (clear) ApplyGauss(in, part, clear);
   return left;
@@ -128,29 +191,31 @@ static PetscInt Settle(FMMIntegrator in, Part *part, const FMMOutline *outline, 
 
 static void Descend(FMMIntegrator in, Part *part, PetscInt n, FMMTarget targets[])
 {
-  FMMOutline outline;
-  double     size;
-  int        direction;
+  const int    direction = LongerDirection(part);
+  const double size = part->outline.longest[direction], whole = in->bases[0].size;
 
-  FMMOutlineCreate(&part->patch, &outline);
-  direction = outline.longest[1] > outline.longest[0];
-  size      = outline.longest[direction];
-  if (part == in->parts) in->size = size;
-  n = Settle(in, part, &outline, in->hypersingular ? FMMOutlineAspect(in->points, PetscMax(in->tolerance * size / in->size, DBL_EPSILON)) : in->aspect, n,
-             targets);
-  if (n && (size < in->smallest + SMALLEST * in->size || part == in->parts + MAX_DEPTH)) {
+  if (size < part->base->size / ZOOM && part->base < &in->bases[MAX_BASES - 1]) Rebase(in, part);
+  n = Settle(in, part, in->hypersingular ? FMMOutlineAspect(in->points, PetscMax(in->tolerance * size / whole, DBL_EPSILON)) : in->aspect, n, targets);
+  if (n && !(size > in->smallest + SMALLEST * whole)) {
     in->touching = targets[0].slot;
     return;
   }
-  for (int side = -1; side <= 1 && n; side += 2) {
-    Halve(part, direction, side, part + 1);
-    Descend(in, part + 1, n, targets);
+  for (int upper = 0; upper < 2 && n; upper++) {
+    Part half;
+
+    half.base   = part->base;
+    half.window = part->window;
+    half.window.half[direction] /= 2;
+    half.window.center[direction] += (upper ? 1 : -1) * half.window.half[direction];
+    FMMOutlineHalve(&part->base->patch, &part->outline, &half.window, direction, upper, &half.outline);
+    Descend(in, &half, n, targets);
   }
 }
 
 PetscInt FMMIntegrate(FMMIntegrator in, const FMMPatch *patch, PetscInt collapsed, PetscInt n, FMMTarget targets[], double integrals[])
 {
-  Part  *root = in->parts;
+  Base  *root = in->bases;
+  Part   part;
   double center[3];
 
   root->window = (FMMWindow){{0, 0}, {1, 1}};
@@ -164,6 +229,7 @@ PetscInt FMMIntegrate(FMMIntegrator in, const FMMPatch *patch, PetscInt collapse
   in->rule.integrals = integrals;
   in->smallest       = SMALLEST * Norm3(center);
   in->touching       = -1;
-  Descend(in, root, n, targets);
+  BeginBase(in, root, &part);
+  Descend(in, &part, n, targets);
   return in->touching;
 }

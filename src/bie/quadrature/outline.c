@@ -1,35 +1,13 @@
 #include "bie/quadrature/quadrature.h"
 
 /* Point k of line l along a direction. */
-static inline const double *Point(const FMMOutline *outline, int direction, int l, int k)
+static inline double *Point(const FMMOutline *outline, int direction, int l, int k)
 {
-  return direction ? outline->points[l][k] : outline->points[k][l];
+  return (double *)(direction ? outline->points[l][k] : outline->points[k][l]);
 }
 
-FMM_VECTORIZED static void FindPoints(const FMMPatch *patch, FMMOutline *outline)
+static void Measure(FMMOutline *outline)
 {
-  FMMQuad points[3][3] = {{{0}}};
-
-  for (int i = 0; i < patch->terms[0]; i++) {
-    FMMQuad row[3] = {{0}, FMM_QUAD_AT(patch->c[i][0]), {0}};
-
-    for (int j = patch->terms[1] - 1; j >= 0; j--) {
-      row[0] = FMM_QUAD_AT(patch->c[i][j]) - row[0];
-      row[2] = FMM_QUAD_AT(patch->c[i][j]) + row[2];
-    }
-    FMM_UNROLL
-    for (int v = 0; v < 3; v++) {
-      points[0][v] += i % 2 ? -row[v] : row[v];
-      points[2][v] += row[v];
-      if (!i) points[1][v] = row[v];
-    }
-  }
-  memcpy(outline->points, points, sizeof(points));
-}
-
-void FMMOutlineCreate(const FMMPatch *patch, FMMOutline *outline)
-{
-  FindPoints(patch, outline);
   outline->bend = 0;
   for (int direction = 0; direction < 2; direction++) {
     double sag = 0;
@@ -46,6 +24,27 @@ void FMMOutlineCreate(const FMMPatch *patch, FMMOutline *outline)
     }
     outline->bend = PetscMax(outline->bend, sqrt(sag) / outline->longest[direction]);
   }
+}
+
+void FMMOutlineCreate(const FMMPatch *patch, FMMOutline *outline)
+{
+  for (int i = 0; i < 3; i++) {
+    for (int j = 0; j < 3; j++) FMMPatchEvaluate(patch, i - 1, j - 1, outline->points[i][j], NULL);
+  }
+  Measure(outline);
+}
+
+void FMMOutlineHalve(const FMMPatch *patch, const FMMOutline *whole, const FMMWindow *half, int direction, int upper, FMMOutline *outline)
+{
+  for (int l = 0; l < 3; l++) {
+    double t[2] = {half->center[0], half->center[1]};
+
+    t[1 - direction] += (l - 1) * half->half[1 - direction];
+    Copy3(Point(whole, direction, l, upper), Point(outline, direction, l, 0));
+    Copy3(Point(whole, direction, l, upper + 1), Point(outline, direction, l, 2));
+    FMMPatchEvaluate(patch, t[0], t[1], Point(outline, direction, l, 1), NULL);
+  }
+  Measure(outline);
 }
 
 double FMMOutlineAspect(int n, double tolerance)

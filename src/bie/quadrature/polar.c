@@ -107,21 +107,15 @@ static void AddTriangle(Polar *p, int fixed, double side, double t)
   Sweep(p);
 }
 
-PetscBool FMMPolarIntegrate(FMMRule *rule, const FMMGauss *gauss, double tolerance, const FMMPatch *patch, const FMMWindow *window, const double t[2],
+PetscBool FMMPolarIntegrate(FMMRule *rule, const FMMGauss *gauss, double tolerance, FMMPatch *patch, const FMMWindow *window, const double t[2],
                             const FMMTarget *target)
 {
-  const int order = rule->basis->order;
-  FMMPatch  local;
-  Polar     p = {.rule = rule, .gauss = gauss, .patch = &local, .window = *window, .target = *target, .digits = -log(tolerance)};
-  double    distortion, origin[3];
+  const int    order      = rule->basis->order;
+  const double distortion = Distortion(patch, t);
+  Polar        p          = {.rule = rule, .gauss = gauss, .patch = patch, .window = *window, .target = *target, .digits = -log(tolerance)};
 
-  FMMPatchRestrict(patch, t, (double[]){1, 1}, &local);
-  FMMPatchRemoveCenter(&local, origin);
-  FMMPatchTruncate(&local, tolerance / 100); /* its powers are now taken up to 2 */
-  distortion = Distortion(&local, t);
   if (!(distortion <= MAX_DISTORTION)) return PETSC_FALSE;
   memset(p.target.x, 0, sizeof(p.target.x));
-  memcpy(p.window.center, target->t, sizeof(target->t));
   p.line  = (FMMLine){.t = p.s, .w = p.w};
   p.pole  = asin(1 - distortion);
   p.radii = PetscMax(CountPoints(2 / PetscMax(distortion, 1e-3) - 1, 0, p.digits, order / 2), order);

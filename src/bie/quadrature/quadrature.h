@@ -4,19 +4,26 @@
 #include "bie/panel/panel.h"
 #include "mat/layer.h"
 
+/* A rectangle in the parameters of a patch: center + half (u, v), for u and v from -1 to 1. */
+typedef struct {
+  double center[2], half[2];
+} FMMWindow;
+
 /*
   outline.c. Along a line of a patch, n Gauss points err by about rho^(-2n), where rho + 1/rho is twice the aspect
   (sum of distances to the line's ends, over its length) of the ellipse through the target. An outline holds three
   lines in each direction.
 */
 typedef struct {
-  double points[3][3][4]; /* at u, v = -1, 0, 1 */
+  double points[3][3][3]; /* at u, v = -1, 0, 1 */
   double length[2][3];    /* of the lines along u, and along v */
   double longest[2];
   double bend; /* the largest sag of a line, over the longest length in its direction */
 } FMMOutline;
 
 PETSC_INTERN void FMMOutlineCreate(const FMMPatch *, FMMOutline *);
+/* The outline of the lower or upper half, along a direction, of a window of the patch, from that of the window. */
+PETSC_INTERN void FMMOutlineHalve(const FMMPatch *, const FMMOutline *, const FMMWindow *half, int direction, int upper, FMMOutline *);
 /* The aspect of the ellipses outside which n points reach a tolerance. */
 PETSC_INTERN double    FMMOutlineAspect(int n, double tolerance);
 PETSC_INTERN PetscBool FMMOutlineIsClear(const FMMOutline *, double aspect, const double x[3]);
@@ -46,11 +53,6 @@ typedef struct {
   PetscInt on, slot;
 } FMMTarget;
 
-/* How a patch's parameters give the panel's: center + half (u, v). */
-typedef struct {
-  double center[2], half[2];
-} FMMWindow;
-
 /* The arrays come first, so that they start on cache lines if the rule does. */
 typedef struct {
   double             y[3][FMM_RULE_SIZE], normals[3][FMM_RULE_SIZE], weights[FMM_RULE_SIZE], t[2][FMM_RULE_SIZE];
@@ -77,6 +79,7 @@ static inline PetscBool FMMRuleHasRoom(const FMMRule *rule, int n)
   return (PetscBool)(rule->n + n + 8 <= FMM_RULE_SIZE);
 }
 
+/* The window leads from the patch's parameters to the panel's. */
 PETSC_INTERN void FMMRuleAddLine(FMMRule *, const FMMPatch *, const FMMWindow *, const FMMLine *);
 /* Adds the batch's share to the integrals of targets whose x is relative to the patch, and empties it. */
 PETSC_INTERN void FMMRuleApply(FMMRule *, PetscInt n, const FMMTarget[]);
@@ -87,9 +90,11 @@ typedef struct {
   double x[FMM_MAX_GAUSS + 1][FMM_MAX_GAUSS], w[FMM_MAX_GAUSS + 1][FMM_MAX_GAUSS];
 } FMMGauss;
 
-/* polar.c: integrates over a patch for a target on it, at t. Returns false, with nothing done, if the patch is too distorted. */
-PETSC_INTERN PetscBool FMMPolarIntegrate(FMMRule *, const FMMGauss *, double tolerance, const FMMPatch *, const FMMWindow *, const double t[2],
-                                         const FMMTarget *);
+/*
+  polar.c: integrates for a target on the patch, which is expanded about the target and spans u and v from -1 - t to 1 - t; the
+  window leads to the panel's parameters. Returns false, with nothing done, if the patch is too distorted.
+*/
+PETSC_INTERN PetscBool FMMPolarIntegrate(FMMRule *, const FMMGauss *, double tolerance, FMMPatch *, const FMMWindow *, const double t[2], const FMMTarget *);
 
 /* integrate.c */
 typedef struct _n_FMMIntegrator *FMMIntegrator;
