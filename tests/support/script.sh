@@ -24,6 +24,7 @@ launch() {
 }
 
 fmm_sum() { launch "$1" "$BUILD/bin/fmm-sum" "${@:2}"; }
+fmm_solve() { launch "$1" "$BUILD/bin/fmm-solve" "${@:2}"; }
 
 # holds NAME CONDITION: whether the latest run succeeded and the value x on its one line "NAME: x" meets the awk condition.
 holds() {
@@ -35,8 +36,11 @@ near() { holds "$1" "(x / ($2) - 1) ^ 2 <= ($3) ^ 2"; }
 
 value() { awk -v name="$1:" '$1 == name { print $2 }' "$scratch/out"; }
 
-# refused PATTERN: whether the latest run ended with status 1 and one plain message that matches.
-refused() {
-  [ "$status" = 1 ] && [ ! -s "$scratch/out" ] && [ "$(grep -c '^fmm-sum: ' "$scratch/err")" = 1 ] &&
-    ! grep -q 'PETSC ERROR' "$scratch/err" && grep -qiE -- "^fmm-sum: .*$1" "$scratch/err"
+# rejected PATTERN: whether the latest run ended with status 1 and one plain message that matches.
+rejected() {
+  [ "$status" = 1 ] && [ "$(grep -c '^fmm-[a-z]*: ' "$scratch/err")" = 1 ] &&
+    ! grep -q 'PETSC ERROR' "$scratch/err" && grep -qiE -- "^fmm-[a-z]*: .*$1" "$scratch/err"
 }
+
+# refused PATTERN: the same, before any output.
+refused() { rejected "$1" && [ ! -s "$scratch/out" ]; }
