@@ -1,4 +1,4 @@
-# petscfmm. Targets: all (default), setup, demo, test, bench, lint, format, install, clean.
+# petscfmm. Targets: all (default), setup, demo, test, bench, bench-ranks, lint, format, install, clean.
 BUILD   ?= build
 PREFIX  ?= /usr/local
 CFLAGS  ?= -O2
@@ -51,7 +51,7 @@ ifneq ($(filter x86_64%,$(shell $(CC) -dumpmachine 2>/dev/null)),)
   isa_flags = $(if $(findstring avx512,$(1)),-mavx512f -mavx512dq -mfma)$(if $(findstring avx2,$(1)),-mavx2 -mfma)
 endif
 
-.PHONY: all demo test bench lint format install clean
+.PHONY: all demo test bench bench-ranks lint format install clean
 .SECONDARY:
 .SECONDEXPANSION:
 all: $(LIB) $(PROGRAMS) $(SINGLES)
@@ -89,6 +89,9 @@ test: all $(TESTS)
 
 bench: all
 	@BUILD=$(BUILD) share/bench $(ONLY)
+
+bench-ranks: all
+	@BUILD=$(BUILD) share/bench-ranks $(ONLY)
 
 lint: $(patsubst %.c,$(BUILD)/tidy/%.ok,$(filter %.c,$(C_FILES)))
 	clang-format --dry-run --Werror $(C_FILES)

@@ -102,13 +102,19 @@ static PetscErrorCode CheckLeaves(const FMMTree *tree, int set, PetscInt few, Pe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Uneven enough to move the points again. */
+static PetscErrorCode WeighByDepth(PETSC_UNUSED FMMCloud cloud, const FMMTree *tree, PETSC_UNUSED const void *ctx, double work[], double *point)
+{
+  PetscFunctionBeginUser;
+  *point = 1;
+  for (PetscInt b = 0; b < tree->nlocal; b++) work[b] += tree->boxes.at[b].octant.level;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Trial(int trial, PetscMPIInt rank, PetscMPIInt size)
 {
   const int            same  = Draw() < 0.5;
-  const FMMDomainInput input = {.leaf_size = 1 + (PetscInt)(30 * Draw()),
-                                .hilbert   = (PetscBool)(trial % 2),
-                                .threads   = 1,
-                                .costs     = {.pair = 1, .ghost_pair = 2, .translation = 50, .point = 1}};
+  const FMMDomainInput input = {.leaf_size = 1 + (PetscInt)(30 * Draw()), .hilbert = (PetscBool)(trial % 2), .threads = 1, .weigh = WeighByDepth};
   const PetscInt       few   = (PetscInt)(20 * Draw());
   PetscInt             total[2], n[2];
   double              *all[2];

@@ -47,16 +47,12 @@ static double CountPoints(const FMMPairSide *side)
 
 void FMMRunPairSum(FMMPlan plan, FMMArithmetic arithmetic, FMMPairSum *sum, FMMThread *thread)
 {
-  const FMMMicro  *micro = FMMBackendMicro(plan->backend, arithmetic.single);
-  const FMMFormula f     = sum->formula;
-  const int        ways = sum->mutual ? 2 : 1, sd = FMMSourceEntries(f);
+  const FMMMicro *micro = FMMBackendMicro(plan->backend, arithmetic.single);
 
   sum->columns = plan->columns;
   sum->terms   = FMMMicroTerms(micro, arithmetic.error);
   micro->sum(sum, thread->pairs[arithmetic.single]);
-  thread->flops += CountPoints(&sum->to) * CountPoints(&sum->from) *
-                   (FMMDistanceFlops(sum->terms) +
-                    (plan->columns == 1 ? ways * FMMFormulaFlops(f) : sd * (FMMFormulaFlops(f) + ways * 2 * FMMTargetEntries(f) * plan->columns)));
+  thread->flops += CountPoints(&sum->to) * CountPoints(&sum->from) * FMMPairFlops(sum->formula, sum->terms, sum->mutual, plan->columns);
 }
 
 void FMMRunClassProduct(FMMPlan plan, PetscInt nrows, int n, int k, int in_pitch, const double M[], FMMThread *thread)

@@ -1,6 +1,7 @@
 /* The CPU backends: one set of passes, over the micro-kernels of an instruction set. */
 #pragma once
 #include "cpu/micro.h"
+#include "plan/cost.h"
 
 /* Not collective. Refuses a backend that this machine or build lacks. */
 PETSC_INTERN PetscErrorCode FMMBackendGet(MatFMMBackend, const FMMBackend **);
@@ -9,10 +10,4 @@ PETSC_INTERN PetscErrorCode FMMTransformsFinalize(void);
 static inline const FMMMicro *FMMBackendMicro(const FMMBackend *backend, PetscBool single)
 {
   return ((const FMMMicro *const *)backend->data)[single ? 1 : 0];
-}
-
-/* Flops of r, R^2 and 1 / R for one pair. */
-static inline int FMMDistanceFlops(int terms)
-{
-  return 9 + (terms ? 4 + 2 * terms : 0);
 }

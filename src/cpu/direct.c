@@ -75,6 +75,6 @@ PetscErrorCode FMMDirectSum(const FMMDirect *direct, double unit, const FMMCalle
         ldexp(direct->kernel.scale * (targets->weights ? targets->weights[i] : 1) * sets[FMM_TARGETS].values[e * n + i], -FMMFormulaDegree(f) * ilogb(unit));
   for (int s = 0; s < 2; s++) PetscCall(FMMBufferDestroy(&sets[s].x));
   PetscCall(FMMBufferDestroy(&scratch));
-  PetscCall(PetscLogFlops((double)n * (double)sources->n * (FMMDistanceFlops(direct->terms) + FMMFormulaFlops(f))));
+  PetscCall(PetscLogFlops((double)n * (double)sources->n * FMMPairFlops(f, direct->terms, PETSC_FALSE, 1)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

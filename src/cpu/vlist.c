@@ -30,13 +30,6 @@ static FMMSpectra Spectra(FMMPlan plan, int set)
   return (FMMSpectra){work->spectra, work->rows[set]};
 }
 
-static double TransformFlops(const FMMTransform *t)
-{
-  const double p = t->order, h = t->half;
-
-  return 2 * p * (16 * h * h * h + (2 * h + 2 * p - 1) * p * (4 * h + 2));
-}
-
 static void Position(const FMMTileBox *box, double sign, double delta[3])
 {
   for (int d = 0; d < 3; d++) delta[d] = sign * box->position[d];
@@ -68,7 +61,7 @@ static void TransformSources(FMMPlan plan, const void *ctx, int section, FMMThre
     for (PetscInt i = 0; i < count; i++)
       pass->transform->micro->forward(pass->transform, thread->out + i * 8 * nodes->pitch, nodes->pitch, Spectra(plan, FMM_SOURCES), first + i,
                                       thread->transform[pass->tile->grid->single]);
-    thread->flops += (double)count * TransformFlops(pass->transform);
+    thread->flops += (double)count * FMMTransformFlops(pass->transform->order);
   }
 }
 
@@ -117,7 +110,7 @@ static void TransformTargets(FMMPlan plan, const void *ctx, int section, FMMThre
 
       if (weight != 0) FMMAddScaled(length, weight, thread->out + i * length, local + (FMM_MOMENT_FIELD - field) * length);
     }
-    thread->flops += (double)count * (TransformFlops(pass->transform) + 2.0 * (double)length * nodes->n);
+    thread->flops += (double)count * (FMMTransformFlops(pass->transform->order) + 2.0 * (double)length * nodes->n);
   }
 }
 

@@ -3,6 +3,10 @@
 #include "dist/dist.h"
 #include "sys/log.h"
 
+/* Work at the border between ranks is dearer, and moves with the border; so one round of balancing is not always enough. */
+#define ROUNDS        3
+#define WELL_BALANCED 1.02
+
 typedef struct {
   FMMDomain             domain;
   MPI_Comm              comm;
@@ -62,51 +66,31 @@ static PetscErrorCode BuildTree(Builder *b)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The work of the lists of each local box. */
-static PetscErrorCode WeighBoxes(const FMMTree *tree, const FMMCosts *costs, double work[])
+/* Moves the points unless the work is balanced already. */
+static PetscErrorCode Rebalance(Builder *b, PetscBool *balanced)
 {
-  const FMMBox *boxes = tree->boxes.at;
-  FMMLists      lists;
-
-  PetscFunctionBegin;
-  PetscCall(FMMListsBuild(tree, FMM_SOURCES, costs->few, &lists));
-  for (const FMMBoxPair *p = lists.u.at; p < lists.u.at + lists.u.n; p++)
-    work[p->target] +=
-      (p->source < tree->nlocal ? costs->pair : costs->ghost_pair) * (double)boxes[p->target].n[FMM_TARGETS] * (double)boxes[p->source].total[FMM_SOURCES];
-  for (const FMMBoxPair *p = lists.w.at; p < lists.w.at + lists.w.n; p++)
-    work[p->target] += 2 * costs->pair * (double)costs->few * (double)boxes[p->target].n[FMM_TARGETS];
-  for (const FMMBoxPair *p = lists.x.at; p < lists.x.at + lists.x.n; p++)
-    work[p->target] += 2 * costs->pair * (double)costs->few * (double)boxes[p->source].total[FMM_SOURCES];
-  for (const FMMFamilyList *f = lists.v.at; f < lists.v.at + lists.v.n; f++) {
-    int sources = 0;
-
-    for (int k = 0; k < FMM_NEIGHBORS; k++) sources += __builtin_popcount(f->sources[k]);
-    for (int c = 0; c < 8; c++)
-      if (f->targets >> c & 1) work[boxes[f->box].child[c]] += costs->box + costs->translation * sources;
-  }
-  PetscCall(FMMListsClear(&lists));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Rebalance(Builder *b)
-{
-  const FMMCosts *costs = &b->input->costs;
-  const FMMTree  *tree  = &b->domain->tree;
-  double         *box_work, *work[2];
+  const FMMTree *tree = &b->domain->tree;
+  double        *box_work, *work[2], point = 0, most, all;
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc3(tree->nlocal, &box_work, b->sets[0]->n + 1, &work[0], b->sets[1]->n + 1, &work[1]));
-  FMMCallLogged(FMM_EVENT_LISTS, WeighBoxes(tree, costs, box_work));
-  /* Each box's work is shared among its targets. */
+  FMMCallLogged(FMM_EVENT_LISTS, b->input->weigh(b->domain->cloud, tree, b->input->ctx, box_work, &point));
+  /* Each box's work is shared among its points. */
   for (PetscInt i = 0; i < tree->nlocal; i++) {
     const FMMBox *box = &tree->boxes.at[i];
 
-    box_work[i] = box_work[i] / (double)PetscMax(box->total[FMM_TARGETS], 1) + (i ? box_work[box->parent] : 0);
-    for (PetscInt j = 0; box->leaf && j < box->n[FMM_TARGETS]; j++) work[FMM_TARGETS][box->start[FMM_TARGETS] + j + 1] = box_work[i];
+    box_work[i] = box_work[i] / (double)PetscMax(box->n[0] + box->n[1], 1) + (i ? box_work[box->parent] : point);
+    for (int s = 0; s < 2 && box->leaf; s++)
+      for (PetscInt j = 0; j < box->n[s]; j++) work[s][box->start[s] + j + 1] = box_work[i];
   }
   for (int s = 0; s < 2; s++)
-    for (PetscInt j = 0; j < b->sets[s]->n; j++) work[s][j + 1] += work[s][j] + costs->point;
-  FMMCallLogged(FMM_EVENT_PARTITION, Migrate(b, (const double *const *)work));
+    for (PetscInt j = 0; j < b->sets[s]->n; j++) work[s][j + 1] += work[s][j];
+  most = work[0][b->sets[0]->n] + work[1][b->sets[1]->n];
+  PetscCallMPI(MPI_Allreduce(&most, &all, 1, MPI_DOUBLE, MPI_SUM, b->comm));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &most, 1, MPI_DOUBLE, MPI_MAX, b->comm));
+  *balanced =
+    (PetscBool)(most * b->size <= WELL_BALANCED * all || tree->boxes.at[0].total[0] + tree->boxes.at[0].total[1] < (PetscInt64)b->size * b->domain->leaf_size);
+  if (!*balanced) FMMCallLogged(FMM_EVENT_PARTITION, Migrate(b, (const double *const *)work));
   PetscCall(PetscFree3(box_work, work[0], work[1]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -154,9 +138,11 @@ static PetscErrorCode Build(FMMDomain domain, const FMMDomainInput *input)
   if (b.placed) PetscCall(PetscArraycpy(domain->splitters, domain->cloud->splitters, b.size + 1));
   else FMMCallLogged(FMM_EVENT_PARTITION, Migrate(&b, by_count));
   FMMCallLogged(FMM_EVENT_TREE, BuildTree(&b));
-  if (b.size > 1 && !b.placed) {
-    PetscCall(Rebalance(&b));
-    FMMCallLogged(FMM_EVENT_TREE, BuildTree(&b));
+  PetscBool balanced = (PetscBool)(b.size == 1 || b.placed);
+
+  for (int round = 0; round < ROUNDS && !balanced; round++) {
+    PetscCall(Rebalance(&b, &balanced));
+    if (!balanced) FMMCallLogged(FMM_EVENT_TREE, BuildTree(&b));
   }
   for (int s = 0; s < 2; s++) FMMCallLogged(FMM_EVENT_PARTITION, KeepPoints(&b, s));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -6,21 +6,15 @@
 /* A full leaf over a typical one. Splitting breaks even at sqrt(8) in a volume and at 2 on a surface. */
 #define FMM_FULL_OVER_TYPICAL 2.5
 
-/* What the parts of an apply cost, in any one unit. */
-typedef struct {
-  double   pair;        /* a source and a target */
-  double   ghost_pair;  /* the same on two ranks, which share nothing */
-  double   translation; /* two boxes of a V list */
-  double   box;         /* a box's other translations and transforms */
-  double   point;       /* a point and an expansion */
-  PetscInt few;         /* points below which a leaf is cheaper to sum than its expansion */
-} FMMCosts;
+typedef struct _n_FMMCloud *FMMCloud;
 
 typedef struct {
   PetscInt  leaf_size;
   PetscBool hilbert;
   int       threads;
-  FMMCosts  costs;
+  /* Collective. Adds the work of each local box's lists, and gives that of a point apart from them. */
+  PetscErrorCode (*weigh)(FMMCloud, const FMMTree *, const void *ctx, double work[], double *point);
+  const void *ctx;
 } FMMDomainInput;
 
 /* What one apply asks of this rank. */
@@ -32,7 +26,7 @@ typedef struct {
 typedef struct _n_FMMDomain *FMMDomain;
 
 /* Points in the caller's order and on the caller's ranks. They never change, so whatever is built on them can share them. */
-typedef struct _n_FMMCloud {
+struct _n_FMMCloud {
   PetscInt    references;
   MPI_Comm    comm;
   PetscBool   same; /* the targets are the sources, and share their arrays */
@@ -45,7 +39,7 @@ typedef struct _n_FMMCloud {
   /* If not NULL, the points are already in the order and on the ranks that these give. */
   FMMKey *splitters;
   FMMRoot root;
-} * FMMCloud;
+};
 
 struct _n_FMMDomain {
   PetscInt  references;
@@ -74,7 +68,7 @@ PETSC_INTERN PetscErrorCode FMMCloudPlace(FMMCloud, FMMDomain);
 /* Collective. Refuses NaN and infinity in an array of `width` entries for each of n points; the array may be NULL. */
 PETSC_INTERN PetscErrorCode FMMCheckFinite(MPI_Comm, PetscInt n, int width, const double[], const char what[], int set);
 
-/* Collective. A new reference to the cloud's domain with this leaf size and curve, which is built, and balanced by the costs, if none is in use. */
+/* Collective. A new reference to the cloud's domain with this leaf size and curve, which is built, and balanced, if none is in use. */
 PETSC_INTERN PetscErrorCode FMMDomainGet(FMMCloud, const FMMDomainInput *, FMMDomain *);
 PETSC_INTERN PetscErrorCode FMMDomainDestroy(FMMDomain *);
 PETSC_INTERN PetscErrorCode FMMDomainView(FMMDomain, const FMMLoad *, PetscViewer);

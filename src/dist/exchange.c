@@ -24,21 +24,24 @@ static PetscErrorCode LinkExpansions(FMMDomain domain, const FMMRoutes *routes, 
   const FMMTree *tree  = &domain->tree;
   FMMWants       parts = {0}, uses = {0};
   PetscMPIInt    rank;
+  PetscInt       nslots = 0;
   int           *listed;
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_rank(domain->cloud->comm, &rank));
   PetscCall(PetscCalloc1(tree->boxes.n, &listed));
   MarkListed(tree, lists, listed);
-  for (PetscInt b = 1; b < tree->boxes.n; b++) {
+  PetscCall(PetscMalloc1(tree->boxes.n, &exchange->slot));
+  for (PetscInt b = 0; b < tree->boxes.n; b++) {
     const FMMBox *box = &tree->boxes.at[b];
 
+    exchange->slot[b] = b < tree->nlocal || listed[b] ? nslots++ : FMM_NO_BOX;
     if (box->owner.rank == rank) continue;
     if (HasPartOfExpansion(box, set)) FMMArrayPush(&parts, (FMMWant){b, box->owner});
-    if (listed[b]) FMMArrayPush(&uses, (FMMWant){b, box->owner});
+    if (listed[b]) FMMArrayPush(&uses, (FMMWant){exchange->slot[b], box->owner});
   }
   PetscCall(PetscFree(listed));
-  PetscCall(FMMRelayCreate(domain->cloud->comm, routes, tree->boxes.n, &parts, &exchange->partials));
+  PetscCall(FMMRelayCreate(domain->cloud->comm, routes, nslots, &parts, &exchange->partials));
   PetscCall(FMMRelayCreate(domain->cloud->comm, routes, exchange->partials.size, &uses, &exchange->multipoles));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -109,8 +112,12 @@ PetscErrorCode FMMExchangeCreate(FMMDomain domain, DMFMMExchangeType type, int s
 PetscErrorCode FMMExchangeFindUsed(const FMMExchange *exchange, const FMMTree *tree, int set, const FMMLists *lists, int **used)
 {
   PetscFunctionBegin;
-  PetscCall(PetscCalloc1(exchange->multipoles.size, used));
+  PetscCall(PetscCalloc1(PetscMax(exchange->multipoles.size, tree->boxes.n), used));
   MarkListed(tree, lists, *used);
+  /* Another rank's box has a slot only if it is listed. */
+  for (PetscInt b = tree->nlocal; b < tree->boxes.n; b++) (*used)[b] = 0;
+  for (PetscInt b = tree->nlocal; b < tree->boxes.n; b++)
+    if (exchange->slot[b] != FMM_NO_BOX) (*used)[exchange->slot[b]] = 1;
   PetscCall(FMMTransferFinish(&(FMMTransfer){.relay = &exchange->multipoles, .type = MPI_INT, .array = *used, .op = MPI_MAX}));
   for (PetscInt b = 0; b < tree->nlocal; b++) (*used)[b] = ((*used)[b] && tree->boxes.at[b].n[set]) || HasPartOfExpansion(&tree->boxes.at[b], set);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -123,5 +130,6 @@ PetscErrorCode FMMExchangeClear(FMMExchange *exchange)
   PetscCall(FMMRelayClear(&exchange->partials));
   PetscCall(FMMRelayClear(&exchange->multipoles));
   PetscCall(PetscFree(exchange->ghost_start));
+  PetscCall(PetscFree(exchange->slot));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -6,10 +6,11 @@
 typedef struct {
   DMFMMExchangeType type;
   FMMRelay          ghosts;          /* over this rank's sources, followed by its copies of other ranks' */
-  FMMRelay          partials;        /* over boxes: run backwards, it sums the expansions of those that span ranks at their owners */
-  FMMRelay          multipoles;      /* over boxes, from their owners to every other rank that uses them */
+  FMMRelay          partials;        /* over slots: run backwards, it sums the expansions of those that span ranks at their owners */
+  FMMRelay          multipoles;      /* over slots, from their owners to every other rank that uses them */
   PetscInt          nghosts;         /* sources copied for this rank's own lists */
   PetscInt         *ghost_start;     /* by box: where a copied leaf starts among those */
+  PetscInt         *slot;            /* by box: its place among the expansions, if it is local or listed; a local box's is its index */
   double            messages, bytes; /* sent by this rank in an apply */
 } FMMExchange;
 

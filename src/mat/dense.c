@@ -52,7 +52,8 @@ static PetscErrorCode FillPointSum(FMMOperator op, PetscScalar entries[], size_t
   }
   PetscCall(PetscFPTrapPop());
   PetscCall(
-    PetscLogFlops((double)nsources * (double)targets.n * (double)(FMMDistanceFlops(direct.terms) + sd * 2 * td + td * FMMFormulaFlops(direct.kernel.formula))));
+    PetscLogFlops((double)nsources * (double)targets.n *
+                  (FMMPairFlops(direct.kernel.formula, direct.terms, PETSC_FALSE, 1) + (double)((td - 1) * FMMFormulaFlops(direct.kernel.formula) + td * sd))));
   PetscCall(PetscFree3(x, normals, K));
   PetscCall(PetscFree(sources));
   PetscFunctionReturn(PETSC_SUCCESS);

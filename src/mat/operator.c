@@ -58,22 +58,6 @@ PetscErrorCode FMMOperatorDestroy(FMMOperator *handle)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode GetDomain(FMMOperator op, PetscBool direct, const FMMCosts *costs, FMMDomain *domain)
-{
-  const FMMCloud   cloud     = op->geometry.cloud;
-  const PetscInt64 totals[2] = {FMMCloudTotal(cloud, 0), FMMCloudTotal(cloud, 1)}, more = PetscMax(totals[0], totals[1]);
-  FMMDomainInput   input = {.leaf_size = direct ? (PetscInt)more : op->tree.leaf_size, .threads = (int)op->settings.threads, .costs = *costs};
-  PetscMPIInt      size;
-
-  PetscFunctionBegin;
-  PetscCallMPI(MPI_Comm_size(cloud->comm, &size));
-  if (input.leaf_size == PETSC_DECIDE) input.leaf_size = FMMLeafSizeChoose(costs, more, PetscMin(totals[0], totals[1]));
-  /* Hilbert's curve gives more compact parts; Morton's keys are quicker to make, which is all that counts on one rank. */
-  input.hilbert = (PetscBool)(op->tree.partition == DM_FMM_PARTITION_HILBERT || (op->tree.partition == DM_FMM_PARTITION_AUTO && size > 1));
-  PetscCall(FMMDomainGet(cloud, &input, domain));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* A far goal of 0 asks for a direct sum. */
 static PetscErrorCode CreatePlan(FMMOperator op, PetscBool transposed, PetscBool block, FMMGoal goal, FMMPlan *plan)
 {
@@ -86,18 +70,17 @@ static PetscErrorCode CreatePlan(FMMOperator op, PetscBool transposed, PetscBool
                                .columns    = block ? FMM_BLOCK_COLUMNS : 1,
                                .threads    = (int)op->settings.threads,
                                .exchange   = op->tree.exchange,
+                               .leaf_size  = op->tree.leaf_size,
+                               .partition  = op->tree.partition,
                                .overlap    = op->tree.overlap};
-  const FMMCosts  costs     = FMMCostsEstimate(kernel.formula, &input.accuracy, op->geometry.cloud->same, input.columns);
-  FMMDomain       domain;
 
   PetscFunctionBegin;
   for (int s = 0; s < 2; s++) {
     input.normals[s] = FMMGeometryPoints(&op->geometry, s).normals;
     input.weights[s] = FMMGeometryPoints(&op->geometry, s).weights;
   }
-  PetscCall(GetDomain(op, (PetscBool)(goal.far == 0), &costs, &domain));
-  PetscCall(FMMPlanCreate(domain, &input, &costs, op->backend, plan));
-  PetscCall(FMMDomainDestroy(&domain));
+  if (goal.far == 0) input.leaf_size = (PetscInt)PetscMax(FMMCloudTotal(op->geometry.cloud, 0), FMMCloudTotal(op->geometry.cloud, 1));
+  PetscCall(FMMPlanCreate(op->geometry.cloud, &input, op->backend, plan));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

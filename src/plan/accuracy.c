@@ -7,15 +7,8 @@
 
 /* The part of the goal that the far field aims for, which leaves room below the margin that assembly demands. */
 #define AIM 0.36
-/* The finest level of a volume has about a tenth of the squared field, so a rung this much worse is worth offering. */
-#define CHEAPER_REACH 3
-
-/* A direct sum runs on one rank, so it takes no more points than this. It is preferred up to this part of the estimate for a tree. */
-#define MOST_DIRECT 50000
-#define SHALLOW     1.4
-
 /* From the cheapest to the most accurate. Single precision gains nothing past order 7, and costs half. */
-static void ChooseRungs(PetscBool allow_single, FMMAccuracy *a)
+static void OfferRungs(PetscBool allow_single, FMMAccuracy *a)
 {
   FMMRung rung = {FMM_MIN_ORDER, allow_single}, before[2] = {rung, rung};
 
@@ -25,7 +18,7 @@ static void ChooseRungs(PetscBool allow_single, FMMAccuracy *a)
     rung      = rung.single && rung.order == 7 ? (FMMRung){7, PETSC_FALSE} : (FMMRung){rung.order + 1, rung.single};
   }
   a->full = rung;
-  for (int i = 0; i < 2; i++) a->cheaper[i] = FMMRungError(before[i]) <= 3 * CHEAPER_REACH * a->translation ? before[i] : rung;
+  for (int i = 0; i < 2; i++) a->cheaper[i] = FMMRungError(before[i]) <= 3 * FMM_CHEAPER_REACH * a->translation ? before[i] : rung;
 }
 
 FMMAccuracy FMMAccuracyChoose(FMMFormula f, FMMGoal goal, PetscInt order, PetscBool allow_single)
@@ -46,50 +39,56 @@ FMMAccuracy FMMAccuracyChoose(FMMFormula f, FMMGoal goal, PetscInt order, PetscB
   a.close       = 2 * SINGLE_COORDINATE * (1 + derivatives) / goal.near;
   a.ncheck      = FMMCheckPointsForError(0.6 * far);
   a.translation = 0.8 * far;
-  if (order == PETSC_DECIDE) ChooseRungs(allow_single, &a);
+  if (order == PETSC_DECIDE) OfferRungs(allow_single, &a);
   else a.full = a.cheaper[0] = a.cheaper[1] = (FMMRung){(int)order, a.far.single};
   return a;
 }
 
-/* Cycles of a core that retires two 512-bit operations in each. */
-static double PairCycles(FMMFormula f, FMMArithmetic arithmetic, PetscBool mutual, int columns)
-{
-  const double distance = 9 + (arithmetic.error > 3e-5 ? 0 : arithmetic.error > 1e-9 ? 4 : 5), formula = 0.55 * FMMFormulaFlops(f);
-  const double lanes = arithmetic.single ? 16 : 8, share = mutual ? 0.5 : 1;
-
-  if (columns == 1) return (share * distance + formula) / (2 * lanes);
-  return (share * (distance + FMMSourceEntries(f) * formula) + 1.3 * columns * FMMTargetEntries(f) * FMMSourceEntries(f)) / (2 * lanes);
-}
-
-FMMCosts FMMCostsEstimate(FMMFormula f, const FMMAccuracy *a, PetscBool same_points, int columns)
-{
-  const double fields = FMMFieldCount(f) * columns, nodes = PetscPowInt(2 * ((a->full.order + 1) / 2), 3);
-  double       lines = FMMRungBytes(a->full) / 64; /* cache lines in a spectrum of the finest level */
-
-  for (int i = 1; i >= 0; i--)
-    if (FMMRungError(a->cheaper[i]) <= CHEAPER_REACH * a->translation) lines = PetscMin(lines, FMMRungBytes(a->cheaper[i]) / 64);
-  return (FMMCosts){
-    .pair        = PairCycles(f, a->near, (PetscBool)(same_points && FMMHasMutualLoop(f, columns)), columns),
-    .ghost_pair  = PairCycles(f, a->near, PETSC_FALSE, columns),
-    .translation = fields * lines * 1.1,
-    .box         = fields * (50 * lines + a->ncheck * (nodes + 32 * a->ncheck) / 6) + 1500 * columns,
-    .point =
-      4 * a->ncheck * (PairCycles(FMMFormulaToFields(f), a->far, PETSC_FALSE, columns) + PairCycles(FMMFormulaFromFields(f), a->far, PETSC_FALSE, columns)) +
-      25 * columns,
-    .few = (PetscInt)nodes * (same_points ? 2 : 1) * (a->near.single ? 2 : 1),
-  };
-}
-
 /*
-  With s points a leaf, a point costs 27 s pair + (8 / 7) (208 translation + box) / s in a volume, and is cheapest
-  at much the same s on a surface.
+  A level's share of the squared error is its share of the squared field. In a volume the finest levels have most of
+  the work and little of the field, so they may take a cheaper rung, the dearest first, while the sum allows it.
 */
-PetscInt FMMLeafSizeChoose(const FMMCosts *costs, PetscInt64 more, PetscInt64 fewer)
+PetscErrorCode FMMChooseRungs(MPI_Comm comm, const FMMTree *tree, int source_set, FMMFormula formula, const FMMAccuracy *a, const FMMLists *lists,
+                              FMMRung rung[FMM_MAX_LEVEL + 1])
 {
-  const double best = sqrt(8.0 / 7 * (208 * costs->translation + costs->box) / (27 * costs->pair));
-  /* Most leaves of a shallow tree lie on its boundary, and have about half of those costs. */
-  const double per_point = 27 * best * costs->pair + costs->point, direct = (double)more * (double)fewer * costs->pair;
+  const FMMBox *boxes                       = tree->boxes.at;
+  double        field[2][FMM_MAX_LEVEL + 1] = {{0}}, work[FMM_MAX_LEVEL + 1] = {0}, fields[2] = {0, 0}, total = 0;
 
-  if (more <= MOST_DIRECT && direct < SHALLOW * per_point * (double)(more + fewer) / 2) return (PetscInt)PetscMax(more, 1);
-  return (PetscInt)(FMM_FULL_OVER_TYPICAL * best);
+  PetscFunctionBegin;
+  for (int level = 0; level <= FMM_MAX_LEVEL; level++) rung[level] = a->full;
+  for (const FMMFamilyList *f = lists->v.at; f < lists->v.at + lists->v.n; f++) {
+    const int    level   = boxes[f->box].octant.level + 1;
+    const double targets = (double)boxes[f->box].n[!source_set];
+
+    for (int k = 0; k < FMM_NEIGHBORS; k++) {
+      if (!f->sources[k]) continue;
+      field[0][level] += targets * (double)boxes[f->neighbor[k]].total[source_set];
+      work[level] += __builtin_popcount(f->sources[k]) * __builtin_popcount(f->targets);
+    }
+  }
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, field[0], FMM_MAX_LEVEL + 1, MPI_DOUBLE, MPI_SUM, comm));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, work, FMM_MAX_LEVEL + 1, MPI_DOUBLE, MPI_SUM, comm));
+  /* For the potential, and for the operator's own power of the distance. */
+  for (int level = 0; level <= FMM_MAX_LEVEL; level++) {
+    fields[0] += field[0][level] = ldexp(field[0][level], 2 * level);
+    fields[1] += field[1][level] = ldexp(field[0][level], 2 * level * FMMFormulaDerivatives(formula));
+    total += work[level];
+  }
+  for (double spare = PetscSqr(a->translation) - PetscSqr(FMMRungError(a->full));;) {
+    int dearest = 0;
+
+    for (int level = 1; level <= FMM_MAX_LEVEL; level++)
+      if (work[level] > work[dearest]) dearest = level;
+    if (work[dearest] <= total / 50) PetscFunctionReturn(PETSC_SUCCESS);
+    work[dearest] = 0;
+    for (int i = 0; i < 2; i++) {
+      const double added =
+        (PetscSqr(FMMRungError(a->cheaper[i])) - PetscSqr(FMMRungError(a->full))) * PetscMax(field[0][dearest] / fields[0], field[1][dearest] / fields[1]);
+
+      if (added <= 0 || added > spare) continue;
+      spare -= added;
+      rung[dearest] = a->cheaper[i];
+      break;
+    }
+  }
 }

@@ -1,4 +1,4 @@
-/* How a goal for the relative error is shared among the parts of an apply, and what those then cost. */
+/* How a goal for the relative error is shared among the parts of an apply. */
 #pragma once
 #include "dist/domain.h"
 #include "expansion/expansion.h"
@@ -19,6 +19,9 @@ typedef struct {
   PetscBool single;
   double    error; /* allowed in 1 / R, in the root mean square */
 } FMMArithmetic;
+
+/* The finest level of a volume has about a tenth of the squared field, so it can likely bear a rung this much worse. */
+#define FMM_CHEAPER_REACH 3
 
 /* One way to run a level's V lists. */
 typedef struct {
@@ -54,8 +57,6 @@ typedef struct {
 /* An order other than PETSC_DECIDE overrides the goal in the far field. */
 PETSC_INTERN FMMAccuracy FMMAccuracyChoose(FMMFormula, FMMGoal, PetscInt order, PetscBool allow_single);
 
-/* The same on every machine, so that ranks agree. */
-PETSC_INTERN FMMCosts FMMCostsEstimate(FMMFormula, const FMMAccuracy *, PetscBool same_points, int columns);
-
-/* The leaf size of least cost for two sets of so many points; large enough for a direct sum where that is cheapest. */
-PETSC_INTERN PetscInt FMMLeafSizeChoose(const FMMCosts *, PetscInt64 more, PetscInt64 fewer);
+/* Collective. How each level's V lists are run. */
+PETSC_INTERN PetscErrorCode FMMChooseRungs(MPI_Comm, const FMMTree *, int source_set, FMMFormula, const FMMAccuracy *, const FMMLists *,
+                                           FMMRung rung[FMM_MAX_LEVEL + 1]);

@@ -1,5 +1,6 @@
 /* A plan's life: its points and buffers, its lists, its description. */
 #include "plan/build.h"
+#include "plan/cost.h"
 #include "sys/log.h"
 
 static PetscErrorCode CreateBuffer(FMMPlan plan, size_t n, double **buffer)
@@ -140,12 +141,28 @@ static PetscErrorCode Build(FMMPlan plan, const FMMPlanInput *input, const FMMLi
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMPlanCreate(FMMDomain domain, const FMMPlanInput *input, const FMMCosts *costs, const FMMBackend *backend, FMMPlan *result)
+static PetscErrorCode GetDomain(FMMCloud cloud, const FMMPlanInput *input, FMMDomain *domain)
 {
-  FMMPlan  plan;
-  FMMLists lists;
+  FMMDomainInput wanted = {.leaf_size = input->leaf_size, .threads = input->threads, .weigh = FMMWeighBoxes, .ctx = input};
+  PetscMPIInt    size;
 
   PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_size(cloud->comm, &size));
+  if (wanted.leaf_size == PETSC_DECIDE) wanted.leaf_size = FMMChooseLeafSize(cloud, input);
+  /* Hilbert's curve gives more compact parts; Morton's keys are quicker to make, which is all that counts on one rank. */
+  wanted.hilbert = (PetscBool)(input->partition == DM_FMM_PARTITION_HILBERT || (input->partition == DM_FMM_PARTITION_AUTO && size > 1));
+  PetscCall(FMMDomainGet(cloud, &wanted, domain));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMPlanCreate(FMMCloud cloud, const FMMPlanInput *input, const FMMBackend *backend, FMMPlan *result)
+{
+  FMMPlan   plan;
+  FMMLists  lists;
+  FMMDomain domain;
+
+  PetscFunctionBegin;
+  PetscCall(GetDomain(cloud, input, &domain));
   PetscCall(PetscNew(&plan));
   *plan = (struct _n_FMMPlan){.kernel     = input->kernel,
                               .accuracy   = input->accuracy,
@@ -154,8 +171,7 @@ PetscErrorCode FMMPlanCreate(FMMDomain domain, const FMMPlanInput *input, const 
                               .threads    = input->threads,
                               .domain     = domain,
                               .backend    = backend};
-  domain->references++;
-  FMMCallLogged(FMM_EVENT_LISTS, FMMListsBuild(&domain->tree, plan->source_set, costs->few, &lists));
+  FMMCallLogged(FMM_EVENT_LISTS, FMMListsBuild(&domain->tree, plan->source_set, FMMFewPoints(cloud, input), &lists));
   FMMCallLogged(FMM_EVENT_PLAN, Build(plan, input, &lists));
   PetscCall(FMMListsClear(&lists));
   *result = plan;

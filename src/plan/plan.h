@@ -114,11 +114,12 @@ enum {
 };
 
 typedef struct {
-  FMMKernel         kernel;
-  FMMAccuracy       accuracy;
-  int               source_set, columns, threads;
-  DMFMMExchangeType exchange;
-  PetscInt          overlap; /* or PETSC_DECIDE */
+  FMMKernel          kernel;
+  FMMAccuracy        accuracy;
+  int                source_set, columns, threads;
+  DMFMMExchangeType  exchange;
+  PetscInt           leaf_size, overlap; /* or PETSC_DECIDE */
+  DMFMMPartitionType partition;
   /* In the caller's order, by set; NULL where there are none. */
   const double *normals[2], *weights[2];
 } FMMPlanInput;
@@ -168,7 +169,7 @@ typedef struct FMMBackend {
 } FMMBackend;
 
 /* All collective. q and u, which may be one array, are in the caller's order: [point][entry][column]. */
-PETSC_INTERN PetscErrorCode FMMPlanCreate(FMMDomain, const FMMPlanInput *, const FMMCosts *, const FMMBackend *, FMMPlan *);
+PETSC_INTERN PetscErrorCode FMMPlanCreate(FMMCloud, const FMMPlanInput *, const FMMBackend *, FMMPlan *);
 PETSC_INTERN PetscErrorCode FMMPlanApply(FMMPlan, const double q[], double u[]);
 PETSC_INTERN PetscErrorCode FMMPlanView(FMMPlan, PetscViewer);
 PETSC_INTERN PetscErrorCode FMMPlanDestroy(FMMPlan *);

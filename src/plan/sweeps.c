@@ -99,7 +99,7 @@ PetscErrorCode FMMPlanSweeps(FMMPlan plan, const FMMLists *lists, const int used
   for (PetscInt i = 0; i < lists->w.n; i++) {
     const FMMBoxPair p = lists->w.at[i];
 
-    FMMArrayPush(&plan->from_multipole.items, (FMMPointItem){FMMPlanFrame(plan, p.source), FMMPlanTargets(plan, p.target), p.source});
+    FMMArrayPush(&plan->from_multipole.items, (FMMPointItem){FMMPlanFrame(plan, p.source), FMMPlanTargets(plan, p.target), plan->exchange.slot[p.source]});
   }
   for (PetscInt i = 0; i < lists->x.n; i++) {
     const FMMBoxPair p = lists->x.at[i];

@@ -10,6 +10,7 @@ typedef struct {
   const FMMLists *lists;
   /* By parent box: the tile that holds its children as sources, and where. */
   PetscInt *tile_of, *first_source;
+  uint8_t  *listed; /* those of its children that any V list names */
 } Builder;
 
 static int LevelOf(FMMPlan plan, const FMMFamilyList *family)
@@ -17,74 +18,18 @@ static int LevelOf(FMMPlan plan, const FMMFamilyList *family)
   return FMMPlanBox(plan, family->box)->octant.level + 1;
 }
 
-static unsigned ChildrenWithSources(FMMPlan plan, PetscInt b)
-{
-  unsigned mask = 0;
-
-  for (int c = 0; c < 8; c++) {
-    const PetscInt child = FMMPlanBox(plan, b)->child[c];
-
-    if (child != FMM_NO_BOX && FMMPlanBox(plan, child)->total[plan->source_set]) mask |= 1U << c;
-  }
-  return mask;
-}
-
-/*
-  A level's share of the squared error is its share of the squared field. In a volume the finest levels have most of
-  the work and little of the field, so they may take a cheaper rung, the dearest first, while the sum allows it.
-*/
-static void ChooseRungs(FMMPlan plan, const FMMLists *lists, FMMRung rung[FMM_MAX_LEVEL + 1])
-{
-  const FMMAccuracy *a                           = &plan->accuracy;
-  double             field[2][FMM_MAX_LEVEL + 1] = {{0}}, work[FMM_MAX_LEVEL + 1] = {0}, fields[2] = {0, 0}, total = 0;
-
-  for (int level = 0; level <= FMM_MAX_LEVEL; level++) rung[level] = a->full;
-  for (const FMMFamilyList *f = lists->v.at; f < lists->v.at + lists->v.n; f++) {
-    const int    level   = LevelOf(plan, f);
-    const double targets = (double)FMMPlanTargets(plan, f->box).n;
-
-    for (int k = 0; k < FMM_NEIGHBORS; k++) {
-      if (!f->sources[k]) continue;
-      field[0][level] += targets * (double)FMMPlanBox(plan, f->neighbor[k])->total[plan->source_set];
-      work[level] += __builtin_popcount(f->sources[k]) * __builtin_popcount(f->targets);
-    }
-  }
-  /* For the potential, and for the operator's own power of the distance. */
-  for (int level = 0; level <= FMM_MAX_LEVEL; level++) {
-    fields[0] += field[0][level] = ldexp(field[0][level], 2 * level);
-    fields[1] += field[1][level] = ldexp(field[0][level], 2 * level * FMMFormulaDerivatives(plan->kernel.formula));
-    total += work[level];
-  }
-  for (double spare = PetscSqr(a->translation) - PetscSqr(FMMRungError(a->full));;) {
-    int dearest = 0;
-
-    for (int level = 1; level <= FMM_MAX_LEVEL; level++)
-      if (work[level] > work[dearest]) dearest = level;
-    if (work[dearest] <= total / 50) return;
-    work[dearest] = 0;
-    for (int i = 0; i < 2; i++) {
-      const double added =
-        (PetscSqr(FMMRungError(a->cheaper[i])) - PetscSqr(FMMRungError(a->full))) * PetscMax(field[0][dearest] / fields[0], field[1][dearest] / fields[1]);
-
-      if (added <= 0 || added > spare) continue;
-      spare -= added;
-      rung[dearest] = a->cheaper[i];
-      break;
-    }
-  }
-}
-
 static PetscErrorCode AddChildren(FMMPlan plan, PetscInt parent, unsigned mask, const FMMOctant *origin, FMMTile *tile, PetscBool as_sources)
 {
   PetscFunctionBegin;
   for (; mask; mask &= mask - 1) {
-    FMMTileBox       box    = {.slot = FMMPlanBox(plan, parent)->child[__builtin_ctz(mask)]};
-    const FMMOctant *octant = &FMMPlanBox(plan, box.slot)->octant;
+    const PetscInt   child  = FMMPlanBox(plan, parent)->child[__builtin_ctz(mask)];
+    FMMTileBox       box    = {.slot = plan->exchange.slot[child]};
+    const FMMOctant *octant = &FMMPlanBox(plan, child)->octant;
 
     for (int d = 0; d < 3; d++)
       box.position[d] =
         (float)((double)(2 * (octant->corner[d] - origin->corner[d]) - FMMOctantWidth(origin->level)) / (double)FMMOctantWidth(octant->level) + 1);
-    if (as_sources && !FMMBoxIsWhollyLocal(FMMPlanBox(plan, box.slot))) tile->place = FMM_GHOST;
+    if (as_sources && !FMMBoxIsWhollyLocal(FMMPlanBox(plan, child))) tile->place = FMM_GHOST;
     if (as_sources) FMMArrayPush(&tile->sources, box);
     else FMMArrayPush(&tile->targets, box);
   }
@@ -97,7 +42,7 @@ static PetscErrorCode AddLinks(const Builder *b, const FMMFamilyList *f, PetscBo
   PetscFunctionBegin;
   for (int k = 0; k < FMM_NEIGHBORS; k++) {
     if (!f->sources[k] || (f->sources[k] == 0xff) != whole) continue;
-    const unsigned present = ChildrenWithSources(b->plan, f->neighbor[k]);
+    const unsigned present = b->listed[f->neighbor[k]];
     const int      offset  = FMMOffsetIndex(-2 * FMMNeighborOffset(k, 0), -2 * FMMNeighborOffset(k, 1), -2 * FMMNeighborOffset(k, 2));
 
     for (unsigned mask = whole ? 1 : f->sources[k]; mask; mask &= mask - 1) {
@@ -160,7 +105,7 @@ static PetscErrorCode AddTile(Builder *b, const FMMGrid *grid, const PetscInt fa
       if (!f->sources[k] || b->tile_of[f->neighbor[k]] == plan->tiles.n + 1) continue;
       b->tile_of[f->neighbor[k]]      = plan->tiles.n + 1;
       b->first_source[f->neighbor[k]] = tile.sources.n;
-      PetscCall(AddChildren(plan, f->neighbor[k], ChildrenWithSources(plan, f->neighbor[k]), &origin, &tile, PETSC_TRUE));
+      PetscCall(AddChildren(plan, f->neighbor[k], b->listed[f->neighbor[k]], &origin, &tile, PETSC_TRUE));
     }
   }
   for (int size = 8; size > 0; size--)
@@ -179,8 +124,11 @@ PetscErrorCode FMMPlanTiles(FMMPlan plan, const FMMLists *lists)
   FMMRung        rung[FMM_MAX_LEVEL + 1];
 
   PetscFunctionBegin;
-  ChooseRungs(plan, lists, rung);
-  PetscCall(PetscCalloc3(nboxes, &b.tile_of, nboxes, &b.first_source, lists->v.n, &families));
+  PetscCall(FMMChooseRungs(plan->domain->cloud->comm, &plan->domain->tree, plan->source_set, plan->kernel.formula, &plan->accuracy, lists, rung));
+  PetscCall(PetscCalloc4(nboxes, &b.tile_of, nboxes, &b.first_source, nboxes, &b.listed, lists->v.n, &families));
+  for (PetscInt i = 0; i < lists->v.n; i++)
+    for (int k = 0; k < FMM_NEIGHBORS; k++)
+      if (lists->v.at[i].sources[k]) b.listed[lists->v.at[i].neighbor[k]] |= lists->v.at[i].sources[k];
   for (int level = 2; level <= FMM_MAX_LEVEL; level++) {
     const FMMGrid *grid = NULL;
     PetscInt       n    = 0;
@@ -190,6 +138,6 @@ PetscErrorCode FMMPlanTiles(FMMPlan plan, const FMMLists *lists)
     if (n) FMMCallLogged(FMM_EVENT_OPERATORS, FMMGridGet(plan->basis, rung[level].order, rung[level].single, &grid));
     for (PetscInt done = 0, taken = 0; done < n; done += taken) PetscCall(AddTile(&b, grid, families + done, n - done, &taken));
   }
-  PetscCall(PetscFree3(b.tile_of, b.first_source, families));
+  PetscCall(PetscFree4(b.tile_of, b.first_source, b.listed, families));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,0 +1,123 @@
+#include "plan/cost.h"
+
+/* A direct sum runs on one rank, so it takes no more points than this. It is preferred up to this multiple of the estimate for a tree. */
+#define MOST_DIRECT 50000
+#define SHALLOW     1.4
+
+/* As on AVX-512. */
+static int Terms(FMMArithmetic arithmetic)
+{
+  return arithmetic.error >= 2.5e-5 ? 0 : arithmetic.single || arithmetic.error >= 1.2e-9 ? 1 : 2;
+}
+
+static int GridNodes(int order)
+{
+  return (int)PetscPowInt(2 * ((order + 1) / 2), 3);
+}
+
+static PetscBool IsMutual(FMMCloud cloud, const FMMPlanInput *input)
+{
+  return (PetscBool)(cloud->same && FMMHasMutualLoop(input->kernel.formula, input->columns));
+}
+
+PetscInt FMMFewPoints(FMMCloud cloud, const FMMPlanInput *input)
+{
+  return GridNodes(input->accuracy.full.order) * (IsMutual(cloud, input) ? 2 : 1) * (input->accuracy.near.single ? 2 : 1);
+}
+
+/* Cycles for each target of a pair, on a core that retires two 512-bit operations in each. */
+static double PairCycles(FMMFormula f, FMMArithmetic arithmetic, PetscBool mutual, int columns)
+{
+  const double distance = 9 + (Terms(arithmetic) ? 3 + Terms(arithmetic) : 0), formula = 0.55 * FMMFormulaFlops(f);
+  const double lanes = arithmetic.single ? 16 : 8, share = mutual ? 0.5 : 1;
+
+  if (columns == 1) return (share * distance + formula) / (2 * lanes);
+  return (share * (distance + FMMSourceEntries(f) * formula) + columns * FMMTargetEntries(f) * FMMSourceEntries(f)) / (2 * lanes);
+}
+
+/*
+  With s points a leaf, a point costs 27 s pair + (8 / 7) (208 translation + box) / s in a volume, and is cheapest
+  at much the same s on a surface.
+*/
+PetscInt FMMChooseLeafSize(FMMCloud cloud, const FMMPlanInput *input)
+{
+  const FMMAccuracy *a       = &input->accuracy;
+  const FMMFormula   f       = input->kernel.formula;
+  const int          columns = input->columns;
+  const double       sources = (double)FMMCloudTotal(cloud, 0), targets = (double)FMMCloudTotal(cloud, 1), more = PetscMax(sources, targets);
+  double             lines = FMMRungBytes(a->full) / 64; /* cache lines in a spectrum of the finest level: a cycle each in a translation */
+
+  for (int i = 0; i < 2; i++)
+    if (FMMRungError(a->cheaper[i]) <= FMM_CHEAPER_REACH * a->translation) lines = PetscMin(lines, FMMRungBytes(a->cheaper[i]) / 64);
+  const double pair = PairCycles(f, a->near, IsMutual(cloud, input), columns);
+  const double box  = columns * (FMMFieldCount(f) * ((1.1 * 208 + 50) * lines + a->ncheck * (GridNodes(a->full.order) + 32 * a->ncheck) / 6.0) + 1500);
+  const double point =
+    4 * a->ncheck * (PairCycles(FMMFormulaToFields(f), a->far, PETSC_FALSE, columns) + PairCycles(FMMFormulaFromFields(f), a->far, PETSC_FALSE, columns)) +
+    25 * columns;
+  const double best = sqrt(8.0 / 7 * box / (27 * pair));
+
+  /* Most leaves of a shallow tree lie on its boundary, and have about half of those costs. */
+  if (more <= MOST_DIRECT && sources * targets * pair < SHALLOW * (27 * best * pair + point) * (sources + targets) / 2) return (PetscInt)PetscMax(more, 1);
+  return (PetscInt)(FMM_FULL_OVER_TYPICAL * best);
+}
+
+static void WeighPairs(const FMMTree *tree, int set, const FMMBoxPairs *pairs, const double flops[2], PetscBool by_targets, PetscBool by_sources, double work[])
+{
+  for (PetscInt i = 0; i < pairs->n; i++) {
+    const FMMBoxPair p = pairs->at[i];
+
+    work[p.target] += flops[p.source < tree->nlocal ? FMM_OWN : FMM_GHOST] * (by_targets ? (double)tree->boxes.at[p.target].n[!set] : 1) *
+                      (by_sources ? (double)tree->boxes.at[p.source].total[set] : 1);
+  }
+}
+
+/* A source is transformed at the expense of the first family that lists it. */
+static PetscErrorCode WeighFamilies(const FMMTree *tree, const FMMPlanInput *input, const FMMLists *lists, const FMMRung rung[], double work[])
+{
+  const double rows = FMMFieldCount(input->kernel.formula) * input->columns, ncheck = input->accuracy.ncheck;
+  uint8_t     *transformed;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1(tree->boxes.n, &transformed));
+  for (PetscInt i = 0; i < lists->v.n; i++) {
+    const FMMFamilyList *f     = &lists->v.at[i];
+    const int            order = rung[tree->boxes.at[f->box].octant.level + 1].order, targets = __builtin_popcount(f->targets);
+    int                  sources = 0, transforms = targets;
+
+    for (int k = 0; k < FMM_NEIGHBORS; k++) {
+      if (!f->sources[k]) continue;
+      sources += __builtin_popcount(f->sources[k]);
+      transforms += __builtin_popcount(f->sources[k] & ~transformed[f->neighbor[k]]);
+      transformed[f->neighbor[k]] |= f->sources[k];
+    }
+    work[f->box] += rows * (8.0 * PetscSqr(2 * order - 1) * order * sources * targets +
+                            transforms * (FMMTransformFlops(order) + 2 * ncheck * GridNodes(order)) + (256 + 32 * targets) * ncheck * ncheck);
+  }
+  PetscCall(PetscFree(transformed));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMWeighBoxes(FMMCloud cloud, const FMMTree *tree, const void *ctx, double work[], double *point)
+{
+  const FMMPlanInput *input  = ctx;
+  const FMMAccuracy  *a      = &input->accuracy;
+  const FMMFormula    f      = input->kernel.formula;
+  const PetscBool     mutual = IsMutual(cloud, input);
+  const int           set = input->source_set, columns = input->columns, nodes = GridNodes(a->full.order);
+  const double        to = FMMPairFlops(FMMFormulaToFields(f), Terms(a->far), PETSC_FALSE, columns),
+               from      = FMMPairFlops(FMMFormulaFromFields(f), Terms(a->far), PETSC_FALSE, columns);
+  const double near[2]   = {FMMPairFlops(f, Terms(a->near), mutual, columns) / (mutual ? 2 : 1), FMMPairFlops(f, Terms(a->near), PETSC_FALSE, columns)};
+  FMMRung      rung[FMM_MAX_LEVEL + 1];
+  FMMLists     lists;
+
+  PetscFunctionBegin;
+  *point = 4 * a->ncheck * (to + from);
+  PetscCall(FMMListsBuild(tree, set, FMMFewPoints(cloud, input), &lists));
+  PetscCall(FMMChooseRungs(cloud->comm, tree, set, f, a, &lists, rung));
+  WeighPairs(tree, set, &lists.u, near, PETSC_TRUE, PETSC_TRUE, work);
+  WeighPairs(tree, set, &lists.w, (double[]){nodes * from, nodes * from}, PETSC_TRUE, PETSC_FALSE, work);
+  WeighPairs(tree, set, &lists.x, (double[]){nodes * to, nodes * to}, PETSC_FALSE, PETSC_TRUE, work);
+  PetscCall(WeighFamilies(tree, input, &lists, rung, work));
+  PetscCall(FMMListsClear(&lists));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,28 @@
+/* The cost model. It is the same on every machine, so that ranks agree. */
+#pragma once
+#include "plan/plan.h"
+
+/* Flops of one pair, with so many terms in the series for 1 / R; a mutual pair serves both ways. */
+static inline double FMMPairFlops(FMMFormula f, int terms, PetscBool mutual, int columns)
+{
+  const int ways = mutual ? 2 : 1, distance = 9 + (terms ? 4 + 2 * terms : 0);
+
+  return distance + (columns == 1 ? ways * FMMFormulaFlops(f) : FMMSourceEntries(f) * (FMMFormulaFlops(f) + ways * 2 * FMMTargetEntries(f) * columns));
+}
+
+/* Flops of a grid's transform, either way. */
+static inline double FMMTransformFlops(int order)
+{
+  const int half = (order + 1) / 2;
+
+  return 2.0 * order * (16 * half * half * half + (2 * half + 2 * order - 1) * order * (4 * half + 2));
+}
+
+/* Points below which a leaf is cheaper to sum directly than through a W or an X list. */
+PETSC_INTERN PetscInt FMMFewPoints(FMMCloud, const FMMPlanInput *);
+
+/* The leaf size of least time; large enough for a direct sum where that is quickest. */
+PETSC_INTERN PetscInt FMMChooseLeafSize(FMMCloud, const FMMPlanInput *);
+
+/* FMMDomainInput's weigh, in flops, for a context that is an FMMPlanInput. */
+PETSC_INTERN PetscErrorCode FMMWeighBoxes(FMMCloud, const FMMTree *, const void *, double work[], double *point);
