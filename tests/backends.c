@@ -49,6 +49,7 @@ static PetscErrorCode CheckBackend(MatFMMBackend backend)
       if (!Full() && t < 2 && (k + (int)backend) % 2 != t) continue;
       PetscCall(ProblemCreate(PETSC_COMM_WORLD, (Distribution)(k % DISTRIBUTION_COUNT), (k + t) % 3 ? SAME_POINTS : n - 100, n, &p));
       p.leafsize = t == 2 ? 1000 : 70;
+      p.far      = (PetscBool)(t < 2);
       p.pairs /= 4;
       PetscCall(CheckPromise(&p, FormNumbered(k), tolerances[t], MatFMMBackends[backend]));
       PetscCall(ProblemDestroy(&p));

@@ -16,7 +16,7 @@ static PetscErrorCode CheckSettings(Mat A, const char expected[], const char tit
   DMFMMExchangeType  exchange;
   PetscScalar        a, b;
   PetscReal          viscosity, tol;
-  PetscInt           order, threads, leafsize;
+  PetscInt           order, threads, leafsize, overlap;
   PetscBool          check;
   DM                 dm;
 
@@ -34,18 +34,19 @@ static PetscErrorCode CheckSettings(Mat A, const char expected[], const char tit
   PetscCall(MatFMMGetCheck(A, &check));
   PetscCall(MatGetDM(A, &dm));
   PetscCall(DMFMMGetLeafSize(dm, &leafsize));
+  PetscCall(DMFMMGetOverlap(dm, &overlap));
   PetscCall(DMFMMGetTreeType(dm, &tree));
   PetscCall(DMFMMGetPartitionType(dm, &partition));
   PetscCall(DMFMMGetExchangeType(dm, &exchange));
-  (void)snprintf(text, sizeof(text), "%s %s %s %g,%g %g %g %d %s %s %d %d %d %s %s %s", kernel, MatFMMSourceTypes[source], MatFMMTargetTypes[target], a, b,
-                 viscosity, tol, (int)order, MatFMMBackends[backend], MatFMMPrecisions[precision], (int)threads, (int)check, (int)leafsize,
+  (void)snprintf(text, sizeof(text), "%s %s %s %g,%g %g %g %d %s %s %d %d %d %d %s %s %s", kernel, MatFMMSourceTypes[source], MatFMMTargetTypes[target], a, b,
+                 viscosity, tol, (int)order, MatFMMBackends[backend], MatFMMPrecisions[precision], (int)threads, (int)check, (int)leafsize, (int)overlap,
                  DMFMMTreeTypes[tree], DMFMMPartitionTypes[partition], DMFMMExchangeTypes[exchange]);
   PetscCall(Check(!strcmp(text, expected), "%s: %s", title, text));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static const char defaults[] = "laplace single value 1,1 1 1e-06 -1 auto auto 1 0 -1 auto auto auto";
-static const char changed[]  = "stokes combined flux 2,-3 4 0.001 5 portable double 2 1 33 octree morton sf";
+static const char defaults[] = "laplace single value 1,1 1 1e-06 -1 auto auto 1 0 -1 -1 auto auto auto";
+static const char changed[]  = "stokes combined flux 2,-3 4 0.001 5 portable double 2 1 33 7 octree morton sf";
 
 static PetscErrorCode Setters(void)
 {
@@ -64,6 +65,7 @@ static PetscErrorCode Setters(void)
   PetscCall(MatFMMSetCheck(A, PETSC_TRUE));
   PetscCall(MatGetDM(A, &dm));
   PetscCall(DMFMMSetLeafSize(dm, 33));
+  PetscCall(DMFMMSetOverlap(dm, 7));
   PetscCall(DMFMMSetTreeType(dm, DM_FMM_TREE_OCTREE));
   PetscCall(DMFMMSetPartitionType(dm, DM_FMM_PARTITION_MORTON));
   PetscCall(DMFMMSetExchangeType(dm, DM_FMM_EXCHANGE_SF));
@@ -83,7 +85,7 @@ static PetscErrorCode Prefixes(void)
   PetscCall(PetscOptionsPrefixPush(NULL, "outer_"));
   PetscCall(PetscOptionsInsertString(NULL, "-mat_fmm_kernel stokes -mat_fmm_source combined -mat_fmm_target flux -mat_fmm_combination 2,-3 "
                                            "-mat_fmm_viscosity 4 -mat_fmm_tol 1e-3 -mat_fmm_order 5 -mat_fmm_backend portable "
-                                           "-mat_fmm_precision double -mat_fmm_threads 2 -mat_fmm_check -dm_fmm_leaf_size 33 "
+                                           "-mat_fmm_precision double -mat_fmm_threads 2 -mat_fmm_check -dm_fmm_leaf_size 33 -dm_fmm_overlap 7 "
                                            "-dm_fmm_tree octree -dm_fmm_partition morton -dm_fmm_exchange sf"));
   PetscCall(PetscOptionsPrefixPop(NULL));
   for (int k = 0; k < 3; k++) {

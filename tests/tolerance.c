@@ -23,6 +23,8 @@ static PetscErrorCode Sweep(int k)
       if (!Full() && form.stokes && digits > 7 && (k + digits) % 4 != 1) continue;
       PetscCall(ProblemCreate(PETSC_COMM_WORLD, (Distribution)d, SAME_POINTS, Full() ? 20000 : (digits <= 6 ? 4000 : 2000), &p));
       p.leafsize = digits <= 6 ? 60 : 150;
+      /* The last digits may be beyond expansions, where assembly rightly sums directly. */
+      p.far = (PetscBool)(digits <= 10);
       PetscCall(CheckPromise(&p, form, pow(10, -digits), DistributionNames[d]));
       PetscCall(ProblemDestroy(&p));
     }
@@ -45,6 +47,7 @@ static PetscErrorCode Rectangular(int k)
     PetscCall(ProblemCreate(PETSC_COMM_WORLD, (Distribution)((k + digits) % DISTRIBUTION_COUNT), 1500, 2500, &p));
     PetscCall(ProblemAddWeights(&p));
     p.leafsize = 80;
+    p.far      = (PetscBool)(digits <= 10);
     PetscCall(ProblemCreateMat(&p, form, tol, &A));
     PetscCall(Assemble(A));
     PetscCall(CheckProduct(&p, form, tol, A, PETSC_FALSE, "weights and separate targets"));

@@ -4,7 +4,7 @@
 fmm_sum 2 -help -n 1e8
 check '-help ends well, without a run' test "$status" = 0 -a -z "$(value apply)"
 for option in points targets output distribution n ntargets seed repeat nrhs error_rows \
-  mat_fmm_{kernel,source,target,combination,viscosity,tol,order,backend,precision,threads,check} dm_fmm_{tree,partition,exchange,leaf_size}; do
+  mat_fmm_{kernel,source,target,combination,viscosity,tol,order,backend,precision,threads,check} dm_fmm_{tree,partition,exchange,leaf_size,overlap,view}; do
   check "-help lists -$option" grep -qE -- "^ *-$option[ :]" out
 done
 
@@ -19,6 +19,16 @@ fmm_sum 2 $deep -log_view
 check '-log_view has events for the phases' test "$(awk '/^FMM/ && $2 > 0' out | wc -l)" -ge 6
 check 'with flop counts' test "$(awk '/^FMM/ && $6 > 0' out | wc -l)" -ge 4
 check 'that add up in MatMult' test -n "$(awk '$1 == "MatMult" && $6 > 5000 * 40' out)"
+
+fmm_sum 3 $deep -dm_fmm_view -dm_fmm_exchange hypercube
+check '-dm_fmm_view gives the balance of points' grep -qE '^ +points +[0-9]+ +1666.67 +[0-9]+$' out
+for word in work 'messages sent' 'bytes sent' memory; do check "and of $word" grep -qE "^ +$word.* [1-9][0-9.e+]*\$" out; done
+fmm_sum 3 $deep -dm_fmm_view vtk:boxes.vtu
+cells() { awk -v name="Name=\"$1\"" '/^<\/Data/ { on = 0 } on; $2 == name { on = 1 }' boxes.vtu; }
+check 'its VTK file has leaves of every rank' test "$(cells owner | sort -u | xargs)" = '0 1 2'
+check 'that hold every point' test "$(cells sources | awk '{ n += $1 } END { print n }')" = 5000
+fmm_sum 3 $deep -dm_fmm_view vtk:absent/boxes.vtu
+check 'and a path that cannot be written is refused' refused 'cannot write'
 
 mkdir locked && chmod a-w locked && cd locked || exit 1
 for job in 1 2; do HOME=$PWD "$BUILD/bin/fmm-sum" $deep >"../job$job" 2>&1 & done

@@ -29,10 +29,10 @@ FMMKernel FMMKernelTranspose(FMMKernel k)
 
 int FMMFormulaFlops(FMMFormula f)
 {
-  /* Additions and multiplications of laplace.h and stokes.h that reach the result, by [target][source]. */
+  /* Additions and multiplications of laplace.h and stokes.h that remain once compiled, by [target][source]. */
   static const int flops[FMM_NUM_FAMILIES][FMM_NUM_PORTS][FMM_NUM_PORTS] = {
-    {{2, 10, 12, 9, 0, 2}, {10, 25, 27, 24, 0, 10}, {12, 27, 29, 26, 0, 12}, {9, 24, 26, 0, 0, 9}, {0}, {2, 10, 12, 9, 0, 2}},
-    {{20, 23, 36, 45, 10, 21}, {24, 70, 77, 80, 28, 36}, {38, 79, 93, 101, 35, 51}, {46, 70, 87, 0, 0, 47}, {10, 25, 31, 0, 0, 10}, {13, 33, 46, 39, 3, 0}}};
+    {{2, 10, 12, 9, 0, 2}, {10, 25, 26, 24, 0, 10}, {12, 26, 0, 25, 0, 12}, {9, 23, 24, 0, 0, 9}, {0, 0, 0, 0, 0, 0}, {2, 10, 12, 9, 0, 2}},
+    {{20, 23, 30, 55, 10, 21}, {22, 67, 68, 67, 26, 31}, {35, 75, 0, 85, 33, 44}, {59, 61, 87, 0, 0, 60}, {10, 27, 28, 0, 0, 10}, {13, 32, 40, 35, 3, 0}}};
 
   return flops[f.family][f.target][f.source];
 }

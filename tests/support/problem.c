@@ -234,6 +234,24 @@ PetscErrorCode ProblemError(const Problem *p, Form form, PetscBool transposed, V
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Whether the Mat says that it has expansions. */
+static PetscErrorCode HasFarField(MPI_Comm comm, Mat A, PetscBool *far)
+{
+  char       *text = NULL;
+  size_t      length;
+  FILE       *stream = open_memstream(&text, &length);
+  PetscViewer viewer;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscViewerASCIIOpenWithFILE(comm, stream, &viewer));
+  PetscCall(MatView(A, viewer));
+  PetscCall(PetscViewerDestroy(&viewer));
+  (void)fclose(stream);
+  *far = (PetscBool)!strstr(text, "direct sum");
+  free(text);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode CheckProduct(const Problem *p, Form form, PetscReal tol, Mat A, PetscBool transposed, const char title[])
 {
   static PetscInt seed = 100;
@@ -249,8 +267,11 @@ PetscErrorCode CheckProduct(const Problem *p, Form form, PetscReal tol, Mat A, P
   PetscCall(VecSet(out, 1e30));
   PetscCall(transposed ? MatMultTranspose(A, in, out) : MatMult(A, in, out));
   PetscCall(ProblemError(p, form, transposed, in, out, &error));
-  PetscCall(Check(error <= tol && rows == FormTargetWidth(form) && columns == FormSourceWidth(form), "%s: %s%s, error %.1e for %.0e", title, FormName(form),
-                  transposed ? ", transposed" : "", error, tol));
+  PetscBool far = PETSC_TRUE;
+
+  if (p->far) PetscCall(HasFarField(p->comm, A, &far));
+  PetscCall(Check(error <= tol && far && rows == FormTargetWidth(form) && columns == FormSourceWidth(form), "%s: %s%s, error %.1e for %.0e%s", title,
+                  FormName(form), transposed ? ", transposed" : "", error, tol, far ? "" : ", but by a direct sum"));
   PetscCall(VecDestroy(&in));
   PetscCall(VecDestroy(&out));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -15,11 +15,12 @@ typedef enum {
 } Sharing;
 
 typedef struct {
-  MPI_Comm comm;
-  Points   targets, sources;
-  Sharing  sharing;
-  PetscInt leafsize; /* 0 for the library's choice */
-  double   pairs;    /* how many the reference may evaluate; -full lifts the limit */
+  MPI_Comm  comm;
+  Points    targets, sources;
+  Sharing   sharing;
+  PetscInt  leafsize; /* 0 for the library's choice */
+  PetscBool far;      /* a direct sum would not do */
+  double    pairs;    /* how many the reference may evaluate; -full lifts the limit */
 } Problem;
 
 PetscErrorCode ProblemCreate(MPI_Comm, Distribution, PetscInt ntargets, PetscInt nsources, Problem *);

@@ -1,0 +1,62 @@
+/* Expansions of a given order, which assembly does not check, so that it cannot hide their faults behind a direct sum. */
+// run: 1
+#include "support/problem.h"
+
+static PetscErrorCode CheckOrder(const Problem *p, Form form, PetscInt order, MatFMMBackend backend, PetscReal bound, PetscBool transposed_too)
+{
+  char title[64];
+  Mat  A;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscSNPrintf(title, sizeof(title), "order %" PetscInt_FMT " on %s", order, MatFMMBackends[backend]));
+  PetscCall(ProblemCreateMat(p, form, PetscMax(bound / 10, 1e-12), &A));
+  PetscCall(MatFMMSetOrder(A, order));
+  PetscCall(MatFMMSetBackend(A, backend));
+  PetscCall(Assemble(A));
+  PetscCall(CheckProduct(p, form, bound, A, PETSC_FALSE, title));
+  if (transposed_too) PetscCall(CheckProduct(p, form, bound, A, PETSC_TRUE, title));
+  PetscCall(MatDestroy(&A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Pairs along a smooth surface, where r . n cancels: single precision would leave nothing of the closer ones. */
+static PetscErrorCode CheckTangentialPairs(Form form)
+{
+  Problem p;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemCreate(PETSC_COMM_WORLD, DISTRIBUTION_SPHERE, SAME_POINTS, 2000, &p));
+  p.leafsize = 100;
+  for (PetscInt i = 0; i < 8; i++) {
+    PetscReal      *x = p.sources.x + 6 * i, *normal = p.sources.normals + 6 * i;
+    const PetscReal angle = 1e-4 * (double)(i + 1), turned[3] = {x[0] * cos(angle) - x[1] * sin(angle), x[0] * sin(angle) + x[1] * cos(angle), x[2]};
+
+    for (int d = 0; d < 3; d++) x[3 + d] = normal[3 + d] = turned[d];
+  }
+  PetscCall(CheckPromise(&p, form, 1e-3, "close pairs on a sphere"));
+  PetscCall(ProblemDestroy(&p));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+int main(int argc, char **argv)
+{
+  Problem p;
+
+  PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
+  PetscCall(ProblemCreate(PETSC_COMM_WORLD, DISTRIBUTION_PLUMMER, 500, 700, &p));
+  p.leafsize = 30;
+  p.pairs /= 4;
+  /* Each order gains most of a digit. */
+  for (PetscInt order = 3; order <= 14; order++) {
+    const PetscReal bound = PetscMax(3e-2 * pow(8, (double)(3 - order)), 1e-12);
+
+    PetscCall(CheckOrder(&p, FormNumbered(0), order, MAT_FMM_BACKEND_AUTO, bound, PETSC_FALSE));
+    if (order < 10) PetscCall(CheckOrder(&p, FormNumbered(0), order, MAT_FMM_BACKEND_PORTABLE, bound, PETSC_FALSE));
+  }
+  for (int k = 0; k < FORM_COUNT; k++) PetscCall(CheckOrder(&p, FormNumbered(k), 7, MAT_FMM_BACKEND_AUTO, 2e-5, PETSC_TRUE));
+  PetscCall(ProblemDestroy(&p));
+  PetscCall(CheckTangentialPairs(FormMake(PETSC_FALSE, MAT_FMM_SOURCE_DOUBLE, MAT_FMM_TARGET_VALUE)));
+  PetscCall(CheckTangentialPairs(FormMake(PETSC_TRUE, MAT_FMM_SOURCE_SINGLE, MAT_FMM_TARGET_FLUX)));
+  PetscCall(PetscFinalize());
+  return 0;
+}
