@@ -85,7 +85,7 @@ demo: all
 	@$(BUILD)/bin/fmm-solve -problem capacitance -shape sphere
 
 test: all $(TESTS)
-	@BUILD=$(BUILD) tests/run $(ONLY)
+	@BUILD=$(BUILD) tests/run '$(ONLY)'
 
 bench: all
 	@BUILD=$(BUILD) share/bench $(ONLY)

@@ -68,7 +68,7 @@ static double Dot(int n, const double a[], const double b[])
 /* Gram-Schmidt with one pivot for all classes: each point is the candidate that those before it predict worst. */
 static PetscErrorCode ChooseCheckPoints(int n, double half_width, double x[])
 {
-  const int ncandidates = 5 * n + 60, nsources = 2 * n + 20;
+  const int ncandidates = 3 * n + 80, nsources = n + 40;
   double   *candidates, *sources, *pivot, *residuals, *unexplained;
 
   PetscFunctionBegin;
@@ -192,7 +192,7 @@ PetscErrorCode FMMBasisGet(int ncheck, FMMBasis **result)
   while (basis && basis->check.n != ncheck) basis = basis->next;
   if (!basis) {
     PetscCall(PetscNew(&basis));
-    PetscCall(SampleBox((int)sqrt(ncheck) + 2, &box));
+    PetscCall(SampleBox((int)(0.7 * sqrt(ncheck)) + 3, &box));
     PetscCall(Orthonormalize(ncheck, &box, &basis->check));
     PetscCall(FitChild(&box, basis));
     PetscCall(SampleFarField(&box, basis));
