@@ -71,6 +71,30 @@ PetscErrorCode FMMSingularValues(int m, int n, double A[], double U[], double S[
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode FMMDampedFit(int k, int n, int m, double damping, const double A[], const double B[], double X[])
+{
+  const PetscBLASInt rows = m + n, bn = n, bk = k, lwork = 128 * (n + k + 64);
+  PetscBLASInt       info;
+  double            *a, *b, *work;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc3((size_t)rows * n, &a, (size_t)rows * k, &b, lwork, &work));
+  for (size_t i = 0; i < (size_t)n; i++) {
+    PetscCall(PetscArraycpy(a + i * rows, A + i * m, m));
+    a[i * rows + m + i] = damping;
+  }
+  for (size_t i = 0; i < (size_t)k; i++) PetscCall(PetscArraycpy(b + i * rows, B + i * m, m));
+  const int threads = SetBLASThreads(1);
+
+  PetscCallBLAS("LAPACKgels", LAPACKgels_("N", &rows, &bn, &bk, a, &rows, b, &rows, work, &lwork, &info));
+  SetBLASThreads(threads);
+  for (size_t i = 0; i < (size_t)k; i++) PetscCall(PetscArraycpy(X + i * n, b + i * rows, n));
+  PetscCall(PetscFree3(a, b, work));
+  PetscCheck(!info, PETSC_COMM_SELF, PETSC_ERR_LIB, "LAPACK's gels failed with code %d", (int)info);
+  PetscCall(PetscLogFlops(2.0 * n * (n + 2 * k) * (rows - n / 3.0)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode FMMNodesCreate(int n, const double x[], int nbasis, FMMNodes *nodes)
 {
   PetscFunctionBegin;

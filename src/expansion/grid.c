@@ -14,29 +14,24 @@ static double Spacing(int order)
 */
 static PetscErrorCode Fit(const FMMBasis *basis, FMMGrid *grid)
 {
-  const int    n = grid->half * grid->half * grid->half, k = basis->check.n, nfar = basis->nfar, rank = PetscMin(n, nfar);
+  const int    n = grid->half * grid->half * grid->half, k = basis->check.n, nfar = basis->nfar;
   const double damping = sqrt(nfar) * PetscMax(0.1 * FMMOrderError(grid->order, PETSC_FALSE), grid->single ? 2e-6 : 0);
-  double      *x, *G, *U, *S, *modes, *Q;
+  double      *x, *G, *Q;
 
   PetscFunctionBegin;
-  PetscCheck(rank == n, PETSC_COMM_SELF, PETSC_ERR_PLIB, "The basis is too small for a grid of order %d", grid->order);
-  PetscCall(PetscMalloc5(3 * n, &x, n * n, &U, n, &S, k * n, &modes, k * n, &Q));
+  PetscCall(PetscMalloc2(3 * n, &x, k * n, &Q));
   for (int i = 0; i < n; i++)
     for (int d = 2, rest = i; d >= 0; d--, rest /= grid->half) x[3 * i + d] = Spacing(grid->order) * FMMGridPosition(grid->order, rest % grid->half);
   PetscCall(FMMNodesCreate(n, x, k, &grid->nodes));
   PetscCall(FMMClassKernel(n, x, nfar, basis->far_points, &G));
+  /* A class's density stands at all 8 mirror images. */
+  for (size_t i = 0; i < (size_t)8 * n * nfar; i++) G[i] *= 8;
   for (size_t a = 0; a < 8; a++) {
-    double *V = G + a * n * nfar;
-
-    PetscCall(FMMSingularValues(n, nfar, V, U, S));
-    PetscCall(FMMMultiply("N", "T", k, n, nfar, basis->far_fields + a * k * nfar, V, modes));
-    /* A class's density stands at all 8 mirror images. */
-    for (int i = 0; i < k * n; i++) modes[i] *= 8 * S[i % n] / (PetscSqr(8 * S[i % n]) + PetscSqr(damping));
-    PetscCall(FMMMultiply("N", "T", k, n, n, modes, U, Q));
+    PetscCall(FMMDampedFit(k, n, nfar, damping, G + a * n * nfar, basis->far_fields + a * k * nfar, Q));
     FMMStoreBothWays(k, n, Q, grid->nodes.synthesis + a * k * grid->nodes.pitch, grid->nodes.analysis + a * n * basis->check.pitch);
   }
   PetscCall(PetscFree(G));
-  PetscCall(PetscFree5(x, U, S, modes, Q));
+  PetscCall(PetscFree2(x, Q));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -18,11 +18,11 @@ double FMMCheckPointsError(int ncheck)
   return 0.3 * pow(10, -1.3 * sqrt(ncheck));
 }
 
-/* An even number fills whole vectors of 16. */
+/* An even number fills whole vectors of 16. Large bases come in longer steps, so that fewer are computed. */
 int FMMCheckPointsForError(double error)
 {
   int ncheck = 4;
 
-  while (FMMCheckPointsError(ncheck) > PetscMax(error, FMMOrderError(FMM_MAX_ORDER, PETSC_FALSE) / 2)) ncheck += 2;
+  while (FMMCheckPointsError(ncheck) > PetscMax(error, FMMOrderError(FMM_MAX_ORDER, PETSC_FALSE) / 2)) ncheck += ncheck < 48 ? 2 : 4;
   return ncheck;
 }

@@ -82,8 +82,8 @@ static PetscErrorCode ChooseTargets(FMMCloud cloud, int set, int td, const doubl
 /* Every rank sums its own sources at all ranks' chosen targets; exact receives the totals at this rank's. */
 static PetscErrorCode SumDirectly(FMMOperator op, PetscBool transposed, const Choices *choices, const double q[], double exact[])
 {
-  const FMMCloud        cloud  = op->geometry.cloud;
-  const FMMDirect       direct = FMMDirectMake(FMMOperatorKernel(op, transposed), op->backend, op->settings.order == PETSC_DECIDE ? op->settings.tolerance : 0);
+  const FMMCloud        cloud   = op->geometry.cloud;
+  const FMMDirect       direct  = FMMDirectMake(FMMOperatorKernel(op, transposed), op->backend, 0);
   const FMMCallerPoints sources = FMMGeometryPoints(&op->geometry, FMMSourceSet(transposed)),
                         targets = FMMGeometryPoints(&op->geometry, !FMMSourceSet(transposed));
   const size_t td               = FMMTargetEntries(direct.kernel.formula);
