@@ -49,7 +49,9 @@ static PetscErrorCode GetNodes(DM dm, PetscInt face, PetscInt degree, PetscInt *
     double         reference[2 * FMM_MAX_FACE_NODES];
 
     FMMFaceLattice(*corners, degree, lattice);
-    for (PetscInt k = 0; k < 2 * n; k++) reference[k] = 2.0 * lattice[k / 2][k % 2] / degree - 1;
+    for (PetscInt k = 0; k < n; k++) {
+      for (int d = 0; d < 2; d++) reference[2 * k + d] = 2.0 * lattice[k][d] / degree - 1;
+    }
     PetscCall(DMPlexReferenceToCoordinates(dm, face, n, reference, x));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -88,7 +88,7 @@ FMM_INLINE void FMMLagrangeEvaluate(const FMMLagrange *basis, PetscInt rule, con
 {
   const int      order = basis->order;
   const double  *x = basis->x[rule], *scale = basis->scale[rule];
-  const FMMLanes at = FMM_LANES_AT(t), one            = at - at + 1;
+  const FMMLanes at = FMM_LANES_AT(t), one            = 0 * at + 1;
   FMMLanes       before[FMM_MAX_PANEL_ORDER], product = one;
 
   for (int a = 0; a < order; a++) {

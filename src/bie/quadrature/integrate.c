@@ -36,15 +36,15 @@ typedef struct {
   FMMOutline outline; /* relative to the base's centre */
 } Part;
 
-struct _n_FMMIntegrator {
+struct _n_FMMIntegrator { /* NOLINT(clang-analyzer-optin.performance.Padding): the rule must start on a cache line */
   FMMRule    rule;
   FMMGauss   gauss;
   Base       bases[MAX_BASES];
-  int        points;
+  FMMTarget *batch; /* the targets that are clear of a part, relative to its base */
   double     tolerance, aspect, smallest;
+  int        points; /* of a part's Gauss rule, along each side */
   PetscBool  hypersingular;
   PetscInt   touching;
-  FMMTarget *batch;
 };
 
 PetscErrorCode FMMIntegratorCreate(FMMEvaluator evaluator, const FMMLagrange *basis, double tolerance, PetscBool hypersingular, PetscInt most,
@@ -201,10 +201,8 @@ static void Descend(FMMIntegrator in, Part *part, PetscInt n, FMMTarget targets[
     return;
   }
   for (int upper = 0; upper < 2 && n; upper++) {
-    Part half;
+    Part half = *part;
 
-    half.base   = part->base;
-    half.window = part->window;
     half.window.half[direction] /= 2;
     half.window.center[direction] += (upper ? 1 : -1) * half.window.half[direction];
     FMMOutlineHalve(&part->base->patch, &part->outline, &half.window, direction, upper, &half.outline);
@@ -215,7 +213,7 @@ static void Descend(FMMIntegrator in, Part *part, PetscInt n, FMMTarget targets[
 PetscInt FMMIntegrate(FMMIntegrator in, const FMMPatch *patch, PetscInt collapsed, PetscInt n, FMMTarget targets[], double integrals[])
 {
   Base  *root = in->bases;
-  Part   part;
+  Part   part = {0};
   double center[3];
 
   root->window = (FMMWindow){{0, 0}, {1, 1}};

@@ -38,7 +38,7 @@ FMM_INLINE void AddLine(FMMRule *rule, const FMMPatch *patch, int fixed, FMMWind
 
   FixParameter(patch, fixed, line.s, &curve);
   for (int k = 0; k < line.n; k += FMM_LANES) {
-    const FMMLanes t = FMM_LANES_AT(&line.t[k]) * line.scale, zero = t - t;
+    const FMMLanes t = FMM_LANES_AT(&line.t[k]) * line.scale, zero = 0 * t;
     FMMLanes       y[3], a[3], b[3];
 
     FMM_UNROLL

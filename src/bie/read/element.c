@@ -22,8 +22,8 @@ static const Solid pyramid     = {5, 8, 5, {{0, 1}, {0, 3}, {0, 4}, {1, 2}, {1, 
 typedef struct {
   int          nodes, degree;
   int          corners; /* of a surface element */
+  PetscBool    hollow;  /* of degree 2, without the centres of quadrilaterals */
   const Solid *solid;
-  PetscBool    hollow; /* of degree 2, without the centres of quadrilaterals */
 } Type;
 
 static const Type types[] = {

@@ -3,20 +3,24 @@
 #include <unistd.h>
 #include "bie/read/read.h"
 
-/* The header is comments, then "count spheres density probe-radius". A vertex has 3 or at least 6 numbers, and a face only whole ones. */
+/* The header is comments, then "count spheres density probe-radius": four words, of which the first has no decimal point and the last has one. */
 static PetscErrorCode ReadHeader(FMMScanner *scan, PetscBool vertices, PetscInt *count)
 {
   FMMScanner peek;
-  int        words = 0;
+  PetscBool  decimal[4] = {PETSC_FALSE};
+  size_t     words      = 0;
 
   PetscFunctionBegin;
   scan->by_line = PETSC_TRUE;
   (void)FMMScanFindWord(scan);
-  for (peek = *scan; FMMScanMore(&peek); FMMScanSkipWord(&peek)) words++;
+  for (peek = *scan; FMMScanMore(&peek); words++) {
+    const size_t start = peek.at;
+
+    FMMScanSkipWord(&peek);
+    decimal[words % 4] = (PetscBool) !!memchr(&scan->data[start], '.', peek.at - start);
+  }
   *count = -1;
-  if (words != 4 || strspn(&scan->data[scan->at], "0123456789 \t") >= peek.at - scan->at ||
-      scan->data[scan->at + strspn(&scan->data[scan->at], "0123456789")] > ' ')
-    PetscFunctionReturn(PETSC_SUCCESS);
+  if (words != 4 || decimal[0] || !decimal[3]) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(FMMScanCount(scan, FMM_INT32, 6, vertices ? "vertices" : "faces", count));
   FMMScanSkipLine(scan);
   PetscFunctionReturn(PETSC_SUCCESS);
