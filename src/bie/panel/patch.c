@@ -31,7 +31,7 @@ static void Transform(FMMPatch *patch, double matrix[][MAX_TERMS])
 /* In two steps, by way of Chebyshev coefficients: these decay, so the large entries of the second matrix do no harm. */
 void FMMPatchFit(int terms, FMMPatchMap *map, const void *ctx, FMMPatch *patch)
 {
-  const int degree                 = terms - 1;
+  const int degree                 = PetscMax(terms - 1, 1);
   double    cosines[2 * MAX_TERMS] = {0}, chebyshev[MAX_TERMS][MAX_TERMS], powers[MAX_TERMS][MAX_TERMS];
 
   for (int k = 0; k <= 2 * degree; k++) cosines[k] = cos(PETSC_PI * k / degree);
