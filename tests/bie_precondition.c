@@ -61,6 +61,7 @@ static PetscErrorCode CheckNearField(const char what[], Mat A)
 
   PetscFunctionBeginUser;
   PetscCall(Solve(A, A, PETSC_FALSE, "-pc_type none", &plain, &residual));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%s, -pc_type none: %d iterations\n", what, (int)plain));
   PetscCall(CheckSolve(what, A, A, PETSC_FALSE, "-pc_type fmm", plain / 3));
   PetscCall(CheckSolve("  transposed", A, A, PETSC_TRUE, "-pc_type fmm -pc_fmm_cluster_size 16 -pc_fmm_overlap 80", plain / 3));
   PetscFunctionReturn(PETSC_SUCCESS);

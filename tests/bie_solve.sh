@@ -34,6 +34,10 @@ fmm_solve 1 -shape cube -grade 4
 check 'the graded cube to five digits' near capacitance 0.66067815409957 1e-5
 
 for problem in capacitance drag; do
+  fmm_solve 1 -problem $problem -order 2 -mat_fmm_tol 1e-7
+  coarse=$(entry 'relative error' 1)
+  fmm_solve 1 -problem $problem -order 2 -mat_fmm_tol 1e-7 -refine 1
+  check "$problem of a sphere converges as h^4 at order 2" close "$(entry 'relative error' 1)" "$coarse / 16" 0.15
   fmm_solve 1 -problem $problem -shape ellipsoid -order 4
   few=$(value iterations)
   fmm_solve 1 -problem $problem -shape ellipsoid -order 4 -refine 2
