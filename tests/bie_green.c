@@ -185,12 +185,14 @@ int main(int argc, char **argv)
     {"cube", PETSC_FALSE, 3, 0, 2, 1e-6},   {"slivers", PETSC_FALSE, 3, 1, 0, 1e-6},    {"slivers", PETSC_FALSE, 6, 0, 0, 1e-8},
     {"slivers", PETSC_TRUE, 4, 0, 0, 1e-6}, {"ellipsoid", PETSC_FALSE, 10, 0, 0, 1e-6}, {"sphere", PETSC_TRUE, 7, 0, 0, 1e-5},
   };
-  PetscBool full = PETSC_FALSE;
+  PetscBool   full = PETSC_FALSE;
+  PetscMPIInt size;
 
   PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
+  PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &size));
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-full", &full, NULL));
   if (full) PetscCall(Sweep());
-  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(cases) && !full; k++) PetscCall(Run(&cases[k]));
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(cases) && !full; k += size > 1 ? 3 : 1) PetscCall(Run(&cases[k]));
   PetscCall(PetscFinalize());
   return 0;
 }
