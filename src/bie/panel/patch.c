@@ -31,16 +31,17 @@ static void Transform(FMMPatch *patch, double matrix[][MAX_TERMS])
 /* In two steps, by way of Chebyshev coefficients: these decay, so the large entries of the second matrix do no harm. */
 void FMMPatchFit(int terms, FMMPatchMap *map, const void *ctx, FMMPatch *patch)
 {
-  const int degree                 = PetscMax(terms - 1, 1);
+  const int degree                 = terms - 1;
   double    cosines[2 * MAX_TERMS] = {0}, chebyshev[MAX_TERMS][MAX_TERMS], powers[MAX_TERMS][MAX_TERMS];
 
   for (int k = 0; k <= 2 * degree; k++) cosines[k] = cos(PETSC_PI * k / degree);
   patch->terms[0] = patch->terms[1] = terms;
   for (int k = 0; k < terms; k++) {
-    for (int j = 0; j < terms; j++) {
+    for (int j = 0, angle = 0; j < terms; j++, angle += k) {
+      if (angle >= 2 * degree) angle -= 2 * degree;
       map(ctx, cosines[k], cosines[j], patch->c[k][j]);
       patch->c[k][j][3] = 0;
-      chebyshev[k][j]   = cosines[k * j % (2 * degree)] * (k % degree ? 2 : 1) * (j % degree ? 1 : 0.5) / degree;
+      chebyshev[k][j]   = cosines[angle] * (k && k < degree ? 2 : 1) * (j && j < degree ? 1 : 0.5) / degree;
     }
   }
   for (int k = 0; k < terms; k++) {
