@@ -74,9 +74,10 @@ static PetscErrorCode SetUp(FMMPlan plan)
   plan->work  = work;
   work->batch = PetscMax(FMM_BATCH, box_rows);
   if (plan->basis) {
-    nodes = (size_t)8 * PetscMax(plan->basis->check.pitch, plan->grid->nodes.pitch);
+    nodes = (size_t)8 * plan->basis->inner.pitch;
     row   = PetscMax(nodes, 8 * FMMRowLength(plan)); /* a parent's row holds its 8 children's */
   }
+  for (PetscInt t = 0; t < plan->tiles.n; t++) row = PetscMax(row, (size_t)8 * plan->tiles.at[t].grid->nodes.pitch);
   PetscCall(FMMBufferCreate(plan->threads, &work->threads));
   for (FMMThread *thread = work->threads; thread < work->threads + plan->threads; thread++) {
     for (int single = 0; single < 2; single++) {

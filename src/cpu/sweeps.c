@@ -221,18 +221,18 @@ PetscErrorCode FMMPassDownward(FMMPlan plan)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* In W and X lists the points can be any number of half-widths away, and the densities are large: both need double precision. */
-static FMMArithmetic GridArithmetic(FMMPlan plan)
+/* In W and X lists the points can be any number of half-widths away, which needs double precision. */
+static FMMArithmetic InnerArithmetic(FMMPlan plan)
 {
-  return (FMMArithmetic){PETSC_FALSE, plan->accuracy.far.error / 30};
+  return (FMMArithmetic){PETSC_FALSE, plan->accuracy.far.error / 3};
 }
 
 PetscErrorCode FMMPassXList(FMMPlan plan, int place)
 {
-  return FMMRunSections(plan, Collect, &(PointPass){&plan->to_local[place], &plan->sources[place], &plan->grid->nodes, GridArithmetic(plan), plan->locals});
+  return FMMRunSections(plan, Collect, &(PointPass){&plan->to_local[place], &plan->sources[place], &plan->basis->inner, InnerArithmetic(plan), plan->locals});
 }
 
 PetscErrorCode FMMPassWList(FMMPlan plan)
 {
-  return FMMRunSections(plan, Evaluate, &(PointPass){&plan->from_multipole, &plan->targets, &plan->grid->nodes, GridArithmetic(plan), plan->multipoles});
+  return FMMRunSections(plan, Evaluate, &(PointPass){&plan->from_multipole, &plan->targets, &plan->basis->inner, InnerArithmetic(plan), plan->multipoles});
 }

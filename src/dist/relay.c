@@ -53,7 +53,7 @@ static PetscErrorCode AskSenders(Planner *p, PetscInt n, PetscSFNode entries[])
     to[i]               = (PetscMPIInt)asked[i].asker;
   }
   PetscCall(FMMDeliverEach(p->comm, nasked, to, sizeof(Request), asked, &nanswers, &answers));
-  for (PetscInt i = 0; i < nanswers; i++) entries[answers[i].number] = answers[i].entry;
+  for (PetscInt i = 0; i < PetscMin(nanswers, n); i++) entries[answers[i].number] = answers[i].entry;
   PetscCall(FMMBufferDestroy(&answers));
   PetscCall(FMMBufferDestroy(&asked));
   PetscCall(PetscFree(to));

@@ -65,8 +65,9 @@ static double Dot(int n, const double a[], const double b[])
   return sum;
 }
 
-/* Gram-Schmidt with one pivot for all classes: each point is the candidate that those before it predict worst. */
-static PetscErrorCode ChooseCheckPoints(int n, double half_width, double x[])
+/* Points on one cube that capture the fields of sources on another. Gram-Schmidt with one pivot for all classes: each point is the candidate that those before
+ * it predict worst. */
+static PetscErrorCode ChooseNodes(int n, double half_width, double sources_half_width, double x[])
 {
   const int ncandidates = 3 * n + 80, nsources = n + 40;
   double   *candidates, *sources, *pivot, *residuals, *unexplained;
@@ -74,7 +75,7 @@ static PetscErrorCode ChooseCheckPoints(int n, double half_width, double x[])
   PetscFunctionBegin;
   PetscCall(PetscMalloc4(3 * ncandidates, &candidates, 3 * nsources, &sources, nsources, &pivot, ncandidates, &unexplained));
   SpreadOverOctant(ncandidates, half_width, candidates);
-  SpreadOverOctant(nsources, 1, sources);
+  SpreadOverOctant(nsources, sources_half_width, sources);
   PetscCall(FMMClassKernel(ncandidates, candidates, nsources, sources, &residuals));
   for (int i = 0, best = 0; i < n; i++) {
     PetscCall(PetscArraycpy(x + 3 * i, candidates + 3 * best, 3));
@@ -114,7 +115,7 @@ static PetscErrorCode Orthonormalize(int n, Samples *box, FMMNodes *check)
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc3(3 * n, &x, n * n, &U, n, &S));
-  PetscCall(ChooseCheckPoints(n, PetscClipInterval(4.3 - 0.05 * n, 3.45, 4.1), x));
+  PetscCall(ChooseNodes(n, PetscClipInterval(4.3 - 0.05 * n, 3.45, 4.1), 1, x));
   PetscCall(FMMNodesCreate(n, x, n, check));
   PetscCall(WeightedKernel(n, x, box, box->x, &box->psi));
   PetscCall(PetscMalloc1(8 * n * n, &box->from_check));
@@ -183,6 +184,20 @@ static PetscErrorCode SampleFarField(const Samples *box, FMMBasis *basis)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* W and X lists need no grid, and a few well-chosen sources do as well. */
+static PetscErrorCode FitInnerNodes(FMMBasis *basis)
+{
+  const int n = FMMInnerNodes(basis->check.n);
+  double   *x;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(3 * n, &x));
+  PetscCall(ChooseNodes(n, 0.9, 3.2, x));
+  PetscCall(FMMFitSources(basis, n, x, 0.003 * FMMCheckPointsError(basis->check.n), &basis->inner));
+  PetscCall(PetscFree(x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode FMMBasisGet(int ncheck, FMMBasis **result)
 {
   FMMBasis *basis = bases;
@@ -196,6 +211,7 @@ PetscErrorCode FMMBasisGet(int ncheck, FMMBasis **result)
     PetscCall(Orthonormalize(ncheck, &box, &basis->check));
     PetscCall(FitChild(&box, basis));
     PetscCall(SampleFarField(&box, basis));
+    PetscCall(FitInnerNodes(basis));
     PetscCall(PetscFree2(box.x, box.root_weight));
     PetscCall(PetscFree(box.psi));
     PetscCall(PetscFree(box.from_check));
@@ -221,6 +237,7 @@ PetscErrorCode FMMExpansionsFinalize(void)
       PetscCall(PetscFree(grid));
     }
     PetscCall(FMMNodesClear(&basis->check));
+    PetscCall(FMMNodesClear(&basis->inner));
     PetscCall(FMMBufferDestroy(&basis->to_parent));
     PetscCall(FMMBufferDestroy(&basis->to_child));
     PetscCall(PetscFree2(basis->far_points, basis->far_fields));

@@ -30,7 +30,7 @@ typedef struct {
 
 /* An expansion is [class][check.pitch]. */
 typedef struct _n_FMMBasis {
-  FMMNodes check;
+  FMMNodes check, inner; /* around the box; and equivalent sources in it, for W and X lists */
   /* Between a box's class a and class b of its child in the positive octant: [a][b][check.n][check.pitch]. */
   double *to_parent, *to_child;
   /* The field of each basis function at distant points, [class][n][nfar], which the grids are fitted to. */
@@ -52,6 +52,11 @@ typedef struct _n_FMMGrid {
 PETSC_INTERN PetscErrorCode FMMBasisGet(int ncheck, FMMBasis **);
 PETSC_INTERN PetscErrorCode FMMGridGet(FMMBasis *, int order, PetscBool single, const FMMGrid **);
 PETSC_INTERN PetscErrorCode FMMExpansionsFinalize(void);
+
+static inline int FMMInnerNodes(int ncheck)
+{
+  return (int)FMMRoundUp(ncheck + ncheck / 6 + 2, 2);
+}
 
 /* Node j of an octant along an axis, in grid spacings from the centre. */
 static inline double FMMGridPosition(int order, int j)

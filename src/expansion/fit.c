@@ -71,7 +71,8 @@ PetscErrorCode FMMSingularValues(int m, int n, double A[], double U[], double S[
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMDampedFit(int k, int n, int m, double damping, const double A[], const double B[], double X[])
+/* The k by n matrix X that minimises |X A - B|^2 + |damping X|^2, where A is n by m and B is k by m. */
+static PetscErrorCode DampedFit(int k, int n, int m, double damping, const double A[], const double B[], double X[])
 {
   const PetscBLASInt rows = m + n, bn = n, bk = k, lwork = 128 * (n + k + 64);
   PetscBLASInt       info;
@@ -92,6 +93,26 @@ PetscErrorCode FMMDampedFit(int k, int n, int m, double damping, const double A[
   PetscCall(PetscFree3(a, b, work));
   PetscCheck(!info, PETSC_COMM_SELF, PETSC_ERR_LIB, "LAPACK's gels failed with code %d", (int)info);
   PetscCall(PetscLogFlops(2.0 * n * (n + 2 * k) * (rows - n / 3.0)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMFitSources(const FMMBasis *basis, int n, const double x[], double damping, FMMNodes *nodes)
+{
+  const int k = basis->check.n, nfar = basis->nfar;
+  double   *G, *Q;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(k * n, &Q));
+  PetscCall(FMMNodesCreate(n, x, k, nodes));
+  PetscCall(FMMClassKernel(n, x, nfar, basis->far_points, &G));
+  /* A class's density stands at all 8 mirror images. */
+  for (size_t i = 0; i < (size_t)8 * n * nfar; i++) G[i] *= 8;
+  for (size_t a = 0; a < 8; a++) {
+    PetscCall(DampedFit(k, n, nfar, sqrt(nfar) * damping, G + a * n * nfar, basis->far_fields + a * k * nfar, Q));
+    FMMStoreBothWays(k, n, Q, nodes->synthesis + a * k * nodes->pitch, nodes->analysis + a * n * basis->check.pitch);
+  }
+  PetscCall(PetscFree(G));
+  PetscCall(PetscFree(Q));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -19,8 +19,8 @@ PETSC_INTERN PetscErrorCode FMMMultiply(const char *opA, const char *opB, int m,
 /* A = U diag(S) V for m <= n: A is m by n and is overwritten with V; U is m by m. */
 PETSC_INTERN PetscErrorCode FMMSingularValues(int m, int n, double A[], double U[], double S[]);
 
-/* The k by n matrix X that minimises |X A - B|^2 + |damping X|^2, where A is n by m and B is k by m. */
-PETSC_INTERN PetscErrorCode FMMDampedFit(int k, int n, int m, double damping, const double A[], const double B[], double X[]);
+/* Nodes whose densities give a basis's fields at its distant points, by least squares with a relative damping. */
+PETSC_INTERN PetscErrorCode FMMFitSources(const FMMBasis *, int n, const double x[], double damping, FMMNodes *);
 
 /* Nodes with the given first octant, and room for their maps to a basis of nbasis functions a class. */
 PETSC_INTERN PetscErrorCode FMMNodesCreate(int n, const double x[], int nbasis, FMMNodes *);

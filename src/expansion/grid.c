@@ -9,29 +9,20 @@ static double Spacing(int order)
 }
 
 /*
-  Least squares over the distant points, damped: the grid is full, not just its surface, which gains about a digit
-  at the higher orders but leaves densities that hardly show outside, and whose size magnifies rounding errors.
+  The grid is full, not just its surface. That gains about a digit at the higher orders, but leaves densities that hardly
+  show outside and whose size magnifies rounding errors; so the fit is damped.
 */
 static PetscErrorCode Fit(const FMMBasis *basis, FMMGrid *grid)
 {
-  const int    n = grid->half * grid->half * grid->half, k = basis->check.n, nfar = basis->nfar;
-  const double damping = sqrt(nfar) * PetscMax(0.1 * FMMOrderError(grid->order, PETSC_FALSE), grid->single ? 2e-6 : 0);
-  double      *x, *G, *Q;
+  const int n = grid->half * grid->half * grid->half;
+  double   *x;
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc2(3 * n, &x, k * n, &Q));
+  PetscCall(PetscMalloc1(3 * n, &x));
   for (int i = 0; i < n; i++)
     for (int d = 2, rest = i; d >= 0; d--, rest /= grid->half) x[3 * i + d] = Spacing(grid->order) * FMMGridPosition(grid->order, rest % grid->half);
-  PetscCall(FMMNodesCreate(n, x, k, &grid->nodes));
-  PetscCall(FMMClassKernel(n, x, nfar, basis->far_points, &G));
-  /* A class's density stands at all 8 mirror images. */
-  for (size_t i = 0; i < (size_t)8 * n * nfar; i++) G[i] *= 8;
-  for (size_t a = 0; a < 8; a++) {
-    PetscCall(FMMDampedFit(k, n, nfar, damping, G + a * n * nfar, basis->far_fields + a * k * nfar, Q));
-    FMMStoreBothWays(k, n, Q, grid->nodes.synthesis + a * k * grid->nodes.pitch, grid->nodes.analysis + a * n * basis->check.pitch);
-  }
-  PetscCall(PetscFree(G));
-  PetscCall(PetscFree2(x, Q));
+  PetscCall(FMMFitSources(basis, n, x, PetscMax(0.1 * FMMOrderError(grid->order, PETSC_FALSE), grid->single ? 2e-6 : 0), &grid->nodes));
+  PetscCall(PetscFree(x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

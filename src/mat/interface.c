@@ -362,9 +362,10 @@ PetscErrorCode MatFMMComputeError(Mat A, Vec q, Vec u, PetscInt nrows, PetscReal
   PetscCall(VecGetLocalSize(u, &m));
   const MPI_Comm comm = PetscObjectComm((PetscObject)A);
 
-  FMMCheckAll(comm, A->assembled && fmm->op, PETSC_ERR_ARG_WRONGSTATE, "The Mat must be assembled");
+  FMMCheckAll(comm, A->assembled, PETSC_ERR_ARG_WRONGSTATE, "The Mat must be assembled");
   FMMCheckAll(comm, m == A->rmap->n && n == A->cmap->n, PETSC_ERR_ARG_SIZ, "The vectors' sizes do not match the Mat's");
   FMMCheckAll(comm, nrows > 0, PETSC_ERR_ARG_OUTOFRANGE, "The number of rows must be positive, not %" PetscInt_FMT, nrows);
+  PetscCheck(fmm->op, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONGSTATE, "The Mat must be assembled");
   PetscCall(VecGetArrayRead(q, &density));
   PetscCall(VecGetArrayRead(u, &result));
   PetscCall(FMMOperatorSampleError(fmm->op, PETSC_FALSE, fmm->op->plans[0][0] ? fmm->op->plans[0][0]->domain : NULL, density, result, nrows, error));

@@ -2,22 +2,47 @@
 #include "plan/plan.h"
 #include "sys/log.h"
 
+/* Between the caller's order and the staged values. On one rank that is a permutation, which threads can share and PetscSF cannot. */
+static PetscErrorCode Scatter(FMMPlan plan, PetscBool to_tree, const double from[], double to[])
+{
+  const PetscSF      scatter = plan->domain->scatter[to_tree ? plan->source_set : !plan->source_set];
+  const MPI_Datatype type    = plan->point_type[to_tree ? FMM_SOURCES : FMM_TARGETS];
+  const size_t       width   = (size_t)plan->columns * (to_tree ? FMMSourceEntries(plan->kernel.formula) : FMMTargetEntries(plan->kernel.formula));
+  const PetscSFNode *homes;
+  PetscInt           n;
+  PetscMPIInt        size;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_size(plan->domain->cloud->comm, &size));
+  if (size > 1) {
+    PetscCall((to_tree ? PetscSFBcastBegin : PetscSFReduceBegin)(scatter, type, from, to, MPI_REPLACE));
+    PetscCall((to_tree ? PetscSFBcastEnd : PetscSFReduceEnd)(scatter, type, from, to, MPI_REPLACE));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(PetscSFGetGraph(scatter, NULL, &n, NULL, &homes));
+#pragma omp parallel for num_threads(plan->threads) if (plan->threads > 1)
+  for (PetscInt i = 0; i < n; i++) {
+    const size_t home = homes[i].index, source = width * (to_tree ? home : (size_t)i), target = width * (to_tree ? (size_t)i : home);
+
+    __builtin_prefetch((to_tree ? from : to) + width * homes[PetscMin(i + 32, n - 1)].index);
+    for (size_t e = 0; e < width; e++) to[target + e] = from[source + e];
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /*
   Brings the densities to the tree's order and weighs them. For single precision's sake each column then gets a power
   of two that brings its largest entry to about 1.
 */
 static PetscErrorCode StageDensities(FMMPlan plan, const double q[], double scale[])
 {
-  const PetscSF      scatter = plan->domain->scatter[plan->source_set];
-  const MPI_Datatype type    = plan->point_type[FMM_SOURCES];
-  const int          columns = plan->columns, width = FMMSourceEntries(plan->kernel.formula) * columns;
-  const size_t       n       = plan->sources[FMM_OWN].n;
-  const double      *weights = plan->weights[plan->source_set];
-  double            *staged = plan->staged, largest[FMM_BLOCK_COLUMNS] = {0};
+  const int     columns = plan->columns, width = FMMSourceEntries(plan->kernel.formula) * columns;
+  const size_t  n       = plan->sources[FMM_OWN].n;
+  const double *weights = plan->weights[plan->source_set];
+  double       *staged = plan->staged, largest[FMM_BLOCK_COLUMNS] = {0};
 
   PetscFunctionBegin;
-  PetscCall(PetscSFBcastBegin(scatter, type, q, staged, MPI_REPLACE));
-  PetscCall(PetscSFBcastEnd(scatter, type, q, staged, MPI_REPLACE));
+  PetscCall(Scatter(plan, PETSC_TRUE, q, staged));
   for (size_t i = 0; weights && i < n; i++)
     for (int e = 0; e < width; e++) staged[i * width + e] *= weights[i];
   if (FMMPlanUsesSingle(plan)) {
@@ -73,18 +98,15 @@ static PetscErrorCode LoadSources(FMMPlan plan, int place, const double scale[])
 /* Undoes the scaling of densities and lengths. */
 static PetscErrorCode ReturnResults(FMMPlan plan, const double scale[], double u[])
 {
-  const PetscSF      scatter = plan->domain->scatter[!plan->source_set];
-  const MPI_Datatype type    = plan->point_type[FMM_TARGETS];
-  const size_t       n = plan->targets.n, columns = plan->columns, entries = FMMTargetEntries(plan->kernel.formula);
-  const double      *weights = plan->weights[!plan->source_set];
-  double            *staged  = plan->staged, factor[FMM_BLOCK_COLUMNS];
+  const size_t  n = plan->targets.n, columns = plan->columns, entries = FMMTargetEntries(plan->kernel.formula);
+  const double *weights = plan->weights[!plan->source_set];
+  double       *staged = plan->staged, factor[FMM_BLOCK_COLUMNS] = {0};
 
   PetscFunctionBegin;
   for (size_t c = 0; c < columns; c++)
     factor[c] = ldexp(plan->kernel.scale, FMMFormulaDegree(plan->kernel.formula) * ilogb(plan->domain->cloud->scale) - ilogb(scale[c]));
   MoveAll(plan, PETSC_FALSE, &plan->targets, (int)entries, factor, weights, staged);
-  PetscCall(PetscSFReduceBegin(scatter, type, staged, u, MPI_REPLACE));
-  PetscCall(PetscSFReduceEnd(scatter, type, staged, u, MPI_REPLACE));
+  PetscCall(Scatter(plan, PETSC_FALSE, staged, u));
   PetscCall(PetscLogFlops(2.0 * (double)(n * entries * columns)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -157,7 +179,7 @@ static PetscErrorCode RunPasses(FMMPlan plan, const double scale[])
 
 PetscErrorCode FMMPlanApply(FMMPlan plan, const double q[], double u[])
 {
-  double         scale[FMM_BLOCK_COLUMNS];
+  double         scale[FMM_BLOCK_COLUMNS] = {0};
   PetscLogDouble before, after;
 
   PetscFunctionBegin;

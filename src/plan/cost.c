@@ -22,7 +22,7 @@ static PetscBool IsMutual(FMMCloud cloud, const FMMPlanInput *input)
 
 PetscInt FMMFewPoints(FMMCloud cloud, const FMMPlanInput *input)
 {
-  return GridNodes(input->accuracy.full.order) * (IsMutual(cloud, input) ? 2 : 1) * (input->accuracy.near.single ? 2 : 1);
+  return 8 * FMMInnerNodes(input->accuracy.ncheck) * (IsMutual(cloud, input) ? 2 : 1) * (input->accuracy.near.single ? 2 : 1);
 }
 
 /* Cycles for each target of a pair, on a core that retires two 512-bit operations in each. */
@@ -103,7 +103,7 @@ PetscErrorCode FMMWeighBoxes(FMMCloud cloud, const FMMTree *tree, const void *ct
   const FMMAccuracy  *a      = &input->accuracy;
   const FMMFormula    f      = input->kernel.formula;
   const PetscBool     mutual = IsMutual(cloud, input);
-  const int           set = input->source_set, columns = input->columns, nodes = GridNodes(a->full.order);
+  const int           set = input->source_set, columns = input->columns, nodes = 8 * FMMInnerNodes(a->ncheck);
   const double        to = FMMPairFlops(FMMFormulaToFields(f), Terms(a->far), PETSC_FALSE, columns),
                from      = FMMPairFlops(FMMFormulaFromFields(f), Terms(a->far), PETSC_FALSE, columns);
   const double near[2]   = {FMMPairFlops(f, Terms(a->near), mutual, columns) / (mutual ? 2 : 1), FMMPairFlops(f, Terms(a->near), PETSC_FALSE, columns)};

@@ -60,7 +60,7 @@ static PetscBool HasClosePair(const FMMPointSet *targets, FMMRange t, const Boun
     for (PetscInt i = 0; i < n; i++) {
       const double r2 = PetscSqr(x[i] - y[0]) + PetscSqr(x[tn + i] - y[1]) + PetscSqr(x[2 * tn + i] - y[2]);
 
-      hits += (r2 > 0) & (r2 < limit) ? 1.0 : 0.0;
+      hits += ((r2 > 0) & (r2 < limit)) ? 1.0 : 0.0;
     }
     if (hits > 0) return PETSC_TRUE;
   }
@@ -80,8 +80,8 @@ static PetscErrorCode Queue(Builder *b, FMMBoxPair pair, FMMRange targets, const
     const double  distance = plan->accuracy.close * FMMHalfWidth(&plan->domain->tree.root, level);
     const Bounds *other    = &b->bounds[FMM_SOURCES][pair.source];
 
-    if (level - FMMPlanBox(plan, pair.source)->octant.level > SINGLE_LEVELS) flags |= FMM_NEAR_PRECISE;
-    else if (Within(around, other->low, other->high, distance) && HasClosePair(&plan->targets, targets, around, &plan->sources[place], sources, distance))
+    if (level - FMMPlanBox(plan, pair.source)->octant.level > SINGLE_LEVELS ||
+        (Within(around, other->low, other->high, distance) && HasClosePair(&plan->targets, targets, around, &plan->sources[place], sources, distance)))
       flags |= FMM_NEAR_PRECISE;
   }
   FMMRange *last = b->pending[place][flags].n ? &b->pending[place][flags].at[b->pending[place][flags].n - 1] : NULL;

@@ -91,7 +91,6 @@ static PetscErrorCode SetUpExpansions(FMMPlan plan, const FMMLists *lists)
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &far, 1, MPI_INT, MPI_MAX, plan->domain->cloud->comm));
   if (!far) PetscFunctionReturn(PETSC_SUCCESS);
   FMMCallLogged(FMM_EVENT_OPERATORS, FMMBasisGet(plan->accuracy.ncheck, &plan->basis));
-  FMMCallLogged(FMM_EVENT_OPERATORS, FMMGridGet(plan->basis, plan->accuracy.full.order, plan->accuracy.full.single, &plan->grid));
   plan->slot_size = (size_t)plan->columns * FMMFieldCount(plan->kernel.formula) * 8 * plan->basis->check.pitch;
   PetscCall(FMMCreateRealsType(plan->slot_size, &plan->slot_type));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -142,12 +142,11 @@ typedef struct _n_FMMPlan {
   FMMKinList   upward, downward;
   FMMArray(FMMTile) tiles;
 
-  FMMBasis      *basis; /* NULL if no rank has a far field */
-  const FMMGrid *grid;  /* of the highest order, for W and X lists */
-  size_t         slot_size;
-  PetscInt       nslots[2]; /* in each of the next two */
-  double        *multipoles, *locals;
-  MPI_Datatype   point_type[2], slot_type; /* a source's and a target's values; a slot */
+  FMMBasis    *basis; /* NULL if no rank has a far field */
+  size_t       slot_size;
+  PetscInt     nslots[2]; /* in each of the next two */
+  double      *multipoles, *locals;
+  MPI_Datatype point_type[2], slot_type; /* a source's and a target's values; a slot */
 
   const struct FMMBackend *backend;
   void                    *work; /* the backend's */

@@ -54,7 +54,7 @@ static inline int FMMOctantsTouch(const FMMOctant *a, const FMMOctant *b)
 {
   int touch = 1;
 
-  for (int d = 0; d < 3; d++) touch &= (a->corner[d] <= b->corner[d] + FMMOctantWidth(b->level)) & (b->corner[d] <= a->corner[d] + FMMOctantWidth(a->level));
+  for (int d = 0; d < 3; d++) touch &= (a->corner[d] <= b->corner[d] + FMMOctantWidth(b->level)) && (b->corner[d] <= a->corner[d] + FMMOctantWidth(a->level));
   return touch;
 }
 

@@ -55,7 +55,7 @@ static void Pack(const FMMPairSum *sum, const FMMPairSide *side, int as_targets,
   for (int d = 0; d < 3; d++) origin[d] = zero[d] + (side->nodes ? 0 : sum->frame.center[d]);
   for (FMMRange run; at < room && (run = Advance(side, cursor, room - at)).n; at += (int)run.n) {
     /* Runs are short and uneven: one loop over them mispredicts once. */
-    for (size_t i = run.start, to = at; i < (size_t)(run.start + run.n); i += DOUBLES, to += DOUBLES) {
+    for (size_t i = run.start, to = at; i < (size_t)run.start + run.n; i += DOUBLES, to += DOUBLES) {
       PackVector(set.x + i, pitch, origin, scale, panel->x, to);
       if (has_m) PackVector(targets.normals + i, pitch, zero, f.target == FMM_PORT_COMBINED ? inverse : 1, panel->m, to);
       if (has_n) PackVector(sources.normals + i, pitch, zero, f.source == FMM_PORT_COMBINED ? inverse : 1, panel->n, to);
