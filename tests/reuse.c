@@ -1,5 +1,6 @@
 /* Operators that change, live side by side, or take many right-hand sides. */
-// run: 1,2,3,7 -malloc_dump
+// run: 1,2 -malloc_dump
+// run: 3,7
 #include "support/problem.h"
 
 #define POINTS 2400

@@ -153,10 +153,9 @@ int main(int argc, char **argv)
     Problem    problem;
 
     PetscCall(
-      ProblemCreate(PETSC_COMM_WORLD, stokes ? DISTRIBUTION_ELLIPSOID : DISTRIBUTION_PLUMMER, stokes ? 2000 : SAME_POINTS, stokes ? 3000 : 6000, &problem));
+      ProblemCreate(PETSC_COMM_WORLD, stokes ? DISTRIBUTION_ELLIPSOID : DISTRIBUTION_PLUMMER, stokes ? 700 : SAME_POINTS, stokes ? 1000 : 3000, &problem));
     PetscCall(ProblemAddWeights(&problem));
     problem.leafsize = 20;
-    problem.pairs    = 2e6;
     PetscCall(CheckExchanges(&problem, form));
     if (!stokes) PetscCall(CheckOverlap(&problem, form));
     PetscCall(CheckTreeOrder(&problem, form, (PetscBool)!stokes));

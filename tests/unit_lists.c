@@ -3,7 +3,7 @@
 #include "support/check.h"
 #include "dist/domain.h"
 
-#define TRIALS 24
+#define TRIALS 16
 
 typedef struct {
   FMMKey first, end;

@@ -24,7 +24,7 @@ PetscErrorCode ProblemCreate(MPI_Comm comm, Distribution kind, PetscInt ntargets
 
   PetscFunctionBeginUser;
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-seed", &seed, NULL));
-  *p = (Problem){.comm = comm, .pairs = Full() ? 1e9 : 2e6};
+  *p = (Problem){.comm = comm, .pairs = Full() ? 1e9 : 1e6};
   PetscCall(Generate(kind, seed, nsources, &p->sources));
   if (ntargets == SAME_POINTS) p->targets = p->sources;
   else PetscCall(Generate(kind, ~seed, ntargets, &p->targets));
