@@ -37,8 +37,8 @@ static PetscErrorCode LinkExpansions(FMMDomain domain, const FMMRoutes *routes, 
 
     exchange->slot[b] = b < tree->nlocal || listed[b] ? nslots++ : FMM_NO_BOX;
     if (box->owner.rank == rank) continue;
-    if (HasPartOfExpansion(box, set)) FMMArrayPush(&parts, (FMMWant){b, box->owner});
-    if (listed[b]) FMMArrayPush(&uses, (FMMWant){exchange->slot[b], box->owner});
+    if (HasPartOfExpansion(box, set)) FMMArrayPush(&parts, (FMMWant){box->owner, b});
+    if (listed[b]) FMMArrayPush(&uses, (FMMWant){box->owner, exchange->slot[b]});
   }
   PetscCall(PetscFree(listed));
   PetscCall(FMMRelayCreate(domain->cloud->comm, routes, nslots, &parts, &exchange->partials));
@@ -59,7 +59,7 @@ static PetscErrorCode LinkGhosts(FMMDomain domain, const FMMRoutes *routes, int 
     const FMMBox  *box = &tree->boxes.at[b];
     const PetscInt n = exchange->ghost_start[b] ? (PetscInt)box->total[set] : 0, start = exchange->ghost_start[b] = wants.n;
 
-    for (PetscInt i = 0; i < n; i++) FMMArrayPush(&wants, (FMMWant){domain->n[set] + start + i, {box->owner.rank, box->start[set] + i}});
+    for (PetscInt i = 0; i < n; i++) FMMArrayPush(&wants, (FMMWant){{box->owner.rank, box->start[set] + i}, domain->n[set] + start + i});
   }
   exchange->nghosts = wants.n;
   PetscCall(FMMRelayCreate(domain->cloud->comm, routes, domain->n[set] + wants.n, &wants, &exchange->ghosts));

@@ -1,28 +1,35 @@
 /* A relay is planned from its last stage to its first: what a rank is asked to pass on, it must want in an earlier stage. */
 #include "dist/relay.h"
-#include <petsc/private/hashmapij.h>
 
 typedef struct {
   MPI_Comm         comm;
   PetscMPIInt      rank;
   const FMMRoutes *routes;
   FMMWants        *wants;
-  PetscHMapIJ      slots; /* of the wants, by owner and slot there */
   PetscInt         size;
 } Planner;
 
-/* Where this rank will have an entry that another asks for. */
-static PetscErrorCode Provide(Planner *p, PetscSFNode owner, PetscInt *slot)
+/* For wants and requests, which both start with their entry's owner. */
+static int CompareOwners(const void *first, const void *second)
 {
-  const PetscHashIJKey key = {owner.rank, owner.index};
+  const PetscSFNode *a = first, *b = second;
+
+  if (a->rank != b->rank) return a->rank < b->rank ? -1 : 1;
+  return (a->index > b->index) - (a->index < b->index);
+}
+
+/* Where this rank will have an entry that another asks for. The first `known` wants are sorted, and so are the requests that added the rest. */
+static PetscErrorCode Provide(Planner *p, PetscInt known, PetscSFNode owner, PetscInt *slot)
+{
+  const FMMWant *want = known ? bsearch(&owner, p->wants->at, known, sizeof(FMMWant), CompareOwners) : NULL;
 
   PetscFunctionBegin;
-  *slot = owner.index;
-  if (owner.rank != p->rank) PetscCall(PetscHMapIJGet(p->slots, key, slot));
-  if (*slot >= 0) PetscFunctionReturn(PETSC_SUCCESS);
-  *slot = p->size++;
-  PetscCall(PetscHMapIJSet(p->slots, key, *slot));
-  FMMArrayPush(p->wants, (FMMWant){*slot, owner});
+  if (owner.rank == p->rank) *slot = owner.index;
+  else if (want) *slot = want->slot;
+  else {
+    if (p->wants->n == known || CompareOwners(&owner, &p->wants->at[p->wants->n - 1])) FMMArrayPush(p->wants, (FMMWant){.owner = owner, .slot = p->size++});
+    *slot = p->size - 1;
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -47,8 +54,12 @@ static PetscErrorCode AskSenders(Planner *p, PetscInt n, PetscSFNode entries[])
   PetscCall(FMMDeliverEach(p->comm, n, to, sizeof(Request), requests, &nasked, &asked));
   PetscCall(PetscFree2(requests, to));
   PetscCall(PetscMalloc1(nasked, &to));
+  const PetscInt known = p->wants->n;
+
+  if (known) qsort(p->wants->at, known, sizeof(FMMWant), CompareOwners);
+  qsort(asked, nasked, sizeof(Request), CompareOwners);
   for (PetscInt i = 0; i < nasked; i++) {
-    PetscCall(Provide(p, asked[i].entry, &asked[i].entry.index));
+    PetscCall(Provide(p, known, asked[i].entry, &asked[i].entry.index));
     asked[i].entry.rank = p->rank;
     to[i]               = (PetscMPIInt)asked[i].asker;
   }
@@ -85,14 +96,10 @@ PetscErrorCode FMMRelayCreate(MPI_Comm comm, const FMMRoutes *routes, PetscInt s
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_rank(comm, &p.rank));
-  PetscCall(PetscHMapIJCreate(&p.slots));
-  for (PetscInt i = 0; i < wants->n && routes->nstages > 1; i++)
-    PetscCall(PetscHMapIJSet(p.slots, (PetscHashIJKey){wants->at[i].owner.rank, wants->at[i].owner.index}, wants->at[i].slot));
   relay->nstages = routes->nstages;
   PetscCall(PetscMalloc1(relay->nstages, &relay->stages));
   for (int stage = relay->nstages - 1; stage >= 0; stage--) PetscCall(PlanStage(&p, stage, &relay->stages[stage]));
   relay->size = p.size;
-  PetscCall(PetscHMapIJDestroy(&p.slots));
   PetscCall(PetscFree(wants->at));
   *wants = (FMMWants){0};
   PetscFunctionReturn(PETSC_SUCCESS);

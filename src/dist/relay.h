@@ -14,8 +14,8 @@ PETSC_INTERN PetscErrorCode FMMRoutesCreate(MPI_Comm, DMFMMExchangeType, const i
 PETSC_INTERN PetscErrorCode FMMRoutesClear(FMMRoutes *);
 
 typedef struct {
-  PetscInt    slot;  /* in this rank's array */
   PetscSFNode owner; /* and the slot there */
+  PetscInt    slot;  /* in this rank's array */
 } FMMWant;
 typedef FMMArray(FMMWant) FMMWants;
 

@@ -94,8 +94,8 @@ FMM_INLINE int TileWidth(FMMFormula f, int mutual)
 {
   const int held = 3 + FMMTargetEntries(f) + 3 * FMMPortHasNormal(f.target) + mutual * (FMMSourceEntries(f) + 3 * FMMPortHasNormal(f.source));
 
-  if (FMM_VECTOR_BYTES == 16 || FMMFormulaDerivatives(f) > (f.family == FMM_LAPLACE)) return 1;
-  return 6 * held <= REGISTERS ? 4 : 3 * held <= REGISTERS ? 2 : 1;
+  if (3 * held > REGISTERS || FMM_VECTOR_BYTES == 16 || FMMFormulaDerivatives(f) > (f.family == FMM_LAPLACE)) return 1;
+  return 6 * held <= REGISTERS ? 4 : 2;
 }
 
 FMM_INLINE void PairLoop(FMMFormula f, int mutual, int terms, int guarded, Panel *to, const Panel *from, Vector *lanes)
