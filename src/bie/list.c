@@ -19,8 +19,7 @@ PetscErrorCode FMMBroadcastRecords(PetscSF sf, size_t bytes, const void *roots, 
   MPI_Datatype record;
 
   PetscFunctionBegin;
-  PetscCallMPI(MPI_Type_contiguous((int)(bytes / sizeof(double)), MPI_DOUBLE, &record));
-  PetscCallMPI(MPI_Type_commit(&record));
+  PetscCall(FMMCreateRealsType(bytes / sizeof(double), &record));
   PetscCall(PetscSFBcastBegin(sf, record, roots, leaves, MPI_REPLACE));
   PetscCall(PetscSFBcastEnd(sf, record, roots, leaves, MPI_REPLACE));
   PetscCallMPI(MPI_Type_free(&record));
