@@ -1,6 +1,10 @@
-/* Copies of the points, from any rank, that lie in a box. */
+/* Copies of what other ranks hold, above all of the points that lie in a box. */
 #pragma once
+#include <petscsf.h>
 #include "bie/vec3.h"
+
+/* Collective: PetscSFBcast() for records whose size is a multiple of a double's. */
+PETSC_INTERN PetscErrorCode FMMBroadcastRecords(PetscSF, size_t bytes, const void *roots, void *leaves);
 
 typedef struct {
   PetscInt  n;

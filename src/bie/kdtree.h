@@ -1,7 +1,7 @@
 /* A k-d tree over points on one rank, for searches by distance. */
 #pragma once
-#include "bie/list.h"
 #include "bie/vec3.h"
+#include "sys/memory.h"
 
 typedef struct {
   double   x[3];

@@ -1,8 +1,8 @@
 /* A surface mesh on one rank, as a file or a caller gives it, and its repair. */
 #pragma once
 #include <petscfmmbie.h>
-#include "bie/list.h"
 #include "bie/vec3.h"
+#include "sys/memory.h"
 
 #define FMM_MAX_MESH_DEGREE 5
 #define FMM_MAX_FACE_NODES  ((FMM_MAX_MESH_DEGREE + 1) * (FMM_MAX_MESH_DEGREE + 1))

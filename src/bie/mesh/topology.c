@@ -120,6 +120,7 @@ typedef struct {
   PetscBool cavity;
   FMMBounds bounds;
 } Sheet;
+typedef FMMArray(Sheet) Sheets;
 
 static void Reverse(FMMMesh *mesh, const Sheet *sheet)
 {
@@ -227,27 +228,27 @@ static PetscErrorCode TurnCavities(FMMMesh *mesh, PetscInt n, Sheet sheets[])
 
 PetscErrorCode FMMMeshOrient(FMMMesh *mesh)
 {
-  PetscInt *queue, used = 0, nsheets = 0, flipped = 0;
-  Sheet    *sheets   = NULL;
-  PetscInt  capacity = 0;
+  PetscInt *queue, used = 0, flipped = 0;
+  Sheets    sheets = {0};
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(mesh->nfaces, &queue));
   for (PetscInt f = 0; f < mesh->nfaces; f++) mesh->faces[f].flipped = mesh->faces[f].body < 0 ? 0 : -1;
   for (PetscInt f = 0; f < mesh->nfaces; f++) {
+    Sheet sheet = {.n = 1, .faces = &queue[used], .body = mesh->faces[f].body, .bounds = FMMBoundsEmpty()};
+
     if (mesh->faces[f].flipped >= 0) continue;
-    PetscCall(FMMReserve(nsheets + 1, &capacity, &sheets));
     mesh->faces[f].flipped = 0;
     queue[used]            = f;
-    sheets[nsheets]        = (Sheet){.n = 1, .faces = &queue[used], .body = mesh->faces[f].body, .bounds = FMMBoundsEmpty()};
-    PetscCall(GrowSheet(mesh, &sheets[nsheets]));
-    ChooseSide(mesh, &sheets[nsheets]);
-    used += sheets[nsheets++].n;
+    PetscCall(GrowSheet(mesh, &sheet));
+    ChooseSide(mesh, &sheet);
+    used += sheet.n;
+    FMMArrayPush(&sheets, sheet);
   }
-  PetscCall(TurnCavities(mesh, nsheets, sheets));
+  PetscCall(TurnCavities(mesh, sheets.n, sheets.at));
   for (PetscInt f = 0; f < mesh->nfaces; f++) flipped += mesh->faces[f].flipped && !mesh->faces[f].solid;
   PetscCall(FMMMeshNoteRepair(mesh, flipped, "faces reoriented"));
-  PetscCall(PetscFree(sheets));
+  PetscCall(PetscFree(sheets.at));
   PetscCall(PetscFree(queue));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,5 +1,5 @@
 /* Refinement, distribution and grading. The panels and their order do not depend on the number of ranks. */
-#include <petscsf.h>
+#include "bie/halo.h"
 #include "bie/kdtree.h"
 #include "bie/panel/panel.h"
 
