@@ -1,6 +1,5 @@
 #include "sys/memory.h"
 #include <sys/mman.h>
-#include <unistd.h>
 
 #define CACHE_LINE 64
 #define HUGE_PAGE  ((size_t)2 << 20)
@@ -41,18 +40,5 @@ PetscErrorCode FMMArrayGrow_Private(void *items, PetscInt *capacity, size_t size
   PetscCheck(*capacity < PETSC_MAX_INT / 2, PETSC_COMM_SELF, PETSC_ERR_MEM, "A list outgrew PetscInt; use more ranks or 64-bit indices");
   *capacity += *capacity / 2 + 16;
   PetscCall(PetscRealloc((size_t)*capacity * size, (void **)items));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode FMMMemoryDemand(MPI_Comm comm, double bytes, double *demand, double *memory)
-{
-  const long pages = sysconf(_SC_PHYS_PAGES);
-  MPI_Comm   machine;
-
-  PetscFunctionBegin;
-  PetscCallMPI(MPI_Comm_split_type(comm, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &machine));
-  PetscCallMPI(MPI_Allreduce(&bytes, demand, 1, MPI_DOUBLE, MPI_SUM, machine));
-  PetscCallMPI(MPI_Comm_free(&machine));
-  *memory = pages > 0 ? (double)pages * sysconf(_SC_PAGESIZE) : INFINITY;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

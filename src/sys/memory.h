@@ -34,5 +34,5 @@ static inline PetscErrorCode FMMReserve_Private(PetscInt64 count, size_t size, P
   return PETSC_SUCCESS;
 }
 
-/* Collective: the bytes that the ranks on this machine are about to ask for together, and its memory. */
+/* Collective: the bytes that the ranks on this machine are about to ask for together, and the most that they can have. */
 PETSC_INTERN PetscErrorCode FMMMemoryDemand(MPI_Comm, double bytes, double *demand, double *memory);
