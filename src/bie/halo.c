@@ -1,18 +1,6 @@
 #include "bie/halo.h"
 #include "sys/memory.h"
 
-PetscErrorCode FMMBroadcastRecords(PetscSF sf, size_t bytes, const void *roots, void *leaves)
-{
-  MPI_Datatype record;
-
-  PetscFunctionBegin;
-  PetscCall(FMMCreateRealsType(bytes / sizeof(double), &record));
-  PetscCall(PetscSFBcastBegin(sf, record, roots, leaves, MPI_REPLACE));
-  PetscCall(PetscSFBcastEnd(sf, record, roots, leaves, MPI_REPLACE));
-  PetscCallMPI(MPI_Type_free(&record));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static int Overlap(const FMMBounds *a, const FMMBounds *b)
 {
   for (int d = 0; d < 3; d++) {

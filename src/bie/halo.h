@@ -3,9 +3,6 @@
 #include <petscsf.h>
 #include "bie/vec3.h"
 
-/* Collective: PetscSFBcast() for records whose size is a multiple of a double's. */
-PETSC_INTERN PetscErrorCode FMMBroadcastRecords(PetscSF, size_t bytes, const void *roots, void *leaves);
-
 typedef struct {
   PetscInt  n;
   double   *x, *normals; /* zero where none were given */

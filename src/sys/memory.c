@@ -42,3 +42,15 @@ PetscErrorCode FMMArrayGrow_Private(void *items, PetscInt *capacity, size_t size
   PetscCall(PetscRealloc((size_t)*capacity * size, (void **)items));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+PetscErrorCode FMMBroadcastRecords(PetscSF sf, size_t bytes, const void *roots, void *leaves)
+{
+  MPI_Datatype record;
+
+  PetscFunctionBegin;
+  PetscCall(FMMCreateRealsType(bytes / sizeof(double), &record));
+  PetscCall(PetscSFBcastBegin(sf, record, roots, leaves, MPI_REPLACE));
+  PetscCall(PetscSFBcastEnd(sf, record, roots, leaves, MPI_REPLACE));
+  PetscCallMPI(MPI_Type_free(&record));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,6 +1,7 @@
 /* Aligned buffers and growing arrays, on PETSc's allocator. */
 #pragma once
 #include "sys/sys.h"
+#include <petscsf.h>
 
 /* Bytes past the end of every buffer that vector loads may touch. */
 #define FMM_OVERHANG 128
@@ -36,3 +37,6 @@ static inline PetscErrorCode FMMReserve_Private(PetscInt64 count, size_t size, P
 
 /* Collective: the bytes that the ranks on this machine are about to ask for together, and the most that they can have. */
 PETSC_INTERN PetscErrorCode FMMMemoryDemand(MPI_Comm, double bytes, double *demand, double *memory);
+
+/* Collective: PetscSFBcast() for records whose size is a multiple of a double's. */
+PETSC_INTERN PetscErrorCode FMMBroadcastRecords(PetscSF, size_t bytes, const void *roots, void *leaves);
