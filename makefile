@@ -36,8 +36,23 @@ INCLUDES   := -Iinclude $(patsubst -I%,-isystem %,$(call pkg,--cflags-only-I $(P
 C_FLAGS    := -std=gnu11 -Wall -Wextra $(if $(WERROR),-Werror) -fopenmp $(INCLUDES)
 LIB_LIBS   := $(PETSC_LIBS) $(BLAS_LIBS) $(call pkg,--libs fftw3) -lm
 
-LIB_SRC  := $(wildcard src/*.c src/*/*.c src/*/*/*.c)
-LIB_OBJ  := $(LIB_SRC:%.c=$(BUILD)/obj/%.o)
+# Each source in src/cpu/isa is compiled for each of these instruction sets, in both precisions; the library picks at run time.
+ISAS     ?= $(if $(filter x86_64%,$(shell $(CC) -dumpmachine 2>/dev/null)),avx512 avx2) portable
+VARIANTS := $(foreach isa,$(ISAS),$(isa)_double $(isa)_single)
+ISA_SRC  := $(wildcard src/cpu/isa/*.c)
+isa_avx512    := -DFMM_VECTOR_BYTES=64 -mavx512f -mavx512dq -mfma
+isa_avx2      := -DFMM_VECTOR_BYTES=32 -mavx2 -mfma
+isa_portable  := -DFMM_VECTOR_BYTES=16
+variant_flags  = -DFMM_VARIANT=$(1) -DFMM_SINGLE=$(if $(filter %_single,$(1)),1,0) $(isa_$(firstword $(subst _, ,$(1))))
+C_FLAGS       += $(ISAS:%=-DFMM_HAVE_%)
+
+.DEFAULT_GOAL := all
+-include cuda/rules.mk
+
+LIB_SRC  := $(filter-out $(ISA_SRC),$(wildcard src/*.c src/*/*.c src/*/*/*.c))
+ISA_OBJ  := $(foreach v,$(VARIANTS),$(ISA_SRC:%.c=$(BUILD)/obj/%.$(v).o))
+LIB_OBJ  := $(ISA_OBJ) $(LIB_SRC:%.c=$(BUILD)/obj/%.o) $(CUDA_OBJ)
+LIB_LIBS += $(CUDA_LIBS)
 LIB      := $(BUILD)/lib/libpetscfmm.so
 # A program is examples/NAME.c, or every source in examples/NAME/; examples/common/ serves the latter.
 SINGLES  := $(patsubst examples/%.c,$(BUILD)/bin/%,$(wildcard examples/*.c))
@@ -46,19 +61,19 @@ TESTS    := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/*.c))
 objects   = $(patsubst %.c,$(BUILD)/obj/%.o,$(wildcard $(1)))
 C_FILES  := $(shell find include src examples tests -name '*.[ch]')
 
-# Only these files see an instruction set's flags; the library picks among them at run time.
-ifneq ($(filter x86_64%,$(shell $(CC) -dumpmachine 2>/dev/null)),)
-  isa_flags = $(if $(findstring avx512,$(1)),-mavx512f -mavx512dq -mfma)$(if $(findstring avx2,$(1)),-mavx2 -mfma)
-endif
-
 .PHONY: all demo test bench bench-ranks lint format install clean
 .SECONDARY:
 .SECONDEXPANSION:
 all: $(LIB) $(PROGRAMS) $(SINGLES)
 
+define compile_library
+	@mkdir -p $(@D) && echo "CC $< $(1)"
+	@$(CC) $(C_FLAGS) -Isrc -fPIC -fvisibility=hidden -fno-math-errno -ffp-contract=fast $(if $(1),$(call variant_flags,$(1))) $(CFLAGS) -MMD -MP -c $< -o $@
+endef
+$(ISA_OBJ): $(BUILD)/obj/%.o: $$(basename $$*).c makefile
+	$(call compile_library,$(subst .,,$(suffix $*)))
 $(BUILD)/obj/src/%.o: src/%.c makefile
-	@mkdir -p $(@D) && echo "CC $<"
-	@$(CC) $(C_FLAGS) -Isrc -fPIC -fvisibility=hidden -fno-math-errno -ffp-contract=fast $(call isa_flags,$<) $(CFLAGS) -MMD -MP -c $< -o $@
+	$(call compile_library)
 
 $(BUILD)/obj/%.o: %.c makefile
 	@mkdir -p $(@D) && echo "CC $<"
@@ -98,7 +113,7 @@ lint: $(patsubst %.c,$(BUILD)/tidy/%.ok,$(filter %.c,$(C_FILES)))
 
 $(BUILD)/tidy/%.ok: %.c $(filter %.h,$(C_FILES)) .clang-tidy
 	@mkdir -p $(@D) && echo "TIDY $<"
-	@clang-tidy --quiet $< -- $(C_FLAGS) -Isrc $(call isa_flags,$<) >$@.log 2>&1 || { cat $@.log; exit 1; }
+	@clang-tidy --quiet $< -- $(C_FLAGS) -Isrc $(if $(filter $(ISA_SRC),$<),$(call variant_flags,$(firstword $(VARIANTS)))) >$@.log 2>&1 || { cat $@.log; exit 1; }
 	@mv $@.log $@
 
 format:
@@ -120,5 +135,5 @@ install: all
 clean:
 	rm -rf $(BUILD)
 
--include $(patsubst %.c,$(BUILD)/obj/%.d,$(filter %.c,$(C_FILES)))
+-include $(sort $(LIB_OBJ:.o=.d) $(patsubst %.c,$(BUILD)/obj/%.d,$(filter %.c,$(C_FILES))))
 endif

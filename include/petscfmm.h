@@ -24,13 +24,15 @@ PETSCFMM_EXTERN PetscErrorCode PetscFMMFinalizePackage(void);
 
 typedef enum {
   DM_FMM_TREE_AUTO,
-  DM_FMM_TREE_OCTREE
+  DM_FMM_TREE_OCTREE,
+  DM_FMM_TREE_BISECTION
 } DMFMMTreeType;
 
 typedef enum {
   DM_FMM_PARTITION_AUTO,
   DM_FMM_PARTITION_MORTON,
-  DM_FMM_PARTITION_HILBERT
+  DM_FMM_PARTITION_HILBERT,
+  DM_FMM_PARTITION_ORB
 } DMFMMPartitionType;
 
 typedef enum {
@@ -65,8 +67,10 @@ PETSCFMM_EXTERN PetscErrorCode DMFMMGetOverlap(DM, PetscInt *);
 /* MATFMM: u_i = sum_j K(x_i, y_j) w_j q_j */
 
 typedef const char *MatFMMKernel;
-#define MATFMMLAPLACE "laplace"
-#define MATFMMSTOKES  "stokes"
+#define MATFMMLAPLACE   "laplace"
+#define MATFMMSTOKES    "stokes"
+#define MATFMMYUKAWA    "yukawa"
+#define MATFMMHELMHOLTZ "helmholtz"
 
 typedef enum {
   MAT_FMM_SOURCE_SINGLE,
@@ -114,6 +118,12 @@ PETSCFMM_EXTERN PetscErrorCode MatFMMSetTargetType(Mat, MatFMMTargetType);
 PETSCFMM_EXTERN PetscErrorCode MatFMMGetTargetType(Mat, MatFMMTargetType *);
 PETSCFMM_EXTERN PetscErrorCode MatFMMSetCombination(Mat, PetscScalar, PetscScalar);
 PETSCFMM_EXTERN PetscErrorCode MatFMMGetCombination(Mat, PetscScalar *, PetscScalar *);
+PETSCFMM_EXTERN PetscErrorCode MatFMMSetComplexCombination(Mat, const PetscReal[2], const PetscReal[2]);
+PETSCFMM_EXTERN PetscErrorCode MatFMMGetComplexCombination(Mat, PetscReal[2], PetscReal[2]);
+PETSCFMM_EXTERN PetscErrorCode MatFMMSetWavenumber(Mat, PetscReal, PetscReal);
+PETSCFMM_EXTERN PetscErrorCode MatFMMGetWavenumber(Mat, PetscReal *, PetscReal *);
+PETSCFMM_EXTERN PetscErrorCode MatFMMSetScreening(Mat, PetscReal);
+PETSCFMM_EXTERN PetscErrorCode MatFMMGetScreening(Mat, PetscReal *);
 PETSCFMM_EXTERN PetscErrorCode MatFMMSetViscosity(Mat, PetscReal);
 PETSCFMM_EXTERN PetscErrorCode MatFMMGetViscosity(Mat, PetscReal *);
 PETSCFMM_EXTERN PetscErrorCode MatFMMSetTolerance(Mat, PetscReal);
@@ -126,6 +136,10 @@ PETSCFMM_EXTERN PetscErrorCode MatFMMSetPrecision(Mat, MatFMMPrecision);
 PETSCFMM_EXTERN PetscErrorCode MatFMMGetPrecision(Mat, MatFMMPrecision *);
 PETSCFMM_EXTERN PetscErrorCode MatFMMSetThreads(Mat, PetscInt);
 PETSCFMM_EXTERN PetscErrorCode MatFMMGetThreads(Mat, PetscInt *);
+PETSCFMM_EXTERN PetscErrorCode MatFMMSetDevice(Mat, PetscInt);
+PETSCFMM_EXTERN PetscErrorCode MatFMMGetDevice(Mat, PetscInt *);
+PETSCFMM_EXTERN PetscErrorCode MatFMMSetDeviceBlockSize(Mat, PetscInt);
+PETSCFMM_EXTERN PetscErrorCode MatFMMGetDeviceBlockSize(Mat, PetscInt *);
 PETSCFMM_EXTERN PetscErrorCode MatFMMSetCheck(Mat, PetscBool);
 PETSCFMM_EXTERN PetscErrorCode MatFMMGetCheck(Mat, PetscBool *);
 

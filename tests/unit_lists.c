@@ -81,7 +81,7 @@ static PetscErrorCode CheckLeaves(const FMMTree *tree, int set, PetscInt few, Pe
   FMMLists lists;
 
   PetscFunctionBeginUser;
-  PetscCall(FMMListsBuild(tree, set, few, &lists));
+  PetscCall(FMMListsBuild(tree, set, (FMMListRule){.few = few}, &lists));
   for (PetscInt leaf = 0; leaf < tree->nlocal; leaf++) {
     PetscInt next = 0;
 
@@ -131,7 +131,7 @@ static PetscErrorCode Trial(int trial, PetscMPIInt rank, PetscMPIInt size)
     n[s]   = total[s] * (rank + 1) / size - total[s] * rank / size;
     own[s] = all[same ? 0 : s] + 3 * (total[s] * rank / size);
   }
-  PetscCall(FMMCloudCreate(PETSC_COMM_WORLD, n, own, &cloud));
+  PetscCall(FMMCloudCreate(PETSC_COMM_WORLD, 3, n, own, &cloud));
   PetscCall(FMMDomainGet(cloud, &input, &domain));
   for (int set = 0; set < 2; set++) {
     PetscInt64 targets = 0;

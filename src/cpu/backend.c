@@ -49,8 +49,9 @@ void FMMRunPairSum(FMMPlan plan, FMMArithmetic arithmetic, FMMPairSum *sum, FMMT
 {
   const FMMMicro *micro = FMMBackendMicro(plan->backend, arithmetic.single);
 
-  sum->columns = plan->columns;
-  sum->terms   = FMMMicroTerms(micro, arithmetic.error);
+  sum->parameters = plan->kernel.parameters;
+  sum->columns    = plan->columns;
+  sum->terms      = FMMMicroTerms(micro, arithmetic.error);
   micro->sum(sum, thread->pairs[arithmetic.single]);
   thread->flops += CountPoints(&sum->to) * CountPoints(&sum->from) * FMMPairFlops(sum->formula, sum->terms, sum->mutual, plan->columns);
 }
@@ -65,27 +66,31 @@ void FMMRunClassProduct(FMMPlan plan, PetscInt nrows, int n, int k, int in_pitch
 
 static PetscErrorCode SetUp(FMMPlan plan)
 {
-  const int box_rows = FMMFieldCount(plan->kernel.formula) * plan->columns;
-  size_t    row = 0, nodes = 0;
-  FMMWork  *work;
+  FMMWork *work;
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&work));
-  plan->work  = work;
-  work->batch = PetscMax(FMM_BATCH, box_rows);
-  if (plan->basis) {
-    nodes = (size_t)8 * plan->basis->inner.pitch;
-    row   = PetscMax(nodes, 8 * FMMRowLength(plan)); /* a parent's row holds its 8 children's */
-  }
-  for (PetscInt t = 0; t < plan->tiles.n; t++) row = PetscMax(row, (size_t)8 * plan->tiles.at[t].grid->nodes.pitch);
+  plan->work = work;
   PetscCall(FMMBufferCreate(plan->threads, &work->threads));
-  for (FMMThread *thread = work->threads; thread < work->threads + plan->threads; thread++) {
-    for (int single = 0; single < 2; single++) {
-      const FMMMicro *micro = FMMBackendMicro(plan->backend, (PetscBool)single);
+  for (FMMThread *thread = work->threads; thread < work->threads + plan->threads; thread++)
+    for (int single = 0; single < 2; single++)
+      PetscCall(FMMBufferCreate_Private(FMMBackendMicro(plan->backend, (PetscBool)single)->sum_scratch[plan->columns > 1], &thread->pairs[single]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
-      PetscCall(FMMBufferCreate_Private(micro->sum_scratch[plan->columns > 1], &thread->pairs[single]));
-      PetscCall(FMMBufferCreate_Private(micro->transform_scratch, &thread->transform[single]));
-    }
+static PetscErrorCode SetUpGrids(FMMPlan plan)
+{
+  const int    box_rows = FMMFieldCount(plan->kernel.formula) * plan->columns;
+  const size_t nodes    = (size_t)8 * plan->basis->inner.pitch;
+  size_t       row      = PetscMax(nodes, 8 * FMMRowLength(plan)); /* a parent's row holds its 8 children's */
+  FMMWork     *work     = plan->work;
+
+  PetscFunctionBegin;
+  work->batch = PetscMax(FMM_BATCH, box_rows);
+  for (PetscInt t = 0; t < plan->tiles.n; t++) row = PetscMax(row, (size_t)8 * plan->tiles.at[t].grid->nodes.pitch);
+  for (FMMThread *thread = work->threads; thread < work->threads + plan->threads; thread++) {
+    for (int single = 0; single < 2; single++)
+      PetscCall(FMMBufferCreate_Private(FMMBackendMicro(plan->backend, (PetscBool)single)->transform_scratch, &thread->transform[single]));
     PetscCall(FMMBufferCreate(work->batch * row, &thread->in));
     PetscCall(FMMBufferCreate(work->batch * row, &thread->out));
     PetscCall(FMMBufferCreate(2 * box_rows * nodes, &thread->nodes));
@@ -112,15 +117,22 @@ static PetscErrorCode Destroy(FMMPlan plan)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-#define PASSES SetUp, Destroy, FMMPassUpward, FMMPassNear, FMMPassXList, FMMPassVList, FMMPassWList, FMMPassDownward
+static const FMMPasses grids = {SetUpGrids, NULL, FMMPassUpward, FMMPassXList, FMMPassVList, FMMPassWList, FMMPassDownward};
 
-static const FMMBackend backends[MAT_FMM_BACKEND_CUDA + 1] = {
-#if defined(__x86_64__)
-  [MAT_FMM_BACKEND_AVX512] = {"avx512", PASSES, (const FMMMicro *const[]){&FMMMicroAVX512Double, &FMMMicroAVX512Single}},
-  [MAT_FMM_BACKEND_AVX2]   = {"avx2", PASSES, (const FMMMicro *const[]){&FMMMicroAVX2Double, &FMMMicroAVX2Single}},
-#endif
-  [MAT_FMM_BACKEND_PORTABLE] = {"portable", PASSES, (const FMMMicro *const[]){&FMMMicroPortableDouble, &FMMMicroPortableSingle}},
+#define PASSES .setup = SetUp, .destroy = Destroy, .near = FMMPassNear, .far[FMM_METHOD_GRIDS] = &grids
+
+static const FMMBackend backends[] = {
+  [MAT_FMM_BACKEND_AVX512]   = {"avx512", MAT_FMM_BACKEND_AVX512, PASSES},
+  [MAT_FMM_BACKEND_AVX2]     = {"avx2", MAT_FMM_BACKEND_AVX2, PASSES},
+  [MAT_FMM_BACKEND_PORTABLE] = {"portable", MAT_FMM_BACKEND_PORTABLE, PASSES},
 };
+
+FMM_LIST_VARIANTS(FMMMicro, FMMMicro, micros);
+
+const FMMMicro *FMMBackendMicro(const FMMBackend *backend, PetscBool single)
+{
+  return micros[backend->isa][single ? 1 : 0];
+}
 
 static PetscBool RunsHere(MatFMMBackend type)
 {
@@ -134,9 +146,10 @@ static PetscBool RunsHere(MatFMMBackend type)
 PetscErrorCode FMMBackendGet(MatFMMBackend type, const FMMBackend **backend)
 {
   PetscFunctionBegin;
-  if (type == MAT_FMM_BACKEND_AUTO)
-    type = RunsHere(MAT_FMM_BACKEND_AVX512) ? MAT_FMM_BACKEND_AVX512 : RunsHere(MAT_FMM_BACKEND_AVX2) ? MAT_FMM_BACKEND_AVX2 : MAT_FMM_BACKEND_PORTABLE;
-  PetscCheck(backends[type].name, PETSC_COMM_SELF, PETSC_ERR_SUP, "This build of petscfmm has no %s backend; use -mat_fmm_backend auto", MatFMMBackends[type]);
+  for (MatFMMBackend best = MAT_FMM_BACKEND_AVX512; type == MAT_FMM_BACKEND_AUTO; best++)
+    if (best == MAT_FMM_BACKEND_PORTABLE || (micros[best][0] && RunsHere(best))) type = best;
+  PetscCheck(type != MAT_FMM_BACKEND_CUDA && micros[type][0], PETSC_COMM_SELF, PETSC_ERR_SUP,
+             "This build of petscfmm has no %s backend; use -mat_fmm_backend auto", MatFMMBackends[type]);
   PetscCheck(RunsHere(type), PETSC_COMM_SELF, PETSC_ERR_SUP, "This processor cannot run the %s backend; use -mat_fmm_backend auto", MatFMMBackends[type]);
   *backend = &backends[type];
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -4,10 +4,6 @@
 #include "plan/cost.h"
 
 /* Not collective. Refuses a backend that this machine or build lacks. */
-PETSC_INTERN PetscErrorCode FMMBackendGet(MatFMMBackend, const FMMBackend **);
-PETSC_INTERN PetscErrorCode FMMTransformsFinalize(void);
-
-static inline const FMMMicro *FMMBackendMicro(const FMMBackend *backend, PetscBool single)
-{
-  return ((const FMMMicro *const *)backend->data)[single ? 1 : 0];
-}
+PETSC_INTERN PetscErrorCode  FMMBackendGet(MatFMMBackend, const FMMBackend **);
+PETSC_INTERN PetscErrorCode  FMMTransformsFinalize(void);
+PETSC_INTERN const FMMMicro *FMMBackendMicro(const FMMBackend *, PetscBool single);

@@ -15,7 +15,7 @@ static double NormalFactor(const FMMKernel *kernel, FMMPort port)
   return port == FMM_PORT_COMBINED ? kernel->mix : 1;
 }
 
-void FMMDirectRow(const FMMDirect *direct, const double x[3], const double m[3], PetscInt n, const double y[], const double normals[], size_t ld, double K[],
+void FMMDirectRow(const FMMDirect *direct, const double x[], const double m[], PetscInt n, const double y[], const double normals[], size_t ld, double K[],
                   size_t ldk)
 {
   direct->micro->row(&direct->kernel, direct->terms, x, m, n, y, normals, ld, K, ldk);
@@ -29,8 +29,8 @@ void FMMToPlanes(PetscInt first, PetscInt n, int width, const double interleaved
 
 static void Load(const FMMKernel *kernel, FMMPort port, const FMMCallerPoints *points, PetscInt first, PetscInt n, FMMPointSet *set)
 {
-  FMMToPlanes(first, n, 3, points->x, 1, NULL, set->n, set->x);
-  if (FMMPortHasNormal(port)) FMMToPlanes(first, n, 3, points->normals, NormalFactor(kernel, port), NULL, set->n, set->normals);
+  FMMToPlanes(first, n, FMMFormulaDim(kernel->formula), points->x, 1, NULL, set->n, set->x);
+  if (FMMPortHasNormal(port)) FMMToPlanes(first, n, FMMFormulaDim(kernel->formula), points->normals, NormalFactor(kernel, port), NULL, set->n, set->normals);
 }
 
 PetscErrorCode FMMDirectSum(const FMMDirect *direct, double unit, const FMMCallerPoints *targets, const FMMCallerPoints *sources, const double q[], double u[])
@@ -41,16 +41,17 @@ PetscErrorCode FMMDirectSum(const FMMDirect *direct, double unit, const FMMCalle
   FMMPointSet      sets[2]   = {{.n = CHUNK}, {.n = targets->n}};
   FMMRange         ranges[2] = {{0, 0}, {0, targets->n}};
   void            *scratch;
-  const FMMPairSum sum = {.formula = f,
-                          .columns = 1,
-                          .terms   = direct->terms,
-                          .guarded = PETSC_TRUE,
-                          .frame   = {.half_width = unit},
-                          .factor  = 1,
-                          .targets = &sets[FMM_TARGETS],
-                          .sources = &sets[FMM_SOURCES],
-                          .to      = {&ranges[FMM_TARGETS], 1, PETSC_FALSE},
-                          .from    = {&ranges[FMM_SOURCES], 1, PETSC_FALSE}};
+  const FMMPairSum sum = {.formula    = f,
+                          .parameters = direct->kernel.parameters,
+                          .columns    = 1,
+                          .terms      = direct->terms,
+                          .guarded    = PETSC_TRUE,
+                          .frame      = {.half_width = unit},
+                          .factor     = 1,
+                          .targets    = &sets[FMM_TARGETS],
+                          .sources    = &sets[FMM_SOURCES],
+                          .to         = {&ranges[FMM_TARGETS], 1, PETSC_FALSE},
+                          .from       = {&ranges[FMM_SOURCES], 1, PETSC_FALSE}};
 
   PetscFunctionBegin;
   if (!n) PetscFunctionReturn(PETSC_SUCCESS);

@@ -12,7 +12,7 @@ typedef struct {
 PETSC_INTERN FMMDirect FMMDirectMake(FMMKernel, const FMMBackend *, double tolerance);
 
 /* As FMMEvaluatorRow(). */
-PETSC_INTERN void FMMDirectRow(const FMMDirect *, const double x[3], const double m[3], PetscInt n, const double y[], const double normals[], size_t ld,
+PETSC_INTERN void FMMDirectRow(const FMMDirect *, const double x[], const double m[], PetscInt n, const double y[], const double normals[], size_t ld,
                                double K[], size_t ldk);
 
 /* Points as the caller has them, interleaved. Normals and weights may be NULL. */

@@ -3,7 +3,8 @@
   precision; what is shared with the rest of the library is always double.
 */
 #pragma once
-#include "plan/plan.h"
+#include "cpu/variants.h"
+#include "plan/tile.h"
 
 /* One side of a pair sum. Nodes are already in the frame's units. */
 typedef struct {
@@ -19,6 +20,7 @@ typedef struct {
 */
 typedef struct {
   FMMFormula         formula;
+  FMMParameters      parameters;     /* in the units of the points */
   int                columns, terms; /* 1 or FMM_BLOCK_COLUMNS; of the series that refines 1 / R */
   PetscBool          mutual, guarded;
   FMMFrame           frame;
@@ -42,7 +44,6 @@ typedef struct FMMTransform {
   void                *green;   /* [vector][offset index] */
   struct FMMTransform *next;
 } FMMTransform;
-#define FMM_MAX_LANES 16
 
 /* Vector f of box i is at base + rows[f] + i vectors. */
 typedef struct {
@@ -74,10 +75,7 @@ typedef struct FMMMicro {
   void (*butterfly)(int n, const void *in, size_t in_pitch, void *out, size_t out_pitch);
 } FMMMicro;
 
-PETSC_INTERN const FMMMicro FMMMicroPortableDouble, FMMMicroPortableSingle;
-#if defined(__x86_64__)
-PETSC_INTERN const FMMMicro FMMMicroAVX2Double, FMMMicroAVX2Single, FMMMicroAVX512Double, FMMMicroAVX512Single;
-#endif
+FMM_DECLARE_VARIANTS(FMMMicro, FMMMicro);
 
 /* The fewest terms that bring 1 / R within the error. */
 static inline int FMMMicroTerms(const FMMMicro *micro, double error)

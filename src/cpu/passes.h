@@ -19,6 +19,7 @@ typedef struct {
   char               *spectra;
   ptrdiff_t          *rows[2];                          /* of the sources' and the targets' spectra */
   const FMMTransform *transforms[2][FMM_MAX_ORDER + 1]; /* by precision and order */
+  void               *far;                              /* of another method's passes */
 } FMMWork;
 
 typedef void FMMSectionFn(FMMPlan, const void *ctx, int section, FMMThread *);

@@ -5,12 +5,12 @@ static PetscErrorCode Normalize(FMMCloud cloud)
   double bounds[2][3], extent = 0; /* the lowest coordinates, and minus the highest */
 
   PetscFunctionBegin;
-  for (int d = 0; d < 3; d++) bounds[0][d] = bounds[1][d] = PETSC_MAX_REAL;
+  for (int d = 0; d < 3; d++) bounds[0][d] = bounds[1][d] = d < cloud->dim ? PETSC_MAX_REAL : 0;
   for (int s = 0; s < (cloud->same ? 1 : 2); s++)
     for (PetscInt i = 0; i < cloud->n[s]; i++)
-      for (int d = 0; d < 3; d++) {
-        bounds[0][d] = PetscMin(cloud->x[s][3 * (size_t)i + d], bounds[0][d]);
-        bounds[1][d] = PetscMin(-cloud->x[s][3 * (size_t)i + d], bounds[1][d]);
+      for (int d = 0; d < cloud->dim; d++) {
+        bounds[0][d] = PetscMin(cloud->x[s][cloud->dim * (size_t)i + d], bounds[0][d]);
+        bounds[1][d] = PetscMin(-cloud->x[s][cloud->dim * (size_t)i + d], bounds[1][d]);
       }
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, bounds, 6, MPI_DOUBLE, MPI_MIN, cloud->comm));
   if (bounds[0][0] > -bounds[1][0]) PetscCall(PetscMemzero(bounds, sizeof(bounds)));
@@ -27,11 +27,11 @@ static PetscErrorCode Normalize(FMMCloud cloud)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMCloudCreate(MPI_Comm comm, const PetscInt n[2], const double *const x[2], FMMCloud *result)
+PetscErrorCode FMMCloudCreate(MPI_Comm comm, int dim, const PetscInt n[2], const double *const x[2], FMMCloud *result)
 {
   FMMCloud    cloud;
   PetscMPIInt size;
-  int         same = n[0] == n[1] && (!n[0] || x[0] == x[1] || !memcmp(x[0], x[1], 3 * sizeof(double) * n[0]));
+  int         same = n[0] == n[1] && (!n[0] || x[0] == x[1] || !memcmp(x[0], x[1], dim * sizeof(double) * n[0]));
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&cloud));
@@ -39,6 +39,7 @@ PetscErrorCode FMMCloudCreate(MPI_Comm comm, const PetscInt n[2], const double *
   PetscCallMPI(MPI_Comm_size(comm, &size));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &same, 1, MPI_INT, MPI_MIN, comm));
   cloud->references = 1;
+  cloud->dim        = dim;
   cloud->same       = (PetscBool)same;
   for (int s = 0; s < 2; s++) {
     const PetscInt64 count = cloud->n[s] = n[s];
@@ -48,8 +49,8 @@ PetscErrorCode FMMCloudCreate(MPI_Comm comm, const PetscInt n[2], const double *
     for (PetscMPIInt r = 0; r < size; r++) cloud->ranges[s][r + 1] += cloud->ranges[s][r];
     if (s && same) cloud->x[s] = cloud->x[0];
     else {
-      PetscCall(FMMBufferCreate(3 * count, &cloud->x[s]));
-      PetscCall(PetscArraycpy(cloud->x[s], x[s], 3 * count));
+      PetscCall(FMMBufferCreate(dim * count, &cloud->x[s]));
+      PetscCall(PetscArraycpy(cloud->x[s], x[s], dim * count));
     }
   }
   PetscCall(Normalize(cloud));
@@ -76,7 +77,7 @@ PetscErrorCode FMMCloudCheck(FMMCloud cloud)
   double extent = 0;
 
   PetscFunctionBegin;
-  for (int s = 0; s < (cloud->same ? 1 : 2); s++) PetscCall(FMMCheckFinite(cloud->comm, cloud->n[s], 3, cloud->x[s], "coordinate", s));
+  for (int s = 0; s < (cloud->same ? 1 : 2); s++) PetscCall(FMMCheckFinite(cloud->comm, cloud->n[s], cloud->dim, cloud->x[s], "coordinate", s));
   for (int d = 0; d < 3; d++) extent = PetscMax(extent, cloud->high[d] - cloud->low[d]);
   PetscCheck(extent < 2 && (extent >= 1 || extent == 0), PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
              "The extent of the points is outside the range of double precision");

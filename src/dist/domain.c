@@ -32,12 +32,15 @@ static PetscErrorCode SortPoints(Builder *b)
     for (PetscInt i = 0; i < cloud->n[s]; i++) {
       FMMPoint *point = &b->points[s].at[i];
 
-      for (int d = 0; d < 3; d++) point->x[d] = (cloud->x[s][3 * (size_t)i + d] - cloud->origin[d]) * cloud->scale;
+      for (int d = 0; d < cloud->dim; d++) point->x[d] = (cloud->x[s][cloud->dim * (size_t)i + d] - cloud->origin[d]) * cloud->scale;
       point->home = (PetscSFNode){b->rank, i};
     }
   }
   if (b->placed) b->root = cloud->root;
   else PetscCall(FMMRootFit(b->comm, b->sets[larger], cloud->low, cloud->high, (double)b->domain->leaf_size / FMM_FULL_OVER_TYPICAL, &b->root));
+  b->root.min_level = 0;
+  while (b->input->widest_leaf > 0 && b->root.min_level < FMM_MAX_LEVEL && 2 * FMMHalfWidth(&b->root, b->root.min_level) > b->input->widest_leaf)
+    b->root.min_level++;
   for (int s = 0; s < b->nsets; s++) {
 #pragma omp parallel for num_threads(b->input->threads)
     for (PetscInt i = 0; i < cloud->n[s]; i++) b->points[s].at[i].key = FMMKeyOfPoint(&b->root, b->points[s].at[i].x);
@@ -107,11 +110,11 @@ static PetscErrorCode KeepPoints(Builder *b, int s)
     domain->scatter[s] = domain->scatter[0];
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  PetscCall(FMMBufferCreate(3 * n, &domain->x[s]));
+  PetscCall(FMMBufferCreate(domain->cloud->dim * n, &domain->x[s]));
   PetscCall(PetscMalloc1(n, &homes));
 #pragma omp parallel for num_threads(b->input->threads)
   for (size_t i = 0; i < n; i++) {
-    for (int d = 0; d < 3; d++) domain->x[s][d * n + i] = b->points[s].at[i].x[d];
+    for (int d = 0; d < domain->cloud->dim; d++) domain->x[s][d * n + i] = b->points[s].at[i].x[d];
     homes[i] = b->points[s].at[i].home;
   }
   PetscCall(FMMBufferDestroy(&b->points[s].at));
@@ -153,10 +156,12 @@ PetscErrorCode FMMDomainGet(FMMCloud cloud, const FMMDomainInput *input, FMMDoma
   FMMDomain domain = cloud->domains;
 
   PetscFunctionBegin;
-  while (domain && (domain->leaf_size != input->leaf_size || (domain->tree.root.hilbert != input->hilbert && !cloud->splitters))) domain = domain->next;
+  while (domain && (domain->leaf_size != input->leaf_size || domain->widest_leaf != input->widest_leaf ||
+                    (domain->tree.root.hilbert != input->hilbert && !cloud->splitters)))
+    domain = domain->next;
   if (!domain) {
     PetscCall(PetscNew(&domain));
-    *domain = (struct _n_FMMDomain){.cloud = cloud, .next = cloud->domains, .leaf_size = input->leaf_size};
+    *domain = (struct _n_FMMDomain){.cloud = cloud, .next = cloud->domains, .leaf_size = input->leaf_size, .widest_leaf = input->widest_leaf};
     PetscCall(Build(domain, input));
     cloud->domains = domain;
     cloud->references++;
@@ -188,9 +193,10 @@ PetscErrorCode FMMDomainDestroy(FMMDomain *handle)
 
 double FMMDomainBytes(FMMDomain domain)
 {
-  double bytes = FMMArrayBytes(&domain->tree.boxes);
+  const double point = (double)(domain->cloud->dim * sizeof(double));
+  double       bytes = FMMArrayBytes(&domain->tree.boxes);
 
   for (int s = 0; s < (domain->cloud->same ? 1 : 2); s++)
-    bytes += 3 * sizeof(double) * (double)domain->cloud->n[s] + (3 * sizeof(double) + sizeof(PetscSFNode) + 3 * sizeof(PetscInt)) * (double)domain->n[s];
+    bytes += point * (double)domain->cloud->n[s] + (point + sizeof(PetscSFNode) + 3 * sizeof(PetscInt)) * (double)domain->n[s];
   return bytes;
 }

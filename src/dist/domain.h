@@ -10,6 +10,7 @@ typedef struct _n_FMMCloud *FMMCloud;
 
 typedef struct {
   PetscInt  leaf_size;
+  double    widest_leaf; /* 0 for no limit */
   PetscBool hilbert;
   int       threads;
   /* Collective. Adds the work of each local box's lists, and gives that of a point apart from them. */
@@ -29,11 +30,12 @@ typedef struct _n_FMMDomain *FMMDomain;
 struct _n_FMMCloud {
   PetscInt    references;
   MPI_Comm    comm;
+  int         dim;
   PetscBool   same; /* the targets are the sources, and share their arrays */
   PetscInt    n[2];
   PetscInt64 *ranges[2]; /* each rank's first point, and the total */
   double     *x[2];      /* interleaved */
-  /* (x - origin) * scale is exact, and lies in the box [low, high] of extent from 1 to 2. */
+  /* (x - origin) * scale is exact, and lies in the box [low, high] of extent from 1 to 2. The plane lies at z = 0. */
   double    origin[3], scale, low[3], high[3];
   FMMDomain domains; /* those in use */
   /* If not NULL, the points are already in the order and on the ranks that these give. */
@@ -46,6 +48,7 @@ struct _n_FMMDomain {
   FMMCloud  cloud;
   FMMDomain next;
   PetscInt  leaf_size;
+  double    widest_leaf;
   FMMKey   *splitters;
   FMMTree   tree; /* locally essential */
   FMMLoad   load; /* of its latest plan */
@@ -56,7 +59,7 @@ struct _n_FMMDomain {
 };
 
 /* Collective. Copies the points, which FMMCloudCheck() must accept before a domain is made. */
-PETSC_INTERN PetscErrorCode FMMCloudCreate(MPI_Comm, const PetscInt n[2], const double *const x[2], FMMCloud *);
+PETSC_INTERN PetscErrorCode FMMCloudCreate(MPI_Comm, int dim, const PetscInt n[2], const double *const x[2], FMMCloud *);
 PETSC_INTERN PetscErrorCode FMMCloudCheck(FMMCloud);
 PETSC_INTERN PetscErrorCode FMMCloudView(FMMCloud, PetscViewer);
 PETSC_INTERN PetscErrorCode FMMCloudDestroy(FMMCloud *);

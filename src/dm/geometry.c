@@ -8,7 +8,7 @@ PetscErrorCode FMMAttributeSet(FMMAttribute **attribute, PetscInt n, int width, 
   *attribute = NULL;
   if (values) {
     PetscCall(PetscNew(attribute));
-    **attribute = (FMMAttribute){.references = 1, .n = n};
+    **attribute = (FMMAttribute){.references = 1, .n = n, .width = width};
     PetscCall(PetscMalloc1((size_t)n * width, &(*attribute)->values));
     PetscCall(PetscArraycpy((*attribute)->values, values, (size_t)n * width));
   }
@@ -52,6 +52,8 @@ static PetscErrorCode CheckAttribute(FMMCloud cloud, int set, const FMMAttribute
   FMMCheckAll(cloud->comm, !attribute || !n || attribute->n == n, PETSC_ERR_ARG_SIZ,
               "Rank %d has %" PetscInt_FMT " points but %ss for %" PetscInt_FMT "; set them again after the points", rank, n, what,
               attribute ? attribute->n : 0);
+  FMMCheckAll(cloud->comm, !attribute || !n || attribute->width == width, PETSC_ERR_ARG_SIZ,
+              "The %ss are of another dimension; set them again after the points", what);
   PetscCall(FMMCheckFinite(cloud->comm, n, width, attribute ? attribute->values : NULL, what, set));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -61,7 +63,7 @@ PetscErrorCode FMMGeometryCheck(const FMMGeometry *g)
   PetscFunctionBegin;
   PetscCheck(g->cloud, PETSC_COMM_SELF, PETSC_ERR_ORDER, "No points were given: call MatFMMSetPoints() or DMFMMSetPoints()");
   PetscCall(FMMCloudCheck(g->cloud));
-  for (int s = 0; s < 2; s++) PetscCall(CheckAttribute(g->cloud, s, g->normals[s], 3, "normal"));
+  for (int s = 0; s < 2; s++) PetscCall(CheckAttribute(g->cloud, s, g->normals[s], g->cloud->dim, "normal"));
   PetscCall(CheckAttribute(g->cloud, FMM_SOURCES, g->weights, 1, "weight"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -5,6 +5,7 @@
 /* Values that were given for n local points. */
 typedef struct {
   PetscInt references, n;
+  int      width;
   double  *values;
 } FMMAttribute;
 

@@ -25,12 +25,13 @@ PetscErrorCode DMFMMSetPoints(DM dm, PetscInt dim, PetscInt ntargets, const Pets
   PetscCall(DMFMMGetData(dm, &data));
   const MPI_Comm comm = PetscObjectComm((PetscObject)dm);
 
-  FMMCheckAll(comm, dim == 3, PETSC_ERR_SUP, "The dimension must be 3, not %" PetscInt_FMT, dim);
+  FMMCheckAll(comm, dim == 2 || dim == 3, PETSC_ERR_SUP, "The dimension must be 2 or 3, not %" PetscInt_FMT, dim);
+  PetscCall(FMMCheckAgreement(comm, 1, (const char *const[]){"dimension"}, (double[]){(double)dim}));
   FMMCheckAll(comm, ntargets >= 0 && nsources >= 0, PETSC_ERR_ARG_OUTOFRANGE, "The local number of points cannot be negative: %" PetscInt_FMT,
               PetscMin(ntargets, nsources));
   FMMCheckAll(comm, (targets || !ntargets) && (sources || !nsources), PETSC_ERR_ARG_NULL, "The coordinates of the %s are NULL",
               targets || !ntargets ? "sources" : "targets");
-  PetscCall(FMMCloudCreate(comm, n, x, &cloud));
+  PetscCall(FMMCloudCreate(comm, (int)dim, n, x, &cloud));
   PetscCall(FMMCloudDestroy(&data->geometry.cloud));
   data->geometry.cloud = cloud;
   PetscCall(DMSetDimension(dm, dim));
@@ -71,8 +72,8 @@ PetscErrorCode DMFMMSetNormals(DM dm, const PetscReal target_normals[], const Pe
 
   PetscFunctionBegin;
   PetscCall(GetGeometry(dm, &g));
-  PetscCall(FMMAttributeSet(&g->normals[FMM_TARGETS], g->cloud->n[FMM_TARGETS], 3, target_normals));
-  PetscCall(FMMAttributeSet(&g->normals[FMM_SOURCES], g->cloud->n[FMM_SOURCES], 3, source_normals));
+  PetscCall(FMMAttributeSet(&g->normals[FMM_TARGETS], g->cloud->n[FMM_TARGETS], g->cloud->dim, target_normals));
+  PetscCall(FMMAttributeSet(&g->normals[FMM_SOURCES], g->cloud->n[FMM_SOURCES], g->cloud->dim, source_normals));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

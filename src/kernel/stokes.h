@@ -1,12 +1,13 @@
 /*
-  8 pi times Stokes' kernels at unit viscosity. See formulas.h.
+  Stokes' kernels at unit viscosity, times twice the unit sphere's area. See formulas.h. In the plane, -log R takes the place of
+  1 / R, and each other power of R and the 3 in B are less by one.
 
   Every source is made of a force f, a force dipole D (D_jk weighs the derivative of f_j along y_k) and a mass source s:
 
     velocity  u = f / R + (D - D^T) r / R^3 + r B,    B = (r . f + s - tr D) / R^3 + 3 r . D r / R^5
     pressure  p = 2 (B - s / R^3)
 
-  The double layer is D = q n^T + n q^T with s = tr D. The far field is carried by four harmonic fields,
+  The double layer is D = q n^T + n q^T with s = tr D. The far field is carried by dim + 1 harmonic fields,
 
     phi = f / R + D r / R^3,    psi = (tr D - s) / R - r . phi,
 
@@ -24,69 +25,76 @@ typedef struct {
   FMMValue monopole;      /* r . f + s - tr D */
 } FMMStokesSource;
 
-FMM_INLINE FMMStokesSource FMMStokesLoad(FMMPort port, const FMMValue r[3], FMMValue y2, const FMMValue n[3], const FMMValue q[])
+FMM_INLINE FMMStokesSource FMMStokesLoad(int dim, FMMPort port, const FMMValue r[], FMMValue y2, const FMMValue n[], const FMMValue q[])
 {
-  FMMStokesSource s = {.monopole = FMM_NOTHING};
+  FMMStokesSource s;
 
-  s.has_force    = port == FMM_PORT_VALUE || port == FMM_PORT_COMBINED || port == FMM_PORT_FIELDS;
-  s.has_skew     = port == FMM_PORT_GRADIENT;
-  s.has_dipole   = s.has_skew || FMMPortHasNormal(port);
-  s.has_mass     = port != FMM_PORT_VALUE && !s.has_skew;
-  s.has_monopole = port != FMM_PORT_NORMAL;
-  if (s.has_force) s.monopole += FMMDot(r, q);
+  FMM_UNROLL
+  for (int i = 0; i < 3; i++) s.Dr[i] = s.DTr[i] = FMM_NOTHING;
+  s.rDr = s.mass = s.monopole = FMM_NOTHING;
+  s.has_force                 = port == FMM_PORT_VALUE || port == FMM_PORT_COMBINED || port == FMM_PORT_FIELDS;
+  s.has_skew                  = port == FMM_PORT_GRADIENT;
+  s.has_dipole                = s.has_skew || FMMPortHasNormal(port);
+  s.has_mass                  = port != FMM_PORT_VALUE && !s.has_skew;
+  s.has_monopole              = port != FMM_PORT_NORMAL;
+  if (s.has_force) s.monopole += FMMDot(dim, r, q);
   if (port == FMM_PORT_FIELDS || port == FMM_PORT_PRESSURE) {
-    s.mass = port == FMM_PORT_FIELDS ? q[3] : -2 * q[0];
+    s.mass = port == FMM_PORT_FIELDS ? q[dim] : -2 * q[0];
     s.monopole += s.mass;
   }
   if (FMMPortHasNormal(port)) {
-    const FMMValue rq = FMMDot(r, q), rn = FMMDot(r, n);
+    const FMMValue rq = FMMDot(dim, r, q), rn = FMMDot(dim, r, n);
 
     FMM_UNROLL
-    for (int i = 0; i < 3; i++) s.Dr[i] = s.DTr[i] = q[i] * rn + n[i] * rq;
+    for (int i = 0; i < dim; i++) s.Dr[i] = s.DTr[i] = q[i] * rn + n[i] * rq;
     s.rDr  = rq * rn * (2 * y2);
-    s.mass = 2 * FMMDot(q, n);
+    s.mass = 2 * FMMDot(dim, q, n);
   }
   if (s.has_skew) {
     FMM_UNROLL
-    for (int i = 0; i < 3; i++) {
-      s.Dr[i]  = FMMDot(q + 3 * i, r);
-      s.DTr[i] = q[i] * r[0] + q[3 + i] * r[1] + q[6 + i] * r[2];
+    for (int i = 0; i < dim; i++) {
+      s.Dr[i] = FMMDot(dim, q + dim * i, r);
+      FMM_UNROLL
+      for (int j = 0; j < dim; j++) s.DTr[i] += q[dim * j + i] * r[j];
+      s.monopole -= q[(dim + 1) * i];
     }
-    s.rDr = FMMDot(r, s.Dr) * y2;
-    s.monopole -= q[0] + q[4] + q[8];
+    s.rDr = FMMDot(dim, r, s.Dr) * y2;
   }
   return s;
 }
 
-FMM_INLINE void FMMStokes(FMMFormula f, const FMMValue r[3], FMMValue y, const FMMValue m[3], const FMMValue n[3], const FMMValue q[], FMMValue u[])
+FMM_INLINE void FMMStokes(FMMFormula f, const FMMValue r[], FMMDistance distance, const FMMValue m[], const FMMValue n[], const FMMValue q[], FMMValue u[])
 {
-  const FMMValue        y2 = y * y, y3 = y2 * y, y5 = y3 * y2;
-  const FMMStokesSource s = FMMStokesLoad(f.source, r, y2, n, q);
+  const int dim = FMMFormulaDim(f);
+  /* Named as in three dimensions. */
+  const FMMReal         three = (FMMReal)dim;
+  const FMMValue        y = distance.green[0], y2 = distance.y * distance.y, y3 = dim == 2 ? y2 : y2 * y, y5 = y3 * y2;
+  const FMMStokesSource s = FMMStokesLoad(dim, f.source, r, y2, n, q);
   /* B R^3, and the radial part of grad B, which is -3 kappa r / R^5. */
   FMMValue beta = s.monopole, kappa = s.monopole;
 
   if (s.has_dipole) {
-    beta += 3 * s.rDr;
-    kappa += 5 * s.rDr;
+    beta += three * s.rDr;
+    kappa += (three + 2) * s.rDr;
   }
   const FMMValue B = beta * y3;
 
   if (f.target == FMM_PORT_VALUE || f.target == FMM_PORT_COMBINED) {
     FMM_UNROLL
-    for (int i = 0; i < 3; i++) {
+    for (int i = 0; i < dim; i++) {
       u[i] += r[i] * B;
       if (s.has_force) u[i] += q[i] * y;
       if (s.has_skew) u[i] += (s.Dr[i] - s.DTr[i]) * y3;
     }
   }
-  if (f.target == FMM_PORT_PRESSURE) u[0] += 2 * (f.source == FMM_PORT_FIELDS ? FMMDot(r, q) * y3 : s.has_mass ? B - s.mass * y3 : B);
+  if (f.target == FMM_PORT_PRESSURE) u[0] += 2 * (f.source == FMM_PORT_FIELDS ? FMMDot(dim, r, q) * y3 : s.has_mass ? B - s.mass * y3 : B);
   if (FMMPortHasNormal(f.target)) {
     /* traction = 6 (D^T r (r . m) + r (D^T r . m) - kappa r (r . m)) / R^5 + 2 s m / R^3 */
-    const FMMValue rm = FMMDot(r, m), c = 6 * y5;
-    const FMMValue radial = c * (s.has_dipole ? FMMDot(s.DTr, m) - kappa * rm : -kappa * rm);
+    const FMMValue rm = FMMDot(dim, r, m), c = 2 * three * y5;
+    const FMMValue radial = c * (s.has_dipole ? FMMDot(dim, s.DTr, m) - kappa * rm : -kappa * rm);
 
     FMM_UNROLL
-    for (int i = 0; i < 3; i++) {
+    for (int i = 0; i < dim; i++) {
       u[i] += radial * r[i];
       if (s.has_dipole) u[i] += c * rm * s.DTr[i];
       if (s.has_mass) u[i] += 2 * s.mass * y3 * m[i];
@@ -94,25 +102,25 @@ FMM_INLINE void FMMStokes(FMMFormula f, const FMMValue r[3], FMMValue y, const F
   }
   if (f.target == FMM_PORT_GRADIENT) {
     /* d_k u_i = r_i d_k B + delta_ik B - f_i r_k / R^3, for the symmetric D that this port meets */
-    const FMMValue radial = -3 * y5 * kappa;
+    const FMMValue radial = -three * y5 * kappa;
 
     FMM_UNROLL
-    for (int k = 0; k < 3; k++) {
+    for (int k = 0; k < dim; k++) {
       FMMValue dB = radial * r[k];
 
       if (s.has_force) dB += q[k] * y3;
-      if (s.has_dipole) dB += 6 * y5 * s.Dr[k];
-      u[4 * k] += B;
+      if (s.has_dipole) dB += 2 * three * y5 * s.Dr[k];
+      u[(dim + 1) * k] += B;
       FMM_UNROLL
-      for (int i = 0; i < 3; i++) {
-        u[3 * i + k] += r[i] * dB;
-        if (s.has_force) u[3 * i + k] -= q[i] * y3 * r[k];
+      for (int i = 0; i < dim; i++) {
+        u[dim * i + k] += r[i] * dB;
+        if (s.has_force) u[dim * i + k] -= q[i] * y3 * r[k];
       }
     }
   }
-  if (f.target == FMM_PORT_FIELDS) {
+  if (f.target == FMM_PORT_FIELDS && dim == 3) {
     FMM_UNROLL
-    for (int i = 0; i < 3; i++) {
+    for (int i = 0; i < dim; i++) {
       if (s.has_force) u[i] += q[i] * y;
       if (s.has_dipole) u[i] += s.Dr[i] * y3;
     }

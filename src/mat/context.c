@@ -126,7 +126,7 @@ static PetscErrorCode UpdateLayouts(Mat A, Mat_FMM *fmm, FMMCloud cloud)
   /* Assembly will refuse settings that name no formula, or that differ between ranks; until then any layout will do. */
   const FMMFormula scalar = {FMM_LAPLACE, FMM_PORT_VALUE, FMM_PORT_VALUE};
 
-  if (!MatFMMSettingsFormula(&fmm->settings, &f)) f = scalar;
+  if (!MatFMMSettingsFormula(&fmm->settings, cloud->dim, &f)) f = scalar;
   int sizes[4] = {FMMTargetEntries(f), FMMSourceEntries(f), -FMMTargetEntries(f), -FMMSourceEntries(f)};
 
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sizes, 4, MPI_INT, MPI_MAX, cloud->comm));

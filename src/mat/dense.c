@@ -20,8 +20,8 @@ static PetscErrorCode GatherSources(const FMMGeometry *geometry, Source **all)
   for (size_t i = 0; i < (size_t)own.n; i++) {
     Source *source = *all + cloud->ranges[FMM_SOURCES][rank] + i;
 
-    PetscCall(PetscArraycpy(source->x, own.x + 3 * i, 3));
-    if (own.normals) PetscCall(PetscArraycpy(source->normal, own.normals + 3 * i, 3));
+    PetscCall(PetscArraycpy(source->x, own.x + cloud->dim * i, cloud->dim));
+    if (own.normals) PetscCall(PetscArraycpy(source->normal, own.normals + cloud->dim * i, cloud->dim));
     source->weight = own.weights ? own.weights[i] : 1;
   }
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, *all, length, MPI_DOUBLE, MPI_SUM, cloud->comm));
@@ -41,8 +41,8 @@ static PetscErrorCode FillPointSum(FMMOperator op, PetscScalar entries[], size_t
   PetscFunctionBegin;
   PetscCall(GatherSources(&op->geometry, &sources));
   PetscCall(PetscCalloc3(3 * ld, &x, 3 * ld, &normals, td * sd * ld, &K));
-  FMMToPlanes(0, targets.n, 3, targets.x, 1, NULL, ld, x);
-  if (targets.normals) FMMToPlanes(0, targets.n, 3, targets.normals, 1, NULL, ld, normals);
+  FMMToPlanes(0, targets.n, op->geometry.cloud->dim, targets.x, 1, NULL, ld, x);
+  if (targets.normals) FMMToPlanes(0, targets.n, op->geometry.cloud->dim, targets.normals, 1, NULL, ld, normals);
   PetscCall(PetscFPTrapPush(PETSC_FP_TRAP_OFF));
   for (size_t j = 0; j < nsources && targets.n; j++) {
     FMMDirectRow(&direct, sources[j].x, sources[j].normal, targets.n, x, normals, ld, K, ld);
@@ -199,6 +199,7 @@ PetscErrorCode MatGetDiagonal_FMM(Mat A, Vec v)
   const FMMDirect       direct  = FMMDirectMake(fmm->op->kernel, fmm->op->backend, 0);
   const FMMCallerPoints targets = FMMGeometryPoints(&fmm->op->geometry, FMM_TARGETS), sources = FMMGeometryPoints(&fmm->op->geometry, FMM_SOURCES);
   const size_t          td = FMMTargetEntries(direct.kernel.formula), sd = FMMSourceEntries(direct.kernel.formula);
+  const int             dim      = FMMFormulaDim(direct.kernel.formula);
   double                y[3 * 8] = {0}, normal[3 * 8] = {0}, K[FMM_MAX_ENTRIES * 3 * 8];
 
   PetscCall(VecGetArray(v, &diagonal));
@@ -206,9 +207,9 @@ PetscErrorCode MatGetDiagonal_FMM(Mat A, Vec v)
   for (size_t row = 0; row < (size_t)A->rmap->n; row++) {
     const size_t i = row / td, j = row / sd;
 
-    FMMToPlanes((PetscInt)j, 1, 3, sources.x, 1, NULL, 8, y);
-    if (sources.normals) FMMToPlanes((PetscInt)j, 1, 3, sources.normals, 1, NULL, 8, normal);
-    FMMDirectRow(&direct, targets.x + 3 * i, targets.normals ? targets.normals + 3 * i : NULL, 1, y, normal, 8, K, 8);
+    FMMToPlanes((PetscInt)j, 1, dim, sources.x, 1, NULL, 8, y);
+    if (sources.normals) FMMToPlanes((PetscInt)j, 1, dim, sources.normals, 1, NULL, 8, normal);
+    FMMDirectRow(&direct, targets.x + dim * i, targets.normals ? targets.normals + dim * i : NULL, 1, y, normal, 8, K, 8);
     diagonal[row] += (sources.weights ? sources.weights[j] : 1) * K[(row % td * sd + row % sd) * 8];
   }
   PetscCall(PetscFPTrapPop());

@@ -153,25 +153,94 @@ PetscErrorCode MatFMMGetTargetType(Mat A, MatFMMTargetType *target)
 /* Logically collective. A combined source is a times the single layer plus b times the double layer. */
 PetscErrorCode MatFMMSetCombination(Mat A, PetscScalar a, PetscScalar b)
 {
+  return MatFMMSetComplexCombination(A, (PetscReal[]){PetscRealPart(a), PetscImaginaryPart(a)}, (PetscReal[]){PetscRealPart(b), PetscImaginaryPart(b)});
+}
+
+/* Not collective. Real scalars get the real parts. Either output may be NULL. */
+PetscErrorCode MatFMMGetCombination(Mat A, PetscScalar *a, PetscScalar *b)
+{
+  PetscReal parts[2][2];
+
+  PetscFunctionBegin;
+  PetscCall(MatFMMGetComplexCombination(A, parts[0], parts[1]));
+  if (a) PetscCall(PetscMemcpy(a, parts[0], sizeof(*a)));
+  if (b) PetscCall(PetscMemcpy(b, parts[1], sizeof(*b)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Logically collective. The same with (re, im) pairs, whatever PETSc's scalars are. Only Helmholtz's may be complex. */
+PetscErrorCode MatFMMSetComplexCombination(Mat A, const PetscReal a[2], const PetscReal b[2])
+{
   Mat_FMM *fmm;
 
   PetscFunctionBegin;
+  PetscAssertPointer(a, 2);
+  PetscAssertPointer(b, 3);
   PetscCall(MatFMMGetData(A, &fmm));
-  fmm->settings.combination[0] = a;
-  fmm->settings.combination[1] = b;
+  PetscCall(PetscArraycpy(fmm->settings.physics.a, a, 2));
+  PetscCall(PetscArraycpy(fmm->settings.physics.b, b, 2));
   PetscCall(MatFMMChanged(A, PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Not collective. */
-PetscErrorCode MatFMMGetCombination(Mat A, PetscScalar *a, PetscScalar *b)
+/* Not collective. Either output may be NULL. */
+PetscErrorCode MatFMMGetComplexCombination(Mat A, PetscReal a[2], PetscReal b[2])
 {
   Mat_FMM *fmm;
 
   PetscFunctionBegin;
   PetscCall(MatFMMGetData(A, &fmm));
-  if (a) *a = fmm->settings.combination[0];
-  if (b) *b = fmm->settings.combination[1];
+  if (a) PetscCall(PetscArraycpy(a, fmm->settings.physics.a, 2));
+  if (b) PetscCall(PetscArraycpy(b, fmm->settings.physics.b, 2));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Logically collective. Helmholtz's k in exp(i k R). */
+PetscErrorCode MatFMMSetWavenumber(Mat A, PetscReal re, PetscReal im)
+{
+  Mat_FMM *fmm;
+
+  PetscFunctionBegin;
+  PetscCall(MatFMMGetData(A, &fmm));
+  fmm->settings.physics.wavenumber[0] = re;
+  fmm->settings.physics.wavenumber[1] = im;
+  PetscCall(MatFMMChanged(A, PETSC_FALSE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Not collective. Either output may be NULL. */
+PetscErrorCode MatFMMGetWavenumber(Mat A, PetscReal *re, PetscReal *im)
+{
+  Mat_FMM *fmm;
+
+  PetscFunctionBegin;
+  PetscCall(MatFMMGetData(A, &fmm));
+  if (re) *re = fmm->settings.physics.wavenumber[0];
+  if (im) *im = fmm->settings.physics.wavenumber[1];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Logically collective. Yukawa's lambda in exp(-lambda R). */
+PetscErrorCode MatFMMSetScreening(Mat A, PetscReal screening)
+{
+  Mat_FMM *fmm;
+
+  PetscFunctionBegin;
+  PetscCall(MatFMMGetData(A, &fmm));
+  fmm->settings.physics.screening = screening;
+  PetscCall(MatFMMChanged(A, PETSC_FALSE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Not collective. */
+PetscErrorCode MatFMMGetScreening(Mat A, PetscReal *screening)
+{
+  Mat_FMM *fmm;
+
+  PetscFunctionBegin;
+  PetscAssertPointer(screening, 2);
+  PetscCall(MatFMMGetData(A, &fmm));
+  *screening = fmm->settings.physics.screening;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -182,7 +251,7 @@ PetscErrorCode MatFMMSetViscosity(Mat A, PetscReal viscosity)
 
   PetscFunctionBegin;
   PetscCall(MatFMMGetData(A, &fmm));
-  fmm->settings.viscosity = viscosity;
+  fmm->settings.physics.viscosity = viscosity;
   PetscCall(MatFMMChanged(A, PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -195,7 +264,7 @@ PetscErrorCode MatFMMGetViscosity(Mat A, PetscReal *viscosity)
   PetscFunctionBegin;
   PetscAssertPointer(viscosity, 2);
   PetscCall(MatFMMGetData(A, &fmm));
-  *viscosity = fmm->settings.viscosity;
+  *viscosity = fmm->settings.physics.viscosity;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -316,6 +385,54 @@ PetscErrorCode MatFMMGetThreads(Mat A, PetscInt *threads)
   PetscAssertPointer(threads, 2);
   PetscCall(MatFMMGetData(A, &fmm));
   *threads = fmm->settings.threads;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Logically collective. This rank's CUDA device; PETSC_DECIDE goes by the rank on its node. */
+PetscErrorCode MatFMMSetDevice(Mat A, PetscInt device)
+{
+  Mat_FMM *fmm;
+
+  PetscFunctionBegin;
+  PetscCall(MatFMMGetData(A, &fmm));
+  fmm->settings.device = device;
+  PetscCall(MatFMMChanged(A, PETSC_FALSE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Not collective. */
+PetscErrorCode MatFMMGetDevice(Mat A, PetscInt *device)
+{
+  Mat_FMM *fmm;
+
+  PetscFunctionBegin;
+  PetscAssertPointer(device, 2);
+  PetscCall(MatFMMGetData(A, &fmm));
+  *device = fmm->settings.device;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Logically collective. Threads in a CUDA block, or PETSC_DECIDE. */
+PetscErrorCode MatFMMSetDeviceBlockSize(Mat A, PetscInt threads)
+{
+  Mat_FMM *fmm;
+
+  PetscFunctionBegin;
+  PetscCall(MatFMMGetData(A, &fmm));
+  fmm->settings.device_block_size = threads;
+  PetscCall(MatFMMChanged(A, PETSC_FALSE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Not collective. */
+PetscErrorCode MatFMMGetDeviceBlockSize(Mat A, PetscInt *threads)
+{
+  Mat_FMM *fmm;
+
+  PetscFunctionBegin;
+  PetscAssertPointer(threads, 2);
+  PetscCall(MatFMMGetData(A, &fmm));
+  *threads = fmm->settings.device_block_size;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -13,7 +13,7 @@ PetscErrorCode MatFMMCreateEvaluator(Mat A, FMMEvaluator *evaluator)
 
   PetscFunctionBegin;
   PetscCall(MatFMMGetData(A, &fmm));
-  PetscCall(MatFMMSettingsResolve(PetscObjectComm((PetscObject)A), &fmm->settings, &no_tree, &kernel, &backend));
+  PetscCall(MatFMMSettingsResolve(PetscObjectComm((PetscObject)A), 3, &fmm->settings, &no_tree, &kernel, &backend));
   PetscCall(PetscNew(evaluator));
   (*evaluator)->direct = FMMDirectMake(kernel, backend, fmm->settings.tolerance / 100);
   PetscFunctionReturn(PETSC_SUCCESS);

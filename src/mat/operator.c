@@ -17,6 +17,9 @@
 #define EXACT 1e-14
 /* Where expansions fail, a direct sum of at most so many pairs takes over. */
 #define DIRECT_PAIRS 2.5e9
+/* Of the kernel's exponent, across the points. */
+#define MOST_GROWTH 500
+#define MOST_PHASE  1e12
 
 static PetscErrorCode CheckNormals(const FMMGeometry *g, int set, FMMPort port, const char *type)
 {
@@ -29,16 +32,31 @@ static PetscErrorCode CheckNormals(const FMMGeometry *g, int set, FMMPort port, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* exp(i k R) must stay finite, and its phase must have digits. */
+static PetscErrorCode CheckGrowth(FMMCloud cloud, const FMMKernel *kernel)
+{
+  const double *k        = kernel->parameters.k;
+  const double  diameter = hypot(hypot(cloud->high[0] - cloud->low[0], cloud->high[1] - cloud->low[1]), cloud->high[2] - cloud->low[2]) / cloud->scale;
+
+  PetscFunctionBegin;
+  PetscCheck(-k[1] * diameter <= MOST_GROWTH, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
+             "A wavenumber with the imaginary part %g makes the kernel overflow across these points", k[1]);
+  PetscCheck(fabs(k[0]) * diameter <= MOST_PHASE, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
+             "The wavenumber times the extent of the points is %.1e, a phase of which double precision has too few digits", fabs(k[0]) * diameter);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode FMMOperatorCreate(MPI_Comm comm, const DM_FMM *dm, const MatFMMSettings *settings, FMMOperator *op)
 {
   const FMMGoal         goal = {settings->tolerance, settings->tolerance};
   struct _n_FMMOperator made = {.references = 1, .settings = *settings, .tree = dm->settings, .goal = {goal, goal}, .error = {-1, -1}};
 
   PetscFunctionBegin;
-  PetscCall(MatFMMSettingsResolve(comm, settings, &dm->settings, &made.kernel, &made.backend));
+  PetscCall(MatFMMSettingsResolve(comm, dm->geometry.cloud ? dm->geometry.cloud->dim : 3, settings, &dm->settings, &made.kernel, &made.backend));
   PetscCall(FMMGeometryCheck(&dm->geometry));
   PetscCall(CheckNormals(&dm->geometry, FMM_SOURCES, made.kernel.formula.source, MatFMMSourceTypes[settings->source]));
   PetscCall(CheckNormals(&dm->geometry, FMM_TARGETS, made.kernel.formula.target, MatFMMTargetTypes[settings->target]));
+  PetscCall(CheckGrowth(dm->geometry.cloud, &made.kernel));
   made.geometry = FMMGeometryShare(&dm->geometry);
   PetscCall(PetscNew(op));
   **op = made;
@@ -61,18 +79,21 @@ PetscErrorCode FMMOperatorDestroy(FMMOperator *handle)
 /* A far goal of 0 asks for a direct sum. */
 static PetscErrorCode CreatePlan(FMMOperator op, PetscBool transposed, PetscBool block, FMMGoal goal, FMMPlan *plan)
 {
-  const FMMKernel kernel    = FMMOperatorKernel(op, transposed);
-  const FMMGoal   reachable = {PetscMax(goal.near, STRICTEST_GOAL), PetscMax(goal.far, STRICTEST_GOAL)};
-  FMMPlanInput    input     = {.kernel = kernel,
-                               .accuracy =
-                                 FMMAccuracyChoose(kernel.formula, reachable, op->settings.order, (PetscBool)(op->settings.precision == MAT_FMM_PRECISION_AUTO)),
-                               .source_set = FMMSourceSet(transposed),
-                               .columns    = block ? FMM_BLOCK_COLUMNS : 1,
-                               .threads    = (int)op->settings.threads,
-                               .exchange   = op->tree.exchange,
-                               .leaf_size  = op->tree.leaf_size,
-                               .partition  = op->tree.partition,
-                               .overlap    = op->tree.overlap};
+  FMMPlanInput input = {.kernel            = FMMOperatorKernel(op, transposed),
+                        .goal              = {PetscMax(goal.near, STRICTEST_GOAL), PetscMax(goal.far, STRICTEST_GOAL)},
+                        .order             = op->settings.order,
+                        .allow_single      = (PetscBool)(op->settings.precision == MAT_FMM_PRECISION_AUTO),
+                        .source_set        = FMMSourceSet(transposed),
+                        .columns           = block ? FMM_BLOCK_COLUMNS : 1,
+                        .threads           = (int)op->settings.threads,
+                        .device            = (int)op->settings.device,
+                        .device_block_size = (int)op->settings.device_block_size,
+                        .backend           = op->backend,
+                        .tree              = op->tree.tree,
+                        .exchange          = op->tree.exchange,
+                        .leaf_size         = op->tree.leaf_size,
+                        .partition         = op->tree.partition,
+                        .overlap           = op->tree.overlap};
 
   PetscFunctionBegin;
   for (int s = 0; s < 2; s++) {
@@ -80,7 +101,7 @@ static PetscErrorCode CreatePlan(FMMOperator op, PetscBool transposed, PetscBool
     input.weights[s] = FMMGeometryPoints(&op->geometry, s).weights;
   }
   if (goal.far == 0) input.leaf_size = (PetscInt)PetscMax(FMMCloudTotal(op->geometry.cloud, 0), FMMCloudTotal(op->geometry.cloud, 1));
-  PetscCall(FMMPlanCreate(op->geometry.cloud, &input, op->backend, plan));
+  PetscCall(FMMPlanCreate(op->geometry.cloud, &input, plan));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -88,7 +109,7 @@ static PetscErrorCode CreatePlan(FMMOperator op, PetscBool transposed, PetscBool
 static PetscBool Tighten(FMMPlan plan, const FMMProbe *probe, double allowed, int attempt, FMMGoal *goal)
 {
   const double factor   = PetscMax(1e-5, pow(0.6 * allowed / probe->sampled, attempt));
-  const int    at_limit = goal->far <= STRICTEST_GOAL || (plan->accuracy.full.order == FMM_MAX_ORDER && plan->accuracy.ncheck == FMMCheckPointsForError(0));
+  const int    at_limit = goal->far <= STRICTEST_GOAL || plan->accuracy.exhausted;
 
   /* The rounding of close pairs falls as the square of the least distance that single precision is given. */
   if (probe->rounding > 0.6 * allowed) goal->near *= PetscMax(1e-5, pow(0.2 * allowed / probe->rounding, attempt / 2.0));
@@ -121,13 +142,13 @@ static PetscErrorCode CreateVerifiedPlan(FMMOperator op, PetscBool transposed, P
   for (int attempt = 1;; attempt++) {
     PetscCall(CreatePlan(op, transposed, block, goal, plan));
     probe.error = -1;
-    if (op->settings.order != PETSC_DECIDE || (!(*plan)->basis && !(*plan)->accuracy.near.single && (*plan)->accuracy.near.error < EXACT)) break;
+    if (op->settings.order != PETSC_DECIDE || (!(*plan)->slot_size && !(*plan)->accuracy.near.single && (*plan)->accuracy.near.error < EXACT)) break;
     FMMCallLogged(FMM_EVENT_VERIFY, FMMOperatorProbe(op, *plan, PETSC_TRUE, &probe));
     /* A field with d degrees of freedom is f times smaller than usual for about one density in f^d. */
     const double allowed = tol * PetscMin(MARGIN, pow(UNLUCKY, 1 / probe.freedom));
 
-    PetscCall(PetscInfo(NULL, "Order %d with %d check points has error %g for tolerance %g (rounding %g, %.0f degrees of freedom)\n",
-                        (*plan)->accuracy.full.order, 8 * (*plan)->accuracy.ncheck, probe.error, tol, probe.rounding, probe.freedom));
+    PetscCall(PetscInfo(NULL, "Order %d has error %g for tolerance %g (rounding %g, %.0f degrees of freedom)\n", (*plan)->accuracy.order, probe.error, tol,
+                        probe.rounding, probe.freedom));
     if (probe.error <= allowed) break;
     if (!Tighten(*plan, &probe, allowed, attempt, &goal)) {
       if (pairs > DIRECT_PAIRS) {

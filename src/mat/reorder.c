@@ -31,11 +31,12 @@ static PetscErrorCode CreateOrdered(Mat A, FMMOperator op, FMMDomain domain, Mat
 
   PetscFunctionBegin;
   for (int s = 0; s < 2; s++) {
-    PetscCall(ToTreeOrder(domain, s, 3, FMMGeometryPoints(&op->geometry, s).x, 0, &x[s]));
-    PetscCall(ToTreeOrder(domain, s, 3, FMMGeometryPoints(&op->geometry, s).normals, 0, &normals[s]));
+    PetscCall(ToTreeOrder(domain, s, domain->cloud->dim, FMMGeometryPoints(&op->geometry, s).x, 0, &x[s]));
+    PetscCall(ToTreeOrder(domain, s, domain->cloud->dim, FMMGeometryPoints(&op->geometry, s).normals, 0, &normals[s]));
   }
   PetscCall(ToTreeOrder(domain, FMM_SOURCES, 1, FMMGeometryPoints(&op->geometry, FMM_SOURCES).weights, 1, &weights));
-  PetscCall(MatCreateFMM(PetscObjectComm((PetscObject)A), 3, domain->n[FMM_TARGETS], x[FMM_TARGETS], domain->n[FMM_SOURCES], x[FMM_SOURCES], B));
+  PetscCall(
+    MatCreateFMM(PetscObjectComm((PetscObject)A), domain->cloud->dim, domain->n[FMM_TARGETS], x[FMM_TARGETS], domain->n[FMM_SOURCES], x[FMM_SOURCES], B));
   PetscCall(MatFMMSetNormals(*B, normals[FMM_TARGETS], normals[FMM_SOURCES]));
   PetscCall(MatFMMSetWeights(*B, weights));
   PetscCall(MatFMMCopySettings(A, *B));

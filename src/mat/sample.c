@@ -86,7 +86,7 @@ static PetscErrorCode SumDirectly(FMMOperator op, PetscBool transposed, const Ch
   const FMMDirect       direct  = FMMDirectMake(FMMOperatorKernel(op, transposed), op->backend, 0);
   const FMMCallerPoints sources = FMMGeometryPoints(&op->geometry, FMMSourceSet(transposed)),
                         targets = FMMGeometryPoints(&op->geometry, !FMMSourceSet(transposed));
-  const size_t td               = FMMTargetEntries(direct.kernel.formula);
+  const size_t td = FMMTargetEntries(direct.kernel.formula), dim = cloud->dim;
   PetscInt     end, total;
   PetscMPIInt  length;
   double      *x, *normals, *weights, *sums;
@@ -103,8 +103,8 @@ static PetscErrorCode SumDirectly(FMMOperator op, PetscBool transposed, const Ch
   for (size_t c = 0; c < (size_t)choices->n; c++) {
     const size_t i = choices->at[c].target;
 
-    PetscCall(PetscArraycpy(x + 3 * (first + c), targets.x + 3 * i, 3));
-    if (targets.normals) PetscCall(PetscArraycpy(normals + 3 * (first + c), targets.normals + 3 * i, 3));
+    PetscCall(PetscArraycpy(x + dim * (first + c), targets.x + dim * i, dim));
+    if (targets.normals) PetscCall(PetscArraycpy(normals + dim * (first + c), targets.normals + dim * i, dim));
     weights[first + c] = targets.weights ? targets.weights[i] : 1;
   }
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, x, 7 * length, MPI_DOUBLE, MPI_SUM, cloud->comm));

@@ -6,9 +6,9 @@ typedef struct {
   char             kernel[64];
   MatFMMSourceType source;
   MatFMMTargetType target;
-  PetscScalar      combination[2];
-  PetscReal        viscosity, tolerance;
-  PetscInt         order, threads;
+  FMMPhysics       physics;
+  PetscReal        tolerance;
+  PetscInt         order, threads, device, device_block_size;
   MatFMMBackend    backend;
   MatFMMPrecision  precision;
   PetscBool        check;
@@ -22,8 +22,8 @@ PETSC_INTERN PetscBool MatFMMSettingsSame(const MatFMMSettings *, const MatFMMSe
 PETSC_INTERN PetscErrorCode MatFMMSettingsFromOptions(MatFMMSettings *, FMMOptionItems);
 
 /* The formula that the settings name; false if they name none. */
-PETSC_INTERN PetscBool MatFMMSettingsFormula(const MatFMMSettings *, FMMFormula *);
+PETSC_INTERN PetscBool MatFMMSettingsFormula(const MatFMMSettings *, int dim, FMMFormula *);
 
 /* Collective. Checks everything, and that all ranks agree. */
-PETSC_INTERN PetscErrorCode MatFMMSettingsResolve(MPI_Comm, const MatFMMSettings *, const DMFMMSettings *, FMMKernel *, const FMMBackend **);
+PETSC_INTERN PetscErrorCode MatFMMSettingsResolve(MPI_Comm, int dim, const MatFMMSettings *, const DMFMMSettings *, FMMKernel *, const FMMBackend **);
 PETSC_INTERN PetscErrorCode MatFMMSettingsView(const MatFMMSettings *, PetscViewer);

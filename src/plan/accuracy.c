@@ -21,26 +21,33 @@ static void OfferRungs(PetscBool allow_single, FMMAccuracy *a)
   for (int i = 0; i < 2; i++) a->cheaper[i] = FMMRungError(before[i]) <= 3 * FMM_CHEAPER_REACH * a->translation ? before[i] : rung;
 }
 
-FMMAccuracy FMMAccuracyChoose(FMMFormula f, FMMGoal goal, PetscInt order, PetscBool allow_single)
+FMMAccuracy FMMAccuracyOfNearField(FMMFormula f, FMMGoal goal, PetscInt order, PetscBool allow_single)
 {
   const int derivatives = FMMFormulaDerivatives(f);
+  /* Whether normals can bear single precision must be measured, and a given order is not. */
+  const int checked = order == PETSC_DECIDE || !FMMFormulaHasNormal(f);
+  const int single  = allow_single && checked && goal.near >= SINGLE_NEAR * (1 + derivatives);
+
+  return (FMMAccuracy){.near = {(PetscBool)single, 0.3 * goal.near / FMMFormulaPower(f)}, .close = 2 * SINGLE_COORDINATE * (1 + derivatives) / goal.near};
+}
+
+FMMAccuracy FMMAccuracyChoose(FMMFormula f, FMMGoal goal, PetscInt order, PetscBool allow_single)
+{
   /*
     Stokes' velocity is a derivative of its fields, which costs a factor that grows with the digits. The ports'
     derivatives cost as much, but they also shift the norm into the near field, which makes up for it.
   */
   const double loss = f.family == FMM_STOKES ? 2.7 * log10(10 / goal.far) : 1;
   const double far  = order == PETSC_DECIDE ? AIM * goal.far / loss : FMMOrderError((int)order, PETSC_FALSE);
-  /* Whether normals can bear single precision must be measured, and a given order is not. */
-  const int   checked = order == PETSC_DECIDE || !FMMFormulaHasNormal(f);
-  FMMAccuracy a;
+  FMMAccuracy  a    = FMMAccuracyOfNearField(f, goal, order, allow_single);
 
-  a.near        = (FMMArithmetic){(PetscBool)(allow_single && checked && goal.near >= SINGLE_NEAR * (1 + derivatives)), 0.3 * goal.near / FMMFormulaPower(f)};
   a.far         = (FMMArithmetic){(PetscBool)(allow_single && far >= SINGLE_FAR), 0.03 * far};
-  a.close       = 2 * SINGLE_COORDINATE * (1 + derivatives) / goal.near;
   a.ncheck      = FMMCheckPointsForError(0.6 * far);
   a.translation = 0.8 * far;
   if (order == PETSC_DECIDE) OfferRungs(allow_single, &a);
   else a.full = a.cheaper[0] = a.cheaper[1] = (FMMRung){(int)order, a.far.single};
+  a.order     = a.full.order;
+  a.exhausted = (PetscBool)(a.order == FMM_MAX_ORDER && a.ncheck == FMMCheckPointsForError(0));
   return a;
 }
 

@@ -2,17 +2,7 @@
 #pragma once
 #include "dist/domain.h"
 #include "expansion/expansion.h"
-
-/* Right-hand sides in a blocked apply. */
-#define FMM_BLOCK_COLUMNS 16
-
-/* Whether backends can use each pair for both of its points. It is not worth the code for rare formulas, or long ones. */
-FMM_INLINE int FMMHasMutualLoop(FMMFormula f, int columns)
-{
-  if (columns > 1) return FMMFormulaIsSymmetric(f);
-  return f.source <= FMM_PORT_COMBINED && f.target != FMM_PORT_COMBINED && f.target != FMM_PORT_FIELDS &&
-         FMMFormulaDerivatives(f) <= 1 + (f.family == FMM_LAPLACE);
-}
+#include "plan/points.h"
 
 /* The arithmetic of a pair loop. */
 typedef struct {
@@ -41,12 +31,15 @@ static inline double FMMRungBytes(FMMRung rung)
 }
 
 typedef struct {
-  FMMArithmetic near, far; /* between points; between points and expansions */
-  double        close;     /* in half-widths of a leaf: single precision loses too much of a closer pair's distance */
-  int           ncheck;
+  FMMArithmetic near, far;   /* between points; between points and expansions */
+  double        close;       /* in half-widths of a leaf: single precision loses too much of a closer pair's distance */
   double        translation; /* the error allowed in V lists */
-  FMMRung       full;        /* meets that on its own */
-  FMMRung       cheaper[2];  /* for levels that hold little of the field, the cheapest first; `full` where there are none */
+  int           order;       /* in the method's own terms */
+  PetscBool     exhausted;   /* no stricter goal would give a better far field */
+  /* Of grids. */
+  int     ncheck;
+  FMMRung full;       /* meets that on its own */
+  FMMRung cheaper[2]; /* for levels that hold little of the field, the cheapest first; `full` where there are none */
 } FMMAccuracy;
 
 /* Relative errors to aim for. */
@@ -54,7 +47,10 @@ typedef struct {
   double near, far;
 } FMMGoal;
 
-/* An order other than PETSC_DECIDE overrides the goal in the far field. */
+/* Only the near field's part. */
+PETSC_INTERN FMMAccuracy FMMAccuracyOfNearField(FMMFormula, FMMGoal, PetscInt order, PetscBool allow_single);
+
+/* For grids. An order other than PETSC_DECIDE overrides the goal in the far field. */
 PETSC_INTERN FMMAccuracy FMMAccuracyChoose(FMMFormula, FMMGoal, PetscInt order, PetscBool allow_single);
 
 /* Collective. How each level's V lists are run. */

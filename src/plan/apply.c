@@ -1,5 +1,5 @@
 /* The order of an apply's passes and messages. */
-#include "plan/plan.h"
+#include "plan/backend.h"
 #include "sys/log.h"
 
 /* Between the caller's order and the staged values. On one rank that is a permutation, which threads can share and PetscSF cannot. */
@@ -124,7 +124,7 @@ static PetscErrorCode MoveOn(FMMPlan plan, Traffic *t)
   /* Any call lets MPI push on. The last stage of each transfer is not waited for until its data are needed. */
   PetscCallMPI(MPI_Iprobe(MPI_ANY_SOURCE, MPI_ANY_TAG, plan->domain->cloud->comm, &arrived, MPI_STATUS_IGNORE));
   if (t->ghosts.begun < t->ghosts.relay->nstages) PetscCall(FMMTransferAdvance(&t->ghosts));
-  if (!plan->basis) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!plan->slot_size) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(FMMTransferAdvance(&t->partials));
   if (t->partials.ended == t->partials.relay->nstages && t->multipoles.begun < t->multipoles.relay->nstages) PetscCall(FMMTransferAdvance(&t->multipoles));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -134,9 +134,9 @@ static PetscErrorCode MoveOn(FMMPlan plan, Traffic *t)
 static PetscErrorCode CatchUp(FMMPlan plan, Traffic *t, PetscBool finish)
 {
   PetscFunctionBegin;
-  while (t->ghosts.begun < t->ghosts.relay->nstages || (plan->basis && t->multipoles.begun < t->multipoles.relay->nstages)) PetscCall(MoveOn(plan, t));
+  while (t->ghosts.begun < t->ghosts.relay->nstages || (plan->slot_size && t->multipoles.begun < t->multipoles.relay->nstages)) PetscCall(MoveOn(plan, t));
   if (finish) PetscCall(FMMTransferFinish(&t->ghosts));
-  if (finish && plan->basis) PetscCall(FMMTransferFinish(&t->multipoles));
+  if (finish && plan->slot_size) PetscCall(FMMTransferFinish(&t->multipoles));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -144,6 +144,7 @@ static PetscErrorCode CatchUp(FMMPlan plan, Traffic *t, PetscBool finish)
 static PetscErrorCode RunPasses(FMMPlan plan, const double scale[])
 {
   const FMMBackend *backend = plan->backend;
+  const FMMPasses  *far     = FMMPlanPasses(plan);
   const int         pieces  = PetscMax(plan->overlap, 1);
   Traffic           traffic = {
               .ghosts     = {.relay = &plan->exchange.ghosts, .type = plan->point_type[FMM_SOURCES], .array = plan->staged, .op = MPI_REPLACE},
@@ -154,26 +155,27 @@ static PetscErrorCode RunPasses(FMMPlan plan, const double scale[])
   PetscFunctionBegin;
   FMMCallLogged(FMM_EVENT_EXCHANGE, FMMTransferAdvance(&traffic.ghosts));
   FMMCallLogged(FMM_EVENT_SCATTER, LoadSources(plan, FMM_OWN, scale));
-  if (plan->basis) FMMCallLogged(FMM_EVENT_UPWARD, backend->upward(plan));
+  if (plan->slot_size) FMMCallLogged(FMM_EVENT_UPWARD, far->upward(plan));
   if (!plan->overlap) FMMCallLogged(FMM_EVENT_EXCHANGE, CatchUp(plan, &traffic, PETSC_TRUE));
   for (int piece = 0; piece < pieces; piece++) {
     FMMCallLogged(FMM_EVENT_EXCHANGE, MoveOn(plan, &traffic));
     FMMCallLogged(FMM_EVENT_NEAR, backend->near(plan, FMM_OWN, piece, pieces));
   }
   FMMCallLogged(FMM_EVENT_EXCHANGE, CatchUp(plan, &traffic, PETSC_FALSE));
-  if (plan->basis) {
-    FMMCallLogged(FMM_EVENT_XLIST, backend->xlist(plan, FMM_OWN));
-    FMMCallLogged(FMM_EVENT_VLIST, backend->vlist(plan, FMM_OWN));
+  if (plan->slot_size) {
+    FMMCallLogged(FMM_EVENT_XLIST, far->xlist(plan, FMM_OWN));
+    FMMCallLogged(FMM_EVENT_VLIST, far->vlist(plan, FMM_OWN));
   }
   FMMCallLogged(FMM_EVENT_EXCHANGE, FMMTransferFinish(&traffic.ghosts));
   FMMCallLogged(FMM_EVENT_SCATTER, LoadSources(plan, FMM_GHOST, scale));
   FMMCallLogged(FMM_EVENT_NEAR, backend->near(plan, FMM_GHOST, 0, 1));
-  if (!plan->basis) PetscFunctionReturn(PETSC_SUCCESS);
-  FMMCallLogged(FMM_EVENT_XLIST, backend->xlist(plan, FMM_GHOST));
+  if (!plan->slot_size) PetscFunctionReturn(PETSC_SUCCESS);
+  FMMCallLogged(FMM_EVENT_XLIST, far->xlist(plan, FMM_GHOST));
   FMMCallLogged(FMM_EVENT_EXCHANGE, FMMTransferFinish(&traffic.multipoles));
-  FMMCallLogged(FMM_EVENT_VLIST, backend->vlist(plan, FMM_GHOST));
-  FMMCallLogged(FMM_EVENT_WLIST, backend->wlist(plan));
-  FMMCallLogged(FMM_EVENT_DOWNWARD, backend->downward(plan));
+  FMMCallLogged(FMM_EVENT_VLIST, far->vlist(plan, FMM_GHOST));
+  FMMCallLogged(FMM_EVENT_WLIST, far->wlist(plan));
+  if (plan->method->across) PetscCall(plan->method->across(plan));
+  FMMCallLogged(FMM_EVENT_DOWNWARD, far->downward(plan));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -17,7 +17,7 @@ static int GridNodes(int order)
 
 static PetscBool IsMutual(FMMCloud cloud, const FMMPlanInput *input)
 {
-  return (PetscBool)(cloud->same && FMMHasMutualLoop(input->kernel.formula, input->columns));
+  return FMMIsMutual(input->backend, cloud, input->kernel.formula, input->columns);
 }
 
 PetscInt FMMFewPoints(FMMCloud cloud, const FMMPlanInput *input)
@@ -112,7 +112,7 @@ PetscErrorCode FMMWeighBoxes(FMMCloud cloud, const FMMTree *tree, const void *ct
 
   PetscFunctionBegin;
   *point = 4 * a->ncheck * (to + from);
-  PetscCall(FMMListsBuild(tree, set, FMMFewPoints(cloud, input), &lists));
+  PetscCall(FMMListsBuild(tree, set, input->rule, &lists));
   PetscCall(FMMChooseRungs(cloud->comm, tree, set, f, a, &lists, rung));
   WeighPairs(tree, set, &lists.u, near, PETSC_TRUE, PETSC_TRUE, work);
   WeighPairs(tree, set, &lists.w, (double[]){nodes * from, nodes * from}, PETSC_TRUE, PETSC_FALSE, work);

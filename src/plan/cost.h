@@ -1,11 +1,11 @@
 /* The cost model. It is the same on every machine, so that ranks agree. */
 #pragma once
-#include "plan/plan.h"
+#include "plan/backend.h"
 
 /* Flops of one pair, with so many terms in the series for 1 / R; a mutual pair serves both ways. */
 static inline double FMMPairFlops(FMMFormula f, int terms, PetscBool mutual, int columns)
 {
-  const int ways = mutual ? 2 : 1, distance = 9 + (terms ? 4 + 2 * terms : 0);
+  const int ways = mutual ? 2 : 1, distance = 3 * FMMFormulaDim(f) + (terms ? 4 + 2 * terms : 0) + FMMDistanceFlops(f);
 
   return distance + (columns == 1 ? ways * FMMFormulaFlops(f) : FMMSourceEntries(f) * (FMMFormulaFlops(f) + ways * 2 * FMMTargetEntries(f) * columns));
 }

@@ -1,4 +1,5 @@
 /* U lists as work: each piece of a leaf against runs of sources, sorted by the care that they need. */
+#include "plan/backend.h"
 #include "plan/build.h"
 #include <petscbt.h>
 
@@ -17,11 +18,11 @@ typedef struct {
   FMMArray(FMMRange) pending[2][FMM_NEAR_VARIANTS];
 } Builder;
 
-static Bounds Enclose(const FMMPointSet *set, FMMRange range)
+static Bounds Enclose(FMMPlan plan, const FMMPointSet *set, FMMRange range)
 {
-  Bounds bounds;
+  Bounds bounds = {{0}, {0}};
 
-  for (int d = 0; d < 3; d++) {
+  for (int d = 0; d < plan->domain->cloud->dim; d++) {
     const double *x   = set->x + d * (size_t)set->n + range.start;
     double        low = PETSC_MAX_REAL, high = -PETSC_MAX_REAL;
 
@@ -44,21 +45,21 @@ static int Within(const Bounds *a, const double low[3], const double high[3], do
 }
 
 /* Whether a source is closer than the distance to a target, and not at it. In a range against itself, half of the pairs tell. */
-static PetscBool HasClosePair(const FMMPointSet *targets, FMMRange t, const Bounds *around, const FMMPointSet *sources, FMMRange s, double distance)
+static PetscBool HasClosePair(int dim, const FMMPointSet *targets, FMMRange t, const Bounds *around, const FMMPointSet *sources, FMMRange s, double distance)
 {
   const size_t  tn = targets->n, sn = sources->n;
-  const double *x = targets->x + t.start, limit = distance * distance;
+  const double *x = targets->x + t.start, *z = x + (dim - 1) * tn, depth = dim == 3, limit = distance * distance;
   const int     itself = targets->x == sources->x && t.start == s.start && t.n == s.n;
 
   for (PetscInt j = 0; j < s.n; j++) {
-    const double   y[3] = {sources->x[s.start + j], sources->x[sn + s.start + j], sources->x[2 * sn + s.start + j]};
+    const double   y[3] = {sources->x[s.start + j], sources->x[sn + s.start + j], dim == 3 ? sources->x[2 * sn + s.start + j] : 0};
     const PetscInt n    = itself ? j : t.n;
     double         hits = 0;
 
     if (!itself && !Within(around, y, y, distance)) continue;
 #pragma omp simd reduction(+ : hits)
     for (PetscInt i = 0; i < n; i++) {
-      const double r2 = PetscSqr(x[i] - y[0]) + PetscSqr(x[tn + i] - y[1]) + PetscSqr(x[2 * tn + i] - y[2]);
+      const double r2 = PetscSqr(x[i] - y[0]) + PetscSqr(x[tn + i] - y[1]) + depth * PetscSqr(z[i] - y[2]);
 
       hits += ((r2 > 0) & (r2 < limit)) ? 1.0 : 0.0;
     }
@@ -81,7 +82,8 @@ static PetscErrorCode Queue(Builder *b, FMMBoxPair pair, FMMRange targets, const
     const Bounds *other    = &b->bounds[FMM_SOURCES][pair.source];
 
     if (level - FMMPlanBox(plan, pair.source)->octant.level > SINGLE_LEVELS ||
-        (Within(around, other->low, other->high, distance) && HasClosePair(&plan->targets, targets, around, &plan->sources[place], sources, distance)))
+        (Within(around, other->low, other->high, distance) &&
+         HasClosePair(plan->domain->cloud->dim, &plan->targets, targets, around, &plan->sources[place], sources, distance)))
       flags |= FMM_NEAR_PRECISE;
   }
   FMMRange *last = b->pending[place][flags].n ? &b->pending[place][flags].at[b->pending[place][flags].n - 1] : NULL;
@@ -122,7 +124,7 @@ static PetscBool IsOnePoint(const Builder *b, PetscInt leaf)
 static PetscErrorCode PlanPiece(Builder *b, const FMMBoxPair pairs[], PetscInt npairs, FMMRange piece)
 {
   const FMMPlan plan   = b->plan;
-  const Bounds  around = Enclose(&plan->targets, piece);
+  const Bounds  around = Enclose(plan, &plan->targets, piece);
 
   PetscFunctionBegin;
   for (const FMMBoxPair *p = pairs; p < pairs + npairs; p++) {
@@ -160,10 +162,10 @@ static PetscErrorCode SurveyLeaves(Builder *b, const FMMBoxPairs *u)
     const FMMBoxPair p = u->at[i];
 
     if (!PetscBTLookupSet(seen, p.source))
-      b->bounds[FMM_SOURCES][p.source] = Enclose(&plan->sources[FMMPlanPlace(plan, p.source)], FMMPlanSources(plan, p.source));
+      b->bounds[FMM_SOURCES][p.source] = Enclose(plan, &plan->sources[FMMPlanPlace(plan, p.source)], FMMPlanSources(plan, p.source));
     if (i && u->at[i - 1].target == p.target) continue;
     b->thread[p.target]              = (int)PetscMin(plan->threads - 1, done / total * plan->threads);
-    b->bounds[FMM_TARGETS][p.target] = Enclose(&plan->targets, FMMPlanTargets(plan, p.target));
+    b->bounds[FMM_TARGETS][p.target] = Enclose(plan, &plan->targets, FMMPlanTargets(plan, p.target));
   }
   PetscCall(PetscBTDestroy(&seen));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -173,7 +175,7 @@ PetscErrorCode FMMPlanNearField(FMMPlan plan, const FMMLists *lists)
 {
   const FMMTree     *tree = &plan->domain->tree;
   const FMMBoxPairs *u    = &lists->u;
-  Builder            b    = {.plan = plan, .mutual = (PetscBool)(plan->domain->cloud->same && FMMHasMutualLoop(plan->kernel.formula, plan->columns))};
+  Builder            b    = {.plan = plan, .mutual = FMMIsMutual(plan->backend, plan->domain->cloud, plan->kernel.formula, plan->columns)};
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc3(tree->nlocal, &b.thread, tree->boxes.n, &b.bounds[FMM_SOURCES], tree->nlocal, &b.bounds[FMM_TARGETS]));

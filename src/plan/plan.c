@@ -1,6 +1,6 @@
 /* A plan's life: its points and buffers, its lists, its description. */
+#include "plan/backend.h"
 #include "plan/build.h"
-#include "plan/cost.h"
 #include "sys/log.h"
 
 static PetscErrorCode CreateBuffer(FMMPlan plan, size_t n, double **buffer)
@@ -11,14 +11,14 @@ static PetscErrorCode CreateBuffer(FMMPlan plan, size_t n, double **buffer)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Gives the ghosts three planes from those of this rank's sources. */
+/* Gives the ghosts a plane for each axis from those of this rank's sources. */
 static PetscErrorCode CopyToGhosts(FMMPlan plan, const double own[], double **ghosts)
 {
-  const size_t n = plan->sources[FMM_OWN].n, nghosts = plan->exchange.nghosts;
+  const size_t n = plan->sources[FMM_OWN].n, nghosts = plan->exchange.nghosts, dim = plan->domain->cloud->dim;
 
   PetscFunctionBegin;
-  PetscCall(CreateBuffer(plan, 3 * nghosts, ghosts));
-  for (size_t d = 0; d < 3; d++) {
+  PetscCall(CreateBuffer(plan, dim * nghosts, ghosts));
+  for (size_t d = 0; d < dim; d++) {
     PetscCall(PetscArraycpy(plan->staged, own + d * n, n));
     PetscCall(FMMTransferFinish(&(FMMTransfer){.relay = &plan->exchange.ghosts, .type = MPI_DOUBLE, .array = plan->staged, .op = MPI_REPLACE}));
     PetscCall(PetscArraycpy(*ghosts + d * nghosts, plan->staged + n, nghosts));
@@ -35,23 +35,23 @@ static PetscErrorCode ScatterPlane(PetscSF scatter, const double from[], double 
 }
 
 /* Brings one set's normals and weights to the tree's order. */
-static PetscErrorCode SetUpPoints(FMMPlan plan, const FMMPlanInput *input, int set, FMMPort port, FMMPointSet *points)
+static PetscErrorCode SetUpPoints(FMMPlan plan, const FMMPlanInput *input, int set, FMMPort port, int entries, FMMPointSet *points)
 {
-  const FMMDomain domain   = plan->domain;
-  const size_t    n        = domain->cloud->n[set];
+  const FMMDomain domain = plan->domain;
+  const size_t    n = domain->cloud->n[set], dim = domain->cloud->dim;
   int             weighted = input->weights[set] != NULL;
   double         *given;
 
   PetscFunctionBegin;
   *points = (FMMPointSet){.n = domain->n[set], .x = domain->x[set]};
-  PetscCall(CreateBuffer(plan, (size_t)points->n * FMMPortEntries(plan->kernel.formula.family, port) * plan->columns, &points->values));
+  PetscCall(CreateBuffer(plan, (size_t)points->n * entries * plan->columns, &points->values));
   PetscCall(PetscMalloc1(n, &given));
   if (FMMPortHasNormal(port)) {
     const double factor = port == FMM_PORT_COMBINED ? plan->kernel.mix * domain->cloud->scale : 1;
 
-    PetscCall(CreateBuffer(plan, 3 * (size_t)points->n, &points->normals));
-    for (size_t d = 0; d < 3; d++) {
-      for (size_t i = 0; i < n; i++) given[i] = factor * input->normals[set][3 * i + d];
+    PetscCall(CreateBuffer(plan, dim * points->n, &points->normals));
+    for (size_t d = 0; d < dim; d++) {
+      for (size_t i = 0; i < n; i++) given[i] = factor * input->normals[set][dim * i + d];
       PetscCall(ScatterPlane(domain->scatter[set], given, points->normals + d * points->n));
     }
   }
@@ -83,16 +83,13 @@ static PetscErrorCode SetUpGhosts(FMMPlan plan)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SetUpExpansions(FMMPlan plan, const FMMLists *lists)
+static PetscErrorCode SetUpExpansions(FMMPlan plan, const FMMPlanInput *input, FMMLists *lists)
 {
   int far = lists->v.n || lists->w.n || lists->x.n;
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &far, 1, MPI_INT, MPI_MAX, plan->domain->cloud->comm));
-  if (!far) PetscFunctionReturn(PETSC_SUCCESS);
-  FMMCallLogged(FMM_EVENT_OPERATORS, FMMBasisGet(plan->accuracy.ncheck, &plan->basis));
-  plan->slot_size = (size_t)plan->columns * FMMFieldCount(plan->kernel.formula) * 8 * plan->basis->check.pitch;
-  PetscCall(FMMCreateRealsType(plan->slot_size, &plan->slot_type));
+  if (far) PetscCall(plan->method->expand(plan, input, lists));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -108,7 +105,8 @@ static PetscErrorCode SetUpExchange(FMMPlan plan, const FMMPlanInput *input, con
   plan->load.messages = plan->exchange.messages;
   plan->load.bytes    = plan->exchange.bytes;
   /* A piece for each stage of the expansions' way, and a few in which MPI can push on large messages. */
-  plan->overlap   = input->overlap != PETSC_DECIDE ? (int)input->overlap : size == 1 ? 1 : 2 * plan->exchange.multipoles.nstages + 6;
+  plan->overlap = input->overlap != PETSC_DECIDE ? (int)input->overlap : size == 1 ? 1 : 2 * plan->exchange.multipoles.nstages + 6;
+  if (plan->slot_size) PetscCall(FMMCreateRealsType(plan->slot_size, &plan->slot_type));
   plan->nslots[0] = plan->exchange.multipoles.size;
   plan->nslots[1] = plan->domain->tree.nlocal;
   PetscCall(CreateBuffer(plan, plan->slot_size * plan->nslots[0], &plan->multipoles));
@@ -116,63 +114,81 @@ static PetscErrorCode SetUpExchange(FMMPlan plan, const FMMPlanInput *input, con
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Build(FMMPlan plan, const FMMPlanInput *input, const FMMLists *lists)
+static PetscErrorCode Build(FMMPlan plan, const FMMPlanInput *input, FMMLists *lists)
 {
   int *used;
 
   PetscFunctionBegin;
-  PetscCall(SetUpExpansions(plan, lists));
+  PetscCall(SetUpExpansions(plan, input, lists));
   PetscCall(SetUpExchange(plan, input, lists));
   PetscCall(FMMExchangeFindUsed(&plan->exchange, &plan->domain->tree, plan->source_set, lists, &used));
-  PetscCall(SetUpPoints(plan, input, plan->source_set, plan->kernel.formula.source, &plan->sources[FMM_OWN]));
-  PetscCall(SetUpPoints(plan, input, !plan->source_set, plan->kernel.formula.target, &plan->targets));
+  PetscCall(SetUpPoints(plan, input, plan->source_set, plan->kernel.formula.source, FMMSourceEntries(plan->kernel.formula), &plan->sources[FMM_OWN]));
+  PetscCall(SetUpPoints(plan, input, !plan->source_set, plan->kernel.formula.target, FMMTargetEntries(plan->kernel.formula), &plan->targets));
   PetscCall(SetUpGhosts(plan));
   PetscCall(FMMPlanNearField(plan, lists));
-  PetscCall(FMMPlanSweeps(plan, lists, used));
-  PetscCall(FMMPlanTiles(plan, lists));
+  if (plan->slot_size) FMMCallOrUndo(plan->method->list(plan, lists, used), PetscFree(used));
   PetscCall(PetscFree(used));
   for (int place = 0; place < 2; place++) plan->load.memory += FMMArrayBytes(&plan->near[place].items) + FMMArrayBytes(&plan->near[place].ranges);
   plan->load.memory += FMMArrayBytes(&plan->to_multipole.items) + FMMArrayBytes(&plan->from_local.items);
   for (PetscInt t = 0; t < plan->tiles.n; t++) plan->load.memory += FMMArrayBytes(&plan->tiles.at[t].links) + FMMArrayBytes(&plan->tiles.at[t].sources);
   PetscCall(plan->backend->setup(plan));
+  if (plan->slot_size) PetscCall(FMMPlanPasses(plan)->setup(plan));
   plan->load.memory += FMMDomainBytes(plan->domain);
   plan->domain->load = plan->load;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode GetDomain(FMMCloud cloud, const FMMPlanInput *input, FMMDomain *domain)
+static PetscErrorCode GetDomain(FMMCloud cloud, const FMMPlanInput *input, const FMMMethod *method, FMMDomain *domain)
 {
-  FMMDomainInput wanted = {.leaf_size = input->leaf_size, .threads = input->threads, .weigh = FMMWeighBoxes, .ctx = input};
+  FMMDomainInput wanted = {.leaf_size = input->leaf_size, .widest_leaf = input->widest_leaf, .threads = input->threads, .weigh = method->weigh, .ctx = input};
   PetscMPIInt    size;
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_size(cloud->comm, &size));
-  if (wanted.leaf_size == PETSC_DECIDE) wanted.leaf_size = FMMChooseLeafSize(cloud, input);
   /* Hilbert's curve gives more compact parts; Morton's keys are quicker to make, which is all that counts on one rank. */
   wanted.hilbert = (PetscBool)(input->partition == DM_FMM_PARTITION_HILBERT || (input->partition == DM_FMM_PARTITION_AUTO && size > 1));
   PetscCall(FMMDomainGet(cloud, &wanted, domain));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMPlanCreate(FMMCloud cloud, const FMMPlanInput *input, const FMMBackend *backend, FMMPlan *result)
+static PetscErrorCode ListAndBuild(FMMPlan plan, const FMMPlanInput *input, FMMLists *lists)
 {
-  FMMPlan   plan;
-  FMMLists  lists;
-  FMMDomain domain;
+  PetscFunctionBegin;
+  FMMCallLogged(FMM_EVENT_LISTS, FMMListsBuild(&plan->domain->tree, plan->source_set, input->rule, lists));
+  FMMCallLogged(FMM_EVENT_PLAN, Build(plan, input, lists));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMPlanCreate(FMMCloud cloud, const FMMPlanInput *given, FMMPlan *result)
+{
+  FMMPlanInput     input = *given;
+  const FMMMethod *method;
+  FMMPlan          plan;
+  FMMLists         lists = {0};
+  FMMDomain        domain;
 
   PetscFunctionBegin;
-  PetscCall(GetDomain(cloud, input, &domain));
+  input.kernel.parameters = FMMParametersInUnit(input.kernel.formula, input.kernel.parameters, 1 / cloud->scale);
+  PetscCall(FMMMethodChoose(cloud, &input, &method));
+  PetscCall(method->prepare(cloud, &input));
+  PetscCall(GetDomain(cloud, &input, method, &domain));
   PetscCall(PetscNew(&plan));
-  *plan = (struct _n_FMMPlan){.kernel     = input->kernel,
-                              .accuracy   = input->accuracy,
-                              .source_set = input->source_set,
-                              .columns    = input->columns,
-                              .threads    = input->threads,
-                              .domain     = domain,
-                              .backend    = backend};
-  FMMCallLogged(FMM_EVENT_LISTS, FMMListsBuild(&domain->tree, plan->source_set, FMMFewPoints(cloud, input), &lists));
-  FMMCallLogged(FMM_EVENT_PLAN, Build(plan, input, &lists));
+  *plan                     = (struct _n_FMMPlan){.kernel            = input.kernel,
+                                                  .accuracy          = input.accuracy,
+                                                  .source_set        = input.source_set,
+                                                  .columns           = input.columns,
+                                                  .threads           = input.threads,
+                                                  .device            = input.device,
+                                                  .device_block_size = input.device_block_size,
+                                                  .domain            = domain,
+                                                  .method            = method,
+                                                  .point_type        = {MPI_DATATYPE_NULL, MPI_DATATYPE_NULL},
+                                                  .slot_type         = MPI_DATATYPE_NULL,
+                                                  .backend           = input.backend};
+  const PetscErrorCode code = ListAndBuild(plan, &input, &lists);
+
   PetscCall(FMMListsClear(&lists));
+  FMMCallOrUndo(code, FMMPlanDestroy(&plan));
   *result = plan;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -209,25 +225,28 @@ PetscErrorCode FMMPlanDestroy(FMMPlan *handle)
 
   PetscFunctionBegin;
   if (!plan) PetscFunctionReturn(PETSC_SUCCESS);
-  double **buffers[] = {&plan->sources[FMM_OWN].normals,
-                        &plan->sources[FMM_OWN].values,
-                        &plan->sources[FMM_GHOST].x,
-                        &plan->sources[FMM_GHOST].normals,
-                        &plan->sources[FMM_GHOST].values,
-                        &plan->targets.normals,
-                        &plan->targets.values,
-                        &plan->weights[0],
-                        &plan->weights[1],
-                        &plan->staged,
-                        &plan->multipoles,
-                        &plan->locals};
+  double      **buffers[] = {&plan->sources[FMM_OWN].normals,
+                             &plan->sources[FMM_OWN].values,
+                             &plan->sources[FMM_GHOST].x,
+                             &plan->sources[FMM_GHOST].normals,
+                             &plan->sources[FMM_GHOST].values,
+                             &plan->targets.normals,
+                             &plan->targets.values,
+                             &plan->weights[0],
+                             &plan->weights[1],
+                             &plan->staged,
+                             &plan->multipoles,
+                             &plan->locals};
+  MPI_Datatype *types[]   = {&plan->point_type[0], &plan->point_type[1], &plan->slot_type};
 
-  PetscCall(plan->backend->destroy(plan));
+  if (plan->work && plan->slot_size && FMMPlanPasses(plan)->destroy) PetscCall(FMMPlanPasses(plan)->destroy(plan));
+  if (plan->work) PetscCall(plan->backend->destroy(plan));
+  if (plan->far) PetscCall(plan->method->destroy(plan));
   PetscCall(ClearLists(plan));
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(buffers); i++) PetscCall(FMMBufferDestroy(buffers[i]));
   PetscCall(FMMExchangeClear(&plan->exchange));
-  for (int s = 0; s < 2; s++) PetscCallMPI(MPI_Type_free(&plan->point_type[s]));
-  if (plan->basis) PetscCallMPI(MPI_Type_free(&plan->slot_type));
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(types); i++)
+    if (*types[i] != MPI_DATATYPE_NULL) PetscCallMPI(MPI_Type_free(types[i]));
   PetscCall(FMMDomainDestroy(&plan->domain));
   PetscCall(PetscFree(*handle));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -235,24 +254,13 @@ PetscErrorCode FMMPlanDestroy(FMMPlan *handle)
 
 PetscErrorCode FMMPlanView(FMMPlan plan, PetscViewer viewer)
 {
-  static const char *const precisions[] = {"double", "single", "single on fine levels"};
-  const FMMAccuracy       *a            = &plan->accuracy;
-  int                      some[2]      = {0, 0}; /* tile has a lower order; has single precision */
-
   PetscFunctionBegin;
-  for (PetscInt t = 0; t < plan->tiles.n; t++) {
-    some[0] |= plan->tiles.at[t].grid->order < a->full.order;
-    some[1] |= plan->tiles.at[t].grid->single;
-  }
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, some, 2, MPI_INT, MPI_MAX, plan->domain->cloud->comm));
-  const char *translations = precisions[a->full.single ? 1 : 2 * some[1]];
-
-  if (plan->basis)
-    PetscCall(PetscViewerASCIIPrintf(viewer, "order: %d%s, %d check points\n", a->full.order, some[0] ? " (less on fine levels)" : "", 8 * a->ncheck));
-  else PetscCall(PetscViewerASCIIPrintf(viewer, "order: none (direct sum)\n"));
   PetscCall(PetscViewerASCIIPrintf(viewer, "backend: %s, %d thread%s a rank\n", plan->backend->name, plan->threads, plan->threads == 1 ? "" : "s"));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "precision: near field %s, expansions %s, V lists %s\n", precisions[a->near.single], precisions[a->far.single],
-                                   translations));
+  if (plan->slot_size) PetscCall(plan->method->view(plan, viewer));
+  else {
+    PetscCall(PetscViewerASCIIPrintf(viewer, "order: none (direct sum)\n"));
+    PetscCall(PetscViewerASCIIPrintf(viewer, "precision: near field %s\n", plan->accuracy.near.single ? "single" : "double"));
+  }
   PetscCall(FMMDomainView(plan->domain, &plan->load, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

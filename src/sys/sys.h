@@ -1,6 +1,7 @@
 /* Errors that reach every rank, and small helpers that all folders use. */
 #pragma once
 #include "sys/compat.h"
+#include "sys/inline.h"
 
 /*
   Collective PetscCheck(): if ok is false on any rank, every rank returns the code with the message of the
@@ -50,10 +51,6 @@ static inline PetscInt FMMRoundUp(PetscInt n, PetscInt multiple)
 {
   return (n + multiple - 1) / multiple * multiple;
 }
-
-/* For functions whose constant arguments must fold away in each caller. */
-#define FMM_INLINE static inline __attribute__((always_inline))
-#define FMM_UNROLL _Pragma("GCC unroll 16")
 
 /* A seedless generator (SplitMix64), uniform in [0, 1): the same on every rank and in every run. */
 static inline double FMMHashUniform(uint64_t i)

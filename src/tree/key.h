@@ -20,7 +20,8 @@ typedef struct {
 */
 typedef struct {
   double    corner[3], width;
-  PetscBool hilbert; /* the curve, else Morton's */
+  PetscBool hilbert;   /* the curve, else Morton's */
+  int       min_level; /* of leaves */
 } FMMRoot;
 
 static inline int64_t FMMOctantWidth(int level)

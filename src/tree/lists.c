@@ -116,9 +116,9 @@ static PetscErrorCode Descend(const Descent *d, PetscInt box, const Surroundings
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMListsBuild(const FMMTree *tree, int source_set, PetscInt few, FMMLists *lists)
+PetscErrorCode FMMListsBuild(const FMMTree *tree, int source_set, FMMListRule rule, FMMLists *lists)
 {
-  const Descent d      = {tree->boxes.at, source_set, !source_set, few, lists};
+  const Descent d      = {tree->boxes.at, source_set, !source_set, rule.few, lists};
   Surroundings  around = {.nlarger = 0};
 
   PetscFunctionBegin;

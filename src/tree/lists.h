@@ -45,6 +45,9 @@ typedef struct {
   FMMArray(FMMFamilyList) v;
 } FMMLists;
 
-/* Leaves of at most `few` points go to U lists in place of W and X lists. */
-PETSC_INTERN PetscErrorCode FMMListsBuild(const FMMTree *, int source_set, PetscInt few, FMMLists *);
+typedef struct {
+  PetscInt few; /* leaves of at most so many points go to U lists in place of W and X lists */
+} FMMListRule;
+
+PETSC_INTERN PetscErrorCode FMMListsBuild(const FMMTree *, int source_set, FMMListRule, FMMLists *);
 PETSC_INTERN PetscErrorCode FMMListsClear(FMMLists *);

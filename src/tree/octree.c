@@ -21,7 +21,7 @@ PetscErrorCode FMMTreeBuild(const FMMRoot *root, const FMMPoints *const points[2
     const FMMKey first  = FMMOctantKey(root, &stored->octant);
     const int    shared = first < keys[0] || first + FMMKeySpan(level) > keys[1];
 
-    stored->leaf  = (PetscBool)(!shared && !FMMBoxSplits(level, stored->n[0], stored->n[1], leaf_size));
+    stored->leaf  = (PetscBool)(!shared && level >= root->min_level && !FMMBoxSplits(level, stored->n[0], stored->n[1], leaf_size));
     stored->owner = (PetscSFNode){rank, b};
     for (int s = 0; s < 2; s++) stored->total[s] = stored->n[s];
     if (stored->leaf) continue;

@@ -1,5 +1,6 @@
 /* Faces from a DMPlex: its cells if it is a surface, its boundary if it is a volume. */
 #include <petscdmplex.h>
+#include <petscsf.h>
 #include <petscfe.h>
 #include "bie/mesh/mesh.h"
 

@@ -1,21 +1,11 @@
-/* The innermost loops over pairs, specialised for each formula. */
+/* The innermost loops over pairs, specialised for each formula of the family FMM_FAMILY. */
 #pragma once
+#include "cpu/isa/elementary.h"
+#include "cpu/isa/panel.h"
 
-enum {
-  /* Points in a panel: for one column, and for a block of them. */
-  PANEL       = 512,
-  BLOCK_PANEL = FMM_PIECE,
-  /* Room for padding, which also keeps the planes from sharing cache sets. */
-  POINTS_PITCH = PANEL + 2 * FMM_MAX_LANES,
-  VALUES_PITCH = (BLOCK_PANEL + 5) * FMM_BLOCK_COLUMNS
-};
-
-/* Points in a frame's units, padded to whole vectors with distant points of no density. */
-typedef struct {
-  Real x[3][POINTS_PITCH], m[3][POINTS_PITCH], n[3][POINTS_PITCH]; /* position; normal as a target, and as a source */
-  Real q[FMM_MAX_ENTRIES][VALUES_PITCH], u[FMM_MAX_ENTRIES][VALUES_PITCH];
-  int  count;
-} __attribute__((aligned(64))) Panel;
+typedef Vector FMMValue;
+typedef Real   FMMReal;
+#include "kernel/formulas.h"
 
 /* A panel's point in every lane, or consecutive points in the lanes. */
 typedef struct {
@@ -29,8 +19,9 @@ FMM_INLINE Vector Fetch(const Real *from, int across)
 
 FMM_INLINE void LoadPoints(FMMFormula f, const Panel *panel, int i, int across, Points *p)
 {
+  FMM_PIN_FAMILY(f);
   FMM_UNROLL
-  for (int d = 0; d < 3; d++) {
+  for (int d = 0; d < FMMFormulaDim(f); d++) {
     p->x[d] = Fetch(&panel->x[d][i], across);
     if (FMMPortHasNormal(f.target)) p->m[d] = Fetch(&panel->m[d][i], across);
     if (FMMPortHasNormal(f.source)) p->n[d] = Fetch(&panel->n[d][i], across);
@@ -43,10 +34,11 @@ FMM_INLINE void LoadPoints(FMMFormula f, const Panel *panel, int i, int across, 
   Keeps `width` vectors of points of one panel in registers while the other's pass by. In a mutual sum the field at
   each of those collects lane by lane in `lanes`, [point][entry], and is totalled once at the end.
 */
-FMM_INLINE void PairTile(FMMFormula f, int mutual, int width, int terms, int guarded, Panel *restrict to, int first, const Panel *restrict from,
-                         Vector *restrict lanes)
+FMM_INLINE void PairTile(FMMFormula f, const FMMConstants *c, int mutual, int width, int terms, int guarded, Panel *restrict to, int first,
+                         const Panel *restrict from, Vector *restrict lanes)
 {
-  const int td = FMMTargetEntries(f), count = from->count;
+  FMM_PIN_FAMILY(f);
+  const int td = FMMTargetEntries(f), count = from->count, rough = IsRough(terms);
   Points    held[4];
   Vector    u[4][FMM_MAX_ENTRIES];
 
@@ -64,20 +56,21 @@ FMM_INLINE void PairTile(FMMFormula f, int mutual, int width, int terms, int gua
     FMM_UNROLL
     for (int v = 0; v < width; v++) {
       FMM_UNROLL
-      for (int d = 0; d < 3; d++) r[v][d] = held[v].x[d] - passing.x[d];
-      r2[v] = FMMDot(r[v], r[v]);
+      for (int d = 0; d < FMMFormulaDim(f); d++) r[v][d] = held[v].x[d] - passing.x[d];
+      r2[v] = FMMDot(FMMFormulaDim(f), r[v], r[v]);
     }
     InverseRoots(width, r2, terms, guarded, y);
     FMM_UNROLL
     for (int e = 0; e < td * mutual; e++) back[e] = lanes[j * td + e];
     FMM_UNROLL
     for (int v = 0; v < width; v++) {
-      /* An even formula is the same for r and -r, which lets the two directions share their terms. */
-      const int    even       = FMMFormulaIsSymmetric(f);
-      const Vector reverse[3] = {even ? r[v][0] : -r[v][0], even ? r[v][1] : -r[v][1], even ? r[v][2] : -r[v][2]};
+      const FMMDistance distance = FMMDistanceMake(f, c, r2[v], y[v], guarded, rough);
 
-      FMMFormulaApply(f, r[v], y[v], held[v].m, passing.n, passing.q, u[v]);
-      if (mutual) FMMFormulaApply(f, reverse, y[v], passing.m, held[v].n, held[v].q, back);
+      FMMFormulaApply(f, c, r[v], distance, held[v].m, passing.n, passing.q, u[v]);
+      /* An even formula is the same for r and -r, which lets the two directions share their terms. */
+      FMM_UNROLL
+      for (int d = 0; d < FMMFormulaDim(f) * !FMMFormulaIsEven(f); d++) r[v][d] = -r[v][d];
+      if (mutual) FMMFormulaApply(f, c, r[v], distance, passing.m, held[v].n, held[v].q, back);
     }
     FMM_UNROLL
     for (int e = 0; e < td * mutual; e++) lanes[j * td + e] = back[e];
@@ -94,30 +87,33 @@ FMM_INLINE int TileWidth(FMMFormula f, int mutual)
 {
   const int held = 3 + FMMTargetEntries(f) + 3 * FMMPortHasNormal(f.target) + mutual * (FMMSourceEntries(f) + 3 * FMMPortHasNormal(f.source));
 
-  if (3 * held > REGISTERS || FMM_VECTOR_BYTES == 16 || FMMFormulaDerivatives(f) > (f.family == FMM_LAPLACE)) return 1;
-  return 6 * held <= REGISTERS ? 4 : 2;
+  if (3 * held > REGISTERS || FMM_VECTOR_BYTES == 16 || FMMFormulaDerivatives(f) > (f.family == FMM_LAPLACE || f.family == FMM_LAPLACE_2D)) return 1;
+  return 6 * held <= REGISTERS && f.family == FMM_LAPLACE ? 4 : 2;
 }
 
-FMM_INLINE void PairLoop(FMMFormula f, int mutual, int terms, int guarded, Panel *to, const Panel *from, Vector *lanes)
+FMM_INLINE void PairLoop(FMMFormula f, const FMMConstants *c, int mutual, int terms, int guarded, Panel *to, const Panel *from, Vector *lanes)
 {
+  FMM_PIN_FAMILY(f);
   const int width = TileWidth(f, mutual);
   int       first = 0;
 
-  for (; width > 2 && first + 3 * LANES < to->count; first += 4 * LANES) PairTile(f, mutual, 4, terms, guarded, to, first, from, lanes);
-  for (; width > 1 && first + LANES < to->count; first += 2 * LANES) PairTile(f, mutual, 2, terms, guarded, to, first, from, lanes);
-  for (; first < to->count; first += LANES) PairTile(f, mutual, 1, terms, guarded, to, first, from, lanes);
+  for (; f.family == FMM_LAPLACE && width > 2 && first + 3 * LANES < to->count; first += 4 * LANES)
+    PairTile(f, c, mutual, 4, terms, guarded, to, first, from, lanes);
+  for (; FMM_VECTOR_BYTES > 16 && width > 1 && first + LANES < to->count; first += 2 * LANES) PairTile(f, c, mutual, 2, terms, guarded, to, first, from, lanes);
+  for (; first < to->count; first += LANES) PairTile(f, c, mutual, 1, terms, guarded, to, first, from, lanes);
 }
 
 /* The kernel's entries are its fields for unit densities, which also carry its constant. */
-FMM_INLINE void RowLoop(FMMFormula f, const FMMKernel *kernel, int terms, const Real x[3], const Real m[3], PetscInt count, const Real *y, const Real *normals,
+FMM_INLINE void RowLoop(FMMFormula f, const FMMKernel *kernel, int terms, const Real x[], const Real m[], PetscInt count, const Real *y, const Real *normals,
                         size_t ld, Real *K, size_t ldk)
 {
-  const int  td = FMMTargetEntries(f), sd = FMMSourceEntries(f);
-  const Real mix = (Real)kernel->mix, scale = (Real)kernel->scale;
-  Points     target;
+  const int          td = FMMTargetEntries(f), sd = FMMSourceEntries(f);
+  const Real         mix = (Real)kernel->mix, scale = (Real)kernel->scale;
+  const FMMConstants c = FMMConstantsMake(&kernel->parameters);
+  Points             target;
 
   FMM_UNROLL
-  for (int d = 0; d < 3; d++) {
+  for (int d = 0; d < FMMFormulaDim(f); d++) {
     target.x[d] = Broadcast(x[d]);
     target.m[d] = Broadcast(FMMPortHasNormal(f.target) ? m[d] * (f.target == FMM_PORT_COMBINED ? mix : 1) : 0);
   }
@@ -125,13 +121,15 @@ FMM_INLINE void RowLoop(FMMFormula f, const FMMKernel *kernel, int terms, const 
     Vector r[3], n[3], r2, inverse;
 
     FMM_UNROLL
-    for (int d = 0; d < 3; d++) {
+    for (int d = 0; d < FMMFormulaDim(f); d++) {
       r[d] = target.x[d] - *(const Unaligned *)(y + d * ld + j);
       n[d] = FMMPortHasNormal(f.source) ? (Vector) * (const Unaligned *)(normals + d * ld + j) : Broadcast(0);
       if (f.source == FMM_PORT_COMBINED) n[d] *= mix;
     }
-    r2 = FMMDot(r, r);
+    r2 = FMMDot(FMMFormulaDim(f), r, r);
     InverseRoots(1, &r2, terms, 1, &inverse);
+    const FMMDistance distance = FMMDistanceMake(f, &c, r2, inverse, 1, IsRough(terms));
+
     for (int b = 0; b < sd; b++) {
       Vector q[FMM_MAX_ENTRIES], u[FMM_MAX_ENTRIES];
 
@@ -139,51 +137,33 @@ FMM_INLINE void RowLoop(FMMFormula f, const FMMKernel *kernel, int terms, const 
       for (int e = 0; e < sd; e++) q[e] = Broadcast(e == b ? scale : 0);
       FMM_UNROLL
       for (int a = 0; a < td; a++) u[a] = FMM_NOTHING;
-      FMMFormulaApply(f, r, inverse, target.m, n, q, u);
+      FMMFormulaApply(f, &c, r, distance, target.m, n, q, u);
       FMM_UNROLL
       for (int a = 0; a < td; a++) *(Unaligned *)(K + (a * sd + b) * ldk + j) = u[a];
     }
   }
 }
 
-typedef struct {
-  void (*pairs)(int terms, int guarded, Panel *to, const Panel *from, Vector *lanes); /* mutual if given lanes */
-  void (*row)(const FMMKernel *kernel, int terms, const Real x[3], const Real m[3], PetscInt count, const Real *y, const Real *normals, size_t ld, Real *K,
-              size_t ldk);
-} Loops;
-
 #define FORMULA(family, target, source) ((FMMFormula){FMM_##family, FMM_PORT_##target, FMM_PORT_##source})
 
-FMM_INLINE void PairLoops(FMMFormula f, int terms, int guarded, Panel *to, const Panel *from, Vector *lanes)
+FMM_INLINE void PairLoops(FMMFormula f, const FMMParameters *p, int terms, int guarded, Panel *to, const Panel *from, Vector *lanes)
 {
-  if (lanes && FMMHasMutualLoop(f, 1)) PairLoop(f, 1, terms, guarded, to, from, lanes);
-  else PairLoop(f, 0, terms, guarded, to, from, NULL);
+  const FMMConstants c = FMMConstantsMake(p);
+
+  if (lanes && FMMHasMutualLoop(f, 1)) PairLoop(f, &c, 1, terms, guarded, to, from, lanes);
+  else PairLoop(f, &c, 0, terms, guarded, to, from, NULL);
 }
 
 #define DEFINE_LOOPS(F, T, S) \
-  static void Pairs_##F##_##T##_##S(int terms, int guarded, Panel *to, const Panel *from, Vector *lanes) \
+  static void Pairs_##F##_##T##_##S(const FMMParameters *p, int terms, int guarded, Panel *to, const Panel *from, Vector *lanes) \
   { \
-    PairLoops(FORMULA(F, T, S), terms, guarded, to, from, lanes); \
+    PairLoops(FORMULA(F, T, S), p, terms, guarded, to, from, lanes); \
   } \
-  static void Row_##F##_##T##_##S(const FMMKernel *kernel, int terms, const Real x[3], const Real m[3], PetscInt count, const Real *y, const Real *normals, \
+  static void Row_##F##_##T##_##S(const FMMKernel *kernel, int terms, const Real x[], const Real m[], PetscInt count, const Real *y, const Real *normals, \
                                   size_t ld, Real *K, size_t ldk) \
   { \
     RowLoop(FORMULA(F, T, S), kernel, terms, x, m, count, y, normals, ld, K, ldk); \
   }
-FMM_EACH_FORMULA(DEFINE_LOOPS)
+#define LIST_LOOPS(F, T, S) [FMM_PORT_##T][FMM_PORT_##S] = {Pairs_##F##_##T##_##S, Row_##F##_##T##_##S},
 
-#define LIST_LOOPS(F, T, S) [FMM_##F][FMM_PORT_##T][FMM_PORT_##S] = {Pairs_##F##_##T##_##S, Row_##F##_##T##_##S},
-
-static const Loops *LoopsOf(FMMFormula f)
-{
-  static const Loops table[FMM_NUM_FAMILIES][FMM_NUM_PORTS][FMM_NUM_PORTS] = {FMM_EACH_FORMULA(LIST_LOOPS)};
-
-  f = FMMFormulaListed(f);
-  return &table[f.family][f.target][f.source];
-}
-
-static void Row(const FMMKernel *kernel, int terms, const void *x, const void *m, PetscInt n, const void *y, const void *normals, size_t ld, void *K,
-                size_t ldk)
-{
-  LoopsOf(kernel->formula)->row(kernel, terms, x, m, n, y, normals, ld, K, ldk);
-}
+#define DEFINE_FAMILY(F) FMM_EACH_##F(DEFINE_LOOPS) const FamilyLoops LOOPS(F) = {FMM_EACH_##F(LIST_LOOPS)}

@@ -1,9 +1,9 @@
 /*
   Vectors of the instruction set that this file is compiled for, and the few operations that C's operators lack.
-  The including file sets FMM_SINGLE to 0 or 1, and FMM_VECTOR_BYTES to 64 (AVX-512), 32 (AVX2) or 16 (portable).
+  The makefile sets FMM_SINGLE to 0 or 1, and FMM_VECTOR_BYTES to 64 (AVX-512), 32 (AVX2) or 16 (portable).
 */
 #pragma once
-#include "cpu/micro.h"
+#include "cpu/variants.h"
 #if FMM_VECTOR_BYTES > 16
   #include <immintrin.h>
 #endif

@@ -1,5 +1,6 @@
 /* Pair sums: runs of points are packed into panels, in the frame's units and the loops' precision, and their results added back. */
 #pragma once
+#include "cpu/isa/panel.h"
 
 /* Targets in a tile of kernel entries. */
 #define TILE_TARGETS 32
@@ -11,6 +12,21 @@ typedef struct {
     Real   entries[FMM_MAX_ENTRIES * 4][TILE_TARGETS * (BLOCK_PANEL + FMM_MAX_LANES)];
   };
 } SumScratch;
+
+static const Loops *LoopsOf(FMMFormula f)
+{
+  static const FamilyLoops *const families[FMM_NUM_FAMILIES] = {&LOOPS(LAPLACE),   &LOOPS(STOKES), &LOOPS(LAPLACE_2D),
+                                                                &LOOPS(STOKES_2D), &LOOPS(YUKAWA), &LOOPS(HELMHOLTZ)};
+
+  f = FMMFormulaListed(f);
+  return &(*families[f.family])[f.target][f.source];
+}
+
+static void Row(const FMMKernel *kernel, int terms, const void *x, const void *m, PetscInt n, const void *y, const void *normals, size_t ld, void *K,
+                size_t ldk)
+{
+  LoopsOf(kernel->formula)->row(kernel, terms, x, m, n, y, normals, ld, K, ldk);
+}
 
 /* Where packing has got to in a side's ranges. */
 typedef struct {
@@ -29,10 +45,11 @@ FMM_INLINE FMMRange Advance(const FMMPairSide *side, Cursor *cursor, int room)
 }
 
 /* Copies are of whole vectors: the next run, or the padding, overwrites the excess. */
-FMM_INLINE void PackVector(const double *from, size_t pitch, const Doubles origin[3], double scale, Real (*to)[POINTS_PITCH], size_t at)
+FMM_INLINE void PackVector(int dim, const double *from, size_t pitch, const Doubles origin[3], double scale, Real (*to)[POINTS_PITCH], size_t at)
 {
   FMM_UNROLL
-  for (int d = 0; d < 3; d++) *(Narrowed *)&to[d][at] = Narrow((*(const Doubles *)(from + d * pitch) - origin[d]) * scale);
+  for (int d = 0; d < 3; d++)
+    if (d < 2 || dim == 3) *(Narrowed *)&to[d][at] = Narrow((*(const Doubles *)(from + d * pitch) - origin[d]) * scale);
 }
 
 FMM_INLINE void PackValues(const double *from, PetscInt n, Real *to)
@@ -46,19 +63,19 @@ static void Pack(const FMMPairSum *sum, const FMMPairSide *side, int as_targets,
   const FMMPointSet targets = *sum->targets, sources = *sum->sources, set = as_targets ? targets : sources;
   const size_t      pitch = set.n, columns = sum->columns;
   const double      inverse = 1 / sum->frame.half_width, scale = side->nodes ? 1 : inverse;
-  const int         room = columns == 1 ? PANEL : BLOCK_PANEL, sd = as_sources * FMMSourceEntries(f), td = as_targets * FMMTargetEntries(f);
-  const int         has_m = as_targets && FMMPortHasNormal(f.target), has_n = as_sources && FMMPortHasNormal(f.source), single_planes = columns == 1 ? sd : 0;
-  const Doubles     zero[3] = {{0}};
-  Doubles           origin[3];
-  int               at = 0;
+  const int     dim = FMMFormulaDim(f), room = columns == 1 ? PANEL : BLOCK_PANEL, sd = as_sources * FMMSourceEntries(f), td = as_targets * FMMTargetEntries(f);
+  const int     has_m = as_targets && FMMPortHasNormal(f.target), has_n = as_sources && FMMPortHasNormal(f.source), single_planes = columns == 1 ? sd : 0;
+  const Doubles zero[3] = {{0}};
+  Doubles       origin[3];
+  int           at = 0;
 
   for (int d = 0; d < 3; d++) origin[d] = zero[d] + (side->nodes ? 0 : sum->frame.center[d]);
   for (FMMRange run; at < room && (run = Advance(side, cursor, room - at)).n; at += (int)run.n) {
     /* Runs are short and uneven: one loop over them mispredicts once. */
     for (size_t i = run.start, to = at; i < (size_t)run.start + run.n; i += DOUBLES, to += DOUBLES) {
-      PackVector(set.x + i, pitch, origin, scale, panel->x, to);
-      if (has_m) PackVector(targets.normals + i, pitch, zero, f.target == FMM_PORT_COMBINED ? inverse : 1, panel->m, to);
-      if (has_n) PackVector(sources.normals + i, pitch, zero, f.source == FMM_PORT_COMBINED ? inverse : 1, panel->n, to);
+      PackVector(dim, set.x + i, pitch, origin, scale, panel->x, to);
+      if (has_m) PackVector(dim, targets.normals + i, pitch, zero, f.target == FMM_PORT_COMBINED ? inverse : 1, panel->m, to);
+      if (has_n) PackVector(dim, sources.normals + i, pitch, zero, f.source == FMM_PORT_COMBINED ? inverse : 1, panel->n, to);
       for (int e = 0; e < single_planes; e++) PackValues(sources.values + e * pitch + i, 1, &panel->q[e][to]);
     }
     for (int e = single_planes; e < sd; e++)
@@ -106,11 +123,11 @@ FMM_INLINE void BlockProduct(int m, int k, const Real *A, size_t ars, size_t acs
 }
 
 /* A block of columns: each entry of the kernel is computed once, and applied to all of them by a product. */
-static void BlockPairs(const FMMPairSum *sum, const Loops *loops, SumScratch *s)
+static void BlockPairs(const FMMPairSum *sum, const FMMParameters *parameters, const Loops *loops, SumScratch *s)
 {
   const int       td = FMMTargetEntries(sum->formula), sd = FMMSourceEntries(sum->formula);
   const size_t    pitch = BLOCK_PANEL + FMM_MAX_LANES;
-  const FMMKernel bare  = {sum->formula, 1, 1};
+  const FMMKernel bare  = {sum->formula, 1, 1, *parameters};
   Panel          *to = &s->to, *from = &s->from;
 
   for (int first = 0; first < to->count; first += TILE_TARGETS) {
@@ -133,10 +150,11 @@ static void BlockPairs(const FMMPairSum *sum, const Loops *loops, SumScratch *s)
 
 static void Sum(const FMMPairSum *sum, void *scratch)
 {
-  SumScratch  *s     = scratch;
-  const Loops *loops = LoopsOf(sum->formula);
-  const int    td = FMMTargetEntries(sum->formula), by_lanes = sum->mutual && sum->columns == 1;
-  Cursor       next_to = {0, 0}, next_from = {0, 0};
+  SumScratch         *s     = scratch;
+  const Loops        *loops = LoopsOf(sum->formula);
+  const int           td = FMMTargetEntries(sum->formula), by_lanes = sum->mutual && sum->columns == 1;
+  const FMMParameters parameters = FMMParametersInUnit(sum->formula, sum->parameters, sum->frame.half_width);
+  Cursor              next_to = {0, 0}, next_from = {0, 0};
 
   Pack(sum, &sum->from, sum->mutual, 1, &next_from, &s->from);
   const int fits = next_from.range == sum->from.nranges;
@@ -151,8 +169,8 @@ static void Sum(const FMMPairSum *sum, void *scratch)
       Pack(sum, &sum->from, 0, 1, &next_from, &s->from);
     }
     for (;;) {
-      if (sum->columns == 1) loops->pairs(sum->terms, sum->guarded, &s->to, &s->from, by_lanes ? s->lanes : NULL);
-      else BlockPairs(sum, loops, s);
+      if (sum->columns == 1) loops->pairs(&parameters, sum->terms, sum->guarded, &s->to, &s->from, by_lanes ? s->lanes : NULL);
+      else BlockPairs(sum, &parameters, loops, s);
       if (next_from.range == sum->from.nranges) break;
       Pack(sum, &sum->from, 0, 1, &next_from, &s->from);
     }

@@ -1,17 +1,15 @@
-/* The micro-kernels for one instruction set and precision, in a table named FMM_TABLE. See simd.h for the other settings. */
-#pragma once
+/* The table of micro-kernels. */
 #include "cpu/isa/simd.h"
+#include "cpu/micro.h"
 
 typedef Vector FMMValue;
-#include "kernel/formulas.h"
 #include "expansion/parity.h"
 
 #include "cpu/isa/product.h"
-#include "cpu/isa/pairs.h"
 #include "cpu/isa/sum.h"
 #include "cpu/isa/spectral.h"
 
-const FMMMicro FMM_TABLE = {
+const FMMMicro FMM_OF_VARIANT(FMMMicro) = {
   .lanes             = LANES,
   .real_size         = sizeof(Real),
   .sum_scratch       = {offsetof(SumScratch, lanes) + sizeof(((SumScratch *)0)->lanes), sizeof(SumScratch)},

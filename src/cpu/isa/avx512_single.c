@@ -1,6 +1,0 @@
-#if defined(__x86_64__)
-  #define FMM_TABLE        FMMMicroAVX512Single
-  #define FMM_VECTOR_BYTES 64
-  #define FMM_SINGLE       1
-  #include "cpu/isa/table.h"
-#endif
