@@ -193,7 +193,7 @@ static PetscErrorCode Run(Form form, PetscInt ntargets, PetscInt nsources)
   PetscCall(ProblemCreate(PETSC_COMM_WORLD, DISTRIBUTION_SPHERE, ntargets, nsources, &p));
   PetscCall(ProblemAddWeights(&p));
   /* The Laplace operators have a far field; the others would be slow to convert with one. */
-  if (!form.stokes && ntargets == SAME_POINTS) p.leafsize = 40;
+  if (form.kernel != KERNEL_STOKES && ntargets == SAME_POINTS) p.leafsize = 40;
   PetscCall(ProblemCreateMat(&p, form, TOL, &A));
   PetscCall(Assemble(A));
   PetscCall(CreateDense(&p, form, NULL, &D));

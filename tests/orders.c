@@ -55,8 +55,8 @@ int main(int argc, char **argv)
   }
   for (int k = 0; k < FORM_COUNT; k++) PetscCall(CheckOrder(&p, FormNumbered(k), 7, MAT_FMM_BACKEND_AUTO, 2e-5, PETSC_TRUE));
   PetscCall(ProblemDestroy(&p));
-  PetscCall(CheckTangentialPairs(FormMake(PETSC_FALSE, MAT_FMM_SOURCE_DOUBLE, MAT_FMM_TARGET_VALUE)));
-  PetscCall(CheckTangentialPairs(FormMake(PETSC_TRUE, MAT_FMM_SOURCE_SINGLE, MAT_FMM_TARGET_FLUX)));
+  PetscCall(CheckTangentialPairs(FormMake(KERNEL_LAPLACE, MAT_FMM_SOURCE_DOUBLE, MAT_FMM_TARGET_VALUE)));
+  PetscCall(CheckTangentialPairs(FormMake(KERNEL_STOKES, MAT_FMM_SOURCE_SINGLE, MAT_FMM_TARGET_FLUX)));
   PetscCall(PetscFinalize());
   return 0;
 }

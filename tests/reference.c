@@ -23,6 +23,16 @@ static double Difference(Form form, MatFMMTargetType target, int row, int column
   return (Entry(form, target, ahead, row, column) - Entry(form, target, behind, row, column)) / (2 * h);
 }
 
+/* k^2 u */
+static double WaveTerm(Form form, int i, int j)
+{
+  const double *k = form.wavenumber;
+
+  if (form.kernel == KERNEL_YUKAWA) return -PetscSqr(form.screening) * Entry(form, MAT_FMM_TARGET_VALUE, r, i, j);
+  if (form.kernel != KERNEL_HELMHOLTZ) return 0;
+  return (k[0] * k[0] - k[1] * k[1]) * Entry(form, MAT_FMM_TARGET_VALUE, r, i, j) + (i ? 2 : -2) * k[0] * k[1] * Entry(form, MAT_FMM_TARGET_VALUE, r, !i, j);
+}
+
 static PetscErrorCode CheckDerivatives(Form form)
 {
   const int width    = FormSourceWidth(form);
@@ -33,14 +43,17 @@ static PetscErrorCode CheckDerivatives(Form form)
     double divergence = 0;
 
     for (int i = 0; i < width; i++) {
-      double residual = form.stokes ? -Difference(form, MAT_FMM_TARGET_PRESSURE, 0, j, i) : 0;
+      double residual = form.kernel == KERNEL_STOKES ? -Difference(form, MAT_FMM_TARGET_PRESSURE, 0, j, i) : 0;
 
-      for (int k = 0; k < 3; k++) {
-        gradient += fabs(Difference(form, MAT_FMM_TARGET_VALUE, i, j, k) - Entry(form, MAT_FMM_TARGET_GRADIENT, r, 3 * i + k, j));
-        residual += form.viscosity * Difference(form, MAT_FMM_TARGET_GRADIENT, 3 * i + k, j, k);
+      for (int k = 0; k < form.dim; k++) {
+        const int row = form.kernel == KERNEL_STOKES ? form.dim * i + k : width * k + i;
+
+        gradient += fabs(Difference(form, MAT_FMM_TARGET_VALUE, i, j, k) - Entry(form, MAT_FMM_TARGET_GRADIENT, r, row, j));
+        residual += form.viscosity * Difference(form, MAT_FMM_TARGET_GRADIENT, row, j, k);
       }
+      residual += WaveTerm(form, i, j);
       equations += fabs(residual);
-      if (form.stokes) divergence += Entry(form, MAT_FMM_TARGET_GRADIENT, r, 4 * i, j);
+      if (form.kernel == KERNEL_STOKES) divergence += Entry(form, MAT_FMM_TARGET_GRADIENT, r, (form.dim + 1) * i, j);
     }
     equations += fabs(divergence);
   }
@@ -52,8 +65,8 @@ static PetscErrorCode CheckDerivatives(Form form)
 static PetscErrorCode CheckClosedForms(void)
 {
   const double R = sqrt(r[0] * r[0] + r[1] * r[1] + r[2] * r[2]), rm = r[0] * m[0] + r[1] * m[1] + r[2] * m[2];
-  const Form   laplace = FormMake(PETSC_FALSE, MAT_FMM_SOURCE_SINGLE, MAT_FMM_TARGET_VALUE);
-  Form         stokes  = FormMake(PETSC_TRUE, MAT_FMM_SOURCE_SINGLE, MAT_FMM_TARGET_VALUE);
+  const Form   laplace = FormMake(KERNEL_LAPLACE, MAT_FMM_SOURCE_SINGLE, MAT_FMM_TARGET_VALUE);
+  Form         stokes  = FormMake(KERNEL_STOKES, MAT_FMM_SOURCE_SINGLE, MAT_FMM_TARGET_VALUE);
   double       gap     = fabs(Entry(laplace, MAT_FMM_TARGET_VALUE, r, 0, 0) - 1 / (4 * M_PI * R));
 
   PetscFunctionBeginUser;
@@ -70,10 +83,35 @@ static PetscErrorCode CheckClosedForms(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Over the unit sphere, by the midpoint rule in the height and the longitude. */
-static PetscErrorCode CheckSign(PetscBool stokes)
+static PetscErrorCode CheckOtherClosedForms(void)
 {
-  const Form   form      = FormMake(stokes, MAT_FMM_SOURCE_DOUBLE, MAT_FMM_TARGET_VALUE);
+  const double           R = sqrt(r[0] * r[0] + r[1] * r[1] + r[2] * r[2]), flat = hypot(r[0], r[1]), rn = r[0] * n[0] + r[1] * n[1];
+  const MatFMMTargetType value = MAT_FMM_TARGET_VALUE;
+  double                 gap   = fabs(Entry(FormInPlane(FormNumbered(0)), value, r, 0, 0) + log(flat) / (2 * M_PI));
+
+  PetscFunctionBeginUser;
+  gap += fabs(Entry(FormInPlane(FormNumbered(3)), value, r, 0, 0) - rn / (2 * M_PI * flat * flat));
+  for (int i = 0; i < 2; i++) {
+    for (int j = 0; j < 2; j++) {
+      gap += fabs(Entry(FormInPlane(FormNumbered(9)), value, r, i, j) - (r[i] * r[j] / (flat * flat) - (i == j) * log(flat)) / (4 * M_PI * 2.5));
+      gap += fabs(Entry(FormInPlane(FormNumbered(13)), value, r, i, j) - r[i] * r[j] * rn / (M_PI * pow(flat, 4)));
+    }
+    gap += fabs(Entry(FormHelmholtz(0, 3, 0.5), value, r, i, 0) - exp(-0.5 * R) * (i ? sin(3 * R) : cos(3 * R)) / (4 * M_PI * R));
+    /* Moving the source is moving the target the other way. */
+    double dipole = Entry(FormHelmholtz(3, 3, 0.5), value, r, i, 0);
+
+    for (int k = 0; k < 3; k++) dipole += n[k] * Entry(FormHelmholtz(0, 3, 0.5), MAT_FMM_TARGET_GRADIENT, r, 2 * k + i, 0);
+    gap += fabs(dipole);
+  }
+  gap += fabs(Entry(FormYukawa(0, 2), value, r, 0, 0) - exp(-2 * R) / (4 * M_PI * R));
+  PetscCall(Check(gap < 1e-15, "the layers of the plane and of waves have their closed forms (%.1e)", gap));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Over the unit sphere, by the midpoint rule in the height and the longitude. */
+static PetscErrorCode CheckSign(KernelKind kernel)
+{
+  const Form   form      = FormMake(kernel, MAT_FMM_SOURCE_DOUBLE, MAT_FMM_TARGET_VALUE);
   const double inside[3] = {0.1, -0.2, 0.15};
   const int    steps     = 200;
   double       sum       = 0, K[27];
@@ -96,11 +134,16 @@ int main(int argc, char **argv)
 {
   PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
   for (int k = 0; k < FORM_COUNT; k++) {
-    if (FormNumbered(k).target == MAT_FMM_TARGET_VALUE) PetscCall(CheckDerivatives(FormNumbered(k)));
+    if (FormNumbered(k).target != MAT_FMM_TARGET_VALUE) continue;
+    PetscCall(CheckDerivatives(FormNumbered(k)));
+    PetscCall(CheckDerivatives(FormInPlane(FormNumbered(k))));
+    if (k < WAVE_FORM_COUNT) PetscCall(CheckDerivatives(FormYukawa(k, 1.5)));
+    if (k < WAVE_FORM_COUNT) PetscCall(CheckDerivatives(FormHelmholtz(k, 1.5, 0.3)));
   }
-  PetscCall(CheckSign(PETSC_FALSE));
-  PetscCall(CheckSign(PETSC_TRUE));
+  PetscCall(CheckSign(KERNEL_LAPLACE));
+  PetscCall(CheckSign(KERNEL_STOKES));
   PetscCall(CheckClosedForms());
+  PetscCall(CheckOtherClosedForms());
   PetscCall(PetscFinalize());
   return 0;
 }

@@ -30,7 +30,7 @@ static PetscErrorCode Restore(const Problem *p, Mat A)
 {
   PetscFunctionBeginUser;
   PetscCall(ProblemSetPoints(p, A));
-  PetscCall(SetForm(A, FormMake(PETSC_FALSE, MAT_FMM_SOURCE_DOUBLE, MAT_FMM_TARGET_FLUX)));
+  PetscCall(SetForm(A, FormMake(KERNEL_LAPLACE, MAT_FMM_SOURCE_DOUBLE, MAT_FMM_TARGET_FLUX)));
   PetscCall(MatFMMSetTolerance(A, TOL));
   PetscCall(MatFMMSetBackend(A, MAT_FMM_BACKEND_AUTO));
   PetscCall(MatFMMSetOrder(A, PETSC_DECIDE));
@@ -44,7 +44,7 @@ static PetscErrorCode CheckRecovers(const Problem *p, Mat A)
   PetscFunctionBeginUser;
   PetscCall(Restore(p, A));
   PetscCall(Assemble(A));
-  PetscCall(CheckProduct(p, FormMake(PETSC_FALSE, MAT_FMM_SOURCE_DOUBLE, MAT_FMM_TARGET_FLUX), TOL, A, PETSC_FALSE, "put right"));
+  PetscCall(CheckProduct(p, FormMake(KERNEL_LAPLACE, MAT_FMM_SOURCE_DOUBLE, MAT_FMM_TARGET_FLUX), TOL, A, PETSC_FALSE, "put right"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

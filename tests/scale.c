@@ -15,7 +15,7 @@ static PetscErrorCode CreateWith(const Problem *problem, Form form, DMFMMPartiti
   PetscCall(DMFMMSetExchangeType(dm, exchange));
   PetscCall(DMFMMSetOverlap(dm, overlap));
   /* With the order left free, assembly would mend a broken exchange by falling back on a direct sum. */
-  PetscCall(MatFMMSetOrder(*A, form.stokes ? 7 : 6));
+  PetscCall(MatFMMSetOrder(*A, form.kernel == KERNEL_STOKES ? 7 : 6));
   PetscCall(Assemble(*A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -30,7 +30,7 @@ static PetscErrorCode CheckExchanges(const Problem *problem, Form form)
 
       PetscCall(PetscSNPrintf(title, sizeof(title), "%s with %s", DMFMMPartitionTypes[partition], DMFMMExchangeTypes[exchange]));
       PetscCall(CreateWith(problem, form, (DMFMMPartitionType)partition, (DMFMMExchangeType)exchange, PETSC_DECIDE, &A));
-      PetscCall(CheckProduct(problem, form, TOLERANCE, A, (PetscBool)(form.stokes && exchange == DM_FMM_EXCHANGE_HYPERCUBE), title));
+      PetscCall(CheckProduct(problem, form, TOLERANCE, A, (PetscBool)(form.kernel == KERNEL_STOKES && exchange == DM_FMM_EXCHANGE_HYPERCUBE), title));
       PetscCall(MatDestroy(&A));
     }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -149,7 +149,7 @@ int main(int argc, char **argv)
 {
   PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
   for (int stokes = 0; stokes < 2; stokes++) {
-    const Form form = FormMake((PetscBool)stokes, stokes ? MAT_FMM_SOURCE_COMBINED : MAT_FMM_SOURCE_SINGLE, MAT_FMM_TARGET_VALUE);
+    const Form form = FormMake(stokes ? KERNEL_STOKES : KERNEL_LAPLACE, stokes ? MAT_FMM_SOURCE_COMBINED : MAT_FMM_SOURCE_SINGLE, MAT_FMM_TARGET_VALUE);
     Problem    problem;
 
     PetscCall(

@@ -20,7 +20,7 @@ static PetscErrorCode Sweep(int k)
     for (int d = 0; d < DISTRIBUTION_COUNT; d++) {
       if (!Full() && ((digits + k / PARTS) % 3 || (digits / 3 + k) % DISTRIBUTION_COUNT != d)) continue;
       /* High orders of Stokes' four fields are the dearest by far. */
-      if (!Full() && form.stokes && digits > 7 && (k + digits) % 4 != 1) continue;
+      if (!Full() && form.kernel == KERNEL_STOKES && digits > 7 && (k + digits) % 4 != 1) continue;
       PetscCall(ProblemCreate(PETSC_COMM_WORLD, (Distribution)d, SAME_POINTS, Full() ? 20000 : (digits <= 6 ? 4000 : 2000), &p));
       p.leafsize = digits <= 6 ? 60 : 150;
       /* The last digits may be beyond expansions, where assembly rightly sums directly. */
@@ -80,7 +80,7 @@ int main(int argc, char **argv)
     if (part >= 0 && (k + k / PARTS) % PARTS != part) continue;
     PetscCall(Sweep(k));
     PetscCall(Rectangular(k));
-    if (Full() || !FormNumbered(k).stokes || k % 3 == 0) PetscCall(Defaults(k));
+    if (Full() || FormNumbered(k).kernel != KERNEL_STOKES || k % 3 == 0) PetscCall(Defaults(k));
   }
   PetscCall(PetscFinalize());
   return 0;

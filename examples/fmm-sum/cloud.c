@@ -10,7 +10,7 @@ static PetscErrorCode Allocate(const Cloud *cloud, int width, PetscReal **array)
   return PetscMalloc1((size_t)width * cloud->n + 1, array);
 }
 
-PetscErrorCode CloudGenerate(Distribution kind, PetscInt seed, PetscInt count, Cloud *cloud)
+PetscErrorCode CloudGenerate(int dim, Distribution kind, PetscInt seed, PetscInt count, Cloud *cloud)
 {
   PetscFunctionBeginUser;
   *cloud = (Cloud){.n = PETSC_DECIDE};
@@ -19,7 +19,8 @@ PetscErrorCode CloudGenerate(Distribution kind, PetscInt seed, PetscInt count, C
   cloud->first -= cloud->n;
   PetscCall(Allocate(cloud, 3, &cloud->x));
   PetscCall(Allocate(cloud, 3, &cloud->normals));
-  for (PetscInt i = 0; i < cloud->n; i++) DistributionPoint(kind, seed, cloud->first + i, cloud->x + 3 * i, cloud->normals + 3 * i);
+  /* In the plane, each point overwrites the z of the one before. */
+  for (PetscInt i = 0; i < cloud->n; i++) DistributionPoint(dim, kind, seed, cloud->first + i, cloud->x + dim * i, cloud->normals + dim * i);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -74,7 +75,12 @@ static PetscErrorCode Reorder(PetscSegBuffer hand, PetscInt count, Vec *rows)
   PetscCall(VecSetType(*rows, VECSTANDARD));
   PetscCall(PetscSegBufferExtractInPlace(hand, &row));
   for (PetscInt first = rank * CHUNK; first < count; first += size * CHUNK) {
-    for (PetscInt i = first; i < PetscMin(first + CHUNK, count); i++, row += COLUMN_COUNT) PetscCall(VecSetValuesBlocked(*rows, 1, &i, row, INSERT_VALUES));
+    for (PetscInt i = first; i < PetscMin(first + CHUNK, count); i++) {
+      PetscScalar values[COLUMN_COUNT];
+
+      for (int c = 0; c < COLUMN_COUNT; c++) values[c] = *row++;
+      PetscCall(VecSetValuesBlocked(*rows, 1, &i, values, INSERT_VALUES));
+    }
   }
   PetscCall(VecAssemblyBegin(*rows));
   PetscCall(VecAssemblyEnd(*rows));
@@ -103,7 +109,7 @@ static PetscErrorCode Unpack(Vec rows, const int field[], Cloud *cloud)
 
     if (field[column] < 0) continue;
     PetscCall(Allocate(cloud, width, parts[p].array));
-    for (PetscInt i = 0; i < cloud->n; i++) PetscCall(PetscArraycpy(*parts[p].array + i * width, row + i * COLUMN_COUNT + column, width));
+    for (PetscInt i = 0; i < cloud->n * width; i++) (*parts[p].array)[i] = PetscRealPart(row[i / width * COLUMN_COUNT + column + i % width]);
   }
   PetscCall(VecRestoreArrayRead(rows, &row));
   PetscFunctionReturn(PETSC_SUCCESS);

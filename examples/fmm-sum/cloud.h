@@ -9,7 +9,7 @@ typedef struct {
 } Cloud;
 
 /* Collective. */
-PetscErrorCode CloudGenerate(Distribution, PetscInt seed, PetscInt count, Cloud *);
+PetscErrorCode CloudGenerate(int dim, Distribution, PetscInt seed, PetscInt count, Cloud *);
 PetscErrorCode CloudRead(const char path[], PetscBool targets, Cloud *);
 
 PetscErrorCode CloudDestroy(Cloud *);

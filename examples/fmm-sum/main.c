@@ -1,5 +1,5 @@
 static const char help[] = "Sums a kernel over points with the fast multipole method, and reports the error and the times.\n\n"
-                           "  fmm-sum -distribution cube|sphere|ellipsoid|plummer -n N [options]\n"
+                           "  fmm-sum -distribution cube|sphere|ellipsoid|plummer|normal -n N [-dim 2] [options]\n"
                            "  fmm-sum -points FILE [-targets FILE] [-output FILE.csv|FILE.vtu] [options]\n\n"
                            "A file is PQR, or has the columns x y z q (x y z fx fy fz for Stokes) and then, if needed, nx ny nz.\n"
                            "A header may name them in any order. The -mat_fmm_ options choose the kernel and the tolerance.\n\n";
@@ -15,7 +15,7 @@ static const char help[] = "Sums a kernel over points with the fast multipole me
 
 typedef struct {
   char     points[PETSC_MAX_PATH_LEN], targets[PETSC_MAX_PATH_LEN], output[PETSC_MAX_PATH_LEN];
-  PetscInt distribution, n, ntargets, seed, repeat, nrhs, errorrows;
+  PetscInt dim, distribution, n, ntargets, seed, repeat, nrhs, errorrows;
 } Options;
 
 typedef struct {
@@ -46,6 +46,7 @@ static PetscErrorCode ReadOptions(void *ctx)
     int         least;
     PetscInt   *count;
   } counts[] = {
+    {"-dim", "Dimension of the generated points, 2 or 3", 2, &o->dim},
     {"-n", "Number of generated sources", 0, &o->n},
     {"-ntargets", "Number of generated targets; 0 for the sources themselves", 0, &o->ntargets},
     {"-seed", "Seed of what is generated", 0, &o->seed},
@@ -59,8 +60,8 @@ static PetscErrorCode ReadOptions(void *ctx)
   PetscCall(PetscOptionsString("-points", "File of sources and their densities", NULL, o->points, o->points, sizeof(o->points), &points));
   PetscCall(PetscOptionsString("-targets", "File of targets, if they are not the sources", NULL, o->targets, o->targets, sizeof(o->targets), &targets));
   PetscCall(PetscOptionsString("-output", "File for the result, .csv or .vtu", NULL, o->output, o->output, sizeof(o->output), &output));
-  PetscCall(PetscOptionsEList("-distribution", "Shape of the generated points", NULL, DistributionNames, DISTRIBUTION_COUNT, DistributionNames[o->distribution],
-                              &o->distribution, &generated));
+  PetscCall(PetscOptionsEList("-distribution", "Shape of the generated points", NULL, DistributionNames, DISTRIBUTION_NORMAL + 1,
+                              DistributionNames[o->distribution], &o->distribution, &generated));
   for (size_t k = 0; k < sizeof(counts) / sizeof(counts[0]); k++) {
     PetscReal value = *counts[k].count;
 
@@ -73,6 +74,8 @@ static PetscErrorCode ReadOptions(void *ctx)
              "-points, -targets and -output each need a file's name");
   PetscCheck(!points || !(sized || (generated && !o->ntargets)), PETSC_COMM_SELF, PETSC_ERR_ARG_INCOMP, "Give either -points, or -distribution and -n");
   PetscCheck(!targets || !o->ntargets, PETSC_COMM_SELF, PETSC_ERR_ARG_INCOMP, "Give either -targets or -ntargets");
+  PetscCheck(o->dim == 3 || (o->dim == 2 && !points && !targets && !output), PETSC_COMM_SELF, PETSC_ERR_ARG_INCOMP,
+             "-dim must be 3, or 2 for generated points with no output");
   if (output) PetscCall(OutputCheckName(o->output));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -152,12 +155,13 @@ static PetscErrorCode CreateSum(const Options *o, Sum *sum)
 
   PetscFunctionBeginUser;
   sum->separate = *o->targets || o->ntargets ? PETSC_TRUE : PETSC_FALSE;
-  PetscCall(*o->points ? CloudRead(o->points, PETSC_FALSE, &sources) : CloudGenerate((Distribution)o->distribution, o->seed, o->n, &sources));
+  PetscCall(*o->points ? CloudRead(o->points, PETSC_FALSE, &sources) : CloudGenerate((int)o->dim, (Distribution)o->distribution, o->seed, o->n, &sources));
   if (sum->separate)
-    PetscCall(*o->targets ? CloudRead(o->targets, PETSC_TRUE, &apart) : CloudGenerate((Distribution)o->distribution, ~o->seed, o->ntargets, &apart));
+    PetscCall(*o->targets ? CloudRead(o->targets, PETSC_TRUE, &apart)
+                          : CloudGenerate((int)o->dim, (Distribution)o->distribution, ~o->seed, o->ntargets, &apart));
   const Cloud *targets = sum->separate ? &apart : &sources;
 
-  PetscCall(DMFMMCreate(PETSC_COMM_WORLD, 3, targets->n, targets->x, sources.n, sources.x, &dm));
+  PetscCall(DMFMMCreate(PETSC_COMM_WORLD, o->dim, targets->n, targets->x, sources.n, sources.x, &dm));
   PetscCall(DMSetFromOptions(dm));
   PetscCall(DMCreateMatrix(dm, &sum->A));
   PetscCall(DMDestroy(&dm));
@@ -316,7 +320,7 @@ static PetscErrorCode Run(void *ctx)
 
 int main(int argc, char **argv)
 {
-  Options options = {.n = 100000, .seed = 1, .repeat = 1, .nrhs = 1, .errorrows = 500};
+  Options options = {.dim = 3, .n = 100000, .seed = 1, .repeat = 1, .nrhs = 1, .errorrows = 500};
 
   return ProgramMain(argc, argv, help, ReadOptions, Run, &options);
 }

@@ -8,26 +8,31 @@ PetscBool Full(void)
   return PetscOptionsGetBool(NULL, NULL, "-full", &full, NULL) ? PETSC_FALSE : full;
 }
 
-static PetscErrorCode Generate(Distribution kind, PetscInt seed, PetscInt n, Points *points)
+static PetscErrorCode Generate(int dim, Distribution kind, PetscInt seed, PetscInt n, Points *points)
 {
   PetscFunctionBeginUser;
   *points = (Points){.n = n};
   PetscCall(PetscMalloc1(6 * n + 1, &points->x));
   points->normals = points->x + 3 * n;
-  for (PetscInt i = 0; i < n; i++) DistributionPoint(kind, seed, i, points->x + 3 * i, points->normals + 3 * i);
+  for (PetscInt i = 0; i < n; i++) DistributionPoint(dim, kind, seed, i, points->x + 3 * i, points->normals + 3 * i);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode ProblemCreate(MPI_Comm comm, Distribution kind, PetscInt ntargets, PetscInt nsources, Problem *p)
 {
+  return ProblemCreateIn(3, comm, kind, ntargets, nsources, p);
+}
+
+PetscErrorCode ProblemCreateIn(int dim, MPI_Comm comm, Distribution kind, PetscInt ntargets, PetscInt nsources, Problem *p)
+{
   PetscInt seed = 1;
 
   PetscFunctionBeginUser;
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-seed", &seed, NULL));
-  *p = (Problem){.comm = comm, .pairs = Full() ? 1e9 : 1e6};
-  PetscCall(Generate(kind, seed, nsources, &p->sources));
+  *p = (Problem){.comm = comm, .dim = dim, .pairs = Full() ? 1e9 : 1e6};
+  PetscCall(Generate(dim, kind, seed, nsources, &p->sources));
   if (ntargets == SAME_POINTS) p->targets = p->sources;
-  else PetscCall(Generate(kind, ~seed, ntargets, &p->targets));
+  else PetscCall(Generate(dim, kind, ~seed, ntargets, &p->targets));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -76,16 +81,35 @@ PetscErrorCode ProblemShare(const Problem *p, Points *targets, Points *sources)
 }
 
 /* A rank with no points passes NULL for their arrays, as a caller who allocated with PetscMalloc1() would. */
+static PetscErrorCode Interleave(int dim, PetscInt n, const PetscReal triples[], PetscReal **packed)
+{
+  PetscFunctionBeginUser;
+  *packed = NULL;
+  if (n) PetscCall(PetscMalloc1(dim * n, packed));
+  for (PetscInt i = 0; i < dim * n; i++) (*packed)[i] = triples[i / dim * 3 + i % dim];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode ProblemSetPoints(const Problem *p, Mat A)
 {
-  Points t, s;
+  Points     t, s;
+  PetscReal *x[2], *normals[2];
 
   PetscFunctionBeginUser;
   PetscCall(ProblemShare(p, &t, &s));
-  if (!t.n) t = (Points){0};
   if (!s.n) s = (Points){0};
-  PetscCall(MatFMMSetPoints(A, 3, t.n, t.x, s.n, s.x));
-  PetscCall(MatFMMSetNormals(A, t.normals, s.normals));
+  for (int i = 0; i < 2; i++) {
+    PetscCall(Interleave(p->dim, (i ? s : t).n, (i ? s : t).x, &x[i]));
+    PetscCall(Interleave(p->dim, (i ? s : t).n, (i ? s : t).normals, &normals[i]));
+  }
+  PetscErrorCode code = MatFMMSetPoints(A, p->dim, t.n, x[0], s.n, x[1]);
+
+  if (!code) code = MatFMMSetNormals(A, normals[0], normals[1]);
+  for (int i = 0; i < 2; i++) {
+    PetscCall(PetscFree(x[i]));
+    PetscCall(PetscFree(normals[i]));
+  }
+  PetscCall(code);
   PetscCall(MatFMMSetWeights(A, s.weights));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -93,11 +117,13 @@ PetscErrorCode ProblemSetPoints(const Problem *p, Mat A)
 PetscErrorCode SetForm(Mat A, Form form)
 {
   PetscFunctionBeginUser;
-  PetscCall(MatFMMSetKernel(A, form.stokes ? MATFMMSTOKES : MATFMMLAPLACE));
+  PetscCall(MatFMMSetKernel(A, KernelNames[form.kernel]));
   PetscCall(MatFMMSetSourceType(A, form.source));
   PetscCall(MatFMMSetTargetType(A, form.target));
   PetscCall(MatFMMSetViscosity(A, form.viscosity));
-  PetscCall(MatFMMSetCombination(A, form.a, form.b));
+  PetscCall(MatFMMSetScreening(A, form.screening));
+  PetscCall(MatFMMSetWavenumber(A, form.wavenumber[0], form.wavenumber[1]));
+  PetscCall(MatFMMSetComplexCombination(A, form.a, form.b));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -106,12 +132,14 @@ PetscErrorCode ProblemCreateMat(const Problem *p, Form form, PetscReal tol, Mat 
   DM dm;
 
   PetscFunctionBeginUser;
-  PetscCall(MatCreateFMM(p->comm, 3, 0, NULL, 0, NULL, A));
+  PetscCall(MatCreateFMM(p->comm, p->dim, 0, NULL, 0, NULL, A));
   PetscCall(ProblemSetPoints(p, *A));
   PetscCall(SetForm(*A, form));
   PetscCall(MatFMMSetTolerance(*A, tol));
   PetscCall(MatGetDM(*A, &dm));
   if (p->leafsize) PetscCall(DMFMMSetLeafSize(dm, p->leafsize));
+  PetscCall(DMFMMSetTreeType(dm, p->tree));
+  PetscCall(DMFMMSetPartitionType(dm, p->partition));
   PetscCall(MatSetFromOptions(*A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -132,7 +160,7 @@ PetscErrorCode RandomVector(Vec v, PetscInt seed)
   PetscFunctionBeginUser;
   PetscCall(VecGetOwnershipRange(v, &start, &end));
   PetscCall(VecGetArray(v, &values));
-  for (PetscInt i = 0; i < end - start; i++) values[i] = RandomDensity(seed, start + i, 0);
+  for (PetscInt i = 0; i < SCALAR_PARTS * (end - start); i++) ((PetscReal *)values)[i] = RandomDensity(seed, SCALAR_PARTS * start + i, 0);
   PetscCall(VecRestoreArray(v, &values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -203,10 +231,28 @@ static PetscErrorCode AddSquares(const Problem *p, Form form, PetscBool transpos
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* How many of the reference's entries make one scalar. */
+static int PartsOfKernel(Form form)
+{
+  return form.kernel == KERNEL_HELMHOLTZ ? SCALAR_PARTS : 1;
+}
+
+/* A real kernel acts on each part of complex scalars. A complex one's real transpose is its plain transpose between conjugates. */
+static PetscErrorCode RealView(Form form, PetscBool transposed, int part, PetscInt n, const PetscScalar values[], double **reals)
+{
+  const int parts = PartsOfKernel(form);
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscMalloc1(n * parts + 1, reals));
+  for (PetscInt i = 0; i < n; i++)
+    for (int k = 0; k < parts; k++) (*reals)[i * parts + k] = part + k ? (k && transposed ? -1 : 1) * PetscImaginaryPart(values[i]) : PetscRealPart(values[i]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode ProblemError(const Problem *p, Form form, PetscBool transposed, Vec in, Vec out, PetscReal *error)
 {
   const PetscScalar *all, *mine;
-  PetscInt           length;
+  PetscInt           length, total;
   double             squares[2] = {0, 0};
   Points             t, s;
   VecScatter         scatter;
@@ -217,14 +263,23 @@ PetscErrorCode ProblemError(const Problem *p, Form form, PetscBool transposed, V
   const PetscInt n = transposed ? s.n : t.n, first = (PetscInt)(transposed ? s.x - p->sources.x : t.x - p->targets.x) / 3;
 
   PetscCall(VecGetLocalSize(out, &length));
-  PetscCheck(length == n * (transposed ? FormSourceWidth(form) : FormTargetWidth(form)), PETSC_COMM_SELF, PETSC_ERR_ARG_SIZ,
+  PetscCheck(length * PartsOfKernel(form) == n * (transposed ? FormSourceWidth(form) : FormTargetWidth(form)), PETSC_COMM_SELF, PETSC_ERR_ARG_SIZ,
              "The result is not laid out as the caller's points are");
   PetscCall(VecScatterCreateToAll(in, &scatter, &gathered));
   PetscCall(VecScatterBegin(scatter, in, gathered, INSERT_VALUES, SCATTER_FORWARD));
   PetscCall(VecScatterEnd(scatter, in, gathered, INSERT_VALUES, SCATTER_FORWARD));
   PetscCall(VecGetArrayRead(gathered, &all));
   PetscCall(VecGetArrayRead(out, &mine));
-  PetscCall(AddSquares(p, form, transposed, first, n, all, mine, squares));
+  PetscCall(VecGetSize(in, &total));
+  for (int part = 0; part < SCALAR_PARTS / PartsOfKernel(form); part++) {
+    double *q, *u;
+
+    PetscCall(RealView(form, transposed, part, total, all, &q));
+    PetscCall(RealView(form, transposed, part, length, mine, &u));
+    PetscCall(AddSquares(p, form, transposed, first, n, q, u, squares));
+    PetscCall(PetscFree(q));
+    PetscCall(PetscFree(u));
+  }
   PetscCall(VecRestoreArrayRead(out, &mine));
   PetscCall(VecRestoreArrayRead(gathered, &all));
   PetscCall(VecScatterDestroy(&scatter));
@@ -270,8 +325,8 @@ PetscErrorCode CheckProduct(const Problem *p, Form form, PetscReal tol, Mat A, P
   PetscBool far = PETSC_TRUE;
 
   if (p->far) PetscCall(HasFarField(p->comm, A, &far));
-  PetscCall(Check(error <= tol && far && rows == FormTargetWidth(form) && columns == FormSourceWidth(form), "%s: %s%s, error %.1e for %.0e%s", title,
-                  FormName(form), transposed ? ", transposed" : "", error, tol, far ? "" : ", but by a direct sum"));
+  PetscCall(Check(error <= tol && far && rows * PartsOfKernel(form) == FormTargetWidth(form) && columns * PartsOfKernel(form) == FormSourceWidth(form),
+                  "%s: %s%s, error %.1e for %.0e%s", title, FormName(form), transposed ? ", transposed" : "", error, tol, far ? "" : ", but by a direct sum"));
   PetscCall(VecDestroy(&in));
   PetscCall(VecDestroy(&out));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -4,6 +4,9 @@
 #include "reference.h"
 #include "../../examples/common/distribution.h"
 
+/* The reals in a scalar. */
+#define SCALAR_PARTS ((int)(sizeof(PetscScalar) / sizeof(PetscReal)))
+
 /* In place of a number of targets: they are the sources, in the same arrays. */
 #define SAME_POINTS (-1)
 
@@ -15,15 +18,19 @@ typedef enum {
 } Sharing;
 
 typedef struct {
-  MPI_Comm  comm;
-  Points    targets, sources;
-  Sharing   sharing;
-  PetscInt  leafsize; /* 0 for the library's choice */
-  PetscBool far;      /* a direct sum would not do */
-  double    pairs;    /* how many the reference may evaluate; -full lifts the limit */
+  MPI_Comm           comm;
+  int                dim;
+  Points             targets, sources;
+  Sharing            sharing;
+  PetscInt           leafsize; /* 0 for the library's choice */
+  DMFMMTreeType      tree;
+  DMFMMPartitionType partition;
+  PetscBool          far;   /* a direct sum would not do */
+  double             pairs; /* how many the reference may evaluate; -full lifts the limit */
 } Problem;
 
 PetscErrorCode ProblemCreate(MPI_Comm, Distribution, PetscInt ntargets, PetscInt nsources, Problem *);
+PetscErrorCode ProblemCreateIn(int dim, MPI_Comm, Distribution, PetscInt ntargets, PetscInt nsources, Problem *);
 PetscErrorCode ProblemAddWeights(Problem *);
 PetscErrorCode ProblemDestroy(Problem *);
 
@@ -36,11 +43,11 @@ PetscErrorCode SetForm(Mat, Form);
 PetscErrorCode ProblemCreateMat(const Problem *, Form, PetscReal tol, Mat *);
 PetscErrorCode Assemble(Mat);
 
-/* Entries uniform in (-1, 1) that do not depend on the number of ranks. */
+/* Real and imaginary parts uniform in (-1, 1) that do not depend on the number of ranks. */
 PetscErrorCode RandomVector(Vec, PetscInt seed);
 /* |a - b| / |b| */
 PetscErrorCode Distance(Vec a, Vec b, PetscReal *);
-/* The relative 2-norm error of out as the product of the operator, or its transpose, with in. */
+/* The relative 2-norm error of out as the product of the operator, or its plain transpose, with in. */
 PetscErrorCode ProblemError(const Problem *, Form, PetscBool transposed, Vec in, Vec out, PetscReal *);
 /* Applies the assembled operator to a random density and checks the tolerance. */
 PetscErrorCode CheckProduct(const Problem *, Form, PetscReal tol, Mat, PetscBool transposed, const char title[]);
