@@ -1,0 +1,7 @@
+/* What a build without CUDA has in place of the rest of this folder. */
+#include "plan/backend.h"
+
+PetscErrorCode FMMDeviceBackendGet(PETSC_UNUSED const FMMBackend *host, PETSC_UNUSED const FMMBackend **backend)
+{
+  SETERRQ(PETSC_COMM_SELF, PETSC_ERR_SUP, "No CUDA device was found, as this build of petscfmm has no cuda backend; use -mat_fmm_backend auto");
+}

@@ -1,0 +1,44 @@
+/* Sums over pairs, for the near field and for points against the nodes of boxes. */
+#pragma once
+#include "launcher.h"
+#include "kernel/formula.h"
+
+/*
+  n points, with planes of coordinates and normals, and values [point][entry][column]. Or, if `nodes` is not 0, that many
+  nodes of each of some boxes, in the units of a frame: x then holds one octant, and values are [box][column][entry][node].
+*/
+typedef struct {
+  double *x, *normals, *values;
+  int     n, nodes;
+} FMMDeviceSide;
+
+/* The unit of length of a sum: x becomes (x - center) inverse, the parameters become these, and the sum is multiplied by `factor`. */
+typedef struct {
+  double center[3], inverse, factor;
+  double k[2], log_unit;
+} FMMUnit;
+
+/* A run of sources. */
+typedef struct {
+  FMMUnit unit;
+  int     start, n;
+} FMMSegment;
+
+/* A block's work: at most a target for each thread, and the segments [first, end). */
+typedef struct {
+  int start, n, first, end;
+} FMMJob;
+
+/* Adds to the targets' values. */
+typedef struct {
+  FMMFormula        formula;
+  int               columns;
+  int               unframed; /* the segments' units are ignored */
+  FMMParameters     parameters;
+  FMMDeviceSide     targets, sources;
+  const FMMJob     *jobs;
+  const FMMSegment *segments;
+} FMMDeviceSum;
+
+FMM_LAUNCHER FMMLaunchSingleSum(const FMMDeviceSum *, int njobs, int block_size, cudaStream_t);
+FMM_LAUNCHER FMMLaunchDoubleSum(const FMMDeviceSum *, int njobs, int block_size, cudaStream_t);

@@ -1,0 +1,57 @@
+# The CUDA backend. It is built where an nvcc that knows sm_90 is found, unless CUDA=0.
+NVCC ?= $(firstword $(shell command -v nvcc) $(wildcard $(CUDA_HOME)/bin/nvcc /usr/local/cuda/bin/nvcc))
+ifndef CUDA
+  CUDA := $(if $(NVCC),$(shell $(NVCC) --list-gpu-code 2>/dev/null | grep -cx sm_90),0)
+endif
+# Code for sm_80 also serves sm_86 to sm_89. The first is the PTX's too, which later devices compile as they load it.
+CUDA_ARCHS ?= 75 80 90
+NVCCFLAGS  ?= -O2
+
+CUDA_C  := $(filter-out cuda/absent.c,$(wildcard cuda/*.c))
+CUDA_CU := $(wildcard cuda/kernels/*.cu)
+
+ifeq ($(CUDA),0)
+  CUDA_OBJ := $(BUILD)/obj/cuda/absent.o
+else
+  ifeq ($(NVCC),)
+    $(error CUDA=$(CUDA), but nvcc was not found: set NVCC)
+  endif
+  TOOLKIT        := $(abspath $(dir $(realpath $(shell command -v $(NVCC))))..)
+  TOOLKIT_LIBDIR := $(firstword $(wildcard $(TOOLKIT)/lib64) $(TOOLKIT)/lib)
+  TOOLKIT_FLAGS  := -isystem $(TOOLKIT)/include -DFMM_TOOLKIT_LIBDIR='"$(TOOLKIT_LIBDIR)"'
+  CUDA_OBJ       := $(CUDA_C:%.c=$(BUILD)/obj/%.o) $(CUDA_CU:%.cu=$(BUILD)/obj/%.o)
+  # The static runtime looks for the driver only when it is called, and is kept apart from any that PETSc has.
+  CUDA_LIBS      := -L$(TOOLKIT_LIBDIR) -lcudart_static -Wl,--exclude-libs,libcudart_static.a -lstdc++ -ldl -lrt -lpthread
+endif
+
+PTX        := compute_$(firstword $(CUDA_ARCHS))
+NVCC_FLAGS := -std=c++17 -Isrc -ftz=true --gpu-architecture=$(PTX) $(CUDA_ARCHS:%=--gpu-code=sm_%) --gpu-code=$(PTX) --resource-usage \
+  -Xcompiler -fPIC,-fvisibility=hidden,-Wall,-Wextra $(if $(WERROR),-Werror all-warnings)
+
+# This file changes with those settings, so that what they made is made again.
+CUDA_SETTINGS := $(BUILD)/obj/cuda/settings
+ifneq ($(file <$(CUDA_SETTINGS)),$(CUDA) $(CUDA_ARCHS))
+  .PHONY: $(CUDA_SETTINGS)
+endif
+$(CUDA_SETTINGS):
+	@mkdir -p $(@D) && echo '$(CUDA) $(CUDA_ARCHS)' >$@
+
+# $(1): more flags
+define compile_cuda_host
+	@mkdir -p $(@D) && echo "CC $<"
+	@$(CC) $(1) $(C_FLAGS) -Isrc -fPIC -fvisibility=hidden $(CFLAGS) -MMD -MP -c $< -o $@
+endef
+$(BUILD)/obj/cuda/%.o: cuda/%.c cuda/rules.mk $(CUDA_SETTINGS)
+	$(call compile_cuda_host,$(TOOLKIT_FLAGS))
+
+# Spilled registers are a warning, except in CUB's kernels. Each kernel's resources are kept for `make cuda-resources`.
+$(BUILD)/obj/cuda/%.o: cuda/%.cu cuda/rules.mk $(CUDA_SETTINGS)
+	@mkdir -p $(@D) && echo "NVCC $<"
+	@$(NVCC) $(NVCC_FLAGS) $(if $(filter %/radix.cu,$<),,-Xptxas --warn-on-spills) $(NVCCFLAGS) -MMD -MP -c $< -o $@ >$(@:.o=.log) 2>&1; \
+	  status=$$?; grep -vE '^ptxas info|bytes stack frame' $(@:.o=.log); exit $$status
+
+.PHONY: cuda-resources
+cuda-resources: $(CUDA_OBJ)
+	@awk -f cuda/resources.awk $(CUDA_CU:%.cu=$(BUILD)/obj/%.log) | c++filt
+
+include tests/cuda/rules.mk

@@ -1,0 +1,38 @@
+# The library with the CUDA backend's sources compiled for the host, in $(BUILD)/emulated and, with AddressSanitizer, in $(BUILD)/sanitized.
+# Programs use either through LD_LIBRARY_PATH. Neither needs the toolkit.
+CXXFLAGS       ?= -O2
+STAND_IN_FLAGS := -Itests/cuda/include -DFMM_TOOLKIT_LIBDIR='"/nonexistent"'
+CXX_FLAGS      := -std=c++17 -Wall -Wextra $(if $(WERROR),-Werror) -Isrc $(STAND_IN_FLAGS) $(filter-out -Iinclude,$(INCLUDES)) -fPIC -fvisibility=hidden \
+  -fno-math-errno -fopenmp-simd
+EMULATOR_SRC   := $(wildcard tests/cuda/*.cpp)
+CUDA_TESTS     := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/cuda/*.c))
+
+.SECONDEXPANSION:
+# $(1): the folder; $(2): its flags
+define emulated_library
+$(BUILD)/$(1)/%.o: %.c tests/cuda/rules.mk
+	$$(call compile_cuda_host,$$(STAND_IN_FLAGS) $(2))
+$(BUILD)/$(1)/%.o: %.cu tests/cuda/rules.mk
+	@mkdir -p $$(@D) && echo "CXX $$<"
+	@$$(CXX) $$(CXX_FLAGS) $$(CXXFLAGS) $(2) -MMD -MP -x c++ -c $$< -o $$@
+$(BUILD)/$(1)/%.o: %.cpp tests/cuda/rules.mk
+	@mkdir -p $$(@D) && echo "CXX $$<"
+	@$$(CXX) $$(CXX_FLAGS) $$(CXXFLAGS) $(2) -MMD -MP -c $$< -o $$@
+$(BUILD)/$(1)/libemulator.so: $(EMULATOR_SRC:%.cpp=$(BUILD)/$(1)/%.o)
+	@$$(CXX) -shared $(2) $$^ $$(call pkg,--libs fftw3 fftw3f) -o $$@
+	@ln -sf libemulator.so $$(@D)/libcublas.so.0 && ln -sf libemulator.so $$(@D)/libcufft.so.0
+$(BUILD)/$(1)/$(SONAME): $$$$(filter-out $$$$(CUDA_OBJ),$$$$(LIB_OBJ)) $(patsubst %,$(BUILD)/$(1)/%.o,$(basename $(CUDA_C) $(CUDA_CU))) $(BUILD)/$(1)/libemulator.so
+	@echo "LD $$@"
+	@$$(CC) -shared -fopenmp $(2) -Wl,-soname,$(SONAME) $$(LDFLAGS) $$(filter %.o,$$^) -L$$(@D) -lemulator $$(filter-out $$(CUDA_LIBS),$$(LIB_LIBS)) -lstdc++ -ldl -o $$@
+-include $(patsubst %,$(BUILD)/$(1)/%.d,$(basename $(CUDA_C) $(CUDA_CU) $(EMULATOR_SRC)))
+endef
+$(eval $(call emulated_library,emulated,))
+$(eval $(call emulated_library,sanitized,-fsanitize=address -g1))
+
+$(CUDA_TESTS): $(BUILD)/%: $(BUILD)/obj/%.o $$(call objects,tests/support/*.c) $$(LIB)
+	@mkdir -p $(@D) && echo "LD $@"
+	@$(CC) -fopenmp $(LDFLAGS) $(filter %.o,$^) -L$(BUILD)/lib -lpetscfmm -Wl,-rpath,'$$ORIGIN/../../lib' $(LIB_LIBS) -ldl -o $@
+
+.PHONY: emulated cuda-check cuda-lint
+emulated: $(BUILD)/emulated/$(SONAME) $(CUDA_TESTS) $(BUILD)/tests/tolerance $(BUILD)/tests/geometry
+test: $(if $(shell printf '%s\n' $(basename $(notdir $(wildcard tests/cuda*.sh))) | grep -E '$(ONLY)'),emulated)
