@@ -84,8 +84,9 @@ PetscErrorCode FMMDeviceBackendGet(const FMMBackend *host, const FMMBackend **re
   if (error) (void)cudaGetLastError();
   PetscCheck(!error && count, PETSC_COMM_SELF, PETSC_ERR_SUP, "No CUDA device was found for the cuda backend (%s); use -mat_fmm_backend auto",
              cudaGetErrorString(error));
-  backend.isa  = host->isa;
-  backend.host = host;
-  *result      = &backend;
+  backend.isa   = host->isa;
+  backend.waves = host->waves;
+  backend.host  = host;
+  *result       = &backend;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

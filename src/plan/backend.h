@@ -2,6 +2,8 @@
 #pragma once
 #include "plan/plan.h"
 
+struct _n_FMMWaves;
+
 /* One method's far field. All expansions are zero when the upward pass adds to them: the host's pass, or a device's staging, sees to that. */
 typedef struct {
   PetscErrorCode (*setup)(FMMPlan);
@@ -45,6 +47,8 @@ typedef struct FMMBackend {
   PetscErrorCode (*destroy)(FMMPlan);
   PetscErrorCode (*near)(FMMPlan, int place, int piece, int npieces);
   const FMMPasses *far[FMM_NUM_METHODS];
+  /* An FMMWaveStep of plane waves, on the host. */
+  PetscErrorCode (*waves)(struct _n_FMMWaves *, int step, int tier);
   /* Only a device's has these. */
   const FMMStaging        *staging;
   const struct FMMBackend *host; /* for what it has no passes for */
