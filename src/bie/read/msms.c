@@ -3,37 +3,52 @@
 #include <unistd.h>
 #include "bie/read/read.h"
 
-/* The header is comments, then "count spheres density probe-radius": four words, of which the first has no decimal point and the last has one. */
-static PetscErrorCode ReadHeader(FMMScanner *scan, PetscBool vertices, PetscInt *count)
+/* The words on the next line that has any, and whether the first and the last have a decimal mark. */
+static size_t CountWords(FMMScanner *peek, PetscBool decimal[2])
 {
-  FMMScanner peek;
-  PetscBool  decimal[4] = {PETSC_FALSE};
-  size_t     words      = 0;
+  size_t words = 0;
 
-  PetscFunctionBegin;
-  scan->by_line = PETSC_TRUE;
-  (void)FMMScanFindWord(scan);
-  for (peek = *scan; FMMScanMore(&peek); words++) {
-    const size_t start = peek.at;
+  (void)FMMScanFindWord(peek);
+  for (; FMMScanMore(peek); words++) {
+    const size_t start = peek->at;
 
-    FMMScanSkipWord(&peek);
-    decimal[words % 4] = (PetscBool) !!memchr(&scan->data[start], '.', peek.at - start);
+    FMMScanSkipWord(peek);
+    decimal[words > 0] = (PetscBool)(memchr(&peek->data[start], '.', peek->at - start) || memchr(&peek->data[start], ',', peek->at - start));
   }
-  *count = -1;
-  if (words != 4 || decimal[0] || !decimal[3]) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(FMMScanCount(scan, FMM_INT32, 6, vertices ? "vertices" : "faces", count));
-  FMMScanSkipLine(scan);
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return words;
+}
+
+/*
+  After comments, the header is "count spheres density probe-radius", or the count alone. A line of data may have four words too:
+  it is then like the next, and has no whole number first with a decimal one last.
+*/
+static PetscBool HasHeader(FMMScanner peek)
+{
+  PetscBool    decimal[2] = {PETSC_FALSE, PETSC_FALSE}, unused[2];
+  const size_t words      = CountWords(&peek, decimal);
+
+  return (PetscBool)(!decimal[0] && (words == 1 || (words == 4 && (decimal[1] || CountWords(&peek, unused) != 4))));
 }
 
 static PetscErrorCode ReadLines(FMMScanner *scan, PetscBool vertices, FMMMesh *mesh)
 {
-  PetscInt claimed, n = 0;
+  PetscInt  claimed = -1, n = 0;
+  size_t    previous = 0;
+  PetscBool unused[2];
 
   PetscFunctionBegin;
-  PetscCall(ReadHeader(scan, vertices, &claimed));
+  scan->by_line = PETSC_TRUE;
+  if (FMMScanFindWord(scan) && HasHeader(*scan)) {
+    PetscCall(FMMScanCount(scan, FMM_INT32, 6, vertices ? "vertices" : "faces", &claimed));
+    FMMScanSkipLine(scan);
+  }
   for (; FMMScanFindWord(scan); FMMScanSkipLine(scan), n++) {
+    FMMScanner   peek  = *scan;
+    const size_t words = CountWords(&peek, unused);
+
+    FMMScanCheck(scan, peek.at < peek.size || words >= previous, "the file ends within a line: it is truncated");
     PetscCall(vertices ? FMMScanVertex(scan, FMM_FLOAT64, mesh) : FMMScanPolygon(scan, FMM_INT32, 3, 1, mesh->nvertices, mesh));
+    previous = words;
   }
   FMMScanCheck(scan, claimed < 0 || claimed == n, "the header claims %" PetscInt_FMT " lines, but the file has %" PetscInt_FMT ": it is truncated or damaged",
                claimed, n);
