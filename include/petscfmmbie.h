@@ -67,12 +67,14 @@ PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceSetMonitor(PetscFMMSurface, PetscF
 PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceGetRepairs(PetscFMMSurface, const char *[]);
 PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceGetTopology(PetscFMMSurface, PetscFMMTopology *, const char *[]);
 PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceGetSizes(PetscFMMSurface, PetscInt *, PetscInt *, PetscInt *);
+PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceGetPanelLength(PetscFMMSurface, PetscReal *);
 PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceGetBody(PetscFMMSurface, PetscInt, PetscBool *, PetscReal *, PetscReal[]);
 PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceGetNodes(PetscFMMSurface, PetscInt *, const PetscReal *[], const PetscReal *[], const PetscReal *[],
                                                        const PetscInt *[]);
 
 PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceCreateLayer(PetscFMMSurface, Mat *);
 PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceAssembleLayer(PetscFMMSurface, PetscFMMLimit, Mat);
+PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceCreateFluxDifference(PetscFMMSurface, Mat, Mat, Mat *);
 PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceCreatePotential(PetscFMMSurface, Mat, MatFMMTargetType, PetscInt, const PetscReal[], const PetscReal[], Mat *);
 PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceWriteVTU(PetscFMMSurface, const char[], PetscInt, const Vec[]);
 

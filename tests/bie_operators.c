@@ -1,53 +1,64 @@
 // run: 1,3 -malloc_dump
 /* Layer operators and potentials against what is known exactly on a sphere, their order of convergence, and their misuse. */
-#include <petscfmmbie.h>
-#include "bie_refused.h"
+#include "bie_values.h"
+
+#define LAPLACE \
+  { \
+    MATFMMLAPLACE, 0 \
+  }
+#define STOKES \
+  { \
+    MATFMMSTOKES, 0 \
+  }
 
 static PetscMPIInt rank;
 
 /* A spherical harmonic of degree 2, and two rigid motions. */
-static PetscReal Harmonic(const PetscReal x[], PETSC_UNUSED PetscInt c)
+static double complex Harmonic(PETSC_UNUSED Kernel kernel, const PetscReal x[], PETSC_UNUSED const PetscReal normal[], PETSC_UNUSED PetscInt c)
 {
   return x[0] * x[1] + 0.3 * (x[2] * x[2] - x[0] * x[0]);
 }
 
-static PetscReal Translation(PETSC_UNUSED const PetscReal x[], PetscInt c)
+static double complex Translation(PETSC_UNUSED Kernel kernel, PETSC_UNUSED const PetscReal x[], PETSC_UNUSED const PetscReal normal[], PetscInt c)
 {
   return c == 2;
 }
 
-static PetscReal Rotation(const PetscReal x[], PetscInt c)
+static double complex Rotation(PETSC_UNUSED Kernel kernel, const PetscReal x[], PETSC_UNUSED const PetscReal normal[], PetscInt c)
 {
   return c == 0 ? -x[1] : c == 1 ? x[0] : 0;
 }
 
-static PetscErrorCode Sample(PetscFMMSurface s, Mat A, PetscReal (*f)(const PetscReal[], PetscInt), Vec *v)
+/* The spherical Hankel function of degree 2 at k r, or its derivative by r. */
+static double complex Hankel(double complex k, PetscReal r, int derivative)
 {
-  const PetscReal *x;
-  PetscScalar     *array;
-  PetscInt         n, bs;
+  const double complex z = k * r, first = -(z + I) / (z * z) * cexp(I * z), second = I * (z * z + 3 * I * z - 3) / (z * z * z) * cexp(I * z);
 
-  PetscFunctionBeginUser;
-  PetscCall(PetscFMMSurfaceGetNodes(s, &n, &x, NULL, NULL, NULL));
-  PetscCall(MatGetBlockSizes(A, NULL, &bs));
-  PetscCall(MatCreateVecs(A, v, NULL));
-  PetscCall(VecGetArrayWrite(*v, &array));
-  for (PetscInt i = 0; i < n * bs; i++) array[i] = f(&x[i / bs * 3], i % bs);
-  PetscCall(VecRestoreArrayWrite(*v, &array));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return derivative ? k * (first - 3 * second / z) : second;
+}
+
+/* The layers of that harmonic, outside the unit sphere: by the addition theorem, with a derivative for a dipole and one for a flux. */
+static double complex Outside(double complex k, int dipole, PetscReal r, int flux)
+{
+  return I * k * (Hankel(k, 1, dipole) + Hankel(-k, 1, dipole)) / 2 * Hankel(k, r, flux);
 }
 
 /* The relative residual of f as an eigenfunction. */
-static PetscErrorCode Residual(PetscFMMSurface s, Mat A, PetscReal (*f)(const PetscReal[], PetscInt), PetscReal eigenvalue, PetscReal *residual)
+static PetscErrorCode Residual(PetscFMMSurface s, Kernel kernel, Mat A, Density *f, double complex eigenvalue, PetscReal *residual)
 {
-  PetscReal norm;
-  Vec       q, u;
+  PetscScalar *in, *out;
+  PetscReal    norm;
+  PetscInt     n;
+  Vec          q, u;
 
   PetscFunctionBeginUser;
-  PetscCall(Sample(s, A, f, &q));
+  PetscCall(PetscFMMSurfaceGetNodes(s, &n, NULL, NULL, NULL, NULL));
+  PetscCall(Sample(s, kernel, A, f, &q));
   PetscCall(VecDuplicate(q, &u));
   PetscCall(MatMult(A, q, u));
-  PetscCall(VecAXPY(u, -eigenvalue, q));
+  PetscCall(VecGetArrayPair(q, u, &in, &out));
+  for (PetscInt i = 0; i < (Is(kernel, MATFMMSTOKES) ? 3 : 1) * n; i++) Put(kernel, out, i, Get(kernel, out, i) - eigenvalue * Get(kernel, in, i));
+  PetscCall(VecRestoreArrayPair(q, u, &in, &out));
   PetscCall(VecNorm(u, NORM_2, residual));
   PetscCall(VecNorm(q, NORM_2, &norm));
   *residual /= norm;
@@ -56,50 +67,81 @@ static PetscErrorCode Residual(PetscFMMSurface s, Mat A, PetscReal (*f)(const Pe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* One Mat serves all cases of a kernel, assembled again for each. */
+/* One Mat serves all cases, assembled again for each. Waves have the combination (3 + i, -2 + 4 i), the others its real part. */
 static PetscErrorCode Eigenvalues(PetscFMMSurface s)
 {
-  static const struct {
-    PetscBool        stokes;
+  const double complex k = 2 + 0.5 * I;
+  const struct {
+    Runs             runs;
+    Kernel           kernel;
     MatFMMSourceType source;
     MatFMMTargetType target;
     PetscFMMLimit    limit;
-    PetscReal        eigenvalue;
+    double complex   eigenvalue;
   } cases[] = {
-    {PETSC_FALSE, MAT_FMM_SOURCE_SINGLE, MAT_FMM_TARGET_VALUE, PETSC_FMM_LIMIT_INTERIOR, 0.2},
-    {PETSC_FALSE, MAT_FMM_SOURCE_DOUBLE, MAT_FMM_TARGET_VALUE, PETSC_FMM_LIMIT_PRINCIPAL, -0.1},
-    {PETSC_FALSE, MAT_FMM_SOURCE_DOUBLE, MAT_FMM_TARGET_VALUE, PETSC_FMM_LIMIT_INTERIOR, -0.6},
-    {PETSC_FALSE, MAT_FMM_SOURCE_SINGLE, MAT_FMM_TARGET_FLUX, PETSC_FMM_LIMIT_EXTERIOR, -0.6},
-    {PETSC_FALSE, MAT_FMM_SOURCE_COMBINED, MAT_FMM_TARGET_VALUE, PETSC_FMM_LIMIT_EXTERIOR, 3 * 0.2 - 2 * 0.4},
-    {PETSC_TRUE, MAT_FMM_SOURCE_SINGLE, MAT_FMM_TARGET_FLUX, PETSC_FMM_LIMIT_EXTERIOR, -1},
-    {PETSC_TRUE, MAT_FMM_SOURCE_COMBINED, MAT_FMM_TARGET_VALUE, PETSC_FMM_LIMIT_INTERIOR, 3 * 2 / (3 * 4.0) + 2},
+    {SERIAL, LAPLACE, MAT_FMM_SOURCE_SINGLE, MAT_FMM_TARGET_VALUE, PETSC_FMM_LIMIT_INTERIOR, 0.2},
+    {SERIAL, LAPLACE, MAT_FMM_SOURCE_DOUBLE, MAT_FMM_TARGET_VALUE, PETSC_FMM_LIMIT_PRINCIPAL, -0.1},
+    {SERIAL, LAPLACE, MAT_FMM_SOURCE_DOUBLE, MAT_FMM_TARGET_VALUE, PETSC_FMM_LIMIT_INTERIOR, -0.6},
+    {PARALLEL, LAPLACE, MAT_FMM_SOURCE_SINGLE, MAT_FMM_TARGET_FLUX, PETSC_FMM_LIMIT_EXTERIOR, -0.6},
+    {SERIAL, LAPLACE, MAT_FMM_SOURCE_COMBINED, MAT_FMM_TARGET_VALUE, PETSC_FMM_LIMIT_EXTERIOR, 3 * 0.2 - 2 * 0.4},
+    {PARALLEL, STOKES, MAT_FMM_SOURCE_SINGLE, MAT_FMM_TARGET_FLUX, PETSC_FMM_LIMIT_EXTERIOR, -1},
+    {SERIAL, STOKES, MAT_FMM_SOURCE_COMBINED, MAT_FMM_TARGET_VALUE, PETSC_FMM_LIMIT_INTERIOR, 3 * 2 / (3 * 4.0) + 2},
+    {SERIAL, {MATFMMYUKAWA, 2 * I}, MAT_FMM_SOURCE_SINGLE, MAT_FMM_TARGET_FLUX, PETSC_FMM_LIMIT_INTERIOR, Outside(2 * I, 0, 1, 1) + 1},
+    {SERIAL, {MATFMMHELMHOLTZ, k}, MAT_FMM_SOURCE_SINGLE, MAT_FMM_TARGET_FLUX, PETSC_FMM_LIMIT_EXTERIOR, Outside(k, 0, 1, 1)},
+    {PARALLEL,
+     {MATFMMHELMHOLTZ, k},
+     MAT_FMM_SOURCE_COMBINED,
+     MAT_FMM_TARGET_VALUE,
+     PETSC_FMM_LIMIT_EXTERIOR,
+     (3 + I) * Outside(k, 0, 1, 0) + (4 * I - 2) * Outside(k, 1, 1, 0)},
   };
-  PetscReal residual;
+  PetscReal residual = 1;
   Mat       A;
 
   PetscFunctionBeginUser;
   PetscCall(PetscFMMSurfaceSetOrder(s, 7));
   PetscCall(PetscFMMSurfaceCreateLayer(s, &A));
-  PetscCall(MatFMMSetCombination(A, 3, -2));
   PetscCall(MatFMMSetViscosity(A, 4));
-  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(cases); k++) {
-    PetscCall(MatFMMSetKernel(A, cases[k].stokes ? MATFMMSTOKES : MATFMMLAPLACE));
-    PetscCall(MatFMMSetSourceType(A, cases[k].source));
-    PetscCall(MatFMMSetTargetType(A, cases[k].target));
-    PetscCall(PetscFMMSurfaceAssembleLayer(s, cases[k].limit, A));
-    PetscCall(Residual(s, A, cases[k].stokes ? Translation : Harmonic, cases[k].eigenvalue, &residual));
-    PetscCall(Check(residual <= 1e-6, "%s %s layer's %s, %s: eigenvalue %g to %.1e", cases[k].stokes ? "Stokes" : "Laplace", MatFMMSourceTypes[cases[k].source],
-                    MatFMMTargetTypes[cases[k].target], PetscFMMLimits[cases[k].limit], cases[k].eigenvalue, residual));
+  for (size_t c = 0; c < PETSC_STATIC_ARRAY_LENGTH(cases); c++) {
+    const Kernel    kernel = cases[c].kernel;
+    const PetscReal waves  = Is(kernel, MATFMMHELMHOLTZ);
+
+    if (!Wanted(cases[c].runs)) continue;
+    PetscCall(SetKernel(A, kernel));
+    PetscCall(MatFMMSetComplexCombination(A, (PetscReal[]){3, waves}, (PetscReal[]){-2, 4 * waves}));
+    PetscCall(MatFMMSetSourceType(A, cases[c].source));
+    PetscCall(MatFMMSetTargetType(A, cases[c].target));
+    PetscCall(PetscFMMSurfaceAssembleLayer(s, cases[c].limit, A));
+    PetscCall(Residual(s, kernel, A, Is(kernel, MATFMMSTOKES) ? Translation : Harmonic, cases[c].eigenvalue, &residual));
+    PetscCall(Check(residual <= 1e-6, "%s %s layer's %s, %s: eigenvalue %g%+gi to %.1e", kernel.name, MatFMMSourceTypes[cases[c].source],
+                    MatFMMTargetTypes[cases[c].target], PetscFMMLimits[cases[c].limit], creal(cases[c].eigenvalue), cimag(cases[c].eigenvalue), residual));
   }
   PetscCall(MatDestroy(&A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* With order p the density is interpolated to h^p, and the single layer gains one more power. */
-static PetscErrorCode Convergence(PetscFMMSurface s, MatFMMKernel kernel, PetscInt order)
+static PetscErrorCode FluxDifference(PetscFMMSurface s)
 {
-  const PetscBool stokes = (PetscBool)!strcmp(kernel, MATFMMSTOKES);
-  PetscReal       errors[2], rate;
+  const Kernel kernels[] = {{MATFMMHELMHOLTZ, 2}, {MATFMMHELMHOLTZ, 2 * I}};
+  PetscReal    residual  = 1;
+  Mat          layers[2], difference;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscFMMSurfaceSetOrder(s, 7));
+  for (int l = 0; l < 2; l++) PetscCall(CreateLayer(s, kernels[l], MAT_FMM_SOURCE_SINGLE, 1e-6, &layers[l]));
+  PetscCall(PetscFMMSurfaceCreateFluxDifference(s, layers[0], layers[1], &difference));
+  PetscCall(Residual(s, kernels[0], difference, Harmonic, Outside(kernels[0].k, 1, 1, 1) - Outside(kernels[1].k, 1, 1, 1), &residual));
+  PetscCall(Check(residual <= 1e-6, "the difference of two double layers' fluxes: eigenvalue to %.1e", residual));
+  PetscCall(MatDestroy(&difference));
+  for (int l = 0; l < 2; l++) PetscCall(MatDestroy(&layers[l]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* With order p the density is interpolated to h^p, and the single layer gains one more power. */
+static PetscErrorCode Convergence(PetscFMMSurface s, Kernel kernel, PetscInt order)
+{
+  const PetscBool stokes    = Is(kernel, MATFMMSTOKES);
+  PetscReal       errors[2] = {1, 1}, rate;
 
   PetscFunctionBeginUser;
   PetscCall(PetscFMMSurfaceSetOrder(s, order));
@@ -107,55 +149,90 @@ static PetscErrorCode Convergence(PetscFMMSurface s, MatFMMKernel kernel, PetscI
     Mat A;
 
     PetscCall(PetscFMMSurfaceSetRefinement(s, level));
-    PetscCall(PetscFMMSurfaceCreateLayer(s, &A));
-    PetscCall(MatFMMSetKernel(A, kernel));
-    PetscCall(MatFMMSetTolerance(A, PetscPowRealInt(10, -4 - order)));
+    PetscCall(CreateLayer(s, kernel, MAT_FMM_SOURCE_SINGLE, PetscPowRealInt(10, -4 - order), &A));
     PetscCall(PetscFMMSurfaceAssembleLayer(s, PETSC_FMM_LIMIT_PRINCIPAL, A));
-    PetscCall(Residual(s, A, stokes ? Rotation : Harmonic, stokes ? 1.0 / 3 : 0.2, &errors[level]));
+    PetscCall(Residual(s, kernel, A, stokes ? Rotation : Harmonic, stokes ? 1.0 / 3 : 0.2, &errors[level]));
     PetscCall(MatDestroy(&A));
   }
   rate = PetscLog2Real(errors[0] / errors[1]);
-  PetscCall(Check(rate >= order + 0.5, "%s at order %d: errors %.1e and %.1e converge as h^%.1f", kernel, (int)order, errors[0], errors[1], rate));
+  PetscCall(Check(rate >= order + 0.5, "%s at order %d: errors %.1e and %.1e converge as h^%.1f", kernel.name, (int)order, errors[0], errors[1], rate));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Stokes's flow past a sphere, and the gradient of a double layer, from far away to right above a node. */
-static PetscErrorCode Potentials(PetscFMMSurface s, PetscBool stokes)
+/* The pressure of Stokes's flow past a sphere, or else the gradient of the harmonic's double layer. */
+static double complex ExactPotential(Kernel kernel, const PetscReal t[], PetscReal r, PetscInt c)
+{
+  const PetscReal      gradient[] = {t[1] - 0.6 * t[0], t[0], 0.6 * t[2]};
+  const double complex radial     = kernel.k != 0 ? Outside(kernel.k, 1, r, 0) : 0.4 / (r * r * r),
+                       slope      = kernel.k != 0 ? Outside(kernel.k, 1, r, 1) : -3 * radial / r;
+
+  if (Is(kernel, MATFMMSTOKES)) return t[2] / (r * r * r);
+  return (radial * gradient[c] + (slope - 2 * radial / r) * Harmonic(kernel, t, NULL, 0) * t[c] / r) / (r * r);
+}
+
+/* From far away to right above a node. */
+static PetscErrorCode Potentials(PetscFMMSurface s, Kernel kernel)
 {
   static const PetscReal radii[] = {30, 1.1, 1.001, 1 + 1e-5};
-  const PetscInt         bs      = stokes ? 1 : 3;
+  const PetscBool        stokes  = Is(kernel, MATFMMSTOKES);
+  const PetscInt         bs = stokes ? 1 : 3, n = rank == 1 ? 0 : 4;
   const PetscReal       *x;
   const PetscScalar     *values;
   PetscReal              targets[4][3], error = 0;
-  PetscInt               n;
   Mat                    A, E;
   Vec                    q, u;
 
   PetscFunctionBeginUser;
   PetscCall(PetscFMMSurfaceSetOrder(s, 10));
-  PetscCall(PetscFMMSurfaceCreateLayer(s, &A));
-  PetscCall(MatFMMSetKernel(A, stokes ? MATFMMSTOKES : MATFMMLAPLACE));
-  PetscCall(MatFMMSetSourceType(A, stokes ? MAT_FMM_SOURCE_SINGLE : MAT_FMM_SOURCE_DOUBLE));
+  PetscCall(CreateLayer(s, kernel, stokes ? MAT_FMM_SOURCE_SINGLE : MAT_FMM_SOURCE_DOUBLE, 1e-6, &A));
   PetscCall(PetscFMMSurfaceGetNodes(s, NULL, &x, NULL, NULL, NULL));
-  n = rank == 1 ? 0 : 4;
   for (PetscInt i = 0; i < 3 * n; i++) targets[i / 3][i % 3] = radii[i / 3] * x[3 * 123 + i % 3];
   PetscCall(PetscFMMSurfaceCreatePotential(s, A, stokes ? MAT_FMM_TARGET_PRESSURE : MAT_FMM_TARGET_GRADIENT, n, *targets, NULL, &E));
-  PetscCall(Sample(s, E, stokes ? Translation : Harmonic, &q));
+  PetscCall(Sample(s, kernel, E, stokes ? Translation : Harmonic, &q));
   PetscCall(MatCreateVecs(E, NULL, &u));
   PetscCall(MatMult(E, q, u));
   PetscCall(VecGetArrayRead(u, &values));
-  for (PetscInt i = 0; i < n * bs; i++) {
-    const PetscReal *t = targets[i / bs], r = radii[i / bs], gradient[] = {t[1] - 0.6 * t[0], t[0], 0.6 * t[2]};
-    const PetscReal  exact = stokes ? t[2] / (r * r * r) : 0.4 * (gradient[i % 3] - 5 * Harmonic(t, 0) * t[i % 3] / (r * r)) / PetscPowRealInt(r, 5);
-
-    error = PetscMax(error, PetscAbs(values[i] - exact));
-  }
+  for (PetscInt i = 0; i < n * bs; i++) error = Worse(error, cabs(Get(kernel, values, i) - ExactPotential(kernel, targets[i / bs], radii[i / bs], i % bs)));
   PetscCall(VecRestoreArrayRead(u, &values));
-  PetscCall(Check(error <= 1e-5, "%s off the surface: error %.1e", stokes ? "pressure of a single layer" : "gradient of a double layer", error));
+  PetscCall(
+    Check(error <= 1e-5, "%s, %s off the surface: error %.1e", kernel.name, stokes ? "pressure of a single layer" : "gradient of a double layer", error));
   PetscCall(VecDestroy(&q));
   PetscCall(VecDestroy(&u));
   PetscCall(MatDestroy(&E));
   PetscCall(MatDestroy(&A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A kernel that dies away long before the next edge sees a plane, where the single layer of a unit density is i / (2 k). */
+static PetscErrorCode Screened(PetscFMMSurface s, Kernel kernel)
+{
+  PetscReal residual = 1;
+  Mat       A;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscFMMSurfaceSetShape(s, PETSC_FMM_SHAPE_CUBE, 0, NULL));
+  PetscCall(PetscFMMSurfaceSetOrder(s, 3));
+  PetscCall(CreateLayer(s, kernel, MAT_FMM_SOURCE_SINGLE, 1e-6, &A));
+  PetscCall(PetscFMMSurfaceAssembleLayer(s, PETSC_FMM_LIMIT_PRINCIPAL, A));
+  PetscCall(Residual(s, kernel, A, Unit, I / (2 * kernel.k), &residual));
+  residual *= 2 * cabs(kernel.k);
+  PetscCall(Check(residual <= 1e-6, "%s, on panels %g times as long as its range: error %.1e", kernel.name, cimag(kernel.k) / 2, residual));
+  PetscCall(MatDestroy(&A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MisuseWaves(PetscFMMSurface s)
+{
+  Mat A, B, E;
+
+  PetscFunctionBeginUser;
+  PetscCall(CreateLayer(s, (Kernel){MATFMMHELMHOLTZ, 1e6}, MAT_FMM_SOURCE_SINGLE, 1e-6, &A));
+  PetscCall(CreateLayer(s, (Kernel)LAPLACE, MAT_FMM_SOURCE_SINGLE, 1e-6, &B));
+  REFUSED(PetscFMMSurfaceAssembleLayer(s, PETSC_FMM_LIMIT_EXTERIOR, A), "wavelengths long");
+  REFUSED(PetscFMMSurfaceCreateFluxDifference(s, A, B, &E), "two helmholtz kernels");
+  REFUSED(PetscFMMSurfaceCreateFluxDifference(s, B, B, &E), "two different kernels");
+  PetscCall(MatDestroy(&A));
+  PetscCall(MatDestroy(&B));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -195,10 +272,17 @@ int main(int argc, char **argv)
   PetscCall(PetscFMMSurfaceCreate(PETSC_COMM_WORLD, &s));
   PetscCall(PetscFMMSurfaceSetShape(s, PETSC_FMM_SHAPE_SPHERE, 0, NULL));
   PetscCall(Eigenvalues(s));
-  for (PetscInt order = 2; order <= 6; order++) PetscCall(Convergence(s, MATFMMLAPLACE, order));
-  PetscCall(Convergence(s, MATFMMSTOKES, 4));
-  PetscCall(Potentials(s, PETSC_FALSE));
-  PetscCall(Potentials(s, PETSC_TRUE));
+  if (Wanted(SERIAL)) PetscCall(FluxDifference(s));
+  for (PetscInt order = 2; order <= 6; order++) {
+    if (Wanted(order == 2 ? PARALLEL : order <= 4 ? SERIAL : FULL)) PetscCall(Convergence(s, (Kernel)LAPLACE, order));
+  }
+  if (Wanted(SERIAL)) PetscCall(Convergence(s, (Kernel)STOKES, Full() ? 4 : 2));
+  PetscCall(Potentials(s, (Kernel)LAPLACE));
+  PetscCall(Potentials(s, (Kernel)STOKES));
+  PetscCall(Potentials(s, (Kernel){MATFMMHELMHOLTZ, 2}));
+  if (Wanted(SERIAL)) PetscCall(Screened(s, (Kernel){MATFMMYUKAWA, 2000 * I}));
+  PetscCall(Screened(s, (Kernel){MATFMMHELMHOLTZ, 10 + 400 * I}));
+  PetscCall(MisuseWaves(s));
   PetscCall(Misuse(s));
   PetscCall(PetscFMMSurfaceDestroy(&s));
   PetscCall(PetscFinalize());

@@ -1,7 +1,6 @@
 // run: 1,3 -malloc_dump
 /* Preconditioners for layer and point operators, and solves that ask for more digits than the operator has. */
-#include <petscfmmbie.h>
-#include "bie_refused.h"
+#include "bie_values.h"
 
 /* Solves with a seeded right-hand side. The residual is the true one, relative to it. */
 static PetscErrorCode Solve(Mat A, Mat P, PetscBool transpose, const char options[], PetscInt *iterations, PetscReal *residual)
@@ -54,25 +53,23 @@ static PetscErrorCode CheckSolve(const char what[], Mat A, Mat P, PetscBool tran
 }
 
 /* The near field must cut the iterations to a third, for the transpose too. */
-static PetscErrorCode CheckNearField(const char what[], Mat A)
+static PetscErrorCode CheckNearField(const char what[], Mat A, PetscInt *plain)
 {
   PetscReal residual;
-  PetscInt  plain = 0;
 
   PetscFunctionBeginUser;
-  PetscCall(Solve(A, A, PETSC_FALSE, "-pc_type none", &plain, &residual));
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%s, -pc_type none: %d iterations\n", what, (int)plain));
-  PetscCall(CheckSolve(what, A, A, PETSC_FALSE, "-pc_type fmm", plain / 3));
-  PetscCall(CheckSolve("  transposed", A, A, PETSC_TRUE, "-pc_type fmm -pc_fmm_cluster_size 16 -pc_fmm_overlap 80", plain / 3));
+  PetscCall(Solve(A, A, PETSC_FALSE, "-pc_type none", plain, &residual));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%s, -pc_type none: %d iterations\n", what, (int)*plain));
+  PetscCall(CheckSolve(what, A, A, PETSC_FALSE, "-pc_type fmm", *plain / 3));
+  PetscCall(CheckSolve("  transposed", A, A, PETSC_TRUE, "-pc_type fmm -pc_fmm_cluster_size 16 -pc_fmm_overlap 80", *plain / 3));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The equation of the first kind on a square plate, graded towards its edges. */
-static PetscErrorCode Plate(MatFMMKernel kernel, PetscInt refinement)
+static PetscErrorCode Plate(Kernel kernel, PetscInt refinement)
 {
   static const PetscReal corners[] = {0, 0, 0, 1, 0, 0, 1, 1, 0, 0, 1, 0};
   PetscFMMSurface        s;
-  PetscReal              residual;
   PetscInt               plain = 0;
   Mat                    A, coarse;
 
@@ -82,13 +79,10 @@ static PetscErrorCode Plate(MatFMMKernel kernel, PetscInt refinement)
   PetscCall(PetscFMMSurfaceSetOrder(s, 3));
   PetscCall(PetscFMMSurfaceSetRefinement(s, refinement));
   PetscCall(PetscFMMSurfaceSetGrading(s, 1));
-  PetscCall(PetscFMMSurfaceCreateLayer(s, &A));
-  PetscCall(MatFMMSetKernel(A, kernel));
-  PetscCall(MatFMMSetTolerance(A, 1e-7));
+  PetscCall(CreateLayer(s, kernel, MAT_FMM_SOURCE_SINGLE, 1e-7, &A));
   PetscCall(PetscFMMSurfaceAssembleLayer(s, PETSC_FMM_LIMIT_PRINCIPAL, A));
   PetscCall(PetscFMMSurfaceDestroy(&s));
-  PetscCall(CheckNearField(kernel, A));
-  PetscCall(Solve(A, A, PETSC_FALSE, "-pc_type none", &plain, &residual));
+  PetscCall(CheckNearField(kernel.name, A, &plain));
   PetscCall(CheckSolve("  with its diagonal", A, A, PETSC_FALSE, "-pc_type jacobi", plain - 1));
   PetscCall(MatDuplicate(A, MAT_COPY_VALUES, &coarse));
   PetscCall(MatFMMSetTolerance(coarse, 1e-3));
@@ -126,7 +120,7 @@ static PetscErrorCode CreatePoints(PetscInt total, PetscBool coincide, Mat *A)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Points(void)
+static PetscErrorCode Cloud(void)
 {
   const PetscInt n          = 3000;
   PetscReal      residual   = 1;
@@ -138,9 +132,9 @@ static PetscErrorCode Points(void)
   /* The diagonal of disks with the points' share of the area. */
   PetscCall(CreatePoints(n, PETSC_FALSE, &A));
   PetscCall(MatShift(A, PetscSqrtReal(n) / (4 * PETSC_PI)));
-  PetscCall(CheckNearField("shifted points", A));
+  PetscCall(CheckNearField("shifted points", A, &iterations));
   PetscCall(MatScale(A, -1e-3));
-  PetscCall(CheckNearField("scaled points", A));
+  PetscCall(CheckNearField("scaled points", A, &iterations));
   PetscCall(Solve(A, A, PETSC_FALSE, "-pc_type fmm -ksp_rtol 1e-16 -ksp_gmres_restart 30 -ksp_max_it 10000", &iterations, &residual));
   PetscCall(Check(iterations < 10000 && residual <= 1e-5, "a solve to 1e-16 with an operator good to 1e-6 ends after %d iterations, at %.0e", (int)iterations,
                   residual));
@@ -165,9 +159,10 @@ static PetscErrorCode Points(void)
 int main(int argc, char **argv)
 {
   PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
-  PetscCall(Plate(MATFMMLAPLACE, 4));
-  PetscCall(Plate(MATFMMSTOKES, 2));
-  PetscCall(Points());
+  PetscCall(Plate((Kernel){MATFMMLAPLACE, 0}, 4));
+  PetscCall(Plate((Kernel){MATFMMSTOKES, 0}, 2));
+  PetscCall(Plate((Kernel){MATFMMHELMHOLTZ, 5}, 2));
+  PetscCall(Cloud());
   PetscCall(PetscFinalize());
   return 0;
 }

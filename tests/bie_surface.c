@@ -3,7 +3,7 @@
 #include <petscdmplex.h>
 #include <petscfmmbie.h>
 #include <unistd.h>
-#include "bie_refused.h"
+#include "bie_check.h"
 
 #define FIXTURES "tests/data/meshes/"
 
@@ -158,12 +158,12 @@ static PetscErrorCode Damage(PetscFMMSurface s, const char name[], size_t meanin
   PetscCall(PetscFClose(PETSC_COMM_SELF, file));
   PetscCall(ScratchName(name, path));
   PetscCall(CatchErrors());
-  for (size_t at = 0; at + meaningless < length; at += 1 + length / 500) {
+  for (size_t at = 0, turn = 0; at + meaningless < length; turn++, at += 1 + length / (Full() ? 500 : 100)) {
     const char kept = bytes[at];
 
     PetscCall(Store(path, at, bytes));
     accepted += !PetscFMMSurfaceReadMesh(s, path);
-    bytes[at] = "9-\xff\n"[at % 5];
+    bytes[at] = "9-\xff\n"[turn % 5];
     PetscCall(Store(path, length, bytes));
     survived += !PetscFMMSurfaceReadMesh(s, path) && !PetscFMMSurfaceSetUp(s);
     bytes[at] = kept;
@@ -171,6 +171,26 @@ static PetscErrorCode Damage(PetscFMMSurface s, const char name[], size_t meanin
   PetscCall(PetscPopErrorHandler());
   (void)remove(path);
   PetscCall(Check(!accepted, "%s: %zu truncations accepted; %zu changed copies read, and the rest refused", name, accepted, survived));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A header that was taken for a vertex would shift all the others. */
+static PetscErrorCode MSMSHeaders(PetscFMMSurface s)
+{
+  static const char *const headers[] = {"", "4 1 1,00 1,50\n", "4 1 1 2\n", "# vertices\n4\n"};
+  static const char        faces[]   = "1 3 2 1 1\n1 2 4 1 1\n1 4 3 1 1\n2 3 4 1 1\n";
+  char                     path[PETSC_MAX_PATH_LEN], text[128];
+
+  PetscFunctionBeginUser;
+  PetscCall(ScratchName("a.face", path));
+  PetscCall(Store(path, strlen(faces), faces));
+  for (size_t h = 0; h < PETSC_STATIC_ARRAY_LENGTH(headers); h++) {
+    PetscCall(PetscSNPrintf(text, sizeof(text), "%s0 0 0 0 0 1\n1 0 0 0 0 1\n0 1 0 0 0 1\n0 0 1,0 0 0 1", headers[h]));
+    PetscCall(ReadText(s, "a.vert", text));
+    PetscCall(CheckMeasures(s, "MSMS with another header", 1, TETRAHEDRON_AREA, 1. / 6, 1e-13));
+  }
+  REFUSED(ReadText(s, "a.vert", "0 0 0 0 0 1\n1 0 0 0 0 1\n0 1 0 0 0 1\n0 0 1."), "line 4: the file ends within a line");
+  (void)remove(path);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -309,6 +329,7 @@ int main(int argc, char **argv)
   PetscCall(Arrays(s));
   PetscCall(Plexes(s));
   PetscCall(PetscFMMSurfaceSetOrder(s, 2));
+  PetscCall(MSMSHeaders(s));
   PetscCall(BadFiles(s));
   PetscCall(PetscFMMSurfaceDestroy(&s));
   PetscCall(PetscFinalize());

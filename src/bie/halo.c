@@ -62,8 +62,11 @@ PetscErrorCode FMMHaloFetch(MPI_Comm comm, const FMMHalo *halo, PetscInt n, Pets
 {
   PetscLayout layout;
   PetscSF     sf;
+  int         given = n && owned;
 
   PetscFunctionBegin;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &given, 1, MPI_INT, MPI_LOR, comm));
+  if (!given) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscLayoutCreateFromSizes(comm, n, PETSC_DECIDE, 1, &layout));
   PetscCall(PetscSFCreate(comm, &sf));
   PetscCall(PetscSFSetGraphLayout(sf, layout, halo->n, NULL, PETSC_OWN_POINTER, halo->index));
@@ -76,7 +79,6 @@ PetscErrorCode FMMHaloFetch(MPI_Comm comm, const FMMHalo *halo, PetscInt n, Pets
 PetscErrorCode FMMHaloCreate(MPI_Comm comm, PetscInt n, const double x[], const double normals[], const FMMBounds *wanted, FMMHalo *halo)
 {
   FMMIndices points = {0}, ranks = {0};
-  int        oriented = n && normals;
 
   PetscFunctionBegin;
   PetscCall(ListOffers(comm, n, x, wanted, &points, &ranks));
@@ -84,8 +86,7 @@ PetscErrorCode FMMHaloCreate(MPI_Comm comm, PetscInt n, const double x[], const 
   PetscCall(PetscFree(points.at));
   PetscCall(PetscFree(ranks.at));
   PetscCall(FMMHaloFetch(comm, halo, n, 3, x, halo->x));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &oriented, 1, MPI_INT, MPI_LOR, comm));
-  if (oriented) PetscCall(FMMHaloFetch(comm, halo, n, 3, normals, halo->normals));
+  PetscCall(FMMHaloFetch(comm, halo, n, 3, normals, halo->normals));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -52,7 +52,7 @@ static PetscErrorCode GroupTargets(PetscFMMSurface s, PetscInt n, const double x
     PetscCall(MeasureCrowding(s, g ? &w->finer : &s->nodes, &near, vecs[g]));
     PetscCall(VecGetArrayRead(vecs[g], &crowding[g]));
   }
-  for (PetscInt i = 0; i < n; i++) FMMArrayPush(&w->group[crowding[1][i] < crowding[0][i]], i);
+  for (PetscInt i = 0; i < n; i++) FMMArrayPush(&w->group[PetscRealPart(crowding[1][i]) < PetscRealPart(crowding[0][i])], i);
   for (int g = 0; g < 2; g++) {
     PetscCall(VecRestoreArrayRead(vecs[g], &crowding[g]));
     PetscCall(VecDestroy(&vecs[g]));
@@ -78,8 +78,9 @@ static PetscErrorCode Interleave(PetscInt bs, Mat *A)
 static PetscErrorCode CreateInterpolation(PetscFMMSurface s, const FMMPanelNodes *finer, PetscInt bs, Mat *P)
 {
   const PetscInt size = PetscSqr(s->nodes.basis.order), order = finer->basis.order;
-  PetscInt       row, column, columns[FMM_MAX_PANEL_ORDER * FMM_MAX_PANEL_ORDER];
-  double         weights[FMM_MAX_PANEL_ORDER * FMM_MAX_PANEL_ORDER];
+  PetscInt       row, column, columns[FMM_MAX_PANEL_NODES];
+  double         weights[FMM_MAX_PANEL_NODES];
+  PetscScalar    entries[FMM_MAX_PANEL_NODES];
 
   PetscFunctionBegin;
   PetscCall(MatCreateAIJ(PetscObjectComm((PetscObject)s), finer->n, s->nodes.n, PETSC_DECIDE, PETSC_DECIDE, size, NULL, 0, NULL, P));
@@ -90,8 +91,9 @@ static PetscErrorCode CreateInterpolation(PetscFMMSurface s, const FMMPanelNodes
 
     for (PetscInt j = 0; j < size; j++) columns[j] = column++;
     for (PetscInt i = 0; i < order * order; i++, row++) {
-      FMMLagrangeInterpolate(&s->nodes.basis, collapsed, finer->basis.x[collapsed][i / order], finer->basis.x[0][i % order], weights);
-      PetscCall(MatSetValues(*P, 1, &row, size, columns, weights, INSERT_VALUES));
+      FMMPanelBasisInterpolate(&s->nodes.basis, collapsed, finer->basis.rules[collapsed].x[i / order], finer->basis.rules[0].x[i % order], weights);
+      for (PetscInt j = 0; j < size; j++) entries[j] = weights[j];
+      PetscCall(MatSetValues(*P, 1, &row, size, columns, entries, INSERT_VALUES));
     }
   }
   PetscCall(Interleave(bs, P));
@@ -117,7 +119,6 @@ static PetscErrorCode CreateTerm(PetscFMMSurface s, Mat layer, MatFMMTargetType 
   const FMMIndices    *group   = &w->group[g];
   const FMMPanelNodes *nodes   = g ? &w->finer : &s->nodes;
   Mat                 *factors = w->factors[g];
-  PetscReal            tolerance;
   PetscInt             td, sd;
 
   PetscFunctionBegin;
@@ -126,13 +127,8 @@ static PetscErrorCode CreateTerm(PetscFMMSurface s, Mat layer, MatFMMTargetType 
     if (normals) Copy3(&normals[3 * (size_t)group->at[i]], &w->normals[3 * (size_t)i]);
   }
   PetscCall(FMMSurfaceCreateOperator(s, nodes, group->n, w->x, normals ? w->normals : NULL, &factors[1]));
-  PetscCall(MatFMMCopySettings(layer, factors[1]));
-  PetscCall(FMMOperatorGetAskedTolerance(layer, &tolerance));
-  PetscCall(MatFMMSetTolerance(factors[1], tolerance));
-  PetscCall(MatFMMSetTargetType(factors[1], type));
-  /* Targets may be much nearer to a node than nodes are to each other. */
-  PetscCall(MatFMMSetPrecision(factors[1], MAT_FMM_PRECISION_DOUBLE));
-  PetscCall(FMMSurfaceAssembleOperator(s, nodes, NULL, factors[1]));
+  PetscCall(FMMOperatorCopySettings(layer, type, factors[1]));
+  PetscCall(FMMSurfaceAssembleOperator(s, (FMMCorrectionTask){.nodes = nodes}, PETSC_FMM_LIMIT_PRINCIPAL, factors[1]));
   PetscCall(MatGetBlockSizes(factors[1], &td, &sd));
   if (g) PetscCall(CreateInterpolation(s, nodes, sd, &factors[0]));
   PetscCall(CreatePlacement(PetscObjectComm((PetscObject)s), group, n, td, &factors[2]));
@@ -144,7 +140,7 @@ static PetscErrorCode CreateTerm(PetscFMMSurface s, Mat layer, MatFMMTargetType 
 static PetscErrorCode Build(PetscFMMSurface s, Mat layer, MatFMMTargetType type, PetscInt n, const double x[], const double normals[], Work *w, Mat *E)
 {
   MPI_Comm comm = PetscObjectComm((PetscObject)s);
-  PetscInt crowded, td, sd;
+  PetscInt crowded;
 
   PetscFunctionBegin;
   FMMCallAll(comm, FMMPanelNodesCreate(&s->panels, s->nodes.basis.order + 1, &w->finer));
@@ -153,9 +149,7 @@ static PetscErrorCode Build(PetscFMMSurface s, Mat layer, MatFMMTargetType type,
   crowded = w->group[1].n > 0;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &crowded, 1, MPIU_INT, MPI_MAX, comm));
   for (int g = 0; g <= crowded; g++) PetscCall(CreateTerm(s, layer, type, n, x, normals, g, w));
-  PetscCall(MatCreateComposite(comm, 1 + crowded, w->terms, E));
-  PetscCall(MatGetBlockSizes(w->factors[0][1], &td, &sd));
-  PetscCall(MatSetBlockSizes(*E, td, sd));
+  PetscCall(FMMCreateSum(1 + crowded, w->terms, w->factors[0][1], E));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

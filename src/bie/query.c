@@ -40,6 +40,15 @@ PetscErrorCode PetscFMMSurfaceGetSizes(PetscFMMSurface s, PetscInt *bodies, Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Not collective. The longest side of any panel, which with the order sets the shortest wave that a density can follow. */
+PetscErrorCode PetscFMMSurfaceGetPanelLength(PetscFMMSurface s, PetscReal *length)
+{
+  PetscFunctionBegin;
+  PetscCall(Require(s, PETSC_TRUE));
+  if (length) *length = s->longest;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Not collective. Bodies are the connected parts, numbered in the order of their first faces; the centroid is that of the area. */
 PetscErrorCode PetscFMMSurfaceGetBody(PetscFMMSurface s, PetscInt body, PetscBool *closed, PetscReal *area, PetscReal centroid[])
 {

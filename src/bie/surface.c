@@ -268,6 +268,25 @@ static PetscErrorCode MeasureBodies(PetscFMMSurface s)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode MeasurePanels(PetscFMMSurface s)
+{
+  MPI_Comm comm = PetscObjectComm((PetscObject)s);
+
+  PetscFunctionBegin;
+  s->longest = 0;
+  for (PetscInt k = 0; k < s->panels.n; k++) {
+    FMMPatch   patch;
+    FMMOutline outline;
+
+    FMMPanelsGetPatch(&s->panels, k, &patch);
+    FMMOutlineCreate(&patch, &outline);
+    s->longest = PetscMax(s->longest, PetscMax(outline.longest[0], outline.longest[1]));
+  }
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &s->longest, 1, MPI_DOUBLE, MPI_MAX, comm));
+  PetscCallMPI(MPI_Allreduce(&s->panels.n, &s->npanels, 1, MPIU_INT, MPI_SUM, comm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode MakeCells(PetscFMMSurface s, FMMCells *cells)
 {
   PetscFunctionBegin;
@@ -289,7 +308,7 @@ static PetscErrorCode MakePanels(PetscFMMSurface s, FMMCells *cells)
   FMMCallAll(comm, rank ? PETSC_SUCCESS : MakeCells(s, cells));
   PetscCall(FMMPanelsCreate(comm, cells, s->refinement, s->grading, &s->panels));
   FMMCallAll(comm, FMMPanelNodesCreate(&s->panels, order, &s->nodes));
-  PetscCallMPI(MPI_Allreduce(&s->panels.n, &s->npanels, 1, MPIU_INT, MPI_SUM, comm));
+  PetscCall(MeasurePanels(s));
   PetscCall(MeasureBodies(s));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

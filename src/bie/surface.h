@@ -25,6 +25,7 @@ struct _p_PetscFMMSurface {
 
   PetscBool     ready;
   PetscInt      npanels; /* on all ranks */
+  double        longest; /* side of any of them */
   FMMPanels     panels;
   FMMPanelNodes nodes;
   FMMBody      *bodies;
@@ -37,11 +38,14 @@ PETSC_INTERN PetscErrorCode FMMSurfaceRegister(void);
 /* Forgets the panels, after a change of what they are made from. */
 PETSC_INTERN PetscErrorCode FMMSurfaceReset(PetscFMMSurface);
 
-/* layer.c. Collective: an unassembled operator from nodes on the surface to targets; and its quadrature and assembly. */
+/* operator.c, all collective. An unassembled operator from nodes on the surface to targets. */
 PETSC_INTERN PetscErrorCode FMMSurfaceCreateOperator(PetscFMMSurface, const FMMPanelNodes *, PetscInt n, const double x[], const double normals[], Mat *);
-PETSC_INTERN PetscErrorCode FMMSurfaceAssembleOperator(PetscFMMSurface, const FMMPanelNodes *, const PetscFMMLimit *on_surface, Mat);
-/* The tolerance that the user gave an operator, before assembly tightened it. */
-PETSC_INTERN PetscErrorCode FMMOperatorGetAskedTolerance(Mat, PetscReal *);
+/* Gives an operator a layer's settings, but this target type. */
+PETSC_INTERN PetscErrorCode FMMOperatorCopySettings(Mat layer, MatFMMTargetType, Mat);
+/* Quadrature and assembly. The caller fills the first group of the task's fields. */
+PETSC_INTERN PetscErrorCode FMMSurfaceAssembleOperator(PetscFMMSurface, FMMCorrectionTask, PetscFMMLimit, Mat);
+/* A MATCOMPOSITE with the model's block sizes. */
+PETSC_INTERN PetscErrorCode FMMCreateSum(PetscInt n, const Mat terms[], Mat model, Mat *);
 
 /* pc/pcfmm.c */
 PETSC_INTERN PetscErrorCode PCCreate_FMM(PC);

@@ -19,8 +19,9 @@ typedef struct {
   PetscFMMSurface surface;
   PetscInt        nfields, steps; /* a panel has steps^2 cells */
   const Vec      *fields;
-  PetscInt       *widths; /* components of each field */
-  PetscInt       *counts; /* panels of each rank */
+  PetscInt       *widths;  /* reals at a point, for each field */
+  PetscInt       *strides; /* between them in the Vec's array: 2 skips imaginary parts that are all zero */
+  PetscInt       *counts;  /* panels of each rank */
   char           *buffer;
   char            partial[PETSC_MAX_PATH_LEN + 32];
   FILE           *file;
@@ -67,7 +68,7 @@ static void PackCells(const Writer *w)
 }
 
 /* The lattice's coordinates if values is NULL, else a field interpolated there. */
-static void PackPoints(const Writer *w, PetscInt width, const PetscScalar values[], char *out)
+static void PackPoints(const Writer *w, PetscInt width, PetscInt stride, const double values[], char *out)
 {
   const PetscFMMSurface s    = w->surface;
   const PetscInt        size = PetscSqr(s->nodes.basis.order), side = w->steps + 1;
@@ -79,14 +80,14 @@ static void PackPoints(const Writer *w, PetscInt width, const PetscScalar values
     for (PetscInt i = 0; i < side * side; i++) {
       const PetscInt row = i / side;
       const double   u = 2.0 * row / w->steps - 1, v = 2.0 * (i % side) / w->steps - 1;
-      double         x[3], weights[FMM_MAX_PANEL_ORDER * FMM_MAX_PANEL_ORDER];
+      double         x[3], weights[FMM_MAX_PANEL_NODES];
 
-      if (values) FMMLagrangeInterpolate(&s->nodes.basis, s->panels.panels[k].collapsed, u, v, weights);
+      if (values) FMMPanelBasisInterpolate(&s->nodes.basis, s->panels.panels[k].collapsed, u, v, weights);
       else FMMPatchEvaluate(&patch, u, v, x, NULL);
       for (PetscInt c = 0; c < width; c++, out += sizeof(double)) {
         double value = values ? 0 : x[c];
 
-        for (PetscInt j = 0; j < size && values; j++) value += weights[j] * values[((size_t)k * size + j) * width + c];
+        for (PetscInt j = 0; j < size && values; j++) value += weights[j] * values[(((size_t)k * size + j) * width + c) * stride];
         memcpy(out, &value, sizeof(value));
       }
     }
@@ -102,12 +103,12 @@ static PetscErrorCode Pack(const Writer *w)
     memcpy(ArrayData(w, a) - sizeof(bytes), &bytes, sizeof(bytes));
   }
   PackCells(w);
-  PackPoints(w, 3, NULL, ArrayData(w, POINTS));
+  PackPoints(w, 3, 1, NULL, ArrayData(w, POINTS));
   for (PetscInt f = 0; f < w->nfields && w->surface->panels.n; f++) {
     const PetscScalar *values;
 
     PetscCall(VecGetArrayRead(w->fields[f], &values));
-    PackPoints(w, w->widths[f], values, ArrayData(w, FIELDS + f));
+    PackPoints(w, w->widths[f], w->strides[f], (const double *)values, ArrayData(w, FIELDS + f));
     PetscCall(VecRestoreArrayRead(w->fields[f], &values));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -167,25 +168,42 @@ static PetscErrorCode Finish(Writer *w, const char filename[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode MeasureField(Writer *w, PetscInt f)
+{
+  const PetscFMMSurface s     = w->surface;
+  MPI_Comm              comm  = PetscObjectComm((PetscObject)s);
+  const PetscInt        parts = sizeof(PetscScalar) / sizeof(double);
+  const PetscScalar    *values;
+  PetscInt              nodes, entries, local;
+  int                   imaginary = 0;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectName((PetscObject)w->fields[f]));
+  PetscCall(PetscFMMSurfaceGetSizes(s, NULL, NULL, &nodes));
+  PetscCall(VecGetSize(w->fields[f], &entries));
+  PetscCall(VecGetLocalSize(w->fields[f], &local));
+  FMMCheckAll(comm, entries && local == entries / nodes * s->nodes.n, PETSC_ERR_ARG_SIZ,
+              "Field %" PetscInt_FMT " does not have the layout of the surface's nodes", f);
+  PetscCall(VecGetArrayRead(w->fields[f], &values));
+  for (PetscInt i = 0; i < local; i++) imaginary |= PetscImaginaryPart(values[i]) != 0;
+  PetscCall(VecRestoreArrayRead(w->fields[f], &values));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &imaginary, 1, MPI_INT, MPI_LOR, comm));
+  w->strides[f] = imaginary ? 1 : parts;
+  w->widths[f]  = entries / nodes * parts / w->strides[f];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Write(Writer *w, const char filename[], PetscMPIInt size)
 {
   const PetscFMMSurface s    = w->surface;
   MPI_Comm              comm = PetscObjectComm((PetscObject)s);
-  PetscInt              most, nodes, entries, local;
+  PetscInt              most;
   PetscMPIInt           rank, tag;
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_rank(comm, &rank));
   PetscCall(PetscCommGetNewTag(comm, &tag));
-  PetscCall(PetscFMMSurfaceGetSizes(s, NULL, NULL, &nodes));
-  for (PetscInt f = 0; f < w->nfields; f++) {
-    PetscCall(PetscObjectName((PetscObject)w->fields[f]));
-    PetscCall(VecGetSize(w->fields[f], &entries));
-    PetscCall(VecGetLocalSize(w->fields[f], &local));
-    w->widths[f] = entries / nodes;
-    FMMCheckAll(comm, entries && local == w->widths[f] * s->nodes.n, PETSC_ERR_ARG_SIZ,
-                "Field %" PetscInt_FMT " does not have the layout of the surface's nodes", f);
-  }
+  for (PetscInt f = 0; f < w->nfields; f++) PetscCall(MeasureField(w, f));
   PetscCallMPI(MPI_Gather(&s->panels.n, 1, MPIU_INT, w->counts, 1, MPIU_INT, 0, comm));
   PetscCallMPI(MPI_Allreduce(&s->panels.n, &most, 1, MPIU_INT, MPI_MAX, comm));
   PetscCheck(ArrayOffset(w, FIELDS + w->nfields, most) < INT_MAX, PETSC_COMM_SELF, PETSC_ERR_SUP, "One rank's piece of %s would exceed 2 GB", filename);
@@ -204,7 +222,7 @@ static PetscErrorCode Write(Writer *w, const char filename[], PetscMPIInt size)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. Writes the surface for ParaView, with n fields at its nodes, each under its Vec's name. */
+/* Collective. Writes the surface for ParaView, with n fields at its nodes, each under its Vec's name; complex values are (re, im) pairs. */
 PetscErrorCode PetscFMMSurfaceWriteVTU(PetscFMMSurface s, const char filename[], PetscInt n, const Vec fields[])
 {
   Writer         w = {.surface = s, .nfields = n, .fields = fields};
@@ -217,9 +235,9 @@ PetscErrorCode PetscFMMSurfaceWriteVTU(PetscFMMSurface s, const char filename[],
   PetscCheck(n == 0 || (n > 0 && fields), PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG, "The number of fields is negative, or there is no array of them");
   PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)s), &size));
   w.steps = PetscMax(s->nodes.basis.order - 1, s->smooth ? 4 : s->report.degree);
-  PetscCall(PetscMalloc2(n, &w.widths, size, &w.counts));
+  PetscCall(PetscMalloc3(n, &w.widths, n, &w.strides, size, &w.counts));
   status = Write(&w, filename, size);
-  PetscCall(PetscFree2(w.widths, w.counts));
+  PetscCall(PetscFree3(w.widths, w.strides, w.counts));
   PetscCall(PetscFree(w.buffer));
   PetscCall(status);
   PetscFunctionReturn(PETSC_SUCCESS);

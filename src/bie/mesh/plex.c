@@ -36,14 +36,16 @@ static PetscErrorCode GetNodes(DM dm, PetscInt face, PetscInt degree, PetscInt *
              "Point %" PetscInt_FMT " of the DMPlex is a %s, not a triangle or a quadrilateral", face, DMPolytopeTypes[type]);
   *corners = DMPolytopeTypeGetNumVertices(type);
   if (degree == 1) {
-    DM       cdm;
-    Vec      coordinates;
-    PetscInt size = 3 * FMM_MAX_FACE_NODES;
+    DM          cdm;
+    Vec         coordinates;
+    PetscScalar closure[3 * FMM_MAX_FACE_NODES], *values = closure;
+    PetscInt    size = PETSC_STATIC_ARRAY_LENGTH(closure);
 
     PetscCall(DMGetCoordinateDM(dm, &cdm));
     PetscCall(DMGetCoordinatesLocalNoncollective(dm, &coordinates));
-    PetscCall(DMPlexVecGetClosure(cdm, NULL, coordinates, face, &size, &x));
+    PetscCall(DMPlexVecGetClosure(cdm, NULL, coordinates, face, &size, &values));
     PetscCheck(size == 3 * *corners, PETSC_COMM_SELF, PETSC_ERR_SUP, "The DMPlex does not keep its coordinates at its vertices");
+    for (PetscInt i = 0; i < size; i++) x[i] = PetscRealPart(closure[i]);
   } else {
     const PetscInt n = FMMFaceNodeCount(*corners, degree);
     PetscInt       lattice[FMM_MAX_FACE_NODES][2];

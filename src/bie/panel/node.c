@@ -2,40 +2,45 @@
 #include <petscdt.h>
 #include "bie/panel/panel.h"
 
-static PetscErrorCode BasisCreate(PetscInt order, FMMLagrange *basis)
+typedef double FMMValue;
+#include "cpu/lagrange.h"
+
+static PetscErrorCode BasisCreate(PetscInt order, FMMPanelBasis *basis)
 {
   PetscFunctionBegin;
   basis->order = (int)order;
   for (int rule = 0; rule < 2; rule++) {
-    double *x = basis->x[rule];
+    double *x = basis->rules[rule].x;
 
+    basis->rules[rule].order = (int)order;
     PetscCall(PetscDTGaussJacobiQuadrature(order, -1, 1, 0, rule, x, basis->weight[rule]));
     for (int a = 0; a < order; a++) {
       if (fabs(x[a]) < 1e-14) x[a] = 0; /* exactly where a panel is halved */
       if (rule) basis->weight[rule][a] /= 1 + x[a];
     }
     for (int a = 0; a < order; a++) {
-      basis->scale[rule][a] = 1;
-      for (int k = 0; k < order; k++) basis->scale[rule][a] /= k == a ? 1 : x[a] - x[k];
+      basis->rules[rule].scale[a] = 1;
+      for (int k = 0; k < order; k++) basis->rules[rule].scale[a] /= k == a ? 1 : x[a] - x[k];
     }
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-void FMMLagrangeInterpolate(const FMMLagrange *basis, PetscInt collapsed, double u, double v, double weights[])
+void FMMPanelBasisInterpolate(const FMMPanelBasis *basis, PetscInt collapsed, double u, double v, double weights[])
 {
-  double t[2][FMM_LANES] = {{u}, {v}}, along[2][FMM_MAX_PANEL_ORDER][FMM_LANES];
+  double along[2][FMM_MAX_PANEL_ORDER];
 
-  for (int d = 0; d < 2; d++) FMMLagrangeEvaluate(basis, d ? 0 : collapsed, t[d], NULL, FMM_LANES, *along[d]);
+  FMMLagrangeEvaluate(&basis->rules[collapsed], u, 1, 1, along[0]);
+  FMMLagrangeEvaluate(&basis->rules[0], v, 1, 1, along[1]);
   for (int a = 0; a < basis->order; a++) {
-    for (int b = 0; b < basis->order; b++) weights[a * basis->order + b] = along[0][a][0] * along[1][b][0];
+    for (int b = 0; b < basis->order; b++) weights[a * basis->order + b] = along[0][a] * along[1][b];
   }
 }
 
 PetscErrorCode FMMPanelNodesCreate(const FMMPanels *panels, PetscInt order, FMMPanelNodes *nodes)
 {
-  const FMMLagrange *basis = &nodes->basis;
-  size_t             i     = 0;
+  const FMMPanelBasis *basis = &nodes->basis;
+  size_t               i     = 0;
 
   PetscFunctionBegin;
   PetscCall(BasisCreate(order, &nodes->basis));
@@ -48,7 +53,7 @@ PetscErrorCode FMMPanelNodesCreate(const FMMPanels *panels, PetscInt order, FMMP
     FMMPanelsGetPatch(panels, k, &patch);
     for (int a = 0; a < order; a++) {
       for (int b = 0; b < order; b++, i++) {
-        const double area = FMMPatchNormal(&patch, basis->x[rule][a], basis->x[0][b], &nodes->x[3 * i], &nodes->normals[3 * i]);
+        const double area = FMMPatchNormal(&patch, basis->rules[rule].x[a], basis->rules[0].x[b], &nodes->x[3 * i], &nodes->normals[3 * i]);
 
         nodes->weights[i] = area * basis->weight[rule][a] * basis->weight[0][b];
         nodes->bodies[i]  = panels->panels[k].body;

@@ -3,8 +3,7 @@
 #include "bie/mesh/mesh.h"
 #include "bie/panel/patch.h"
 
-#define FMM_MAX_PANEL_ORDER 13
-#define FMM_MAX_GRADING     10
+#define FMM_MAX_GRADING 10
 
 /*
   A cell is a patch over the square, or a triangle in the parameters of a patch. It is a face of the mesh or a part
@@ -42,17 +41,17 @@ typedef struct {
 
 /* Gauss rules on [-1, 1] and their Lagrange bases. Rule 1 is for u on a collapsed panel: Jacobi's, which expects the area element's factor 1 + u. */
 typedef struct {
-  int    order;
-  double x[2][FMM_MAX_PANEL_ORDER], weight[2][FMM_MAX_PANEL_ORDER];
-  double scale[2][FMM_MAX_PANEL_ORDER]; /* basis function a is scale[a] times the product of t - x[k] over k != a */
-} FMMLagrange;
+  int         order;
+  FMMLagrange rules[2];
+  double      weight[2][FMM_MAX_PANEL_ORDER];
+} FMMPanelBasis;
 
 /* Node (a, b) of panel k, with a along u, has the number (k order + a) order + b. */
 typedef struct {
-  FMMLagrange basis;
-  PetscInt    n;
-  double     *x, *normals, *weights;
-  PetscInt   *bodies;
+  FMMPanelBasis basis;
+  PetscInt      n;
+  double       *x, *normals, *weights;
+  PetscInt     *bodies;
 } FMMPanelNodes;
 
 static inline size_t FMMPackedSize(int terms)
@@ -81,24 +80,4 @@ PETSC_INTERN void           FMMPanelsGetPatch(const FMMPanels *, PetscInt k, FMM
 PETSC_INTERN PetscErrorCode FMMPanelNodesCreate(const FMMPanels *, PetscInt order, FMMPanelNodes *);
 PETSC_INTERN PetscErrorCode FMMPanelNodesDestroy(FMMPanelNodes *);
 /* The order^2 weights that interpolate a density on a panel at (u, v). */
-PETSC_INTERN void FMMLagrangeInterpolate(const FMMLagrange *, PetscInt collapsed, double u, double v, double weights[]);
-
-/* For FMM_LANES values of t at once: values[a * ld + k] is basis function a of a rule at t[k], times factor[k] unless that is NULL. */
-FMM_INLINE void FMMLagrangeEvaluate(const FMMLagrange *basis, PetscInt rule, const double t[], const double factor[], int ld, double values[])
-{
-  const int      order = basis->order;
-  const double  *x = basis->x[rule], *scale = basis->scale[rule];
-  const FMMLanes at = FMM_LANES_AT(t), one            = 0 * at + 1;
-  FMMLanes       before[FMM_MAX_PANEL_ORDER], product = one;
-
-  for (int a = 0; a < order; a++) {
-    before[a] = product * scale[a];
-    product *= at - x[a];
-  }
-  product = one;
-  if (factor) product = FMM_LANES_AT(factor);
-  for (int a = order - 1; a >= 0; a--) {
-    FMM_LANES_AT(&values[a * ld]) = before[a] * product;
-    product *= at - x[a];
-  }
-}
+PETSC_INTERN void FMMPanelBasisInterpolate(const FMMPanelBasis *, PetscInt collapsed, double u, double v, double weights[]);

@@ -79,6 +79,13 @@ void FMMPatchTruncate(FMMPatch *patch, double fraction)
   DropTerms(patch, fraction * PetscMin(Magnitude(patch->c[1][0]), Magnitude(patch->c[0][1])));
 }
 
+/* to = scale to + factor from, over all four components so that it takes whole vectors. */
+FMM_INLINE void Combine(double scale, double *restrict to, double factor, const double *restrict from)
+{
+  FMM_UNROLL
+  for (int d = 0; d < 4; d++) to[d] = scale * to[d] + factor * from[d];
+}
+
 /* A Taylor shift by Horner's scheme, then a change of scale. */
 FMM_INLINE void RestrictDirection(FMMPatch *patch, int direction, double center, double half)
 {
@@ -88,55 +95,42 @@ FMM_INLINE void RestrictDirection(FMMPatch *patch, int direction, double center,
   if (center == 0 && half == 1) return;
   for (int done = 0; done < n; done++, power *= half) {
     for (int k = n - 2; k >= done; k--) {
-      for (int l = 0; l < m; l++) FMM_QUAD_AT(Term(patch, direction, k, l)) += center * FMM_QUAD_AT(Term(patch, direction, k + 1, l));
+      for (int l = 0; l < m; l++) Combine(1, Term(patch, direction, k, l), center, Term(patch, direction, k + 1, l));
     }
-    for (int l = 0; l < m; l++) FMM_QUAD_AT(Term(patch, direction, done, l)) *= power;
+    for (int l = 0; l < m; l++) {
+      for (int d = 0; d < 4; d++) Term(patch, direction, done, l)[d] *= power;
+    }
   }
 }
 
-FMM_VECTORIZED static void Restrict(const FMMPatch *patch, const double center[2], const double half[2], FMMPatch *part)
+void FMMPatchRestrict(const FMMPatch *patch, const double center[2], const double half[2], FMMPatch *part)
 {
   memcpy(part->terms, patch->terms, sizeof(part->terms));
-  for (int i = 0; i < patch->terms[0]; i++) {
-    for (int j = 0; j < patch->terms[1]; j++) FMM_QUAD_AT(part->c[i][j]) = FMM_QUAD_AT(patch->c[i][j]);
-  }
+  for (int i = 0; i < patch->terms[0]; i++) memcpy(part->c[i], patch->c[i], patch->terms[1] * sizeof(patch->c[i][0]));
   RestrictDirection(part, 0, center[0], half[0]);
   RestrictDirection(part, 1, center[1], half[1]);
   DropNoise(part);
 }
 
-void FMMPatchRestrict(const FMMPatch *patch, const double center[2], const double half[2], FMMPatch *part)
-{
-  Restrict(patch, center, half, part);
-}
-
-FMM_VECTORIZED static void Evaluate(const FMMPatch *patch, double u, double v, double jet[3][4])
-{
-  FMMQuad sum = {0}, du = {0}, dv = {0};
-
-  for (int i = patch->terms[0] - 1; i >= 0; i--) {
-    FMMQuad row = {0}, slope = {0};
-
-    for (int j = patch->terms[1] - 1; j >= 0; j--) {
-      slope = slope * v + row;
-      row   = row * v + FMM_QUAD_AT(patch->c[i][j]);
-    }
-    du  = du * u + sum;
-    dv  = dv * u + slope;
-    sum = sum * u + row;
-  }
-  FMM_QUAD_AT(jet[0]) = sum;
-  FMM_QUAD_AT(jet[1]) = du;
-  FMM_QUAD_AT(jet[2]) = dv;
-}
-
 void FMMPatchEvaluate(const FMMPatch *patch, double u, double v, double x[3], double tangents[2][3])
 {
-  double jet[3][4];
+  double sum[4] = {0}, du[4] = {0}, dv[4] = {0};
 
-  Evaluate(patch, u, v, jet);
-  Copy3(jet[0], x);
-  for (int d = 0; d < 2 && tangents; d++) Copy3(jet[1 + d], tangents[d]);
+  for (int i = patch->terms[0] - 1; i >= 0; i--) {
+    double row[4] = {0}, slope[4] = {0};
+
+    for (int j = patch->terms[1] - 1; j >= 0; j--) {
+      Combine(v, slope, 1, row);
+      Combine(v, row, 1, patch->c[i][j]);
+    }
+    Combine(u, du, 1, sum);
+    Combine(u, dv, 1, slope);
+    Combine(u, sum, 1, row);
+  }
+  Copy3(sum, x);
+  if (!tangents) return;
+  Copy3(du, tangents[0]);
+  Copy3(dv, tangents[1]);
 }
 
 double FMMPatchNormal(const FMMPatch *patch, double u, double v, double x[3], double normal[3])
@@ -166,7 +160,7 @@ void FMMPatchUnpack(int terms, const double packed[], FMMPatch *patch)
 {
   patch->terms[0] = patch->terms[1] = terms;
   for (int i = 0; i < terms; i++) {
-    for (int j = 0; j < terms; j++, packed += 3) FMM_QUAD_AT(patch->c[i][j]) = (FMMQuad){packed[0], packed[1], packed[2], 0};
+    for (int j = 0; j < terms; j++, packed += 3) memcpy(patch->c[i][j], (double[]){packed[0], packed[1], packed[2], 0}, sizeof(patch->c[i][j]));
   }
   DropNoise(patch);
 }

@@ -1,18 +1,7 @@
 /* Polynomial maps from the square [-1, 1]^2 to space: the one form of geometry that quadrature sees. */
 #pragma once
-#include "bie/simd.h"
 #include "bie/vec3.h"
-
-#define FMM_MAX_PATCH_TERMS 17
-
-/*
-  x(u, v) is the sum of c[i][j] u^i v^j over i < terms[0] and j < terms[1]. Powers suit patches that are nearly
-  flat, and after a shift they give the distance from a point of the patch without cancellation.
-*/
-typedef struct {
-  _Alignas(32) double c[FMM_MAX_PATCH_TERMS][FMM_MAX_PATCH_TERMS][4]; /* the fourth component is 0 */
-  int terms[2];
-} FMMPatch;
+#include "cpu/patches.h"
 
 typedef void FMMPatchMap(const void *ctx, double u, double v, double x[3]);
 

@@ -1,24 +1,27 @@
 /* The sparse matrix that turns a point sum over the nodes into a boundary integral. A panel's owner computes its columns. */
 #include "bie/quadrature/quadrature.h"
 #include "bie/sparse.h"
+#include "cpu/cpu.h"
+#include "plan/backend.h"
 
 /* Measured against Green's identity, the nodes' own rule errs by less than rho^(-2 order) for a scalar kernel, and by a few times that for a tensor. */
 #define TENSOR_SAFETY 0.4
 
-#define MAX_NODES ((FMM_MAX_PANEL_ORDER * FMM_MAX_PANEL_ORDER + 7) / 8 * 8)
+#define MAX_NODES ((FMM_MAX_PANEL_NODES + 7) / 8 * 8)
 
 typedef struct {
   const FMMCorrectionTask *task;
   FMMCorrectionReport     *report;
   FMMPairs                 near;
-  FMMEvaluator             evaluator, exact; /* for the integrals; and for the point sum, whose entries may be far larger */
+  FMMKernelTerms           terms, exact; /* for the integrals; and for the point sum, whose entries may be far larger */
   FMMIntegrator            integrator;
   PetscInt                 td, sd, bs;  /* bs is the matrix's block size: td = sd, or else 1 */
   PetscInt                 size, first; /* nodes on a panel, and this rank's first */
   double                   tolerance;
   FMMTarget               *targets;
   PetscInt                *rows;
-  double                  *integrals, *values;
+  double                  *integrals;
+  PetscScalar             *values;
   double                   squares[2]; /* of the point sum's near entries, and of the integrals */
 } Work;
 
@@ -65,15 +68,15 @@ static PetscErrorCode Preallocate(Mat A, const Work *w, Mat *C)
   for (PetscInt i = 0; i < w->near.list.n; i++) {
     const PetscInt place = w->near.list.at[i];
 
-    counts[2 * place + (2 * halo->index[place] < start || 2 * halo->index[place] >= end)]++;
+    counts[2 * place + (2 * halo->index[place] < start || 2 * halo->index[place] >= end)] += 1;
   }
   PetscCall(VecSetValuesBlocked(sums, halo->n, halo->index, counts, ADD_VALUES));
   PetscCall(VecAssemblyBegin(sums));
   PetscCall(VecAssemblyEnd(sums));
   PetscCall(VecGetArrayRead(sums, &totals));
   for (PetscInt i = 0; i < m / w->bs; i++) {
-    own[i]   = columns * (PetscInt)totals[2 * (i / rows)];
-    other[i] = columns * (PetscInt)totals[2 * (i / rows) + 1];
+    own[i]   = columns * (PetscInt)PetscRealPart(totals[2 * (i / rows)]);
+    other[i] = columns * (PetscInt)PetscRealPart(totals[2 * (i / rows) + 1]);
   }
   PetscCall(VecRestoreArrayRead(sums, &totals));
   PetscCall(VecDestroy(&sums));
@@ -93,10 +96,10 @@ static PetscInt OwnNode(const Work *w, PetscInt k, PetscInt place)
 
 static void IntegratePanel(Work *w, PetscInt k, PetscInt n, const PetscInt places[])
 {
-  const FMMLagrange *basis     = &w->task->nodes->basis;
-  const PetscInt     collapsed = w->task->panels->panels[k].collapsed;
-  FMMPatch           patch;
-  PetscInt           touching;
+  const FMMPanelBasis *basis     = &w->task->nodes->basis;
+  const PetscInt       collapsed = w->task->panels->panels[k].collapsed;
+  FMMPatch             patch;
+  PetscInt             touching;
 
   for (PetscInt i = 0; i < n; i++) {
     const PetscInt node   = OwnNode(w, k, places[i]);
@@ -106,10 +109,10 @@ static void IntegratePanel(Work *w, PetscInt k, PetscInt n, const PetscInt place
     Copy3(&w->near.halo.x[3 * (size_t)places[i]], target->x);
     Copy3(&w->near.halo.normals[3 * (size_t)places[i]], target->normal);
     if (node < 0) continue;
-    target->t[0] = basis->x[collapsed][node / basis->order];
-    target->t[1] = basis->x[0][node % basis->order];
+    target->t[0] = basis->rules[collapsed].x[node / basis->order];
+    target->t[1] = basis->rules[0].x[node % basis->order];
   }
-  memset(w->integrals, 0, sizeof(double) * n * w->td * w->sd * w->size);
+  memset(w->integrals, 0, sizeof(double) * n * w->terms.at[0].rows * w->size);
   FMMPanelsGetPatch(w->task->panels, k, &patch);
   touching = FMMIntegrate(w->integrator, &patch, collapsed, n, w->targets, w->integrals);
   if (touching < 0) return;
@@ -117,57 +120,83 @@ static void IntegratePanel(Work *w, PetscInt k, PetscInt n, const PetscInt place
   Copy3(&w->near.halo.x[3 * (size_t)places[touching]], w->report->place);
 }
 
+/* A panel's nodes as the kernel takes them. */
+typedef struct {
+  double        y[3][MAX_NODES], normals[3][MAX_NODES];
+  const double *weights;
+} Sources;
+
 /* The largest weight over distance squared, among the nodes that the point sum does not leave out. */
-FMM_VECTORIZED static double Crowding(const double x[3], int n, double y[3][MAX_NODES], const double weights[])
+static double Crowding(const double x[3], PetscInt n, const Sources *sources)
 {
   double most = 0;
 
-#pragma omp simd reduction(max : most)
-  for (int j = 0; j < n; j++) {
-    const double r2    = (x[0] - y[0][j]) * (x[0] - y[0][j]) + (x[1] - y[1][j]) * (x[1] - y[1][j]) + (x[2] - y[2][j]) * (x[2] - y[2][j]);
-    const double ratio = weights[j] / (r2 > 0 ? r2 : INFINITY);
+  for (PetscInt j = 0; j < n; j++) {
+    const double square = PetscSqr(x[0] - sources->y[0][j]) + PetscSqr(x[1] - sources->y[1][j]) + PetscSqr(x[2] - sources->y[2][j]);
 
-    most = ratio > most ? ratio : most;
+    if (sources->weights[j] > most * square && square > 0) most = sources->weights[j] / square;
   }
   return most;
 }
 
-/* Takes the point sum's entries from the integrals, in the layout of MatSetValues(). */
-static void SubtractPointSum(Work *w, PetscInt k, PetscInt n, const PetscInt places[])
+static double SumOfSquares(PetscInt n, const double values[])
 {
-  const FMMPanelNodes *nodes = w->task->nodes;
-  const PetscInt       size = w->size, entries = w->td * w->sd;
-  const size_t         first           = (size_t)k * size;
-  const double        *weights         = &nodes->weights[first];
-  double               y[3][MAX_NODES] = {{0}}, normals[3][MAX_NODES] = {{0}}, kernel[FMM_RULE_ROWS][MAX_NODES], sums = 0, integrals = 0;
+  double sum = 0;
 
-  for (PetscInt j = 0; j < 3 * size; j++) {
-    y[j % 3][j / 3]       = nodes->x[3 * first + j];
-    normals[j % 3][j / 3] = nodes->normals[3 * first + j];
-  }
-  for (size_t i = 0; i < (size_t)n; i++) {
-    const double  *x    = &w->near.halo.x[3 * (size_t)places[i]];
-    const PetscInt node = OwnNode(w, k, places[i]);
+#pragma omp simd reduction(+ : sum)
+  for (PetscInt j = 0; j < n; j++) sum += values[j] * values[j];
+  return sum;
+}
 
-    FMMEvaluatorRow(w->exact, x, &w->near.halo.normals[3 * (size_t)places[i]], size, *y, *normals, MAX_NODES, *kernel, MAX_NODES);
-    w->report->crowding = PetscMax(w->report->crowding, Crowding(x, (int)size, y, weights));
-    for (PetscInt e = 0; e < entries; e++) {
-      double *exact = &w->integrals[(i * entries + e) * size], *values = &w->values[(i * w->td + e / w->sd) * size * w->sd + e % w->sd];
+/* Takes the point sums' entries from one target's integrals. */
+static void SubtractPointSums(Work *w, PetscInt place, const Sources *sources, double integrals[])
+{
+  const double  *x = &w->near.halo.x[3 * (size_t)place], *normal = &w->near.halo.normals[3 * (size_t)place];
+  const PetscInt size = w->size;
+  double         kernel[FMM_RULE_ROWS + FMM_SPARE_ROWS][MAX_NODES], squares = 0;
 
-      if (node >= 0 && e / w->sd == e % w->sd) exact[node] += w->task->diagonal;
-#pragma omp simd reduction(+ : sums, integrals)
+  for (int t = 0; t < w->exact.n; t++) {
+    const double sign = t ? -1 : 1;
+
+    FMMIntegrandEvaluate(&w->exact.at[t], x, normal, size, *sources->y, *sources->normals, MAX_NODES, *kernel);
+    for (int r = 0; r < w->exact.at[t].rows; r++) {
+#pragma omp simd reduction(+ : squares)
       for (PetscInt j = 0; j < size; j++) {
-        const double entry = kernel[e][j] * weights[j];
+        const double entry = kernel[r][j] * sources->weights[j];
 
-        values[j * w->sd] = exact[j] - entry;
-        sums += entry * entry;
-        integrals += exact[j] * exact[j];
+        integrals[r * size + j] -= sign * entry;
+        squares += entry * entry;
       }
     }
   }
-  w->squares[0] += sums;
+  w->squares[0] += squares;
+  w->report->crowding = PetscMax(w->report->crowding, Crowding(x, size, sources));
+}
+
+/* From the integrals over panel k to the correction's entries. */
+static void CorrectPanel(Work *w, PetscInt k, PetscInt n, const PetscInt places[])
+{
+  const FMMCorrectionTask *task    = w->task;
+  const FMMIntegrand      *f       = &w->exact.at[0];
+  const size_t             first   = (size_t)k * w->size;
+  const double             shift[] = {task->side * task->jump[0], task->side * task->jump[1]};
+  Sources                  sources = {.weights = &task->nodes->weights[first]};
+
+  for (PetscInt j = 0; j < 3 * w->size; j++) {
+    sources.y[j % 3][j / 3]       = task->nodes->x[3 * first + j];
+    sources.normals[j % 3][j / 3] = task->nodes->normals[3 * first + j];
+  }
+  for (size_t i = 0; i < (size_t)n; i++) {
+    const PetscInt node      = OwnNode(w, k, places[i]);
+    double        *integrals = &w->integrals[i * f->rows * w->size];
+
+    if (node >= 0) FMMIntegrandShift(f, shift, w->size, &integrals[node]);
+    w->squares[1] += SumOfSquares(f->rows * w->size, integrals) + (node >= 0 ? PetscSqr(task->norm) : 0);
+    SubtractPointSums(w, places[i], &sources, integrals);
+    FMMIntegrandToEntries(f, w->size, w->size, integrals, &w->values[i * f->td * f->sd * w->size]);
+  }
   /* In a plane a double layer vanishes, and both sums are rounding alone. */
-  w->squares[1] += integrals + n * PetscSqr(1e-6 * w->task->jump);
+  w->squares[1] += n * PetscSqr(1e-6 * hypot(task->jump[0], task->jump[1]));
 }
 
 static PetscErrorCode Fill(Work *w, Mat C)
@@ -185,7 +214,7 @@ static PetscErrorCode Fill(Work *w, Mat C)
     const PetscInt *places = &w->near.list.at[w->near.start[k]];
 
     IntegratePanel(w, k, n, places);
-    SubtractPointSum(w, k, n, places);
+    CorrectPanel(w, k, n, places);
     for (PetscInt i = 0; i < n * rows; i++) w->rows[i] = w->near.halo.index[places[i / rows]] * rows + i % rows;
     for (PetscInt j = 0; j < ncolumns; j++) columns[j] = (w->first / w->size + k) * ncolumns + j;
     PetscCall(FMMSparseSetBlocks(C, w->bs, n * rows, w->rows, ncolumns, columns, w->values));
@@ -194,15 +223,35 @@ static PetscErrorCode Fill(Work *w, Mat C)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CreateEvaluator(Mat A, PetscReal tolerance, FMMEvaluator *evaluator)
+static PetscErrorCode CreateIntegrand(Mat A, PetscReal tolerance, FMMIntegrand *f)
 {
   PetscReal own;
 
   PetscFunctionBegin;
   PetscCall(MatFMMGetTolerance(A, &own));
   PetscCall(MatFMMSetTolerance(A, tolerance));
-  FMMCallOrUndo(MatFMMCreateEvaluator(A, evaluator), MatFMMSetTolerance(A, own));
+  FMMCallOrUndo(FMMIntegrandCreate(A, f), MatFMMSetTolerance(A, own));
   PetscCall(MatFMMSetTolerance(A, own));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CreateTerms(Mat A, Mat minus, PetscReal tolerance, FMMKernelTerms *terms)
+{
+  FMM_LIST_VARIANTS(FMMPatchMicro, FMMPatchMicro, micros);
+  const FMMBackend *backend;
+  MatFMMBackend     type;
+
+  PetscFunctionBegin;
+  for (terms->n = 0; terms->n < (minus ? 2 : 1); terms->n++) {
+    FMMIntegrand *f = &terms->at[terms->n];
+
+    PetscCall(CreateIntegrand(terms->n ? minus : A, tolerance, f));
+    terms->oscillation = PetscMax(terms->oscillation, fabs(f->k[0]));
+    terms->rate        = PetscMax(terms->rate, hypot(f->k[0], f->k[1]));
+  }
+  PetscCall(MatFMMGetBackend(A, &type));
+  PetscCall(FMMBackendGet(type == MAT_FMM_BACKEND_CUDA ? MAT_FMM_BACKEND_AUTO : type, &backend));
+  terms->micro = micros[backend->isa][0];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -210,23 +259,25 @@ static PetscErrorCode Build(Mat A, Work *w, Mat *C)
 {
   const FMMCorrectionTask *task = w->task;
   MPI_Comm                 comm = PetscObjectComm((PetscObject)A);
-  size_t                   block;
+  size_t                   pairs; /* of a target and a node, on one panel */
 
   PetscFunctionBegin;
-  PetscCall(CreateEvaluator(A, task->hypersingular ? FMM_TIGHTEST : task->tolerance, &w->evaluator));
-  PetscCall(CreateEvaluator(A, FMM_TIGHTEST, &w->exact));
-  FMMEvaluatorGetBlockSizes(w->evaluator, &w->td, &w->sd);
+  PetscCall(CreateTerms(A, task->minus, task->hypersingular || task->minus ? FMM_TIGHTEST : task->tolerance, &w->terms));
+  PetscCall(CreateTerms(A, task->minus, FMM_TIGHTEST, &w->exact));
+  w->td   = w->terms.at[0].td;
+  w->sd   = w->terms.at[0].sd;
   w->bs   = w->td == w->sd ? w->td : 1;
   w->size = PetscSqr(task->nodes->basis.order);
   PetscCallMPI(MPI_Scan(&task->nodes->n, &w->first, 1, MPIU_INT, MPI_SUM, comm));
   w->first -= task->nodes->n;
-  w->tolerance = (w->td > 1 ? TENSOR_SAFETY : 1) * task->tolerance;
+  w->tolerance = (w->terms.at[0].tensor ? TENSOR_SAFETY : 1) * task->tolerance;
   PetscCall(FindPairs(A, w));
   PetscCall(Preallocate(A, w, C));
 
-  block = (size_t)w->near.most * w->td * w->sd * w->size;
-  PetscCall(FMMIntegratorCreate(w->evaluator, &task->nodes->basis, w->tolerance, task->hypersingular, w->near.most, &w->integrator));
-  PetscCall(PetscMalloc4(w->near.most, &w->targets, w->near.most * w->td, &w->rows, block, &w->integrals, block, &w->values));
+  pairs = (size_t)w->near.most * w->size;
+  PetscCall(FMMIntegratorCreate(&w->terms, &task->nodes->basis, w->tolerance, task->hypersingular, w->near.most, &w->integrator));
+  PetscCall(
+    PetscMalloc4(w->near.most, &w->targets, w->near.most * w->td, &w->rows, pairs * w->terms.at[0].rows, &w->integrals, pairs * w->td * w->sd, &w->values));
   FMMCallAll(comm, Fill(w, *C));
   PetscCall(MatAssemblyBegin(*C, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(*C, MAT_FINAL_ASSEMBLY));
@@ -248,8 +299,10 @@ PetscErrorCode FMMCorrectionCreate(Mat A, const FMMCorrectionTask *task, Mat *co
   status      = Build(A, &w, correction);
   if (status) PetscCall(MatDestroy(correction));
   if (w.integrator) PetscCall(FMMIntegratorDestroy(&w.integrator));
-  PetscCall(FMMEvaluatorDestroy(&w.evaluator));
-  PetscCall(FMMEvaluatorDestroy(&w.exact));
+  for (int t = 0; t < 2; t++) {
+    PetscCall(FMMIntegrandDestroy(&w.terms.at[t]));
+    PetscCall(FMMIntegrandDestroy(&w.exact.at[t]));
+  }
   PetscCall(PetscFree4(w.targets, w.rows, w.integrals, w.values));
   PetscCall(FMMPairsDestroy(&w.near));
   PetscCall(status);

@@ -42,31 +42,30 @@ struct _n_FMMIntegrator { /* NOLINT(clang-analyzer-optin.performance.Padding): t
   Base       bases[MAX_BASES];
   FMMTarget *batch; /* the targets that are clear of a part, relative to its base */
   double     tolerance, aspect, smallest;
+  double     phase;  /* by which the kernel may turn along a part, if the density turns as fast */
   int        points; /* of a part's Gauss rule, along each side */
   PetscBool  hypersingular;
   PetscInt   touching;
 };
 
-PetscErrorCode FMMIntegratorCreate(FMMEvaluator evaluator, const FMMLagrange *basis, double tolerance, PetscBool hypersingular, PetscInt most,
+PetscErrorCode FMMIntegratorCreate(const FMMKernelTerms *terms, const FMMPanelBasis *basis, double tolerance, PetscBool hypersingular, PetscInt most,
                                    FMMIntegrator *integrator)
 {
   FMMIntegrator in;
-  PetscInt      td, sd;
 
   PetscFunctionBegin;
-  FMMEvaluatorGetBlockSizes(evaluator, &td, &sd);
-  PetscCheck(td * sd <= FMM_RULE_ROWS, PETSC_COMM_SELF, PETSC_ERR_SUP, "Quadrature takes kernels of up to %d entries", FMM_RULE_ROWS);
+  PetscCheck(terms->at[0].rows <= FMM_RULE_ROWS, PETSC_COMM_SELF, PETSC_ERR_SUP, "Quadrature takes kernels of up to %d entries", FMM_RULE_ROWS);
   PetscCall(FMMBufferCreate(1, &in));
   PetscCall(PetscMalloc1(most, &in->batch));
   for (int n = 1; n <= FMM_MAX_GAUSS; n++) PetscCall(PetscDTGaussQuadrature(n, -1, 1, in->gauss.x[n], in->gauss.w[n]));
-  in->rule.evaluator = evaluator;
-  in->rule.basis     = basis;
-  in->rule.entries   = (int)(td * sd);
-  in->tolerance      = SAFETY * tolerance;
-  in->hypersingular  = hypersingular;
-  in->points         = (int)PetscClipInterval(2 * ceil(log(in->tolerance) / (-4 * log(RHO))), basis->order + 2, 16);
-  in->aspect         = FMMOutlineAspect(in->points, in->tolerance);
-  *integrator        = in;
+  in->rule.terms    = *terms;
+  in->rule.basis    = basis;
+  in->tolerance     = SAFETY * tolerance;
+  in->hypersingular = hypersingular;
+  in->points        = (int)PetscClipInterval(2 * ceil(log(in->tolerance) / (-4 * log(RHO))), basis->order + 2, 16);
+  in->aspect        = FMMOutlineAspect(in->points, in->tolerance);
+  in->phase         = FMMGaussBandwidth(in->points, -log(in->tolerance));
+  *integrator       = in;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -159,6 +158,9 @@ static PetscBool ApplyPolar(FMMIntegrator in, const Part *part, const FMMTarget 
 /* Integrates over a part for the targets that it suits, and moves the others to the front. Returns their number. */
 static PetscInt Settle(FMMIntegrator in, const Part *part, double aspect, PetscInt n, FMMTarget targets[])
 {
+  /* Decay needs no such limit: on the ellipses, exp(-lambda R) is at most 1. */
+  const PetscBool regular =
+    (PetscBool)(part->outline.bend <= MAX_BEND && in->rule.terms.oscillation * part->outline.longest[LongerDirection(part)] <= in->phase);
   PetscInt left = 0, clear = 0;
 
   for (PetscInt i = 0; i < n; i++) {
@@ -169,7 +171,7 @@ static PetscInt Settle(FMMIntegrator in, const Part *part, double aspect, PetscI
       double x[3];
 
       for (int d = 0; d < 3; d++) x[d] = (targets[i].x[d] - part->base->high[d]) - part->base->low[d];
-      done = (PetscBool)(part->outline.bend <= MAX_BEND && FMMOutlineIsClear(&part->outline, aspect, x));
+      done = (PetscBool)(regular && FMMOutlineIsClear(&part->outline, aspect, x));
       if (done) {
         *copy = targets[i];
         Copy3(x, copy->x);

@@ -3,12 +3,13 @@
   map (r, s) -> r (side, s) takes from a square; its Jacobian cancels the kernel's 1/R. On the tangent plane what
   remains is singular at s = foot +- i height, and s = foot + height sinh(tau) moves that to tau = +- i pi/2 however
   thin the triangle is. The patch's departure from its tangent plane brings the singularities back in, and sets
-  the numbers of points.
+  the numbers of points, unless a factor exp(i k R) asks for more.
 */
 #include "bie/quadrature/quadrature.h"
 
 #define MAX_DISTORTION 0.5
-#define MAX_SPAN       3.0 /* of tau, for one Gauss rule */
+#define MAX_SPAN       3.0  /* of tau, for one Gauss rule */
+#define MAX_EXPONENT   12.0 /* |k| times the distance from the target to a corner */
 #define MAX_ANGLES     (4 * FMM_MAX_GAUSS)
 
 /* The greatest relative change of the Jacobian, in the tangent plane's metric, half way from the target to a corner. */
@@ -41,6 +42,29 @@ static int CountPoints(double x, double y, double digits, int extra)
   return (int)PetscMin(ceil(digits / (2 * log(aspect + sqrt(aspect * aspect - 1)))) + extra, FMM_MAX_GAUSS);
 }
 
+/* The Gauss points for exp(z t) on [-1, 1]. */
+static int CountWavePoints(double z, double digits)
+{
+  int n = 1;
+
+  while (n < FMM_MAX_GAUSS && FMMGaussBandwidth(n, digits) < z) n++;
+  return n;
+}
+
+/* On the tangent plane. */
+static double FarthestCorner(const FMMPatch *local, const double t[2])
+{
+  double farthest = 0;
+
+  for (int corner = 0; corner < 4; corner++) {
+    double x[3];
+
+    for (int d = 0; d < 3; d++) x[d] = local->c[1][0][d] * ((corner & 1 ? 1 : -1) - t[0]) + local->c[0][1][d] * ((corner & 2 ? 1 : -1) - t[1]);
+    farthest = PetscMax(farthest, Norm3(x));
+  }
+  return farthest;
+}
+
 typedef struct {
   FMMRule        *rule;
   const FMMGauss *gauss;
@@ -48,6 +72,7 @@ typedef struct {
   FMMWindow       window;
   FMMTarget       target;
   double          digits, pole; /* -log(tolerance), and the singularities' distance from the real tau axis */
+  double          rate;         /* |k| times the length of a unit of s */
   int             radii;
   FMMLine         line;
   double          side, s[MAX_ANGLES + 8], w[MAX_ANGLES + 8];
@@ -78,7 +103,8 @@ static void AddAngles(Polar *p, double foot, double height, double low, double h
     const double middle = low + (2 * piece + 1) * half;
     /* The density is a polynomial in sinh(tau): it acts like a singularity some way past the far end. */
     const int near = CountPoints(middle / half, p->pole / half, p->digits, 0), far = CountPoints((high - middle + 4) / half, 0, p->digits, 0);
-    const int n = PetscMin(PetscMax(near, far) + p->rule->basis->order / 2, FMM_MAX_GAUSS);
+    const int wave = CountWavePoints(p->rate * fabs(height) * sinh(middle + half) * half, p->digits);
+    const int n    = PetscMin(PetscMax(PetscMax(near, far), wave) + p->rule->basis->order / 2, FMM_MAX_GAUSS);
 
     if (p->line.n + n > MAX_ANGLES) Sweep(p);
     for (int k = 0; k < n; k++, p->line.n++) {
@@ -101,6 +127,7 @@ static void AddTriangle(Polar *p, int fixed, double side, double t)
   first         = asinh((-1 - t - foot) / height);
   last          = asinh((1 - t - foot) / height);
   p->side       = side;
+  p->rate       = p->rule->terms.rate * Norm3(b);
   p->line.fixed = fixed;
   if (first < 0) AddAngles(p, foot, -height, PetscMax(-last, 0), -first);
   if (last > 0) AddAngles(p, foot, height, PetscMax(first, 0), last);
@@ -111,14 +138,15 @@ PetscBool FMMPolarIntegrate(FMMRule *rule, const FMMGauss *gauss, double toleran
                             const FMMTarget *target)
 {
   const int    order      = rule->basis->order;
-  const double distortion = Distortion(patch, t);
-  Polar        p          = {.rule = rule, .gauss = gauss, .patch = patch, .window = *window, .target = *target, .digits = -log(tolerance)};
+  const double distortion = Distortion(patch, t), exponent = rule->terms.rate * FarthestCorner(patch, t);
+  Polar        p = {.rule = rule, .gauss = gauss, .patch = patch, .window = *window, .target = *target, .digits = -log(tolerance)};
 
-  if (!(distortion <= MAX_DISTORTION)) return PETSC_FALSE;
+  if (!(distortion <= MAX_DISTORTION) || exponent > MAX_EXPONENT) return PETSC_FALSE;
   memset(p.target.x, 0, sizeof(p.target.x));
   p.line  = (FMMLine){.t = p.s, .w = p.w};
   p.pole  = asin(1 - distortion);
   p.radii = PetscMax(CountPoints(2 / PetscMax(distortion, 1e-3) - 1, 0, p.digits, order / 2), order);
+  p.radii = PetscMax(p.radii, CountWavePoints(exponent / 2, p.digits) + order / 2);
   for (int fixed = 0; fixed < 2; fixed++) {
     for (int end = -1; end <= 1; end += 2) {
       if (t[fixed] != end) AddTriangle(&p, fixed, end - t[fixed], t[1 - fixed]);

@@ -1,13 +1,8 @@
 /* Integrals of a kernel over panels that are too near a target for the nodes' own rule, and the sparse matrix that they make. */
 #pragma once
 #include "bie/halo.h"
+#include "bie/integrand.h"
 #include "bie/panel/panel.h"
-#include "mat/layer.h"
-
-/* A rectangle in the parameters of a patch: center + half (u, v), for u and v from -1 to 1. */
-typedef struct {
-  double center[2], half[2];
-} FMMWindow;
 
 /*
   outline.c. Along a line of a patch, n Gauss points err by about rho^(-2n), where rho + 1/rho is twice the aspect
@@ -44,7 +39,6 @@ PETSC_INTERN PetscErrorCode FMMPairsCreate(MPI_Comm, const FMMPanels *, double a
 PETSC_INTERN PetscErrorCode FMMPairsDestroy(FMMPairs *);
 
 /* rule.c: a batch of quadrature points on one panel, and the sums over them. */
-#define FMM_RULE_SIZE 520 /* not a power of two, whose strides would collide in the cache */
 #define FMM_RULE_ROWS 36
 
 typedef struct {
@@ -53,34 +47,36 @@ typedef struct {
   PetscInt on, slot;
 } FMMTarget;
 
-/* The arrays come first, so that they start on cache lines if the rule does. */
+/* The kernel is the first integrand, less the second if there are two. */
 typedef struct {
-  double             y[3][FMM_RULE_SIZE], normals[3][FMM_RULE_SIZE], weights[FMM_RULE_SIZE], t[2][FMM_RULE_SIZE];
-  double             lagrange[2][FMM_MAX_PANEL_ORDER][FMM_RULE_SIZE], products[FMM_MAX_PANEL_ORDER * FMM_MAX_PANEL_ORDER][FMM_RULE_SIZE];
-  double             kernel[FMM_RULE_ROWS][FMM_RULE_SIZE], sums[FMM_RULE_ROWS * FMM_MAX_PANEL_ORDER * FMM_MAX_PANEL_ORDER];
-  FMMEvaluator       evaluator;
-  const FMMLagrange *basis;
-  PetscInt           collapsed;
-  int                entries; /* in the kernel's block */
-  int                n;
-  double            *integrals; /* [slot][entry][node], added to */
-  double             flops;
-} FMMRule;
+  int                  n;
+  FMMIntegrand         at[2];
+  double               oscillation, rate; /* the largest |Re k| and |k| among them */
+  const FMMPatchMicro *micro;             /* of the operator's instruction set */
+} FMMKernelTerms;
 
-/* The points with parameter `fixed` at the value s and the other at scale t[k], with the weights factor w[k]. */
 typedef struct {
-  int           fixed, n;
-  double        s, scale, factor;
-  const double *t, *w; /* readable up to a multiple of 8 */
-} FMMLine;
+  FMMSamples samples;
+  _Alignas(64) FMMSampleRow products[FMM_MAX_PANEL_NODES];
+  FMMSampleRow         kernel[FMM_RULE_ROWS + FMM_SPARE_ROWS];
+  double               sums[FMM_RULE_ROWS * FMM_MAX_PANEL_NODES];
+  FMMKernelTerms       terms;
+  const FMMPanelBasis *basis;
+  PetscInt             collapsed;
+  double              *integrals; /* [slot][row][node], added to */
+  double               flops;
+} FMMRule;
 
 static inline PetscBool FMMRuleHasRoom(const FMMRule *rule, int n)
 {
-  return (PetscBool)(rule->n + n + 8 <= FMM_RULE_SIZE);
+  return (PetscBool)(rule->samples.n + n + 8 <= FMM_SAMPLES);
 }
 
-/* The window leads from the patch's parameters to the panel's. */
-PETSC_INTERN void FMMRuleAddLine(FMMRule *, const FMMPatch *, const FMMWindow *, const FMMLine *);
+static inline void FMMRuleAddLine(FMMRule *rule, const FMMPatch *patch, const FMMWindow *window, const FMMLine *line)
+{
+  rule->terms.micro->add_line(&rule->samples, patch, window, line);
+}
+
 /* Adds the batch's share to the integrals of targets whose x is relative to the patch, and empties it. */
 PETSC_INTERN void FMMRuleApply(FMMRule *, PetscInt n, const FMMTarget[]);
 
@@ -90,9 +86,15 @@ typedef struct {
   double x[FMM_MAX_GAUSS + 1][FMM_MAX_GAUSS], w[FMM_MAX_GAUSS + 1][FMM_MAX_GAUSS];
 } FMMGauss;
 
+/* The largest |z| for which n Gauss points integrate exp(z t) over [-1, 1] to exp(-digits): they err by about (e z / 4 n)^(2 n). */
+static inline double FMMGaussBandwidth(int n, double digits)
+{
+  return 4 * n * exp(-1 - digits / (2 * n));
+}
+
 /*
   polar.c: integrates for a target on the patch, which is expanded about the target and spans u and v from -1 - t to 1 - t; the
-  window leads to the panel's parameters. Returns false, with nothing done, if the patch is too distorted.
+  window leads to the panel's parameters. Returns false, with nothing done, if the patch is too distorted, or too large for the wavenumber.
 */
 PETSC_INTERN PetscBool FMMPolarIntegrate(FMMRule *, const FMMGauss *, double tolerance, FMMPatch *, const FMMWindow *, const double t[2], const FMMTarget *);
 
@@ -100,11 +102,11 @@ PETSC_INTERN PetscBool FMMPolarIntegrate(FMMRule *, const FMMGauss *, double tol
 typedef struct _n_FMMIntegrator *FMMIntegrator;
 
 /* A hypersingular kernel, of order 1/R^3, needs more digits from the parts of a panel that are nearest. */
-PETSC_INTERN PetscErrorCode FMMIntegratorCreate(FMMEvaluator, const FMMLagrange *, double tolerance, PetscBool hypersingular, PetscInt most_targets,
+PETSC_INTERN PetscErrorCode FMMIntegratorCreate(const FMMKernelTerms *, const FMMPanelBasis *, double tolerance, PetscBool hypersingular, PetscInt most_targets,
                                                 FMMIntegrator *);
 PETSC_INTERN PetscErrorCode FMMIntegratorDestroy(FMMIntegrator *);
 /*
-  Adds to integrals[slot][entry][node] the integral over a panel of the kernel's entry times the node's basis function,
+  Adds to integrals[slot][row][node] the integral over a panel of the kernel's row times the node's basis function,
   for each target. Consumes the targets. Returns the slot of a target that lies on the panel to within
   rounding without being marked so, whose integrals leave out a vanishing neighbourhood of it; or -1.
 */
@@ -114,13 +116,16 @@ PETSC_INTERN PetscInt FMMIntegrate(FMMIntegrator, const FMMPatch *, PetscInt col
 #define FMM_TIGHTEST 1e-12 /* tolerance of an operator */
 
 typedef struct {
-  const FMMPanels     *panels;
   const FMMPanelNodes *nodes;
-  double               tolerance;
   PetscBool            on_surface; /* the targets are the nodes */
-  PetscBool            hypersingular;
-  double               jump;     /* of the potential across the surface, for a unit density */
-  double               diagonal; /* is added to it */
+  Mat                  minus;      /* if given, the correction is for the operator less this one */
+  double               norm;       /* of that difference, which its near entries understate */
+
+  const FMMPanels *panels;
+  double           tolerance;
+  PetscBool        hypersingular;
+  double           jump[2]; /* (re, im) of the potential across the surface, for a unit density */
+  double           side;    /* this much of the jump is added to the diagonal */
   PetscErrorCode (*monitor)(void *ctx, double fraction);
   void *ctx;
 } FMMCorrectionTask;
