@@ -71,14 +71,15 @@ static PetscErrorCode Respond(const Modes *m, const PetscReal amplitudes[], Pets
     for (PetscInt k = 0; k < m->count; k++) array[i] += amplitudes[group * m->count + k] * Mode(m, group, k, &x[3 * node], i % m->bs);
   }
   PetscCall(VecRestoreArray(m->values, &array));
-  PetscCall(SolverSolve(m->solver, m->values, m->density));
+  PetscCall(SolverSolve(m->solver, m->solver->ksp, m->values, m->density));
+  PetscCall(VecScale(m->density, creal(m->solver->coupling)));
 
   PetscCall(PetscArrayzero(loads, m->ngroups * m->count));
   PetscCall(VecGetArray(m->density, &array));
   for (PetscInt i = 0; i < n * m->bs; i++) {
     const PetscInt node = i / m->bs, group = bodies[node] % m->ngroups;
 
-    for (PetscInt k = 0; k < m->count; k++) loads[group * m->count + k] += weights[node] * array[i] * Mode(m, group, k, &x[3 * node], i % m->bs);
+    for (PetscInt k = 0; k < m->count; k++) loads[group * m->count + k] += weights[node] * PetscRealPart(array[i]) * Mode(m, group, k, &x[3 * node], i % m->bs);
   }
   PetscCall(VecRestoreArray(m->density, &array));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, loads, (PetscMPIInt)(m->ngroups * m->count), MPIU_REAL, MPI_SUM, PETSC_COMM_WORLD));
@@ -115,7 +116,11 @@ static PetscErrorCode PrintExact(const Modes *m, PetscReal radius, const PetscRe
 static PetscErrorCode WriteDensity(const Modes *m)
 {
   PetscFunctionBeginUser;
-  PetscCall(SolverRecoverDensity(m->solver, m->values, m->density));
+  if (m->solver->second_kind) {
+    /* The true density's single layer is the mode itself inside the bodies, which has no flux. */
+    PetscCall(VecScale(m->values, creal(m->solver->coupling)));
+    PetscCall(DirichletSolveForFlux(m->solver, m->values, m->density));
+  }
   if (m->bs == 1) PetscCall(VecScale(m->density, 1 / (4 * PETSC_PI)));
   PetscCall(PetscObjectSetName((PetscObject)m->density, m->bs == 1 ? "charge density" : "traction"));
   PetscCall(PetscFMMSurfaceWriteVTU(m->solver->surface, m->solver->settings->output, 1, &m->density));
@@ -166,10 +171,14 @@ static PetscErrorCode ReportMatrix(Solver *s)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode Report(Solver *s, PetscReal radius)
+PetscErrorCode ReportModes(const Settings *settings, PetscFMMSurface surface, PetscReal radius)
 {
+  Solver solver;
+
   PetscFunctionBeginUser;
-  PetscCall(ReportTotal(s, radius));
-  if (s->settings->matrix) PetscCall(ReportMatrix(s));
+  PetscCall(DirichletSetUp(settings, surface, &solver));
+  PetscCall(ReportTotal(&solver, radius));
+  if (settings->matrix) PetscCall(ReportMatrix(&solver));
+  PetscCall(SolverDestroy(&solver));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
