@@ -43,7 +43,7 @@ static PetscErrorCode Rectangular(int k)
   for (int digits = 3; digits <= 12; digits++) {
     const PetscReal tol = pow(10, -digits);
 
-    if (!Full() && digits != 3 + k % 4) continue;
+    if ((!Full() && digits != 3 + k % 4) || !Chosen()) continue;
     PetscCall(ProblemCreate(PETSC_COMM_WORLD, (Distribution)((k + digits) % DISTRIBUTION_COUNT), 1500, 2500, &p));
     PetscCall(ProblemAddWeights(&p));
     p.leafsize = 80;

@@ -22,6 +22,7 @@ typedef struct {
 typedef struct {
   const char *exchange;
   double      flops, messages, bytes, memory;
+  double      samples; /* of plane waves, with its copies of other ranks' */
 } FMMLoad;
 
 typedef struct _n_FMMDomain *FMMDomain;

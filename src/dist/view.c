@@ -23,6 +23,7 @@ PetscErrorCode FMMDomainView(FMMDomain domain, const FMMLoad *load, PetscViewer 
   struct {
     double depth, largest, minus_smallest;
   } max = {0, 0, -PETSC_MAX_REAL};
+  double samples;
 
   PetscFunctionBegin;
   for (const FMMBox *box = tree->boxes.at; box < tree->boxes.at + tree->nlocal; box++) {
@@ -47,6 +48,8 @@ PetscErrorCode FMMDomainView(FMMDomain domain, const FMMLoad *load, PetscViewer 
   PetscCall(PetscViewerASCIIPrintf(viewer, "%-16s %12s %12s %12s\n", "on a rank", "least", "mean", "most"));
   PetscCall(ViewBalance(domain, viewer, "  points", points));
   PetscCall(ViewBalance(domain, viewer, "  work (Mflop)", load->flops / 1e6));
+  PetscCallMPI(MPI_Allreduce(&load->samples, &samples, 1, MPI_DOUBLE, MPI_MAX, domain->cloud->comm));
+  if (samples > 0) PetscCall(ViewBalance(domain, viewer, "  wave samples", load->samples));
   PetscCall(ViewBalance(domain, viewer, "  messages sent", load->messages));
   PetscCall(ViewBalance(domain, viewer, "  bytes sent", load->bytes));
   PetscCall(ViewBalance(domain, viewer, "  memory (MB)", load->memory / 1e6));

@@ -26,6 +26,14 @@ PETSC_INTERN PetscErrorCode FMMOperatorGetPlan(FMMOperator, PetscBool transposed
 PETSC_INTERN PetscErrorCode FMMOperatorSampleError(FMMOperator, PetscBool transposed, FMMDomain, const double q[], const double u[], PetscInt nrows,
                                                    double *error);
 
+/* The same as squared norms, of the error and of the field, in a unit that keeps them in range. */
+typedef struct {
+  double error2, exact2, unit;
+} FMMNorms;
+
+PETSC_INTERN PetscErrorCode FMMOperatorSampleNorms(FMMOperator, PetscBool transposed, FMMDomain, const double q[], const double u[], PetscInt nrows,
+                                                   FMMNorms *);
+
 /* A plan's largest relative errors over a few random densities. */
 typedef struct {
   double    error, sampled, rounding; /* in all; on sampled rows; of the near field's single precision, if measured apart */

@@ -115,7 +115,8 @@ static PetscErrorCode SumDirectly(FMMOperator op, PetscBool transposed, const Ch
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMOperatorSampleError(FMMOperator op, PetscBool transposed, FMMDomain domain, const double q[], const double u[], PetscInt nrows, double *error)
+PetscErrorCode FMMOperatorSampleNorms(FMMOperator op, PetscBool transposed, FMMDomain domain, const double q[], const double u[], PetscInt nrows,
+                                      FMMNorms *norms)
 {
   const int td      = FMMTargetEntries(FMMOperatorKernel(op, transposed).formula);
   Choices   choices = {0};
@@ -135,8 +136,18 @@ PetscErrorCode FMMOperatorSampleError(FMMOperator op, PetscBool transposed, FMMD
     for (int e = 0; e < td; e++) sums[0] += PetscSqr((computed[e] - exact[c * td + e]) / unit) / choices.at[c].chance;
   }
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, 2, MPI_DOUBLE, MPI_SUM, op->geometry.cloud->comm));
-  *error = FMMRelativeError(sums[0], norm2 + sums[1]);
+  *norms = (FMMNorms){sums[0], norm2 + sums[1], unit};
   PetscCall(PetscFree(exact));
   PetscCall(PetscFree(choices.at));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMOperatorSampleError(FMMOperator op, PetscBool transposed, FMMDomain domain, const double q[], const double u[], PetscInt nrows, double *error)
+{
+  FMMNorms norms = {0};
+
+  PetscFunctionBegin;
+  PetscCall(FMMOperatorSampleNorms(op, transposed, domain, q, u, nrows, &norms));
+  *error = FMMRelativeError(norms.error2, norms.exact2);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

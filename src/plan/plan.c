@@ -170,6 +170,7 @@ PetscErrorCode FMMPlanCreate(FMMCloud cloud, const FMMPlanInput *given, FMMPlan 
   PetscFunctionBegin;
   input.kernel.parameters = FMMParametersInUnit(input.kernel.formula, input.kernel.parameters, 1 / cloud->scale);
   PetscCall(FMMMethodChoose(cloud, &input, &method));
+  input.backend = FMMBackendFor(given->backend, method, input.kernel.formula);
   PetscCall(method->prepare(cloud, &input));
   PetscCall(GetDomain(cloud, &input, method, &domain));
   PetscCall(PetscNew(&plan));
@@ -184,7 +185,8 @@ PetscErrorCode FMMPlanCreate(FMMCloud cloud, const FMMPlanInput *given, FMMPlan 
                                                   .method            = method,
                                                   .point_type        = {MPI_DATATYPE_NULL, MPI_DATATYPE_NULL},
                                                   .slot_type         = MPI_DATATYPE_NULL,
-                                                  .backend           = input.backend};
+                                                  .backend           = input.backend,
+                                                  .declined          = (PetscBool)(input.backend != given->backend)};
   const PetscErrorCode code = ListAndBuild(plan, &input, &lists);
 
   PetscCall(FMMListsClear(&lists));
@@ -256,6 +258,8 @@ PetscErrorCode FMMPlanView(FMMPlan plan, PetscViewer viewer)
 {
   PetscFunctionBegin;
   PetscCall(PetscViewerASCIIPrintf(viewer, "backend: %s, %d thread%s a rank\n", plan->backend->name, plan->threads, plan->threads == 1 ? "" : "s"));
+  if (plan->backend->view) PetscCall(plan->backend->view(plan, viewer));
+  if (plan->declined) PetscCall(PetscViewerASCIIPrintf(viewer, "on the host: everything, as the device has no passes for this kernel\n"));
   if (plan->slot_size) PetscCall(plan->method->view(plan, viewer));
   else {
     PetscCall(PetscViewerASCIIPrintf(viewer, "order: none (direct sum)\n"));

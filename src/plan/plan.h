@@ -107,7 +107,8 @@ struct _n_FMMPlan {
   MPI_Datatype     point_type[2], slot_type; /* a source's and a target's values; a slot */
 
   const struct FMMBackend *backend;
-  void                    *work; /* the backend's */
+  PetscBool                declined; /* by the device that was asked for */
+  void                    *work;     /* the backend's */
   FMMLoad                  load;
 };
 

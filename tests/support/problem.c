@@ -8,6 +8,15 @@ PetscBool Full(void)
   return PetscOptionsGetBool(NULL, NULL, "-full", &full, NULL) ? PETSC_FALSE : full;
 }
 
+PetscBool Chosen(void)
+{
+  static PetscInt calls;
+  PetscInt        every = 1, from = 0;
+
+  if (PetscOptionsGetInt(NULL, NULL, "-every", &every, NULL) || PetscOptionsGetInt(NULL, NULL, "-from", &from, NULL)) return PETSC_TRUE;
+  return (PetscBool)(calls++ % every == from);
+}
+
 static PetscErrorCode Generate(int dim, Distribution kind, PetscInt seed, PetscInt n, Points *points)
 {
   PetscFunctionBeginUser;
@@ -289,20 +298,27 @@ PetscErrorCode ProblemError(const Problem *p, Form form, PetscBool transposed, V
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whether the Mat says that it has expansions. */
-static PetscErrorCode HasFarField(MPI_Comm comm, Mat A, PetscBool *far)
+PetscErrorCode ViewToText(Mat A, char **text)
 {
-  char       *text = NULL;
   size_t      length;
-  FILE       *stream = open_memstream(&text, &length);
+  FILE       *stream = open_memstream(text, &length);
   PetscViewer viewer;
 
   PetscFunctionBeginUser;
-  PetscCall(PetscViewerASCIIOpenWithFILE(comm, stream, &viewer));
+  PetscCall(PetscViewerASCIIOpenWithFILE(PetscObjectComm((PetscObject)A), stream, &viewer));
   PetscCall(MatView(A, viewer));
   PetscCall(PetscViewerDestroy(&viewer));
   (void)fclose(stream);
-  *far = (PetscBool)!strstr(text, "direct sum");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ViewHas(Mat A, const char words[], PetscBool *found)
+{
+  char *text;
+
+  PetscFunctionBeginUser;
+  PetscCall(ViewToText(A, &text));
+  *found = (PetscBool)(strstr(text, words) != NULL);
   free(text);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -322,11 +338,18 @@ PetscErrorCode CheckProduct(const Problem *p, Form form, PetscReal tol, Mat A, P
   PetscCall(VecSet(out, 1e30));
   PetscCall(transposed ? MatMultTranspose(A, in, out) : MatMult(A, in, out));
   PetscCall(ProblemError(p, form, transposed, in, out, &error));
-  PetscBool far = PETSC_TRUE;
+  PetscBool     direct = PETSC_FALSE, declined = PETSC_FALSE;
+  MatFMMBackend backend;
 
-  if (p->far) PetscCall(HasFarField(p->comm, A, &far));
-  PetscCall(Check(error <= tol && far && rows * PartsOfKernel(form) == FormTargetWidth(form) && columns * PartsOfKernel(form) == FormSourceWidth(form),
-                  "%s: %s%s, error %.1e for %.0e%s", title, FormName(form), transposed ? ", transposed" : "", error, tol, far ? "" : ", but by a direct sum"));
+  PetscCall(MatFMMGetBackend(A, &backend));
+  if (p->far) PetscCall(ViewHas(A, "direct sum", &direct));
+  if (backend == MAT_FMM_BACKEND_CUDA) PetscCall(ViewHas(A, "on the host: everything", &declined));
+  PetscCall(
+    Check(error <= tol && !direct && !declined && rows * PartsOfKernel(form) == FormTargetWidth(form) && columns * PartsOfKernel(form) == FormSourceWidth(form),
+          "%s: %s%s, error %.1e for %.0e%s", title, FormName(form), transposed ? ", transposed" : "", error, tol,
+          direct     ? ", but by a direct sum"
+          : declined ? ", but on the host"
+                     : ""));
   PetscCall(VecDestroy(&in));
   PetscCall(VecDestroy(&out));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -337,6 +360,7 @@ PetscErrorCode CheckPromise(const Problem *p, Form form, PetscReal tol, const ch
   Mat A;
 
   PetscFunctionBeginUser;
+  if (!Chosen()) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ProblemCreateMat(p, form, tol, &A));
   PetscCall(CatchErrors());
   const PetscErrorCode code = Assemble(A);

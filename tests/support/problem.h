@@ -54,5 +54,13 @@ PetscErrorCode CheckProduct(const Problem *, Form, PetscReal tol, Mat, PetscBool
 /* The same for an operator made on the spot. */
 PetscErrorCode CheckPromise(const Problem *, Form, PetscReal tol, const char title[]);
 
+/* What MatView() prints, on the first rank; free() it. */
+PetscErrorCode ViewToText(Mat, char **text);
+
 /* Whether -full asks for the long version of a test. */
 PetscBool Full(void);
+/* With -every N -from K, only calls K, K + N, ... give true; CheckPromise() leaves the others out. */
+PetscBool Chosen(void);
+
+/* Whether the Mat's view holds those words; only its first rank can tell. */
+PetscErrorCode ViewHas(Mat, const char words[], PetscBool *found);
