@@ -12,6 +12,8 @@ static const char help[] = "Solves a boundary-integral problem on a mesh or a bu
                            "Meshes: Gmsh, STL, OBJ, OFF, PLY, MSMS. The viscosity is -mat_fmm_viscosity, the wavenumber -mat_fmm_wavenumber,\n"
                            "the accuracy -mat_fmm_tol.\n\n";
 
+/* Built-in shapes get this many times the least nodes per wavelength, but no more refinements than any machine could hold. */
+#define MARGIN     (4.0 / 3)
 #define MAX_LEVELS 12
 
 typedef struct {
@@ -45,7 +47,7 @@ static PetscErrorCode MakeSurface(const Options *o, PetscFMMSurface surface)
   else PetscCall(PetscFMMSurfaceSetShape(surface, o->shape, o->nsizes, o->sizes));
   PetscCall(PetscFMMSurfaceSetUp(surface));
   if (o->settings.problem != PROBLEM_SCATTER || o->mesh[0] || o->refine_given) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(WaveCountRefinements(&o->settings, surface, PETSC_TRUE, &levels));
+  PetscCall(WaveCountRefinements(&o->settings, surface, MARGIN, &levels));
   PetscCheck(levels <= MAX_LEVELS, PETSC_COMM_SELF, PETSC_ERR_USER_INPUT,
              "The wavelength is so short that each panel would become 4^%" PetscInt_FMT ": check the units of -mat_fmm_wavenumber and -size", levels);
   PetscCall(PetscFMMSurfaceSetRefinement(surface, levels));

@@ -2,10 +2,9 @@
 
 /*
   With p nodes along a panel of length h, a wave is interpolated to about 2 (k h / 4)^p / p!. The far field is much better than
-  that. These bounds on it keep a sphere's target strength within about 0.05 dB, and within 1e-4 dB.
+  that: this bound on it keeps a sphere's target strength within about 0.05 dB.
 */
-#define SOUND_ERROR 0.1
-#define AMPLE_ERROR 0.01
+#define INTERPOLATION_ERROR 0.1
 
 PetscErrorCode WaveCreateIncident(const Solver *s, double complex a, double complex b, Vec *wave)
 {
@@ -39,8 +38,8 @@ PetscErrorCode WaveAXPY(Vec y, double complex a, Vec x)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Along the longest panel: the nodes per wavelength that it has, and that an error of interpolation asks for. */
-static PetscErrorCode CountNodes(const Settings *settings, PetscFMMSurface surface, PetscReal error, PetscReal *have, PetscReal *need)
+/* Along the longest panel: the nodes per wavelength that it has, and that its order needs. */
+static PetscErrorCode CountNodes(const Settings *settings, PetscFMMSurface surface, PetscReal *have, PetscReal *need)
 {
   PetscReal length;
   PetscInt  order;
@@ -49,17 +48,17 @@ static PetscErrorCode CountNodes(const Settings *settings, PetscFMMSurface surfa
   PetscCall(PetscFMMSurfaceGetOrder(surface, &order));
   PetscCall(PetscFMMSurfaceGetPanelLength(surface, &length));
   *have = 2 * PETSC_PI * order / (cabs(settings->wavenumber) * length);
-  *need = 2 * PETSC_PI * order / (4 * PetscPowReal(error / 2 * PetscTGamma(order + 1.0), 1.0 / order));
+  *need = 2 * PETSC_PI * order / (4 * PetscPowReal(INTERPOLATION_ERROR / 2 * PetscTGamma(order + 1.0), 1.0 / order));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode WaveCountRefinements(const Settings *settings, PetscFMMSurface surface, PetscBool ample, PetscInt *levels)
+PetscErrorCode WaveCountRefinements(const Settings *settings, PetscFMMSurface surface, PetscReal margin, PetscInt *levels)
 {
   PetscReal have = 1, need = 0;
 
   PetscFunctionBeginUser;
-  PetscCall(CountNodes(settings, surface, ample ? AMPLE_ERROR : SOUND_ERROR, &have, &need));
-  *levels = (PetscInt)PetscClipInterval(PetscCeilReal(PetscLog2Real(need / have)), 0, 1000);
+  PetscCall(CountNodes(settings, surface, &have, &need));
+  *levels = (PetscInt)PetscClipInterval(PetscCeilReal(PetscLog2Real(margin * need / have)), 0, 1000);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -69,8 +68,8 @@ PetscErrorCode WaveDescribe(const Settings *settings, PetscFMMSurface surface)
   PetscInt  done, more     = 0;
 
   PetscFunctionBeginUser;
-  PetscCall(CountNodes(settings, surface, SOUND_ERROR, &have, &need));
-  PetscCall(WaveCountRefinements(settings, surface, PETSC_FALSE, &more));
+  PetscCall(CountNodes(settings, surface, &have, &need));
+  PetscCall(WaveCountRefinements(settings, surface, 1, &more));
   PetscCall(PetscFMMSurfaceGetRefinement(surface, &done));
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, "nodes per wavelength: %.3g\n", have));
   if (more)

@@ -6,8 +6,8 @@
 PetscErrorCode WaveCreateIncident(const Solver *, double complex a, double complex b, Vec *);
 /* y += a x */
 PetscErrorCode WaveAXPY(Vec y, double complex a, Vec x);
-/* The refinements that the surface still needs for a sound answer, or with `ample` for the accuracy of the built-in shapes. */
-PetscErrorCode WaveCountRefinements(const Settings *, PetscFMMSurface, PetscBool ample, PetscInt *);
+/* The refinements that the surface still lacks, to have margin times the nodes per wavelength that its order needs. */
+PetscErrorCode WaveCountRefinements(const Settings *, PetscFMMSurface, PetscReal margin, PetscInt *);
 /* Prints the nodes per wavelength, and a warning if they are too few. */
 PetscErrorCode WaveDescribe(const Settings *, PetscFMMSurface);
 

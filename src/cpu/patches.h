@@ -15,6 +15,12 @@ typedef struct {
   int terms[2];
 } FMMPatch;
 
+/* Coefficient k along one direction, and l along the other. */
+FMM_INLINE double *FMMPatchTerm(const FMMPatch *patch, int direction, int k, int l)
+{
+  return (double *)(direction ? patch->c[l][k] : patch->c[k][l]);
+}
+
 /* A rectangle in the parameters of a patch: center + half (u, v), for u and v from -1 to 1. */
 typedef struct {
   double center[2], half[2];
@@ -44,6 +50,10 @@ typedef struct {
 } FMMSamples;
 
 typedef struct {
+  /* part(u, v) = patch(center + half (u, v)) */
+  void (*shift)(const FMMPatch *, const double center[2], const double half[2], FMMPatch *part);
+  /* The point, and the derivatives by u and v. */
+  void (*evaluate)(const FMMPatch *, double u, double v, double jet[3][4]);
   /* The window leads from the patch's parameters to the panel's. */
   void (*add_line)(FMMSamples *, const FMMPatch *, const FMMWindow *, const FMMLine *);
   /* Makes the normals unit vectors, and evaluates both factors of the basis; the first takes the weight and the area element. */

@@ -1,12 +1,21 @@
 #include <float.h>
 #include "bie/panel/patch.h"
+#include "cpu/cpu.h"
+#include "plan/backend.h"
 
 #define MAX_TERMS FMM_MAX_PATCH_TERMS
 
-/* Coefficient k along one direction, and l along the other. */
-FMM_INLINE double *Term(FMMPatch *patch, int direction, int k, int l)
+const FMMPatchMicro *FMMPatchLoops;
+
+PetscErrorCode FMMPatchChooseLoops(void)
 {
-  return direction ? patch->c[l][k] : patch->c[k][l];
+  FMM_LIST_VARIANTS(FMMPatchMicro, FMMPatchMicro, micros);
+  const FMMBackend *backend;
+
+  PetscFunctionBegin;
+  PetscCall(FMMBackendGet(MAT_FMM_BACKEND_AUTO, &backend));
+  FMMPatchLoops = micros[backend->isa][0];
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Multiplies the coefficients along both directions by a matrix. */
@@ -20,10 +29,10 @@ static void Transform(FMMPatch *patch, double matrix[][MAX_TERMS])
 
       for (int k = 0; k < n; k++) {
         for (int j = 0; j < n; j++) {
-          for (int d = 0; d < 3; d++) line[k][d] += matrix[k][j] * Term(patch, direction, j, l)[d];
+          for (int d = 0; d < 3; d++) line[k][d] += matrix[k][j] * FMMPatchTerm(patch, direction, j, l)[d];
         }
       }
-      for (int k = 0; k < n; k++) Copy3(line[k], Term(patch, direction, k, l));
+      for (int k = 0; k < n; k++) Copy3(line[k], FMMPatchTerm(patch, direction, k, l));
     }
   }
 }
@@ -63,7 +72,7 @@ FMM_INLINE void DropTerms(FMMPatch *patch, double negligible)
     for (int *n = &patch->terms[direction]; *n > 2; --*n) {
       double last = 0;
 
-      for (int l = 0; l < patch->terms[1 - direction] && last <= negligible; l++) last += Magnitude(Term(patch, direction, *n - 1, l));
+      for (int l = 0; l < patch->terms[1 - direction] && last <= negligible; l++) last += Magnitude(FMMPatchTerm(patch, direction, *n - 1, l));
       if (last > negligible) break;
     }
   }
@@ -79,58 +88,19 @@ void FMMPatchTruncate(FMMPatch *patch, double fraction)
   DropTerms(patch, fraction * PetscMin(Magnitude(patch->c[1][0]), Magnitude(patch->c[0][1])));
 }
 
-/* to = scale to + factor from, over all four components so that it takes whole vectors. */
-FMM_INLINE void Combine(double scale, double *restrict to, double factor, const double *restrict from)
-{
-  FMM_UNROLL
-  for (int d = 0; d < 4; d++) to[d] = scale * to[d] + factor * from[d];
-}
-
-/* A Taylor shift by Horner's scheme, then a change of scale. */
-FMM_INLINE void RestrictDirection(FMMPatch *patch, int direction, double center, double half)
-{
-  const int n = patch->terms[direction], m = patch->terms[1 - direction];
-  double    power = 1;
-
-  if (center == 0 && half == 1) return;
-  for (int done = 0; done < n; done++, power *= half) {
-    for (int k = n - 2; k >= done; k--) {
-      for (int l = 0; l < m; l++) Combine(1, Term(patch, direction, k, l), center, Term(patch, direction, k + 1, l));
-    }
-    for (int l = 0; l < m; l++) {
-      for (int d = 0; d < 4; d++) Term(patch, direction, done, l)[d] *= power;
-    }
-  }
-}
-
 void FMMPatchRestrict(const FMMPatch *patch, const double center[2], const double half[2], FMMPatch *part)
 {
-  memcpy(part->terms, patch->terms, sizeof(part->terms));
-  for (int i = 0; i < patch->terms[0]; i++) memcpy(part->c[i], patch->c[i], patch->terms[1] * sizeof(patch->c[i][0]));
-  RestrictDirection(part, 0, center[0], half[0]);
-  RestrictDirection(part, 1, center[1], half[1]);
+  FMMPatchLoops->shift(patch, center, half, part);
   DropNoise(part);
 }
 
 void FMMPatchEvaluate(const FMMPatch *patch, double u, double v, double x[3], double tangents[2][3])
 {
-  double sum[4] = {0}, du[4] = {0}, dv[4] = {0};
+  double jet[3][4];
 
-  for (int i = patch->terms[0] - 1; i >= 0; i--) {
-    double row[4] = {0}, slope[4] = {0};
-
-    for (int j = patch->terms[1] - 1; j >= 0; j--) {
-      Combine(v, slope, 1, row);
-      Combine(v, row, 1, patch->c[i][j]);
-    }
-    Combine(u, du, 1, sum);
-    Combine(u, dv, 1, slope);
-    Combine(u, sum, 1, row);
-  }
-  Copy3(sum, x);
-  if (!tangents) return;
-  Copy3(du, tangents[0]);
-  Copy3(dv, tangents[1]);
+  FMMPatchLoops->evaluate(patch, u, v, jet);
+  Copy3(jet[0], x);
+  for (int d = 0; d < 2 && tangents; d++) Copy3(jet[1 + d], tangents[d]);
 }
 
 double FMMPatchNormal(const FMMPatch *patch, double u, double v, double x[3], double normal[3])

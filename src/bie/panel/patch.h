@@ -3,6 +3,10 @@
 #include "bie/vec3.h"
 #include "cpu/patches.h"
 
+/* Those of the machine's best instruction set, from the package's start on. */
+PETSC_INTERN const FMMPatchMicro *FMMPatchLoops;
+PETSC_INTERN PetscErrorCode       FMMPatchChooseLoops(void);
+
 typedef void FMMPatchMap(const void *ctx, double u, double v, double x[3]);
 
 /* Interpolates a map at terms x terms Chebyshev points, the edges among them, so that patches which share an edge leave no gap. */

@@ -1,8 +1,6 @@
 /* The sparse matrix that turns a point sum over the nodes into a boundary integral. A panel's owner computes its columns. */
 #include "bie/quadrature/quadrature.h"
 #include "bie/sparse.h"
-#include "cpu/cpu.h"
-#include "plan/backend.h"
 
 /* Measured against Green's identity, the nodes' own rule errs by less than rho^(-2 order) for a scalar kernel, and by a few times that for a tensor. */
 #define TENSOR_SAFETY 0.4
@@ -237,10 +235,6 @@ static PetscErrorCode CreateIntegrand(Mat A, PetscReal tolerance, FMMIntegrand *
 
 static PetscErrorCode CreateTerms(Mat A, Mat minus, PetscReal tolerance, FMMKernelTerms *terms)
 {
-  FMM_LIST_VARIANTS(FMMPatchMicro, FMMPatchMicro, micros);
-  const FMMBackend *backend;
-  MatFMMBackend     type;
-
   PetscFunctionBegin;
   for (terms->n = 0; terms->n < (minus ? 2 : 1); terms->n++) {
     FMMIntegrand *f = &terms->at[terms->n];
@@ -249,9 +243,6 @@ static PetscErrorCode CreateTerms(Mat A, Mat minus, PetscReal tolerance, FMMKern
     terms->oscillation = PetscMax(terms->oscillation, fabs(f->k[0]));
     terms->rate        = PetscMax(terms->rate, hypot(f->k[0], f->k[1]));
   }
-  PetscCall(MatFMMGetBackend(A, &type));
-  PetscCall(FMMBackendGet(type == MAT_FMM_BACKEND_CUDA ? MAT_FMM_BACKEND_AUTO : type, &backend));
-  terms->micro = micros[backend->isa][0];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

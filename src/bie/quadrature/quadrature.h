@@ -49,10 +49,9 @@ typedef struct {
 
 /* The kernel is the first integrand, less the second if there are two. */
 typedef struct {
-  int                  n;
-  FMMIntegrand         at[2];
-  double               oscillation, rate; /* the largest |Re k| and |k| among them */
-  const FMMPatchMicro *micro;             /* of the operator's instruction set */
+  int          n;
+  FMMIntegrand at[2];
+  double       oscillation, rate; /* the largest |Re k| and |k| among them */
 } FMMKernelTerms;
 
 typedef struct {
@@ -70,11 +69,6 @@ typedef struct {
 static inline PetscBool FMMRuleHasRoom(const FMMRule *rule, int n)
 {
   return (PetscBool)(rule->samples.n + n + 8 <= FMM_SAMPLES);
-}
-
-static inline void FMMRuleAddLine(FMMRule *rule, const FMMPatch *patch, const FMMWindow *window, const FMMLine *line)
-{
-  rule->terms.micro->add_line(&rule->samples, patch, window, line);
 }
 
 /* Adds the batch's share to the integrals of targets whose x is relative to the patch, and empties it. */

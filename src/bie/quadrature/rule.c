@@ -27,20 +27,19 @@ static void EvaluateKernel(FMMRule *rule, const FMMTarget *target, FMMSampleRow 
 
 void FMMRuleApply(FMMRule *rule, PetscInt n, const FMMTarget targets[])
 {
-  const int            entries = rule->terms.at[0].rows, order = rule->basis->order, size = entries * order * order, batch = FMM_RULE_ROWS / entries;
-  const FMMPatchMicro *micro   = rule->terms.micro;
-  FMMSamples          *samples = &rule->samples;
+  const int   entries = rule->terms.at[0].rows, order = rule->basis->order, size = entries * order * order, batch = FMM_RULE_ROWS / entries;
+  FMMSamples *samples = &rule->samples;
   /* The basis is a product of two factors. With few kernel rows it is cheaper to multiply those by one factor than to form it. */
   const PetscBool few = (PetscBool)(n * entries <= order);
 
-  micro->finish(samples, &rule->basis->rules[rule->collapsed], &rule->basis->rules[0]);
-  if (!few) micro->multiply(order, samples->basis[0], order, samples->basis[1], samples->n, rule->products);
+  FMMPatchLoops->finish(samples, &rule->basis->rules[rule->collapsed], &rule->basis->rules[0]);
+  if (!few) FMMPatchLoops->multiply(order, samples->basis[0], order, samples->basis[1], samples->n, rule->products);
   for (const FMMTarget *first = targets; first < targets + n; first += batch) {
     const int count = (int)PetscMin(batch, targets + n - first), rows = count * entries;
 
     for (int i = 0; i < count; i++) EvaluateKernel(rule, &first[i], &rule->kernel[i * entries]);
     if (few) {
-      micro->multiply(rows, rule->kernel, order, samples->basis[0], samples->n, rule->products);
+      FMMPatchLoops->multiply(rows, rule->kernel, order, samples->basis[0], samples->n, rule->products);
       Contract(rule, rows * order, *rule->products, order, *samples->basis[1]);
     } else Contract(rule, rows, *rule->kernel, order * order, *rule->products);
     for (int i = 0; i < count; i++) {

@@ -6,29 +6,80 @@ typedef Doubles FMMValue;
 
 #define AT(pointer) (*(Doubles *)(pointer))
 
+/* A vector in space, and a zero. */
+typedef double Quad __attribute__((vector_size(4 * sizeof(double)), aligned(sizeof(double))));
+#define QUAD(pointer) (*(Quad *)(pointer))
+
+/* A Taylor shift by Horner's scheme, then a change of scale. */
+FMM_INLINE void ShiftAlong(FMMPatch *patch, int direction, double center, double half)
+{
+  const int n = patch->terms[direction], m = patch->terms[1 - direction];
+  double    power = 1;
+
+  if (center == 0 && half == 1) return;
+  for (int done = 0; done < n; done++, power *= half) {
+    for (int k = n - 2; k >= done; k--) {
+      for (int l = 0; l < m; l++) QUAD(FMMPatchTerm(patch, direction, k, l)) += center * QUAD(FMMPatchTerm(patch, direction, k + 1, l));
+    }
+    for (int l = 0; l < m; l++) QUAD(FMMPatchTerm(patch, direction, done, l)) *= power;
+  }
+}
+
+static void Shift(const FMMPatch *patch, const double center[2], const double half[2], FMMPatch *part)
+{
+  memcpy(part->terms, patch->terms, sizeof(part->terms));
+  for (int i = 0; i < patch->terms[0]; i++) {
+    for (int j = 0; j < patch->terms[1]; j++) QUAD(part->c[i][j]) = QUAD(patch->c[i][j]);
+  }
+  ShiftAlong(part, 0, center[0], half[0]);
+  ShiftAlong(part, 1, center[1], half[1]);
+}
+
 /* A patch's polynomial along a line, and that of its derivative across. */
 typedef struct {
-  double along[FMM_MAX_PATCH_TERMS][4], across[FMM_MAX_PATCH_TERMS][4];
+  Quad along[FMM_MAX_PATCH_TERMS], across[FMM_MAX_PATCH_TERMS];
 } Curve;
 
-FMM_INLINE void FixParameter(const FMMPatch *patch, int fixed, double s, Curve *restrict curve)
+/* Two terms at a time, to hide the latency of Horner's scheme. */
+FMM_INLINE void FixParameter(const FMMPatch *patch, int fixed, double s, Curve *curve)
 {
   const int terms = patch->terms[1 - fixed], last = patch->terms[fixed] - 1;
 
-  for (int j = 0; j < terms; j++) {
-    double value[4], slope[4] = {0};
+  for (int j = 0; j < terms; j += 2) {
+    const int pair[] = {j, PetscMin(j + 1, terms - 1)};
+    Quad      value[2], slope[2] = {{0}};
 
-    memcpy(value, fixed ? patch->c[j][last] : patch->c[last][j], sizeof(value));
+    FMM_UNROLL
+    for (int p = 0; p < 2; p++) value[p] = QUAD(FMMPatchTerm(patch, fixed, last, pair[p]));
     for (int i = last - 1; i >= 0; i--) {
-#pragma omp simd
-      for (int d = 0; d < 4; d++) {
-        slope[d] = slope[d] * s + value[d];
-        value[d] = value[d] * s + (fixed ? patch->c[j][i] : patch->c[i][j])[d];
+      FMM_UNROLL
+      for (int p = 0; p < 2; p++) {
+        slope[p] = slope[p] * s + value[p];
+        value[p] = value[p] * s + QUAD(FMMPatchTerm(patch, fixed, i, pair[p]));
       }
     }
-    memcpy(curve->along[j], value, sizeof(value));
-    memcpy(curve->across[j], slope, sizeof(slope));
+    FMM_UNROLL
+    for (int p = 0; p < 2; p++) {
+      curve->along[pair[p]]  = value[p];
+      curve->across[pair[p]] = slope[p];
+    }
   }
+}
+
+static void Evaluate(const FMMPatch *patch, double u, double v, double jet[3][4])
+{
+  Quad  x = {0}, du = {0}, dv = {0};
+  Curve curve;
+
+  FixParameter(patch, 1, v, &curve);
+  for (int i = patch->terms[0] - 1; i >= 0; i--) {
+    du = du * u + x;
+    dv = dv * u + curve.across[i];
+    x  = x * u + curve.along[i];
+  }
+  QUAD(jet[0]) = x;
+  QUAD(jet[1]) = du;
+  QUAD(jet[2]) = dv;
 }
 
 FMM_INLINE void AddFixedLine(FMMSamples *samples, const FMMPatch *patch, int fixed, FMMWindow window, FMMLine line)
@@ -104,4 +155,4 @@ static void Multiply(int rows, FMMSampleRow factors[], int order, FMMSampleRow b
   }
 }
 
-const FMMPatchMicro FMM_OF_VARIANT(FMMPatchMicro) = {.add_line = AddLine, .finish = Finish, .multiply = Multiply};
+const FMMPatchMicro FMM_OF_VARIANT(FMMPatchMicro) = {.shift = Shift, .evaluate = Evaluate, .add_line = AddLine, .finish = Finish, .multiply = Multiply};
