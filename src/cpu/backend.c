@@ -119,7 +119,7 @@ static PetscErrorCode Destroy(FMMPlan plan)
 
 static const FMMPasses grids = {SetUpGrids, NULL, FMMPassUpward, FMMPassXList, FMMPassVList, FMMPassWList, FMMPassDownward};
 
-#define PASSES .setup = SetUp, .destroy = Destroy, .near = FMMPassNear, .far[FMM_METHOD_GRIDS] = &grids
+#define PASSES .setup = SetUp, .destroy = Destroy, .near = FMMPassNear, .far[FMM_METHOD_GRIDS] = &grids, .far[FMM_METHOD_SERIES] = &FMMSeriesPasses
 
 static const FMMBackend backends[] = {
   [MAT_FMM_BACKEND_AVX512]   = {"avx512", MAT_FMM_BACKEND_AVX512, PASSES},

@@ -36,6 +36,9 @@ PETSC_INTERN void FMMRunClassProduct(FMMPlan, PetscInt nrows, int n, int k, int 
 PETSC_INTERN PetscErrorCode FMMTransformGet(const FMMMicro *, int order, const FMMTransform **);
 PETSC_INTERN PetscErrorCode FMMSetUpVList(FMMPlan);
 
+PETSC_INTERN PetscErrorCode  FMMZeroExpansions(FMMPlan);
+PETSC_INTERN const FMMPasses FMMSeriesPasses;
+
 PETSC_INTERN PetscErrorCode FMMPassUpward(FMMPlan);
 PETSC_INTERN PetscErrorCode FMMPassNear(FMMPlan, int place, int piece, int npieces);
 PETSC_INTERN PetscErrorCode FMMPassXList(FMMPlan, int place);

@@ -198,12 +198,17 @@ static void ZeroExpansions(FMMPlan plan, PETSC_UNUSED const void *ctx, int secti
   }
 }
 
+PetscErrorCode FMMZeroExpansions(FMMPlan plan)
+{
+  return FMMRunSections(plan, ZeroExpansions, NULL);
+}
+
 PetscErrorCode FMMPassUpward(FMMPlan plan)
 {
   const PointPass pass = {&plan->to_multipole, &plan->sources[FMM_OWN], &plan->basis->check, plan->accuracy.far, plan->multipoles};
 
   PetscFunctionBegin;
-  PetscCall(FMMRunSections(plan, ZeroExpansions, NULL));
+  PetscCall(FMMZeroExpansions(plan));
   PetscCall(FMMRunSections(plan, Collect, &pass));
   for (int level = FMM_MAX_LEVEL - 1; level >= 0; level--)
     if (plan->upward.level[level + 1] > plan->upward.level[level]) PetscCall(FMMRunSections(plan, RunKin, &(KinPass){&plan->upward, level}));

@@ -93,6 +93,7 @@ PetscErrorCode FMMCloudPlace(FMMCloud cloud, FMMDomain domain)
   PetscCall(FMMBufferCreate(size + 1, &cloud->splitters));
   PetscCall(PetscArraycpy(cloud->splitters, domain->splitters, size + 1));
   cloud->root = domain->tree.root;
+  cloud->kind = domain->kind;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

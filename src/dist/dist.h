@@ -33,3 +33,9 @@ PETSC_INTERN PetscErrorCode FMMSplittersTighten(MPI_Comm, const FMMPoints *const
 
 /* Collective. Makes a rank's own tree its locally essential tree: adds every box that its lists can name. */
 PETSC_INTERN PetscErrorCode FMMTreeAddEssential(MPI_Comm, const FMMKey splitters[], FMMTree *);
+
+/* Collective. The same for a bisection tree, whose lists will have this theta. */
+PETSC_INTERN PetscErrorCode FMMTreeGraft(MPI_Comm, double theta, FMMTree *);
+
+/* Collective. Moves points in any order so that each rank has a box of them, with equal shares of the work, which is given as above. */
+PETSC_INTERN PetscErrorCode FMMPointsMultisect(MPI_Comm, int nsets, const double *const work[2], FMMPoints[]);

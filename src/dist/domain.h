@@ -8,11 +8,27 @@
 
 typedef struct _n_FMMCloud *FMMCloud;
 
+/* What tells one domain over a cloud from another. */
 typedef struct {
-  PetscInt  leaf_size;
-  double    widest_leaf; /* 0 for no limit */
-  PetscBool hilbert;
-  int       threads;
+  DMFMMTreeType      tree;      /* not auto */
+  DMFMMPartitionType partition; /* not auto; only a bisection tree may have orb */
+  PetscInt           leaf_size;
+  double             widest_leaf; /* of an octree; 0 for no limit */
+  double             theta;       /* of a bisection tree's lists */
+} FMMDomainKind;
+
+/* The heavy steps of set-up, for a backend that does them itself. Collective only so that errors reach every rank. */
+typedef struct FMMSorter {
+  /* Fills the keys, and sorts as FMMPointsSort() does. */
+  PetscErrorCode (*sort)(MPI_Comm, const void *ctx, const FMMRoot *, FMMPoints *);
+  /* As FMMSpotsBisect(). */
+  PetscErrorCode (*bisect)(MPI_Comm, const void *ctx, PetscInt most, PetscInt n, FMMSpot[]);
+} FMMSorter;
+
+typedef struct {
+  FMMDomainKind    kind;
+  int              threads;
+  const FMMSorter *sorter; /* may be NULL */
   /* Collective. Adds the work of each local box's lists, and gives that of a point apart from them. */
   PetscErrorCode (*weigh)(FMMCloud, const FMMTree *, const void *ctx, double work[], double *point);
   const void *ctx;
@@ -39,20 +55,20 @@ struct _n_FMMCloud {
   /* (x - origin) * scale is exact, and lies in the box [low, high] of extent from 1 to 2. The plane lies at z = 0. */
   double    origin[3], scale, low[3], high[3];
   FMMDomain domains; /* those in use */
-  /* If not NULL, the points are already in the order and on the ranks that these give. */
-  FMMKey *splitters;
-  FMMRoot root;
+  /* If not NULL, the points are already in the order and on the ranks of a domain, which had these. */
+  FMMKey       *splitters;
+  FMMRoot       root;
+  FMMDomainKind kind;
 };
 
 struct _n_FMMDomain {
-  PetscInt  references;
-  FMMCloud  cloud;
-  FMMDomain next;
-  PetscInt  leaf_size;
-  double    widest_leaf;
-  FMMKey   *splitters;
-  FMMTree   tree; /* locally essential */
-  FMMLoad   load; /* of its latest plan */
+  PetscInt      references;
+  FMMCloud      cloud;
+  FMMDomain     next;
+  FMMDomainKind kind;
+  FMMKey       *splitters; /* of a curve */
+  FMMTree       tree;      /* locally essential */
+  FMMLoad       load;      /* of its latest plan */
   /* Each set in the tree's order and partition. */
   PetscInt n[2];
   double  *x[2];       /* normalised; a plane of n entries for each axis */
@@ -72,7 +88,7 @@ PETSC_INTERN PetscErrorCode FMMCloudPlace(FMMCloud, FMMDomain);
 /* Collective. Refuses NaN and infinity in an array of `width` entries for each of n points; the array may be NULL. */
 PETSC_INTERN PetscErrorCode FMMCheckFinite(MPI_Comm, PetscInt n, int width, const double[], const char what[], int set);
 
-/* Collective. A new reference to the cloud's domain with this leaf size and curve, which is built, and balanced, if none is in use. */
+/* Collective. A new reference to the cloud's domain of this kind, which is built, and balanced, if none is in use. */
 PETSC_INTERN PetscErrorCode FMMDomainGet(FMMCloud, const FMMDomainInput *, FMMDomain *);
 PETSC_INTERN PetscErrorCode FMMDomainDestroy(FMMDomain *);
 PETSC_INTERN PetscErrorCode FMMDomainView(FMMDomain, const FMMLoad *, PetscViewer);

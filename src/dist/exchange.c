@@ -8,6 +8,7 @@
 static void MarkListed(const FMMTree *tree, const FMMLists *lists, int listed[])
 {
   for (PetscInt i = 0; i < lists->w.n; i++) listed[lists->w.at[i].source] = 1;
+  for (PetscInt i = 0; i < lists->m.n; i++) listed[lists->m.at[i].source] = 1;
   for (PetscInt i = 0; i < lists->v.n; i++)
     for (int k = 0; k < FMM_NEIGHBORS; k++)
       for (unsigned mask = lists->v.at[i].sources[k]; mask; mask &= mask - 1) listed[tree->boxes.at[lists->v.at[i].neighbor[k]].child[__builtin_ctz(mask)]] = 1;

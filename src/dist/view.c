@@ -40,11 +40,12 @@ PetscErrorCode FMMDomainView(FMMDomain domain, const FMMLoad *load, PetscViewer 
 
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &sum, 2, MPI_DOUBLE, MPI_SUM, domain->cloud->comm));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &max, 3, MPI_DOUBLE, MPI_MAX, domain->cloud->comm));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "tree: octree, depth %.0f, leaf size %" PetscInt_FMT "\n", max.depth, domain->leaf_size));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "tree: %s, depth %.0f, leaf size %" PetscInt_FMT "\n", DMFMMTreeTypes[domain->kind.tree], max.depth,
+                                   domain->kind.leaf_size));
   if (sum.leaves > 0)
     PetscCall(PetscViewerASCIIPrintf(viewer, "leaves: %.0f, with %.0f to %.0f points, mean %.1f\n", sum.leaves, -max.minus_smallest, max.largest,
                                      sum.points / sum.leaves));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "partition: %s, exchange: %s\n", tree->root.hilbert ? "hilbert" : "morton", load->exchange));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "partition: %s, exchange: %s\n", DMFMMPartitionTypes[domain->kind.partition], load->exchange));
   PetscCall(PetscViewerASCIIPrintf(viewer, "%-16s %12s %12s %12s\n", "on a rank", "least", "mean", "most"));
   PetscCall(ViewBalance(domain, viewer, "  points", points));
   PetscCall(ViewBalance(domain, viewer, "  work (Mflop)", load->flops / 1e6));
@@ -70,17 +71,19 @@ typedef enum {
 
 static PetscErrorCode WriteEntry(FMMDomain domain, const FMMBox *box, PetscInt cell, Array array, PetscViewer file)
 {
-  const int      voxel    = 11; /* VTK's number for a box */
-  const PetscInt values[] = {[OFFSETS] = 8 * cell + 8, voxel, box->owner.rank, box->octant.level, box->n[FMM_SOURCES], box->n[FMM_TARGETS]};
-  const FMMCloud cloud    = domain->cloud;
-  double         center[3];
+  const int       voxel    = 11; /* VTK's number for a box */
+  const PetscInt  values[] = {[OFFSETS] = 8 * cell + 8, voxel, box->owner.rank, box->octant.level, box->n[FMM_SOURCES], box->n[FMM_TARGETS]};
+  const FMMCloud  cloud    = domain->cloud;
+  const FMMBounds bounds   = FMMTreeBounds(&domain->tree, (PetscInt)(box - domain->tree.boxes.at));
 
   PetscFunctionBegin;
-  FMMOctantCenter(&domain->tree.root, &box->octant, center);
   for (int c = 0; c < 8 && array == CORNERS; c++)
     for (int d = 0; d < 3; d++)
-      PetscCall(PetscViewerASCIISynchronizedPrintf(
-        file, "%.17g ", cloud->origin[d] + (center[d] + (c >> d & 1 ? 1 : -1) * FMMHalfWidth(&domain->tree.root, box->octant.level)) / cloud->scale));
+      PetscCall(PetscViewerASCIISynchronizedPrintf(file, "%.17g ",
+                                                   cloud->origin[d] + (d >= cloud->dim ? 0
+                                                                       : c >> d & 1    ? bounds.high[d]
+                                                                                       : bounds.low[d]) /
+                                                                        cloud->scale));
   for (int c = 0; c < 8 && array == CONNECTIVITY; c++) PetscCall(PetscViewerASCIISynchronizedPrintf(file, "%" PetscInt_FMT " ", 8 * cell + c));
   if (array > CONNECTIVITY) PetscCall(PetscViewerASCIISynchronizedPrintf(file, "%" PetscInt_FMT, values[array]));
   PetscCall(PetscViewerASCIISynchronizedPrintf(file, "\n"));

@@ -2,8 +2,8 @@
 #include "dm/dmfmm.h"
 #include <petsc/private/dmimpl.h>
 
-const char *const DMFMMTreeTypes[]      = {"auto", "octree", "DMFMMTreeType", "DM_FMM_TREE_", NULL};
-const char *const DMFMMPartitionTypes[] = {"auto", "morton", "hilbert", "DMFMMPartitionType", "DM_FMM_PARTITION_", NULL};
+const char *const DMFMMTreeTypes[]      = {"auto", "octree", "bisection", "DMFMMTreeType", "DM_FMM_TREE_", NULL};
+const char *const DMFMMPartitionTypes[] = {"auto", "morton", "hilbert", "orb", "DMFMMPartitionType", "DM_FMM_PARTITION_", NULL};
 const char *const DMFMMExchangeTypes[]  = {"auto", "sf", "hypercube", "neighbor", "DMFMMExchangeType", "DM_FMM_EXCHANGE_", NULL};
 
 #define MAX_OVERLAP 10000
@@ -40,6 +40,8 @@ PetscErrorCode DMFMMSettingsCheck(const DMFMMSettings *s)
   PetscCall(FMMCheckEnum(DMFMMTreeTypes, s->tree));
   PetscCall(FMMCheckEnum(DMFMMPartitionTypes, s->partition));
   PetscCall(FMMCheckEnum(DMFMMExchangeTypes, s->exchange));
+  PetscCheck(s->tree != DM_FMM_TREE_OCTREE || s->partition != DM_FMM_PARTITION_ORB, PETSC_COMM_SELF, PETSC_ERR_ARG_INCOMP,
+             "The orb partition needs the bisection tree; an octree is cut along a curve, morton or hilbert");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

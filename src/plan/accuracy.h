@@ -36,6 +36,7 @@ typedef struct {
   double        translation; /* the error allowed in V lists */
   int           order;       /* in the method's own terms */
   PetscBool     exhausted;   /* no stricter goal would give a better far field */
+  double        theta;       /* of series */
   /* Of grids. */
   int     ncheck;
   FMMRung full;       /* meets that on its own */

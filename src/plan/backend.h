@@ -51,6 +51,7 @@ typedef struct FMMBackend {
   PetscErrorCode (*waves)(struct _n_FMMWaves *, int step, int tier);
   /* Only a device's has these. */
   const FMMStaging        *staging;
+  const FMMSorter         *sorter;
   const struct FMMBackend *host; /* for what it has no passes for */
   PetscErrorCode (*view)(FMMPlan, PetscViewer);
 } FMMBackend;

@@ -14,11 +14,7 @@ static inline const FMMBox *FMMPlanBox(FMMPlan plan, PetscInt b)
 
 static inline FMMFrame FMMPlanFrame(FMMPlan plan, PetscInt b)
 {
-  const FMMRoot *root  = &plan->domain->tree.root;
-  FMMFrame       frame = {.half_width = FMMHalfWidth(root, FMMPlanBox(plan, b)->octant.level)};
-
-  FMMOctantCenter(root, &FMMPlanBox(plan, b)->octant, frame.center);
-  return frame;
+  return FMMTreeFrame(&plan->domain->tree, b);
 }
 
 static inline FMMRange FMMPlanTargets(FMMPlan plan, PetscInt b)

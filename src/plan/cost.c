@@ -25,10 +25,9 @@ PetscInt FMMFewPoints(FMMCloud cloud, const FMMPlanInput *input)
   return 8 * FMMInnerNodes(input->accuracy.ncheck) * (IsMutual(cloud, input) ? 2 : 1) * (input->accuracy.near.single ? 2 : 1);
 }
 
-/* Cycles for each target of a pair, on a core that retires two 512-bit operations in each. */
-static double PairCycles(FMMFormula f, FMMArithmetic arithmetic, PetscBool mutual, int columns)
+double FMMPairCycles(FMMFormula f, FMMArithmetic arithmetic, PetscBool mutual, int columns)
 {
-  const double distance = 9 + (Terms(arithmetic) ? 3 + Terms(arithmetic) : 0), formula = 0.55 * FMMFormulaFlops(f);
+  const double distance = 3 * FMMFormulaDim(f) + (Terms(arithmetic) ? 3 + Terms(arithmetic) : 0) + FMMDistanceFlops(f), formula = 0.55 * FMMFormulaFlops(f);
   const double lanes = arithmetic.single ? 16 : 8, share = mutual ? 0.5 : 1;
 
   if (columns == 1) return (share * distance + formula) / (2 * lanes);
@@ -49,10 +48,11 @@ PetscInt FMMChooseLeafSize(FMMCloud cloud, const FMMPlanInput *input)
 
   for (int i = 0; i < 2; i++)
     if (FMMRungError(a->cheaper[i]) <= FMM_CHEAPER_REACH * a->translation) lines = PetscMin(lines, FMMRungBytes(a->cheaper[i]) / 64);
-  const double pair = PairCycles(f, a->near, IsMutual(cloud, input), columns);
+  const double pair = FMMPairCycles(f, a->near, IsMutual(cloud, input), columns);
   const double box  = columns * (FMMFieldCount(f) * ((1.1 * 208 + 50) * lines + a->ncheck * (GridNodes(a->full.order) + 32 * a->ncheck) / 6.0) + 1500);
   const double point =
-    4 * a->ncheck * (PairCycles(FMMFormulaToFields(f), a->far, PETSC_FALSE, columns) + PairCycles(FMMFormulaFromFields(f), a->far, PETSC_FALSE, columns)) +
+    4 * a->ncheck *
+      (FMMPairCycles(FMMFormulaToFields(f), a->far, PETSC_FALSE, columns) + FMMPairCycles(FMMFormulaFromFields(f), a->far, PETSC_FALSE, columns)) +
     25 * columns;
   const double best = sqrt(8.0 / 7 * box / (27 * pair));
 
@@ -69,6 +69,18 @@ static void WeighPairs(const FMMTree *tree, int set, const FMMBoxPairs *pairs, c
     work[p.target] += flops[p.source < tree->nlocal ? FMM_OWN : FMM_GHOST] * (by_targets ? (double)tree->boxes.at[p.target].n[!set] : 1) *
                       (by_sources ? (double)tree->boxes.at[p.source].total[set] : 1);
   }
+}
+
+void FMMWeighPoints(FMMCloud cloud, const FMMTree *tree, const FMMPlanInput *input, const FMMLists *lists, double w, double x, double work[])
+{
+  const FMMFormula f      = input->kernel.formula;
+  const PetscBool  mutual = IsMutual(cloud, input);
+  const int        set = input->source_set, terms = Terms(input->accuracy.near);
+  const double     near[2] = {FMMPairFlops(f, terms, mutual, input->columns) / (mutual ? 2 : 1), FMMPairFlops(f, terms, PETSC_FALSE, input->columns)};
+
+  WeighPairs(tree, set, &lists->u, near, PETSC_TRUE, PETSC_TRUE, work);
+  WeighPairs(tree, set, &lists->w, (double[]){w, w}, PETSC_TRUE, PETSC_FALSE, work);
+  WeighPairs(tree, set, &lists->x, (double[]){x, x}, PETSC_FALSE, PETSC_TRUE, work);
 }
 
 /* A source is transformed at the expense of the first family that lists it. */
@@ -99,24 +111,20 @@ static PetscErrorCode WeighFamilies(const FMMTree *tree, const FMMPlanInput *inp
 
 PetscErrorCode FMMWeighBoxes(FMMCloud cloud, const FMMTree *tree, const void *ctx, double work[], double *point)
 {
-  const FMMPlanInput *input  = ctx;
-  const FMMAccuracy  *a      = &input->accuracy;
-  const FMMFormula    f      = input->kernel.formula;
-  const PetscBool     mutual = IsMutual(cloud, input);
+  const FMMPlanInput *input = ctx;
+  const FMMAccuracy  *a     = &input->accuracy;
+  const FMMFormula    f     = input->kernel.formula;
   const int           set = input->source_set, columns = input->columns, nodes = 8 * FMMInnerNodes(a->ncheck);
   const double        to = FMMPairFlops(FMMFormulaToFields(f), Terms(a->far), PETSC_FALSE, columns),
                from      = FMMPairFlops(FMMFormulaFromFields(f), Terms(a->far), PETSC_FALSE, columns);
-  const double near[2]   = {FMMPairFlops(f, Terms(a->near), mutual, columns) / (mutual ? 2 : 1), FMMPairFlops(f, Terms(a->near), PETSC_FALSE, columns)};
-  FMMRung      rung[FMM_MAX_LEVEL + 1];
-  FMMLists     lists;
+  FMMRung  rung[FMM_MAX_LEVEL + 1];
+  FMMLists lists;
 
   PetscFunctionBegin;
   *point = 4 * a->ncheck * (to + from);
   PetscCall(FMMListsBuild(tree, set, input->rule, &lists));
   PetscCall(FMMChooseRungs(cloud->comm, tree, set, f, a, &lists, rung));
-  WeighPairs(tree, set, &lists.u, near, PETSC_TRUE, PETSC_TRUE, work);
-  WeighPairs(tree, set, &lists.w, (double[]){nodes * from, nodes * from}, PETSC_TRUE, PETSC_FALSE, work);
-  WeighPairs(tree, set, &lists.x, (double[]){nodes * to, nodes * to}, PETSC_FALSE, PETSC_TRUE, work);
+  FMMWeighPoints(cloud, tree, input, &lists, nodes * from, nodes * to, work);
   PetscCall(WeighFamilies(tree, input, &lists, rung, work));
   PetscCall(FMMListsClear(&lists));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -18,6 +18,12 @@ static inline double FMMTransformFlops(int order)
   return 2.0 * order * (16 * half * half * half + (2 * half + 2 * order - 1) * order * (4 * half + 2));
 }
 
+/* Cycles for each target of a pair, on a core that retires two 512-bit operations in each. */
+PETSC_INTERN double FMMPairCycles(FMMFormula, FMMArithmetic, PetscBool mutual, int columns);
+
+/* Adds the flops of the U list to each target box's work, and those of the W and X lists at so many a point. */
+PETSC_INTERN void FMMWeighPoints(FMMCloud, const FMMTree *, const FMMPlanInput *, const FMMLists *, double w, double x, double work[]);
+
 /* Points below which a leaf is cheaper to sum directly than through a W or an X list. */
 PETSC_INTERN PetscInt FMMFewPoints(FMMCloud, const FMMPlanInput *);
 

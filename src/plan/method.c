@@ -2,10 +2,15 @@
 
 PetscErrorCode FMMMethodChoose(FMMCloud cloud, FMMPlanInput *input, const FMMMethod **method)
 {
+  const FMMFamily family   = input->kernel.formula.family;
+  const int       harmonic = family == FMM_LAPLACE || family == FMM_STOKES || cloud->dim == 2;
+
   PetscFunctionBegin;
-  input->tree = DM_FMM_TREE_OCTREE;
-  *method     = &FMMMethodGrids;
+  if (input->tree == DM_FMM_TREE_AUTO) input->tree = cloud->dim == 2 || input->partition == DM_FMM_PARTITION_ORB ? DM_FMM_TREE_BISECTION : DM_FMM_TREE_OCTREE;
+  PetscCheck(harmonic || input->tree == DM_FMM_TREE_OCTREE, PETSC_COMM_SELF, PETSC_ERR_SUP,
+             "The bisection tree and the orb partition serve only the laplace and stokes kernels; use the octree");
+  *method = cloud->dim == 2 || input->tree == DM_FMM_TREE_BISECTION ? &FMMMethodSeries : &FMMMethodGrids;
   /* The other families are summed directly. */
-  if (input->kernel.formula.family > FMM_STOKES) input->leaf_size = (PetscInt)PetscMax(1, PetscMax(FMMCloudTotal(cloud, 0), FMMCloudTotal(cloud, 1)));
+  if (!harmonic) input->leaf_size = (PetscInt)PetscMax(1, PetscMax(FMMCloudTotal(cloud, 0), FMMCloudTotal(cloud, 1)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -30,7 +30,7 @@ typedef struct {
   PetscErrorCode (*destroy)(FMMPlan);
 } FMMMethod;
 
-PETSC_INTERN const FMMMethod FMMMethodGrids;
+PETSC_INTERN const FMMMethod FMMMethodGrids, FMMMethodSeries;
 
 /* Chooses the method, and decides the input's tree. Refuses a tree or a partition that the kernel cannot use. */
 PETSC_INTERN PetscErrorCode FMMMethodChoose(FMMCloud, struct FMMPlanInput *, const FMMMethod **);

@@ -3,24 +3,20 @@
 #include "plan/build.h"
 #include <petscbt.h>
 
-/* Single precision's range covers the powers of the distance to a leaf this many levels larger. */
-#define SINGLE_LEVELS 6
+/* Single precision's range covers the powers of the distance to a leaf this many times as large. */
+#define SINGLE_REACH 64
 
 typedef struct {
-  double low[3], high[3];
-} Bounds;
-
-typedef struct {
-  FMMPlan   plan;
-  PetscBool mutual;
-  int      *thread;    /* of each local leaf */
-  Bounds   *bounds[2]; /* of each leaf's sources, and of its targets */
+  FMMPlan    plan;
+  PetscBool  mutual;
+  int       *thread;    /* of each local leaf */
+  FMMBounds *bounds[2]; /* of each leaf's sources, and of its targets */
   FMMArray(FMMRange) pending[2][FMM_NEAR_VARIANTS];
 } Builder;
 
-static Bounds Enclose(FMMPlan plan, const FMMPointSet *set, FMMRange range)
+static FMMBounds Enclose(FMMPlan plan, const FMMPointSet *set, FMMRange range)
 {
-  Bounds bounds = {{0}, {0}};
+  FMMBounds bounds = {{0}, {0}};
 
   for (int d = 0; d < plan->domain->cloud->dim; d++) {
     const double *x   = set->x + d * (size_t)set->n + range.start;
@@ -36,16 +32,8 @@ static Bounds Enclose(FMMPlan plan, const FMMPointSet *set, FMMRange range)
   return bounds;
 }
 
-static int Within(const Bounds *a, const double low[3], const double high[3], double distance)
-{
-  int within = 1;
-
-  for (int d = 0; d < 3; d++) within &= (low[d] - a->high[d] < distance) & (a->low[d] - high[d] < distance);
-  return within;
-}
-
 /* Whether a source is closer than the distance to a target, and not at it. In a range against itself, half of the pairs tell. */
-static PetscBool HasClosePair(int dim, const FMMPointSet *targets, FMMRange t, const Bounds *around, const FMMPointSet *sources, FMMRange s, double distance)
+static PetscBool HasClosePair(int dim, const FMMPointSet *targets, FMMRange t, const FMMBounds *around, const FMMPointSet *sources, FMMRange s, double distance)
 {
   const size_t  tn = targets->n, sn = sources->n;
   const double *x = targets->x + t.start, *z = x + (dim - 1) * tn, depth = dim == 3, limit = distance * distance;
@@ -56,7 +44,7 @@ static PetscBool HasClosePair(int dim, const FMMPointSet *targets, FMMRange t, c
     const PetscInt n    = itself ? j : t.n;
     double         hits = 0;
 
-    if (!itself && !Within(around, y, y, distance)) continue;
+    if (!itself && FMMBoundsGap2(around, y, y) >= limit) continue;
 #pragma omp simd reduction(+ : hits)
     for (PetscInt i = 0; i < n; i++) {
       const double r2 = PetscSqr(x[i] - y[0]) + PetscSqr(x[tn + i] - y[1]) + depth * PetscSqr(z[i] - y[2]);
@@ -68,22 +56,22 @@ static PetscBool HasClosePair(int dim, const FMMPointSet *targets, FMMRange t, c
   return PETSC_FALSE;
 }
 
-/* Queues sources of one leaf for a piece of another, or of the same. */
-static PetscErrorCode Queue(Builder *b, FMMBoxPair pair, FMMRange targets, const Bounds *around, FMMRange sources, PetscBool mutual)
+/* Queues sources of one leaf for a piece of another, or of the same. A median may part copies of one point. */
+static PetscErrorCode Queue(Builder *b, FMMBoxPair pair, FMMRange targets, const FMMBounds *around, FMMRange sources, PetscBool mutual)
 {
-  const FMMPlan plan  = b->plan;
-  const int     place = FMMPlanPlace(plan, pair.source), level = FMMPlanBox(plan, pair.target)->octant.level;
-  int           flags = (mutual ? FMM_NEAR_MUTUAL : 0) | (pair.source == pair.target ? FMM_NEAR_GUARDED : 0);
+  const FMMPlan    plan  = b->plan;
+  const FMMBounds *other = &b->bounds[FMM_SOURCES][pair.source];
+  const double     gap2  = FMMBoundsGap2(around, other->low, other->high);
+  const int        place = FMMPlanPlace(plan, pair.source);
+  int              flags = (mutual ? FMM_NEAR_MUTUAL : 0) | (gap2 == 0 ? FMM_NEAR_GUARDED : 0);
 
   PetscFunctionBegin;
   if (!sources.n) PetscFunctionReturn(PETSC_SUCCESS);
   if (plan->accuracy.near.single) {
-    const double  distance = plan->accuracy.close * FMMHalfWidth(&plan->domain->tree.root, level);
-    const Bounds *other    = &b->bounds[FMM_SOURCES][pair.source];
+    const double size = FMMPlanFrame(plan, pair.target).half_width, distance = plan->accuracy.close * size;
 
-    if (level - FMMPlanBox(plan, pair.source)->octant.level > SINGLE_LEVELS ||
-        (Within(around, other->low, other->high, distance) &&
-         HasClosePair(plan->domain->cloud->dim, &plan->targets, targets, around, &plan->sources[place], sources, distance)))
+    if (FMMPlanFrame(plan, pair.source).half_width > SINGLE_REACH * size ||
+        (gap2 < distance * distance && HasClosePair(plan->domain->cloud->dim, &plan->targets, targets, around, &plan->sources[place], sources, distance)))
       flags |= FMM_NEAR_PRECISE;
   }
   FMMRange *last = b->pending[place][flags].n ? &b->pending[place][flags].at[b->pending[place][flags].n - 1] : NULL;
@@ -111,10 +99,10 @@ static PetscErrorCode Flush(Builder *b, PetscInt leaf, FMMRange targets)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whether all points of a leaf are in one place, so that it holds no pair. */
-static PetscBool IsOnePoint(const Builder *b, PetscInt leaf)
+/* Whether all points of two leaves are in one place, so that they hold no pair. */
+static PetscBool IsOnePoint(const Builder *b, FMMBoxPair pair)
 {
-  const Bounds *s = &b->bounds[FMM_SOURCES][leaf], *t = &b->bounds[FMM_TARGETS][leaf];
+  const FMMBounds *s = &b->bounds[FMM_SOURCES][pair.source], *t = &b->bounds[FMM_TARGETS][pair.target];
 
   for (int d = 0; d < 3; d++)
     if (s->low[d] != t->high[d] || s->high[d] != t->low[d]) return PETSC_FALSE;
@@ -123,21 +111,21 @@ static PetscBool IsOnePoint(const Builder *b, PetscInt leaf)
 
 static PetscErrorCode PlanPiece(Builder *b, const FMMBoxPair pairs[], PetscInt npairs, FMMRange piece)
 {
-  const FMMPlan plan   = b->plan;
-  const Bounds  around = Enclose(plan, &plan->targets, piece);
+  const FMMPlan   plan   = b->plan;
+  const FMMBounds around = Enclose(plan, &plan->targets, piece);
 
   PetscFunctionBegin;
   for (const FMMBoxPair *p = pairs; p < pairs + npairs; p++) {
     const FMMRange sources = FMMPlanSources(plan, p->source);
 
-    if (p->source == p->target && IsOnePoint(b, p->target)) continue;
+    if (IsOnePoint(b, *p)) continue;
     if (!b->mutual || FMMPlanPlace(plan, p->source) == FMM_GHOST || b->thread[p->source] != b->thread[p->target])
       PetscCall(Queue(b, *p, piece, &around, sources, PETSC_FALSE));
     else if (p->source == p->target) {
       PetscCall(Queue(b, *p, piece, &around, piece, PETSC_FALSE));
       for (PetscInt start = piece.start + piece.n, end = sources.start + sources.n; start < end; start += FMM_PIECE)
         PetscCall(Queue(b, *p, piece, &around, (FMMRange){start, PetscMin(FMM_PIECE, end - start)}, PETSC_TRUE));
-    } else if (p->target < p->source) PetscCall(Queue(b, *p, piece, &around, sources, PETSC_TRUE)); /* the target is no smaller */
+    } else if (p->target < p->source) PetscCall(Queue(b, *p, piece, &around, sources, PETSC_TRUE));
   }
   PetscCall(Flush(b, pairs->target, piece));
   PetscFunctionReturn(PETSC_SUCCESS);

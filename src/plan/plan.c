@@ -85,7 +85,7 @@ static PetscErrorCode SetUpGhosts(FMMPlan plan)
 
 static PetscErrorCode SetUpExpansions(FMMPlan plan, const FMMPlanInput *input, FMMLists *lists)
 {
-  int far = lists->v.n || lists->w.n || lists->x.n;
+  int far = lists->v.n || lists->m.n || lists->w.n || lists->x.n;
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &far, 1, MPI_INT, MPI_MAX, plan->domain->cloud->comm));
@@ -140,13 +140,19 @@ static PetscErrorCode Build(FMMPlan plan, const FMMPlanInput *input, FMMLists *l
 
 static PetscErrorCode GetDomain(FMMCloud cloud, const FMMPlanInput *input, const FMMMethod *method, FMMDomain *domain)
 {
-  FMMDomainInput wanted = {.leaf_size = input->leaf_size, .widest_leaf = input->widest_leaf, .threads = input->threads, .weigh = method->weigh, .ctx = input};
+  const int      octree = input->tree == DM_FMM_TREE_OCTREE;
+  FMMDomainInput wanted = {.kind    = {input->tree, input->partition, input->leaf_size, input->widest_leaf, octree ? 0 : input->rule.theta},
+                           .threads = input->threads,
+                           .sorter  = input->backend->sorter,
+                           .weigh   = method->weigh,
+                           .ctx     = input};
   PetscMPIInt    size;
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_size(cloud->comm, &size));
   /* Hilbert's curve gives more compact parts; Morton's keys are quicker to make, which is all that counts on one rank. */
-  wanted.hilbert = (PetscBool)(input->partition == DM_FMM_PARTITION_HILBERT || (input->partition == DM_FMM_PARTITION_AUTO && size > 1));
+  if (input->partition == DM_FMM_PARTITION_AUTO)
+    wanted.kind.partition = !octree ? DM_FMM_PARTITION_ORB : size > 1 ? DM_FMM_PARTITION_HILBERT : DM_FMM_PARTITION_MORTON;
   PetscCall(FMMDomainGet(cloud, &wanted, domain));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

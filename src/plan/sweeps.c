@@ -23,7 +23,8 @@ static PetscBool IsCut(FMMPlan plan, int level)
 {
   const FMMFormula f = plan->kernel.formula;
 
-  return (PetscBool)((f.family == FMM_STOKES || FMMFormulaDerivatives(f)) && level >= FIRST_CUT && (level - FIRST_CUT) % CUT_INTERVAL == 0);
+  return (PetscBool)(plan->method->type == FMM_METHOD_GRIDS && (f.family == FMM_STOKES || FMMFormulaDerivatives(f)) && level >= FIRST_CUT &&
+                     (level - FIRST_CUT) % CUT_INTERVAL == 0);
 }
 
 static PetscInt ChildInSet(const Sweep *s, PetscInt b, int c)
@@ -107,6 +108,7 @@ PetscErrorCode FMMPlanSweeps(FMMPlan plan, const FMMLists *lists, const int used
     FMMArrayPush(&plan->to_local[FMMPlanPlace(plan, p.source)].items, (FMMPointItem){FMMPlanFrame(plan, p.target), FMMPlanSources(plan, p.source), p.target});
     filled[p.target] = 1;
   }
+  for (PetscInt i = 0; i < lists->m.n; i++) filled[lists->m.at[i].target] = 1;
   for (PetscInt i = 0; i < lists->v.n; i++)
     for (int c = 0; c < 8; c++)
       if (lists->v.at[i].targets >> c & 1) filled[FMMPlanBox(plan, lists->v.at[i].box)->child[c]] = 1;

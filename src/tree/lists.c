@@ -1,10 +1,10 @@
-/* One descent of the tree builds all lists: each box hands its children its neighbours, so nothing is searched for. */
+/* One descent of an octree builds all lists: each box hands its children its neighbours, so nothing is searched for. */
 #include "tree/lists.h"
 
 typedef struct {
   const FMMBox *boxes;
   int           sources, targets;
-  PetscInt      few;
+  FMMListRule   rule;
   FMMLists     *lists;
 } Descent;
 
@@ -17,7 +17,7 @@ typedef struct {
 
 static PetscBool HasFewPoints(const Descent *d, const FMMBox *box)
 {
-  return (PetscBool)(box->leaf && PetscMax(box->total[0], box->total[1]) <= d->few);
+  return (PetscBool)(box->leaf && PetscMax(box->total[0], box->total[1]) <= d->rule.few);
 }
 
 static PetscInt ChildWithSources(const Descent *d, PetscInt box, int c)
@@ -51,6 +51,19 @@ static PetscErrorCode MeetLeaf(const Descent *d, PetscInt target, PetscInt sourc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode ListPairs(const Descent *d, const FMMFamilyList *family)
+{
+  PetscFunctionBegin;
+  for (unsigned targets = family->targets; targets; targets &= targets - 1) {
+    const int c = __builtin_ctz(targets);
+
+    for (int k = 0; k < FMM_NEIGHBORS; k++)
+      for (unsigned mask = family->sources[k] & FMMSeparatedChildren(k, c); mask; mask &= mask - 1)
+        FMMArrayPush(&d->lists->m, (FMMBoxPair){d->boxes[family->box].child[c], d->boxes[family->neighbor[k]].child[__builtin_ctz(mask)]});
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode ListFamily(const Descent *d, PetscInt box, const Surroundings *around)
 {
   FMMFamilyList family = {.box = box};
@@ -68,7 +81,8 @@ static PetscErrorCode ListFamily(const Descent *d, PetscInt box, const Surroundi
       if (separated) family.targets |= 1U << c;
     }
   }
-  if (family.targets) FMMArrayPush(&d->lists->v, family);
+  if (d->rule.theta > 0) PetscCall(ListPairs(d, &family));
+  else if (family.targets) FMMArrayPush(&d->lists->v, family);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -118,14 +132,15 @@ static PetscErrorCode Descend(const Descent *d, PetscInt box, const Surroundings
 
 PetscErrorCode FMMListsBuild(const FMMTree *tree, int source_set, FMMListRule rule, FMMLists *lists)
 {
-  const Descent d      = {tree->boxes.at, source_set, !source_set, rule.few, lists};
+  const Descent d      = {tree->boxes.at, source_set, !source_set, rule, lists};
   Surroundings  around = {.nlarger = 0};
 
   PetscFunctionBegin;
   *lists = (FMMLists){0};
   /* Free space: the root has no neighbour but itself. */
   for (int k = 0; k < FMM_NEIGHBORS; k++) around.same[k] = k == FMM_SELF ? 0 : FMM_NO_BOX;
-  if (d.boxes[0].n[d.targets] && d.boxes[0].total[d.sources]) PetscCall(Descend(&d, 0, &around));
+  if (!FMMTreeIsOctree(tree)) PetscCall(FMMListsTraverse(tree, source_set, rule, lists));
+  else if (d.boxes[0].n[d.targets] && d.boxes[0].total[d.sources]) PetscCall(Descend(&d, 0, &around));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -135,6 +150,7 @@ PetscErrorCode FMMListsClear(FMMLists *lists)
   PetscCall(PetscFree(lists->u.at));
   PetscCall(PetscFree(lists->w.at));
   PetscCall(PetscFree(lists->x.at));
+  PetscCall(PetscFree(lists->m.at));
   PetscCall(PetscFree(lists->v.at));
   *lists = (FMMLists){0};
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -39,15 +39,20 @@ typedef struct {
 
 /* In each list, the entries of one target are consecutive, and the targets of a level come along the curve. */
 typedef struct {
-  FMMBoxPairs u; /* leaf and leaf, point by point; symmetric if the two sets of points are the same */
-  FMMBoxPairs w; /* a leaf's points and a smaller box's multipole expansion */
-  FMMBoxPairs x; /* a box's local expansion and a larger leaf's points */
-  FMMArray(FMMFamilyList) v;
+  FMMBoxPairs u;             /* leaf and leaf, point by point; symmetric if the two sets of points are the same */
+  FMMBoxPairs w;             /* a leaf's points and a smaller box's multipole expansion */
+  FMMBoxPairs x;             /* a box's local expansion and a larger leaf's points */
+  FMMBoxPairs m;             /* a local and a multipole expansion, where there is a theta */
+  FMMArray(FMMFamilyList) v; /* the same, where there is none */
 } FMMLists;
 
 typedef struct {
-  PetscInt few; /* leaves of at most so many points go to U lists in place of W and X lists */
+  PetscInt few;   /* leaves of at most so many points go to U lists in place of W and X lists */
+  double   theta; /* for series: the largest ratio of a ball's radius to the distance at which its series is used */
 } FMMListRule;
 
 PETSC_INTERN PetscErrorCode FMMListsBuild(const FMMTree *, int source_set, FMMListRule, FMMLists *);
 PETSC_INTERN PetscErrorCode FMMListsClear(FMMLists *);
+
+/* What FMMListsBuild() does for a bisection tree. */
+PETSC_INTERN PetscErrorCode FMMListsTraverse(const FMMTree *, int source_set, FMMListRule, FMMLists *);

@@ -70,11 +70,3 @@ PetscErrorCode FMMTreeMerge(FMMTree *tree, const FMMBox *remote, PetscBool compl
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
-
-PetscErrorCode FMMTreeClear(FMMTree *tree)
-{
-  PetscFunctionBegin;
-  PetscCall(PetscFree(tree->boxes.at));
-  *tree = (FMMTree){0};
-  PetscFunctionReturn(PETSC_SUCCESS);
-}

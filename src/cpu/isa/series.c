@@ -1,0 +1,40 @@
+/* Series on vectors: of points in one box, and of pairs of boxes. */
+#include "cpu/series.h"
+#include "cpu/isa/elementary.h"
+
+typedef Vector FMMValue;
+typedef Real   FMMReal;
+
+FMM_INLINE Vector FMMInverseRoot(Vector x)
+{
+  Vector y;
+
+  InverseRoots(1, &x, (int)PETSC_STATIC_ARRAY_LENGTH(rsqrt_errors) - 1, 0, &y);
+  return y;
+}
+
+/* As many as the registers have room for, or a few more. */
+#if FMM_VECTOR_BYTES > 16
+  #define FMM_CONSTANT_DEGREES(X) X(0) X(1) X(2) X(3) X(4) X(5) X(6) X(7) X(8) X(9) X(10) X(11)
+#endif
+#include "expansion/shift.h"
+
+#include "cpu/isa/shifts.h"
+#if !FMM_SINGLE
+  #include "cpu/isa/moments.h"
+#endif
+
+static size_t Scratch(const FMMSeries *series, int rows)
+{
+  return sizeof(FMMShift) + sizeof(Vector) * (FMM_MAX_JET * FMMHarmonicsPitch(series->dim, series->order) + (size_t)(rows + 3) * series->pitch);
+}
+
+const FMMSeriesMicro FMM_OF_VARIANT(FMMSeriesMicro) = {
+  .lanes   = LANES,
+  .scratch = Scratch,
+  .shift   = Shift,
+#if !FMM_SINGLE
+  .collect  = Collect,
+  .evaluate = Evaluate,
+#endif
+};
