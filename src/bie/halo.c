@@ -21,7 +21,7 @@ static PetscErrorCode ListOffers(MPI_Comm comm, PetscInt n, const double x[], co
   PetscCallMPI(MPI_Scan(&n, &end, 1, MPIU_INT, MPI_SUM, comm));
   PetscCall(PetscMalloc1(size, &boxes));
   PetscCallMPI(MPI_Allgather(wanted, sizeof(FMMBounds), MPI_BYTE, boxes, sizeof(FMMBounds), MPI_BYTE, comm));
-  for (PetscInt i = 0; i < n; i++) FMMBoundsAdd(&own, &x[3 * (size_t)i], 0);
+  for (PetscInt i = 0; i < n; i++) FMMBoundsAddBall(&own, &x[3 * (size_t)i], 0);
   for (PetscMPIInt rank = 0; rank < size; rank++) {
     if (!Overlap(&own, &boxes[rank])) continue;
     for (PetscInt i = 0; i < n; i++) {

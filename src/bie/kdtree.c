@@ -33,7 +33,7 @@ static void Divide(FMMKDPoint p[], FMMKDCut cuts[], PetscInt n)
   int            axis   = 0;
 
   if (n <= LEAF_SIZE) return;
-  for (PetscInt i = 0; i < n; i++) FMMBoundsAdd(&bounds, p[i].x, 0);
+  for (PetscInt i = 0; i < n; i++) FMMBoundsAddBall(&bounds, p[i].x, 0);
   for (int d = 1; d < 3; d++) {
     if (bounds.high[d] - bounds.low[d] > bounds.high[axis] - bounds.low[axis]) axis = d;
   }

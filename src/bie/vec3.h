@@ -1,5 +1,6 @@
 /* Vectors in space. */
 #pragma once
+#include "tree/bounds.h"
 #include "sys/sys.h"
 
 /* How a message prints a place. */
@@ -63,30 +64,4 @@ static inline void TriangleNormal(const double a[3], const double b[3], const do
   Subtract3(b, a, ab);
   Subtract3(c, a, ac);
   Cross3(ab, ac, normal);
-}
-
-typedef struct {
-  double low[3], high[3];
-} FMMBounds;
-
-static inline FMMBounds FMMBoundsEmpty(void)
-{
-  return (FMMBounds){{INFINITY, INFINITY, INFINITY}, {-INFINITY, -INFINITY, -INFINITY}};
-}
-
-/* Grows the bounds to hold a ball. */
-static inline void FMMBoundsAdd(FMMBounds *bounds, const double x[3], double radius)
-{
-  for (int d = 0; d < 3; d++) {
-    bounds->low[d]  = PetscMin(bounds->low[d], x[d] - radius);
-    bounds->high[d] = PetscMax(bounds->high[d], x[d] + radius);
-  }
-}
-
-static inline int FMMBoundsHold(const FMMBounds *bounds, const double x[3])
-{
-  for (int d = 0; d < 3; d++) {
-    if (x[d] < bounds->low[d] || x[d] > bounds->high[d]) return 0;
-  }
-  return 1;
 }

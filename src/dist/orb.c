@@ -39,7 +39,7 @@ static PetscErrorCode ChooseAxes(const Cutter *c)
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(c->size, &bounds));
-  for (PetscMPIInt g = 0; g < c->size; g++) bounds[g] = FMMBoundsOfNothing();
+  for (PetscMPIInt g = 0; g < c->size; g++) bounds[g] = FMMBoundsEmpty();
   for (int s = 0; s < c->nsets; s++)
     for (PetscInt i = 0; i < c->points[s].n; i++) FMMBoundsAdd(&bounds[c->group[s][i]], c->points[s].at[i].x, c->points[s].at[i].x);
   for (PetscMPIInt g = 0; g < c->size; g++)

@@ -109,7 +109,7 @@ FMM_INLINE void FMMSwap(int n, const FMMReal swaps[], const FMMValue in[], FMMVa
     FMM_UNROLL
     for (int l = 2 - (n + m) % 2; l <= n; l += 2) re += row[l] * in[2 * l - 1];
     FMM_UNROLL
-    for (int l = 1 + (n + m) % 2; l <= (m ? n : 0); l += 2) im += row[l] * in[2 * l];
+    for (int l = 1 + (n + m) % 2; l <= n; l += 2) im += row[l] * in[2 * l];
     out[m ? 2 * m - 1 : 0] = re;
     if (m) out[2 * m] = im;
   }

@@ -17,7 +17,7 @@ PetscErrorCode FMMSpotsCreate(int nsets, const FMMPoints sets[], PetscInt *n, FM
 
 static FMMBounds Enclose(PetscInt n, const FMMSpot spots[])
 {
-  FMMBounds bounds = FMMBoundsOfNothing();
+  FMMBounds bounds = FMMBoundsEmpty();
 
   for (PetscInt i = 0; i < n; i++) FMMBoundsAdd(&bounds, spots[i].x, spots[i].x);
   return bounds;
@@ -45,8 +45,8 @@ static PetscInt Partition(int axis, double pivot, PetscInt n, FMMSpot spots[])
   return below;
 }
 
-/* Hoare's selection of the k lowest, with the median of three random spots as its pivot. */
-static void Select(int axis, PetscInt k, PetscInt n, FMMSpot spots[])
+/* Hoare's selection, with the median of three random spots as its pivot. */
+void FMMSpotsSelect(int axis, PetscInt k, PetscInt n, FMMSpot spots[])
 {
   while (k > 0 && k < n) {
     double x[3];
@@ -74,7 +74,7 @@ static void Bisect(PetscInt most, PetscInt n, FMMSpot spots[])
     const PetscInt  half   = (PetscInt)FMMFirstHalf(n);
 
     if (IsOnePoint(&bounds)) return;
-    Select(FMMLongestSide(&bounds), half, n, spots);
+    FMMSpotsSelect(FMMLongestSide(&bounds), half, n, spots);
     if (half > TASK_RUN) {
 #pragma omp task
       Bisect(most, half, spots);

@@ -5,6 +5,9 @@
 /* A new buffer of the points of `nsets` sets, numbered through them all. */
 PETSC_INTERN PetscErrorCode FMMSpotsCreate(int nsets, const FMMPoints[], PetscInt *n, FMMSpot **);
 
+/* Moves the k lowest along an axis to the front. */
+PETSC_INTERN void FMMSpotsSelect(int axis, PetscInt k, PetscInt n, FMMSpot[]);
+
 /* Orders the spots so that, recursively, a run of n > most has its FMMFirstHalf(n) lowest along FMMLongestSide() first. */
 PETSC_INTERN void FMMSpotsBisect(PetscInt most, PetscInt n, FMMSpot[], int threads);
 

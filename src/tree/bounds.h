@@ -8,7 +8,7 @@ typedef struct {
   double low[3], high[3];
 } FMMBounds;
 
-FMM_INLINE FMMBounds FMMBoundsOfNothing(void)
+FMM_INLINE FMMBounds FMMBoundsEmpty(void)
 {
   const FMMBounds b = {{DBL_MAX, DBL_MAX, DBL_MAX}, {-DBL_MAX, -DBL_MAX, -DBL_MAX}};
 
@@ -23,6 +23,20 @@ FMM_INLINE void FMMBoundsAdd(FMMBounds *b, const double low[3], const double hig
     b->low[d]  = b->low[d] < low[d] ? b->low[d] : low[d];
     b->high[d] = b->high[d] > high[d] ? b->high[d] : high[d];
   }
+}
+
+FMM_INLINE void FMMBoundsAddBall(FMMBounds *b, const double x[3], double radius)
+{
+  const double low[3] = {x[0] - radius, x[1] - radius, x[2] - radius}, high[3] = {x[0] + radius, x[1] + radius, x[2] + radius};
+
+  FMMBoundsAdd(b, low, high);
+}
+
+FMM_INLINE int FMMBoundsHold(const FMMBounds *b, const double x[3])
+{
+  for (int d = 0; d < 3; d++)
+    if (x[d] < b->low[d] || x[d] > b->high[d]) return 0;
+  return 1;
 }
 
 /* The square of the distance from the box from low to high. */

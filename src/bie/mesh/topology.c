@@ -139,7 +139,7 @@ static PetscErrorCode GrowSheet(FMMMesh *mesh, Sheet *sheet)
       FMMFace       *next = &mesh->faces[PetscMax(side, 0) / 4];
       PetscInt       flipped;
 
-      FMMBoundsAdd(&sheet->bounds, FMMFaceCorner(mesh, face, k), 0);
+      FMMBoundsAddBall(&sheet->bounds, FMMFaceCorner(mesh, face, k), 0);
       if (side < 0) continue;
       flipped = face->flipped ^ (FMMFaceNodes(mesh, face)[k] == FMMFaceNodes(mesh, next)[side % 4]);
       if (next->flipped < 0) {

@@ -138,7 +138,7 @@ static PetscErrorCode Build(Mat A, PetscInt size, PetscInt overlap, Work *w, Mat
   PetscCall(FMMBlocksCreate(A, &w->op));
   PetscCall(FMMKDTreeCreate(w->op.n, w->op.targets, &w->tree));
   PetscCall(CutClusters(w, 0, w->op.n, size));
-  for (PetscInt c = 0; c < w->clusters.n; c++) FMMBoundsAdd(&bounds, w->clusters.at[c].center, 3 * w->clusters.at[c].radius);
+  for (PetscInt c = 0; c < w->clusters.n; c++) FMMBoundsAddBall(&bounds, w->clusters.at[c].center, 3 * w->clusters.at[c].radius);
   PetscCall(FMMBlocksFetchPoints(A, &bounds, &w->op));
   PetscCall(ChooseBlocks(w, overlap));
   PetscCall(FMMBlocksFetchEntries(A, &w->places, size + overlap, &w->op));

@@ -24,7 +24,7 @@ PetscErrorCode FMMPairsCreate(MPI_Comm comm, const FMMPanels *panels, double asp
   for (PetscInt k = 0; k < panels->n; k++) {
     const double reach = PanelOutline(panels, k, aspect, &outline);
 
-    FMMBoundsAdd(&bounds, outline.points[1][1], reach);
+    FMMBoundsAddBall(&bounds, outline.points[1][1], reach);
   }
   PetscCall(FMMHaloCreate(comm, n, x, normals, &bounds, &near->halo));
   PetscCall(FMMKDTreeCreate(near->halo.n, near->halo.x, &tree));
