@@ -4,10 +4,7 @@
 */
 #include "tree/key.h"
 
-#define STATES 24
-
-/* By state and two Morton digits: the next state times 64, plus two Hilbert digits. */
-static uint16_t steps[STATES][64];
+FMMHilbertMachine FMMHilbert;
 
 static unsigned Rotate(unsigned bits, unsigned left)
 {
@@ -31,31 +28,11 @@ static unsigned Step(unsigned *state, unsigned child)
 
 void FMMHilbertInitialize(void)
 {
-  for (unsigned from = 0; from < STATES; from++)
+  for (unsigned from = 0; from < FMM_HILBERT_STATES; from++)
     for (unsigned digits = 0; digits < 64; digits++) {
       unsigned       state = from;
       const unsigned high = Step(&state, digits / 8), low = Step(&state, digits % 8);
 
-      steps[from][digits] = (uint16_t)(64 * state + 8 * high + low);
+      FMMHilbert.steps[from][digits] = (uint16_t)(64 * state + 8 * high + low);
     }
-}
-
-FMMKey FMMHilbertOfMorton(FMMKey morton)
-{
-  FMMKey   key   = 0;
-  unsigned state = 0;
-
-  for (int half = 60; half >= 0; half -= 60) {
-    const uint64_t in  = (uint64_t)(morton >> half);
-    uint64_t       out = 0;
-
-    for (int bit = 54; bit >= 0; bit -= 6) {
-      const unsigned step = steps[state][in >> bit & 63];
-
-      out   = out << 6 | (step & 63);
-      state = step >> 6;
-    }
-    key = key << 60 | out;
-  }
-  return key;
 }

@@ -1,11 +1,9 @@
 /* The root cube, integer coordinates in it, and their keys along a space-filling curve. */
 #pragma once
 #include "sys/memory.h"
+#include "tree/curve.h"
 #include <petscsf.h>
 
-#define FMM_MAX_LEVEL 40
-
-typedef unsigned __int128 FMMKey;
 #define FMM_KEY_END ((FMMKey)1 << (3 * FMM_MAX_LEVEL))
 
 /* A cube of the octree: the coordinates of its lowest corner count the cubes of the finest level. */
@@ -59,29 +57,12 @@ static inline int FMMOctantsTouch(const FMMOctant *a, const FMMOctant *b)
   return touch;
 }
 
-/* Moves bit i of the lowest 20 to bit 3 i. */
-static inline uint64_t FMMSpreadBits(uint64_t v)
-{
-  v &= 0xfffff;
-  v = (v | v << 32) & 0x001f00000000ffffU;
-  v = (v | v << 16) & 0x001f0000ff0000ffU;
-  v = (v | v << 8) & 0x100f00f00f00f00fU;
-  v = (v | v << 4) & 0x10c30c30c30c30c3U;
-  return (v | v << 2) & 0x1249249249249249U;
-}
-
-PETSC_INTERN void   FMMHilbertInitialize(void);
-PETSC_INTERN FMMKey FMMHilbertOfMorton(FMMKey);
+PETSC_INTERN FMMHilbertMachine FMMHilbert;
+PETSC_INTERN void              FMMHilbertInitialize(void);
 
 static inline FMMKey FMMKeyOfCorner(const FMMRoot *root, const int64_t corner[3])
 {
-  uint64_t high = 0, low = 0;
-
-  for (int d = 0; d < 3; d++) {
-    high |= FMMSpreadBits((uint64_t)corner[d] >> 20) << d;
-    low |= FMMSpreadBits((uint64_t)corner[d]) << d;
-  }
-  return root->hilbert ? FMMHilbertOfMorton((FMMKey)high << 60 | low) : (FMMKey)high << 60 | low;
+  return root->hilbert ? FMMHilbertOfMorton(&FMMHilbert, FMMMortonOfCell(corner)) : FMMMortonOfCell(corner);
 }
 
 /* The first of the octant's keys. */
@@ -92,14 +73,9 @@ static inline FMMKey FMMOctantKey(const FMMRoot *root, const FMMOctant *o)
 
 static inline FMMKey FMMKeyOfPoint(const FMMRoot *root, const double x[3])
 {
-  const int64_t cells = FMMOctantWidth(0);
-  int64_t       corner[3];
+  int64_t corner[3];
 
-  for (int d = 0; d < 3; d++) {
-    const int64_t cell = (int64_t)((x[d] - root->corner[d]) * ((double)cells / root->width));
-
-    corner[d] = PetscClipInterval(cell, 0, cells - 1);
-  }
+  FMMCellOfPoint(root->corner, root->width, x, corner);
   return FMMKeyOfCorner(root, corner);
 }
 
