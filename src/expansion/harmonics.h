@@ -31,7 +31,7 @@ FMM_INLINE void FMMHarmonics2D(const FMMSeriesTables *t, int irregular, int orde
 FMM_INLINE void FMMHarmonics3D(const FMMSeriesTables *t, int irregular, int order, const FMMValue x[], FMMValue h[])
 {
   const FMMValue one = 1 + FMM_NOTHING, r2 = x[0] * x[0] + x[1] * x[1] + x[2] * x[2], first = irregular ? FMMInverseRoot(r2) : one;
-  const FMMValue scale = first * first, behind = irregular ? scale : r2;
+  const FMMValue scale       = first * first;
   FMMValue       diagonal[2] = {irregular ? 2 * first : one, FMM_NOTHING};
 
   h[0] = first;
@@ -40,13 +40,20 @@ FMM_INLINE void FMMHarmonics3D(const FMMSeriesTables *t, int irregular, int orde
     const FMMValue *last = h + (n - 1) * (n - 1), *before = n > 1 ? h + (n - 2) * (n - 2) : h;
     FMMValue       *row = h + n * n;
 
-    for (int m = 0; m < n; m++) {
-      const int      re   = m ? 2 * m - 1 : 0;
-      const FMMReal  step = irregular ? 1 : (FMMReal)t->steps[n * n + re], weight = irregular ? (FMMReal)((n - 1) * (n - 1) - m * m) : step;
-      const FMMValue a = step * z, b = weight * behind;
+    for (int m = 0; m < n - 1; m++) {
+      const int      re = m ? 2 * m - 1 : 0, im = 2 * m;
+      const FMMValue back = irregular ? (FMMReal)((n - 1) * (n - 1) - m * m) * scale : r2;
+      const FMMValue v[2] = {z * last[re] - back * before[re], z * last[im] - back * before[im]};
+      const FMMReal  step = irregular ? 1 : (FMMReal)t->steps[n * n + re];
 
-      for (int i = re; i <= 2 * m; i++) row[i] = m + 1 < n ? a * last[i] - b * before[i] : a * last[i];
+      row[re] = step * v[0];
+      row[im] = step * v[1];
     }
+    /* Next to the diagonal, the term of degree n - 2 is zero. */
+    const FMMValue rise = irregular ? z : x[2];
+
+    row[2 * n - 2] = rise * last[2 * n - 2];
+    if (n > 1) row[2 * n - 3] = rise * last[2 * n - 3];
     FMMTimesComplex(scale * (FMMReal)(irregular ? 2 * n - 1 : t->steps[n * n + 2 * n - 1]), x, diagonal[0], diagonal[1], diagonal);
     row[2 * n - 1] = diagonal[0];
     row[2 * n]     = diagonal[1];

@@ -49,10 +49,13 @@ FMM_INLINE int FMMSwapStart(int n)
   return n * (n + 1) * (2 * n + 1) / 6;
 }
 
+/* Outputs of a translation's stages that are summed together; the last block reads past its matrix. */
+#define FMM_SHIFT_BLOCK 4
+
 enum {
   /* Two derivatives of irregular harmonics take two more degrees. */
   FMM_SERIES_MAX_SIZE = (FMM_SERIES_MAX_ORDER_3D + 2) * (FMM_SERIES_MAX_ORDER_3D + 2),
-  FMM_SWAP_SIZE       = FMM_SERIES_MAX_ORDER_3D * (FMM_SERIES_MAX_ORDER_3D + 1) * (2 * FMM_SERIES_MAX_ORDER_3D + 1) / 6
+  FMM_SWAP_SIZE       = FMM_SERIES_MAX_ORDER_3D * (FMM_SERIES_MAX_ORDER_3D + 1) * (2 * FMM_SERIES_MAX_ORDER_3D + 1) / 6 + FMM_SHIFT_BLOCK
 };
 
 /* The constants of one dimension. It holds no pointer, so it can be copied to a device. */

@@ -8,9 +8,6 @@
 #pragma once
 #include "expansion/harmonics.h"
 
-/* Outputs of the axial stage that are summed together. */
-#define FMM_SHIFT_BLOCK 4
-
 /* What the fields of a pair of balls share. */
 typedef struct {
   FMMValue phases[2][FMM_SERIES_MAX_ORDER_2D][2];                           /* of each turn, by m in space and by n in the plane */
@@ -91,59 +88,67 @@ FMM_INLINE void FMMTurnPair(const FMMValue phase[2], int back, FMMValue v[2])
   v[1] = back ? im * phase[0] - re * phase[1] : im * phase[0] + re * phase[1];
 }
 
-/* These three act on the 2 n + 1 coefficients of one degree in space. */
-FMM_INLINE void FMMTurnAboutZ(int n, const FMMValue phases[][2], int back, FMMValue v[])
+/*
+  The coefficients of degree n, from m = first on, after x and z are exchanged. in[m] is a pair, and in[-1] a pair of zeros. The matrix
+  is given by its transpose. The first is even, so the parity of n + m + l is that of j for l = n, n - 2, ... and the other one between.
+*/
+FMM_INLINE void FMMSwapBlock(int n, int first, const FMMReal transposed[], const FMMValue in[][2], FMMValue out[FMM_SHIFT_BLOCK][2])
 {
   FMM_UNROLL
-  for (int m = 1; m <= n; m++) FMMTurnPair(phases[m], back, v + 2 * m - 1);
-}
-
-FMM_INLINE void FMMSwap(int n, const FMMReal swaps[], const FMMValue in[], FMMValue out[])
-{
-  const FMMReal *row = swaps + FMMSwapStart(n);
-
-  FMM_UNROLL
-  for (int m = 0; m <= n; m++, row += n + 1) {
-    FMMValue re = (n + m) % 2 ? FMM_NOTHING : row[0] * in[0], im = FMM_NOTHING;
+  for (int j = 0; j < FMM_SHIFT_BLOCK; j++) out[j][0] = out[j][1] = FMM_NOTHING;
+  for (int l = n; l >= 0; l -= 2) {
+    const FMMReal *even = transposed + FMMSwapStart(n) + l * (n + 1) + first, *odd = l ? even - (n + 1) : even;
 
     FMM_UNROLL
-    for (int l = 2 - (n + m) % 2; l <= n; l += 2) re += row[l] * in[2 * l - 1];
-    FMM_UNROLL
-    for (int l = 1 + (n + m) % 2; l <= n; l += 2) im += row[l] * in[2 * l];
-    out[m ? 2 * m - 1 : 0] = re;
-    if (m) out[2 * m] = im;
+    for (int j = 0; j < FMM_SHIFT_BLOCK; j++) {
+      out[j][j % 2] += even[j] * in[l][j % 2];
+      out[j][1 - j % 2] += odd[j] * in[l - 1][1 - j % 2];
+    }
   }
 }
 
-/* On the way to the axis it sets `out`, and on the way back it adds to it. */
-FMM_INLINE void FMMTurnDegree(int n, const FMMReal swaps[], const FMMShift *s, int back, const FMMValue in[], FMMValue out[])
+/* One degree in space. On the way to the axis it sets `out`, and on the way back it adds to it. */
+FMM_INLINE void FMMTurnDegree(int n, const FMMReal transposed[], const FMMShift *s, int back, const FMMValue in[], FMMValue out[])
 {
   const FMMValue scale = back ? s->after[n] : s->before[n];
-  FMMValue       a[2 * FMM_SERIES_MAX_ORDER_3D], b[2 * FMM_SERIES_MAX_ORDER_3D];
+  FMMValue       room[2][FMM_SERIES_MAX_ORDER_3D + FMM_SHIFT_BLOCK][2], (*a)[2] = room[0] + 1, (*b)[2] = room[1] + 1, v[FMM_SHIFT_BLOCK][2];
 
-  FMM_UNROLL
-  for (int i = 0; i <= 2 * n; i++) a[i] = back ? in[i] : scale * in[i];
-  if (!back) FMMTurnAboutZ(n, s->phases[0], 0, a);
-  FMMSwap(n, swaps, a, b);
-  FMMTurnAboutZ(n, s->phases[1], back, b);
-  FMMSwap(n, swaps, b, a);
-  if (back) FMMTurnAboutZ(n, s->phases[0], 1, a);
-  FMM_UNROLL
-  for (int i = 0; i <= 2 * n; i++) out[i] = back ? out[i] + scale * a[i] : a[i];
+  a[-1][0] = a[-1][1] = b[-1][0] = b[-1][1] = a[0][1] = FMM_NOTHING;
+  a[0][0]                                             = back ? in[0] : scale * in[0];
+  for (int m = 1; m <= n; m++) {
+    FMM_UNROLL
+    for (int i = 0; i < 2; i++) a[m][i] = back ? in[2 * m - 1 + i] : scale * in[2 * m - 1 + i];
+    if (!back) FMMTurnPair(s->phases[0][m], 0, a[m]);
+  }
+  for (int first = 0; first <= n; first += FMM_SHIFT_BLOCK) {
+    FMMSwapBlock(n, first, transposed, a, v);
+    FMM_UNROLL
+    for (int j = 0; j < FMM_SHIFT_BLOCK; j++) {
+      if (first + j > n) continue;
+      FMMTurnPair(s->phases[1][first + j], back, v[j]);
+      b[first + j][0] = v[j][0];
+      b[first + j][1] = v[j][1];
+    }
+  }
+  b[0][1] = FMM_NOTHING;
+  for (int first = 0; first <= n; first += FMM_SHIFT_BLOCK) {
+    FMMSwapBlock(n, first, transposed, b, v);
+    FMM_UNROLL
+    for (int j = 0; j < FMM_SHIFT_BLOCK; j++) {
+      const int m = first + j, re = m ? 2 * m - 1 : 0;
+
+      if (m > n) continue;
+      if (back && m) FMMTurnPair(s->phases[0][m], 1, v[j]);
+      out[re] = back ? out[re] + scale * v[j][0] : v[j][0];
+      if (m) out[re + 1] = back ? out[re + 1] + scale * v[j][1] : v[j][1];
+    }
+  }
 }
 
-/* The whole series, as one degree. The including file may define FMM_CONSTANT_DEGREES(X) as X(0) X(1) ..., which are then unrolled. */
-FMM_INLINE void FMMTurnSeries(int dim, int order, const FMMReal swaps[], const FMMShift *s, int back, const FMMValue in[], FMMValue out[])
+FMM_INLINE void FMMTurnSeries(int dim, int order, const FMMReal transposed[], const FMMShift *s, int back, const FMMValue in[], FMMValue out[])
 {
-  int n = 0;
-
-#if defined(FMM_CONSTANT_DEGREES)
-  #define FMM_TURN_CONSTANT(degree) \
-    if (dim == 3 && n++ < order) FMMTurnDegree(degree, swaps, s, back, in + (degree) * (degree), out + (degree) * (degree));
-  FMM_CONSTANT_DEGREES(FMM_TURN_CONSTANT)
-#endif
-  for (; dim == 3 && n < order; n++) FMMTurnDegree(n, swaps, s, back, in + n * n, out + n * n);
-  for (; dim == 2 && n < order; n++) {
+  for (int n = 0; dim == 3 && n < order; n++) FMMTurnDegree(n, transposed, s, back, in + n * n, out + n * n);
+  for (int n = 0; dim == 2 && n < order; n++) {
     FMMValue v[2] = {in[2 * n], in[2 * n + 1]};
 
     FMMTurnPair(s->phases[0][n], back, v);
@@ -184,7 +189,7 @@ FMM_INLINE void FMMShiftLine(int dim, FMMShiftKind kind, int order, int m, const
 FMM_INLINE void FMMShiftApply(int dim, FMMShiftKind kind, int order, const FMMReal swaps[][FMM_SWAP_SIZE], const FMMShift *s, FMMValue series[],
                               FMMValue spare[], FMMValue sum[])
 {
-  FMMTurnSeries(dim, order, swaps[kind == FMM_SHIFT_DOWN], s, 0, series, spare);
+  FMMTurnSeries(dim, order, swaps[kind != FMM_SHIFT_DOWN], s, 0, series, spare);
   for (int m = 0; m < (dim == 2 ? 1 : order); m++) FMMShiftLine(dim, kind, order, m, s, spare, series);
-  FMMTurnSeries(dim, order, swaps[kind != FMM_SHIFT_UP], s, 1, series, sum);
+  FMMTurnSeries(dim, order, swaps[kind == FMM_SHIFT_UP], s, 1, series, sum);
 }

@@ -5,16 +5,14 @@
 #include "plan/convergence.h"
 #include "plan/cost.h"
 
-static double P(const char *name, double v)
-{
-  return getenv(name) ? atof(getenv(name)) : v;
-}
-
 /* The part of the goal that the far field aims for, and the least error that single precision can meet in translations. */
 #define AIM        0.3
 #define SINGLE_FAR 4e-7
 /* Pairs that hold little of the field may have up to this many times the error. */
-#define MOST_RELAXED P("RELAX", 16)
+#define MOST_RELAXED 16
+/* Cycles of a translation beside its arithmetic; and the flops in a cycle between points and series. */
+#define SHIFT_OVERHEAD 150
+#define SERIES_FLOPS   8
 /* The ratio of the nearest boxes in an octree's V list, in the plane. */
 #define QUADTREE_RATIO 0.547
 
@@ -23,23 +21,23 @@ static int Derivatives(FMMFormula f)
   return FMMFormulaDerivatives(f) + FMMFamilyIsStokes(f.family);
 }
 
-/* The logarithm of the error that the power of a ratio may be. */
+/* The logarithm of the power of a ratio that gives this error. */
 static double LogOfPower(FMMFormula f, double error)
 {
   const double digits = -log10(error);
 
-  return log(error) + (FMMFormulaDim(f) == 2 ? P("C2", 1) : P("C3", 2)) * log(1 + digits);
+  return log(error) + (FMMFormulaDim(f) == 2 ? 1.7 : 2.3) * log(1 + digits);
 }
 
 static int OrderFor(FMMFormula f, double log_power, double ratio)
 {
-  return (int)PetscClipInterval(ceil(log_power / log(ratio) + P("DER", 1) * Derivatives(f)), 2 + Derivatives(f), 1000);
+  return (int)PetscClipInterval(ceil(log_power / log(ratio) + Derivatives(f)), 2 + Derivatives(f), 1000);
 }
 
 /* Wider angles need fewer translations and near pairs, but higher orders. */
 static double ChooseTheta(int dim, double error)
 {
-  return P("THETA", dim == 2 ? 0.55 : PetscClipInterval(0.7 + 0.02 * log10(error), 0.4, 0.65));
+  return dim == 2 ? 0.55 : 0.58 + 0.009 * log10(error);
 }
 
 static void ChooseAccuracy(FMMCloud cloud, FMMPlanInput *input)
@@ -63,7 +61,7 @@ static PetscInt ChooseLeafSize(FMMCloud cloud, const FMMPlanInput *input, double
   const FMMAccuracy *a   = &input->accuracy;
   const int          dim = cloud->dim, rows = FMMFieldCount(input->kernel.formula) * input->columns;
   const double       sources = (double)FMMCloudTotal(cloud, 0), targets = (double)FMMCloudTotal(cloud, 1);
-  const double       translation = rows * (FMMShiftFlops(dim, a->order * 3 / 4) / (a->far.single ? 32 : 16) + FMMSeriesSize(dim, a->order)) + P("OVER", 150);
+  const double       translation = rows * (FMMShiftFlops(dim, a->order * 3 / 4) / (a->far.single ? 32 : 16) + FMMSeriesSize(dim, a->order)) + SHIFT_OVERHEAD;
   const double       best = sqrt(2 * translation / pair), near = pow(1.3 * (1 + 1 / a->theta), dim);
 
   if (sources * targets < near * best * (sources + targets) / 2) return (PetscInt)PetscMax(PetscMax(sources, targets), 1);
@@ -82,7 +80,7 @@ PetscErrorCode FMMSeriesPrepare(FMMCloud cloud, FMMPlanInput *input)
 
   if (input->leaf_size == PETSC_DECIDE) input->leaf_size = ChooseLeafSize(cloud, input, pair);
   input->rule.few   = (PetscInt)(FMMSeriesPointFlops(cloud->dim, input->accuracy.order, FMMFieldCount(f) * input->columns, 1 + cloud->dim * Derivatives(f)) /
-                               (P("FEW", 8) * pair));
+                               (SERIES_FLOPS * pair));
   input->rule.theta = input->accuracy.theta;
   /* Every rank has a tree of its own, so one leaf on each is not yet a direct sum. */
   if (!FMMBoxSplits(0, FMMCloudTotal(cloud, 0), FMMCloudTotal(cloud, 1), input->leaf_size)) input->rule.theta = 0;

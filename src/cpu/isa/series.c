@@ -13,10 +13,6 @@ FMM_INLINE Vector FMMInverseRoot(Vector x)
   return y;
 }
 
-/* As many as the registers have room for, or a few more. */
-#if FMM_VECTOR_BYTES > 16
-  #define FMM_CONSTANT_DEGREES(X) X(0) X(1) X(2) X(3) X(4) X(5) X(6) X(7) X(8) X(9) X(10) X(11)
-#endif
 #include "expansion/shift.h"
 
 #include "cpu/isa/shifts.h"
