@@ -1,6 +1,9 @@
 /* Arrangements of points that break fast multipole codes. */
 // run: 1,2,3,7
 // run: 5 -only ranks
+// run: 1,3,7 -dm_fmm_tree bisection
+// run: 1,3,7 -dim 2
+// run: 1,3,7 -dim 2 -dm_fmm_tree octree -every 2
 #include "support/problem.h"
 
 /* Moves point i of n, which starts out random in the unit cube. */

@@ -1,13 +1,28 @@
 /*
-  The tolerance is a promise: every form, at tolerances from 1e-2 to 1e-12, on the four distributions.
+  The tolerance is a promise: every form, at tolerances from 1e-2 to 1e-12, on the four distributions, trees and dimensions.
   Each form takes a few of the cases, in rotation; with -full it takes them all, and -seed changes the points.
 */
 // run: 1 -part 0
 // run: 1 -part 1
 // run: 2 -part 2
+// run: 1 -dm_fmm_tree bisection -every 2 -from 0
+// run: 3 -dm_fmm_tree bisection -every 6 -from 1
+// run: 7 -dm_fmm_tree bisection -every 12 -from 3
+// run: 1 -dim 2 -every 2 -from 0
+// run: 3 -dim 2 -every 6 -from 1
+// run: 7 -dim 2 -dm_fmm_partition hilbert -every 12 -from 3
+// run: 1 -dim 2 -dm_fmm_tree octree -every 4 -from 1
+// run: 3,7 -dim 2 -dm_fmm_tree octree -every 12 -from 2
 #include "support/problem.h"
 
 #define PARTS 3
+
+static PetscBool HasSeries(const Problem *p)
+{
+  char tree[32] = "";
+
+  return (PetscBool)(p->dim == 2 || (!PetscOptionsGetString(NULL, NULL, "-dm_fmm_tree", tree, sizeof(tree), NULL) && !strcmp(tree, "bisection")));
+}
 
 /* Small leaves keep the far field in play where the library would choose a direct sum. */
 static PetscErrorCode Sweep(int k)
@@ -22,7 +37,7 @@ static PetscErrorCode Sweep(int k)
       /* High orders of Stokes' four fields are the dearest by far. */
       if (!Full() && form.kernel == KERNEL_STOKES && digits > 7 && (k + digits) % 4 != 1) continue;
       PetscCall(ProblemCreate(PETSC_COMM_WORLD, (Distribution)d, SAME_POINTS, Full() ? 20000 : (digits <= 6 ? 4000 : 2000), &p));
-      p.leafsize = digits <= 6 ? 60 : 150;
+      p.leafsize = HasSeries(&p) ? 30 : digits <= 6 ? 60 : 150;
       /* The last digits may be beyond expansions, where assembly rightly sums directly. */
       p.far = (PetscBool)(digits <= 10);
       PetscCall(CheckPromise(&p, form, pow(10, -digits), DistributionNames[d]));
@@ -41,13 +56,16 @@ static PetscErrorCode Rectangular(int k)
 
   PetscFunctionBeginUser;
   for (int digits = 3; digits <= 12; digits++) {
-    const PetscReal tol = pow(10, -digits);
+    const PetscReal    tol  = pow(10, -digits);
+    const Distribution kind = (Distribution)((k + digits) % DISTRIBUTION_COUNT);
 
     if ((!Full() && digits != 3 + k % 4) || !Chosen()) continue;
-    PetscCall(ProblemCreate(PETSC_COMM_WORLD, (Distribution)((k + digits) % DISTRIBUTION_COUNT), 1500, 2500, &p));
+    PetscCall(ProblemCreate(PETSC_COMM_WORLD, kind, 1500, 2500, &p));
     PetscCall(ProblemAddWeights(&p));
-    p.leafsize = 80;
-    p.far      = (PetscBool)(digits <= 10);
+    p.leafsize = HasSeries(&p) ? 20 : 80;
+    /* On a circle the double layer's kernel is a constant, so a neutral density has no field to be accurate against. */
+    p.far = (PetscBool)(digits <= 10 && !(p.dim == 2 && kind == DISTRIBUTION_SPHERE && form.kernel == KERNEL_LAPLACE && form.source == MAT_FMM_SOURCE_DOUBLE &&
+                                          form.target == MAT_FMM_TARGET_VALUE));
     PetscCall(ProblemCreateMat(&p, form, tol, &A));
     PetscCall(Assemble(A));
     PetscCall(CheckProduct(&p, form, tol, A, PETSC_FALSE, "weights and separate targets"));

@@ -3,7 +3,7 @@
 #include "support/check.h"
 #include "dist/domain.h"
 
-#define TRIALS 16
+#define TRIALS 20
 
 typedef struct {
   FMMKey first, end;
@@ -17,14 +17,14 @@ static double Draw(void)
 }
 
 /* Clusters of random widths, down to none at all, some flattened to planes or lines. */
-static void Scatter(PetscInt n, double x[])
+static void Scatter(int dim, PetscInt n, double x[])
 {
   for (PetscInt i = 0; i < n;) {
     const double center[3] = {Draw(), Draw(), Draw()}, width = Draw() < 0.5 ? 1 : pow(10, -14 * Draw());
     const int    dimensions = (int)(5 * Draw());
 
     for (const PetscInt last = i + (PetscInt)((double)n * Draw() / 2); i <= last && i < n; i++)
-      for (int d = 0; d < 3; d++) x[3 * i + d] = center[d] + (d < dimensions ? width * Draw() : 0);
+      for (int d = 0; d < dim; d++) x[dim * i + d] = center[d] + (d < dimensions ? width * Draw() : 0);
   }
 }
 
@@ -35,31 +35,68 @@ static int CompareKeys(const void *a, const void *b)
 
 /* What a leaf's targets receive, from its own lists and its ancestors'. */
 typedef struct {
-  const FMMTree *tree;
+  const FMMTree  *tree;
+  int             set;
+  double          theta;
+  const PetscInt *before; /* by rank: the sources of the ranks before it */
   FMMArray(Interval) covered;
   int separated;
 } Inbox;
 
-static PetscErrorCode Receive(Inbox *inbox, PetscInt target, PetscInt source, PetscBool far)
+enum {
+  U,
+  W,
+  X,
+  M
+};
+
+/* Whether a ball's series converges at the rate theta within a distance of a point. */
+static int Converges(const Inbox *inbox, PetscInt box, const double x[3], double within)
+{
+  const FMMFrame ball = FMMTreeFrame(inbox->tree, box);
+
+  return ball.half_width <= 1.000001 * inbox->theta * (hypot(hypot(x[0] - ball.center[0], x[1] - ball.center[1]), x[2] - ball.center[2]) - within);
+}
+
+/* Its sources are numbered rank by rank, in the trees' order. */
+static PetscErrorCode ReceiveInBisection(Inbox *inbox, PetscInt target, PetscInt source, int list)
+{
+  const FMMBox   *box   = &inbox->tree->boxes.at[source];
+  const FMMKey    first = inbox->before[box->owner.rank] + box->start[inbox->set];
+  const FMMFrame  to = FMMTreeFrame(inbox->tree, target), from = FMMTreeFrame(inbox->tree, source);
+  const FMMBounds points = FMMTreeBounds(inbox->tree, list == W ? target : source);
+  double          nearest[3];
+
+  PetscFunctionBeginUser;
+  FMMArrayPush(&inbox->covered, (Interval){first, first + box->total[inbox->set]});
+  for (int d = 0; d < 3; d++) nearest[d] = PetscClipInterval((list == W ? from : to).center[d], points.low[d], points.high[d]);
+  if (list == U || list == X) inbox->separated &= box->leaf;
+  if (list == M) inbox->separated &= Converges(inbox, source, to.center, to.half_width) && Converges(inbox, target, from.center, from.half_width);
+  if (list == X || (list == W && box->owner.index == source)) inbox->separated &= Converges(inbox, list == W ? source : target, nearest, 0);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReceiveInOctree(Inbox *inbox, PetscInt target, PetscInt source, int list)
 {
   const FMMOctant *octant = &inbox->tree->boxes.at[source].octant;
   const FMMKey     first  = FMMOctantKey(&inbox->tree->root, octant);
 
   PetscFunctionBeginUser;
   FMMArrayPush(&inbox->covered, (Interval){first, first + FMMKeySpan(octant->level)});
-  if (far) inbox->separated &= !FMMOctantsTouch(octant, &inbox->tree->boxes.at[target].octant);
+  if (list != U) inbox->separated &= !FMMOctantsTouch(octant, &inbox->tree->boxes.at[target].octant);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode ReceiveLists(Inbox *inbox, const FMMLists *lists, PetscInt b)
 {
-  const FMMBoxPairs *pairs[] = {&lists->u, &lists->w, &lists->x};
+  const FMMBoxPairs *pairs[] = {&lists->u, &lists->w, &lists->x, &lists->m};
   const FMMBox      *boxes   = inbox->tree->boxes.at;
 
   PetscFunctionBeginUser;
-  for (int list = 0; list < 3; list++)
+  for (int list = 0; list < 4; list++)
     for (PetscInt i = 0; i < pairs[list]->n; i++)
-      if (pairs[list]->at[i].target == b) PetscCall(Receive(inbox, b, pairs[list]->at[i].source, (PetscBool)(list > 0)));
+      if (pairs[list]->at[i].target == b)
+        PetscCall((FMMTreeIsOctree(inbox->tree) ? ReceiveInOctree : ReceiveInBisection)(inbox, b, pairs[list]->at[i].source, list));
   for (PetscInt i = 0; i < lists->v.n; i++) {
     const FMMFamilyList *family = &lists->v.at[i];
 
@@ -68,20 +105,27 @@ static PetscErrorCode ReceiveLists(Inbox *inbox, const FMMLists *lists, PetscInt
       for (int c = 0; c < 8; c++) {
         const PetscInt source = family->sources[k] >> c & 1 ? boxes[family->neighbor[k]].child[c] : FMM_NO_BOX;
 
-        if (source != FMM_NO_BOX && !FMMOctantsTouch(&boxes[source].octant, &boxes[b].octant)) PetscCall(Receive(inbox, b, source, PETSC_TRUE));
+        if (source != FMM_NO_BOX && !FMMOctantsTouch(&boxes[source].octant, &boxes[b].octant)) PetscCall(ReceiveInOctree(inbox, b, source, M));
       }
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* `keys` are those of all ranks' sources, sorted. */
-static PetscErrorCode CheckLeaves(const FMMTree *tree, int set, PetscInt few, PetscInt n, const FMMKey keys[], int *ok, PetscInt64 *targets)
+static PetscErrorCode CheckLeaves(const FMMTree *tree, int set, FMMListRule rule, PetscInt n, const FMMKey keys[], int *ok, PetscInt64 *targets)
 {
-  Inbox    inbox = {.tree = tree, .separated = 1};
-  FMMLists lists;
+  Inbox       inbox = {.tree = tree, .set = set, .theta = rule.theta, .separated = 1};
+  FMMLists    lists;
+  PetscInt   *before;
+  PetscMPIInt size;
 
   PetscFunctionBeginUser;
-  PetscCall(FMMListsBuild(tree, set, (FMMListRule){.few = few}, &lists));
+  PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &size));
+  PetscCall(PetscCalloc1(size + 1, &before));
+  PetscCallMPI(MPI_Allgather(&tree->boxes.at[0].n[set], 1, MPIU_INT, before + 1, 1, MPIU_INT, PETSC_COMM_WORLD));
+  for (PetscMPIInt r = 0; r < size; r++) before[r + 1] += before[r];
+  inbox.before = before;
+  PetscCall(FMMListsBuild(tree, set, rule, &lists));
   for (PetscInt leaf = 0; leaf < tree->nlocal; leaf++) {
     PetscInt next = 0;
 
@@ -97,6 +141,7 @@ static PetscErrorCode CheckLeaves(const FMMTree *tree, int set, PetscInt few, Pe
     *ok &= next == n;
   }
   *ok &= inbox.separated;
+  PetscCall(PetscFree(before));
   PetscCall(PetscFree(inbox.covered.at));
   PetscCall(FMMListsClear(&lists));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -111,47 +156,74 @@ static PetscErrorCode WeighByDepth(PETSC_UNUSED FMMCloud cloud, const FMMTree *t
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Each ball holds its points, and the tree is no deeper than halving makes it. */
+static int IsSoundBisection(FMMDomain domain)
+{
+  const FMMTree *tree  = &domain->tree;
+  const double   depth = log2(1 + (double)(domain->n[0] + domain->n[1]) / (double)domain->kind.leaf_size);
+  int            ok    = 1;
+
+  for (PetscInt b = 0; b < tree->nlocal; b++) {
+    const FMMBox  *box  = &tree->boxes.at[b];
+    const FMMFrame ball = FMMTreeFrame(tree, b);
+
+    ok &= box->octant.level <= depth + 2;
+    for (int s = 0; s < 2; s++)
+      for (PetscInt i = box->start[s]; i < box->start[s] + box->n[s]; i++) {
+        double distance = 0;
+
+        for (int d = 0; d < domain->cloud->dim; d++) distance = hypot(distance, domain->x[s][d * domain->n[s] + i] - ball.center[d]);
+        ok &= distance <= 1.000001 * ball.half_width;
+      }
+  }
+  return ok;
+}
+
+/* Both trees with each of their partitions, in both dimensions. In the plane, an octree's V list comes as pairs. */
 static PetscErrorCode Trial(int trial, PetscMPIInt rank, PetscMPIInt size)
 {
-  const int            same  = Draw() < 0.5;
-  const FMMDomainInput input = {.leaf_size = 1 + (PetscInt)(30 * Draw()), .hilbert = (PetscBool)(trial % 2), .threads = 1, .weigh = WeighByDepth};
-  const PetscInt       few   = (PetscInt)(20 * Draw());
-  PetscInt             total[2], n[2];
-  double              *all[2];
-  const double        *own[2];
-  FMMCloud             cloud;
-  FMMDomain            domain;
-  int                  ok = 1;
+  const int                same = Draw() < 0.5, dim = 2 + trial / 5 % 2, octree = trial % 5 < 2;
+  const DMFMMPartitionType partitions[] = {DM_FMM_PARTITION_MORTON, DM_FMM_PARTITION_HILBERT, DM_FMM_PARTITION_ORB};
+  const FMMListRule        rule         = {(PetscInt)(20 * Draw()), octree && dim == 3 ? 0 : 0.3 + 0.4 * Draw()};
+  const FMMDomainKind      kind  = {octree ? DM_FMM_TREE_OCTREE : DM_FMM_TREE_BISECTION, partitions[trial % 5 % 3], 1 + (PetscInt)(30 * Draw()), 0, rule.theta};
+  const FMMDomainInput     input = {.kind = kind, .threads = 1, .weigh = WeighByDepth};
+  PetscInt                 total[2], n[2];
+  double                  *all[2];
+  const double            *own[2];
+  FMMCloud                 cloud;
+  FMMDomain                domain;
+  int                      ok = 1;
 
   PetscFunctionBeginUser;
   for (int s = 0; s < 2; s++) {
     total[s] = s && same ? total[0] : (PetscInt)(1500 * pow(Draw(), 2));
     PetscCall(PetscMalloc1(3 * total[s] + 1, &all[s]));
-    Scatter(total[s], all[s]);
+    Scatter(dim, total[s], all[s]);
     n[s]   = total[s] * (rank + 1) / size - total[s] * rank / size;
-    own[s] = all[same ? 0 : s] + 3 * (total[s] * rank / size);
+    own[s] = all[same ? 0 : s] + dim * (total[s] * rank / size);
   }
-  PetscCall(FMMCloudCreate(PETSC_COMM_WORLD, 3, n, own, &cloud));
+  PetscCall(FMMCloudCreate(PETSC_COMM_WORLD, dim, n, own, &cloud));
   PetscCall(FMMDomainGet(cloud, &input, &domain));
+  if (!octree) ok = IsSoundBisection(domain);
   for (int set = 0; set < 2; set++) {
     PetscInt64 targets = 0;
     FMMKey    *keys;
 
     PetscCall(FMMBufferCreate(total[set], &keys));
     for (PetscInt i = 0; i < total[set]; i++) {
-      double x[3];
+      double x[3] = {0, 0, 0};
 
-      for (int d = 0; d < 3; d++) x[d] = (all[same ? 0 : set][3 * i + d] - cloud->origin[d]) * cloud->scale;
-      keys[i] = FMMKeyOfPoint(&domain->tree.root, x);
+      for (int d = 0; d < dim; d++) x[d] = (all[same ? 0 : set][dim * i + d] - cloud->origin[d]) * cloud->scale;
+      keys[i] = octree ? FMMKeyOfPoint(&domain->tree.root, x) : (FMMKey)i;
     }
     qsort(keys, total[set], sizeof(FMMKey), CompareKeys);
-    PetscCall(CheckLeaves(&domain->tree, set, few, total[set], keys, &ok, &targets));
+    PetscCall(CheckLeaves(&domain->tree, set, rule, total[set], keys, &ok, &targets));
     PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &targets, 1, MPIU_INT64, MPI_SUM, PETSC_COMM_WORLD));
     ok &= targets == total[!set];
     PetscCall(FMMBufferDestroy(&keys));
   }
-  PetscCall(Check(ok, "tree %d covers each pair once, both ways: %" PetscInt_FMT " and %" PetscInt_FMT " points, leaves of %" PetscInt_FMT, trial, total[0],
-                  total[1], input.leaf_size));
+  PetscCall(Check(ok, "%s %d covers each pair once, both ways, in %dD by %s: %" PetscInt_FMT " and %" PetscInt_FMT " points, leaves of %" PetscInt_FMT,
+                  DMFMMTreeTypes[kind.tree], trial, dim, DMFMMPartitionTypes[kind.partition], total[0], total[1], kind.leaf_size));
   PetscCall(FMMDomainDestroy(&domain));
   PetscCall(FMMCloudDestroy(&cloud));
   for (int s = 0; s < 2; s++) PetscCall(PetscFree(all[s]));

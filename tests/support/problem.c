@@ -29,7 +29,12 @@ static PetscErrorCode Generate(int dim, Distribution kind, PetscInt seed, PetscI
 
 PetscErrorCode ProblemCreate(MPI_Comm comm, Distribution kind, PetscInt ntargets, PetscInt nsources, Problem *p)
 {
-  return ProblemCreateIn(3, comm, kind, ntargets, nsources, p);
+  PetscInt dim = 3;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscOptionsGetInt(NULL, NULL, "-dim", &dim, NULL));
+  PetscCall(ProblemCreateIn((int)dim, comm, kind, ntargets, nsources, p));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode ProblemCreateIn(int dim, MPI_Comm comm, Distribution kind, PetscInt ntargets, PetscInt nsources, Problem *p)
@@ -268,6 +273,7 @@ PetscErrorCode ProblemError(const Problem *p, Form form, PetscBool transposed, V
   Vec                gathered;
 
   PetscFunctionBeginUser;
+  form.dim = p->dim;
   PetscCall(ProblemShare(p, &t, &s));
   const PetscInt n = transposed ? s.n : t.n, first = (PetscInt)(transposed ? s.x - p->sources.x : t.x - p->targets.x) / 3;
 
@@ -331,6 +337,7 @@ PetscErrorCode CheckProduct(const Problem *p, Form form, PetscReal tol, Mat A, P
   Vec             in, out;
 
   PetscFunctionBeginUser;
+  form.dim = p->dim;
   PetscCall(MatGetBlockSizes(A, &rows, &columns));
   PetscCall(transposed ? MatCreateVecs(A, &out, &in) : MatCreateVecs(A, &in, &out));
   PetscCall(RandomVector(in, seed++));

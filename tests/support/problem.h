@@ -29,6 +29,7 @@ typedef struct {
   double             pairs; /* how many the reference may evaluate; -full lifts the limit */
 } Problem;
 
+/* In the dimension that -dim gives, 3 by default. A form is checked in its problem's dimension. */
 PetscErrorCode ProblemCreate(MPI_Comm, Distribution, PetscInt ntargets, PetscInt nsources, Problem *);
 PetscErrorCode ProblemCreateIn(int dim, MPI_Comm, Distribution, PetscInt ntargets, PetscInt nsources, Problem *);
 PetscErrorCode ProblemAddWeights(Problem *);
