@@ -1,22 +1,27 @@
 /* Only the layers' values and pressures are written out. Gradients and fluxes follow from them by dual numbers. */
 #include "reference.h"
-#include <complex.h>
+
+/* Eight pairs at a time. */
+#define LANES 8
+typedef double Lanes __attribute__((vector_size(8 * LANES)));
+
+#define INLINE static inline __attribute__((always_inline))
+#if defined(__x86_64__) && !defined(__clang__)
+  #define WIDEST __attribute__((target_clones("avx512f", "default")))
+#else
+  #define WIDEST
+#endif
 
 /* A value and its gradient with respect to the target. */
 typedef struct {
-  double v, d[3];
+  Lanes v, d[3];
 } Dual;
 
-static inline Dual Times(Dual a, Dual b)
-{
-  return (Dual){a.v * b.v, {a.v * b.d[0] + a.d[0] * b.v, a.v * b.d[1] + a.d[1] * b.v, a.v * b.d[2] + a.d[2] * b.v}};
-}
+static const Lanes zero;
 
+#define Times(a, b) ((Dual){(a).v * (b).v, {(a).v * (b).d[0] + (a).d[0] * (b).v, (a).v * (b).d[1] + (a).d[1] * (b).v, (a).v * (b).d[2] + (a).d[2] * (b).v}})
 /* s a + t b */
-static inline Dual Mix(double s, Dual a, double t, Dual b)
-{
-  return (Dual){s * a.v + t * b.v, {s * a.d[0] + t * b.d[0], s * a.d[1] + t * b.d[1], s * a.d[2] + t * b.d[2]}};
-}
+#define Mix(s, a, t, b) ((Dual){(s) * (a).v + (t) * (b).v, {(s) * (a).d[0] + (t) * (b).d[0], (s) * (a).d[1] + (t) * (b).d[1], (s) * (a).d[2] + (t) * (b).d[2]}})
 
 const MatFMMKernel KernelNames[] = {MATFMMLAPLACE, MATFMMSTOKES, MATFMMYUKAWA, MATFMMHELMHOLTZ};
 
@@ -83,123 +88,168 @@ int FormTargetWidth(Form form)
   return form.target == MAT_FMM_TARGET_PRESSURE ? 1 : FormSourceWidth(form) * (form.target == MAT_FMM_TARGET_GRADIENT ? form.dim : 1);
 }
 
-#define INLINE static inline __attribute__((always_inline))
-
 /* What the layers are made of. All are zero at r = 0. */
 typedef struct {
-  double a[2], b[2]; /* the layers' weights, over the unit sphere's area */
-  double r[3], R;
+  Lanes  r[3], n[3], m[3], R;
+  double a[2], b[2];              /* the layers' weights, over the unit sphere's area */
   Dual   inverse, single, dipole; /* 1 / R; Laplace's two layers */
 } Pair;
 
-INLINE Pair MakePair(Form form, const double r[3], const double n[3])
+/* From r, n and m. */
+INLINE void CompletePair(Form form, Pair *p)
 {
-  const double z = form.dim == 3, R = sqrt(r[0] * r[0] + r[1] * r[1] + z * r[2] * r[2]), s = R > 0 ? 1 / R : 0, s3 = s * s * s;
-  Pair         p = {.r = {r[0], r[1], z * r[2]}, .R = R};
+  const Lanes *r = p->r, *n = p->n;
+  Lanes        s;
 
+  if (form.dim == 2) p->r[2] = p->n[2] = zero;
+  p->R = r[0] * r[0] + r[1] * r[1] + r[2] * r[2];
+#pragma omp simd
+  for (int l = 0; l < LANES; l++) p->R[l] = sqrt(p->R[l]);
+  s = (Lanes)((p->R > 0) & (__typeof__(s > 0))(1 / p->R));
   for (int i = 0; i < 2; i++) {
-    p.a[i] = (form.source == MAT_FMM_SOURCE_COMBINED ? form.a[i] : !i && form.source == MAT_FMM_SOURCE_SINGLE) / (2 * M_PI * (form.dim - 1));
-    p.b[i] = (form.source == MAT_FMM_SOURCE_COMBINED ? form.b[i] : !i && form.source == MAT_FMM_SOURCE_DOUBLE) / (2 * M_PI * (form.dim - 1));
+    p->a[i] = (form.source == MAT_FMM_SOURCE_COMBINED ? form.a[i] : !i && form.source == MAT_FMM_SOURCE_SINGLE) / (2 * M_PI * (form.dim - 1));
+    p->b[i] = (form.source == MAT_FMM_SOURCE_COMBINED ? form.b[i] : !i && form.source == MAT_FMM_SOURCE_DOUBLE) / (2 * M_PI * (form.dim - 1));
   }
-  p.inverse = (Dual){s, {-p.r[0] * s3, -p.r[1] * s3, -p.r[2] * s3}};
-  p.single  = form.dim == 3 ? p.inverse : (Dual){R > 0 ? -log(R) : 0, {-r[0] * s * s, -r[1] * s * s, 0}};
-  p.dipole  = Times(Times((Dual){r[0] * n[0] + r[1] * n[1] + p.r[2] * n[2], {n[0], n[1], z * n[2]}}, p.inverse), p.inverse);
-  if (form.dim == 3) p.dipole = Times(p.dipole, p.inverse);
-  return p;
+  const Dual along = {r[0] * n[0] + r[1] * n[1] + r[2] * n[2], {n[0], n[1], n[2]}};
+
+  p->inverse = (Dual){s, {-r[0] * s * s * s, -r[1] * s * s * s, -r[2] * s * s * s}};
+  p->single  = form.dim == 3 ? p->inverse : (Dual){zero, {-r[0] * s * s, -r[1] * s * s, zero}};
+  for (int l = 0; l < LANES && form.dim == 2 && p->a[0] != 0; l++) p->single.v[l] = p->R[l] > 0 ? -log(p->R[l]) : 0;
+  p->dipole = along;
+  for (int i = 0; i < form.dim; i++) p->dipole = Times(p->dipole, p->inverse);
 }
 
-INLINE void Stokes(Form form, const Pair *p, const double n[3], Dual u[3][3], double pressure[3])
+INLINE void Stokes(Form form, const Pair *p, Dual u[3][3], Lanes pressure[3])
 {
-  const double mu = form.viscosity, a = p->a[0], b = p->b[0], s = p->inverse.v, falloff = form.dim == 3 ? s * s * s : s * s;
-  const Dual   radial = Mix(a / (2 * mu), form.dim == 3 ? p->inverse : (Dual){1, {0, 0, 0}}, form.dim * b, p->dipole);
+  const double mu = form.viscosity, a = p->a[0], b = p->b[0];
+  const Lanes  s = p->inverse.v, falloff = form.dim == 3 ? s * s * s : s * s;
+  const Dual   level = form.dim == 3 ? p->inverse : (Dual){zero + 1, {zero, zero, zero}}, radial = Mix(a / (2 * mu), level, form.dim * b, p->dipole);
   Dual         e[3];
 
-  for (int i = 0; i < form.dim; i++) e[i] = Times((Dual){p->r[i], {i == 0, i == 1, i == 2}}, p->inverse);
+  for (int i = 0; i < form.dim; i++) {
+    const Dual coordinate = {p->r[i], {zero + (i == 0), zero + (i == 1), zero + (i == 2)}};
+
+    e[i] = Times(coordinate, p->inverse);
+  }
   for (int j = 0; j < form.dim; j++) {
     const Dual column = Times(e[j], radial);
 
     for (int i = 0; i < form.dim; i++) u[i][j] = Times(e[i], column);
     u[j][j]     = Mix(1, u[j][j], a / (2 * mu), p->single);
-    pressure[j] = a * p->r[j] * falloff + 2 * mu * b * (form.dim * e[j].v * s * p->dipole.v - n[j] * falloff);
+    pressure[j] = a * p->r[j] * falloff + 2 * mu * b * ((double)form.dim * e[j].v * s * p->dipole.v - p->n[j] * falloff);
   }
+}
+
+/* z w, for (re, im) */
+INLINE void Multiply(const Dual z[2], const Dual w[2], Dual product[2])
+{
+  const Dual terms[4] = {Times(z[0], w[0]), Times(z[1], w[1]), Times(z[0], w[1]), Times(z[1], w[0])};
+
+  product[0] = Mix(1, terms[0], -1, terms[1]);
+  product[1] = Mix(1, terms[2], 1, terms[3]);
 }
 
 /* Laplace's single layer times exp(i k R), and its double layer times (1 - i k R) exp(i k R); as a real matrix of 2 by 2. */
 INLINE void Wave(Form form, const Pair *p, Dual u[3][3])
 {
-  const double complex ik = form.kernel == KERNEL_YUKAWA ? -form.screening : I * form.wavenumber[0] - form.wavenumber[1], wave = cexp(ik * p->R);
-  const double complex a = (p->a[0] + I * p->a[1]) * wave, b = (p->b[0] + I * p->b[1]) * wave, slope = ik * (a * p->single.v - b * ik * p->R * p->dipole.v);
-  const double complex falling = b * (1 - ik * p->R);
-  const Dual           outward = {0, {p->r[0] * p->inverse.v, p->r[1] * p->inverse.v, p->r[2] * p->inverse.v}};
+  const double k[2]     = {form.kernel == KERNEL_YUKAWA ? 0 : form.wavenumber[0], form.kernel == KERNEL_YUKAWA ? form.screening : form.wavenumber[1]};
+  const Dual   distance = {p->R, {p->r[0] * p->inverse.v, p->r[1] * p->inverse.v, p->r[2] * p->inverse.v}}, stretched = Times(distance, p->dipole);
+  const Dual   falling[2] = {Mix(1, p->dipole, k[1], stretched), Mix(0, p->dipole, -k[0], stretched)};
+  Dual         wave[2], layers[2], product[2];
 
-  u[0][0] = u[1][1] = Mix(1, Mix(creal(a), p->single, creal(falling), p->dipole), creal(slope), outward);
-  u[1][0]           = Mix(1, Mix(cimag(a), p->single, cimag(falling), p->dipole), cimag(slope), outward);
-  u[0][1]           = Mix(-1, u[1][0], 0, outward);
+  for (int l = 0; l < LANES; l++) {
+    const double size = k[1] != 0 ? exp(-k[1] * p->R[l]) : 1;
+
+    wave[0].v[l] = size * cos(k[0] * p->R[l]);
+    wave[1].v[l] = size * sin(k[0] * p->R[l]);
+  }
+  for (int i = 0; i < 2; i++) {
+    const Dual dipoles = Mix(p->b[i], falling[0], i ? p->b[0] : -p->b[1], falling[1]);
+
+    for (int d = 0; d < 3; d++) wave[i].d[d] = ((i ? k[0] : -k[0]) * wave[!i].v - k[1] * wave[i].v) * distance.d[d];
+    layers[i] = Mix(p->a[i], p->single, 1, dipoles);
+  }
+  Multiply(layers, wave, product);
+  u[0][0] = u[1][1] = product[0];
+  u[1][0]           = product[1];
+  u[0][1]           = Mix(-1, product[1], 0, product[1]);
 }
 
-INLINE void Kernel(Form form, const double r[3], const double n[3], const double m[3], double K[27])
+INLINE void Kernel(Form form, Pair *pair, Lanes K[27])
 {
-  const int  width = FormSourceWidth(form), stokes = form.kernel == KERNEL_STOKES;
-  const Pair pair = MakePair(form, r, n);
-  Dual       u[3][3];
-  double     p[3] = {0, 0, 0};
+  const int width = FormSourceWidth(form), stokes = form.kernel == KERNEL_STOKES;
+  Dual      u[3][3];
+  Lanes     p[3] = {zero, zero, zero};
 
-  if (stokes) Stokes(form, &pair, n, u, p);
-  else if (form.kernel == KERNEL_LAPLACE) u[0][0] = Mix(pair.a[0], pair.single, pair.b[0], pair.dipole);
-  else Wave(form, &pair, u);
+  CompletePair(form, pair);
+  if (stokes) Stokes(form, pair, u, p);
+  else if (form.kernel == KERNEL_LAPLACE) u[0][0] = Mix(pair->a[0], pair->single, pair->b[0], pair->dipole);
+  else Wave(form, pair, u);
 
   for (int j = 0; j < width; j++) {
     if (form.target == MAT_FMM_TARGET_PRESSURE) K[j] = p[j];
     for (int i = 0; i < width && form.target != MAT_FMM_TARGET_PRESSURE; i++) {
-      double flux = -p[j] * m[i];
+      Lanes flux = -p[j] * pair->m[i];
 
       if (form.target == MAT_FMM_TARGET_VALUE) K[i * width + j] = u[i][j].v;
       else if (form.target == MAT_FMM_TARGET_GRADIENT) {
         for (int k = 0; k < form.dim; k++) K[(stokes ? form.dim * i + k : width * k + i) * width + j] = u[i][j].d[k];
       } else {
-        for (int k = 0; k < form.dim; k++) flux += m[k] * (stokes ? form.viscosity * (u[i][j].d[k] + u[k][j].d[i]) : u[i][j].d[k]);
+        for (int k = 0; k < form.dim; k++) flux += pair->m[k] * (stokes ? form.viscosity * (u[i][j].d[k] + u[k][j].d[i]) : u[i][j].d[k]);
         K[i * width + j] = flux;
       }
     }
   }
 }
 
-void ReferenceKernel(Form form, const double r[3], const double n[3], const double m[3], double K[27])
+/* The one point against the eight from `first` on, of which those past the end count for nothing. */
+INLINE void LoadPairs(const Points *targets, const Points *sources, PetscBool transposed, PetscInt at, PetscInt first, int width, const double in[], Pair *pair,
+                      Lanes q[9])
 {
-  Kernel(form, r, n, m, K);
+  const PetscInt n = (transposed ? targets : sources)->n;
+
+  for (int l = 0; l < LANES; l++) {
+    const PetscInt other = PetscMin(first + l, n - 1), t = transposed ? other : at, s = transposed ? at : other;
+    const double   w = first + l >= n ? 0 : sources->weights ? sources->weights[s] : 1;
+
+    for (int d = 0; d < 3; d++) {
+      pair->r[d][l] = targets->x[3 * t + d] - sources->x[3 * s + d];
+      pair->n[d][l] = sources->normals[3 * s + d];
+      pair->m[d][l] = targets->normals[3 * t + d];
+    }
+    for (int e = 0; e < width; e++) q[e][l] = w * in[other * width + e];
+  }
 }
 
-INLINE void Sum(Form form, const Points *targets, const Points *sources, PetscBool transposed, PetscInt at, const double in[], double out[9])
+WIDEST void ReferenceSum(Form form, const Points *targets, const Points *sources, PetscBool transposed, PetscInt at, const double in[], double out[9])
 {
   const int rows = FormTargetWidth(form), columns = FormSourceWidth(form);
-  double    K[27], sum[9]                         = {0};
+  Lanes     K[27], q[9], sums[9] = {{0}};
+  Pair      pair;
 
-  for (PetscInt other = 0; other < (transposed ? targets : sources)->n; other++) {
-    const PetscInt t = transposed ? other : at, s = transposed ? at : other;
-    const double  *x = targets->x + 3 * t, *y = sources->x + 3 * s, w = sources->weights ? sources->weights[s] : 1;
-
-    Kernel(form, (double[]){x[0] - y[0], x[1] - y[1], x[2] - y[2]}, sources->normals + 3 * s, targets->normals + 3 * t, K);
-    for (int i = 0; i < rows; i++) {
-      for (int j = 0; j < columns; j++) sum[transposed ? j : i] += K[i * columns + j] * w * in[transposed ? t * rows + i : s * columns + j];
-    }
+  for (PetscInt first = 0; first < (transposed ? targets : sources)->n; first += LANES) {
+    LoadPairs(targets, sources, transposed, at, first, transposed ? rows : columns, in, &pair, q);
+    Kernel(form, &pair, K);
+    for (int i = 0; i < rows; i++)
+      for (int j = 0; j < columns; j++) sums[transposed ? j : i] += K[i * columns + j] * q[transposed ? i : j];
   }
-  memcpy(out, sum, sizeof(sum));
+  for (int e = 0; e < 9; e++) {
+    out[e] = 0;
+    for (int l = 0; l < LANES; l++) out[e] += sums[e][l];
+  }
 }
 
-INLINE Form ValueOf(KernelKind kernel, Form form)
+/* Its columns are the fields of unit densities. */
+void ReferenceKernel(Form form, const double r[3], const double n[3], const double m[3], double K[27])
 {
-  form.kernel = kernel;
-  form.dim    = 3;
-  form.target = MAT_FMM_TARGET_VALUE;
-  return form;
-}
+  PetscReal    x[4][3] = {{r[0], r[1], r[2]}, {m[0], m[1], m[2]}, {0, 0, 0}, {n[0], n[1], n[2]}};
+  const Points target = {1, x[0], x[1], NULL}, source = {1, x[2], x[3], NULL};
+  const int    columns = FormSourceWidth(form);
 
-void ReferenceSum(Form form, const Points *targets, const Points *sources, PetscBool transposed, PetscInt at, const double in[], double out[9])
-{
-  /* Told what it is summing, the compiler drops the derivatives that the commonest forms do not need. */
-  const int plain = form.target == MAT_FMM_TARGET_VALUE && !transposed && form.dim == 3;
+  for (int j = 0; j < columns; j++) {
+    double unit[3] = {j == 0, j == 1, j == 2}, field[9];
 
-  if (plain && form.kernel == KERNEL_STOKES) Sum(ValueOf(KERNEL_STOKES, form), targets, sources, PETSC_FALSE, at, in, out);
-  else if (plain && form.kernel == KERNEL_LAPLACE) Sum(ValueOf(KERNEL_LAPLACE, form), targets, sources, PETSC_FALSE, at, in, out);
-  else Sum(form, targets, sources, transposed, at, in, out);
+    ReferenceSum(form, &target, &source, PETSC_FALSE, 0, unit, field);
+    for (int i = 0; i < FormTargetWidth(form); i++) K[i * columns + j] = field[i];
+  }
 }
