@@ -87,16 +87,13 @@ static PetscErrorCode Reorder(PetscSegBuffer hand, PetscInt count, Vec *rows)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Unpack(Vec rows, const int field[], Cloud *cloud)
+static PetscErrorCode Unpack(Vec rows, int dim, const int field[], Cloud *cloud)
 {
   const struct {
     int         column, width;
     PetscReal **array;
-  } parts[] = {{COLUMN_X, 3, &cloud->x},
-               {COLUMN_Q, 1, &cloud->charges},
-               {COLUMN_F, 3, &cloud->forces},
-               {COLUMN_NORMAL, 3, &cloud->normals},
-               {COLUMN_WEIGHT, 1, &cloud->weights}};
+  } parts[] = {{COLUMN_X, dim, &cloud->x},      {COLUMN_Q, 1, &cloud->charges},        {COLUMN_Q_IM, 1, &cloud->imaginary},
+               {COLUMN_F, dim, &cloud->forces}, {COLUMN_NORMAL, dim, &cloud->normals}, {COLUMN_WEIGHT, 1, &cloud->weights}};
   const PetscScalar *row;
   PetscInt           start, end;
 
@@ -115,7 +112,7 @@ static PetscErrorCode Unpack(Vec rows, const int field[], Cloud *cloud)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CloudRead(const char path[], PetscBool targets, Cloud *cloud)
+PetscErrorCode CloudRead(const char path[], int dim, PetscBool targets, Cloud *cloud)
 {
   Table         *table;
   PetscSegBuffer hand;
@@ -127,13 +124,13 @@ PetscErrorCode CloudRead(const char path[], PetscBool targets, Cloud *cloud)
   PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
   PetscCall(PetscNew(&table));
   PetscCall(PetscSegBufferCreate(sizeof(PetscReal), (size_t)CHUNK * COLUMN_COUNT, &hand));
-  PetscCall(ProgramShareError(rank ? PETSC_SUCCESS : TableOpen(path, targets, table)));
+  PetscCall(ProgramShareError(rank ? PETSC_SUCCESS : TableOpen(path, dim, targets, table)));
   PetscCall(Deal(table, hand, &count));
   TextClose(&table->text);
   PetscCall(Reorder(hand, count, &rows));
   PetscCall(PetscSegBufferDestroy(&hand));
   PetscCallMPI(MPI_Bcast(table->field, COLUMN_COUNT, MPI_INT, 0, PETSC_COMM_WORLD));
-  PetscCall(Unpack(rows, table->field, cloud));
+  PetscCall(Unpack(rows, dim, table->field, cloud));
   PetscCall(VecDestroy(&rows));
   PetscCall(PetscFree(table));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -146,6 +143,7 @@ PetscErrorCode CloudDestroy(Cloud *cloud)
   PetscCall(PetscFree(cloud->normals));
   PetscCall(PetscFree(cloud->weights));
   PetscCall(PetscFree(cloud->charges));
+  PetscCall(PetscFree(cloud->imaginary));
   PetscCall(PetscFree(cloud->forces));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -6,10 +6,11 @@
 typedef struct {
   PetscInt   n, first;
   PetscReal *x, *normals, *weights, *charges, *forces; /* all but x are NULL where the set has none */
+  PetscReal *imaginary;                                /* the charges' imaginary parts */
 } Cloud;
 
 /* Collective. */
 PetscErrorCode CloudGenerate(int dim, Distribution, PetscInt seed, PetscInt count, Cloud *);
-PetscErrorCode CloudRead(const char path[], PetscBool targets, Cloud *);
+PetscErrorCode CloudRead(const char path[], int dim, PetscBool targets, Cloud *);
 
 PetscErrorCode CloudDestroy(Cloud *);

@@ -1,10 +1,10 @@
 static const char help[] = "Sums a kernel over points with the fast multipole method, and reports the error and the times.\n\n"
                            "  fmm-sum -distribution cube|sphere|ellipsoid|plummer|normal -n N [-dim 2] [options]\n"
-                           "  fmm-sum -points FILE [-targets FILE] [-output FILE.csv|FILE.vtu] [options]\n\n"
+                           "  fmm-sum -points FILE [-dim 2] [-targets FILE] [-output FILE.csv|FILE.vtu] [options]\n\n"
                            "A file is PQR, or has the columns x y z q (x y z fx fy fz for Stokes) and then, if needed, nx ny nz.\n"
                            "A header may name them in any order. The -mat_fmm_ options choose the kernel and the tolerance.\n\n";
 
-#include "cloud.h"
+#include "density.h"
 #include "output.h"
 #include "../common/program.h"
 #include <petsctime.h>
@@ -46,7 +46,7 @@ static PetscErrorCode ReadOptions(void *ctx)
     int         least;
     PetscInt   *count;
   } counts[] = {
-    {"-dim", "Dimension of the generated points, 2 or 3", 2, &o->dim},
+    {"-dim", "Dimension of the points, 2 or 3", 2, &o->dim},
     {"-n", "Number of generated sources", 0, &o->n},
     {"-ntargets", "Number of generated targets; 0 for the sources themselves", 0, &o->ntargets},
     {"-seed", "Seed of what is generated", 0, &o->seed},
@@ -74,8 +74,7 @@ static PetscErrorCode ReadOptions(void *ctx)
              "-points, -targets and -output each need a file's name");
   PetscCheck(!points || !(sized || (generated && !o->ntargets)), PETSC_COMM_SELF, PETSC_ERR_ARG_INCOMP, "Give either -points, or -distribution and -n");
   PetscCheck(!targets || !o->ntargets, PETSC_COMM_SELF, PETSC_ERR_ARG_INCOMP, "Give either -targets or -ntargets");
-  PetscCheck(o->dim == 3 || (o->dim == 2 && !points && !targets && !output), PETSC_COMM_SELF, PETSC_ERR_ARG_INCOMP,
-             "-dim must be 3, or 2 for generated points with no output");
+  PetscCheck(o->dim <= 3, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "-dim must be 2 or 3");
   if (output) PetscCall(OutputCheckName(o->output));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -90,9 +89,9 @@ static PetscErrorCode SetNormals(const Options *o, Mat A, const Cloud *targets, 
   PetscCall(MatFMMGetSourceType(A, &source));
   PetscCall(MatFMMGetTargetType(A, &target));
   PetscCheck(source == MAT_FMM_SOURCE_SINGLE || sources->normals, PETSC_COMM_SELF, PETSC_ERR_ARG_INCOMP,
-             "A double layer needs normals, and %s has no columns nx ny nz", o->points);
-  PetscCheck(target != MAT_FMM_TARGET_FLUX || targets->normals, PETSC_COMM_SELF, PETSC_ERR_ARG_INCOMP, "A flux needs normals, and %s has no columns nx ny nz",
-             *o->targets ? o->targets : o->points);
+             "A double layer needs normals, and %s has no columns nx ny%s", o->points, o->dim == 3 ? " nz" : "");
+  PetscCheck(target != MAT_FMM_TARGET_FLUX || targets->normals, PETSC_COMM_SELF, PETSC_ERR_ARG_INCOMP, "A flux needs normals, and %s has no columns nx ny%s",
+             *o->targets ? o->targets : o->points, o->dim == 3 ? " nz" : "");
   PetscCall(MatFMMSetNormals(A, target == MAT_FMM_TARGET_FLUX ? targets->normals : NULL, source != MAT_FMM_SOURCE_SINGLE ? sources->normals : NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -109,41 +108,12 @@ static PetscErrorCode HasEnergy(const Options *o, Sum *sum)
   PetscCall(MatFMMGetKernel(sum->A, &kernel));
   PetscCall(MatFMMGetSourceType(sum->A, &source));
   PetscCall(MatFMMGetTargetType(sum->A, &target));
-  sum->energy = *o->points && !sum->separate && !strcmp(kernel, MATFMMLAPLACE) && source == MAT_FMM_SOURCE_SINGLE && target == MAT_FMM_TARGET_VALUE
-                  ? PETSC_TRUE
-                  : PETSC_FALSE;
+  sum->energy =
+    *o->points && o->dim == 3 && !sum->separate && !strcmp(kernel, MATFMMLAPLACE) && source == MAT_FMM_SOURCE_SINGLE && target == MAT_FMM_TARGET_VALUE
+      ? PETSC_TRUE
+      : PETSC_FALSE;
   PetscCall(PetscOptionsHasName(NULL, NULL, "-mat_fmm_tol", &given));
   if (sum->energy && !given) PetscCall(MatFMMSetTolerance(sum->A, ENERGY_TOLERANCE));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode RandomDensities(PetscInt seed, PetscInt column, Vec q)
-{
-  PetscScalar *values;
-  PetscInt     start, end;
-
-  PetscFunctionBeginUser;
-  PetscCall(VecGetOwnershipRange(q, &start, &end));
-  PetscCall(VecGetArray(q, &values));
-  for (PetscInt i = start; i < end; i++) values[i - start] = RandomDensity(seed, i, column);
-  PetscCall(VecRestoreArray(q, &values));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode FileDensities(const char path[], const Cloud *sources, Vec q)
-{
-  PetscScalar *values;
-  PetscInt     width;
-
-  PetscFunctionBeginUser;
-  PetscCall(VecGetBlockSize(q, &width));
-  const PetscReal *density = width == 1 ? sources->charges : sources->forces;
-
-  PetscCheck(density, PETSC_COMM_SELF, PETSC_ERR_ARG_INCOMP, "This kernel's density is %s, which %s does not have",
-             width == 1 ? "a column q" : "the columns fx fy fz", path);
-  PetscCall(VecGetArray(q, &values));
-  PetscCall(PetscArraycpy(values, density, width * sources->n));
-  PetscCall(VecRestoreArray(q, &values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -155,9 +125,10 @@ static PetscErrorCode CreateSum(const Options *o, Sum *sum)
 
   PetscFunctionBeginUser;
   sum->separate = *o->targets || o->ntargets ? PETSC_TRUE : PETSC_FALSE;
-  PetscCall(*o->points ? CloudRead(o->points, PETSC_FALSE, &sources) : CloudGenerate((int)o->dim, (Distribution)o->distribution, o->seed, o->n, &sources));
+  PetscCall(*o->points ? CloudRead(o->points, (int)o->dim, PETSC_FALSE, &sources)
+                       : CloudGenerate((int)o->dim, (Distribution)o->distribution, o->seed, o->n, &sources));
   if (sum->separate)
-    PetscCall(*o->targets ? CloudRead(o->targets, PETSC_TRUE, &apart)
+    PetscCall(*o->targets ? CloudRead(o->targets, (int)o->dim, PETSC_TRUE, &apart)
                           : CloudGenerate((int)o->dim, (Distribution)o->distribution, ~o->seed, o->ntargets, &apart));
   const Cloud *targets = sum->separate ? &apart : &sources;
 
@@ -170,7 +141,7 @@ static PetscErrorCode CreateSum(const Options *o, Sum *sum)
   if (sources.weights) PetscCall(MatFMMSetWeights(sum->A, sources.weights));
   PetscCall(HasEnergy(o, sum));
   PetscCall(MatCreateVecs(sum->A, &sum->q, &sum->u));
-  PetscCall(*o->points ? FileDensities(o->points, &sources, sum->q) : RandomDensities(o->seed, 0, sum->q));
+  PetscCall(*o->points ? DensityFromCloud(sum->A, o->points, &sources, sum->q) : DensityRandom(sum->A, o->seed, 0, sum->q));
   PetscCall(CloudDestroy(&sources));
   PetscCall(CloudDestroy(&apart));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -186,7 +157,7 @@ static PetscErrorCode Now(PetscLogDouble *time)
 }
 
 /* The first column is the sum's density; the others are random. */
-static PetscErrorCode CreateBlock(const Options *o, Vec q, Mat *Q)
+static PetscErrorCode CreateBlock(const Options *o, Mat A, Vec q, Mat *Q)
 {
   PetscInt n;
   Vec      column;
@@ -198,7 +169,7 @@ static PetscErrorCode CreateBlock(const Options *o, Vec q, Mat *Q)
   PetscCall(MatAssemblyEnd(*Q, MAT_FINAL_ASSEMBLY));
   for (PetscInt k = 0; k < o->nrhs; k++) {
     PetscCall(MatDenseGetColumnVecWrite(*Q, k, &column));
-    PetscCall(k ? RandomDensities(o->seed, k, column) : VecCopy(q, column));
+    PetscCall(k ? DensityRandom(A, o->seed, k, column) : VecCopy(q, column));
     PetscCall(MatDenseRestoreColumnVecWrite(*Q, k, &column));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -211,7 +182,7 @@ static PetscErrorCode Apply(const Options *o, const Sum *sum, PetscReal *seconds
   PetscLogDouble start, end;
 
   PetscFunctionBeginUser;
-  if (o->nrhs > 1) PetscCall(CreateBlock(o, sum->q, &Q));
+  if (o->nrhs > 1) PetscCall(CreateBlock(o, sum->A, sum->q, &Q));
   *seconds = PETSC_MAX_REAL;
   for (PetscInt r = 0; r < o->repeat; r++) {
     PetscCall(Now(&start));
@@ -250,7 +221,7 @@ static PetscErrorCode PrintEnergy(const Sum *sum)
   PetscCall(VecGetLocalSize(sum->q, &n));
   PetscCall(VecGetArrayRead(sum->q, &q));
   PetscCall(VecGetArrayRead(sum->u, &u));
-  for (PetscInt i = 0; i < n; i++) energy += 2 * PETSC_PI * (weights ? weights[i] : 1) * q[i] * u[i];
+  for (PetscInt i = 0; i < n; i++) energy += 2 * PETSC_PI * (weights ? weights[i] : 1) * PetscRealPart(q[i] * u[i]);
   PetscCall(VecRestoreArrayRead(sum->q, &q));
   PetscCall(VecRestoreArrayRead(sum->u, &u));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &energy, 1, MPIU_REAL, MPI_SUM, PETSC_COMM_WORLD));
@@ -273,20 +244,20 @@ static PetscErrorCode PrintPeakMemory(void)
 
 static PetscErrorCode WriteResult(const char path[], const Sum *sum)
 {
-  Quantity         quantity[3] = {{"", 3, NULL}, {"u", 0, NULL}, {"q", 0, NULL}};
-  PetscInt         dim, ntargets, nsources;
-  const PetscReal *sources;
-  DM               dm;
+  Quantity   quantity[3] = {{.name = ""}, {.name = "u"}, {.name = "q"}};
+  PetscReal *values[2];
+  PetscInt   ntargets;
+  DM         dm;
 
   PetscFunctionBeginUser;
   PetscCall(MatGetDM(sum->A, &dm));
-  PetscCall(DMFMMGetPoints(dm, &dim, &ntargets, &quantity[0].values, &nsources, &sources));
-  PetscCall(MatGetBlockSizes(sum->A, &quantity[1].width, &quantity[2].width));
-  PetscCall(VecGetArrayRead(sum->u, &quantity[1].values));
-  PetscCall(VecGetArrayRead(sum->q, &quantity[2].values));
+  PetscCall(DMFMMGetPoints(dm, &quantity[0].width, &ntargets, &quantity[0].values, NULL, NULL));
+  for (int k = 0; k < 2; k++) {
+    PetscCall(DensityToReals(sum->A, k ? sum->q : sum->u, &quantity[k + 1].width, &quantity[k + 1].pairs, &values[k]));
+    quantity[k + 1].values = values[k];
+  }
   PetscCall(OutputWrite(path, ntargets, sum->separate ? 2 : 3, quantity));
-  PetscCall(VecRestoreArrayRead(sum->u, &quantity[1].values));
-  PetscCall(VecRestoreArrayRead(sum->q, &quantity[2].values));
+  for (int k = 0; k < 2; k++) PetscCall(PetscFree(values[k]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,9 +1,6 @@
 #include "output.h"
-#include "../common/program.h"
-#include <errno.h>
-#include <signal.h>
+#include "../common/draft.h"
 #include <strings.h>
-#include <unistd.h>
 
 #define MAX_QUANTITIES 8
 
@@ -18,17 +15,38 @@ PetscErrorCode OutputCheckName(const char path[])
 {
   PetscFunctionBeginUser;
   PetscCheck(EndsWith(path, ".csv") || EndsWith(path, ".vtu"), PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG, "The output's name, %s, must end in .csv or .vtu", path);
+  PetscCall(DraftCheckPath(path));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Failed writes are noticed once, by ferror(), when the file is closed. */
+static int Parts(const Quantity *quantity)
+{
+  return quantity->pairs ? 2 : 1;
+}
+
+static size_t RealsPerPoint(const Quantity *quantity)
+{
+  return (size_t)quantity->width * Parts(quantity);
+}
+
+static const char *PartName(const Quantity *quantity, int part)
+{
+  if (!quantity->pairs) return "";
+  return part ? "_im" : "_re";
+}
+
 static void WriteCsvHeader(FILE *file, int count, const Quantity quantity[])
 {
+  const PetscInt dim = quantity[0].width;
+
   for (int v = 0; v < count; v++) {
     for (PetscInt k = 0; k < quantity[v].width; k++) {
-      fprintf(file, "%s%s", v || k ? "," : "", quantity[v].name);
-      if (quantity[v].width == 9) fputc("xyz"[k / 3], file);
-      if (quantity[v].width > 1) fputc("xyz"[k % 3], file);
+      for (int part = 0; part < Parts(&quantity[v]); part++) {
+        fprintf(file, "%s%s", v || k || part ? "," : "", quantity[v].name);
+        if (quantity[v].width > dim) fputc("xyz"[k / dim], file);
+        if (quantity[v].width > 1) fputc("xyz"[k % dim], file);
+        fputs(PartName(&quantity[v], part), file);
+      }
     }
   }
   fputc('\n', file);
@@ -38,17 +56,30 @@ static void WriteCsvRows(FILE *file, PetscInt n, int count, const Quantity quant
 {
   for (PetscInt i = 0; i < n; i++) {
     for (int v = 0; v < count; v++) {
-      for (PetscInt k = 0; k < quantity[v].width; k++) fprintf(file, "%s%.17g", v || k ? "," : "", quantity[v].values[i * quantity[v].width + k]);
+      const size_t reals = RealsPerPoint(&quantity[v]);
+
+      for (size_t k = 0; k < reals; k++) fprintf(file, "%s%.17g", v || k ? "," : "", quantity[v].values[i * reals + k]);
     }
     fputc('\n', file);
   }
 }
 
-static void WriteVtuArray(FILE *file, PetscInt n, const Quantity *quantity)
+/* VTK's vectors and tensors have three dimensions: those of the plane are filled out with zeros. */
+static void WriteVtuArray(FILE *file, PetscInt n, PetscInt dim, const Quantity *quantity, int part)
 {
-  fprintf(file, "<DataArray type=\"Float64\" Name=\"%s\" NumberOfComponents=\"%d\" format=\"ascii\">\n", *quantity->name ? quantity->name : "Points",
-          (int)quantity->width);
-  for (PetscInt k = 0; k < n * quantity->width; k++) fprintf(file, "%.17g%c", quantity->values[k], (k + 1) % quantity->width ? ' ' : '\n');
+  const int rows = quantity->width > dim ? 3 : 1, columns = quantity->width > 1 ? 3 : 1;
+
+  fprintf(file, "<DataArray type=\"Float64\" Name=\"%s%s\" NumberOfComponents=\"%d\" format=\"ascii\">\n", *quantity->name ? quantity->name : "Points",
+          PartName(quantity, part), rows * columns);
+  for (PetscInt i = 0; i < n; i++) {
+    const PetscReal *values = quantity->values + i * RealsPerPoint(quantity) + part;
+
+    for (int k = 0; k < rows * columns; k++) {
+      const int row = k / columns, column = k % columns;
+
+      fprintf(file, "%.17g%c", row < dim && column < dim ? values[(row * dim + column) * Parts(quantity)] : 0, k + 1 < rows * columns ? ' ' : '\n');
+    }
+  }
   fputs("</DataArray>\n", file);
 }
 
@@ -63,13 +94,15 @@ static void WriteVtuSequence(FILE *file, const char type[], const char name[], P
 static void WriteVtuPiece(FILE *file, PetscInt n, int count, const Quantity quantity[])
 {
   fprintf(file, "<Piece NumberOfPoints=\"%" PetscInt_FMT "\" NumberOfCells=\"%" PetscInt_FMT "\">\n<Points>\n", n, n);
-  WriteVtuArray(file, n, &quantity[0]);
+  WriteVtuArray(file, n, quantity[0].width, &quantity[0], 0);
   fputs("</Points>\n<Cells>\n", file);
   WriteVtuSequence(file, "Int64", "connectivity", n, 0, 1);
   WriteVtuSequence(file, "Int64", "offsets", n, 1, 1);
   WriteVtuSequence(file, "UInt8", "types", n, 1, 0);
   fputs("</Cells>\n<PointData>\n", file);
-  for (int v = 1; v < count; v++) WriteVtuArray(file, n, &quantity[v]);
+  for (int v = 1; v < count; v++) {
+    for (int part = 0; part < Parts(&quantity[v]); part++) WriteVtuArray(file, n, quantity[0].width, &quantity[v], part);
+  }
   fputs("</PointData>\n</Piece>\n", file);
 }
 
@@ -77,7 +110,7 @@ static PetscErrorCode SendShare(PetscInt n, int count, const Quantity quantity[]
 {
   PetscFunctionBeginUser;
   PetscCallMPI(MPI_Ssend(&n, 1, MPIU_INT, 0, 0, PETSC_COMM_WORLD));
-  for (int v = 0; v < count; v++) PetscCallMPI(MPI_Send(quantity[v].values, (PetscMPIInt)(n * quantity[v].width), MPIU_REAL, 0, 0, PETSC_COMM_WORLD));
+  for (int v = 0; v < count; v++) PetscCallMPI(MPI_Send(quantity[v].values, (PetscMPIInt)(n * RealsPerPoint(&quantity[v])), MPIU_REAL, 0, 0, PETSC_COMM_WORLD));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -95,9 +128,9 @@ static PetscErrorCode WriteShares(FILE *file, PetscBool vtu, PetscInt n, int cou
   for (PetscMPIInt from = 0; from < size; from++) {
     if (from) PetscCallMPI(MPI_Recv(&n, 1, MPIU_INT, from, 0, PETSC_COMM_WORLD, MPI_STATUS_IGNORE));
     for (int v = 0; v < count && from; v++) {
-      PetscCall(PetscMalloc1(n * own[v].width, &buffer[v]));
-      PetscCallMPI(MPI_Recv(buffer[v], (PetscMPIInt)(n * own[v].width), MPIU_REAL, from, 0, PETSC_COMM_WORLD, MPI_STATUS_IGNORE));
-      share[v] = (Quantity){own[v].name, own[v].width, buffer[v]};
+      PetscCall(PetscMalloc1(n * RealsPerPoint(&own[v]), &buffer[v]));
+      PetscCallMPI(MPI_Recv(buffer[v], (PetscMPIInt)(n * RealsPerPoint(&own[v])), MPIU_REAL, from, 0, PETSC_COMM_WORLD, MPI_STATUS_IGNORE));
+      share[v] = (Quantity){own[v].name, own[v].width, buffer[v], own[v].pairs};
     }
     if (n) (vtu ? WriteVtuPiece : WriteCsvRows)(file, n, count, from ? share : own);
     for (int v = 0; v < count; v++) PetscCall(PetscFree(buffer[v]));
@@ -106,40 +139,14 @@ static PetscErrorCode WriteShares(FILE *file, PetscBool vtu, PetscInt n, int cou
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode OpenDraft(const char path[], char draft[], size_t length, FILE **file)
-{
-  PetscFunctionBeginUser;
-  /* A limit on file sizes then fails the write, as a full disk does, and the draft can be removed. */
-  (void)signal(SIGXFSZ, SIG_IGN);
-  PetscCall(PetscSNPrintf(draft, length, "%s.%ld.part", path, (long)getpid()));
-  *file = fopen(draft, "wx");
-  PetscCheck(*file, PETSC_COMM_SELF, PETSC_ERR_FILE_OPEN, "Cannot write %s: %s", path, strerror(errno));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Publish(FILE *file, const char draft[], const char path[])
-{
-  const int written = !fflush(file) && !ferror(file) && !fsync(fileno(file));
-  const int ok      = !fclose(file) && written && !rename(draft, path);
-  const int cause   = errno;
-
-  PetscFunctionBeginUser;
-  if (!ok) (void)remove(draft);
-  PetscCheck(ok, PETSC_COMM_SELF, PETSC_ERR_FILE_WRITE, "Cannot write %s: %s", path, strerror(cause));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode OutputWrite(const char path[], PetscInt n, int count, const Quantity quantity[])
 {
-  char        draft[PETSC_MAX_PATH_LEN + 32];
-  FILE       *file = NULL;
-  PetscMPIInt rank;
+  Draft draft;
 
   PetscFunctionBeginUser;
   PetscCheck(count <= MAX_QUANTITIES, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "At most %d quantities can be written", MAX_QUANTITIES);
-  PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
-  PetscCall(ProgramShareError(rank ? PETSC_SUCCESS : OpenDraft(path, draft, sizeof(draft), &file)));
-  PetscCall(file ? WriteShares(file, EndsWith(path, ".vtu"), n, count, quantity) : SendShare(n, count, quantity));
-  PetscCall(ProgramShareError(file ? Publish(file, draft, path) : PETSC_SUCCESS));
+  PetscCall(DraftOpen(path, &draft));
+  PetscCall(draft.file ? WriteShares(draft.file, EndsWith(path, ".vtu"), n, count, quantity) : SendShare(n, count, quantity));
+  PetscCall(DraftPublish(&draft));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -4,11 +4,12 @@
 
 typedef struct {
   const char      *name;  /* components add x, y, z to it; "" for the coordinates, which come first */
-  PetscInt         width; /* 1, 3 or 9 */
+  PetscInt         width; /* components: 1, the dimension or its square */
   const PetscReal *values;
+  PetscBool        pairs; /* each component is (re, im), which add _re and _im to its name */
 } Quantity;
 
-/* Refuses a name whose ending tells no format. */
+/* Collective. Refuses a name whose ending tells no format, or a place that cannot be written. */
 PetscErrorCode OutputCheckName(const char path[]);
 /* Collective. The file appears, or replaces an older one, only once it is whole. */
 PetscErrorCode OutputWrite(const char path[], PetscInt npoints, int nquantities, const Quantity[]);

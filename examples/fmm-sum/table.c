@@ -2,11 +2,22 @@
 #include <ctype.h>
 #include <strings.h>
 
+#define MAX_NAMES 5
+
 /* The names of each column, in lower case and without punctuation; messages use the first. */
-static const char *const Names[COLUMN_COUNT][4] = {
-  {"x", "posx", "points0"},      {"y", "posy", "points1"},      {"z", "posz", "points2"}, {"q", "charge", "density", "mass"},
-  {"fx", "qx", "forcex"},        {"fy", "qy", "forcey"},        {"fz", "qz", "forcez"},   {"nx", "normalx", "normals0"},
-  {"ny", "normaly", "normals1"}, {"nz", "normalz", "normals2"}, {"w", "weight"},
+static const char *const Names[COLUMN_COUNT][MAX_NAMES] = {
+  {"x", "posx", "points0"},
+  {"y", "posy", "points1"},
+  {"z", "posz", "points2"},
+  {"q", "charge", "density", "mass", "qre"},
+  {"qim"},
+  {"fx", "qx", "forcex"},
+  {"fy", "qy", "forcey"},
+  {"fz", "qz", "forcez"},
+  {"nx", "normalx", "normals0"},
+  {"ny", "normaly", "normals1"},
+  {"nz", "normalz", "normals2"},
+  {"w", "weight"},
 };
 
 /* The column that a header's field names, or -1. A unit in brackets is passed over. */
@@ -20,22 +31,24 @@ static int ColumnNamed(const char field[])
   }
   name[n] = 0;
   for (int c = 0; c < COLUMN_COUNT; c++) {
-    for (int k = 0; k < 4 && Names[c][k]; k++) {
+    for (int k = 0; k < MAX_NAMES && Names[c][k]; k++) {
       if (!strcmp(name, Names[c][k])) return c;
     }
   }
   return -1;
 }
 
-PetscErrorCode TableOpen(const char path[], PetscBool targets, Table *table)
+PetscErrorCode TableOpen(const char path[], int dim, PetscBool targets, Table *table)
 {
   const char *dot = strrchr(path, '.');
 
   PetscFunctionBeginUser;
   PetscCall(PetscMemzero(table, sizeof(*table)));
+  table->dim     = dim;
   table->targets = targets;
   table->pqr     = dot && !strcasecmp(dot, ".pqr") ? PETSC_TRUE : PETSC_FALSE;
   for (int c = 0; c < COLUMN_COUNT; c++) table->field[c] = -1;
+  PetscCheck(!table->pqr || dim == 3, PETSC_COMM_SELF, PETSC_ERR_FILE_UNEXPECTED, "%s holds atoms in 3 dimensions, not %d", path, dim);
   PetscCall(TextOpen(path, &table->text));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -78,8 +91,8 @@ static void ConsiderHeader(Table *table, char separator, int names, PetscBool co
   int known = 0;
 
   for (int k = 0; k < table->header.n; k++) known += table->header.column[k] >= 0;
-  if (!names || table->fields.n > MAX_FIELDS || (commented && names < 3)) return;
-  if (known >= 3 && (names < 3 || (commented && !table->header.commented))) return;
+  if (!names || table->fields.n > MAX_FIELDS || (commented && names < table->dim)) return;
+  if (known >= table->dim && (names < table->dim || (commented && !table->header.commented))) return;
   table->header.line      = table->text.number;
   table->header.commented = commented;
   table->header.separator = separator;
@@ -99,7 +112,7 @@ static PetscBool FitHeader(Table *table, int n)
     }
     table->header.n = n;
   }
-  return table->header.n == n || (known >= 3 && !table->header.commented) ? PETSC_TRUE : PETSC_FALSE;
+  return table->header.n == n || (known >= table->dim && !table->header.commented) ? PETSC_TRUE : PETSC_FALSE;
 }
 
 static PetscErrorCode ColumnsFromHeader(Table *table)
@@ -121,7 +134,9 @@ static PetscErrorCode ColumnsFromHeader(Table *table)
     const int *field = table->field + first[v];
 
     if (v && field[0] < 0 && field[1] < 0 && field[2] < 0) continue;
-    for (int k = 0; k < 3; k++)
+    PetscCheck(table->dim == 3 || field[2] < 0, PETSC_COMM_SELF, PETSC_ERR_FILE_UNEXPECTED,
+               "%s, line %ld: the header names column %s, but there are 2 dimensions", path, line, Names[first[v] + 2][0]);
+    for (int k = 0; k < table->dim; k++)
       PetscCheck(field[k] >= 0, PETSC_COMM_SELF, PETSC_ERR_FILE_UNEXPECTED,
                  "%s, line %ld: the header names no column %s (if the line is a title, start it with #)", path, line, Names[first[v] + k][0]);
   }
@@ -130,13 +145,15 @@ static PetscErrorCode ColumnsFromHeader(Table *table)
 
 static PetscErrorCode ColumnsFromCount(Table *table, int n)
 {
-  const int density = table->targets ? 0 : (n % 3 ? 1 : 3);
-  int       next    = 0;
+  static const char *const expected[2][2] = {{"x y q or x y fx fy, then nx ny", "x y, then nx ny"},
+                                             {"x y z q or x y z fx fy fz, then nx ny nz", "x y z, then nx ny nz"}};
+  const int                dim = table->dim, density = table->targets ? 0 : (n % dim ? 1 : dim);
+  int                      next = 0;
 
   PetscFunctionBeginUser;
-  TextCheck(&table->text, n == 3 + density || n == 6 + density, "%d columns and no header; expected %s, then nx ny nz or nothing", n,
-            table->targets ? "x y z" : "x y z q or x y z fx fy fz");
-  for (int k = 0; k < 3; k++) table->field[COLUMN_X + k] = next++;
+  TextCheck(&table->text, n == dim + density || n == 2 * dim + density, "%d columns and no header; expected %s or nothing", n,
+            expected[dim - 2][table->targets]);
+  for (int k = 0; k < dim; k++) table->field[COLUMN_X + k] = next++;
   for (int k = 0; k < density; k++) table->field[density == 1 ? COLUMN_Q : COLUMN_F + k] = next++;
   for (int k = 0; next < n; k++) table->field[COLUMN_NORMAL + k] = next++;
   table->nfields = n;
@@ -152,10 +169,11 @@ static PetscErrorCode ReadPreamble(Table *table, const char line[], PetscBool co
   const char separator = SplitBest(table, line, &numbers, &names);
   const int  n         = table->fields.n;
   const int  headed    = table->header.line && FitHeader(table, numbers ? n : -1);
+  /* One number less will do in a short row, so that a first row with a slip in it is refused and not taken for a title. */
+  const int enough = headed ? 1 : table->dim - (n >= 2 && n <= table->dim + 1);
 
   PetscFunctionBeginUser;
-  /* Half is enough, so that a first row with a slip in it is refused and not taken for a title. */
-  *isdata = !commented && names < 3 && (headed ? numbers > 0 : numbers >= 3 || (numbers == 2 && n <= 4)) ? PETSC_TRUE : PETSC_FALSE;
+  *isdata = !commented && names < table->dim && numbers >= enough ? PETSC_TRUE : PETSC_FALSE;
   if (!*isdata) {
     ConsiderHeader(table, separator, names, commented);
     PetscFunctionReturn(PETSC_SUCCESS);

@@ -2,10 +2,11 @@
 #pragma once
 #include "fields.h"
 
-/* The places in a row. */
+/* The places in a row. In two dimensions each vector leaves its third unused. */
 enum {
   COLUMN_X,
   COLUMN_Q = COLUMN_X + 3,
+  COLUMN_Q_IM,
   COLUMN_F,
   COLUMN_NORMAL = COLUMN_F + 3,
   COLUMN_WEIGHT = COLUMN_NORMAL + 3,
@@ -15,6 +16,7 @@ enum {
 typedef struct {
   Text      text;
   Fields    fields;
+  int       dim;
   PetscBool targets, pqr;
   long      nrows;
   int       nmodels;
@@ -31,6 +33,6 @@ typedef struct {
 } Table;
 
 /* A file of targets has no densities, which changes what its unnamed columns mean. */
-PetscErrorCode TableOpen(const char path[], PetscBool targets, Table *);
+PetscErrorCode TableOpen(const char path[], int dim, PetscBool targets, Table *);
 /* Columns that the file lacks are 0 in the row. */
 PetscErrorCode TableReadRow(Table *, PetscReal row[COLUMN_COUNT], PetscBool *found);
