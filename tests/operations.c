@@ -4,6 +4,13 @@
 
 #define TOL 1e-8
 
+/* A scalar of size 1 that is as little like 1 as PETSc allows. */
+#if defined(PETSC_USE_COMPLEX)
+  #define TURN PetscCMPLX(0.6, 0.8)
+#else
+  #define TURN (-1)
+#endif
+
 /* The exact matrix, from the same DM and calls that would give the fast one. */
 static PetscErrorCode CreateDense(const Problem *p, Form form, Mat correction, Mat *D)
 {
@@ -35,16 +42,20 @@ typedef enum {
   MULT_ADD_IN_PLACE,
   TRANSPOSE,
   TRANSPOSE_ADD,
+  HERMITIAN,
+  HERMITIAN_ADD,
   DIAGONAL,
   BLOCK,
+  BLOCK_TRANSPOSE,
   PRODUCT_COUNT
 } Product;
 
-static const char *const ProductNames[] = {"MatMult",        "MatMultAdd", "MatMultAdd in place", "MatMultTranspose", "MatMultTransposeAdd",
-                                           "MatGetDiagonal", "MatMatMult"};
+static const char *const ProductNames[] = {
+  "MatMult",        "MatMultAdd", "MatMultAdd in place", "MatMultTranspose", "MatMultTransposeAdd", "MatMultHermitianTranspose", "MatMultHermitianTransposeAdd",
+  "MatGetDiagonal", "MatMatMult", "MatTransposeMatMult"};
 
 /* The block's columns, summed with the weights 1, 2, ..., so that none can stand in for another. */
-static PetscErrorCode MultiplyBlock(Mat A, Vec out)
+static PetscErrorCode MultiplyBlock(Mat A, PetscBool transposed, Vec out)
 {
   const PetscInt columns = 9;
   PetscInt       n;
@@ -52,7 +63,7 @@ static PetscErrorCode MultiplyBlock(Mat A, Vec out)
   Vec            column;
 
   PetscFunctionBeginUser;
-  PetscCall(MatGetLocalSize(A, NULL, &n));
+  PetscCall(transposed ? MatGetLocalSize(A, &n, NULL) : MatGetLocalSize(A, NULL, &n));
   PetscCall(MatCreateDense(PETSC_COMM_WORLD, n, PETSC_DECIDE, PETSC_DETERMINE, columns, NULL, &Q));
   for (PetscInt k = 0; k < columns; k++) {
     PetscCall(MatDenseGetColumnVecWrite(Q, k, &column));
@@ -60,7 +71,7 @@ static PetscErrorCode MultiplyBlock(Mat A, Vec out)
     PetscCall(MatDenseRestoreColumnVecWrite(Q, k, &column));
   }
   PetscCall(Assemble(Q));
-  PetscCall(MatMatMult(A, Q, MAT_INITIAL_MATRIX, PETSC_DEFAULT, &U));
+  PetscCall((transposed ? MatTransposeMatMult : MatMatMult)(A, Q, MAT_INITIAL_MATRIX, PETSC_DEFAULT, &U));
   for (PetscInt k = 0; k < columns; k++) {
     PetscCall(MatDenseGetColumnVecRead(U, k, &column));
     PetscCall(VecAXPY(out, k + 1, column));
@@ -73,10 +84,11 @@ static PetscErrorCode MultiplyBlock(Mat A, Vec out)
 
 static PetscErrorCode Evaluate(Mat A, Product product, Vec *out)
 {
-  Vec in, added;
+  const int transposed = (product >= TRANSPOSE && product <= HERMITIAN_ADD) || product == BLOCK_TRANSPOSE;
+  Vec       in, added;
 
   PetscFunctionBeginUser;
-  PetscCall(product == TRANSPOSE || product == TRANSPOSE_ADD ? MatCreateVecs(A, out, &in) : MatCreateVecs(A, &in, out));
+  PetscCall(transposed ? MatCreateVecs(A, out, &in) : MatCreateVecs(A, &in, out));
   PetscCall(VecDuplicate(*out, &added));
   PetscCall(RandomVector(in, 1));
   PetscCall(RandomVector(added, 2));
@@ -85,8 +97,10 @@ static PetscErrorCode Evaluate(Mat A, Product product, Vec *out)
   if (product == MULT_ADD || product == MULT_ADD_IN_PLACE) PetscCall(MatMultAdd(A, in, product == MULT_ADD ? added : *out, *out));
   if (product == TRANSPOSE) PetscCall(MatMultTranspose(A, in, *out));
   if (product == TRANSPOSE_ADD) PetscCall(MatMultTransposeAdd(A, in, added, *out));
+  if (product == HERMITIAN) PetscCall(MatMultHermitianTranspose(A, in, *out));
+  if (product == HERMITIAN_ADD) PetscCall(MatMultHermitianTransposeAdd(A, in, added, *out));
   if (product == DIAGONAL) PetscCall(MatGetDiagonal(A, *out));
-  if (product == BLOCK) PetscCall(MultiplyBlock(A, *out));
+  if (product == BLOCK || product == BLOCK_TRANSPOSE) PetscCall(MultiplyBlock(A, (PetscBool)transposed, *out));
   PetscCall(VecDestroy(&added));
   PetscCall(VecDestroy(&in));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -141,6 +155,7 @@ static PetscErrorCode CreateCorrection(Mat A, Mat *C)
     for (PetscInt k = 0; k < 2; k++) PetscCall(MatSetValue(*C, i, (i + k * columns / 2) % columns, RandomDensity(9, i, k), INSERT_VALUES));
   }
   PetscCall(Assemble(*C));
+  PetscCall(MatScale(*C, TURN));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -175,9 +190,9 @@ static PetscErrorCode Transform(Mat A, PetscBool square)
   PetscCall(RandomVector(left, 4));
   PetscCall(RandomVector(right, 5));
   if (square) PetscCall(MatShift(A, 0.5));
-  PetscCall(MatScale(A, -2));
+  PetscCall(MatScale(A, 2 * TURN));
   PetscCall(MatDiagonalScale(A, left, right));
-  if (square) PetscCall(MatShift(A, 3));
+  if (square) PetscCall(MatShift(A, -3 * TURN));
   PetscCall(VecDestroy(&left));
   PetscCall(VecDestroy(&right));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -217,7 +232,7 @@ static PetscErrorCode Run(Form form, PetscInt ntargets, PetscInt nsources)
 }
 
 /* A spoilt result shows that the library's own measure of the error measures something. */
-static PetscErrorCode CheckComputeError(void)
+static PetscErrorCode CheckComputeError(Form form, PetscInt nrows)
 {
   PetscReal good = 1, spoilt = 0;
   Problem   p;
@@ -228,14 +243,14 @@ static PetscErrorCode CheckComputeError(void)
   PetscCall(ProblemCreate(PETSC_COMM_WORLD, DISTRIBUTION_CUBE, 300, 500, &p));
   PetscCall(ProblemAddWeights(&p));
   p.sharing = SHARE_ODD_RANKS;
-  PetscCall(ProblemCreateMat(&p, FormNumbered(19), TOL, &A));
+  PetscCall(ProblemCreateMat(&p, form, TOL, &A));
   PetscCall(Assemble(A));
   PetscCall(MatCreateVecs(A, &q, &u));
   PetscCall(RandomVector(q, 1));
   PetscCall(MatMult(A, q, u));
   PetscCall(MatFMMComputeError(A, q, u, 1000, &good));
-  PetscCall(VecScale(u, 1.01));
-  PetscCall(MatFMMComputeError(A, q, u, 50, &spoilt));
+  PetscCall(VecScale(u, 1 - 0.01 * TURN));
+  PetscCall(MatFMMComputeError(A, q, u, nrows, &spoilt));
   PetscCall(Check(good <= TOL && fabs(spoilt - 0.01) < 2e-4, "MatFMMComputeError gives %.1e, and %.4f for a result 1%% off", good, spoilt));
   PetscCall(VecDestroy(&u));
   PetscCall(VecDestroy(&q));
@@ -250,7 +265,10 @@ int main(int argc, char **argv)
   PetscCall(Run(FormNumbered(6), SAME_POINTS, 600));
   PetscCall(Run(FormNumbered(19), 90, 90));
   PetscCall(Run(FormNumbered(14), 40, 70));
-  PetscCall(CheckComputeError());
+  PetscCall(Run(FormHelmholtz(8, 3, 0.5), 50, 50));
+  PetscCall(Run(FormHelmholtz(7, 3, 0), 30, 90));
+  PetscCall(CheckComputeError(FormNumbered(19), 50));
+  PetscCall(CheckComputeError(FormHelmholtz(5, 3, 0), 300));
   PetscCall(PetscFinalize());
   return 0;
 }

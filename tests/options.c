@@ -38,9 +38,9 @@ static PetscErrorCode CheckSettings(Mat A, const char expected[], const char tit
   PetscCall(DMFMMGetTreeType(dm, &tree));
   PetscCall(DMFMMGetPartitionType(dm, &partition));
   PetscCall(DMFMMGetExchangeType(dm, &exchange));
-  (void)snprintf(text, sizeof(text), "%s %s %s %g,%g %g %g %d %s %s %d %d %d %d %s %s %s", kernel, MatFMMSourceTypes[source], MatFMMTargetTypes[target], a, b,
-                 viscosity, tol, (int)order, MatFMMBackends[backend], MatFMMPrecisions[precision], (int)threads, (int)check, (int)leafsize, (int)overlap,
-                 DMFMMTreeTypes[tree], DMFMMPartitionTypes[partition], DMFMMExchangeTypes[exchange]);
+  (void)snprintf(text, sizeof(text), "%s %s %s %g,%g %g %g %d %s %s %d %d %d %d %s %s %s", kernel, MatFMMSourceTypes[source], MatFMMTargetTypes[target],
+                 PetscRealPart(a), PetscRealPart(b), viscosity, tol, (int)order, MatFMMBackends[backend], MatFMMPrecisions[precision], (int)threads, (int)check,
+                 (int)leafsize, (int)overlap, DMFMMTreeTypes[tree], DMFMMPartitionTypes[partition], DMFMMExchangeTypes[exchange]);
   PetscCall(Check(!strcmp(text, expected), "%s: %s", title, text));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -56,7 +56,7 @@ static PetscErrorCode Setters(void)
   PetscFunctionBeginUser;
   PetscCall(MatCreateFMM(PETSC_COMM_WORLD, 3, 0, NULL, 0, NULL, &A));
   PetscCall(CheckSettings(A, defaults, "defaults"));
-  PetscCall(SetForm(A, (Form){PETSC_TRUE, MAT_FMM_SOURCE_COMBINED, MAT_FMM_TARGET_FLUX, 4, 2, -3}));
+  PetscCall(SetForm(A, (Form){KERNEL_STOKES, 3, MAT_FMM_SOURCE_COMBINED, MAT_FMM_TARGET_FLUX, 4, 1, {1, 0}, {2, 0}, {-3, 0}}));
   PetscCall(MatFMMSetTolerance(A, 1e-3));
   PetscCall(MatFMMSetOrder(A, 5));
   PetscCall(MatFMMSetBackend(A, MAT_FMM_BACKEND_PORTABLE));

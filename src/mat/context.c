@@ -1,5 +1,6 @@
-/* The data of a MATFMM, or of the dense Mat in its place: its DM, its options, its layouts, and when it is out of date. */
+/* The data of a MATFMM, or of the dense Mat in its place: its DM, its layouts, and when it is out of date. */
 #include "mat/matfmm.h"
+#include "dm/coordinates.h"
 
 #define DATA_NAME "MatFMM_Data"
 
@@ -36,14 +37,29 @@ PetscErrorCode MatFMMGetData(Mat A, Mat_FMM **fmm)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The DM that the caller attached, if it is of another type than DMFMM; else NULL. */
+static PetscErrorCode GetForeignDM(Mat A, DM *dm)
+{
+  PetscBool is_fmm;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetDM(A, dm));
+  PetscCall(PetscObjectTypeCompare((PetscObject)*dm, DMFMM, &is_fmm));
+  if (is_fmm) *dm = NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode UseDM(Mat A, Mat_FMM *fmm, DM dm, PetscBool owned)
 {
+  DM foreign;
+
   PetscFunctionBegin;
   PetscCall(PetscObjectReference((PetscObject)dm));
   PetscCall(DMDestroy(&fmm->dm));
   fmm->dm      = dm;
   fmm->owns_dm = owned;
-  PetscCall(MatSetDM(A, dm));
+  PetscCall(GetForeignDM(A, &foreign));
+  if (!foreign) PetscCall(MatSetDM(A, dm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -58,8 +74,7 @@ PetscErrorCode MatFMMSetDM(Mat A, DM dm)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The Mat's DM: a DMFMM that MatSetDM() gave it, else the one it had, else a new one. */
-static PetscErrorCode GetDM(Mat A, Mat_FMM *fmm, DM_FMM **data)
+PetscErrorCode MatFMMGetDMData(Mat A, Mat_FMM *fmm, DM_FMM **data)
 {
   PetscBool is_fmm;
   DM        dm;
@@ -78,21 +93,78 @@ static PetscErrorCode GetDM(Mat A, Mat_FMM *fmm, DM_FMM **data)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode MatFMMGetOwnDM(Mat A, DM *dm)
+static PetscErrorCode Unshare(Mat A, Mat_FMM *fmm)
+{
+  DM clone;
+
+  PetscFunctionBegin;
+  if (fmm->owns_dm) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DMClone(fmm->dm, &clone));
+  PetscCall(UseDM(A, fmm, clone, PETSC_TRUE));
+  PetscCall(DMDestroy(&clone));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Borrow(Mat A, Mat_FMM *fmm, PetscInt dim, PetscInt n, const PetscReal x[])
+{
+  const FMMCloud old  = fmm->borrowed;
+  int            same = old && old->dim == dim && old->n[FMM_SOURCES] == n && (!n || !memcmp(old->x[FMM_SOURCES], x, sizeof(*x) * dim * n));
+  DM_FMM        *data;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &same, 1, MPI_INT, MPI_MIN, PetscObjectComm((PetscObject)A)));
+  if (same) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Unshare(A, fmm));
+  PetscCall(DMFMMSetPoints(fmm->dm, dim, n, x, n, x));
+  PetscCall(DMFMMGetData(fmm->dm, &data));
+  PetscCall(FMMCloudDestroy(&fmm->borrowed));
+  fmm->borrowed = data->geometry.cloud;
+  fmm->borrowed->references++;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. A Mat that was given no points of its own follows those of the DM that is attached to it. */
+static PetscErrorCode FollowForeignDM(Mat A, Mat_FMM *fmm)
+{
+  DM_FMM    *data;
+  DM         foreign;
+  PetscInt   dim, n;
+  PetscReal *x;
+
+  PetscFunctionBegin;
+  PetscCall(MatFMMGetDMData(A, fmm, &data));
+  PetscCall(GetForeignDM(A, &foreign));
+  if (data->geometry.cloud != fmm->borrowed) PetscCall(FMMCloudDestroy(&fmm->borrowed));
+  if (data->geometry.cloud != fmm->borrowed || !foreign) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(FMMCopyCoordinates(foreign, &dim, &n, &x));
+  if (dim == 2 || dim == 3) PetscCall(Borrow(A, fmm, dim, n, x));
+  PetscCall(PetscFree(x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MatFMMCheckPoints(Mat A)
 {
   Mat_FMM *fmm;
   DM_FMM  *data;
+  DM       foreign;
 
   PetscFunctionBegin;
   PetscCall(MatFMMGetData(A, &fmm));
-  PetscCall(GetDM(A, fmm, &data));
-  if (!fmm->owns_dm) {
-    DM clone;
+  PetscCall(MatFMMGetDMData(A, fmm, &data));
+  PetscCall(GetForeignDM(A, &foreign));
+  PetscCheck(data->geometry.cloud, PETSC_COMM_SELF, PETSC_ERR_ORDER, "No points were given%s: call MatFMMSetPoints(), MatSetDM() or MatLoad()",
+             foreign ? ", and the Mat's DM has no coordinates in 2 or 3 dimensions" : "");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
-    PetscCall(DMClone(fmm->dm, &clone));
-    PetscCall(UseDM(A, fmm, clone, PETSC_TRUE));
-    PetscCall(DMDestroy(&clone));
-  }
+PetscErrorCode MatFMMGetOwnDM(Mat A, DM *dm)
+{
+  Mat_FMM *fmm;
+
+  PetscFunctionBegin;
+  PetscCall(MatFMMGetData(A, &fmm));
+  PetscCall(FollowForeignDM(A, fmm));
+  PetscCall(Unshare(A, fmm));
   *dm = fmm->dm;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -116,23 +188,36 @@ static PetscErrorCode ReplaceLayouts(Mat A, Mat_FMM *fmm, PetscLayout rows, Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Assembly will refuse settings that name no formula, or that differ between ranks; until then any layout will do. */
+PetscErrorCode MatFMMGetBlockSizes(Mat A, int dim, int sizes[2])
+{
+  int        bounds[2][2]; /* by set: the largest over the ranks, and minus the least */
+  Mat_FMM   *fmm;
+  FMMFormula f;
+
+  PetscFunctionBegin;
+  PetscCall(MatFMMGetData(A, &fmm));
+  const PetscBool named = MatFMMSettingsFormula(&fmm->settings, dim, &f);
+
+  for (int set = 0; set < 2; set++) {
+    bounds[set][0] = named ? FMMPointScalars(f, set) : 1;
+    bounds[set][1] = -bounds[set][0];
+  }
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, bounds, 4, MPI_INT, MPI_MAX, PetscObjectComm((PetscObject)A)));
+  for (int set = 0; set < 2; set++) sizes[set] = bounds[set][0] == -bounds[set][1] ? bounds[set][0] : 1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode UpdateLayouts(Mat A, Mat_FMM *fmm, FMMCloud cloud)
 {
   PetscLayout rows, columns;
   PetscBool   same_rows = PETSC_FALSE, same_columns = PETSC_FALSE, is_fmm, is_dense;
-  FMMFormula  f;
+  int         sizes[2];
 
   PetscFunctionBegin;
-  /* Assembly will refuse settings that name no formula, or that differ between ranks; until then any layout will do. */
-  const FMMFormula scalar = {FMM_LAPLACE, FMM_PORT_VALUE, FMM_PORT_VALUE};
-
-  if (!MatFMMSettingsFormula(&fmm->settings, cloud->dim, &f)) f = scalar;
-  int sizes[4] = {FMMTargetEntries(f), FMMSourceEntries(f), -FMMTargetEntries(f), -FMMSourceEntries(f)};
-
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sizes, 4, MPI_INT, MPI_MAX, cloud->comm));
-  if (sizes[0] != -sizes[2] || sizes[1] != -sizes[3]) f = scalar;
-  PetscCall(FMMCloudCreateLayout(cloud, FMM_TARGETS, FMMTargetEntries(f), &rows));
-  FMMCallOrUndo(FMMCloudCreateLayout(cloud, FMM_SOURCES, FMMSourceEntries(f), &columns), PetscLayoutDestroy(&rows));
+  PetscCall(MatFMMGetBlockSizes(A, cloud->dim, sizes));
+  PetscCall(FMMCloudCreateLayout(cloud, FMM_TARGETS, sizes[FMM_TARGETS], &rows));
+  FMMCallOrUndo(FMMCloudCreateLayout(cloud, FMM_SOURCES, sizes[FMM_SOURCES], &columns), PetscLayoutDestroy(&rows));
   if (fmm->has_layouts && rows->bs == A->rmap->bs && columns->bs == A->cmap->bs) {
     PetscCall(PetscLayoutCompare(rows, A->rmap, &same_rows));
     PetscCall(PetscLayoutCompare(columns, A->cmap, &same_columns));
@@ -140,7 +225,7 @@ static PetscErrorCode UpdateLayouts(Mat A, Mat_FMM *fmm, FMMCloud cloud)
   if (!same_rows || !same_columns) PetscCall(ReplaceLayouts(A, fmm, rows, columns));
   PetscCall(PetscLayoutDestroy(&rows));
   PetscCall(PetscLayoutDestroy(&columns));
-  PetscCall(DMFMMSetBlockSize(fmm->dm, FMMSourceEntries(f)));
+  PetscCall(DMFMMSetBlockSize(fmm->dm, sizes[FMM_SOURCES]));
   PetscCall(IsFMM(A, &is_fmm, &is_dense));
   if (is_dense) PetscCall(MatFMMSetUpDense(A));
   else A->preallocated = PETSC_TRUE;
@@ -162,7 +247,8 @@ PetscErrorCode MatFMMChanged(Mat A, PetscBool sizes_too)
 
   PetscFunctionBegin;
   PetscCall(MatFMMGetData(A, &fmm));
-  PetscCall(GetDM(A, fmm, &dm));
+  if (sizes_too) PetscCall(FollowForeignDM(A, fmm));
+  PetscCall(MatFMMGetDMData(A, fmm, &dm));
   if (sizes_too && dm->geometry.cloud) PetscCall(UpdateLayouts(A, fmm, dm->geometry.cloud));
   if (!OperatorIsCurrent(fmm, dm) || fmm->correction != fmm->applied_correction) A->assembled = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -198,8 +284,9 @@ PetscErrorCode MatFMMRenew(Mat A)
 
   PetscFunctionBegin;
   PetscCall(MatFMMChanged(A, PETSC_TRUE));
+  PetscCall(MatFMMCheckPoints(A));
   PetscCall(MatFMMGetData(A, &fmm));
-  PetscCall(GetDM(A, fmm, &dm));
+  PetscCall(MatFMMGetDMData(A, fmm, &dm));
   if (fmm->correction) PetscCall(PetscObjectStateGet((PetscObject)fmm->correction, &state));
   int changed[2] = {!OperatorIsCurrent(fmm, dm) || fmm->op->settings.check != fmm->settings.check,
                     fmm->correction != fmm->applied_correction || state != fmm->correction_state};
@@ -220,54 +307,6 @@ PetscErrorCode MatFMMRenew(Mat A)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ReadOptions(MatFMMSettings *settings, DMFMMSettings *tree, FMMOptionItems PetscOptionsObject)
-{
-  PetscBool set;
-
-  PetscFunctionBegin;
-  PetscOptionsHeadBegin(PetscOptionsObject, "MATFMM options");
-  PetscCall(MatFMMSettingsFromOptions(settings, PetscOptionsObject));
-  PetscCall(DMFMMSettingsFromOptions(tree, PetscOptionsObject));
-  PetscCall(PetscOptionsName("-dm_fmm_view", "After assembly, describe the tree and its balance; vtk:NAME.vtu writes its leaves", "DMView", &set));
-  PetscOptionsHeadEnd();
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode SetFromOptions(Mat A, FMMOptionItems PetscOptionsObject)
-{
-  const MPI_Comm comm = PetscObjectComm((PetscObject)A);
-  Mat_FMM       *fmm;
-  DM_FMM        *dm;
-  DM             own;
-
-  PetscFunctionBegin;
-  PetscCall(MatFMMGetData(A, &fmm));
-  PetscCall(GetDM(A, fmm, &dm));
-  MatFMMSettings settings = fmm->settings;
-  DMFMMSettings  tree     = dm->settings;
-
-  FMMCallAll(comm, ReadOptions(&settings, &tree, PetscOptionsObject));
-  int new_tree = !DMFMMSettingsSame(&tree, &dm->settings);
-
-  fmm->settings = settings;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &new_tree, 1, MPI_INT, MPI_MAX, comm));
-  if (new_tree) {
-    PetscCall(MatFMMGetOwnDM(A, &own));
-    PetscCall(DMFMMGetData(own, &dm));
-    dm->settings = tree;
-  }
-  PetscCall(MatFMMChanged(A, PETSC_TRUE));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* An options handler runs after -mat_type has had its effect, whatever the type now is. A refusal skips PetscOptionsEnd(), which would leak. */
-static PetscErrorCode HandleOptions(PetscObject object, FMMOptionItems items, PETSC_UNUSED void *ctx)
-{
-  PetscFunctionBegin;
-  FMMCallOrUndo(SetFromOptions((Mat)object, items), PetscOptionsEnd_Private(items));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode DestroyData(FMMDestroyArgument argument)
 {
   Mat_FMM *fmm = FMMDestroyedPointer(argument);
@@ -277,6 +316,8 @@ static PetscErrorCode DestroyData(FMMDestroyArgument argument)
   PetscCall(MatDestroy(&fmm->correction));
   PetscCall(MatDestroy(&fmm->applied_correction));
   PetscCall(DMDestroy(&fmm->dm));
+  PetscCall(FMMCloudDestroy(&fmm->borrowed));
+  PetscCall(PetscFree(fmm->work));
   PetscCall(PetscFree(fmm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -295,7 +336,7 @@ PetscErrorCode MatFMMAttachData(Mat A, Mat_FMM **fmm)
   PetscCall(PetscContainerSetCtxDestroy(container, DestroyData));
   PetscCall(PetscObjectCompose((PetscObject)A, DATA_NAME, (PetscObject)container));
   PetscCall(PetscContainerDestroy(&container));
-  PetscCall(PetscObjectAddOptionsHandler((PetscObject)A, HandleOptions, NULL, NULL));
+  PetscCall(PetscObjectAddOptionsHandler((PetscObject)A, MatFMMHandleOptions, NULL, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

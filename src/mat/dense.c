@@ -28,6 +28,20 @@ static PetscErrorCode GatherSources(const FMMGeometry *geometry, Source **all)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A complex number is the first column of its real 2 by 2 block. */
+static void StoreColumns(FMMFormula f, size_t ntargets, double weight, const double K[], size_t ld, PetscScalar columns[], size_t lda)
+{
+  const size_t width = FMMScalarEntries(f), td = FMMPointScalars(f, FMM_TARGETS), sd = FMMPointScalars(f, FMM_SOURCES);
+
+  for (size_t b = 0; b < sd; b++) {
+    for (size_t a = 0; a < td; a++) {
+      const double *plane = K + (b * FMMTargetEntries(f) + a) * width * ld;
+
+      for (size_t i = 0; i < ntargets; i++) columns[b * lda + i * td + a] = weight * FMMScalarAt(plane + i, (int)width, ld);
+    }
+  }
+}
+
 /* A source's columns are a row of the transposed kernel. */
 static PetscErrorCode FillPointSum(FMMOperator op, PetscScalar entries[], size_t lda)
 {
@@ -46,9 +60,7 @@ static PetscErrorCode FillPointSum(FMMOperator op, PetscScalar entries[], size_t
   PetscCall(PetscFPTrapPush(PETSC_FP_TRAP_OFF));
   for (size_t j = 0; j < nsources && targets.n; j++) {
     FMMDirectRow(&direct, sources[j].x, sources[j].normal, targets.n, x, normals, ld, K, ld);
-    for (size_t b = 0; b < sd; b++)
-      for (size_t a = 0; a < td; a++)
-        for (size_t i = 0; i < (size_t)targets.n; i++) entries[(j * sd + b) * lda + i * td + a] = sources[j].weight * K[(b * td + a) * ld + i];
+    StoreColumns(op->kernel.formula, targets.n, sources[j].weight, K, ld, entries + j * FMMPointScalars(op->kernel.formula, FMM_SOURCES) * lda, lda);
   }
   PetscCall(PetscFPTrapPop());
   PetscCall(
@@ -59,15 +71,24 @@ static PetscErrorCode FillPointSum(FMMOperator op, PetscScalar entries[], size_t
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* By rows where the correction has them; a shell must be converted. */
-static PetscErrorCode AddCorrection(Mat correction, PetscScalar entries[], size_t lda)
+/* A shell has no rows to give, and a symmetric format only their upper parts. */
+PetscErrorCode MatFMMGetByRows(Mat A, Mat *by_rows)
 {
   PetscBool has_rows;
-  Mat       C = correction;
 
   PetscFunctionBegin;
-  PetscCall(MatHasOperation(C, MATOP_GET_ROW, &has_rows));
-  if (!has_rows) PetscCall(MatConvert(correction, MATDENSE, MAT_INITIAL_MATRIX, &C));
+  *by_rows = A;
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)A, &has_rows, MATSEQAIJ, MATMPIAIJ, MATSEQBAIJ, MATSEQDENSE, MATMPIDENSE, ""));
+  PetscCall(has_rows ? PetscObjectReference((PetscObject)A) : MatConvert(A, MATAIJ, MAT_INITIAL_MATRIX, by_rows));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AddCorrection(Mat correction, PetscScalar entries[], size_t lda)
+{
+  Mat C;
+
+  PetscFunctionBegin;
+  PetscCall(MatFMMGetByRows(correction, &C));
   for (PetscInt row = C->rmap->rstart; row < C->rmap->rend; row++) {
     const PetscInt    *columns;
     const PetscScalar *values;
@@ -77,7 +98,7 @@ static PetscErrorCode AddCorrection(Mat correction, PetscScalar entries[], size_
     for (PetscInt k = 0; k < n; k++) entries[columns[k] * lda + (row - C->rmap->rstart)] += values[k];
     PetscCall(MatRestoreRow(C, row, &n, &columns, &values));
   }
-  if (!has_rows) PetscCall(MatDestroy(&C));
+  PetscCall(MatDestroy(&C));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -104,7 +125,7 @@ static PetscErrorCode CheckDenseSize(Mat A)
   for (PetscMPIInt r = 0; r < A->rmap->size; r++) rows = PetscMax(rows, A->rmap->range[r + 1] - A->rmap->range[r]);
   PetscCheck((double)rows * (double)A->cmap->N <= PETSC_MAX_INT, PETSC_COMM_SELF, PETSC_ERR_MEM,
              "A dense matrix of %" PetscInt_FMT " by %" PetscInt_FMT " would take %.1f GB on a rank; use -mat_type fmm", A->rmap->N, A->cmap->N,
-             8e-9 * (double)rows * (double)A->cmap->N);
+             1e-9 * sizeof(PetscScalar) * (double)rows * (double)A->cmap->N);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -151,14 +172,14 @@ PetscErrorCode MatFMMSetUpDense(Mat A)
 PetscErrorCode MatConvert_FMM_Dense(Mat A, MatType type, MatReuse reuse, Mat *result)
 {
   Mat_FMM *fmm;
-  Vec      left, right, diagonal;
+  Vec      scalings[FMM_NUM_SCALINGS];
   Mat      D;
 
   PetscFunctionBegin;
   PetscCall(MatFMMGetData(A, &fmm));
   PetscCall(CheckDenseSize(A));
-  PetscCall(MatFMMGetScalings(A, &left, &right, &diagonal));
-  if (!left) {
+  PetscCall(MatFMMGetScalings(A, &scalings[FMM_TARGETS], &scalings[FMM_SOURCES], &scalings[FMM_DIAGONAL]));
+  if (!scalings[FMM_SOURCES]) {
     PetscCall(A->ops->convert(A, type, reuse, result));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
@@ -173,11 +194,7 @@ PetscErrorCode MatConvert_FMM_Dense(Mat A, MatType type, MatReuse reuse, Mat *re
   PetscCall(Fill(fmm, D));
   PetscCall(MatAssemblyBegin(D, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(D, MAT_FINAL_ASSEMBLY));
-  PetscCall(MatDiagonalScale(D, left, right));
-  if (diagonal) PetscCall(MatDiagonalSet(D, diagonal, ADD_VALUES));
-  PetscCall(VecDestroy(&left));
-  PetscCall(VecDestroy(&right));
-  PetscCall(VecDestroy(&diagonal));
+  PetscCall(MatFMMApplyScalings(D, scalings));
   if (reuse == MAT_INPLACE_MATRIX) PetscCall(MatHeaderReplace(A, &D));
   else *result = D;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -198,8 +215,8 @@ PetscErrorCode MatGetDiagonal_FMM(Mat A, Vec v)
 
   const FMMDirect       direct  = FMMDirectMake(fmm->op->kernel, fmm->op->backend, 0);
   const FMMCallerPoints targets = FMMGeometryPoints(&fmm->op->geometry, FMM_TARGETS), sources = FMMGeometryPoints(&fmm->op->geometry, FMM_SOURCES);
-  const size_t          td = FMMTargetEntries(direct.kernel.formula), sd = FMMSourceEntries(direct.kernel.formula);
-  const int             dim      = FMMFormulaDim(direct.kernel.formula);
+  const size_t          td = A->rmap->bs, sd = A->cmap->bs, row_length = FMMSourceEntries(direct.kernel.formula);
+  const int             dim = FMMFormulaDim(direct.kernel.formula), width = FMMScalarEntries(direct.kernel.formula);
   double                y[3 * 8] = {0}, normal[3 * 8] = {0}, K[FMM_MAX_ENTRIES * 3 * 8];
 
   PetscCall(VecGetArray(v, &diagonal));
@@ -210,7 +227,7 @@ PetscErrorCode MatGetDiagonal_FMM(Mat A, Vec v)
     FMMToPlanes((PetscInt)j, 1, dim, sources.x, 1, NULL, 8, y);
     if (sources.normals) FMMToPlanes((PetscInt)j, 1, dim, sources.normals, 1, NULL, 8, normal);
     FMMDirectRow(&direct, targets.x + dim * i, targets.normals ? targets.normals + dim * i : NULL, 1, y, normal, 8, K, 8);
-    diagonal[row] += (sources.weights ? sources.weights[j] : 1) * K[(row % td * sd + row % sd) * 8];
+    diagonal[row] += (sources.weights ? sources.weights[j] : 1) * FMMScalarAt(K + (row % td * row_length + row % sd) * width * 8, width, row_length * 8);
   }
   PetscCall(PetscFPTrapPop());
   PetscCall(VecRestoreArray(v, &diagonal));

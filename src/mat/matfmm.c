@@ -2,12 +2,33 @@
 #include "mat/matfmm.h"
 #include "sys/log.h"
 
-static PetscErrorCode Multiply(Mat A, PetscBool transposed, Vec q, Vec u)
+static PetscErrorCode ReserveWork(Mat A, Mat_FMM *fmm)
+{
+  return FMMReserve(FMMScalarWorkSize(A->rmap->n, A->cmap->n), &fmm->work_size, &fmm->work);
+}
+
+/* A device's backend finds out for itself where each array is. */
+static PetscErrorCode SumPoints(Mat_FMM *fmm, PetscBool transposed, Vec q, Vec u)
 {
   const PetscScalar *density;
   PetscScalar       *result;
-  Mat_FMM           *fmm;
   FMMPlan            plan;
+
+  PetscFunctionBegin;
+  PetscCall(FMMOperatorGetPlan(fmm->op, transposed, PETSC_FALSE, &plan));
+  const int anywhere = FMMBackendIsDevice(plan->backend) && FMMScalarsPassThrough(fmm->op->kernel.formula, transposed);
+
+  PetscCall(anywhere ? VecGetArrayReadAndMemType(q, &density, NULL) : VecGetArrayRead(q, &density));
+  PetscCall(anywhere ? VecGetArrayWriteAndMemType(u, &result, NULL) : VecGetArrayWrite(u, &result));
+  PetscCall(FMMOperatorApply(fmm->op, transposed, density, result, fmm->work));
+  PetscCall((anywhere ? VecRestoreArrayWriteAndMemType : VecRestoreArrayWrite)(u, &result));
+  PetscCall((anywhere ? VecRestoreArrayReadAndMemType : VecRestoreArrayRead)(q, &density));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Multiply(Mat A, PetscBool transposed, Vec q, Vec u)
+{
+  Mat_FMM *fmm;
 
   PetscFunctionBegin;
   PetscCall(MatShellGetContext(A, &fmm));
@@ -17,12 +38,7 @@ static PetscErrorCode Multiply(Mat A, PetscBool transposed, Vec q, Vec u)
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCheck(fmm->op, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONGSTATE, "The Mat has no operator: its assembly failed or was not begun");
-  PetscCall(FMMOperatorGetPlan(fmm->op, transposed, PETSC_FALSE, &plan));
-  PetscCall(VecGetArrayRead(q, &density));
-  PetscCall(VecGetArrayWrite(u, &result));
-  PetscCall(FMMPlanApply(plan, density, result));
-  PetscCall(VecRestoreArrayWrite(u, &result));
-  PetscCall(VecRestoreArrayRead(q, &density));
+  PetscCall(SumPoints(fmm, transposed, q, u));
   if (fmm->applied_correction) PetscCall((transposed ? MatMultTransposeAdd : MatMultAdd)(fmm->applied_correction, q, u, u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -32,62 +48,10 @@ static PetscErrorCode MatMult_FMM(Mat A, Vec q, Vec u)
   return Multiply(A, PETSC_FALSE, q, u);
 }
 
+/* PETSc makes the Hermitian transpose of this, with the shifts and scalings. */
 static PetscErrorCode MatMultTranspose_FMM(Mat A, Vec q, Vec u)
 {
   return Multiply(A, PETSC_TRUE, q, u);
-}
-
-/* The shell does not tell its scalings, but shows them when the operator inside it is replaced by a constant. */
-static PetscErrorCode MultiplyAround(Mat A, Vec x, MatFMMStandIn stand_in, Vec y)
-{
-  Mat_FMM *fmm;
-
-  PetscFunctionBegin;
-  PetscCall(MatShellGetContext(A, &fmm));
-  fmm->stand_in             = &stand_in;
-  const PetscErrorCode code = A->ops->mult(A, x, y);
-
-  fmm->stand_in = NULL;
-  PetscCall(code);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode MatFMMGetScalings(Mat A, Vec *left, Vec *right, Vec *diagonal)
-{
-  Vec          x, y;
-  PetscScalar *entries;
-  PetscReal    size, rest;
-  PetscBool    square;
-
-  PetscFunctionBegin;
-  PetscCall(MatHasCongruentLayouts(A, &square));
-  PetscCall(MatCreateVecs(A, right, left));
-  PetscCall(MatCreateVecs(A, &x, &y));
-  PetscCall(VecDuplicate(y, diagonal));
-  PetscCall(VecSet(x, 0));
-  PetscCall(MultiplyAround(A, x, (MatFMMStandIn){1, NULL}, *left));
-  PetscCall(VecSet(x, 1));
-  PetscCall(MultiplyAround(A, x, (MatFMMStandIn){0, *right}, *diagonal));
-
-  /* What is left with the operator gone must be diagonal. */
-  PetscCall(VecGetArrayWrite(x, &entries));
-  for (PetscInt i = 0; i < A->cmap->n; i++) entries[i] = 1 + FMMHashUniform(A->cmap->rstart + i);
-  PetscCall(VecRestoreArrayWrite(x, &entries));
-  PetscCall(MultiplyAround(A, x, (MatFMMStandIn){0, NULL}, y));
-  PetscCall(VecNorm(y, NORM_MAX, &size));
-  if (square) {
-    PetscCall(VecPointwiseMult(x, x, *diagonal));
-    PetscCall(VecAXPY(y, -1, x));
-  }
-  PetscCall(VecNorm(y, NORM_MAX, &rest));
-  const PetscBool fits = (PetscBool)(rest <= 16 * PETSC_MACHINE_EPSILON * size);
-
-  if (!fits || !square) PetscCall(VecDestroy(diagonal));
-  if (!fits) PetscCall(VecDestroy(left));
-  if (!fits) PetscCall(VecDestroy(right));
-  PetscCall(VecDestroy(&x));
-  PetscCall(VecDestroy(&y));
-  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode SetUp(Mat A, Mat_FMM *fmm)
@@ -96,6 +60,7 @@ static PetscErrorCode SetUp(Mat A, Mat_FMM *fmm)
 
   PetscFunctionBegin;
   PetscCall(MatFMMRenew(A));
+  PetscCall(ReserveWork(A, fmm));
   PetscCall(FMMOperatorGetPlan(fmm->op, PETSC_FALSE, PETSC_FALSE, &plan));
   PetscCall(DMViewFromOptions(fmm->dm, (PetscObject)A, "-dm_fmm_view"));
   if (!fmm->settings.check) PetscFunctionReturn(PETSC_SUCCESS);
@@ -107,6 +72,17 @@ static PetscErrorCode SetUp(Mat A, Mat_FMM *fmm)
   }
   PetscCall(PetscPrintf(PetscObjectComm((PetscObject)A), "MatFMM check: relative error %.3e on sampled rows, tolerance %g\n", fmm->op->error[0],
                         fmm->settings.tolerance));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* PETSc calls this where a Mat has no layouts yet. DMCreateMatrix() on other DMs gives the sizes first, and the points later. */
+static PetscErrorCode MatSetUp_FMM(Mat A)
+{
+  PetscFunctionBegin;
+  PetscCall(MatFMMChanged(A, PETSC_TRUE));
+  if (A->rmap->n < 0 && A->rmap->N < 0) PetscCall(MatFMMCheckPoints(A));
+  PetscCall(PetscLayoutSetUp(A->rmap));
+  PetscCall(PetscLayoutSetUp(A->cmap));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -141,8 +117,8 @@ static PetscErrorCode MatView_FMM(Mat A, PetscViewer viewer)
   PetscFunctionBegin;
   PetscCall(MatFMMGetData(A, &fmm));
   PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
-  PetscCheck(ascii, PETSC_COMM_SELF, PETSC_ERR_SUP, "A MATFMM can only be viewed as ASCII; convert it to dense for its entries");
-  if (!fmm->op) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!ascii) PetscCall(MatView_FMM_Binary(A, viewer));
+  if (!ascii || !fmm->op) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatFMMSettingsView(&fmm->op->settings, viewer));
   if (fmm->op->error[0] >= 0) PetscCall(PetscViewerASCIIPrintf(viewer, "measured error: %.1e\n", fmm->op->error[0]));
   PetscCall(FMMCloudView(fmm->op->geometry.cloud, viewer));
@@ -171,6 +147,7 @@ static PetscErrorCode MatCopy_FMM(Mat A, Mat B, PETSC_UNUSED MatStructure struct
   to->applied_correction = from->applied_correction;
   to->correction_state   = from->correction_state;
   B->assembled           = A->assembled;
+  PetscCall(ReserveWork(B, to));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -223,9 +200,11 @@ PetscErrorCode MatCreate_FMM(Mat A)
   PetscCall(MatShellSetOperation(A, MATOP_MULT, (FMMOperation)MatMult_FMM));
   PetscCall(MatShellSetOperation(A, MATOP_MULT_TRANSPOSE, (FMMOperation)MatMultTranspose_FMM));
   PetscCall(MatShellSetOperation(A, MATOP_GET_DIAGONAL, (FMMOperation)MatGetDiagonal_FMM));
+  PetscCall(MatShellSetOperation(A, MATOP_SETUP, (FMMOperation)MatSetUp_FMM));
   PetscCall(MatShellSetOperation(A, MATOP_ASSEMBLY_BEGIN, (FMMOperation)MatAssemblyBegin_FMM));
   PetscCall(MatShellSetOperation(A, MATOP_ASSEMBLY_END, (FMMOperation)MatAssemblyEnd_FMM));
   PetscCall(MatShellSetOperation(A, MATOP_VIEW, (FMMOperation)MatView_FMM));
+  PetscCall(MatShellSetOperation(A, MATOP_LOAD, (FMMOperation)MatLoad_FMM));
   PetscCall(MatShellSetOperation(A, MATOP_COPY, (FMMOperation)MatCopy_FMM));
   PetscCall(MatShellSetOperation(A, MATOP_DUPLICATE, (FMMOperation)MatDuplicate_FMM));
   PetscCall(MatShellSetOperation(A, MATOP_DESTROY, (FMMOperation)MatDestroy_FMM));

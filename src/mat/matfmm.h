@@ -1,6 +1,6 @@
 /* What a MATFMM holds. It is attached to the Mat, not its type, so that it survives the switch to dense and back. */
 #pragma once
-#include "mat/operator.h"
+#include "mat/scalars.h"
 #include "mat/layer.h"
 #include <petsc/private/matimpl.h>
 
@@ -13,7 +13,9 @@ typedef struct {
 typedef struct {
   MatFMMSettings settings;
   DM             dm;
-  PetscBool      owns_dm; /* no other Mat or caller gave it or shares it */
+  PetscBool      owns_dm;       /* no other Mat or caller gave it or shares it */
+  FMMCloud       borrowed;      /* the points as last copied from a DM of another type */
+  PetscBool      reads_options; /* MatSetFromOptions() was called */
   Mat            correction;
   PetscBool      has_layouts;
   PetscInt       given_sizes[4]; /* by MatSetSizes(), as m, n, M, N, until an assembly has checked them */
@@ -24,6 +26,9 @@ typedef struct {
   PetscObjectState correction_state;
   PetscBool        renewed; /* in the assembly under way */
 
+  PetscScalar *work;
+  PetscInt     work_size;
+
   const MatFMMStandIn *stand_in;
   PetscErrorCode (*shell_assembly_end)(Mat, MatAssemblyType);
 } Mat_FMM;
@@ -33,16 +38,41 @@ PETSC_INTERN PetscErrorCode MatFMMAttachData(Mat, Mat_FMM **);
 PETSC_INTERN PetscErrorCode MatFMMFindData(Mat, Mat_FMM **); /* NULL for other Mats */
 PETSC_INTERN PetscErrorCode MatFMMGetData(Mat, Mat_FMM **);  /* refuses other Mats */
 PETSC_INTERN PetscErrorCode MatFMMSetDM(Mat, DM);
+/* The DMFMM that holds its points: one that MatSetDM() gave it, else the one it had, else a new one. */
+PETSC_INTERN PetscErrorCode MatFMMGetDMData(Mat, Mat_FMM *, DM_FMM **);
 /* Collective. A DM that may be changed without another Mat seeing it. */
 PETSC_INTERN PetscErrorCode MatFMMGetOwnDM(Mat, DM *);
+/* Collective. The scalars at a source and at a target, for the Mat's settings in this dimension. */
+PETSC_INTERN PetscErrorCode MatFMMGetBlockSizes(Mat, int dim, int sizes[2]);
+/* Refuses a Mat that has no points, and says where they can come from. */
+PETSC_INTERN PetscErrorCode MatFMMCheckPoints(Mat);
 /* Marks the Mat unassembled if its operator is out of date. If its sizes may have changed too, is collective and keeps the layouts current. */
 PETSC_INTERN PetscErrorCode MatFMMChanged(Mat, PetscBool sizes_too);
 /* Collective. The part of assembly that both types share: renews the operator and the correction if they changed. */
 PETSC_INTERN PetscErrorCode MatFMMRenew(Mat);
 
-/* matfmm.c, dense.c and product.c */
+/* options.c. The second, which is collective, reads them again if MatSetFromOptions() has been called. */
+PETSC_INTERN PetscErrorCode MatFMMHandleOptions(PetscObject, FMMOptionItems, void *);
+PETSC_INTERN PetscErrorCode MatFMMRereadOptions(Mat);
+
+/* scalings.c, both collective. The vectors are those of MatFMMGetScalings(): one for each set of points, then the diagonal. */
+enum {
+  FMM_DIAGONAL = 2,
+  FMM_NUM_SCALINGS
+};
+/* NULL for each that changes nothing. Refuses a Mat of another form, as one that "cannot be <purpose>". */
+PETSC_INTERN PetscErrorCode MatFMMGetNeededScalings(Mat, const char purpose[], Vec[FMM_NUM_SCALINGS]);
+/* For an assembled Mat with none yet. Any vector may be NULL; all are destroyed. */
+PETSC_INTERN PetscErrorCode MatFMMApplyScalings(Mat, Vec[FMM_NUM_SCALINGS]);
+
+/* dense.c. Collective: a new reference to a Mat with the same entries on which MatGetRow() works. */
+PETSC_INTERN PetscErrorCode MatFMMGetByRows(Mat, Mat *);
+
+/* The type's operations */
 PETSC_INTERN PetscErrorCode MatCreate_FMM(Mat);
 PETSC_INTERN PetscErrorCode MatFMMSetUpDense(Mat);
+PETSC_INTERN PetscErrorCode MatView_FMM_Binary(Mat, PetscViewer);
+PETSC_INTERN PetscErrorCode MatLoad_FMM(Mat, PetscViewer);
 PETSC_INTERN PetscErrorCode MatGetDiagonal_FMM(Mat, Vec);
 PETSC_INTERN PetscErrorCode MatConvert_FMM_Dense(Mat, MatType, MatReuse, Mat *);
 PETSC_INTERN PetscErrorCode MatProductSetFromOptions_FMM_Dense(Mat);

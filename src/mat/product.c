@@ -1,7 +1,7 @@
 /* A B and A^T B for dense B: blocks of columns share one pass, and each pair's kernel. */
 #include "mat/matfmm.h"
 
-/* A block costs as much as this many single columns. */
+/* A block costs as much as this many single passes. */
 #define BREAK_EVEN 8
 
 /* The product is diag(after) (point sum + correction) diag(before) B + diag(diagonal) B. */
@@ -10,10 +10,23 @@ typedef struct {
   PetscBool transposed;
   Vec       before, after, diagonal;
   Mat       B, C;
+  int       passes; /* that a column takes: 2 for a real kernel with complex scalars, else 1 */
 } Product;
 
 /* Rows of a chunk stay in cache while its columns are visited. */
 #define CHUNK 128
+
+/* Where a block has the real or imaginary part of the scalar in row i and column c: it is a row of its own, or a column. */
+static inline size_t Place(const Product *p, size_t i, size_t c, int part)
+{
+  return p->passes > 1 ? i * FMM_BLOCK_COLUMNS + c * FMM_SCALAR_PARTS + part : (i * FMM_SCALAR_PARTS + part) * FMM_BLOCK_COLUMNS + c;
+}
+
+/* A plan's transpose is the Hermitian one, and A^T B = conj(A^H conj(B)). */
+static inline PetscScalar Conjugated(const Product *p, PetscScalar value)
+{
+  return p->transposed ? PetscConj(value) : value;
+}
 
 static PetscErrorCode PackColumns(const Product *p, PetscInt first, PetscInt count, double q[])
 {
@@ -25,9 +38,15 @@ static PetscErrorCode PackColumns(const Product *p, PetscInt first, PetscInt cou
   PetscCall(MatDenseGetLDA(p->B, &ld));
   PetscCall(MatDenseGetArrayRead(p->B, &B));
   PetscCall(VecGetArrayRead(p->before, &before));
-  for (size_t start = 0; start < n; start += CHUNK)
-    for (size_t c = 0; c < FMM_BLOCK_COLUMNS; c++)
-      for (size_t i = start; i < PetscMin(n, start + CHUNK); i++) q[i * FMM_BLOCK_COLUMNS + c] = c < (size_t)count ? before[i] * B[(first + c) * ld + i] : 0;
+  for (size_t start = 0; start < n; start += CHUNK) {
+    for (size_t c = 0; c < (size_t)FMM_BLOCK_COLUMNS / p->passes; c++) {
+      for (size_t i = start; i < PetscMin(n, start + CHUNK); i++) {
+        const PetscScalar value = c < (size_t)count ? Conjugated(p, before[i] * B[(first + c) * ld + i]) : 0;
+
+        for (int part = 0; part < FMM_SCALAR_PARTS; part++) q[Place(p, i, c, part)] = part ? PetscImaginaryPart(value) : PetscRealPart(value);
+      }
+    }
+  }
   PetscCall(VecRestoreArrayRead(p->before, &before));
   PetscCall(MatDenseRestoreArrayRead(p->B, &B));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -46,7 +65,8 @@ static PetscErrorCode UnpackColumns(const Product *p, PetscInt first, PetscInt c
   PetscCall(VecGetArrayRead(p->after, &after));
   for (size_t start = 0; start < n; start += CHUNK)
     for (size_t c = 0; c < (size_t)count; c++)
-      for (size_t i = start; i < PetscMin(n, start + CHUNK); i++) C[(first + c) * ld + i] = after[i] * u[i * FMM_BLOCK_COLUMNS + c];
+      for (size_t i = start; i < PetscMin(n, start + CHUNK); i++)
+        C[(first + c) * ld + i] = after[i] * Conjugated(p, FMMScalarAt(u + Place(p, i, c, 0), FMM_SCALAR_PARTS, Place(p, 0, 0, 1)));
   PetscCall(VecRestoreArrayRead(p->after, &after));
   PetscCall(MatDenseRestoreArray(p->C, &C));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -79,9 +99,9 @@ static PetscErrorCode MultiplyBlocks(const Product *p, PetscInt *done)
   PetscCall(FMMOperatorGetPlan(p->fmm->op, p->transposed, PETSC_TRUE, &plan));
   double *block;
 
-  PetscCall(FMMBufferCreate((size_t)FMM_BLOCK_COLUMNS * PetscMax(p->B->rmap->n, p->C->rmap->n), &block));
-  while (columns - *done >= BREAK_EVEN) {
-    const PetscInt count = PetscMin(FMM_BLOCK_COLUMNS, columns - *done);
+  PetscCall(FMMBufferCreate(Place(p, PetscMax(p->B->rmap->n, p->C->rmap->n), 0, 0), &block));
+  while (columns - *done >= BREAK_EVEN / p->passes) {
+    const PetscInt count = PetscMin(FMM_BLOCK_COLUMNS / p->passes, columns - *done);
 
     PetscCall(PackColumns(p, *done, count, block));
     PetscCall(FMMPlanApply(plan, block, block));
@@ -102,7 +122,10 @@ static PetscErrorCode MatProductNumeric_FMM_Dense(Mat C)
 
   PetscFunctionBegin;
   PetscCall(MatFMMGetData(A, &p.fmm));
-  if (p.B->cmap->N >= BREAK_EVEN) PetscCall(MatFMMGetScalings(A, p.transposed ? &p.before : &p.after, p.transposed ? &p.after : &p.before, &p.diagonal));
+  PetscCheck(p.fmm->op, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONGSTATE, "The Mat has no operator: its assembly failed or was not begun");
+  p.passes = FMM_SCALAR_PARTS / FMMScalarEntries(p.fmm->op->kernel.formula);
+  if (p.B->cmap->N >= BREAK_EVEN / p.passes)
+    PetscCall(MatFMMGetScalings(A, p.transposed ? &p.before : &p.after, p.transposed ? &p.after : &p.before, &p.diagonal));
   if (p.diagonal) PetscCall(VecNorm(p.diagonal, NORM_MAX, &shift));
   if (shift == 0) PetscCall(VecDestroy(&p.diagonal));
   if (p.before) {

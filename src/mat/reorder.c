@@ -102,10 +102,9 @@ PetscErrorCode MatFMMCreateInTreeOrder(Mat A, Mat *B, VecScatter *rows, VecScatt
 {
   VecScatter *const wanted[2] = {[FMM_SOURCES] = columns, [FMM_TARGETS] = rows};
   VecScatter        scatter[2];
-  Vec               scaling[2], diagonal, like[2];
+  Vec               scalings[FMM_NUM_SCALINGS], from[2], to[2];
   IS                is[2];
   Mat_FMM          *fmm;
-  PetscReal         shift = 0;
 
   PetscFunctionBegin;
   PetscAssertPointer(B, 2);
@@ -114,12 +113,10 @@ PetscErrorCode MatFMMCreateInTreeOrder(Mat A, Mat *B, VecScatter *rows, VecScatt
               "The Mat must be an assembled MATFMM");
   const FMMDomain domain = fmm->op->plans[0][0]->domain;
 
-  PetscCall(MatFMMGetScalings(A, &scaling[FMM_TARGETS], &scaling[FMM_SOURCES], &diagonal));
-  if (diagonal) PetscCall(VecNorm(diagonal, NORM_MAX, &shift));
-  if (!scaling[0] || (shift > 0 && !domain->cloud->same)) {
-    for (int s = 0; s < 2; s++) PetscCall(VecDestroy(&scaling[s]));
-    PetscCall(VecDestroy(&diagonal));
-    SETERRQ(PETSC_COMM_SELF, PETSC_ERR_SUP, "MatAXPY(), or a shift where the targets are not the sources, has no place in the tree's order");
+  PetscCall(MatFMMGetNeededScalings(A, "put in the tree's order", scalings));
+  if (scalings[FMM_DIAGONAL] && !domain->cloud->same) {
+    for (int k = 0; k < FMM_NUM_SCALINGS; k++) PetscCall(VecDestroy(&scalings[k]));
+    SETERRQ(PETSC_COMM_SELF, PETSC_ERR_SUP, "A shift where the targets are not the sources has no place in the tree's order");
   }
   PetscCall(CreateOrdered(A, fmm->op, domain, B));
   PetscCall(CreateIndices(domain, FMM_SOURCES, A->cmap->bs, &is[FMM_SOURCES]));
@@ -128,29 +125,20 @@ PetscErrorCode MatFMMCreateInTreeOrder(Mat A, Mat *B, VecScatter *rows, VecScatt
   PetscCall(MatAssemblyBegin(*B, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(*B, MAT_FINAL_ASSEMBLY));
 
-  PetscCall(MatCreateVecs(*B, &like[FMM_SOURCES], &like[FMM_TARGETS]));
-  int scaled = 0;
+  PetscCall(MatCreateVecs(A, &from[FMM_SOURCES], &from[FMM_TARGETS]));
+  PetscCall(MatCreateVecs(*B, &to[FMM_SOURCES], &to[FMM_TARGETS]));
+  for (int s = 0; s < 2; s++) PetscCall(VecScatterCreate(from[s], is[s], to[s], NULL, &scatter[s]));
+  for (int k = 0; k < FMM_NUM_SCALINGS; k++) {
+    const int s = k == FMM_DIAGONAL ? FMM_TARGETS : k;
 
-  for (int s = 0; s < 2; s++) {
-    PetscReal least, most;
-
-    PetscCall(VecScatterCreate(scaling[s], is[s], like[s], NULL, &scatter[s]));
-    PetscCall(ReorderVector(scatter[s], like[s], &scaling[s]));
-    PetscCall(VecMin(scaling[s], NULL, &least));
-    PetscCall(VecMax(scaling[s], NULL, &most));
-    scaled |= least < 1 || most > 1;
+    if (scalings[k]) PetscCall(ReorderVector(scatter[s], to[s], &scalings[k]));
   }
-  if (scaled) PetscCall(MatDiagonalScale(*B, scaling[FMM_TARGETS], scaling[FMM_SOURCES]));
-  if (shift > 0) {
-    PetscCall(ReorderVector(scatter[FMM_TARGETS], like[FMM_TARGETS], &diagonal));
-    PetscCall(MatDiagonalSet(*B, diagonal, ADD_VALUES));
-  }
-  PetscCall(VecDestroy(&diagonal));
+  PetscCall(MatFMMApplyScalings(*B, scalings));
   for (int s = 0; s < 2; s++) {
     if (wanted[s]) *wanted[s] = scatter[s];
     else PetscCall(VecScatterDestroy(&scatter[s]));
-    PetscCall(VecDestroy(&scaling[s]));
-    PetscCall(VecDestroy(&like[s]));
+    PetscCall(VecDestroy(&from[s]));
+    PetscCall(VecDestroy(&to[s]));
     PetscCall(ISDestroy(&is[s]));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

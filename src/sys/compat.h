@@ -3,8 +3,8 @@
 #include <petscfmm.h>
 #include <petsc/private/petscimpl.h>
 
-#if defined(PETSC_USE_COMPLEX) || !defined(PETSC_USE_REAL_DOUBLE)
-  #error "petscfmm needs a PETSc with real double-precision scalars"
+#if !defined(PETSC_USE_REAL_DOUBLE)
+  #error "petscfmm needs a PETSc in double precision"
 #endif
 
 #if PETSC_VERSION_LT(3, 20, 0)
@@ -45,3 +45,6 @@ typedef PetscInt FMMRankCount;
 #else
 typedef PetscMPIInt       FMMRankCount;
 #endif
+
+/* Whether a swarm's cell DM says which field holds the coordinates. */
+#define FMM_SWARM_NAMES_COORDINATES PETSC_VERSION_GE(3, 23, 0)

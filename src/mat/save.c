@@ -1,0 +1,150 @@
+/* MatView() to a binary viewer. */
+#include "mat/record.h"
+
+static PetscErrorCode Describe(Mat A, FMMOperator op, FMMRecord *record)
+{
+  const MatFMMSettings *s      = &op->settings;
+  const FMMPhysics     *p      = &s->physics;
+  const FMMCloud        cloud  = op->geometry.cloud;
+  FMMRecordHeader      *header = &record->header;
+
+  PetscFunctionBegin;
+  *header =
+    (FMMRecordHeader){.integers = {.dim          = cloud->dim,
+                                   .points       = {FMMCloudTotal(cloud, FMM_SOURCES), FMMCloudTotal(cloud, FMM_TARGETS)},
+                                   .block_sizes  = {A->cmap->bs, A->rmap->bs},
+                                   .scalar_parts = FMM_SCALAR_PARTS,
+                                   .order        = s->order,
+                                   .leaf_size    = op->tree.leaf_size,
+                                   .overlap      = op->tree.overlap},
+                      .reals    = {s->tolerance, p->viscosity, p->screening, {p->wavenumber[0], p->wavenumber[1]}, {p->a[0], p->a[1]}, {p->b[0], p->b[1]}}};
+  PetscCall(PetscStrncpy(header->names.kernel, s->kernel, FMM_RECORD_NAME));
+  PetscCall(PetscStrncpy(header->names.source, MatFMMSourceTypes[s->source], FMM_RECORD_NAME));
+  PetscCall(PetscStrncpy(header->names.target, MatFMMTargetTypes[s->target], FMM_RECORD_NAME));
+  PetscCall(PetscStrncpy(header->names.precision, MatFMMPrecisions[s->precision], FMM_RECORD_NAME));
+  PetscCall(PetscStrncpy(header->names.tree, DMFMMTreeTypes[op->tree.tree], FMM_RECORD_NAME));
+  PetscCall(PetscStrncpy(header->names.partition, DMFMMPartitionTypes[op->tree.partition], FMM_RECORD_NAME));
+  PetscCall(PetscStrncpy(header->names.exchange, DMFMMExchangeTypes[op->tree.exchange], FMM_RECORD_NAME));
+  for (int set = 0; set < 2; set++) record->points[set] = cloud->n[set];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Adds the array if any rank has values; the others then give `absent` for each. */
+static PetscErrorCode AddReals(MPI_Comm comm, FMMRecord *record, int array, const double values[], double absent)
+{
+  const size_t n     = (size_t)FMMRecordLength(&record->header, array, record->points, 0);
+  int          given = values != NULL;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &given, 1, MPI_INT, MPI_MAX, comm));
+  if (!given) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(FMMRecordAllocate(comm, record, array));
+  for (size_t i = 0; i < n; i++) ((double *)record->arrays[array])[i] = values ? values[i] : absent;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AddGeometry(const FMMGeometry *geometry, FMMRecord *record)
+{
+  const MPI_Comm comm = geometry->cloud->comm;
+
+  PetscFunctionBegin;
+  for (int set = 0; set < 2; set++) {
+    const FMMCallerPoints points = FMMGeometryPoints(geometry, set);
+
+    if (set == FMM_SOURCES || !geometry->cloud->same) PetscCall(AddReals(comm, record, FMM_RECORD_POINTS + set, points.x, 0));
+    PetscCall(AddReals(comm, record, FMM_RECORD_NORMALS + set, points.normals, 0));
+    if (set == FMM_SOURCES) PetscCall(AddReals(comm, record, FMM_RECORD_WEIGHTS, points.weights, 1));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AddScalings(Mat A, FMMRecord *record)
+{
+  Vec scalings[FMM_NUM_SCALINGS];
+
+  PetscFunctionBegin;
+  PetscCall(MatFMMGetNeededScalings(A, "saved", scalings));
+  for (int k = 0; k < FMM_NUM_SCALINGS; k++) {
+    const PetscScalar *values;
+
+    if (!scalings[k]) continue;
+    PetscCall(VecGetArrayRead(scalings[k], &values));
+    PetscCall(AddReals(PetscObjectComm((PetscObject)A), record, FMM_RECORD_SCALINGS + k, (const double *)values, 0));
+    PetscCall(VecRestoreArrayRead(scalings[k], &values));
+    PetscCall(VecDestroy(&scalings[k]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Counts the entries, and copies them too where the record has room. */
+static PetscErrorCode VisitRows(Mat C, FMMRecord *record)
+{
+  PetscInt64  *lengths = record->arrays[FMM_RECORD_LENGTHS], *columns = record->arrays[FMM_RECORD_COLUMNS];
+  PetscScalar *values = record->arrays[FMM_RECORD_VALUES];
+
+  PetscFunctionBegin;
+  record->nonzeros = 0;
+  for (PetscInt row = C->rmap->rstart; row < C->rmap->rend; row++) {
+    const PetscInt    *places;
+    const PetscScalar *entries;
+    PetscInt           n;
+
+    PetscCall(MatGetRow(C, row, &n, &places, &entries));
+    if (lengths) lengths[row - C->rmap->rstart] = n;
+    for (PetscInt k = 0; k < n && columns && values; k++) {
+      columns[record->nonzeros + k] = places[k];
+      values[record->nonzeros + k]  = entries[k];
+    }
+    record->nonzeros += n;
+    PetscCall(MatRestoreRow(C, row, &n, &places, &entries));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AddCorrection(MPI_Comm comm, Mat correction, FMMRecord *record)
+{
+  Mat C;
+
+  PetscFunctionBegin;
+  PetscCall(MatFMMGetByRows(correction, &C));
+  PetscCall(VisitRows(C, record));
+  PetscCallMPI(MPI_Allreduce(&record->nonzeros, &record->header.integers.nonzeros, 1, MPIU_INT64, MPI_SUM, comm));
+  for (int array = FMM_RECORD_LENGTHS; array <= FMM_RECORD_VALUES; array++) FMMCallOrUndo(FMMRecordAllocate(comm, record, array), MatDestroy(&C));
+  PetscCall(VisitRows(C, record));
+  PetscCall(MatDestroy(&C));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Nothing is written until nothing can be refused. */
+static PetscErrorCode Save(Mat A, const Mat_FMM *fmm, PetscViewer viewer, FMMRecord *record)
+{
+  char       magic[] = FMM_RECORD_MAGIC;
+  PetscInt64 version = FMM_RECORD_VERSION;
+
+  PetscFunctionBegin;
+  PetscCall(Describe(A, fmm->op, record));
+  PetscCall(AddScalings(A, record));
+  PetscCall(AddGeometry(&fmm->op->geometry, record));
+  if (fmm->applied_correction) PetscCall(AddCorrection(PetscObjectComm((PetscObject)A), fmm->applied_correction, record));
+  PetscCall(PetscViewerBinaryWrite(viewer, magic, FMM_RECORD_WORD, PETSC_CHAR));
+  PetscCall(PetscViewerBinaryWrite(viewer, &version, 1, PETSC_INT64));
+  PetscCall(FMMRecordMoveHeader(viewer, FILE_MODE_WRITE, &record->header));
+  for (int array = 0; array < FMM_RECORD_ARRAYS; array++) {
+    if (FMMRecordHas(&record->header, array)) PetscCall(FMMRecordMoveArray(viewer, FILE_MODE_WRITE, record, array));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MatView_FMM_Binary(Mat A, PetscViewer viewer)
+{
+  FMMRecord record = {0};
+  Mat_FMM  *fmm;
+
+  PetscFunctionBegin;
+  PetscCall(MatFMMGetData(A, &fmm));
+  FMMCheckAll(PetscObjectComm((PetscObject)A), A->assembled && fmm->op, PETSC_ERR_ARG_WRONGSTATE, "A MATFMM must be assembled to be saved");
+  PetscCall(FMMRecordCheckViewer(A, viewer));
+  FMMCallOrUndo(Save(A, fmm, viewer, &record), FMMRecordClear(&record));
+  PetscCall(FMMRecordClear(&record));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
