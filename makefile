@@ -1,4 +1,4 @@
-# petscfmm. Targets: all (default), setup, demo, test, bench, bench-ranks, lint, format, install, clean.
+# petscfmm. Targets: all (default), setup, demo, bench, bench-ranks, clean; those of tests/rules.mk and share/install.mk.
 BUILD   ?= build
 PREFIX  ?= /usr/local
 CFLAGS  ?= -O2
@@ -15,12 +15,12 @@ $(filter-out setup,$(MAKECMDGOALS)): setup
 	@:
 else
 
-ifeq ($(MAKELEVEL)$(filter -j%,$(MAKEFLAGS)),$(MAKELEVEL))
+ifeq ($(filter -j%,$(MAKEFLAGS) $(shell echo "$$MAKEFLAGS")),)
   MAKEFLAGS += -j$(shell getconf _NPROCESSORS_ONLN)
 endif
 
 PETSC_PC := $(if $(PETSC_DIR),$(firstword $(wildcard $(addprefix $(PETSC_DIR)/$(PETSC_ARCH)/lib/pkgconfig/,PETSc.pc petsc.pc))),PETSc)
-ifeq ($(filter clean format,$(MAKECMDGOALS))$(shell pkg-config --exists $(PETSC_PC) fftw3 2>/dev/null && echo found),)
+ifeq ($(filter clean format dist,$(MAKECMDGOALS))$(shell pkg-config --exists $(PETSC_PC) fftw3 2>/dev/null && echo found),)
   $(error PETSc or FFTW not found: run `make setup`, or set PETSC_DIR and PETSC_ARCH)
 endif
 pkg = $(shell pkg-config $(1) 2>/dev/null)
@@ -50,28 +50,31 @@ C_FLAGS       += $(ISAS:%=-DFMM_HAVE_%)
 -include cuda/rules.mk
 
 LIB_SRC  := $(filter-out $(ISA_SRC),$(wildcard src/*.c src/*/*.c src/*/*/*.c))
-ISA_OBJ  := $(foreach v,$(VARIANTS),$(ISA_SRC:%.c=$(BUILD)/obj/%.$(v).o))
+# Those objects take most of the time, and no scalar type: ISA_BUILD may name another build that has them, of the same PETSc release and indices.
+ISA_OBJ  := $(foreach v,$(VARIANTS),$(ISA_SRC:%.c=$(or $(ISA_BUILD),$(BUILD))/obj/%.$(v).o))
 LIB_OBJ  := $(ISA_OBJ) $(LIB_SRC:%.c=$(BUILD)/obj/%.o) $(CUDA_OBJ)
 LIB_LIBS += $(CUDA_LIBS)
 LIB      := $(BUILD)/lib/libpetscfmm.so
 # A program is examples/NAME.c, or every source in examples/NAME/; examples/common/ serves the latter.
 SINGLES  := $(patsubst examples/%.c,$(BUILD)/bin/%,$(wildcard examples/*.c))
 PROGRAMS := $(patsubst examples/%/,$(BUILD)/bin/%,$(wildcard examples/fmm-*/))
-TESTS    := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/*.c))
+MODULE   := $(BUILD)/python/petscfmm
 objects   = $(patsubst %.c,$(BUILD)/obj/%.o,$(wildcard $(1)))
 C_FILES  := $(shell find include src examples tests -name '*.[ch]')
 
-.PHONY: all demo test bench bench-ranks lint format install clean
+.PHONY: all demo bench bench-ranks clean
 .SECONDARY:
 .SECONDEXPANSION:
-all: $(LIB) $(PROGRAMS) $(SINGLES)
+all: $(LIB) $(PROGRAMS) $(SINGLES) $(MODULE)/libpetscfmm.so
 
 define compile_library
 	@mkdir -p $(@D) && echo "CC $< $(1)"
-	@$(CC) $(C_FLAGS) -Isrc -fPIC -fvisibility=hidden -fno-math-errno -ffp-contract=fast $(if $(1),$(call variant_flags,$(1))) $(CFLAGS) -MMD -MP -c $< -o $@
+	@$(CC) $(C_FLAGS) -Isrc -fPIC -fvisibility=hidden -fno-math-errno -ffp-contract=fast $(if $(1),$(call variant_flags,$(1))) $(CFLAGS) $(if $(1),$(ISA_CFLAGS)) -MMD -MP -c $< -o $@
 endef
+ifndef ISA_BUILD
 $(ISA_OBJ): $(BUILD)/obj/%.o: $$(basename $$*).c makefile
 	$(call compile_library,$(subst .,,$(suffix $*)))
+endif
 $(BUILD)/obj/src/%.o: src/%.c makefile
 	$(call compile_library)
 
@@ -92,15 +95,12 @@ $(SINGLES): $(BUILD)/bin/%: $(BUILD)/obj/examples/%.o $(LIB)
 	$(link)
 $(PROGRAMS): $(BUILD)/bin/%: $$(call objects,examples/$$*/*.c examples/common/*.c) $(LIB)
 	$(link)
-# Tests named unit_* look inside the library, so they take its objects; the others are users of it.
-$(TESTS): $(BUILD)/tests/%: $(BUILD)/obj/tests/%.o $(call objects,tests/support/*.c) $$(if $$(findstring unit_,$$*),$(LIB_OBJ),$(LIB))
-	$(link)
+
+$(MODULE)/libpetscfmm.so: $(LIB) $(filter-out %/__pycache__,$(wildcard src/python/petscfmm/*))
+	@mkdir -p $(@D) && cp $(filter src/%,$^) $(@D) && ln -sf ../../lib/$(SONAME) $@
 
 demo: all
 	@$(BUILD)/bin/fmm-solve -problem capacitance -shape sphere
-
-test: all $(TESTS)
-	@BUILD=$(BUILD) tests/run '$(ONLY)'
 
 bench: all
 	@BUILD=$(BUILD) share/bench $(ONLY)
@@ -108,32 +108,9 @@ bench: all
 bench-ranks: all
 	@BUILD=$(BUILD) share/bench-ranks $(ONLY)
 
-lint: $(patsubst %.c,$(BUILD)/tidy/%.ok,$(filter %.c,$(C_FILES)))
-	clang-format --dry-run --Werror $(C_FILES)
-
-$(BUILD)/tidy/%.ok: %.c $(filter %.h,$(C_FILES)) .clang-tidy
-	@mkdir -p $(@D) && echo "TIDY $<"
-	@clang-tidy --quiet $< -- $(C_FLAGS) -Isrc $(if $(filter $(ISA_SRC),$<),$(call variant_flags,$(firstword $(VARIANTS)))) >$@.log 2>&1 || { cat $@.log; exit 1; }
-	@mv $@.log $@
-
-format:
-	clang-format -i $(C_FILES)
-
-DEST = $(DESTDIR)$(abspath $(PREFIX))
-install: all
-	install -d $(DEST)/bin $(DEST)/include $(DEST)/lib/pkgconfig $(DEST)/share/doc/petscfmm
-	install -m 644 include/*.h $(DEST)/include
-	install $(BUILD)/lib/$(SONAME) $(DEST)/lib
-	ln -sf $(SONAME) $(DEST)/lib/libpetscfmm.so
-	install $(filter %/fmm-sum %/fmm-solve,$(PROGRAMS)) $(DEST)/bin
-	cp -R share/doc/. $(DEST)/share/doc/petscfmm
-	@printf '%s\n' 'prefix=$(abspath $(PREFIX))' 'libdir=$${prefix}/lib' 'includedir=$${prefix}/include' 'ccompiler=$(CC)' '' \
-	  'Name: petscfmm' 'Description: Fast multipole operators for PETSc' 'Version: $(VERSION)' \
-	  'Cflags: -I$${includedir} $(call pkg,--cflags-only-I $(PETSC_PC)) $(MPI_CFLAGS)' \
-	  'Libs: -L$${libdir} -Wl,-rpath,$${libdir} -lpetscfmm $(PETSC_LIBS) $(MPI_LIBS) -lm' >$(DEST)/lib/pkgconfig/petscfmm.pc
-
 clean:
 	rm -rf $(BUILD)
 
--include $(sort $(LIB_OBJ:.o=.d) $(patsubst %.c,$(BUILD)/obj/%.d,$(filter %.c,$(C_FILES))))
+include tests/rules.mk share/install.mk
+-include $(sort $(filter $(BUILD)/%,$(LIB_OBJ:.o=.d)) $(patsubst %.c,$(BUILD)/obj/%.d,$(filter %.c,$(C_FILES))))
 endif
