@@ -72,6 +72,15 @@ typedef const char *MatFMMKernel;
 #define MATFMMYUKAWA    "yukawa"
 #define MATFMMHELMHOLTZ "helmholtz"
 
+/*
+  A kernel of the user's own, for 3 dimensions. It fills the row-major matrix K of ntargets * target_entries rows and
+  nsources * source_entries columns, for interleaved points. It may be called from several threads at once.
+*/
+typedef void MatFMMKernelFn(PetscInt ntargets, const PetscReal targets[], PetscInt nsources, const PetscReal sources[], PetscReal K[], void *ctx);
+#define MAT_FMM_NOT_HOMOGENEOUS PETSC_MAX_REAL
+
+PETSCFMM_EXTERN PetscErrorCode MatFMMRegisterKernel(const char[], PetscInt, PetscInt, PetscReal, MatFMMKernelFn *, void *);
+
 typedef enum {
   MAT_FMM_SOURCE_SINGLE,
   MAT_FMM_SOURCE_DOUBLE,

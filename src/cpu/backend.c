@@ -19,6 +19,17 @@ static unsigned SetUnderflowMode(PETSC_UNUSED unsigned keep, PETSC_UNUSED unsign
 #define FLUSH_TO_ZERO   0x8040
 #define MASK_EXCEPTIONS 0x1f80
 
+/* Discarded lanes may divide by zero, which must not stop a run under -fp_trap. */
+unsigned FMMEnterLoops(PetscBool single)
+{
+  return SetUnderflowMode(~0U, MASK_EXCEPTIONS | (single ? FLUSH_TO_ZERO : 0));
+}
+
+void FMMLeaveLoops(unsigned mode)
+{
+  SetUnderflowMode(0, mode);
+}
+
 PetscErrorCode FMMRunSections(FMMPlan plan, FMMSectionFn *run, const void *ctx)
 {
   FMMThread *threads = ((FMMWork *)plan->work)->threads;
@@ -26,12 +37,11 @@ PetscErrorCode FMMRunSections(FMMPlan plan, FMMSectionFn *run, const void *ctx)
   PetscFunctionBegin;
 #pragma omp parallel for schedule(static, 1) num_threads(plan->threads) if (plan->threads > 1)
   for (int t = 0; t < plan->threads; t++) {
-    /* Discarded lanes may divide by zero, which must not stop a run under -fp_trap. */
-    const unsigned mode = SetUnderflowMode(~0U, MASK_EXCEPTIONS | (FMMPlanUsesSingle(plan) ? FLUSH_TO_ZERO : 0));
+    const unsigned mode = FMMEnterLoops(FMMPlanUsesSingle(plan));
 
     threads[t].flops = 0;
     run(plan, ctx, t, &threads[t]);
-    SetUnderflowMode(0, mode);
+    FMMLeaveLoops(mode);
   }
   for (int t = 0; t < plan->threads; t++) PetscCall(PetscLogFlops(threads[t].flops));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -45,23 +55,20 @@ static double CountPoints(const FMMPairSide *side)
   return (double)n;
 }
 
-void FMMRunPairSum(FMMPlan plan, FMMArithmetic arithmetic, FMMPairSum *sum, FMMThread *thread)
+void FMMRunPairSumWith(FMMPlan plan, const FMMParameters *parameters, FMMArithmetic arithmetic, FMMPairSum *sum, FMMThread *thread)
 {
   const FMMMicro *micro = FMMBackendMicro(plan->backend, arithmetic.single);
 
-  sum->parameters = plan->kernel.parameters;
+  sum->parameters = *parameters;
   sum->columns    = plan->columns;
   sum->terms      = FMMMicroTerms(micro, arithmetic.error);
   micro->sum(sum, thread->pairs[arithmetic.single]);
   thread->flops += CountPoints(&sum->to) * CountPoints(&sum->from) * FMMPairFlops(sum->formula, sum->terms, sum->mutual, plan->columns);
 }
 
-void FMMRunClassProduct(FMMPlan plan, PetscInt nrows, int n, int k, int in_pitch, const double M[], FMMThread *thread)
+void FMMRunPairSum(FMMPlan plan, FMMArithmetic arithmetic, FMMPairSum *sum, FMMThread *thread)
 {
-  const FMMMicro *micro = FMMBackendMicro(plan->backend, PETSC_FALSE);
-
-  for (size_t a = 0; a < 8; a++) micro->product(nrows, n, k, thread->in + a * in_pitch, 8 * in_pitch, 1, M + a * k * n, n, thread->out + a * n, 8 * n, 0);
-  thread->flops += 16.0 * nrows * n * k;
+  FMMRunPairSumWith(plan, &plan->kernel.parameters, arithmetic, sum, thread);
 }
 
 static PetscErrorCode SetUp(FMMPlan plan)
@@ -78,16 +85,26 @@ static PetscErrorCode SetUp(FMMPlan plan)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static size_t NodeValues(const FMMNodes *nodes)
+{
+  return (size_t)8 * nodes->entries.n * nodes->pitch;
+}
+
 static PetscErrorCode SetUpGrids(FMMPlan plan)
 {
-  const int    box_rows = FMMFieldCount(plan->kernel.formula) * plan->columns;
-  const size_t nodes    = (size_t)8 * plan->basis->inner.pitch;
-  size_t       row      = PetscMax(nodes, 8 * FMMRowLength(plan)); /* a parent's row holds its 8 children's */
-  FMMWork     *work     = plan->work;
+  const FMMLevels *levels   = FMMPlanLevels(plan);
+  const int        box_rows = FMMFieldCount(plan->kernel.formula) * plan->columns;
+  size_t           nodes = 0, row = 8 * levels->row; /* a parent's row holds its 8 children's */
+  FMMWork         *work = plan->work;
 
   PetscFunctionBegin;
   work->batch = PetscMax(FMM_BATCH, box_rows);
-  for (PetscInt t = 0; t < plan->tiles.n; t++) row = PetscMax(row, (size_t)8 * plan->tiles.at[t].grid->nodes.pitch);
+  for (const FMMLevel *level = levels->level; level <= levels->level + FMM_MAX_LEVEL; level++)
+    for (int side = 0; side < 2 && level->basis[side]; side++) {
+      nodes = PetscMax(nodes, PetscMax(NodeValues(&level->basis[side]->check), NodeValues(&level->basis[side]->inner)));
+      row   = PetscMax(row, level->grid[side] ? NodeValues(&level->grid[side]->nodes) : 0);
+    }
+  row = PetscMax(row, nodes);
   for (FMMThread *thread = work->threads; thread < work->threads + plan->threads; thread++) {
     for (int single = 0; single < 2; single++)
       PetscCall(FMMBufferCreate_Private(FMMBackendMicro(plan->backend, (PetscBool)single)->transform_scratch, &thread->transform[single]));
@@ -112,6 +129,7 @@ static PetscErrorCode Destroy(FMMPlan plan)
   }
   PetscCall(FMMBufferDestroy(&work->threads));
   PetscCall(FMMBufferDestroy(&work->spectra));
+  PetscCall(FMMGreenSpectraDestroy(&work->owned));
   PetscCall(PetscFree2(work->rows[0], work->rows[1]));
   PetscCall(PetscFree(plan->work));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -119,7 +137,8 @@ static PetscErrorCode Destroy(FMMPlan plan)
 
 static const FMMPasses grids = {SetUpGrids, NULL, FMMPassUpward, FMMPassXList, FMMPassVList, FMMPassWList, FMMPassDownward};
 
-#define PASSES .setup = SetUp, .destroy = Destroy, .near = FMMPassNear, .far[FMM_METHOD_GRIDS] = &grids, .far[FMM_METHOD_SERIES] = &FMMSeriesPasses
+#define PASSES \
+  .setup = SetUp, .destroy = Destroy, .near = FMMPassNear, .waves = FMMPassWaves, .far[FMM_METHOD_GRIDS] = &grids, .far[FMM_METHOD_SERIES] = &FMMSeriesPasses
 
 static const FMMBackend backends[] = {
   [MAT_FMM_BACKEND_AVX512]   = {"avx512", MAT_FMM_BACKEND_AVX512, PASSES},
@@ -143,13 +162,34 @@ static PetscBool RunsHere(MatFMMBackend type)
   return (PetscBool)(type == MAT_FMM_BACKEND_PORTABLE);
 }
 
+static MatFMMBackend BestHere(void)
+{
+  MatFMMBackend best = MAT_FMM_BACKEND_AVX512;
+
+  while (best != MAT_FMM_BACKEND_PORTABLE && !(micros[best][0] && RunsHere(best))) best++;
+  return best;
+}
+
+/* Operators outlive the Mats that first need them, so they do not depend on those Mats' backends. */
+static void GreenRow(const FMMKernel *kernel, const double x[3], int n, const double y[], size_t ld, double K[])
+{
+  const FMMMicro *micro = micros[BestHere()][0];
+  const unsigned  mode  = SetUnderflowMode(~0U, MASK_EXCEPTIONS);
+
+  micro->row(kernel, FMMMicroTerms(micro, 0), x, NULL, n, y, NULL, ld, K, ld);
+  SetUnderflowMode(0, mode);
+}
+
 PetscErrorCode FMMBackendGet(MatFMMBackend type, const FMMBackend **backend)
 {
   PetscFunctionBegin;
-  for (MatFMMBackend best = MAT_FMM_BACKEND_AVX512; type == MAT_FMM_BACKEND_AUTO; best++)
-    if (best == MAT_FMM_BACKEND_PORTABLE || (micros[best][0] && RunsHere(best))) type = best;
-  PetscCheck(type != MAT_FMM_BACKEND_CUDA && micros[type][0], PETSC_COMM_SELF, PETSC_ERR_SUP,
-             "This build of petscfmm has no %s backend; use -mat_fmm_backend auto", MatFMMBackends[type]);
+  FMMGreenSetRow(GreenRow);
+  if (type == MAT_FMM_BACKEND_CUDA) {
+    PetscCall(FMMDeviceBackendGet(&backends[BestHere()], backend));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  if (type == MAT_FMM_BACKEND_AUTO) type = BestHere();
+  PetscCheck(micros[type][0], PETSC_COMM_SELF, PETSC_ERR_SUP, "This build of petscfmm has no %s backend; use -mat_fmm_backend auto", MatFMMBackends[type]);
   PetscCheck(RunsHere(type), PETSC_COMM_SELF, PETSC_ERR_SUP, "This processor cannot run the %s backend; use -mat_fmm_backend auto", MatFMMBackends[type]);
   *backend = &backends[type];
   PetscFunctionReturn(PETSC_SUCCESS);

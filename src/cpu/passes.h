@@ -1,6 +1,7 @@
 /* What the passes of the CPU backends share. */
 #pragma once
 #include "cpu/cpu.h"
+#include "plan/levels.h"
 
 /* Rows of coefficients that are multiplied together, unless one box has more. */
 #define FMM_BATCH 32
@@ -13,27 +14,47 @@ typedef struct {
   double  flops;
 } __attribute__((aligned(64))) FMMThread;
 
+/* A Green's function's spectra in the layout of a transform: [vector][table][offset index]. */
+typedef struct FMMGreenSpectra {
+  const FMMTransform     *transform;
+  int                     tables, level; /* the latter as FMMLevel's `spectra` */
+  char                   *at;
+  struct FMMGreenSpectra *next;
+} FMMGreenSpectra;
+
 typedef struct {
-  FMMThread          *threads;
-  int                 batch; /* rows, a multiple of a box's */
-  char               *spectra;
-  ptrdiff_t          *rows[2];                          /* of the sources' and the targets' spectra */
-  const FMMTransform *transforms[2][FMM_MAX_ORDER + 1]; /* by precision and order */
-  void               *far;                              /* of another method's passes */
+  FMMThread             *threads;
+  int                    batch; /* rows, a multiple of a box's */
+  char                  *spectra;
+  ptrdiff_t             *rows[2]; /* of the sources' and the targets' spectra */
+  const FMMGreenSpectra *green[FMM_MAX_LEVEL + 1];
+  FMMGreenSpectra       *owned; /* a list of those that no other plan shares */
+  void                  *far;   /* of another method's passes */
 } FMMWork;
 
 typedef void FMMSectionFn(FMMPlan, const void *ctx, int section, FMMThread *);
 
+/* Set a thread's floating-point mode for the micro-kernels, and restore the former one. */
+PETSC_INTERN unsigned FMMEnterLoops(PetscBool single);
+PETSC_INTERN void     FMMLeaveLoops(unsigned mode);
+
 /* Runs one section on each thread, and logs their flops. */
 PETSC_INTERN PetscErrorCode FMMRunSections(FMMPlan, FMMSectionFn *, const void *ctx);
 
-/* Runs a pair sum in the given arithmetic, which sets its terms. */
+/* Runs a pair sum in the given arithmetic, which sets its terms. The second takes other parameters than the kernel's. */
 PETSC_INTERN void FMMRunPairSum(FMMPlan, FMMArithmetic, FMMPairSum *, FMMThread *);
+PETSC_INTERN void FMMRunPairSumWith(FMMPlan, const FMMParameters *, FMMArithmetic, FMMPairSum *, FMMThread *);
 
-/* out = in M for each class, on a batch's rows: M is [class][k][n], and the rows are [class][in_pitch] and [class][n]. */
-PETSC_INTERN void FMMRunClassProduct(FMMPlan, PetscInt nrows, int n, int k, int in_pitch, const double M[], FMMThread *);
+/*
+  On a batch's rows, from a thread's `in` to its `out`: between expansions and the classes of values at nodes, which are
+  [entry][class][pitch]. Potentials that are `paired` have their classes as a backward transform leaves them.
+*/
+PETSC_INTERN void FMMRunSynthesis(FMMPlan, PetscInt nrows, const FMMBasis *, const FMMNodes *, FMMThread *);
+PETSC_INTERN void FMMRunAnalysis(FMMPlan, PetscInt nrows, const FMMBasis *, const FMMNodes *, PetscBool paired, FMMThread *);
 
-PETSC_INTERN PetscErrorCode FMMTransformGet(const FMMMicro *, int order, const FMMTransform **);
+/* The spectra of a level that has its grids. Harmonic ones last until PetscFinalize(); others join the list `owned`. */
+PETSC_INTERN PetscErrorCode FMMGreenSpectraGet(const FMMMicro *, const FMMLevel *, FMMGreenSpectra **owned, const FMMGreenSpectra **);
+PETSC_INTERN PetscErrorCode FMMGreenSpectraDestroy(FMMGreenSpectra **list);
 PETSC_INTERN PetscErrorCode FMMSetUpVList(FMMPlan);
 
 PETSC_INTERN PetscErrorCode  FMMZeroExpansions(FMMPlan);
@@ -52,10 +73,10 @@ static inline PetscInt FMMShare(FMMPlan plan, PetscInt n, int t)
   return (PetscInt)((PetscInt64)n * t / plan->threads);
 }
 
-/* The length of one field of an expansion. */
-static inline size_t FMMRowLength(FMMPlan plan)
+/* Row r of a slot. */
+static inline double *FMMSlotRow(FMMPlan plan, double expansions[], PetscInt slot, int r)
 {
-  return (size_t)8 * plan->basis->check.pitch;
+  return expansions + slot * plan->slot_size + r * FMMPlanLevels(plan)->row;
 }
 
 static inline void FMMAddScaled(size_t n, double a, const double *restrict x, double *restrict y)

@@ -4,10 +4,17 @@
 typedef struct {
   const FMMPointList *list;
   const FMMPointSet  *points;
-  const FMMNodes     *nodes;
-  FMMArithmetic       arithmetic;
-  double             *expansions;
+  int                 side;  /* FMM_SOURCES for multipole expansions */
+  PetscBool           inner; /* the points lie outside the box, and meet its inner nodes */
 } PointPass;
+
+/* Consecutive items that have one basis. */
+typedef struct {
+  const FMMPointItem *items;
+  PetscInt            count;
+  const FMMBasis     *basis;
+  const FMMNodes     *nodes;
+} Batch;
 
 static int BoxRows(FMMPlan plan)
 {
@@ -35,79 +42,100 @@ static double *Transposed(size_t m, size_t n, double *from, double *to)
   return to;
 }
 
-/* Sources to potentials at the nodes, and those to coefficients. */
-static void Collect(FMMPlan plan, const void *ctx, int section, FMMThread *thread)
+static double *Expansions(FMMPlan plan, int side)
 {
-  const PointPass  *pass  = ctx;
-  const FMMNodes   *nodes = pass->nodes;
+  return side == FMM_SOURCES ? plan->multipoles : plan->locals;
+}
+
+static Batch TakeBatch(FMMPlan plan, const PointPass *pass, PetscInt first, PetscInt end)
+{
+  const PetscInt most  = PetscMin(((FMMWork *)plan->work)->batch / BoxRows(plan), end - first);
+  Batch          batch = {.items = pass->list->items.at + first, .count = 1};
+
+  batch.basis = FMMLevelOfFrame(plan, &batch.items->frame)->basis[pass->side];
+  batch.nodes = pass->inner ? &batch.basis->inner : &batch.basis->check;
+  while (batch.count < most && FMMLevelOfFrame(plan, &batch.items[batch.count].frame)->basis[pass->side] == batch.basis) batch.count++;
+  return batch;
+}
+
+/* In W and X lists the points can be any number of half-widths away, which needs double precision. */
+static void RunNodeSum(FMMPlan plan, const PointPass *pass, FMMPairSum *sum, FMMThread *thread)
+{
+  if (pass->inner) FMMRunPairSum(plan, (FMMArithmetic){PETSC_FALSE, plan->accuracy.far.error / 3}, sum, thread);
+  else FMMRunPairSumWith(plan, &FMMLevelOfFrame(plan, &sum->frame)->check, plan->accuracy.far, sum, thread);
+}
+
+/* Sources to potentials at the nodes, and those to coefficients. */
+static void CollectBatch(FMMPlan plan, const PointPass *pass, Batch batch, FMMThread *thread)
+{
+  const FMMNodes   *nodes = batch.nodes;
   const FMMMicro   *micro = FMMBackendMicro(plan->backend, PETSC_FALSE);
-  const int         rows = BoxRows(plan), batch = ((FMMWork *)plan->work)->batch / rows;
-  const size_t      n          = (size_t)8 * nodes->n;
+  const int         rows = BoxRows(plan), planes = rows * nodes->entries.n;
+  const size_t      n = (size_t)8 * nodes->n, length = FMMBasisLength(batch.basis);
   const FMMRange    all        = {0, (PetscInt)n};
   const FMMPointSet potentials = {all.n, nodes->x, NULL, thread->nodes};
   FMMPairSum        sum = {.formula = FMMFormulaToFields(plan->kernel.formula), .targets = &potentials, .sources = pass->points, .to = {&all, 1, PETSC_TRUE}};
 
-  for (PetscInt first = pass->list->sections[section], end = pass->list->sections[section + 1]; first < end; first += batch) {
-    const FMMPointItem *items = pass->list->items.at + first;
-    const PetscInt      count = PetscMin(batch, end - first);
+  for (PetscInt i = 0; i < batch.count; i++) {
+    sum.frame  = batch.items[i].frame;
+    sum.factor = PetscPowRealInt(1 / sum.frame.half_width, FMMFormulaDegree(sum.formula) - 1);
+    sum.from   = (FMMPairSide){&batch.items[i].points, 1, PETSC_FALSE};
+    memset(thread->nodes, 0, planes * n * sizeof(double));
+    RunNodeSum(plan, pass, &sum, thread);
+    double *values = Transposed(FMMTargetEntries(sum.formula) * n, plan->columns, thread->nodes, thread->nodes + planes * n);
 
-    for (PetscInt i = 0; i < count; i++) {
-      sum.frame  = items[i].frame;
-      sum.factor = PetscPowRealInt(1 / sum.frame.half_width, FMMFormulaDegree(sum.formula) - 1);
-      sum.from   = (FMMPairSide){&items[i].points, 1, PETSC_FALSE};
-      memset(thread->nodes, 0, rows * n * sizeof(double));
-      FMMRunPairSum(plan, pass->arithmetic, &sum, thread);
-      double *values = Transposed(FMMFieldCount(sum.formula) * n, plan->columns, thread->nodes, thread->nodes + rows * n);
-
-      MoveMoments(plan, nodes, PETSC_TRUE, values);
-      for (int r = 0; r < rows; r++) micro->butterfly(nodes->n, values + r * n, nodes->n, thread->in + (i * rows + r) * 8 * nodes->pitch, nodes->pitch);
-    }
-    FMMRunClassProduct(plan, count * rows, plan->basis->check.pitch, nodes->n, nodes->pitch, nodes->analysis, thread);
-    for (PetscInt i = 0; i < count; i++)
-      FMMAddScaled(plan->slot_size, 1, thread->out + i * plan->slot_size, pass->expansions + items[i].slot * plan->slot_size);
-    thread->flops += (double)count * rows * 3 * (double)n;
+    MoveMoments(plan, nodes, PETSC_TRUE, values);
+    for (int p = 0; p < planes; p++) micro->butterfly(nodes->n, values + p * n, nodes->n, thread->in + (i * planes + p) * 8 * nodes->pitch, nodes->pitch);
   }
+  FMMRunAnalysis(plan, batch.count * rows, batch.basis, nodes, PETSC_FALSE, thread);
+  for (PetscInt i = 0; i < batch.count * rows; i++)
+    FMMAddScaled(length, 1, thread->out + i * length, FMMSlotRow(plan, Expansions(plan, pass->side), batch.items[i / rows].slot, (int)(i % rows)));
+  thread->flops += (double)batch.count * planes * 3 * (double)n;
 }
 
 /* Coefficients to densities at the nodes, and those to targets. */
-static void Evaluate(FMMPlan plan, const void *ctx, int section, FMMThread *thread)
+static void EvaluateBatch(FMMPlan plan, const PointPass *pass, Batch batch, FMMThread *thread)
 {
-  const PointPass *pass  = ctx;
-  const FMMNodes  *nodes = pass->nodes, *check = &plan->basis->check;
-  const FMMMicro  *micro = FMMBackendMicro(plan->backend, PETSC_FALSE);
-  const int        rows = BoxRows(plan), batch = ((FMMWork *)plan->work)->batch / rows;
-  const size_t     n         = (size_t)8 * nodes->n;
-  const FMMRange   all       = {0, (PetscInt)n};
-  FMMPointSet      densities = {all.n, nodes->x, NULL, NULL};
-  FMMPairSum       sum = {.formula = FMMFormulaFromFields(plan->kernel.formula), .targets = pass->points, .sources = &densities, .from = {&all, 1, PETSC_TRUE}};
+  const FMMNodes *nodes = batch.nodes;
+  const FMMMicro *micro = FMMBackendMicro(plan->backend, PETSC_FALSE);
+  const int       rows = BoxRows(plan), planes = rows * nodes->entries.n;
+  const size_t    n = (size_t)8 * nodes->n, length = FMMBasisLength(batch.basis);
+  const FMMRange  all       = {0, (PetscInt)n};
+  FMMPointSet     densities = {all.n, nodes->x, NULL, NULL};
+  FMMPairSum      sum = {.formula = FMMFormulaFromFields(plan->kernel.formula), .targets = pass->points, .sources = &densities, .from = {&all, 1, PETSC_TRUE}};
 
-  for (PetscInt first = pass->list->sections[section], end = pass->list->sections[section + 1]; first < end; first += batch) {
-    const FMMPointItem *items = pass->list->items.at + first;
-    const PetscInt      count = PetscMin(batch, end - first);
+  for (PetscInt i = 0; i < batch.count * rows; i++)
+    memcpy(thread->in + i * length, FMMSlotRow(plan, Expansions(plan, pass->side), batch.items[i / rows].slot, (int)(i % rows)), length * sizeof(double));
+  FMMRunSynthesis(plan, batch.count * rows, batch.basis, nodes, thread);
+  for (PetscInt i = 0; i < batch.count; i++) {
+    for (int p = 0; p < planes; p++)
+      micro->butterfly(nodes->n, thread->out + (i * planes + p) * 8 * nodes->pitch, nodes->pitch, thread->nodes + p * n, nodes->n);
+    MoveMoments(plan, nodes, PETSC_FALSE, thread->nodes);
+    densities.values = Transposed(plan->columns, FMMSourceEntries(sum.formula) * n, thread->nodes, thread->nodes + planes * n);
+    sum.frame        = batch.items[i].frame;
+    sum.factor       = PetscPowRealInt(1 / sum.frame.half_width, FMMFormulaDegree(sum.formula));
+    sum.to           = (FMMPairSide){&batch.items[i].points, 1, PETSC_FALSE};
+    RunNodeSum(plan, pass, &sum, thread);
+  }
+  thread->flops += (double)batch.count * planes * 3 * (double)n;
+}
 
-    for (PetscInt i = 0; i < count; i++)
-      memcpy(thread->in + i * plan->slot_size, pass->expansions + items[i].slot * plan->slot_size, plan->slot_size * sizeof(double));
-    FMMRunClassProduct(plan, count * rows, nodes->pitch, check->n, check->pitch, nodes->synthesis, thread);
-    for (PetscInt i = 0; i < count; i++) {
-      for (int r = 0; r < rows; r++) micro->butterfly(nodes->n, thread->out + (i * rows + r) * 8 * nodes->pitch, nodes->pitch, thread->nodes + r * n, nodes->n);
-      MoveMoments(plan, nodes, PETSC_FALSE, thread->nodes);
-      densities.values = Transposed(plan->columns, FMMFieldCount(sum.formula) * n, thread->nodes, thread->nodes + rows * n);
-      sum.frame        = items[i].frame;
-      sum.factor       = PetscPowRealInt(1 / sum.frame.half_width, FMMFormulaDegree(sum.formula));
-      sum.to           = (FMMPairSide){&items[i].points, 1, PETSC_FALSE};
-      FMMRunPairSum(plan, pass->arithmetic, &sum, thread);
-    }
-    thread->flops += (double)count * rows * 3 * (double)n;
+static void RunPoints(FMMPlan plan, const void *ctx, int section, FMMThread *thread)
+{
+  const PointPass *pass = ctx;
+
+  for (PetscInt first = pass->list->sections[section], end = pass->list->sections[section + 1]; first < end;) {
+    const Batch batch = TakeBatch(plan, pass, first, end);
+
+    if (pass->points == &plan->targets) EvaluateBatch(plan, pass, batch, thread);
+    else CollectBatch(plan, pass, batch, thread);
+    first += batch.count;
   }
 }
 
-/*
-  A child is a mirror image of the one in the positive octant, so with W_g the Walsh-Hadamard transform over the 8
-  children, class a of the parent is the sum over b of T_ab W_(a xor b)[b]: one product for the whole family.
-*/
+/* One product serves a whole family: see FMMKinship. */
 typedef struct {
-  const FMMKinList *list;
-  int               level;
+  int side, level;
 } KinPass;
 
 /* Child c is mirror 7 - c; its centre from its parent's, in its own half-widths. */
@@ -116,10 +144,10 @@ static void ChildOffset(int c, double sign, double delta[3])
   for (int d = 0; d < 3; d++) delta[d] = c >> d & 1 ? sign : -sign;
 }
 
-static void GatherChildren(FMMPlan plan, const FMMKin *kin, int r, double W[])
+static void GatherChildren(FMMPlan plan, const FMMKin *kin, int r, size_t length, double W[])
 {
   const FMMFamily family = plan->kernel.formula.family;
-  const size_t    length = FMMRowLength(plan);
+  const size_t    pitch  = FMMPlanLevels(plan)->row;
   const int       field  = r % FMMFieldCount(plan->kernel.formula);
 
   for (int c = 0; c < 8; c++) {
@@ -127,63 +155,81 @@ static void GatherChildren(FMMPlan plan, const FMMKin *kin, int r, double W[])
 
     memset(row, 0, length * sizeof(double));
     if (kin->child[c] == FMM_NO_BOX) continue;
-    const double *child = plan->multipoles + kin->child[c] * plan->slot_size + r * length;
+    const double *child = FMMSlotRow(plan, plan->multipoles, kin->child[c], r);
 
     FMMAddScaled(length, field == FMM_MOMENT_FIELD ? 0.5 : 1, child, row);
     ChildOffset(c, 0.5, delta);
-    for (int j = 0; field == FMM_MOMENT_FIELD && j < field; j++) FMMAddScaled(length, FMMMomentWeight(family, j, delta), child - (field - j) * length, row);
+    for (int j = 0; field == FMM_MOMENT_FIELD && j < field; j++) FMMAddScaled(length, FMMMomentWeight(family, j, delta), child - (field - j) * pitch, row);
   }
   FMMBackendMicro(plan->backend, PETSC_FALSE)->butterfly((int)length, W, length, W, length);
 }
 
-static void ScatterChildren(FMMPlan plan, const FMMKin *kin, int r, double W[])
+static void ScatterChildren(FMMPlan plan, const FMMKin *kin, int r, size_t length, double W[])
 {
   const FMMFamily family = plan->kernel.formula.family;
-  const size_t    length = FMMRowLength(plan);
+  const size_t    pitch  = FMMPlanLevels(plan)->row;
   const int       field  = r % FMMFieldCount(plan->kernel.formula);
 
   FMMBackendMicro(plan->backend, PETSC_FALSE)->butterfly((int)length, W, length, W, length);
   for (int c = 0; c < 8; c++) {
     if (kin->child[c] == FMM_NO_BOX) continue;
-    double *child = plan->locals + kin->child[c] * plan->slot_size + r * length, delta[3];
+    double *child = FMMSlotRow(plan, plan->locals, kin->child[c], r), delta[3];
 
     /* The half-width halves, and moments double in its units. */
     FMMAddScaled(length, field == FMM_MOMENT_FIELD ? 1 : 0.5, W + (7 - c) * length, child);
     ChildOffset(c, -0.5, delta);
     const double weight = FMMMomentWeight(family, field, delta);
 
-    if (weight != 0) FMMAddScaled(length, weight, W + (7 - c) * length, child + (FMM_MOMENT_FIELD - field) * length);
+    if (weight != 0) FMMAddScaled(length, weight, W + (7 - c) * length, child + (FMM_MOMENT_FIELD - field) * pitch);
   }
+}
+
+/* Between m rows of parents and the transforms W of their children's. */
+static void MultiplyKin(FMMPlan plan, const FMMKinship *kinship, int up, PetscInt m, double parents[], double W[], FMMThread *thread)
+{
+  const FMMMicro *micro = FMMBackendMicro(plan->backend, PETSC_FALSE);
+  const FMMBasis *above = kinship->parent, *below = kinship->child;
+  const int       blocks = above->green.blocks;
+  const size_t    length = FMMBasisLength(above), child_length = FMMBasisLength(below);
+
+  for (int a = 0; a < blocks; a++)
+    for (int g = 0; g < 8; g++) {
+      const size_t pair   = 8 * a + g;
+      double      *family = W + g * child_length + FMMKinBlock(blocks, a, g) * below->pitch, *parent = parents + a * above->pitch;
+
+      if (up)
+        micro->product(m, above->pitch, below->n, family, 8 * child_length, 1, kinship->to_parent + pair * below->n * above->pitch, above->pitch, parent,
+                       length, g > 0);
+      else
+        micro->product(m, below->pitch, above->n, parent, length, 1, kinship->to_child + pair * above->n * below->pitch, below->pitch, family, 8 * child_length,
+                       0);
+    }
+  thread->flops += 8.0 * blocks * (double)m * below->n * (2 * above->n + 5);
 }
 
 static void RunKin(FMMPlan plan, const void *ctx, int section, FMMThread *thread)
 {
-  const KinPass  *pass  = ctx;
-  const FMMMicro *micro = FMMBackendMicro(plan->backend, PETSC_FALSE);
-  const int       up = pass->list == &plan->upward, rows = BoxRows(plan), batch = ((FMMWork *)plan->work)->batch / rows;
-  const int       n = plan->basis->check.n, pitch = plan->basis->check.pitch;
-  const size_t    length = FMMRowLength(plan);
-  const PetscInt  start = pass->list->level[pass->level], size = pass->list->level[pass->level + 1] - start;
-  double         *parents = thread->in, *W = thread->out;
+  const KinPass    *pass    = ctx;
+  const FMMKinship *kinship = FMMPlanLevels(plan)->level[pass->level].kinship[pass->side];
+  const int         up = pass->side == FMM_SOURCES, rows = BoxRows(plan), batch = ((FMMWork *)plan->work)->batch / rows;
+  const FMMKinList *list   = up ? &plan->upward : &plan->downward;
+  const size_t      length = FMMBasisLength(kinship->parent), child_length = FMMBasisLength(kinship->child);
+  const PetscInt    start = list->level[pass->level], size = list->level[pass->level + 1] - start;
+  double           *parents = thread->in, *W = thread->out;
 
   for (PetscInt first = FMMShare(plan, size, section), end = FMMShare(plan, size, section + 1); first < end; first += batch) {
-    const FMMKin  *kin   = pass->list->items.at + start + first;
-    const PetscInt count = PetscMin(batch, end - first), m = count * rows;
+    const FMMKin  *kin = list->items.at + start + first;
+    const PetscInt m   = PetscMin(batch, end - first) * rows;
 
-    for (PetscInt i = 0; up && i < m; i++) GatherChildren(plan, &kin[i / rows], (int)(i % rows), W + i * 8 * length);
-    for (PetscInt i = 0; !up && i < count; i++)
-      memcpy(parents + i * plan->slot_size, plan->locals + kin[i].parent * plan->slot_size, plan->slot_size * sizeof(double));
-    for (size_t a = 0; a < 8; a++)
-      for (size_t b = 0; b < 8; b++) {
-        double *family = W + (a ^ b) * length + b * pitch, *parent = parents + a * pitch;
-
-        if (up) micro->product(m, pitch, n, family, 8 * length, 1, plan->basis->to_parent + (8 * a + b) * n * pitch, pitch, parent, length, b > 0);
-        else micro->product(m, pitch, n, parent, length, 1, plan->basis->to_child + (8 * a + b) * n * pitch, pitch, family, 8 * length, 0);
-      }
-    for (PetscInt i = 0; up && i < count; i++)
-      memcpy(plan->multipoles + kin[i].parent * plan->slot_size, parents + i * plan->slot_size, plan->slot_size * sizeof(double));
-    for (PetscInt i = 0; !up && i < m; i++) ScatterChildren(plan, &kin[i / rows], (int)(i % rows), W + i * 8 * length);
-    thread->flops += 64.0 * (double)m * n * (2 * n + 5);
+    for (PetscInt i = 0; i < m; i++) {
+      if (up) GatherChildren(plan, &kin[i / rows], (int)(i % rows), child_length, W + i * 8 * child_length);
+      else memcpy(parents + i * length, FMMSlotRow(plan, plan->locals, kin[i / rows].parent, (int)(i % rows)), length * sizeof(double));
+    }
+    MultiplyKin(plan, kinship, up, m, parents, W, thread);
+    for (PetscInt i = 0; i < m; i++) {
+      if (up) memcpy(FMMSlotRow(plan, plan->multipoles, kin[i / rows].parent, (int)(i % rows)), parents + i * length, length * sizeof(double));
+      else ScatterChildren(plan, &kin[i / rows], (int)(i % rows), child_length, W + i * 8 * child_length);
+    }
   }
 }
 
@@ -205,39 +251,29 @@ PetscErrorCode FMMZeroExpansions(FMMPlan plan)
 
 PetscErrorCode FMMPassUpward(FMMPlan plan)
 {
-  const PointPass pass = {&plan->to_multipole, &plan->sources[FMM_OWN], &plan->basis->check, plan->accuracy.far, plan->multipoles};
-
   PetscFunctionBegin;
   PetscCall(FMMZeroExpansions(plan));
-  PetscCall(FMMRunSections(plan, Collect, &pass));
+  PetscCall(FMMRunSections(plan, RunPoints, &(PointPass){&plan->to_multipole, &plan->sources[FMM_OWN], FMM_SOURCES, PETSC_FALSE}));
   for (int level = FMM_MAX_LEVEL - 1; level >= 0; level--)
-    if (plan->upward.level[level + 1] > plan->upward.level[level]) PetscCall(FMMRunSections(plan, RunKin, &(KinPass){&plan->upward, level}));
+    if (plan->upward.level[level + 1] > plan->upward.level[level]) PetscCall(FMMRunSections(plan, RunKin, &(KinPass){FMM_SOURCES, level}));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode FMMPassDownward(FMMPlan plan)
 {
-  const PointPass pass = {&plan->from_local, &plan->targets, &plan->basis->check, plan->accuracy.far, plan->locals};
-
   PetscFunctionBegin;
   for (int level = 0; level < FMM_MAX_LEVEL; level++)
-    if (plan->downward.level[level + 1] > plan->downward.level[level]) PetscCall(FMMRunSections(plan, RunKin, &(KinPass){&plan->downward, level}));
-  PetscCall(FMMRunSections(plan, Evaluate, &pass));
+    if (plan->downward.level[level + 1] > plan->downward.level[level]) PetscCall(FMMRunSections(plan, RunKin, &(KinPass){FMM_TARGETS, level}));
+  PetscCall(FMMRunSections(plan, RunPoints, &(PointPass){&plan->from_local, &plan->targets, FMM_TARGETS, PETSC_FALSE}));
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* In W and X lists the points can be any number of half-widths away, which needs double precision. */
-static FMMArithmetic InnerArithmetic(FMMPlan plan)
-{
-  return (FMMArithmetic){PETSC_FALSE, plan->accuracy.far.error / 3};
 }
 
 PetscErrorCode FMMPassXList(FMMPlan plan, int place)
 {
-  return FMMRunSections(plan, Collect, &(PointPass){&plan->to_local[place], &plan->sources[place], &plan->basis->inner, InnerArithmetic(plan), plan->locals});
+  return FMMRunSections(plan, RunPoints, &(PointPass){&plan->to_local[place], &plan->sources[place], FMM_TARGETS, PETSC_TRUE});
 }
 
 PetscErrorCode FMMPassWList(FMMPlan plan)
 {
-  return FMMRunSections(plan, Evaluate, &(PointPass){&plan->from_multipole, &plan->targets, &plan->basis->inner, InnerArithmetic(plan), plan->multipoles});
+  return FMMRunSections(plan, RunPoints, &(PointPass){&plan->from_multipole, &plan->targets, FMM_SOURCES, PETSC_TRUE});
 }

@@ -1,7 +1,8 @@
-/* The tables of micro.h's FMMTransform, laid out for one vector width and precision. */
+/* The tables of micro.h's FMMTransform and the spectra of Green's functions, laid out for one vector width and precision. */
 #include "cpu/passes.h"
 
-static FMMTransform *transforms;
+static FMMTransform    *transforms;
+static FMMGreenSpectra *harmonic;
 
 static void Store(const FMMTransform *t, void *table, size_t index, double value)
 {
@@ -48,24 +49,31 @@ static int Wavenumber(int slot, int m)
 }
 
 /* With the inverse transform's factor, and doubled where it stands for a conjugate too. */
-static void KeepSpectrum(int offset, const double spectrum[], void *ctx)
+static void KeepSpectrum(int table, int offset, const double spectrum[], void *ctx)
 {
-  const FMMTransform *t     = ctx;
-  const int           order = t->order, m = 2 * order - 1, lanes = t->micro->lanes;
+  const FMMGreenSpectra *green = ctx;
+  const FMMTransform    *t     = green->transform;
+  const int              order = t->order, m = 2 * order - 1, lanes = t->micro->lanes;
+  const size_t           pitch = (size_t)green->tables * FMM_OFFSETS * lanes; /* from one vector of frequencies to the next */
+  const double           scale = 1.0 / (m * m * m);
 
-  for (int kx = 0; kx < m; kx++)
-    for (int ky = 0; ky < m; ky++) {
+  for (int kx = 0; kx < m; kx++) {
+    size_t vector = kx * pitch + (size_t)(table * FMM_OFFSETS + offset) * lanes;
+
+    for (int ky = 0, lane = 0; ky < m; ky++) {
       const double *line = spectrum + (Wavenumber(kx, m) * m + Wavenumber(ky, m)) * 2 * order;
 
       for (int i = 0; i < 2 * order; i++) {
-        const int in_plane = ky * 2 * order + i;
-
-        Store(t, t->green, ((size_t)(in_plane / lanes * m + kx) * FMM_OFFSETS + offset) * lanes + in_plane % lanes, line[i] * (i < 2 ? 1 : 2) / (m * m * m));
+        Store(t, green->at, vector + lane, line[i] * (i < 2 ? scale : 2 * scale));
+        if (++lane < lanes) continue;
+        lane = 0;
+        vector += m * pitch;
       }
     }
+  }
 }
 
-PetscErrorCode FMMTransformGet(const FMMMicro *micro, int order, const FMMTransform **result)
+static PetscErrorCode GetTransform(const FMMMicro *micro, int order, const FMMTransform **result)
 {
   FMMTransform *t = transforms;
 
@@ -78,16 +86,48 @@ PetscErrorCode FMMTransformGet(const FMMMicro *micro, int order, const FMMTransf
     *t         = (FMMTransform){.micro = micro, .order = order, .half = (order + 1) / 2, .nplane = nplane, .nvectors = m * nplane, .next = transforms};
     transforms = t;
     PetscCall(FillWaves(t));
-    PetscCall(FMMBufferCreate_Private((size_t)t->nvectors * FMM_OFFSETS * micro->lanes * micro->real_size, &t->green));
-    PetscCall(FMMGridSpectra(order, KeepSpectrum, t));
   }
   *result = t;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMGreenSpectraGet(const FMMMicro *micro, const FMMLevel *level, FMMGreenSpectra **owned, const FMMGreenSpectra **result)
+{
+  const int           tables = FMMGreenTables(&level->green);
+  FMMGreenSpectra   **list = level->spectra == FMM_HARMONIC ? &harmonic : owned, *green = *list;
+  const FMMTransform *t = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(GetTransform(micro, level->grid[FMM_SOURCES]->order, &t));
+  while (green && (green->transform != t || green->tables != tables || green->level != level->spectra)) green = green->next;
+  if (!green) {
+    PetscCall(PetscNew(&green));
+    *green = (FMMGreenSpectra){.transform = t, .tables = tables, .level = level->spectra, .next = *list};
+    *list  = green;
+    PetscCall(FMMBufferCreate((size_t)t->nvectors * tables * FMM_OFFSETS * micro->lanes * micro->real_size, &green->at));
+    PetscCall(FMMGridSpectra(&level->green, level->grid[FMM_SOURCES], KeepSpectrum, green));
+  }
+  *result = green;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMGreenSpectraDestroy(FMMGreenSpectra **list)
+{
+  PetscFunctionBegin;
+  while (*list) {
+    FMMGreenSpectra *green = *list;
+
+    *list = green->next;
+    PetscCall(FMMBufferDestroy(&green->at));
+    PetscCall(PetscFree(green));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode FMMTransformsFinalize(void)
 {
   PetscFunctionBegin;
+  PetscCall(FMMGreenSpectraDestroy(&harmonic));
   while (transforms) {
     FMMTransform *t = transforms;
 
@@ -95,7 +135,6 @@ PetscErrorCode FMMTransformsFinalize(void)
     PetscCall(FMMBufferDestroy(&t->waves));
     PetscCall(FMMBufferDestroy(&t->along_z));
     PetscCall(FMMBufferDestroy(&t->back_z));
-    PetscCall(FMMBufferDestroy(&t->green));
     PetscCall(PetscFree(t));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

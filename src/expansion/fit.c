@@ -1,146 +1,126 @@
+/* A Green's function between sets of points, class by class, and equivalent sources fitted with it. */
 #include "expansion/fit.h"
-#include <petscblaslapack.h>
 
-static double Mirror(int mirror, int d, double x)
+typedef double FMMValue;
+#include "expansion/parity.h"
+
+/* Between equivalent sources and distant points, summed over the mirrors. */
+#define LAPLACE_LARGEST 2.7
+
+void FMMTransformRows(size_t n, size_t pitch, double rows[])
 {
-  return mirror >> d & 1 ? -x : x;
+#pragma omp simd
+  for (size_t i = 0; i < n; i++) {
+    double v[8];
+
+    FMM_UNROLL
+    for (int s = 0; s < 8; s++) v[s] = rows[s * pitch + i];
+    FMMWalshHadamard(v);
+    FMM_UNROLL
+    for (int s = 0; s < 8; s++) rows[s * pitch + i] = v[s];
+  }
 }
 
-PetscErrorCode FMMClassKernel(int nx, const double x[], int ny, const double y[], double **G)
-{
-  PetscFunctionBegin;
-  PetscCall(PetscMalloc1((size_t)8 * nx * ny, G));
-  for (int i = 0; i < nx; i++)
-    for (int j = 0; j < ny; j++) {
-      double g[8];
+typedef struct {
+  const FMMGreen *green;
+  FMMOctantPoints targets, sources;
+  PetscBool       crossed; /* different blocks meet */
+  int             mirrors; /* of the sources: 1 where symmetry gives the others */
+  size_t          ld;
+  double         *y; /* [mirror][axis][ld] */
+  double         *K; /* of one target: [its mirror][the source's][entry][entry][ld] */
+} Coupling;
 
-      FMM_UNROLL
-      for (int s = 0; s < 8; s++)
-        g[s] = FMMGreen(Mirror(s, 0, x[3 * i]) - y[3 * j], Mirror(s, 1, x[3 * i + 1]) - y[3 * j + 1], Mirror(s, 2, x[3 * i + 2]) - y[3 * j + 2]);
-      FMMWalshHadamard(g);
-      for (int a = 0; a < 8; a++) (*G)[((size_t)a * nx + i) * ny + j] = g[a];
+static void EvaluateTarget(const Coupling *c, int i)
+{
+  const size_t size = c->ld * c->green->target.n * c->green->source.n;
+
+  for (int s = 0; s < 8; s++) {
+    double x[3], *K = c->K + s * c->mirrors * size;
+
+    for (int d = 0; d < 3; d++) x[d] = FMMMirror(s, d, c->targets.x[3 * i + d]);
+    for (int t = 0; t < c->mirrors; t++) FMMGreenRow(c->green, x, c->sources.n, c->y + 3 * c->ld * t, c->ld, K + t * size);
+    if (c->mirrors > 1) FMMTransformRows(size, size, K);
+  }
+  FMMTransformRows(c->mirrors * size, c->mirrors * size, c->K);
+}
+
+/* Stores class s of entry a at target i. */
+static void StoreRow(const Coupling *c, int i, int a, int s, double G[])
+{
+  const FMMGreen *green  = c->green;
+  const int       blocks = green->blocks, block = FMMBlockOf(blocks, &green->target, a, s), n = c->sources.n;
+  const size_t    rows = FMMBlockLength(blocks, &green->target, c->targets.n), columns = FMMBlockLength(blocks, &green->source, n);
+  const double    mean = 1.0 / c->mirrors;
+
+  for (int t = 0; t < c->mirrors; t++)
+    for (int b = 0; b < green->source.n; b++) {
+      const size_t  matrix = c->crossed ? block * blocks + FMMBlockOf(blocks, &green->source, b, t) : block;
+      const double *from   = c->K + (((s * c->mirrors + t) * green->target.n + a) * green->source.n + b) * c->ld;
+      double       *to     = G + (matrix * rows + FMMBlockOffset(blocks, a, s, c->targets.n) + i) * columns + FMMBlockOffset(blocks, b, t, n);
+
+#pragma omp simd
+      for (int j = 0; j < n; j++) to[j] = mean * from[j];
     }
-  PetscCall(PetscLogFlops((8 * 10 + 24.0) * nx * ny));
-  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* OpenBLAS starts a thread a core unless told otherwise, which at these sizes only competes with the other ranks. */
-extern int  openblas_get_num_threads(void) __attribute__((weak));
-extern void openblas_set_num_threads(int) __attribute__((weak));
+/* In place of a child's mirror: leaves the sources where they are. */
+#define NO_CHILD (-1)
 
-static int SetBLASThreads(int threads)
+static PetscErrorCode Couple(const FMMGreen *green, FMMOctantPoints targets, int child, FMMOctantPoints sources, double **G)
 {
-  const int before = openblas_get_num_threads && openblas_set_num_threads ? openblas_get_num_threads() : threads;
-
-  if (before != threads) openblas_set_num_threads(threads);
-  return before;
-}
-
-/* To BLAS and LAPACK a row-major matrix is its transpose. */
-PetscErrorCode FMMMultiply(const char *opA, const char *opB, int m, int n, int k, const double A[], const double B[], double C[])
-{
-  const PetscBLASInt bm = m, bn = n, bk = k, lda = *opA == 'N' ? k : m, ldb = *opB == 'N' ? n : k;
-  const double       one = 1, zero = 0;
+  Coupling c = {.green = green, .targets = targets, .sources = sources, .crossed = (PetscBool)(child != NO_CHILD), .ld = FMMRoundUp(sources.n, FMM_GREEN_PAD)};
 
   PetscFunctionBegin;
-  const int threads = SetBLASThreads(1);
+  c.mirrors         = c.crossed || green->blocks == 1 ? 8 : 1;
+  const size_t size = (size_t)8 * c.mirrors * green->target.n * green->source.n;
 
-  PetscCallBLAS("BLASgemm", BLASgemm_(opB, opA, &bn, &bm, &bk, &one, B, &ldb, A, &lda, &zero, C, &bn));
-  SetBLASThreads(threads);
-  PetscCall(PetscLogFlops(2.0 * m * n * k));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+  PetscCall(PetscMalloc1(size * targets.n * sources.n, G));
+  PetscCall(PetscCalloc2(3 * c.ld * c.mirrors, &c.y, size * c.ld, &c.K));
+  for (int t = 0; t < c.mirrors; t++)
+    for (int i = 0; i < 3 * sources.n; i++) {
+      const double y = FMMMirror(t, i % 3, sources.x[i]);
 
-PetscErrorCode FMMSingularValues(int m, int n, double A[], double U[], double S[])
-{
-  const PetscBLASInt bm = m, bn = n, lwork = m * (2 * m + n + 128) + n;
-  PetscBLASInt       info;
-  double            *work;
-
-  PetscFunctionBegin;
-  PetscCall(PetscMalloc1(lwork, &work));
-  PetscCall(PetscFPTrapPush(PETSC_FP_TRAP_OFF));
-  const int threads = SetBLASThreads(1);
-
-  PetscCallBLAS("LAPACKgesvd", LAPACKgesvd_("O", "S", &bn, &bm, A, &bn, S, A, &bn, U, &bm, work, &lwork, &info));
-  SetBLASThreads(threads);
-  PetscCall(PetscFPTrapPop());
-  PetscCall(PetscFree(work));
-  PetscCheck(!info, PETSC_COMM_SELF, PETSC_ERR_LIB, "LAPACK's gesvd failed with code %d", (int)info);
-  PetscCall(PetscLogFlops((6.0 * n + 20.0 * m) * m * m));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The k by n matrix X that minimises |X A - B|^2 + |damping X|^2, where A is n by m and B is k by m. */
-static PetscErrorCode DampedFit(int k, int n, int m, double damping, const double A[], const double B[], double X[])
-{
-  const PetscBLASInt rows = m + n, bn = n, bk = k, lwork = 128 * (n + k + 64);
-  PetscBLASInt       info;
-  double            *a, *b, *work;
-
-  PetscFunctionBegin;
-  PetscCall(PetscCalloc3((size_t)rows * n, &a, (size_t)rows * k, &b, lwork, &work));
-  for (size_t i = 0; i < (size_t)n; i++) {
-    PetscCall(PetscArraycpy(a + i * rows, A + i * m, m));
-    a[i * rows + m + i] = damping;
+      c.y[(3 * t + i % 3) * c.ld + i / 3] = c.crossed ? (FMMMirror(child, i % 3, 1) + y) / 2 : y;
+    }
+  for (int i = 0; i < targets.n; i++) {
+    EvaluateTarget(&c, i);
+    for (int a = 0; a < green->target.n; a++)
+      for (int s = 0; s < 8; s++) StoreRow(&c, i, a, s, *G);
   }
-  for (size_t i = 0; i < (size_t)k; i++) PetscCall(PetscArraycpy(b + i * rows, B + i * m, m));
-  const int threads = SetBLASThreads(1);
-
-  PetscCallBLAS("LAPACKgels", LAPACKgels_("N", &rows, &bn, &bk, a, &rows, b, &rows, work, &lwork, &info));
-  SetBLASThreads(threads);
-  for (size_t i = 0; i < (size_t)k; i++) PetscCall(PetscArraycpy(X + i * n, b + i * rows, n));
-  PetscCall(PetscFree3(a, b, work));
-  PetscCheck(!info, PETSC_COMM_SELF, PETSC_ERR_LIB, "LAPACK's gels failed with code %d", (int)info);
-  PetscCall(PetscLogFlops(2.0 * n * (n + 2 * k) * (rows - n / 3.0)));
+  PetscCall(PetscFree2(c.y, c.K));
+  PetscCall(PetscLogFlops(14.0 * (double)size * targets.n * sources.n));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMFitSources(const FMMBasis *basis, int n, const double x[], double damping, FMMNodes *nodes)
+PetscErrorCode FMMCouple(const FMMGreen *green, FMMOctantPoints targets, FMMOctantPoints sources, double **G)
 {
-  const int k = basis->check.n, nfar = basis->nfar;
-  double   *G, *Q;
+  return Couple(green, targets, NO_CHILD, sources, G);
+}
+
+PetscErrorCode FMMCoupleChild(const FMMGreen *green, FMMOctantPoints targets, int mirror, FMMOctantPoints sources, double **G)
+{
+  return Couple(green, targets, mirror, sources, G);
+}
+
+PetscErrorCode FMMFitSources(const FMMBasis *basis, FMMOctantPoints sources, double damping, FMMNodes *nodes)
+{
+  const FMMGreen *green = &basis->green;
+  const size_t    k = basis->n, n = FMMBlockLength(green->blocks, &green->source, sources.n), m = FMMBlockLength(green->blocks, &green->target, basis->far.n);
+  double         *G, *A, *Q;
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc1(k * n, &Q));
-  PetscCall(FMMNodesCreate(n, x, k, nodes));
-  PetscCall(FMMClassKernel(n, x, nfar, basis->far_points, &G));
-  /* A class's density stands at all 8 mirror images. */
-  for (size_t i = 0; i < (size_t)8 * n * nfar; i++) G[i] *= 8;
-  for (size_t a = 0; a < 8; a++) {
-    PetscCall(DampedFit(k, n, nfar, sqrt(nfar) * damping, G + a * n * nfar, basis->far_fields + a * k * nfar, Q));
-    FMMStoreBothWays(k, n, Q, nodes->synthesis + a * k * nodes->pitch, nodes->analysis + a * n * basis->check.pitch);
+  PetscCall(PetscMalloc2(n * m, &A, green->blocks * k * n, &Q));
+  PetscCall(FMMCouple(green, (FMMOctantPoints){basis->far.n, basis->far.x}, sources, &G));
+  damping *= sqrt(basis->far.n) * FMMLargestEntry(green->blocks * m * n, G) / LAPLACE_LARGEST;
+  for (size_t a = 0; a < (size_t)green->blocks; a++) {
+    /* A class's density stands at all 8 mirror images. */
+    for (size_t j = 0; j < m; j++)
+      for (size_t i = 0; i < n; i++) A[i * m + j] = 8 * G[(a * m + j) * n + i];
+    PetscCall(FMMDampedFit((int)k, (int)n, (int)m, damping, A, basis->far.values + a * k * m, Q + a * k * n));
   }
+  PetscCall(FMMNodesCreate(basis, PETSC_FALSE, sources, basis->n, Q, nodes));
   PetscCall(PetscFree(G));
-  PetscCall(PetscFree(Q));
+  PetscCall(PetscFree2(A, Q));
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode FMMNodesCreate(int n, const double x[], int nbasis, FMMNodes *nodes)
-{
-  PetscFunctionBegin;
-  nodes->n     = n;
-  nodes->pitch = (int)FMMRoundUp(n, FMM_ROW_PAD);
-  PetscCall(FMMBufferCreate(3 * 8 * n, &nodes->x));
-  PetscCall(FMMBufferCreate(8 * n * FMMRoundUp(nbasis, FMM_ROW_PAD), &nodes->analysis));
-  PetscCall(FMMBufferCreate(8 * nbasis * nodes->pitch, &nodes->synthesis));
-  for (int d = 0; d < 3; d++)
-    for (int s = 0; s < 8; s++)
-      for (int i = 0; i < n; i++) nodes->x[(d * 8 + s) * n + i] = Mirror(s, d, x[3 * i + d]);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode FMMNodesClear(FMMNodes *nodes)
-{
-  PetscFunctionBegin;
-  PetscCall(FMMBufferDestroy(&nodes->x));
-  PetscCall(FMMBufferDestroy(&nodes->analysis));
-  PetscCall(FMMBufferDestroy(&nodes->synthesis));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-void FMMStoreBothWays(int m, int n, const double A[], double plain[], double transposed[])
-{
-  for (int i = 0; i < m; i++)
-    for (int j = 0; j < n; j++) plain[i * FMMRoundUp(n, FMM_ROW_PAD) + j] = transposed[j * FMMRoundUp(m, FMM_ROW_PAD) + i] = A[i * n + j];
 }

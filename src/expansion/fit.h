@@ -1,30 +1,58 @@
-/* What the basis and the grids are computed with. Matrices are row-major, and points are interleaved. */
+/*
+  What bases and grids are computed with. Matrices are row-major, and points are interleaved and lie in the first octant.
+  A block's values at n points are [entry][class, if it holds several][n].
+*/
 #pragma once
+#include "expansion/algebra.h"
 #include "expansion/expansion.h"
 
-typedef double FMMValue;
-#include "expansion/parity.h"
+typedef struct {
+  int           n;
+  const double *x;
+} FMMOctantPoints;
 
-static inline double FMMGreen(double dx, double dy, double dz)
+static inline int FMMBlockLength(int blocks, const FMMEntries *entries, int n)
 {
-  return 1 / sqrt(dx * dx + dy * dy + dz * dz);
+  return entries->n * (8 / blocks) * n;
 }
 
-/* G[class][i][j] = sum over mirrors of parity(class, mirror) Green(mirror x_i - y_j), in a new array. */
-PETSC_INTERN PetscErrorCode FMMClassKernel(int nx, const double x[], int ny, const double y[], double **G);
+/* Where class c of entry e starts in its block. */
+static inline size_t FMMBlockOffset(int blocks, int e, int c, int n)
+{
+  return (size_t)(e * (8 / blocks) + c / blocks) * n;
+}
 
-/* C = op(A) op(B), which is m by n with inner size k; op is "N" or "T" as in BLAS. */
-PETSC_INTERN PetscErrorCode FMMMultiply(const char *opA, const char *opB, int m, int n, int k, const double A[], const double B[], double C[]);
+static inline double FMMMirror(int mirror, int d, double x)
+{
+  return mirror >> d & 1 ? -x : x;
+}
 
-/* A = U diag(S) V for m <= n: A is m by n and is overwritten with V; U is m by m. */
-PETSC_INTERN PetscErrorCode FMMSingularValues(int m, int n, double A[], double U[], double S[]);
+/*
+  A new array [block][at the targets][at the sources]: the classes of the potentials that the classes of the densities give.
+  The second places the sources in the child with this mirror, where all blocks meet: [block of targets][block of sources].
+*/
+PETSC_INTERN PetscErrorCode FMMCouple(const FMMGreen *, FMMOctantPoints targets, FMMOctantPoints sources, double **G);
+PETSC_INTERN PetscErrorCode FMMCoupleChild(const FMMGreen *, FMMOctantPoints targets, int mirror, FMMOctantPoints sources, double **G);
 
-/* Nodes whose densities give a basis's fields at its distant points, by least squares with a relative damping. */
-PETSC_INTERN PetscErrorCode FMMFitSources(const FMMBasis *, int n, const double x[], double damping, FMMNodes *);
+/* A Fibonacci lattice on an octant of the sphere, moved along its rays onto a cube. */
+PETSC_INTERN void FMMSpreadOverOctant(int n, double half_width, double x[]);
 
-/* Nodes with the given first octant, and room for their maps to a basis of nbasis functions a class. */
-PETSC_INTERN PetscErrorCode FMMNodesCreate(int n, const double x[], int nbasis, FMMNodes *);
+/* Points on one cube that capture the harmonic fields of sources on another. */
+PETSC_INTERN PetscErrorCode FMMChooseNodes(int n, double half_width, double sources_half_width, double x[]);
+PETSC_INTERN PetscErrorCode FMMChosenNodesFinalize(void);
+
+/*
+  Nodes with the maps that one matrix [block][function][values], of `rows` functions a block, gives both ways. Check nodes
+  have the entries of a target, and the others those of a source.
+*/
+PETSC_INTERN PetscErrorCode FMMNodesCreate(const FMMBasis *, PetscBool check, FMMOctantPoints, int rows, const double map[], FMMNodes *);
 PETSC_INTERN PetscErrorCode FMMNodesClear(FMMNodes *);
 
-/* Stores the m by n matrix A in `plain` and its transpose in `transposed`, with padded rows. */
-PETSC_INTERN void FMMStoreBothWays(int m, int n, const double A[], double plain[], double transposed[]);
+/* The converse: a new array of the points, and one of the map as multipole expansions use it, with the basis's rows. */
+PETSC_INTERN PetscErrorCode FMMNodesUnpack(const FMMBasis *, const FMMNodes *, double **x, double **map);
+
+/* Nodes whose densities give a basis's fields at its distant points, by least squares with a relative damping. */
+PETSC_INTERN PetscErrorCode FMMFitSources(const FMMBasis *, FMMOctantPoints, double damping, FMMNodes *);
+
+/* Multiplies `size` values, which are rows at a basis's samples in the box, by the roots of their weights. */
+PETSC_INTERN void FMMWeighSamples(const FMMBasis *, size_t size, double values[]);

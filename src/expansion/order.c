@@ -26,3 +26,14 @@ int FMMCheckPointsForError(double error)
   while (FMMCheckPointsError(ncheck) > PetscMax(error, FMMOrderError(FMM_MAX_ORDER, PETSC_FALSE) / 2)) ncheck += ncheck < 48 ? 2 : 4;
   return ncheck;
 }
+
+/* These two fit measurements up to a box of two wavelengths. */
+int FMMOrderWithWaves(int nominal, double waves)
+{
+  return (int)PetscMin(ceil(sqrt(nominal * nominal + 1.4 * waves * waves) - 0.2), FMM_MAX_GRID);
+}
+
+int FMMCheckPointsWithWaves(int ncheck, double waves)
+{
+  return ncheck + 2 * (int)(0.4 * waves * (waves + 1) + 0.6);
+}

@@ -13,6 +13,7 @@ typedef enum {
   FMM_STOKES_2D,
   FMM_YUKAWA,
   FMM_HELMHOLTZ,
+  FMM_USER, /* a function that a user has registered */
   FMM_NUM_FAMILIES
 } FMMFamily;
 
@@ -23,7 +24,8 @@ typedef enum {
   FMM_PORT_GRADIENT, /* gradient; general dipole */
   FMM_PORT_PRESSURE, /* pressure; mass source */
   FMM_PORT_FIELDS,   /* the scalar fields that carry the far field; their equivalent sources */
-  FMM_NUM_PORTS
+  FMM_NUM_PORTS,
+  FMM_PORT_LAST_USER = 15 /* a user's kernel has plain values, and n entries make the port FMM_NUM_PORTS + n */
 } FMMPort;
 
 typedef struct {
@@ -36,6 +38,10 @@ typedef struct {
   double k[2];       /* the wavenumber, (re, im); Yukawa's is i lambda */
   double a[2], b[2]; /* the phases of the single and the double layer in Helmholtz's combined port */
   double log_unit;   /* of that unit in the caller's, which shifts the logarithm of the plane */
+  /* A user's kernel; that unit itself; whether the kernel is transposed, and whether it is known to equal its transpose. */
+  const struct FMMUserKernel *user;
+  double                      unit;
+  int                         transposed, symmetric;
 } FMMParameters;
 
 /* Most entries that a port has. */
@@ -60,6 +66,7 @@ FMM_INLINE int FMMPortEntries(FMMFamily family, FMMPort port)
 {
   const int dim = FMMFamilyDim(family), components = FMMFamilyIsStokes(family) ? dim : family == FMM_HELMHOLTZ ? 2 : 1;
 
+  if (family == FMM_USER) return (int)port - FMM_NUM_PORTS;
   if (port == FMM_PORT_GRADIENT) return dim * components;
   if (port == FMM_PORT_PRESSURE) return 1;
   if (port == FMM_PORT_FIELDS && FMMFamilyIsStokes(family)) return dim + 1;
@@ -98,9 +105,10 @@ FMM_INLINE int FMMSourceEntries(FMMFormula f)
   return FMMPortEntries(f.family, f.source);
 }
 
+/* Fields that travel apart from each other. One may have several entries. */
 FMM_INLINE int FMMFieldCount(FMMFormula f)
 {
-  return FMMPortEntries(f.family, FMM_PORT_FIELDS);
+  return FMMFamilyIsStokes(f.family) ? FMMPortEntries(f.family, FMM_PORT_FIELDS) : 1;
 }
 
 /* The power of 1 / length by which it changes with the unit, once its parameters are in that unit too. */
@@ -140,13 +148,13 @@ FMM_INLINE int FMMFormulaIsSymmetric(FMMFormula f)
 /* The formula from sources to the far field, and the one from the far field to targets. */
 FMM_INLINE FMMFormula FMMFormulaToFields(FMMFormula f)
 {
-  f.target = FMM_PORT_FIELDS;
+  if (f.family != FMM_USER) f.target = FMM_PORT_FIELDS;
   return f;
 }
 
 FMM_INLINE FMMFormula FMMFormulaFromFields(FMMFormula f)
 {
-  f.source = FMM_PORT_FIELDS;
+  if (f.family != FMM_USER) f.source = FMM_PORT_FIELDS;
   return f;
 }
 

@@ -1,6 +1,6 @@
 #include "kernel/kernel.h"
 
-const char *const FMMFamilyNames[FMM_NUM_FAMILIES] = {MATFMMLAPLACE, MATFMMSTOKES, MATFMMLAPLACE, MATFMMSTOKES, MATFMMYUKAWA, MATFMMHELMHOLTZ};
+const char *const FMMFamilyNames[FMM_NUM_FAMILIES] = {MATFMMLAPLACE, MATFMMSTOKES, MATFMMLAPLACE, MATFMMSTOKES, MATFMMYUKAWA, MATFMMHELMHOLTZ, "registered"};
 
 /* Stokes' formulas have unit viscosity; stresses and pressures regain its factor. */
 static double StressFactor(FMMFamily family, FMMPort port, double viscosity)
@@ -37,6 +37,7 @@ FMMKernel FMMKernelMake(FMMFormula f, const FMMPhysics *physics)
   const double sphere = 2 * PETSC_PI * (FMMFormulaDim(f) - 1);
   FMMKernel    k      = {.formula = f, .scale = 1 / (FMMFamilyIsStokes(f.family) ? 2 * sphere * physics->viscosity : sphere)};
 
+  if (f.family == FMM_USER) return (FMMKernel){.formula = f, .scale = 1, .parameters = {.user = physics->user, .unit = 1}};
   if (f.family == FMM_YUKAWA) k.parameters.k[1] = physics->screening;
   for (int i = 0; i < 2 && f.family == FMM_HELMHOLTZ; i++) k.parameters.k[i] = physics->wavenumber[i];
   if (f.source == FMM_PORT_COMBINED) Combine(physics, &k);
@@ -51,6 +52,7 @@ FMMKernel FMMKernelTranspose(FMMKernel k)
   k.parameters.k[0] = -k.parameters.k[0];
   k.parameters.a[1] = -k.parameters.a[1];
   k.parameters.b[1] = -k.parameters.b[1];
+  k.parameters.transposed ^= 1;
   return k;
 }
 
@@ -60,6 +62,8 @@ int FMMFormulaFlops(FMMFormula f)
   static const int flops[2][FMM_NUM_PORTS][FMM_NUM_PORTS] = {
     {{2, 10, 12, 9, 0, 2}, {10, 25, 26, 24, 0, 10}, {12, 26, 0, 25, 0, 12}, {9, 23, 24, 0, 0, 9}, {0, 0, 0, 0, 0, 0}, {2, 10, 12, 9, 0, 2}},
     {{20, 23, 30, 55, 10, 21}, {22, 67, 68, 67, 26, 31}, {35, 75, 0, 85, 33, 44}, {59, 61, 87, 0, 0, 60}, {10, 27, 28, 0, 0, 10}, {13, 32, 40, 35, 3, 0}}};
+
+  if (f.family == FMM_USER) return 2 * FMMTargetEntries(f) * FMMSourceEntries(f);
   const int count = flops[FMMFamilyIsStokes(f.family)][f.target][f.source], derivatives = FMMFormulaDerivatives(f);
 
   /* The other families' are estimated from those. */
@@ -70,6 +74,7 @@ int FMMFormulaFlops(FMMFormula f)
 
 int FMMDistanceFlops(FMMFormula f)
 {
+  if (f.family == FMM_USER) return 10 + 2 * FMMTargetEntries(f) * FMMSourceEntries(f);
   if (FMMFamilyIsWave(f.family)) return f.family == FMM_HELMHOLTZ ? 36 : 24;
   return FMMFormulaDim(f) == 2 && !FMMPortDegree(f.target) && !FMMPortDegree(f.source) ? 16 : 0;
 }

@@ -12,8 +12,9 @@ typedef struct {
 
 /* The constants as users give them. Complex numbers are (re, im). */
 typedef struct {
-  double viscosity, screening, wavenumber[2];
-  double a[2], b[2]; /* weigh the single and the double layer of a combined source */
+  double                      viscosity, screening, wavenumber[2];
+  double                      a[2], b[2]; /* weigh the single and the double layer of a combined source */
+  const struct FMMUserKernel *user;
 } FMMPhysics;
 
 PETSC_INTERN const char *const FMMFamilyNames[FMM_NUM_FAMILIES];
@@ -27,6 +28,7 @@ PETSC_INTERN FMMKernel FMMKernelTranspose(FMMKernel);
 static inline FMMParameters FMMParametersInUnit(FMMFormula f, FMMParameters p, double unit)
 {
   for (int i = 0; i < 2; i++) p.k[i] *= unit;
+  p.unit *= unit;
   if (FMMFormulaDim(f) == 2) p.log_unit += log(unit);
   return p;
 }

@@ -85,7 +85,7 @@ PetscErrorCode MatFMMSetKernel(Mat A, MatFMMKernel kernel)
 
   PetscFunctionBegin;
   PetscCall(MatFMMGetData(A, &fmm));
-  if (kernel != fmm->settings.kernel) PetscCall(PetscStrncpy(fmm->settings.kernel, kernel ? kernel : "", sizeof(fmm->settings.kernel)));
+  PetscCall(MatFMMSettingsSetKernel(&fmm->settings, kernel ? kernel : ""));
   PetscCall(MatFMMChanged(A, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -10,10 +10,12 @@ PetscErrorCode MatFMMCreateEvaluator(Mat A, FMMEvaluator *evaluator)
   const FMMBackend   *backend;
   FMMKernel           kernel;
   Mat_FMM            *fmm;
+  PetscInt            dim = 0;
 
   PetscFunctionBegin;
   PetscCall(MatFMMGetData(A, &fmm));
-  PetscCall(MatFMMSettingsResolve(PetscObjectComm((PetscObject)A), 3, &fmm->settings, &no_tree, &kernel, &backend));
+  if (fmm->dm) PetscCall(DMGetDimension(fmm->dm, &dim));
+  PetscCall(MatFMMSettingsResolve(PetscObjectComm((PetscObject)A), dim == 2 ? 2 : 3, &fmm->settings, &no_tree, &kernel, &backend));
   PetscCall(PetscNew(evaluator));
   (*evaluator)->direct = FMMDirectMake(kernel, backend, fmm->settings.tolerance / 100);
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -5,7 +5,7 @@
 typedef struct _n_FMMEvaluator *FMMEvaluator;
 
 /*
-  A snapshot of the Mat's kernel in three dimensions, source type, target type and parameters, evaluated in double precision on the
+  A snapshot of the Mat's kernel, source type, target type and parameters, evaluated in double precision on the
   Mat's backend, to a hundredth of its tolerance or better. Collective; the Mat need not be assembled.
 */
 PETSC_INTERN PetscErrorCode MatFMMCreateEvaluator(Mat, FMMEvaluator *);

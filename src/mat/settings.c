@@ -1,4 +1,5 @@
 #include "mat/settings.h"
+#include "mat/registry.h"
 #include <omp.h>
 
 const char *const MatFMMSourceTypes[] = {"single", "double", "combined", "MatFMMSourceType", "MAT_FMM_SOURCE_", NULL};
@@ -7,9 +8,8 @@ const char *const MatFMMBackends[]    = {"auto", "avx512", "avx2", "portable", "
 const char *const MatFMMPrecisions[]  = {"auto", "double", "MatFMMPrecision", "MAT_FMM_PRECISION_", NULL};
 
 #define MAX_THREADS 1024
-#define WARP        32
-#define MAX_ORDER   64 /* each method has its own limit too */
-#define KERNELS     MATFMMLAPLACE ", " MATFMMSTOKES ", " MATFMMYUKAWA ", " MATFMMHELMHOLTZ
+#define MAX_ORDER   64  /* each method has its own limit too */
+#define NAMES       768 /* characters in a list of kernels */
 
 MatFMMSettings MatFMMSettingsDefault(void)
 {
@@ -22,13 +22,38 @@ MatFMMSettings MatFMMSettingsDefault(void)
                           .threads           = getenv("OMP_NUM_THREADS") ? omp_get_max_threads() : 1};
 }
 
+PetscErrorCode MatFMMSettingsSetKernel(MatFMMSettings *s, const char name[])
+{
+  PetscFunctionBegin;
+  if (name != s->kernel) PetscCall(PetscStrncpy(s->kernel, name, sizeof(s->kernel)));
+  s->physics.user = FMMUserKernelFind(s->kernel);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* As it was registered when the name was set, or else as it is now. */
+static const FMMUserKernel *UserOf(const MatFMMSettings *s)
+{
+  return s->physics.user ? s->physics.user : FMMUserKernelFind(s->kernel);
+}
+
 /* In three dimensions; FMM_NUM_FAMILIES if the name is unknown. */
 static FMMFamily FamilyOf(const MatFMMSettings *s)
 {
   int family = 0;
 
-  while (family < FMM_NUM_FAMILIES && strcasecmp(s->kernel, FMMFamilyNames[family]) != 0) family++;
-  return (FMMFamily)family;
+  while (family < FMM_USER && strcasecmp(s->kernel, FMMFamilyNames[family]) != 0) family++;
+  return family < FMM_USER || UserOf(s) ? (FMMFamily)family : FMM_NUM_FAMILIES;
+}
+
+/* A number that tells kernels apart. */
+static double Fingerprint(const MatFMMSettings *s)
+{
+  const FMMUserKernel *user = UserOf(s);
+  uint64_t             hash = 0;
+
+  if (!user) return FamilyOf(s);
+  for (const char *c = user->name; *c; c++) hash = 131 * hash + (unsigned char)*c;
+  return FMM_USER + FMMHashUniform((hash * 16 + user->target_entries) * 16 + user->source_entries) + atan(user->degree) / 8;
 }
 
 /* What all ranks must agree on, as numbers. */
@@ -41,9 +66,9 @@ static const char *const shared_names[NUM_SHARED] = {"kernel",      "source type
 
 static void SharedValues(const MatFMMSettings *s, double values[NUM_SHARED])
 {
-  const FMMPhysics *p               = &s->physics;
-  const double      all[NUM_SHARED] = {FamilyOf(s),  s->source,        s->target,        p->a[0],      p->a[1],          p->b[0],    p->b[1],     p->viscosity,
-                                       p->screening, p->wavenumber[0], p->wavenumber[1], s->tolerance, (double)s->order, s->backend, s->precision};
+  const FMMPhysics *p          = &s->physics;
+  const double all[NUM_SHARED] = {Fingerprint(s), s->source,        s->target,        p->a[0],      p->a[1],          p->b[0],    p->b[1],     p->viscosity,
+                                  p->screening,   p->wavenumber[0], p->wavenumber[1], s->tolerance, (double)s->order, s->backend, s->precision};
 
   memcpy(values, all, sizeof(all));
 }
@@ -56,7 +81,7 @@ PetscBool MatFMMSettingsSame(const MatFMMSettings *a, const MatFMMSettings *b)
   SharedValues(b, y);
   for (int i = 0; i < NUM_SHARED; i++)
     if (x[i] != y[i]) return PETSC_FALSE;
-  return (PetscBool)(a->threads == b->threads && a->device == b->device && a->device_block_size == b->device_block_size);
+  return (PetscBool)(a->physics.user == b->physics.user && a->threads == b->threads && a->device == b->device && a->device_block_size == b->device_block_size);
 }
 
 PetscBool MatFMMSettingsFormula(const MatFMMSettings *s, int dim, FMMFormula *f)
@@ -66,6 +91,10 @@ PetscBool MatFMMSettingsFormula(const MatFMMSettings *s, int dim, FMMFormula *f)
 
   if (FamilyOf(s) == FMM_NUM_FAMILIES || (unsigned)s->source > MAT_FMM_SOURCE_COMBINED || (unsigned)s->target > MAT_FMM_TARGET_PRESSURE) return PETSC_FALSE;
   *f = (FMMFormula){FamilyOf(s), targets[s->target], sources[s->source]};
+  if (f->family == FMM_USER) {
+    f->target = (FMMPort)(FMM_NUM_PORTS + UserOf(s)->target_entries);
+    f->source = (FMMPort)(FMM_NUM_PORTS + UserOf(s)->source_entries);
+  }
   if (dim == 2 && f->family == FMM_LAPLACE) f->family = FMM_LAPLACE_2D;
   if (dim == 2 && f->family == FMM_STOKES) f->family = FMM_STOKES_2D;
   return (PetscBool)(FMMFormulaDim(*f) == dim);
@@ -89,9 +118,11 @@ static PetscErrorCode CheckPhysics(const FMMPhysics *p)
 static PetscErrorCode CheckEach(const MatFMMSettings *s)
 {
   const MPI_Comm self = PETSC_COMM_SELF;
+  char           names[NAMES];
 
   PetscFunctionBegin;
-  PetscCheck(FamilyOf(s) != FMM_NUM_FAMILIES, self, PETSC_ERR_ARG_UNKNOWN_TYPE, "Unknown kernel \"%s\"; the known kernels are " KERNELS, s->kernel);
+  PetscCall(FMMKernelNames(names, sizeof(names)));
+  PetscCheck(FamilyOf(s) != FMM_NUM_FAMILIES, self, PETSC_ERR_ARG_UNKNOWN_TYPE, "Unknown kernel \"%s\"; the known kernels are %s", s->kernel, names);
   PetscCall(FMMCheckEnum(MatFMMSourceTypes, s->source));
   PetscCall(FMMCheckEnum(MatFMMTargetTypes, s->target));
   PetscCall(FMMCheckEnum(MatFMMBackends, s->backend));
@@ -104,8 +135,9 @@ static PetscErrorCode CheckEach(const MatFMMSettings *s)
              "The order must be from %d to %d, not %" PetscInt_FMT, FMM_MIN_ORDER, MAX_ORDER, s->order);
   PetscCheck(s->device >= PETSC_DECIDE && s->device < MAX_THREADS, self, PETSC_ERR_ARG_OUTOFRANGE,
              "The device must be a number from 0, or -1, not %" PetscInt_FMT, s->device);
-  PetscCheck(s->device_block_size == PETSC_DECIDE || (s->device_block_size > 0 && s->device_block_size <= MAX_THREADS && s->device_block_size % WARP == 0),
-             self, PETSC_ERR_ARG_OUTOFRANGE, "The device's block size must be a multiple of %d up to %d, not %" PetscInt_FMT, WARP, MAX_THREADS,
+  PetscCheck(s->device_block_size == PETSC_DECIDE ||
+               (s->device_block_size > 0 && s->device_block_size <= FMM_DEVICE_BLOCK && s->device_block_size % FMM_DEVICE_WARP == 0),
+             self, PETSC_ERR_ARG_OUTOFRANGE, "The device's block size must be a multiple of %d up to %d, not %" PetscInt_FMT, FMM_DEVICE_WARP, FMM_DEVICE_BLOCK,
              s->device_block_size);
   PetscCheck(s->threads >= 1 && s->threads <= MAX_THREADS, self, PETSC_ERR_ARG_OUTOFRANGE, "The number of threads must be from 1 to %d, not %" PetscInt_FMT,
              MAX_THREADS, s->threads);
@@ -138,12 +170,13 @@ static PetscErrorCode ReadPhysics(FMMPhysics *p, FMMOptionItems PetscOptionsObje
 
 PetscErrorCode MatFMMSettingsFromOptions(MatFMMSettings *s, FMMOptionItems PetscOptionsObject)
 {
-  char      kernel[sizeof(s->kernel)];
+  char      kernel[sizeof(s->kernel)], help[NAMES] = "Green's function: ";
   PetscBool set;
 
   PetscFunctionBegin;
-  PetscCall(PetscOptionsString("-mat_fmm_kernel", "Green's function: " KERNELS, "MatFMMSetKernel", s->kernel, kernel, sizeof(kernel), &set));
-  if (set) PetscCall(PetscStrncpy(s->kernel, kernel, sizeof(s->kernel)));
+  PetscCall(FMMKernelNames(help + strlen(help), sizeof(help) - strlen(help)));
+  PetscCall(PetscOptionsString("-mat_fmm_kernel", help, "MatFMMSetKernel", s->kernel, kernel, sizeof(kernel), &set));
+  if (set) PetscCall(MatFMMSettingsSetKernel(s, kernel));
   PetscCall(FMMOptionsEnum(PetscOptionsObject, "-mat_fmm_source", "Layer at the sources", "MatFMMSetSourceType", MatFMMSourceTypes, &s->source));
   PetscCall(FMMOptionsEnum(PetscOptionsObject, "-mat_fmm_target", "Quantity at the targets", "MatFMMSetTargetType", MatFMMTargetTypes, &s->target));
   PetscCall(ReadPhysics(&s->physics, PetscOptionsObject));
@@ -155,7 +188,7 @@ PetscErrorCode MatFMMSettingsFromOptions(MatFMMSettings *s, FMMOptionItems Petsc
                            MatFMMPrecisions, &s->precision));
   PetscCall(PetscOptionsInt("-mat_fmm_threads", "OpenMP threads on each rank", "MatFMMSetThreads", s->threads, &s->threads, NULL));
   PetscCall(PetscOptionsInt("-mat_fmm_device", "CUDA device of this rank; -1 goes by the rank on its node", "MatFMMSetDevice", s->device, &s->device, NULL));
-  PetscCall(PetscOptionsInt("-mat_fmm_device_block_size", "Threads in a CUDA block; -1 lets each kernel choose", "MatFMMSetDeviceBlockSize",
+  PetscCall(PetscOptionsInt("-mat_fmm_device_block_size", "Threads in a block of CUDA's pair sums; -1 gives 128", "MatFMMSetDeviceBlockSize",
                             s->device_block_size, &s->device_block_size, NULL));
   PetscCall(
     PetscOptionsBool("-mat_fmm_check", "After assembly, print the error on sampled rows against a direct sum", "MatFMMSetCheck", s->check, &s->check, NULL));
@@ -165,6 +198,7 @@ PetscErrorCode MatFMMSettingsFromOptions(MatFMMSettings *s, FMMOptionItems Petsc
 
 static PetscErrorCode Resolve(int dim, const MatFMMSettings *s, const DMFMMSettings *tree, FMMKernel *kernel, const FMMBackend **backend)
 {
+  FMMPhysics physics = s->physics;
   FMMFormula f;
 
   PetscFunctionBegin;
@@ -175,8 +209,11 @@ static PetscErrorCode Resolve(int dim, const MatFMMSettings *s, const DMFMMSetti
              "The combination of the %s kernel must be real", s->kernel);
   PetscCheck(f.target != FMM_PORT_PRESSURE || FMMFamilyIsStokes(f.family), PETSC_COMM_SELF, PETSC_ERR_SUP, "The %s kernel has no pressure; only stokes has",
              s->kernel);
+  PetscCheck(f.family != FMM_USER || (s->source == MAT_FMM_SOURCE_SINGLE && s->target == MAT_FMM_TARGET_VALUE), PETSC_COMM_SELF, PETSC_ERR_SUP,
+             "The registered kernel %s has only the source type single and the target type value; register a derivative as a kernel of its own", s->kernel);
   PetscCall(FMMBackendGet(s->backend, backend));
-  *kernel = FMMKernelMake(f, &s->physics);
+  physics.user = UserOf(s);
+  *kernel      = FMMKernelMake(f, &physics);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -15,6 +15,7 @@ typedef struct {
 } MatFMMSettings;
 
 PETSC_INTERN MatFMMSettings MatFMMSettingsDefault(void);
+PETSC_INTERN PetscErrorCode MatFMMSettingsSetKernel(MatFMMSettings *, const char name[]);
 /* Whether they give the same operator. */
 PETSC_INTERN PetscBool MatFMMSettingsSame(const MatFMMSettings *, const MatFMMSettings *);
 

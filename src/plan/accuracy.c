@@ -6,7 +6,9 @@
 #define SINGLE_FAR        8e-7
 
 /* The part of the goal that the far field aims for, which leaves room below the margin that assembly demands. */
-#define AIM 0.36
+#define AIM             0.36
+#define MOST_DECAY_LOSS 4
+
 /* From the cheapest to the most accurate. Single precision gains nothing past order 7, and costs half. */
 static void OfferRungs(PetscBool allow_single, FMMAccuracy *a)
 {
@@ -26,26 +28,36 @@ FMMAccuracy FMMAccuracyOfNearField(FMMFormula f, FMMGoal goal, PetscInt order, P
   const int derivatives = FMMFormulaDerivatives(f);
   /* Whether normals can bear single precision must be measured, and a given order is not. */
   const int checked = order == PETSC_DECIDE || !FMMFormulaHasNormal(f);
-  const int single  = allow_single && checked && goal.near >= SINGLE_NEAR * (1 + derivatives);
+  const int single  = allow_single && checked && f.family != FMM_USER && goal.near >= SINGLE_NEAR * (1 + derivatives);
 
   return (FMMAccuracy){.near = {(PetscBool)single, 0.3 * goal.near / FMMFormulaPower(f)}, .close = 2 * SINGLE_COORDINATE * (1 + derivatives) / goal.near};
 }
 
-FMMAccuracy FMMAccuracyChoose(FMMFormula f, FMMGoal goal, PetscInt order, PetscBool allow_single)
+/*
+  How much larger the error is than Laplace's. Stokes' velocity is a derivative of its fields, which costs a factor that grows
+  with the digits. The ports' derivatives cost as much, but they also shift the norm into the near field, which makes up for it.
+  A kernel that decays has about the same absolute error in a smaller field.
+*/
+static double Loss(const FMMKernel *kernel, double goal)
 {
-  /*
-    Stokes' velocity is a derivative of its fields, which costs a factor that grows with the digits. The ports'
-    derivatives cost as much, but they also shift the norm into the near field, which makes up for it.
-  */
-  const double loss = f.family == FMM_STOKES ? 2.7 * log10(10 / goal.far) : 1;
-  const double far  = order == PETSC_DECIDE ? AIM * goal.far / loss : FMMOrderError((int)order, PETSC_FALSE);
-  FMMAccuracy  a    = FMMAccuracyOfNearField(f, goal, order, allow_single);
+  if (kernel->formula.family == FMM_STOKES) return 2.7 * log10(10 / goal);
+  return PetscMin(sqrt(1 + PetscMax(kernel->parameters.k[1], 0)), MOST_DECAY_LOSS);
+}
 
-  a.far         = (FMMArithmetic){(PetscBool)(allow_single && far >= SINGLE_FAR), 0.03 * far};
+FMMAccuracy FMMAccuracyChoose(const FMMKernel *kernel, FMMGoal goal, PetscInt order, PetscBool allow_single)
+{
+  const FMMFormula f      = kernel->formula;
+  const double     far    = order == PETSC_DECIDE ? AIM * goal.far / Loss(kernel, goal.far) : FMMOrderError((int)order, PETSC_FALSE);
+  const PetscBool  single = (PetscBool)(allow_single && far >= SINGLE_FAR);
+  FMMAccuracy      a      = FMMAccuracyOfNearField(f, goal, order, allow_single);
+
+  a.far         = (FMMArithmetic){(PetscBool)(single && f.family != FMM_USER), 0.03 * far};
   a.ncheck      = FMMCheckPointsForError(0.6 * far);
   a.translation = 0.8 * far;
   if (order == PETSC_DECIDE) OfferRungs(allow_single, &a);
-  else a.full = a.cheaper[0] = a.cheaper[1] = (FMMRung){(int)order, a.far.single};
+  else a.full = a.cheaper[0] = a.cheaper[1] = (FMMRung){(int)order, single};
+  /* Only for a power of the distance is it known which levels hold little of the field. */
+  if (f.family == FMM_USER || kernel->parameters.k[1] > 1) a.cheaper[0] = a.cheaper[1] = a.full;
   a.order     = a.full.order;
   a.exhausted = (PetscBool)(a.order == FMM_MAX_ORDER && a.ncheck == FMMCheckPointsForError(0));
   return a;

@@ -51,8 +51,8 @@ typedef struct {
 /* Only the near field's part. */
 PETSC_INTERN FMMAccuracy FMMAccuracyOfNearField(FMMFormula, FMMGoal, PetscInt order, PetscBool allow_single);
 
-/* For grids. An order other than PETSC_DECIDE overrides the goal in the far field. */
-PETSC_INTERN FMMAccuracy FMMAccuracyChoose(FMMFormula, FMMGoal, PetscInt order, PetscBool allow_single);
+/* For grids, and a kernel in normalised lengths. An order other than PETSC_DECIDE overrides the goal in the far field. */
+PETSC_INTERN FMMAccuracy FMMAccuracyChoose(const FMMKernel *, FMMGoal, PetscInt order, PetscBool allow_single);
 
 /* Collective. How each level's V lists are run. */
 PETSC_INTERN PetscErrorCode FMMChooseRungs(MPI_Comm, const FMMTree *, int source_set, FMMFormula, const FMMAccuracy *, const FMMLists *,

@@ -7,6 +7,11 @@ PETSC_INTERN PetscErrorCode FMMPlanNearField(FMMPlan, const FMMLists *);
 PETSC_INTERN PetscErrorCode FMMPlanSweeps(FMMPlan, const FMMLists *, const int used[]);
 PETSC_INTERN PetscErrorCode FMMPlanTiles(FMMPlan, const FMMLists *);
 
+/* Collective. The coarsest level whose lists matter, if the kernel decays. */
+PETSC_INTERN PetscErrorCode FMMPlanFirstUndecayed(FMMPlan, const FMMLists *, int *level);
+/* Drops the V, W and X lists of the levels above this one. */
+PETSC_INTERN void FMMListsDropAbove(const FMMTree *, int first_level, FMMLists *);
+
 static inline const FMMBox *FMMPlanBox(FMMPlan plan, PetscInt b)
 {
   return &plan->domain->tree.boxes.at[b];

@@ -3,6 +3,11 @@
 /* A direct sum runs on one rank, so it takes no more points than this. It is preferred up to this multiple of the estimate for a tree. */
 #define MOST_DIRECT 50000
 #define SHALLOW     1.4
+/* For each flop of a user's function, which is likely not vectorised. */
+#define USER_CYCLES 1.0
+/* On a device, by its data sheets: how much dearer a box is against a pair, and the typical leaf that keeps two warps busy. */
+#define DEVICE_BOX_COST 4
+#define DEVICE_LEAF     64
 
 /* As on AVX-512. */
 static int Terms(FMMArithmetic arithmetic)
@@ -13,6 +18,17 @@ static int Terms(FMMArithmetic arithmetic)
 static int GridNodes(int order)
 {
   return (int)PetscPowInt(2 * ((order + 1) / 2), 3);
+}
+
+/* Products of spectra in a translation, and transforms of a box, for each field. */
+static int Products(FMMFormula f)
+{
+  return f.family == FMM_USER ? FMMTargetEntries(f) * FMMSourceEntries(f) : f.family == FMM_HELMHOLTZ ? 2 : 1;
+}
+
+static double Entries(FMMFormula f)
+{
+  return f.family == FMM_USER ? sqrt(Products(f)) : Products(f);
 }
 
 static PetscBool IsMutual(FMMCloud cloud, const FMMPlanInput *input)
@@ -27,9 +43,12 @@ PetscInt FMMFewPoints(FMMCloud cloud, const FMMPlanInput *input)
 
 double FMMPairCycles(FMMFormula f, FMMArithmetic arithmetic, PetscBool mutual, int columns)
 {
-  const double distance = 3 * FMMFormulaDim(f) + (Terms(arithmetic) ? 3 + Terms(arithmetic) : 0) + FMMDistanceFlops(f), formula = 0.55 * FMMFormulaFlops(f);
+  const double distance = 3 * FMMFormulaDim(f) + (Terms(arithmetic) ? 3 + Terms(arithmetic) : 0) +
+                          (FMMFamilyIsWave(f.family) && arithmetic.single ? 0.55 : 1) * FMMDistanceFlops(f),
+               formula = 0.55 * FMMFormulaFlops(f);
   const double lanes = arithmetic.single ? 16 : 8, share = mutual ? 0.5 : 1;
 
+  if (f.family == FMM_USER) return share * USER_CYCLES * FMMDistanceFlops(f) + FMMFormulaFlops(f) * (3 + columns) / 16.0;
   if (columns == 1) return (share * distance + formula) / (2 * lanes);
   return (share * (distance + FMMSourceEntries(f) * formula) + columns * FMMTargetEntries(f) * FMMSourceEntries(f)) / (2 * lanes);
 }
@@ -48,13 +67,16 @@ PetscInt FMMChooseLeafSize(FMMCloud cloud, const FMMPlanInput *input)
 
   for (int i = 0; i < 2; i++)
     if (FMMRungError(a->cheaper[i]) <= FMM_CHEAPER_REACH * a->translation) lines = PetscMin(lines, FMMRungBytes(a->cheaper[i]) / 64);
-  const double pair = FMMPairCycles(f, a->near, IsMutual(cloud, input), columns);
-  const double box  = columns * (FMMFieldCount(f) * ((1.1 * 208 + 50) * lines + a->ncheck * (GridNodes(a->full.order) + 32 * a->ncheck) / 6.0) + 1500);
+  const int    device = FMMBackendIsDevice(input->backend);
+  const double pair   = device ? columns * FMMPairCycles(f, a->near, PETSC_FALSE, 1) : FMMPairCycles(f, a->near, IsMutual(cloud, input), columns);
+  const double field =
+    (1.1 * 208 * Products(f) + 50 * Entries(f)) * lines + PetscSqr(Entries(f)) * a->ncheck * (GridNodes(a->full.order) + 32 * a->ncheck) / 6.0;
+  const double box = (device ? DEVICE_BOX_COST : 1) * columns * (FMMFieldCount(f) * field + 1500);
   const double point =
     4 * a->ncheck *
       (FMMPairCycles(FMMFormulaToFields(f), a->far, PETSC_FALSE, columns) + FMMPairCycles(FMMFormulaFromFields(f), a->far, PETSC_FALSE, columns)) +
     25 * columns;
-  const double best = sqrt(8.0 / 7 * box / (27 * pair));
+  const double best = PetscMax(sqrt(8.0 / 7 * box / (27 * pair)), device ? DEVICE_LEAF : 1);
 
   /* Most leaves of a shallow tree lie on its boundary, and have about half of those costs. */
   if (more <= MOST_DIRECT && sources * targets * pair < SHALLOW * (27 * best * pair + point) * (sources + targets) / 2) return (PetscInt)PetscMax(more, 1);
@@ -86,8 +108,9 @@ void FMMWeighPoints(FMMCloud cloud, const FMMTree *tree, const FMMPlanInput *inp
 /* A source is transformed at the expense of the first family that lists it. */
 static PetscErrorCode WeighFamilies(const FMMTree *tree, const FMMPlanInput *input, const FMMLists *lists, const FMMRung rung[], double work[])
 {
-  const double rows = FMMFieldCount(input->kernel.formula) * input->columns, ncheck = input->accuracy.ncheck;
-  uint8_t     *transformed;
+  const double rows = FMMFieldCount(input->kernel.formula) * input->columns, entries = Entries(input->kernel.formula),
+               ncheck = entries * input->accuracy.ncheck;
+  uint8_t *transformed;
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc1(tree->boxes.n, &transformed));
@@ -102,30 +125,26 @@ static PetscErrorCode WeighFamilies(const FMMTree *tree, const FMMPlanInput *inp
       transforms += __builtin_popcount(f->sources[k] & ~transformed[f->neighbor[k]]);
       transformed[f->neighbor[k]] |= f->sources[k];
     }
-    work[f->box] += rows * (8.0 * PetscSqr(2 * order - 1) * order * sources * targets +
-                            transforms * (FMMTransformFlops(order) + 2 * ncheck * GridNodes(order)) + (256 + 32 * targets) * ncheck * ncheck);
+    work[f->box] += rows * (8.0 * Products(input->kernel.formula) * PetscSqr(2 * order - 1) * order * sources * targets +
+                            transforms * entries * (FMMTransformFlops(order) + 2 * ncheck * GridNodes(order)) + (256 + 32 * targets) * ncheck * ncheck);
   }
   PetscCall(PetscFree(transformed));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMWeighBoxes(FMMCloud cloud, const FMMTree *tree, const void *ctx, double work[], double *point)
+PetscErrorCode FMMWeighBoxes(FMMCloud cloud, const FMMTree *tree, const FMMPlanInput *input, const FMMLists *lists, double work[], double *point)
 {
-  const FMMPlanInput *input = ctx;
-  const FMMAccuracy  *a     = &input->accuracy;
-  const FMMFormula    f     = input->kernel.formula;
-  const int           set = input->source_set, columns = input->columns, nodes = 8 * FMMInnerNodes(a->ncheck);
-  const double        to = FMMPairFlops(FMMFormulaToFields(f), Terms(a->far), PETSC_FALSE, columns),
-               from      = FMMPairFlops(FMMFormulaFromFields(f), Terms(a->far), PETSC_FALSE, columns);
-  FMMRung  rung[FMM_MAX_LEVEL + 1];
-  FMMLists lists;
+  const FMMAccuracy *a   = &input->accuracy;
+  const FMMFormula   f   = input->kernel.formula;
+  const int          set = input->source_set, columns = input->columns, nodes = 8 * FMMInnerNodes(a->ncheck);
+  const double       to = FMMPairFlops(FMMFormulaToFields(f), Terms(a->far), PETSC_FALSE, columns),
+               from     = FMMPairFlops(FMMFormulaFromFields(f), Terms(a->far), PETSC_FALSE, columns);
+  FMMRung rung[FMM_MAX_LEVEL + 1];
 
   PetscFunctionBegin;
   *point = 4 * a->ncheck * (to + from);
-  PetscCall(FMMListsBuild(tree, set, input->rule, &lists));
-  PetscCall(FMMChooseRungs(cloud->comm, tree, set, f, a, &lists, rung));
-  FMMWeighPoints(cloud, tree, input, &lists, nodes * from, nodes * to, work);
-  PetscCall(WeighFamilies(tree, input, &lists, rung, work));
-  PetscCall(FMMListsClear(&lists));
+  PetscCall(FMMChooseRungs(cloud->comm, tree, set, f, a, lists, rung));
+  FMMWeighPoints(cloud, tree, input, lists, nodes * from, nodes * to, work);
+  PetscCall(WeighFamilies(tree, input, lists, rung, work));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -30,5 +30,5 @@ PETSC_INTERN PetscInt FMMFewPoints(FMMCloud, const FMMPlanInput *);
 /* The leaf size of least time; large enough for a direct sum where that is quickest. */
 PETSC_INTERN PetscInt FMMChooseLeafSize(FMMCloud, const FMMPlanInput *);
 
-/* FMMDomainInput's weigh, in flops, for a context that is an FMMPlanInput. */
-PETSC_INTERN PetscErrorCode FMMWeighBoxes(FMMCloud, const FMMTree *, const void *, double work[], double *point);
+/* What FMMDomainInput's weigh gives, in flops, for these lists. */
+PETSC_INTERN PetscErrorCode FMMWeighBoxes(FMMCloud, const FMMTree *, const FMMPlanInput *, const FMMLists *, double work[], double *point);

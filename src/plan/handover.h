@@ -16,13 +16,9 @@
 #pragma once
 #include "plan/plan.h"
 
-/* Equivalent densities serve boxes up to this many wavelengths wide; past 2 or so, their set-up takes seconds. */
-#define FMM_WIDEST_BOX 5.0
-
 typedef struct FMMHandOver {
   int           level, n; /* the top level; nodes of a box */
   const double *x;        /* [axis][n]; mirror images of each other, as in FMMNodes */
-  const void   *expansion;
 } FMMHandOver;
 
 /* These two allocate nothing, and threads may call them for different boxes. `work` has room for FMM_HANDOVER_WORK(n) doubles. */

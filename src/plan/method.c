@@ -10,7 +10,5 @@ PetscErrorCode FMMMethodChoose(FMMCloud cloud, FMMPlanInput *input, const FMMMet
   PetscCheck(harmonic || input->tree == DM_FMM_TREE_OCTREE, PETSC_COMM_SELF, PETSC_ERR_SUP,
              "The bisection tree and the orb partition serve only the laplace and stokes kernels; use the octree");
   *method = cloud->dim == 2 || input->tree == DM_FMM_TREE_BISECTION ? &FMMMethodSeries : &FMMMethodGrids;
-  /* The other families are summed directly. */
-  if (!harmonic) input->leaf_size = (PetscInt)PetscMax(1, PetscMax(FMMCloudTotal(cloud, 0), FMMCloudTotal(cloud, 1)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

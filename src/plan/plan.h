@@ -99,10 +99,11 @@ struct _n_FMMPlan {
   FMMArray(FMMTile) tiles;
 
   const FMMMethod *method;
-  void            *far;       /* the method's */
-  FMMBasis        *basis;     /* of grids */
-  size_t           slot_size; /* 0 if no rank has a far field */
-  PetscInt         nslots[2]; /* in each of the next two */
+  void            *far;          /* the method's */
+  PetscBool        has_across;   /* the method's step of that name does something, on all ranks alike */
+  FMMRange         across_slots; /* the local boxes whose expansions it reads and adds to */
+  size_t           slot_size;    /* 0 if no rank has a far field */
+  PetscInt         nslots[2];    /* in each of the next two */
   double          *multipoles, *locals;
   MPI_Datatype     point_type[2], slot_type; /* a source's and a target's values; a slot */
 

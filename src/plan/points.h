@@ -22,6 +22,7 @@ typedef struct {
 /* Whether backends can use each pair for both of its points. It is not worth the code for rare formulas, or long ones. */
 FMM_INLINE int FMMHasMutualLoop(FMMFormula f, int columns)
 {
+  if (f.family == FMM_USER) return 1;
   if (columns > 1) return FMMFormulaIsSymmetric(f);
   return f.source <= FMM_PORT_COMBINED && f.target != FMM_PORT_COMBINED && f.target != FMM_PORT_FIELDS &&
          FMMFormulaDerivatives(f) <= 1 + (f.family == FMM_LAPLACE || f.family == FMM_LAPLACE_2D);

@@ -3,9 +3,11 @@
 
   Expansions exist only as deep as some list needs them: below that, points meet the box above directly. This saves
   work, and digits too. A derivative of an expansion magnifies its error by the inverse of the box's size, so each
-  level of a chain of translations costs a bit; for the same reason long chains are cut at fixed levels.
+  level of a chain of translations costs a bit; for the same reason long chains are cut at fixed levels. They are also cut
+  at levels that no list names, whose operators are not worth computing.
 */
 #include "plan/build.h"
+#include "plan/levels.h"
 
 #define FIRST_CUT    10
 #define CUT_INTERVAL 6
@@ -13,18 +15,24 @@
 typedef struct {
   FMMPlan       plan;
   int           set;
-  const int    *listed;  /* by box: a list names its expansion */
+  int          *listed;  /* by box: a list names its expansion */
   int          *deeper;  /* a list names a descendant's */
   int          *chained; /* it exchanges expansions with its children */
   FMMPointList *points;
 } Sweep;
 
+static PetscBool HasExpansions(FMMPlan plan, int level)
+{
+  return (PetscBool)(plan->method->type != FMM_METHOD_GRIDS || FMMPlanLevels(plan)->level[level].basis[FMM_SOURCES]);
+}
+
 static PetscBool IsCut(FMMPlan plan, int level)
 {
   const FMMFormula f = plan->kernel.formula;
 
-  return (PetscBool)(plan->method->type == FMM_METHOD_GRIDS && (f.family == FMM_STOKES || FMMFormulaDerivatives(f)) && level >= FIRST_CUT &&
-                     (level - FIRST_CUT) % CUT_INTERVAL == 0);
+  if (plan->method->type != FMM_METHOD_GRIDS) return PETSC_FALSE;
+  if (level == FMM_MAX_LEVEL || !HasExpansions(plan, level + 1)) return PETSC_TRUE;
+  return (PetscBool)((f.family == FMM_STOKES || FMMFormulaDerivatives(f)) && level >= FIRST_CUT && (level - FIRST_CUT) % CUT_INTERVAL == 0);
 }
 
 static PetscInt ChildInSet(const Sweep *s, PetscInt b, int c)
@@ -47,14 +55,21 @@ static PetscErrorCode Descend(Sweep *s, PetscInt b, PetscBool inherited)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode PlanSweep(FMMPlan plan, int set, const int listed[], FMMPointList *points, FMMKinList *kin)
+static PetscErrorCode PlanSweep(FMMPlan plan, int set, const int named[], FMMPointList *points, FMMKinList *kin)
 {
   const PetscInt nlocal = plan->domain->tree.nlocal;
-  Sweep          s      = {.plan = plan, .set = set, .listed = listed, .points = points};
+  const FMMRange across = plan->across_slots;
+  Sweep          s      = {.plan = plan, .set = set, .points = points};
 
   PetscFunctionBegin;
-  PetscCall(PetscCalloc2(nlocal, &s.deeper, nlocal, &s.chained));
-  for (PetscInt b = nlocal - 1; b > 0; b--) s.deeper[FMMPlanBox(plan, b)->parent] |= s.deeper[b] || listed[b];
+  PetscCall(PetscCalloc3(nlocal, &s.listed, nlocal, &s.deeper, nlocal, &s.chained));
+  for (PetscInt b = 0; b < nlocal; b++) {
+    const FMMBox *box         = FMMPlanBox(plan, b);
+    const int     handed_over = b >= across.start && b < across.start + across.n && box->n[set];
+
+    s.listed[b] = (named[b] && HasExpansions(plan, box->octant.level)) || handed_over;
+  }
+  for (PetscInt b = nlocal - 1; b > 0; b--) s.deeper[FMMPlanBox(plan, b)->parent] |= s.deeper[b] || s.listed[b];
   PetscCall(Descend(&s, 0, PETSC_FALSE));
   for (PetscInt b = 0; b < nlocal; b++) {
     FMMKin item = {.parent = b};
@@ -65,7 +80,7 @@ static PetscErrorCode PlanSweep(FMMPlan plan, int set, const int listed[], FMMPo
     kin->level[FMMPlanBox(plan, b)->octant.level + 1]++;
   }
   for (int level = 0; level < FMM_MAX_LEVEL; level++) kin->level[level + 1] += kin->level[level];
-  PetscCall(PetscFree2(s.deeper, s.chained));
+  PetscCall(PetscFree3(s.listed, s.deeper, s.chained));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -34,7 +34,7 @@ typedef struct {
 /* V lists of one level that are transformed, multiplied and transformed back together. Groups are sorted by their size. */
 typedef struct {
   const FMMGrid *grid;
-  int            place; /* FMM_OWN if it needs no other rank's expansions */
+  int            level, place; /* the latter is FMM_OWN if it needs no other rank's expansions */
   FMMArray(FMMTileBox) sources, targets;
   FMMArray(FMMTileGroup) groups;
   FMMArray(FMMTileLink) links;

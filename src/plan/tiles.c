@@ -1,5 +1,6 @@
 /* V lists as work: an order for each level, and tiles whose spectra at one frequency stay in cache. */
 #include "plan/build.h"
+#include "plan/levels.h"
 #include "sys/log.h"
 
 /* Limits a tile's spectra at high orders. */
@@ -84,15 +85,18 @@ static FMMOctant OriginOf(FMMPlan plan, const FMMFamilyList *f)
 }
 
 /* Makes a tile of as many of the families as fit. */
-static PetscErrorCode AddTile(Builder *b, const FMMGrid *grid, const PetscInt families[], PetscInt nfamilies, PetscInt *taken)
+static PetscErrorCode AddTile(Builder *b, int level, const PetscInt families[], PetscInt nfamilies, PetscInt *taken)
 {
-  const FMMPlan        plan   = b->plan;
-  const FMMFamilyList *v      = b->lists->v.at;
-  const FMMOctant      origin = OriginOf(plan, &v[families[0]]);
-  const double         bytes  = FMMRungBytes((FMMRung){grid->order, grid->single});
-  const PetscInt       room   = (PetscInt)PetscMin(FMM_TILE_BOXES, TILE_BYTES / bytes) - 8 * FMM_NEIGHBORS;
-  FMMTile              tile   = {.grid = grid};
-  PetscInt             n      = 0;
+  const FMMPlan        plan    = b->plan;
+  const FMMFamilyList *v       = b->lists->v.at;
+  const FMMOctant      origin  = OriginOf(plan, &v[families[0]]);
+  const FMMLevel      *own     = &FMMPlanLevels(plan)->level[level];
+  const FMMGrid       *grid    = own->grid[FMM_SOURCES];
+  const int            entries = PetscMax(own->green.source.n, own->green.target.n);
+  const double         bytes   = FMMRungBytes((FMMRung){grid->order, grid->single});
+  const PetscInt       room    = PetscMax((PetscInt)PetscMin(FMM_TILE_BOXES, TILE_BYTES / bytes) / entries - 8 * FMM_NEIGHBORS, 1);
+  FMMTile              tile    = {.grid = grid, .level = level};
+  PetscInt             n       = 0;
 
   PetscFunctionBegin;
   for (PetscInt targets = 0; n < nfamilies && tile.sources.n < room && targets < room; n++) {
@@ -121,22 +125,19 @@ PetscErrorCode FMMPlanTiles(FMMPlan plan, const FMMLists *lists)
   const PetscInt nboxes = plan->domain->tree.boxes.n;
   Builder        b      = {.plan = plan, .lists = lists};
   PetscInt      *families;
-  FMMRung        rung[FMM_MAX_LEVEL + 1];
 
   PetscFunctionBegin;
-  PetscCall(FMMChooseRungs(plan->domain->cloud->comm, &plan->domain->tree, plan->source_set, plan->kernel.formula, &plan->accuracy, lists, rung));
   PetscCall(PetscCalloc4(nboxes, &b.tile_of, nboxes, &b.first_source, nboxes, &b.listed, lists->v.n, &families));
   for (PetscInt i = 0; i < lists->v.n; i++)
     for (int k = 0; k < FMM_NEIGHBORS; k++)
       if (lists->v.at[i].sources[k]) b.listed[lists->v.at[i].neighbor[k]] |= lists->v.at[i].sources[k];
   for (int level = 2; level <= FMM_MAX_LEVEL; level++) {
-    const FMMGrid *grid = NULL;
-    PetscInt       n    = 0;
+    PetscInt n = 0;
 
     for (PetscInt i = 0; i < lists->v.n; i++)
       if (LevelOf(plan, &lists->v.at[i]) == level) families[n++] = i;
-    if (n) FMMCallLogged(FMM_EVENT_OPERATORS, FMMGridGet(plan->basis, rung[level].order, rung[level].single, &grid));
-    for (PetscInt done = 0, taken = 0; done < n; done += taken) PetscCall(AddTile(&b, grid, families + done, n - done, &taken));
+    if (n) FMMCallLogged(FMM_EVENT_OPERATORS, FMMLevelAddGrids(&FMMPlanLevels(plan)->level[level]));
+    for (PetscInt done = 0, taken = 0; done < n; done += taken) PetscCall(AddTile(&b, level, families + done, n - done, &taken));
   }
   PetscCall(PetscFree4(b.tile_of, b.first_source, b.listed, families));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -12,7 +12,7 @@ FMM_INLINE void ProductTile(int rows, int width, int k, const Real *A, size_t ar
   FMM_UNROLL
   for (int i = 0; i < rows; i++) {
     FMM_UNROLL
-    for (int v = 0; v < width; v++) sum[i][v] = add ? ((Vector *)(C + i * ldc))[v] : Broadcast(0);
+    for (int v = 0; v < width; v++) sum[i][v] = add ? ((Unaligned *)(C + i * ldc))[v] : Broadcast(0);
   }
   for (int l = 0; l < k; l++, A += acs, B += ldb) {
     FMM_UNROLL
@@ -24,17 +24,18 @@ FMM_INLINE void ProductTile(int rows, int width, int k, const Real *A, size_t ar
   FMM_UNROLL
   for (int i = 0; i < rows; i++) {
     FMM_UNROLL
-    for (int v = 0; v < width; v++) ((Vector *)(C + i * ldc))[v] = sum[i][v];
+    for (int v = 0; v < width; v++) ((Unaligned *)(C + i * ldc))[v] = sum[i][v];
   }
 }
 
+/* From the last columns to the first, so that what spills from one row into the next is overwritten. */
 static void Product(PetscInt m, int n, int k, const void *A, size_t ars, size_t acs, const void *B, size_t ldb, void *C, size_t ldc, int add)
 {
-  for (int j = 0, width; j < n; j += width * LANES) {
-    const int   left = (n - j) / LANES;
-    const Real *b    = (const Real *)B + j;
+  for (int left = n / LANES; left;) {
+    const int   width = left == 4 ? 2 : PetscMin(left, 3), j = (left - width) * LANES;
+    const Real *b = (const Real *)B + j;
 
-    width = left == 4 ? 2 : PetscMin(left, 3);
+    left -= width;
     for (PetscInt i = 0; i < m; i += TILE_ROWS) {
       const Real *a = (const Real *)A + i * ars;
       Real       *c = (Real *)C + i * ldc + j;

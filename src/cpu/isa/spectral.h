@@ -2,9 +2,9 @@
 #pragma once
 
 enum {
-  MAX_HALF    = (FMM_MAX_ORDER + 1) / 2,
-  PLANE_PITCH = ((2 * FMM_MAX_ORDER - 1) * 2 * FMM_MAX_ORDER / FMM_MAX_LANES + 3) * FMM_MAX_LANES,
-  LINE_PITCH  = (2 * FMM_MAX_ORDER / FMM_MAX_LANES + 1) * FMM_MAX_LANES,
+  MAX_HALF    = (FMM_MAX_GRID + 1) / 2,
+  PLANE_PITCH = ((2 * FMM_MAX_GRID - 1) * 2 * FMM_MAX_GRID / FMM_MAX_LANES + 3) * FMM_MAX_LANES,
+  LINE_PITCH  = (2 * FMM_MAX_GRID / FMM_MAX_LANES + 1) * FMM_MAX_LANES,
   /* Boxes ahead whose spectra are fetched early. */
   AHEAD = 128 / FMM_VECTOR_BYTES
 };
@@ -140,7 +140,7 @@ FMM_INLINE void BackwardOf(int half, const FMMTransform *t, FMMSpectra spectra, 
       *(Doubles *)(potentials + quarter * 2 * pitch + i) = Widen(*(const Narrowed *)&s->values[quarter * (2 * pitch + FMM_MAX_LANES) + i]);
 }
 
-#define FOR_EACH_HALF(X) X(2) X(3) X(4) X(5) X(6) X(7)
+#define FOR_EACH_HALF(X) X(2) X(3) X(4) X(5) X(6) X(7) X(8)
 
 static void Forward(const FMMTransform *t, const double densities[], int pitch, FMMSpectra spectra, PetscInt box, void *scratch)
 {
@@ -180,7 +180,7 @@ FMM_INLINE void TranslateSource(int n, const Vector *const green[], size_t offse
 
 /* Targets [first, first + n) of a group. */
 FMM_INLINE void TranslateGroup(int n, int first, const FMMTileGroup *group, const FMMTileLink *link, const Vector *table, const Vector *sources,
-                               Vector *targets)
+                               Vector *targets, int add)
 {
   const Vector *green[8];
   Vector        re[8], im[8];
@@ -188,7 +188,8 @@ FMM_INLINE void TranslateGroup(int n, int first, const FMMTileGroup *group, cons
   FMM_UNROLL
   for (int t = 0; t < n; t++) {
     green[t] = table + group->shift[first + t];
-    re[t] = im[t] = Broadcast(0);
+    re[t]    = add ? targets[group->first_target + first + t] : Broadcast(0);
+    im[t]    = Broadcast(0);
   }
   for (const FMMTileLink *end = link + group->nfamilies; link < end; link++) {
     FMM_UNROLL
@@ -199,7 +200,7 @@ FMM_INLINE void TranslateGroup(int n, int first, const FMMTileGroup *group, cons
   for (int t = 0; t < n; t++) targets[group->first_target + first + t] = AddTimesI(re[t], im[t]);
 }
 
-static void Translate(const FMMTile *tile, const void *green, const void *sources, void *targets, const void *upcoming)
+static void Translate(const FMMTile *tile, const void *green, const void *sources, void *targets, int add, const void *upcoming)
 {
   const FMMTileLink *links = tile->links.at;
   const PetscInt     lines = (PetscInt)(tile->sources.n * sizeof(Vector) / 64 / tile->groups.n + 1);
@@ -211,9 +212,21 @@ static void Translate(const FMMTile *tile, const void *green, const void *source
       const int n = PetscMin(group->ntargets - first, REGISTERS / 4);
 
 #define GROUP_OF(size) \
-  if ((size) <= REGISTERS / 4 && n == (size)) TranslateGroup(size, first, group, links, green, sources, targets);
-      GROUP_OF(1) FOR_EACH_HALF(GROUP_OF) GROUP_OF(8)
+  if ((size) <= REGISTERS / 4 && n == (size)) TranslateGroup(size, first, group, links, green, sources, targets, add);
+      GROUP_OF(1) FOR_EACH_HALF(GROUP_OF)
     }
     links += group->nfamilies + group->nsingles;
+  }
+}
+
+static void Mix(PetscInt n, int back, void *a, void *b)
+{
+  Vector *first = a, *second = b;
+
+  for (PetscInt i = 0; i < n; i++) {
+    const Vector x = first[i], y = second[i];
+
+    first[i]  = back ? x + y : AddTimesI(x, y);
+    second[i] = back ? AddTimesI(Broadcast(0), y - x) : AddTimesI(x, -y);
   }
 }

@@ -1,6 +1,7 @@
 /* Pair sums: runs of points are packed into panels, in the frame's units and the loops' precision, and their results added back. */
 #pragma once
 #include "cpu/isa/panel.h"
+#include "cpu/isa/user.h"
 
 /* Targets in a tile of kernel entries. */
 #define TILE_TARGETS 32
@@ -15,8 +16,8 @@ typedef struct {
 
 static const Loops *LoopsOf(FMMFormula f)
 {
-  static const FamilyLoops *const families[FMM_NUM_FAMILIES] = {&LOOPS(LAPLACE),   &LOOPS(STOKES), &LOOPS(LAPLACE_2D),
-                                                                &LOOPS(STOKES_2D), &LOOPS(YUKAWA), &LOOPS(HELMHOLTZ)};
+  static const FamilyLoops *const families[FMM_USER] = {&LOOPS(LAPLACE),   &LOOPS(STOKES), &LOOPS(LAPLACE_2D),
+                                                        &LOOPS(STOKES_2D), &LOOPS(YUKAWA), &LOOPS(HELMHOLTZ)};
 
   f = FMMFormulaListed(f);
   return &(*families[f.family])[f.target][f.source];
@@ -25,23 +26,8 @@ static const Loops *LoopsOf(FMMFormula f)
 static void Row(const FMMKernel *kernel, int terms, const void *x, const void *m, PetscInt n, const void *y, const void *normals, size_t ld, void *K,
                 size_t ldk)
 {
-  LoopsOf(kernel->formula)->row(kernel, terms, x, m, n, y, normals, ld, K, ldk);
-}
-
-/* Where packing has got to in a side's ranges. */
-typedef struct {
-  PetscInt range, done;
-} Cursor;
-
-/* The next run of at most `room` points; empty at the end. */
-FMM_INLINE FMMRange Advance(const FMMPairSide *side, Cursor *cursor, int room)
-{
-  if (cursor->range == side->nranges) return (FMMRange){0, 0};
-  const FMMRange whole = side->ranges[cursor->range], run = {whole.start + cursor->done, PetscMin(whole.n - cursor->done, room)};
-
-  cursor->done += run.n;
-  if (cursor->done == whole.n) *cursor = (Cursor){cursor->range + 1, 0};
-  return run;
+  if (!FMM_SINGLE && kernel->formula.family == FMM_USER) UserRow(kernel, x, n, y, ld, K, ldk);
+  else LoopsOf(kernel->formula)->row(kernel, terms, x, m, n, y, normals, ld, K, ldk);
 }
 
 /* Copies are of whole vectors: the next run, or the padding, overwrites the excess. */
@@ -148,7 +134,7 @@ static void BlockPairs(const FMMPairSum *sum, const FMMParameters *parameters, c
   }
 }
 
-static void Sum(const FMMPairSum *sum, void *scratch)
+static void PanelSum(const FMMPairSum *sum, void *scratch)
 {
   SumScratch         *s     = scratch;
   const Loops        *loops = LoopsOf(sum->formula);
@@ -179,4 +165,10 @@ static void Sum(const FMMPairSum *sum, void *scratch)
   for (int j = 0; by_lanes && j < s->from.count; j++)
     for (int e = 0; e < td; e++) s->from.u[e][j] = Total(s->lanes[j * td + e]);
   if (sum->mutual) Unpack(sum, &sum->from, (Cursor){0, 0}, &s->from);
+}
+
+static void Sum(const FMMPairSum *sum, void *scratch)
+{
+  if (!FMM_SINGLE && sum->formula.family == FMM_USER) UserSum(sum);
+  else PanelSum(sum, scratch);
 }

@@ -20,6 +20,7 @@ const FMMMicro FMM_OF_VARIANT(FMMMicro) = {
   .forward           = Forward,
   .backward          = Backward,
   .translate         = Translate,
+  .mix               = Mix,
   .product           = Product,
   .butterfly         = Butterfly,
 };
