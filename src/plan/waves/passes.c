@@ -1,0 +1,77 @@
+/* The order of the steps and messages of plane waves. A tier's ghosts travel while the tiers above it work. */
+#include "plan/waves/tiers.h"
+#include "plan/backend.h"
+#include "sys/log.h"
+
+static PetscErrorCode Run(FMMWaves waves, FMMWaveStep step, int tier)
+{
+  PetscFunctionBegin;
+  FMMCallLogged(step == FMM_WAVES_TRANSLATE ? FMM_EVENT_TRANSLATE : FMM_EVENT_FILTER, waves->plan->backend->waves(waves, step, tier));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Send(PetscSF sf, MPI_Datatype type, PetscBool to_leaves, const void *from, void *to)
+{
+  PetscFunctionBegin;
+  FMMCallLogged(FMM_EVENT_EXCHANGE, (to_leaves ? PetscSFBcastBegin : PetscSFReduceBegin)(sf, type, from, to, MPI_REPLACE));
+  FMMCallLogged(FMM_EVENT_EXCHANGE, (to_leaves ? PetscSFBcastEnd : PetscSFReduceEnd)(sf, type, from, to, MPI_REPLACE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CopyGhosts(const FMMWaveTier *tier, PetscBool begin)
+{
+  char *own = tier->sheets[FMM_OUTGOING], *ghosts = own + tier->deals[FMM_OUTGOING].n * tier->sheet_bytes;
+
+  PetscFunctionBegin;
+  FMMCallLogged(FMM_EVENT_EXCHANGE, (begin ? PetscSFBcastBegin : PetscSFBcastEnd)(tier->ghosts, tier->sheet_type, own, ghosts, MPI_REPLACE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Ascend(FMMWaves waves, const double densities[])
+{
+  PetscFunctionBegin;
+  PetscCall(Send(waves->to_sheets[FMM_OUTGOING], waves->nodal_type, PETSC_FALSE, densities, waves->held));
+  PetscCall(Run(waves, FMM_WAVES_RADIATE, 0));
+  PetscCall(CopyGhosts(&waves->tiers[0], PETSC_TRUE));
+  for (int j = 1; j < waves->ntiers; j++) {
+    const FMMWaveTier *tier = &waves->tiers[j];
+
+    PetscCall(Run(waves, FMM_WAVES_CUT_CHILDREN, j));
+    PetscCall(Send(tier->kin[FMM_OUTGOING].pieces, tier->piece_type, PETSC_TRUE, waves->pieces[0], waves->pieces[1]));
+    PetscCall(Run(waves, FMM_WAVES_FILL_PARENTS, j));
+    PetscCall(CopyGhosts(tier, PETSC_TRUE));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Descend(FMMWaves waves, double potentials[])
+{
+  PetscFunctionBegin;
+  for (int j = waves->ntiers - 1; j >= 0; j--) {
+    const FMMWaveTier *tier = &waves->tiers[j];
+
+    PetscCall(CopyGhosts(tier, PETSC_FALSE));
+    PetscCall(Run(waves, FMM_WAVES_TRANSLATE, j));
+    if (!j) break;
+    PetscCall(Run(waves, FMM_WAVES_SPREAD_PARENTS, j));
+    PetscCall(Send(tier->kin[FMM_INCOMING].pieces, tier->piece_type, PETSC_FALSE, waves->pieces[1], waves->pieces[0]));
+    PetscCall(Run(waves, FMM_WAVES_JOIN_CHILDREN, j));
+  }
+  PetscCall(Run(waves, FMM_WAVES_RECEIVE, 0));
+  PetscCall(Send(waves->to_sheets[FMM_INCOMING], waves->nodal_type, PETSC_TRUE, waves->held, potentials));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMWavesApply(FMMWaves waves)
+{
+  PetscFunctionBegin;
+  PetscCall(Run(waves, FMM_WAVES_GET_DENSITIES, 0));
+  for (size_t column = 0; column < (size_t)waves->plan->columns; column++) {
+    double *nodal = waves->nodal + column * 2 * waves->handover->n;
+
+    PetscCall(Ascend(waves, nodal));
+    PetscCall(Descend(waves, nodal));
+  }
+  PetscCall(Run(waves, FMM_WAVES_ADD_POTENTIALS, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
