@@ -485,7 +485,7 @@ PetscErrorCode MatFMMComputeError(Mat A, Vec q, Vec u, PetscInt nrows, PetscReal
   PetscCheck(fmm->op, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONGSTATE, "The Mat must be assembled");
   PetscCall(VecGetArrayRead(q, &density));
   PetscCall(VecGetArrayRead(u, &result));
-  PetscCall(FMMOperatorSampleError(fmm->op, PETSC_FALSE, fmm->op->plans[0][0] ? fmm->op->plans[0][0]->domain : NULL, density, result, nrows, error));
+  PetscCall(FMMOperatorComputeError(fmm->op, density, result, nrows, error));
   PetscCall(VecRestoreArrayRead(u, &result));
   PetscCall(VecRestoreArrayRead(q, &density));
   PetscFunctionReturn(PETSC_SUCCESS);
