@@ -1,14 +1,6 @@
 #include "bie/halo.h"
 #include "sys/memory.h"
 
-static int Overlap(const FMMBounds *a, const FMMBounds *b)
-{
-  for (int d = 0; d < 3; d++) {
-    if (a->low[d] > b->high[d] || b->low[d] > a->high[d]) return 0;
-  }
-  return 1;
-}
-
 /* Lists the global indices of this rank's points in each rank's box, and that rank beside each. */
 static PetscErrorCode ListOffers(MPI_Comm comm, PetscInt n, const double x[], const FMMBounds *wanted, FMMIndices *points, FMMIndices *ranks)
 {
@@ -23,7 +15,7 @@ static PetscErrorCode ListOffers(MPI_Comm comm, PetscInt n, const double x[], co
   PetscCallMPI(MPI_Allgather(wanted, sizeof(FMMBounds), MPI_BYTE, boxes, sizeof(FMMBounds), MPI_BYTE, comm));
   for (PetscInt i = 0; i < n; i++) FMMBoundsAddBall(&own, &x[3 * (size_t)i], 0);
   for (PetscMPIInt rank = 0; rank < size; rank++) {
-    if (!Overlap(&own, &boxes[rank])) continue;
+    if (FMMBoundsGap2(&own, boxes[rank].low, boxes[rank].high) > 0) continue;
     for (PetscInt i = 0; i < n; i++) {
       if (!FMMBoundsHold(&boxes[rank], &x[3 * (size_t)i])) continue;
       FMMArrayPush(points, end - n + i);

@@ -1,44 +1,21 @@
 #include "bie/kdtree.h"
+#include "tree/bisection.h"
 
 #define LEAF_SIZE 8
 
-/* Hoare's selection: moves point k to where sorting along the axis would put it. */
-static void Select(FMMKDPoint p[], PetscInt n, PetscInt k, int axis)
-{
-  PetscInt low = 0, high = n - 1;
-
-  while (low < high) {
-    const double pivot = p[k].x[axis];
-    PetscInt     i = low, j = high;
-
-    while (i <= j) {
-      while (p[i].x[axis] < pivot) i++;
-      while (p[j].x[axis] > pivot) j--;
-      if (i <= j) {
-        const FMMKDPoint swap = p[i];
-
-        p[i++] = p[j];
-        p[j--] = swap;
-      }
-    }
-    if (j < k) low = i;
-    if (k < i) high = j;
-  }
-}
-
-static void Divide(FMMKDPoint p[], FMMKDCut cuts[], PetscInt n)
+static void Divide(FMMSpot p[], FMMKDCut cuts[], PetscInt n)
 {
   const PetscInt middle = n / 2;
   FMMBounds      bounds = FMMBoundsEmpty();
-  int            axis   = 0;
 
   if (n <= LEAF_SIZE) return;
   for (PetscInt i = 0; i < n; i++) FMMBoundsAddBall(&bounds, p[i].x, 0);
-  for (int d = 1; d < 3; d++) {
-    if (bounds.high[d] - bounds.low[d] > bounds.high[axis] - bounds.low[axis]) axis = d;
-  }
-  Select(p, n, middle, axis);
-  cuts[middle] = (FMMKDCut){p[middle].x[axis], axis};
+
+  FMMKDCut cut = {.at = INFINITY, .axis = FMMLongestSide(&bounds)};
+
+  FMMSpotsSelect(cut.axis, middle, n, p);
+  for (PetscInt i = middle; i < n; i++) cut.at = PetscMin(cut.at, p[i].x[cut.axis]);
+  cuts[middle] = cut;
   Divide(p, cuts, middle);
   Divide(p + middle, cuts + middle, n - middle);
 }
@@ -49,7 +26,7 @@ PetscErrorCode FMMKDTreeCreate(PetscInt n, const double x[], FMMKDTree *tree)
   tree->n = n;
   PetscCall(PetscMalloc2(n, &tree->points, n, &tree->cuts));
   for (PetscInt i = 0; i < n; i++) {
-    tree->points[i] = (FMMKDPoint){.index = i};
+    tree->points[i] = (FMMSpot){.index = i};
     Copy3(&x[3 * (size_t)i], tree->points[i].x);
   }
   Divide(tree->points, tree->cuts, n);
@@ -63,7 +40,7 @@ PetscErrorCode FMMKDTreeDestroy(FMMKDTree *tree)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Search(const FMMKDPoint p[], const FMMKDCut cuts[], PetscInt n, const double center[3], double radius, FMMIndices *found)
+static PetscErrorCode Search(const FMMSpot p[], const FMMKDCut cuts[], PetscInt n, const double center[3], double radius, FMMIndices *found)
 {
   if (n > LEAF_SIZE) {
     const PetscInt middle = n / 2;
@@ -74,7 +51,7 @@ static PetscErrorCode Search(const FMMKDPoint p[], const FMMKDCut cuts[], PetscI
     return PETSC_SUCCESS;
   }
   for (PetscInt i = 0; i < n; i++) {
-    if (DistanceSquared3(p[i].x, center) <= radius * radius) FMMArrayPush(found, p[i].index);
+    if (DistanceSquared3(p[i].x, center) <= radius * radius) FMMArrayPush(found, (PetscInt)p[i].index);
   }
   return PETSC_SUCCESS;
 }

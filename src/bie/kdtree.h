@@ -4,20 +4,15 @@
 #include "sys/memory.h"
 
 typedef struct {
-  double   x[3];
-  PetscInt index; /* in the caller's array */
-} FMMKDPoint;
-
-typedef struct {
   double at;
   int    axis;
 } FMMKDCut;
 
 /* A range of n points is cut before its point n / 2, so points near in the array are near in space. */
 typedef struct {
-  PetscInt    n;
-  FMMKDPoint *points;
-  FMMKDCut   *cuts; /* by the point that follows each */
+  PetscInt  n;
+  FMMSpot  *points;
+  FMMKDCut *cuts; /* by the point that follows each */
 } FMMKDTree;
 
 PETSC_INTERN PetscErrorCode FMMKDTreeCreate(PetscInt n, const double x[], FMMKDTree *);

@@ -160,7 +160,7 @@ static PetscErrorCode Finish(Writer *w, const char filename[])
   int failed, reason;
 
   PetscFunctionBegin;
-  failed = fputs("\n</AppendedData>\n</VTKFile>\n", w->file) < 0 || ferror(w->file);
+  failed = fputs("\n</AppendedData>\n</VTKFile>\n", w->file) < 0 || fflush(w->file) || ferror(w->file) || fsync(fileno(w->file));
   failed = fclose(w->file) || failed || rename(w->partial, filename);
   reason = errno;
   if (failed) (void)remove(w->partial);

@@ -77,6 +77,9 @@ PETSC_INTERN PetscErrorCode FMMMeshRepair(FMMMesh *);
 /* Whether a face is too thin to carry a density. Such faces take part in the topology only. */
 PETSC_INTERN PetscBool FMMFaceIsVoid(const FMMMesh *, const FMMFace *);
 
-/* topology.c: the faces' neighbours and bodies; then normals that point out of the solids. */
+/* topology.c: the faces' neighbours and bodies. The report keeps the first instance of the worst defect, at the edge from a to b. */
 PETSC_INTERN PetscErrorCode FMMMeshConnect(FMMMesh *);
+PETSC_INTERN PetscErrorCode FMMMeshNoteDefect(FMMMesh *, PetscFMMTopology, const char what[], const double a[3], const double b[3]);
+
+/* orient.c: normals that point out of the solids. */
 PETSC_INTERN PetscErrorCode FMMMeshOrient(FMMMesh *);

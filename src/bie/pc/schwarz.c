@@ -45,7 +45,7 @@ static void MeasureDistances(const Work *w, const Cluster *cluster, const FMMInd
 {
   for (PetscInt j = 0; j < found->n; j++) {
     distances[j] = INFINITY;
-    for (const FMMKDPoint *p = &w->tree.points[cluster->first]; p < &w->tree.points[cluster->first + cluster->n]; p++) {
+    for (const FMMSpot *p = &w->tree.points[cluster->first]; p < &w->tree.points[cluster->first + cluster->n]; p++) {
       distances[j] = PetscMin(distances[j], found->at[j] == w->op.own + p->index ? -1 : DistanceSquared3(p->x, &w->op.halo.x[3 * (size_t)found->at[j]]));
     }
   }
