@@ -2,9 +2,10 @@
 
 /*
   With p nodes along a panel of length h, a wave is interpolated to about 2 (k h / 4)^p / p!. The far field is much better than
-  that: this bound on it keeps a sphere's target strength within about 0.05 dB.
+  that: this bound on it, with at least a few nodes to a wavelength, keeps a sphere's target strength within about 0.05 dB.
 */
 #define INTERPOLATION_ERROR 0.1
+#define FEWEST_NODES        5.0
 
 PetscErrorCode WaveCreateIncident(const Solver *s, double complex a, double complex b, Vec *wave)
 {
@@ -49,6 +50,7 @@ static PetscErrorCode CountNodes(const Settings *settings, PetscFMMSurface surfa
   PetscCall(PetscFMMSurfaceGetPanelLength(surface, &length));
   *have = 2 * PETSC_PI * order / (cabs(settings->wavenumber) * length);
   *need = 2 * PETSC_PI * order / (4 * PetscPowReal(INTERPOLATION_ERROR / 2 * PetscTGamma(order + 1.0), 1.0 / order));
+  *need = PetscMax(*need, FEWEST_NODES);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
