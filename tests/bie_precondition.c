@@ -122,7 +122,7 @@ static PetscErrorCode CreatePoints(PetscInt total, PetscBool coincide, Mat *A)
 
 static PetscErrorCode Cloud(void)
 {
-  const PetscInt n          = 3000;
+  const PetscInt n          = Full() ? 3000 : 2000;
   PetscReal      residual   = 1;
   PetscInt       iterations = 0;
   PC             pc;
@@ -159,8 +159,8 @@ static PetscErrorCode Cloud(void)
 int main(int argc, char **argv)
 {
   PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
-  PetscCall(Plate((Kernel){MATFMMLAPLACE, 0}, 4));
-  PetscCall(Plate((Kernel){MATFMMSTOKES, 0}, 2));
+  PetscCall(Plate((Kernel){MATFMMLAPLACE, 0}, Full() ? 4 : 3));
+  if (Wanted(SERIAL)) PetscCall(Plate((Kernel){MATFMMSTOKES, 0}, 2));
   PetscCall(Plate((Kernel){MATFMMHELMHOLTZ, 5}, 2));
   PetscCall(Cloud());
   PetscCall(PetscFinalize());

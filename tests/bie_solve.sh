@@ -1,13 +1,5 @@
 # fmm-solve against exact and published values; its outputs and refusals.
-. tests/support/script.sh
-meshes=$root/tests/data/meshes
-
-# entry NAME COLUMN: a number on the latest run's line "NAME: ...".
-entry() { awk -F': ' -v name="$1" -v k="$2" '$1 == name { split($2, x, " "); print x[k] }' out; }
-
-# close A B TOLERANCE: whether the latest run succeeded and A is that near to B, relative to it.
-close() { [ "$status" = 0 ] && [ -n "$1" ] && awk "BEGIN { exit !((($1) / ($2) - 1) ^ 2 <= ($3) ^ 2) }"; }
-
+. tests/support/solve.sh
 six_pi=18.849555921538759
 
 fmm_solve 1
@@ -33,7 +25,7 @@ check 'and each turns about its own centre' close "$(entry 'resistance matrix 9'
 fmm_solve 1 -shape cube -grade 4
 check 'the graded cube to five digits' near capacitance 0.66067815409957 1e-5
 
-for problem in capacitance drag; do
+for problem in capacitance $(full && echo drag); do
   fmm_solve 1 -problem $problem -order 2 -mat_fmm_tol 1e-7
   coarse=$(entry 'relative error' 1)
   fmm_solve 1 -problem $problem -order 2 -mat_fmm_tol 1e-7 -refine 1
@@ -53,23 +45,24 @@ check 'and has no equation of the second kind' rejected 'open: only one face has
 fmm_solve 1 -problem drag -formulation first -order 5
 check 'the first kind copes with the pressure on a closed body' close "$(entry drag 3)" $six_pi 1e-6
 
-cube='-shape cube -order 3 -refine 1 -problem drag -dm_fmm_leaf_size 20'
-fmm_solve 1 $cube -mat_type dense
-drag=$(entry drag 3)
-fmm_solve 3 $cube
-check 'fmm agrees with dense' close "$(entry drag 3)" "$drag" 1e-6
-fmm_solve 1 $cube -coarse_tol 1e-3 -ksp_type fgmres -pc_type ksp -ksp_ksp_rtol 1e-3 -ksp_pc_type jacobi
-check 'a coarse copy preconditions' close "$(entry drag 3)" "$drag" 1e-6
-check 'in a few iterations' holds iterations 'x <= 4'
-fmm_solve 1 $cube -mat_fmm_tol 1e-3 -ksp_rtol 1e-18 -ksp_gmres_restart 20
-check "a solver tolerance far below the operator's ends well" close "$(entry drag 3)" "$drag" 1e-3
+for problem in capacitance $(full && echo drag); do
+  cube="-shape cube -order 3 -refine 1 -problem $problem -direction 1,0,0 -dm_fmm_leaf_size 20"
+  fmm_solve 1 $cube -mat_type dense
+  dense=$(entry $problem 1)
+  fmm_solve 3 $cube
+  check "$problem: fmm agrees with dense" close "$(entry $problem 1)" "$dense" 1e-6
+  fmm_solve 1 $cube -coarse_tol 1e-3 -ksp_type fgmres -pc_type ksp -ksp_ksp_rtol 1e-3 -ksp_pc_type jacobi
+  check 'a coarse copy preconditions' close "$(entry $problem 1)" "$dense" 1e-6
+  check 'in a few iterations' holds iterations 'x <= 4'
+  fmm_solve 1 $cube -mat_fmm_tol 1e-3 -ksp_rtol 1e-18 -ksp_gmres_restart 20
+  check "a solver tolerance far below the operator's ends well" close "$(entry $problem 1)" "$dense" 1e-3
+done
 fmm_solve 2 -mesh "$meshes/two.stl" -malloc_dump
 check 'repairs are said, and nothing leaks' test "$(grep -c '^repairs: 1 faces reoriented' out) $(cat out err | grep -c bytes)" = '1 0'
 
 # A charged ellipsoid's density is C / (4 pi a b c sqrt(x^2 / a^4 + y^2 / b^4 + z^2 / c^4)): at its tips, C / pi; round its waist, half that.
 fmm_solve 2 -shape ellipsoid -order 6 -output body.vtu
-points=$(sed -n '1,/AppendedData/s/.*NumberOfPoints="\([0-9]*\)".*/\1/p' body.vtu | tail -n 1)
-range=$(tail -c $((8 * points + 28)) body.vtu | od -An -v -tf8 -w8 -N $((8 * points)) | sort -g | sed -n '1p;$p' | xargs)
+range=$(field body.vtu 1 | sort -g | sed -n '1p;$p' | xargs)
 check 'the VTU file has the least charge density' close "${range% *}" "3 * $(value capacitance) / $six_pi" 2e-3
 check 'and the greatest' close "${range#* }" "6 * $(value capacitance) / $six_pi" 2e-3
 mkdir taken.vtu
@@ -80,10 +73,7 @@ check 'and leaves no draft behind' test -z "$(find . -name '*.part')"
 fmm_solve 1 -help
 check '-help lists the options' test "$(grep -cE '^ +-(problem|grade|fmm_surface_order|mat_fmm_tol) ' out)" -ge 4
 head -c 200 "$meshes/binary.stl" >cut.stl
-while read -r ranks pattern options; do
-  fmm_solve "$ranks" $options </dev/null
-  check "$options is refused" rejected "$pattern"
-done <<'END'
+refusals <<'END'
 3 truncated -mesh cut.stl
 1 capacitance -problem heat
 1 either -mesh plate.obj -shape cube
@@ -98,15 +88,17 @@ if [ ! -d "$FMM_DATA" ]; then
   echo "skip meshes from other projects: $FMM_DATA is absent"
   exit
 fi
-fmm_solve 3 -mesh "$FMM_DATA/bempp_cube_grid.msh"
+fmm_solve 1 -mesh "$FMM_DATA/bempp_cube_grid.msh"
 check 'a meshed cube' near capacitance 0.66067815 5e-3
 fmm_solve 1 -mesh "$FMM_DATA/fmm3dbie_gmsh_test1.msh"
 check 'a sphere of cubic triangles' near capacitance 0.5 1e-4
-fmm_solve 1 -mesh "$FMM_DATA/fmm3dbie_gmsh_test1.msh" -problem drag
-check 'and its drag' close "$(entry drag 3)" "$six_pi / 2" 2e-4
-fmm_solve 1 -mesh "$FMM_DATA/trimesh_box.obj" -refine 4
-check 'a refined box' near capacitance '2 * 0.66067815' 2e-3
-for file in trimesh_multibody.stl trimesh_two_objects_mixed_case_names.stl csm_cuboid_quadrangle.msh petsc_surfacesphere_bin.msh; do
+if full; then
+  fmm_solve 1 -mesh "$FMM_DATA/fmm3dbie_gmsh_test1.msh" -problem drag
+  check 'and its drag' close "$(entry drag 3)" "$six_pi / 2" 2e-4
+  fmm_solve 1 -mesh "$FMM_DATA/trimesh_box.obj" -refine 4
+  check 'a refined box' near capacitance '2 * 0.66067815' 2e-3
+fi
+for file in trimesh_multibody.stl $(full && echo trimesh_two_objects_mixed_case_names.stl csm_cuboid_quadrangle.msh petsc_surfacesphere_bin.msh); do
   fmm_solve 1 -mesh "$FMM_DATA/$file"
   one=$(value capacitance)
   fmm_solve 3 -mesh "$FMM_DATA/$file"
