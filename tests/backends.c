@@ -1,5 +1,7 @@
 /* Each CPU backend, forced double precision and threads keep the promise; a backend that is absent is refused. */
 // run: 1
+// run: 1 -dm_fmm_tree bisection -every 5
+// run: 1 -dim 2 -every 2
 #include "support/catch.h"
 #include "support/problem.h"
 
@@ -48,7 +50,7 @@ static PetscErrorCode CheckBackend(MatFMMBackend backend)
 
       if (!Full() && t < 2 && (k + (int)backend) % 2 != t) continue;
       PetscCall(ProblemCreate(PETSC_COMM_WORLD, (Distribution)(k % DISTRIBUTION_COUNT), (k + t) % 3 ? SAME_POINTS : n - 100, n, &p));
-      p.leafsize = t == 2 ? 1000 : 70;
+      p.leafsize = t == 2 ? 1000 : HasSeries(&p) ? 16 : 70;
       p.far      = (PetscBool)(t < 2);
       p.pairs /= 4;
       PetscCall(CheckPromise(&p, FormNumbered(k), tolerances[t], MatFMMBackends[backend]));

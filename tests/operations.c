@@ -1,5 +1,6 @@
 /* PETSc's operations on the operator, each against the same operation on the exact dense matrix. */
 // run: 1,3 -malloc_dump
+// run: 2 -dim 2
 #include "support/problem.h"
 
 #define TOL 1e-8
@@ -15,17 +16,14 @@
 static PetscErrorCode CreateDense(const Problem *p, Form form, Mat correction, Mat *D)
 {
   PetscBool dense;
-  Points    t, s;
   DM        dm;
 
   PetscFunctionBeginUser;
-  PetscCall(ProblemShare(p, &t, &s));
   PetscCall(PetscOptionsSetValue(NULL, "-mat_type", MATDENSE));
-  PetscCall(DMFMMCreate(p->comm, 3, t.n, t.x, s.n, s.x, &dm));
+  PetscCall(DMFMMCreate(p->comm, p->dim, 0, NULL, 0, NULL, &dm));
   PetscCall(DMCreateMatrix(dm, D));
   PetscCall(DMDestroy(&dm));
-  PetscCall(MatFMMSetNormals(*D, t.normals, s.normals));
-  PetscCall(MatFMMSetWeights(*D, s.weights));
+  PetscCall(ProblemSetPoints(p, *D));
   PetscCall(SetForm(*D, form));
   PetscCall(MatSetFromOptions(*D));
   PetscCall(PetscOptionsClearValue(NULL, "-mat_type"));

@@ -19,6 +19,23 @@ static PetscErrorCode CheckOrder(const Problem *p, Form form, PetscInt order, Ma
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A series converges at least as fast as the power of its theta, 0.55; derivatives take a few terms more. */
+static PetscErrorCode CheckSeries(int dim, DMFMMTreeType tree)
+{
+  Problem p;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemCreateIn(dim, PETSC_COMM_WORLD, DISTRIBUTION_PLUMMER, 300, 400, &p));
+  p.tree     = tree;
+  p.leafsize = 8;
+  p.far      = PETSC_TRUE;
+  for (PetscInt order = 3; order <= (dim == 2 ? 48 : 30); order += 3)
+    PetscCall(CheckOrder(&p, FormNumbered(0), order, MAT_FMM_BACKEND_AUTO, PetscMax(pow(0.55, (double)order + 1), 1e-12), PETSC_FALSE));
+  for (int k = 0; k < FORM_COUNT; k++) PetscCall(CheckOrder(&p, FormNumbered(k), 18, MAT_FMM_BACKEND_AUTO, pow(0.55, 15), PETSC_TRUE));
+  PetscCall(ProblemDestroy(&p));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Pairs along a smooth surface, where r . n cancels: single precision would leave nothing of the closer ones. */
 static PetscErrorCode CheckTangentialPairs(Form form)
 {
@@ -55,6 +72,9 @@ int main(int argc, char **argv)
   }
   for (int k = 0; k < FORM_COUNT; k++) PetscCall(CheckOrder(&p, FormNumbered(k), 7, MAT_FMM_BACKEND_AUTO, 2e-5, PETSC_TRUE));
   PetscCall(ProblemDestroy(&p));
+  PetscCall(CheckSeries(3, DM_FMM_TREE_BISECTION));
+  PetscCall(CheckSeries(2, DM_FMM_TREE_BISECTION));
+  PetscCall(CheckSeries(2, DM_FMM_TREE_OCTREE));
   PetscCall(CheckTangentialPairs(FormMake(KERNEL_LAPLACE, MAT_FMM_SOURCE_DOUBLE, MAT_FMM_TARGET_VALUE)));
   PetscCall(CheckTangentialPairs(FormMake(KERNEL_STOKES, MAT_FMM_SOURCE_SINGLE, MAT_FMM_TARGET_FLUX)));
   PetscCall(PetscFinalize());

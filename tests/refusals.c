@@ -1,5 +1,6 @@
 /* A bad request is an error on every rank that names the cause, and the operator works once it is put right. */
 // run: 1,2,3,7 -malloc_dump
+// run: 3 -dim 2 -malloc_dump
 #include "support/catch.h"
 #include "support/problem.h"
 
@@ -26,6 +27,17 @@ static PetscErrorCode CheckRefused(PetscErrorCode code, const char title[], cons
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode SetTree(Mat A, DMFMMTreeType tree, DMFMMPartitionType partition)
+{
+  DM dm;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatGetDM(A, &dm));
+  PetscCall(DMFMMSetTreeType(dm, tree));
+  PetscCall(DMFMMSetPartitionType(dm, partition));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Restore(const Problem *p, Mat A)
 {
   PetscFunctionBeginUser;
@@ -35,6 +47,7 @@ static PetscErrorCode Restore(const Problem *p, Mat A)
   PetscCall(MatFMMSetBackend(A, MAT_FMM_BACKEND_AUTO));
   PetscCall(MatFMMSetOrder(A, PETSC_DECIDE));
   PetscCall(MatFMMSetThreads(A, 1));
+  PetscCall(SetTree(A, DM_FMM_TREE_AUTO, DM_FMM_PARTITION_AUTO));
   PetscCall(MatFMMSetCorrection(A, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -70,7 +83,7 @@ static PetscErrorCode NotFinite(const Problem *p, Mat A)
     PetscReal  *entry, value;
   } cases[] = {
     {"a NaN source", "source", &s.x[3 * 17 + 1], NAN},
-    {"an infinite target", "target", &t.x[3 * 17 + 2], INFINITY},
+    {"an infinite target", "target", &t.x[3 * 17], INFINITY},
     {"a NaN normal of a target", "normal", &t.normals[3 * 17], NAN},
     {"an infinite normal of a source", "normal", &s.normals[3 * 17], -INFINITY},
     {"a NaN weight", "weight", &s.weights[17], NAN},
@@ -119,6 +132,32 @@ static PetscErrorCode Settings(const Problem *p, Mat A)
   PetscCall(CheckAssemblyRefused(p, A, "no threads", "thread"));
   PetscCall(MatFMMSetBackend(A, MAT_FMM_BACKEND_CUDA));
   PetscCall(CheckAssemblyRefused(p, A, "a backend that this build lacks", "cuda"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* What a tree, a partition or a dimension cannot do. */
+static PetscErrorCode Mismatches(const Problem *p, Mat A)
+{
+  const PetscInt other = 5 - p->dim;
+  Points         t, s;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemShare(p, &t, &s));
+  PetscCall(SetTree(A, DM_FMM_TREE_OCTREE, DM_FMM_PARTITION_ORB));
+  PetscCall(CheckAssemblyRefused(p, A, "an octree by orb", "orb bisection"));
+  PetscCall(SetTree(A, DM_FMM_TREE_BISECTION, DM_FMM_PARTITION_AUTO));
+  PetscCall(MatFMMSetKernel(A, MATFMMHELMHOLTZ));
+  PetscCall(CheckAssemblyRefused(p, A, "waves by series", p->dim == 2 ? "helmholtz dimensions" : "bisection octree"));
+  PetscCall(SetTree(A, DM_FMM_TREE_BISECTION, DM_FMM_PARTITION_AUTO));
+  PetscCall(MatFMMSetOrder(A, 60));
+  PetscCall(CheckAssemblyRefused(p, A, "a series of order 60", "order"));
+  PetscCall(MatFMMSetPoints(A, other, t.n, t.x, s.n, s.x));
+  PetscCall(CheckAssemblyRefused(p, A, "a dimension that the normals do not have", "normals dimension"));
+  PetscCall(CatchErrors());
+  PetscCall(CheckRefused(MatFMMSetPoints(A, rank ? p->dim : 4, t.n, t.x, s.n, s.x), "a fourth dimension", "dimension 4"));
+  if (size == 1) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(CatchErrors());
+  PetscCall(CheckRefused(MatFMMSetPoints(A, rank ? p->dim : other, t.n, t.x, s.n, s.x), "a dimension that differs between ranks", "dimension rank"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -205,6 +244,7 @@ int main(int argc, char **argv)
   PetscCall(Restore(&p, A));
   PetscCall(NotFinite(&p, A));
   PetscCall(Settings(&p, A));
+  PetscCall(Mismatches(&p, A));
   if (size > 1) PetscCall(Disagreements(&p, A));
   PetscCall(Sizes(&p, A));
   PetscCall(MatDestroy(&A));

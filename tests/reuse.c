@@ -1,6 +1,8 @@
 /* Operators that change, live side by side, or take many right-hand sides. */
 // run: 1,2 -malloc_dump
 // run: 3,7
+// run: 1 -dim 2 -malloc_dump
+// run: 3 -dm_fmm_tree bisection -malloc_dump
 #include "support/problem.h"
 
 #define POINTS 2400
@@ -9,7 +11,7 @@ static PetscErrorCode Create(MPI_Comm comm, Distribution kind, PetscInt n, Probl
 {
   PetscFunctionBeginUser;
   PetscCall(ProblemCreate(comm, kind, SAME_POINTS, n, p));
-  p->leafsize = 60;
+  p->leafsize = HasSeries(p) ? 20 : 60;
   p->pairs /= 4;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -42,10 +44,11 @@ static PetscErrorCode CheckAsNew(const Problem *p, Form form, PetscReal tol, Mat
 
 static PetscErrorCode Changes(void)
 {
-  Form    form = FormNumbered(3);
-  Points  t, s;
-  Problem p;
-  Mat     A;
+  Form       form = FormNumbered(3);
+  Points     t, s;
+  PetscReal *x;
+  Problem    p;
+  Mat        A;
 
   PetscFunctionBeginUser;
   PetscCall(Create(PETSC_COMM_WORLD, DISTRIBUTION_CUBE, POINTS, &p));
@@ -56,7 +59,9 @@ static PetscErrorCode Changes(void)
   PetscCall(MatShift(A, 7));
   PetscCall(MatScale(A, 3));
   PetscCall(ProblemShare(&p, &t, &s));
-  PetscCall(MatFMMSetPoints(A, 3, t.n, t.x, s.n, s.x));
+  PetscCall(Interleave(p.dim, s.n, s.x, &x));
+  PetscCall(MatFMMSetPoints(A, p.dim, s.n, x, s.n, x));
+  PetscCall(PetscFree(x));
   PetscCall(CheckAsNew(&p, form, 1e-3, A, "moved points keep normals and weights, and drop shifts"));
   PetscCall(CheckProduct(&p, form, 1e-3, A, PETSC_TRUE, "moved points"));
 
@@ -115,6 +120,7 @@ static PetscErrorCode SharedDM(void)
   const PetscReal tol[2]  = {1e-6, 1e-3};
   PetscInt        width;
   Points          t, s;
+  PetscReal      *x, *normals;
   Problem         p;
   Mat             A[2];
   Vec             q;
@@ -123,8 +129,11 @@ static PetscErrorCode SharedDM(void)
   PetscFunctionBeginUser;
   PetscCall(Create(PETSC_COMM_WORLD, DISTRIBUTION_SPHERE, POINTS, &p));
   PetscCall(ProblemShare(&p, &t, &s));
-  PetscCall(DMFMMCreate(p.comm, 3, t.n, t.x, s.n, s.x, &dm));
-  PetscCall(DMFMMSetNormals(dm, NULL, s.normals));
+  PetscCall(Interleave(p.dim, s.n, s.x, &x));
+  PetscCall(Interleave(p.dim, s.n, s.normals, &normals));
+  PetscCall(DMFMMCreate(p.comm, p.dim, s.n, x, s.n, x, &dm));
+  PetscCall(DMSetFromOptions(dm));
+  PetscCall(DMFMMSetNormals(dm, NULL, normals));
   PetscCall(DMFMMSetLeafSize(dm, p.leafsize));
   for (int k = 0; k < 2; k++) {
     PetscCall(DMCreateMatrix(dm, &A[k]));
@@ -136,13 +145,16 @@ static PetscErrorCode SharedDM(void)
   PetscCall(DMCreateGlobalVector(dm, &q));
   PetscCall(VecGetBlockSize(q, &width));
   PetscCall(VecGetLocalSize(q, &t.n));
-  PetscCall(Check(held[0] == dm && held[1] == dm && width == 3 && t.n == 3 * s.n, "two Mats share a DM, whose vectors suit the latest"));
+  PetscCall(Check(held[0] == dm && held[1] == dm && width == p.dim && t.n == p.dim * s.n, "two Mats share a DM, whose vectors suit the latest"));
   PetscCall(VecDestroy(&q));
   PetscCall(DMDestroy(&dm));
   for (int k = 0; k < 2; k++) PetscCall(CheckProduct(&p, form[k], tol[k], A[k], PETSC_FALSE, "shared DM"));
 
   for (PetscInt i = 0; i < POINTS; i++) p.sources.x[3 * i] *= 3;
-  PetscCall(DMFMMSetPoints(held[0], 3, s.n, s.x, s.n, s.x));
+  for (PetscInt i = 0; i < s.n; i++) x[p.dim * i] *= 3;
+  PetscCall(DMFMMSetPoints(held[0], p.dim, s.n, x, s.n, x));
+  PetscCall(PetscFree(x));
+  PetscCall(PetscFree(normals));
   for (int k = 0; k < 2; k++) {
     PetscCall(Assemble(A[k]));
     PetscCall(CheckProduct(&p, form[k], tol[k], A[k], PETSC_FALSE, "shared DM with new points"));
@@ -164,7 +176,7 @@ static PetscErrorCode Block(Form form, PetscReal tol, PetscInt ntargets, PetscIn
   PetscFunctionBeginUser;
   PetscCall(ProblemCreate(PETSC_COMM_WORLD, DISTRIBUTION_PLUMMER, ntargets, 1000, &p));
   PetscCall(ProblemAddWeights(&p));
-  p.leafsize = 60;
+  p.leafsize = HasSeries(&p) ? 20 : 60;
   PetscCall(ProblemCreateMat(&p, form, tol, &A));
   PetscCall(MatFMMSetThreads(A, 2));
   PetscCall(Assemble(A));

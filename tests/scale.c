@@ -1,5 +1,7 @@
 /* Every partition with every exchange, any overlap, and operators in the tree's own order. */
 // run: 1,2,3,6,13
+// run: 5 -dm_fmm_tree bisection
+// run: 2 -dim 2
 #include "support/problem.h"
 
 #define TOLERANCE 1e-4
@@ -15,7 +17,7 @@ static PetscErrorCode CreateWith(const Problem *problem, Form form, DMFMMPartiti
   PetscCall(DMFMMSetExchangeType(dm, exchange));
   PetscCall(DMFMMSetOverlap(dm, overlap));
   /* With the order left free, assembly would mend a broken exchange by falling back on a direct sum. */
-  PetscCall(MatFMMSetOrder(*A, form.kernel == KERNEL_STOKES ? 7 : 6));
+  PetscCall(MatFMMSetOrder(*A, HasSeries(problem) ? 16 : form.kernel == KERNEL_STOKES ? 7 : 6));
   PetscCall(Assemble(*A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -23,7 +25,7 @@ static PetscErrorCode CreateWith(const Problem *problem, Form form, DMFMMPartiti
 static PetscErrorCode CheckExchanges(const Problem *problem, Form form)
 {
   PetscFunctionBeginUser;
-  for (int partition = DM_FMM_PARTITION_MORTON; partition <= DM_FMM_PARTITION_HILBERT; partition++)
+  for (int partition = DM_FMM_PARTITION_MORTON; partition <= (HasSeries(problem) ? DM_FMM_PARTITION_ORB : DM_FMM_PARTITION_HILBERT); partition++)
     for (int exchange = DM_FMM_EXCHANGE_SF; exchange <= DM_FMM_EXCHANGE_NEIGHBOR; exchange++) {
       char title[64];
       Mat  A;

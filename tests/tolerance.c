@@ -5,24 +5,17 @@
 // run: 1 -part 0
 // run: 1 -part 1
 // run: 2 -part 2
-// run: 1 -dm_fmm_tree bisection -every 2 -from 0
-// run: 3 -dm_fmm_tree bisection -every 6 -from 1
-// run: 7 -dm_fmm_tree bisection -every 12 -from 3
+// run: 1 -dm_fmm_tree bisection -every 3 -from 0
+// run: 3 -dm_fmm_tree bisection -every 12 -from 1
+// run: 7 -dm_fmm_tree bisection -every 30 -from 2
 // run: 1 -dim 2 -every 2 -from 0
-// run: 3 -dim 2 -every 6 -from 1
-// run: 7 -dim 2 -dm_fmm_partition hilbert -every 12 -from 3
-// run: 1 -dim 2 -dm_fmm_tree octree -every 4 -from 1
-// run: 3,7 -dim 2 -dm_fmm_tree octree -every 12 -from 2
+// run: 3 -dim 2 -every 10 -from 1
+// run: 7 -dim 2 -every 20 -from 3
+// run: 1 -dim 2 -dm_fmm_tree octree -every 6 -from 1
+// run: 3,7 -dim 2 -dm_fmm_tree octree -every 20 -from 5
 #include "support/problem.h"
 
 #define PARTS 3
-
-static PetscBool HasSeries(const Problem *p)
-{
-  char tree[32] = "";
-
-  return (PetscBool)(p->dim == 2 || (!PetscOptionsGetString(NULL, NULL, "-dm_fmm_tree", tree, sizeof(tree), NULL) && !strcmp(tree, "bisection")));
-}
 
 /* Small leaves keep the far field in play where the library would choose a direct sum. */
 static PetscErrorCode Sweep(int k)

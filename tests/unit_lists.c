@@ -230,6 +230,41 @@ static PetscErrorCode Trial(int trial, PetscMPIInt rank, PetscMPIInt size)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode WeighEvenly(PETSC_UNUSED FMMCloud cloud, PETSC_UNUSED const FMMTree *tree, PETSC_UNUSED const void *ctx, PETSC_UNUSED double work[],
+                                  double *point)
+{
+  *point = 1;
+  return PETSC_SUCCESS;
+}
+
+/* Points that all start on one rank and crowd into a corner end in equal shares, in boxes that do not overlap. */
+static PetscErrorCode CheckMultisection(PetscMPIInt rank, PetscMPIInt size)
+{
+  enum {
+    POINTS = 4000
+  };
+  const FMMDomainInput input = {.kind = {DM_FMM_TREE_BISECTION, DM_FMM_PARTITION_ORB, 30, 0, 0.5}, .threads = 1, .weigh = WeighEvenly};
+  static double        x[3 * POINTS];
+  const PetscInt       n = rank ? 0 : POINTS;
+  FMMCloud             cloud;
+  FMMDomain            domain;
+  int                  roots = 0;
+
+  PetscFunctionBeginUser;
+  for (int i = 0; i < 3 * POINTS; i++) x[i] = pow(Draw(), 6);
+  PetscCall(FMMCloudCreate(PETSC_COMM_WORLD, 3, (PetscInt[]){n, n}, (const double *[]){x, x}, &cloud));
+  PetscCall(FMMDomainGet(cloud, &input, &domain));
+  const FMMTree *tree = &domain->tree;
+
+  for (PetscInt b = 1; b < tree->boxes.n; b++)
+    roots +=
+      tree->boxes.at[b].parent == FMM_NO_BOX && FMMBoundsGap2(&tree->shapes.at[0].bounds, tree->shapes.at[b].bounds.low, tree->shapes.at[b].bounds.high) > 0;
+  PetscCall(Check(roots == size - 1 && fabs((double)domain->n[0] * size / POINTS - 1) < 0.01, "orb gives each rank a box with its share"));
+  PetscCall(FMMDomainDestroy(&domain));
+  PetscCall(FMMCloudDestroy(&cloud));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* What makes a curve Hilbert's: it visits every box of a level once, and each shares a face with the one before. */
 static PetscErrorCode CheckHilbert(void)
 {
@@ -271,6 +306,7 @@ int main(int argc, char **argv)
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-trials", &trials, NULL));
   draws = (uint64_t)(seed * 1000 + size) << 32;
   PetscCall(CheckHilbert());
+  PetscCall(CheckMultisection(rank, size));
   for (int trial = 0; trial < trials; trial++) PetscCall(Trial(trial, rank, size));
   PetscCall(PetscFinalize());
   return 0;

@@ -175,6 +175,8 @@ PetscErrorCode FMMBisectionBuild(int nsets, const FMMPoints sets[], const FMMSpo
     const FMMBox  *box   = &tree->boxes.at[parent];
     const PetscInt start = box->start[0] + apart * box->start[1], count = box->n[0] + apart * box->n[1], half = (PetscInt)FMMFirstHalf(count);
 
+    /* Points that are in the tree's order already then stay in it. */
+    for (int s = 0; s < nsets && box->leaf; s++) PetscCall(PetscSortInt(box->n[s], order[s] + box->start[s]));
     if (box->leaf) continue;
     PetscCall(AddRun(&b, parent, start, half));
     PetscCall(AddRun(&b, parent, start + half, count - half));

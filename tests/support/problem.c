@@ -8,6 +8,14 @@ PetscBool Full(void)
   return PetscOptionsGetBool(NULL, NULL, "-full", &full, NULL) ? PETSC_FALSE : full;
 }
 
+PetscBool HasSeries(const Problem *p)
+{
+  char tree[32] = "";
+
+  if (PetscOptionsGetString(NULL, NULL, "-dm_fmm_tree", tree, sizeof(tree), NULL)) return PETSC_FALSE;
+  return (PetscBool)(p->dim == 2 || p->tree == DM_FMM_TREE_BISECTION || !strcmp(tree, "bisection"));
+}
+
 PetscBool Chosen(void)
 {
   static PetscInt calls;
@@ -95,7 +103,7 @@ PetscErrorCode ProblemShare(const Problem *p, Points *targets, Points *sources)
 }
 
 /* A rank with no points passes NULL for their arrays, as a caller who allocated with PetscMalloc1() would. */
-static PetscErrorCode Interleave(int dim, PetscInt n, const PetscReal triples[], PetscReal **packed)
+PetscErrorCode Interleave(int dim, PetscInt n, const PetscReal triples[], PetscReal **packed)
 {
   PetscFunctionBeginUser;
   *packed = NULL;

@@ -37,6 +37,10 @@ PetscErrorCode ProblemDestroy(Problem *);
 
 /* This rank's points, as views of the problem's arrays. */
 PetscErrorCode ProblemShare(const Problem *, Points *targets, Points *sources);
+/* A new array of the first dim of each three entries. */
+PetscErrorCode Interleave(int dim, PetscInt n, const PetscReal triples[], PetscReal **);
+/* Whether its far field is series, whose boxes are smaller. */
+PetscBool HasSeries(const Problem *);
 /* Gives the operator this rank's points, normals and weights. */
 PetscErrorCode ProblemSetPoints(const Problem *, Mat);
 PetscErrorCode SetForm(Mat, Form);
