@@ -259,14 +259,17 @@ static PetscErrorCode CheckComputeError(Form form, PetscInt nrows)
 
 int main(int argc, char **argv)
 {
+  PetscInt dim = 3;
+
   PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
+  PetscCall(PetscOptionsGetInt(NULL, NULL, "-dim", &dim, NULL));
   PetscCall(Run(FormNumbered(6), SAME_POINTS, 600));
   PetscCall(Run(FormNumbered(19), 90, 90));
   PetscCall(Run(FormNumbered(14), 40, 70));
-  PetscCall(Run(FormHelmholtz(8, 3, 0.5), 50, 50));
-  PetscCall(Run(FormHelmholtz(7, 3, 0), 30, 90));
+  if (dim == 3) PetscCall(Run(FormHelmholtz(8, 3, 0.5), 50, 50));
+  if (dim == 3) PetscCall(Run(FormHelmholtz(7, 3, 0), 30, 90));
   PetscCall(CheckComputeError(FormNumbered(19), 50));
-  PetscCall(CheckComputeError(FormHelmholtz(5, 3, 0), 300));
+  if (dim == 3) PetscCall(CheckComputeError(FormHelmholtz(5, 3, 0), 300));
   PetscCall(PetscFinalize());
   return 0;
 }
