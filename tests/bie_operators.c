@@ -221,6 +221,39 @@ static PetscErrorCode Screened(PetscFMMSurface s, Kernel kernel)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* R to a power, over 4 pi. */
+static void Power(PetscInt m, const PetscReal x[], PetscInt n, const PetscReal y[], PetscReal K[], void *power)
+{
+  for (PetscInt e = 0; e < m * n; e++) {
+    const PetscReal *a = &x[e / n * 3], *b = &y[e % n * 3];
+
+    K[e] = PetscPowReal(PetscSqr(a[0] - b[0]) + PetscSqr(a[1] - b[1]) + PetscSqr(a[2] - b[2]), *(PetscReal *)power / 2) / (4 * PETSC_PI);
+  }
+}
+
+/* The mean distance between two points of the unit sphere is 4/3. */
+static PetscErrorCode Registered(PetscFMMSurface s)
+{
+  static PetscReal powers[]  = {1, -2, -0.5};
+  const Kernel     kernels[] = {{"distance", 0}, {"steep", 0}, {"root", 0}};
+  PetscReal        residual  = 1;
+  Mat              A;
+
+  PetscFunctionBeginUser;
+  for (int k = 0; k < 3; k++) PetscCall(MatFMMRegisterKernel(kernels[k].name, 1, 1, powers[k], Power, &powers[k]));
+  PetscCall(PetscFMMSurfaceSetOrder(s, 4));
+  PetscCall(CreateLayer(s, kernels[0], MAT_FMM_SOURCE_SINGLE, 1e-5, &A));
+  PetscCall(PetscFMMSurfaceAssembleLayer(s, PETSC_FMM_LIMIT_PRINCIPAL, A));
+  PetscCall(Residual(s, kernels[0], A, Unit, 4.0 / 3, &residual));
+  PetscCall(Check(residual <= 1e-5, "a registered kernel: error %.1e", residual));
+  PetscCall(SetKernel(A, kernels[1]));
+  REFUSED(PetscFMMSurfaceAssembleLayer(s, PETSC_FMM_LIMIT_PRINCIPAL, A), "goes as R^-2");
+  PetscCall(SetKernel(A, kernels[2]));
+  REFUSED(PetscFMMSurfaceAssembleLayer(s, PETSC_FMM_LIMIT_PRINCIPAL, A), "goes as R^-0.5");
+  PetscCall(MatDestroy(&A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode MisuseWaves(PetscFMMSurface s)
 {
   Mat A, B, E;
@@ -280,6 +313,7 @@ int main(int argc, char **argv)
   PetscCall(Potentials(s, (Kernel)LAPLACE));
   PetscCall(Potentials(s, (Kernel)STOKES));
   PetscCall(Potentials(s, (Kernel){MATFMMHELMHOLTZ, 2}));
+  PetscCall(Registered(s));
   if (Wanted(SERIAL)) PetscCall(Screened(s, (Kernel){MATFMMYUKAWA, 2000 * I}));
   PetscCall(Screened(s, (Kernel){MATFMMHELMHOLTZ, 10 + 400 * I}));
   PetscCall(MisuseWaves(s));

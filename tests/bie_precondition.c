@@ -86,8 +86,7 @@ static PetscErrorCode Plate(Kernel kernel, PetscInt refinement)
   PetscCall(CheckSolve("  with its diagonal", A, A, PETSC_FALSE, "-pc_type jacobi", plain - 1));
   PetscCall(MatDuplicate(A, MAT_COPY_VALUES, &coarse));
   PetscCall(MatFMMSetTolerance(coarse, 1e-3));
-  PetscCall(MatAssemblyBegin(coarse, MAT_FINAL_ASSEMBLY));
-  PetscCall(MatAssemblyEnd(coarse, MAT_FINAL_ASSEMBLY));
+  PetscCall(Assemble(coarse));
   PetscCall(CheckSolve("  with a coarse copy", A, coarse, PETSC_FALSE, "-ksp_type fgmres -pc_type ksp -ksp_ksp_rtol 1e-3 -ksp_pc_type fmm", 5));
   PetscCall(MatDestroy(&coarse));
   PetscCall(MatDestroy(&A));
@@ -114,8 +113,7 @@ static PetscErrorCode CreatePoints(PetscInt total, PetscBool coincide, Mat *A)
     x[3 * n++ + 2] = z;
   }
   PetscCall(MatCreateFMM(PETSC_COMM_WORLD, 3, n, x, n, x, A));
-  PetscCall(MatAssemblyBegin(*A, MAT_FINAL_ASSEMBLY));
-  PetscCall(MatAssemblyEnd(*A, MAT_FINAL_ASSEMBLY));
+  PetscCall(Assemble(*A));
   PetscCall(PetscFree(x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -156,6 +154,29 @@ static PetscErrorCode Cloud(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The trapezoidal rule for the single layer on a circle of radius 1/2, whose diagonal is that of the logarithm's exact rule. */
+static PetscErrorCode Circle(void)
+{
+  PetscReal x[400][2];
+  PetscInt  total = PETSC_STATIC_ARRAY_LENGTH(x), n = PETSC_DECIDE, end, plain;
+  Mat       A;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscSplitOwnership(PETSC_COMM_WORLD, &n, &total));
+  PetscCallMPI(MPI_Scan(&n, &end, 1, MPIU_INT, MPI_SUM, PETSC_COMM_WORLD));
+  for (PetscInt i = 0; i < n; i++) {
+    x[i][0] = PetscCosReal(2 * PETSC_PI * (end - i) / total) / 2;
+    x[i][1] = PetscSinReal(2 * PETSC_PI * (end - i) / total) / 2;
+  }
+  PetscCall(MatCreateFMM(PETSC_COMM_WORLD, 2, n, *x, n, *x, &A));
+  PetscCall(MatFMMSetTolerance(A, 1e-8));
+  PetscCall(Assemble(A));
+  PetscCall(MatShift(A, PetscLogReal(2.0 * total) / (2 * PETSC_PI)));
+  PetscCall(CheckNearField("a circle in the plane", A, &plain));
+  PetscCall(MatDestroy(&A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
   PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
@@ -163,6 +184,7 @@ int main(int argc, char **argv)
   if (Wanted(SERIAL)) PetscCall(Plate((Kernel){MATFMMSTOKES, 0}, 2));
   PetscCall(Plate((Kernel){MATFMMHELMHOLTZ, 5}, 2));
   PetscCall(Cloud());
+  PetscCall(Circle());
   PetscCall(PetscFinalize());
   return 0;
 }

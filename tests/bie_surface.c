@@ -14,7 +14,8 @@ static PetscMPIInt rank, size;
 static PetscErrorCode CheckMeasures(PetscFMMSurface s, const char what[], PetscInt nbodies, PetscReal area, PetscReal volume, PetscReal tolerance)
 {
   const PetscReal *x, *normals, *weights;
-  PetscReal        sums[2] = {0, 0};
+  long double      area_here = 0, volume_here = 0; /* or the sums would round by more than the tolerance */
+  PetscReal        sums[2];
   PetscInt         n, found;
 
   PetscFunctionBeginUser;
@@ -22,10 +23,10 @@ static PetscErrorCode CheckMeasures(PetscFMMSurface s, const char what[], PetscI
   PetscCall(PetscFMMSurfaceGetSizes(s, &found, NULL, NULL));
   PetscCall(PetscFMMSurfaceGetNodes(s, &n, &x, &normals, &weights, NULL));
   for (PetscInt i = 0; i < 3 * n; i++) {
-    sums[0] += weights[i / 3] / 3;
-    sums[1] += weights[i / 3] * (x[i] + 0.25) * normals[i] / 3;
+    area_here += weights[i / 3] / 3;
+    volume_here += weights[i / 3] * (x[i] + 0.25) * normals[i] / 3;
   }
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, 2, MPIU_REAL, MPI_SUM, PETSC_COMM_WORLD));
+  PetscCallMPI(MPI_Allreduce((PetscReal[]){area_here, volume_here}, sums, 2, MPIU_REAL, MPI_SUM, PETSC_COMM_WORLD));
   PetscCall(Check(found == nbodies && PetscAbs(sums[0] / area - 1) <= tolerance && (!volume || PetscAbs(sums[1] / volume - 1) <= tolerance),
                   "%s: %d bodies, area %.10g, volume %.10g", what, (int)found, sums[0], sums[1]));
   PetscFunctionReturn(PETSC_SUCCESS);

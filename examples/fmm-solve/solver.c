@@ -62,7 +62,11 @@ PetscErrorCode SolverCreateKSP(const Solver *s, Mat A, Mat P, KSP *ksp)
   PetscCall(KSPSetOperators(*ksp, A, P));
   PetscCall(KSPSetType(*ksp, KSPGMRES));
   PetscCall(KSPGMRESSetRestart(*ksp, 200));
+#if PETSC_VERSION_LT(3, 26, 0)
   PetscCall(KSPGMRESSetCGSRefinementType(*ksp, KSP_GMRES_CGS_REFINE_IFNEEDED));
+#else
+  PetscCall(KSPOrthogonalizationSetCGSRefinementType(*ksp, KSP_ORTHOGONALIZATION_CGS_REFINE_IFNEEDED));
+#endif
   PetscCall(KSPSetTolerances(*ksp, s->tolerance / 10, 0, PETSC_DEFAULT, 1000));
   PetscCall(KSPGetPC(*ksp, &pc));
   PetscCall(PCSetType(pc, s->second_kind ? PCNONE : PCFMM));

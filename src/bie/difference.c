@@ -7,17 +7,15 @@
 
 static PetscErrorCode CheckKernels(PetscFMMSurface s, const Mat layers[2], double *norm)
 {
-  double       k[2][2], area    = 0;
-  PetscBool    waves[2], stokes = PETSC_FALSE;
-  MatFMMKernel kernel;
+  double    k[2][2], area = 0;
+  FMMFamily families[2];
 
   PetscFunctionBegin;
   for (int t = 0; t < 2; t++) {
-    PetscCall(MatFMMGetKernel(layers[t], &kernel));
-    PetscCall(FMMOperatorGetWavenumber(layers[t], k[t], &waves[t]));
-    if (!strcmp(kernel, MATFMMSTOKES)) stokes = PETSC_TRUE;
+    PetscCall(FMMOperatorGetFamily(layers[t], &families[t], k[t]));
+    if (families[t] == FMM_LAPLACE) families[t] = FMM_YUKAWA;
   }
-  FMMCheckAll(PetscObjectComm((PetscObject)s), waves[0] == waves[1] && !stokes, PETSC_ERR_ARG_INCOMP,
+  FMMCheckAll(PetscObjectComm((PetscObject)s), families[0] == families[1] && (families[0] == FMM_YUKAWA || families[0] == FMM_HELMHOLTZ), PETSC_ERR_ARG_INCOMP,
               "A difference of fluxes needs two helmholtz kernels, or two that are yukawa or laplace");
   FMMCheckAll(PetscObjectComm((PetscObject)s), k[0][0] != k[1][0] || k[0][1] != k[1][1], PETSC_ERR_ARG_INCOMP,
               "A difference of fluxes needs two different kernels");

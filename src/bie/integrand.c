@@ -1,25 +1,33 @@
 #include "bie/integrand.h"
 
-PetscErrorCode FMMOperatorGetWavenumber(Mat A, double k[2], PetscBool *waves)
+PetscErrorCode FMMOperatorGetFamily(Mat A, FMMFamily *family, double k[2])
 {
-  MatFMMKernel kernel;
-  PetscBool    screened;
+  static const struct {
+    MatFMMKernel name;
+    FMMFamily    family;
+  } known[] = {{MATFMMLAPLACE, FMM_LAPLACE}, {MATFMMSTOKES, FMM_STOKES}, {MATFMMYUKAWA, FMM_YUKAWA}, {MATFMMHELMHOLTZ, FMM_HELMHOLTZ}};
+  MatFMMKernel name;
 
   PetscFunctionBegin;
+  *family = FMM_USER;
   k[0] = k[1] = 0;
-  PetscCall(MatFMMGetKernel(A, &kernel));
-  PetscCall(PetscStrcmp(kernel, MATFMMHELMHOLTZ, waves));
-  PetscCall(PetscStrcmp(kernel, MATFMMYUKAWA, &screened));
-  if (*waves) PetscCall(MatFMMGetWavenumber(A, &k[0], &k[1]));
-  if (screened) PetscCall(MatFMMGetScreening(A, &k[1]));
+  PetscCall(MatFMMGetKernel(A, &name));
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(known); i++) {
+    if (!strcasecmp(name, known[i].name)) *family = known[i].family;
+  }
+  if (*family == FMM_HELMHOLTZ) PetscCall(MatFMMGetWavenumber(A, &k[0], &k[1]));
+  if (*family == FMM_YUKAWA) PetscCall(MatFMMGetScreening(A, &k[1]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode FMMIntegrandCreate(Mat A, FMMIntegrand *f)
 {
+  FMMFamily family;
+
   PetscFunctionBegin;
   PetscCall(MatFMMCreateEvaluator(A, &f->evaluator));
-  PetscCall(FMMOperatorGetWavenumber(A, f->k, &f->waves));
+  PetscCall(FMMOperatorGetFamily(A, &family, f->k));
+  f->waves = (PetscBool)(family == FMM_HELMHOLTZ);
   FMMEvaluatorGetBlockSizes(f->evaluator, &f->td, &f->sd);
   f->rows   = (int)(f->waves ? f->td : f->td * f->sd);
   f->tensor = (PetscBool)(f->td > (f->waves ? 2 : 1));
@@ -41,6 +49,17 @@ void FMMIntegrandEvaluate(const FMMIntegrand *f, const double x[3], const double
 {
   FMMEvaluatorRow(f->evaluator, x, m, n, y, normals, ld, rows, ld);
   for (int r = 1; r < f->rows && f->waves; r++) memcpy(&rows[r * ld], &rows[2 * r * ld], sizeof(double) * FMMRoundUp(n, 8));
+}
+
+double FMMIntegrandDegree(const FMMIntegrand *f, double distance)
+{
+  const double origin[3] = {0}, direction[3] = {0.48, -0.6, 0.64};
+  double       y[3][8] = {{0}}, rows[FMM_MAX_ENTRIES * FMM_MAX_ENTRIES][8], norms[2] = {0, 0};
+
+  for (int j = 0; j < 6; j++) y[j % 3][j / 3] = direction[j % 3] * (j < 3 ? distance : 2 * distance);
+  FMMIntegrandEvaluate(f, origin, direction, 2, *y, *y, 8, *rows);
+  for (int i = 0; i < 2 * f->rows; i++) norms[i % 2] = hypot(norms[i % 2], rows[i / 2][i % 2]);
+  return norms[0] == norms[1] ? 0 : log2(norms[1] / norms[0]);
 }
 
 void FMMIntegrandShift(const FMMIntegrand *f, const double shift[2], PetscInt ld, double column[])

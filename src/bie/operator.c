@@ -6,6 +6,9 @@
 /* Single precision errs by about this times crowding^(3/2) in a few rows, which the FMM's own check would not sample. */
 #define SINGLE_PRECISION_RISK 3e-9
 
+/* In panel lengths: where a kernel shows its singularity alone. */
+#define PROBE_DISTANCE 1e-9
+
 #define TOLERANCES_KEY "PetscFMMSurface tolerances"
 
 static PetscErrorCode CreateMatrix(PetscFMMSurface s, const FMMPanelNodes *nodes, const double normals[], DM dm, Mat *A)
@@ -124,14 +127,30 @@ static PetscErrorCode DescribeKernel(Mat A, FMMCorrectionTask *task, PetscBool *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* No density could follow such a wave, and the quadrature would take for ever to. */
-static PetscErrorCode CheckWavelength(PetscFMMSurface s, Mat A)
+/* The polar rule takes R times the kernel to be smooth, which a registered kernel need not be. */
+static PetscErrorCode CheckSingularity(PetscFMMSurface s, Mat A)
 {
-  double    k[2];
-  PetscBool waves;
+  FMMIntegrand f;
+  double       degree;
 
   PetscFunctionBegin;
-  PetscCall(FMMOperatorGetWavenumber(A, k, &waves));
+  PetscCall(FMMIntegrandCreate(A, &f));
+  degree = FMMIntegrandDegree(&f, PROBE_DISTANCE * s->longest);
+  PetscCall(FMMIntegrandDestroy(&f));
+  FMMCheckAll(PetscObjectComm((PetscObject)s), round(degree) >= -1 && fabs(degree - round(degree)) < 1e-3, PETSC_ERR_SUP,
+              "Near its source this kernel goes as R^%.3g; integrals over a surface need a whole power, from -1 up", degree);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckKernel(PetscFMMSurface s, Mat A)
+{
+  double    k[2];
+  FMMFamily family;
+
+  PetscFunctionBegin;
+  PetscCall(FMMOperatorGetFamily(A, &family, k));
+  if (family == FMM_USER) PetscCall(CheckSingularity(s, A));
+  /* No density could follow such a wave, and the quadrature would take for ever to. */
   FMMCheckAll(PetscObjectComm((PetscObject)s), !(fabs(k[0]) * s->longest > 2 * PETSC_PI * s->nodes.basis.order), PETSC_ERR_ARG_OUTOFRANGE,
               "A panel is %.3g wavelengths long, with less than one node to each: refine the surface, or check the units of the wavenumber",
               fabs(k[0]) * s->longest / (2 * PETSC_PI));
@@ -161,8 +180,8 @@ PetscErrorCode FMMSurfaceAssembleOperator(PetscFMMSurface s, FMMCorrectionTask t
   task.side      = sides[limit];
   task.monitor   = s->monitor ? Monitor : NULL;
   task.ctx       = s;
-  PetscCall(CheckWavelength(s, A));
-  if (task.minus) PetscCall(CheckWavelength(s, task.minus));
+  PetscCall(CheckKernel(s, A));
+  if (task.minus) PetscCall(CheckKernel(s, task.minus));
 
   PetscCall(MatFMMSetCorrection(A, NULL));
   PetscCall(PetscLogEventBegin(FMM_SurfaceQuadrature, s, A, 0, 0));
