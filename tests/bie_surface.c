@@ -26,7 +26,9 @@ static PetscErrorCode CheckMeasures(PetscFMMSurface s, const char what[], PetscI
     area_here += weights[i / 3] / 3;
     volume_here += weights[i / 3] * (x[i] + 0.25) * normals[i] / 3;
   }
-  PetscCallMPI(MPI_Allreduce((PetscReal[]){area_here, volume_here}, sums, 2, MPIU_REAL, MPI_SUM, PETSC_COMM_WORLD));
+  sums[0] = area_here;
+  sums[1] = volume_here;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, 2, MPIU_REAL, MPI_SUM, PETSC_COMM_WORLD));
   PetscCall(Check(found == nbodies && PetscAbs(sums[0] / area - 1) <= tolerance && (!volume || PetscAbs(sums[1] / volume - 1) <= tolerance),
                   "%s: %d bodies, area %.10g, volume %.10g", what, (int)found, sums[0], sums[1]));
   PetscFunctionReturn(PETSC_SUCCESS);
