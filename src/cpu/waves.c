@@ -5,8 +5,8 @@
 typedef double FMMValue;
 #include "expansion/parity.h"
 
-/* Most targets in a task of translations: their sources' like lines fill a good part of a second-level cache. */
-#define TARGETS 64
+/* Most targets in a task of translations: enough that few sources are fetched by two tasks. */
+#define TARGETS 512
 
 FMM_LIST_VARIANTS(FMMWaveMicro, FMMWaveMicro, wave_micros);
 
@@ -179,8 +179,8 @@ static void FilterAlong(Worker *w, int direction, PetscInt sheet, FMMShift shift
   const size_t       n = from->sphere.n, rows = from->rows, width = (size_t)to->nslices * to->rows;
 
   Unpack(w, from, Sheet(from, direction, sheet), shift, w->planes);
-  for (size_t p = 0; p < FMM_PLANES; p++)
-    w->micro->product(from->rows, to->pitch, (int)n, At(w, w->planes, p * rows * n), n, 1, Filter(w, direction, 0, p), to->pitch,
+  for (size_t p = 0; p < FMM_PLANES; p += 2)
+    w->micro->product(2 * from->rows, to->pitch, (int)n, At(w, w->planes, p * rows * n), n, 1, Filter(w, direction, 0, p), to->pitch,
                       At(w, w->halfway, p * rows * width), width, 0);
   w->flops += 2.0 * FMM_PLANES * (double)(rows * n * width);
 }

@@ -81,6 +81,12 @@ static void Pack(PetscInt n, const void *planes, FMMShift shift, int add, void *
   }
 }
 
+/* Compilers would rather load it again for each use, and loads are what bounds a translation. */
+FMM_INLINE Vector LoadOnce(const Vector *v)
+{
+  return *(const volatile Vector *)v;
+}
+
 /* One vector of samples of one target, in the mirror images from `first` on. */
 FMM_INLINE void SumLinks(const FMMWaveTier *tier, PetscInt target, size_t place, unsigned first, int add)
 {
@@ -96,11 +102,12 @@ FMM_INLINE void SumLinks(const FMMWaveTier *tier, PetscInt target, size_t place,
   for (PetscInt i = tier->starts.at[target]; i < tier->starts.at[target + 1]; i++) {
     const FMMWaveLink link   = tier->links.at[i];
     const Vector     *source = sources + link.source * stride, *table = tables + link.translator / 8 * stride;
-    const size_t      mirror = (link.translator % 8 ^ first) * MIRROR;
+    const size_t      mirror = (link.translator % 8 ^ first) * sizeof(Vector[MIRROR]);
 
     FMM_UNROLL
     for (size_t m = 0; m < MIRRORS; m++) {
-      const Vector *t = table + (m * MIRROR ^ mirror), a = source[m * MIRROR], b = source[m * MIRROR + LINE];
+      const Vector *t = (const Vector *)((const char *)table + (m * sizeof(Vector[MIRROR]) ^ mirror));
+      const Vector  a = LoadOnce(source + m * MIRROR), b = LoadOnce(source + m * MIRROR + LINE);
 
       re[m] = re[m] + a * t[0] - b * t[LINE];
       im[m] = im[m] + a * t[LINE] + b * t[0];
