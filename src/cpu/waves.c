@@ -2,9 +2,6 @@
 #include "cpu/waves.h"
 #include "cpu/passes.h"
 
-typedef double FMMValue;
-#include "expansion/parity.h"
-
 /* Most targets in a task of translations: enough that few sources are fetched by two tasks. */
 #define TARGETS 512
 
@@ -71,48 +68,22 @@ static void Translate(Worker *w, PetscInt first, PetscInt end)
 
 /* Between expansions and tier 0. */
 
-static double *Nodal(FMMWaves waves, PetscInt box)
+/* Between a held expansion and its 8 classes in Real, end to end. */
+static void Load(FMMWaves waves, PetscInt box, void *classes)
 {
-  return waves->nodal + (size_t)box * waves->plan->columns * 2 * waves->handover->n;
+  const size_t n = waves->basis->n, pitch = waves->basis->pitch;
+
+  for (size_t a = 0; a < 8; a++)
+    for (size_t i = 0; i < n; i++) FMMWavesSetReal(waves, classes, a * n + i, waves->held[box * waves->row + a * pitch + i]);
 }
 
-static void GetDensities(Worker *w, PetscInt first, PetscInt end)
+static void Store(FMMWaves waves, PetscInt box, const void *classes)
 {
-  const FMMWaves  waves = w->waves;
-  const PetscInt *boxes = waves->boxes[FMM_OUTGOING].at;
+  const size_t n = waves->basis->n, pitch = waves->basis->pitch;
 
-  for (PetscInt i = first; i < end; i++)
-    FMMHandOverGetDensities(waves->plan, waves->handover, waves->first_box + boxes[i], Nodal(waves, boxes[i]), (double *)w->planes);
-}
-
-static void AddPotentials(Worker *w, PetscInt first, PetscInt end)
-{
-  const FMMWaves  waves = w->waves;
-  const PetscInt *boxes = waves->boxes[FMM_INCOMING].at;
-
-  for (PetscInt i = first; i < end; i++)
-    FMMHandOverAddPotentials(waves->plan, waves->handover, waves->first_box + boxes[i], Nodal(waves, boxes[i]), (double *)w->planes);
-}
-
-/* Between a held box's values, [re, im][mirror][node], and its classes, [class][re, im][node] in Real. */
-FMM_INLINE void TurnNodes(FMMWaves waves, int direction, PetscInt box, void *classes)
-{
-  const size_t n    = waves->handover->n / 8;
-  double      *held = waves->held + FMM_PLANES * n * box;
-
-  for (size_t part = 0; part < 2; part++)
-    for (size_t i = 0; i < n; i++) {
-      double v[8];
-
-      FMM_UNROLL
-      for (size_t m = 0; m < 8; m++) v[m] = direction == FMM_OUTGOING ? held[(8 * part + m) * n + i] : FMMWavesGetReal(waves, classes, (2 * m + part) * n + i);
-      FMMWalshHadamard(v);
-      FMM_UNROLL
-      for (size_t m = 0; m < 8; m++) {
-        if (direction == FMM_OUTGOING) FMMWavesSetReal(waves, classes, (2 * m + part) * n + i, v[m]);
-        else held[(8 * part + m) * n + i] = v[m];
-      }
-    }
+  for (size_t a = 0; a < 8; a++)
+    for (size_t i = 0; i < n; i++)
+      waves->held[box * waves->row + a * pitch + i] = waves->single ? ((const float *)classes)[a * n + i] : ((const double *)classes)[a * n + i];
 }
 
 /* Of box i of a batch, each with 8 classes of a given length and a line for their spill. */
@@ -134,22 +105,22 @@ static void Convert(Worker *w, int direction, PetscInt nboxes, int k, int n)
 
 static void Radiate(Worker *w, PetscInt first, PetscInt end)
 {
-  const int nodes = FMMWavesNodeRow(w->waves), samples = FMMWavesSampleRow(w->waves);
+  const int n = w->waves->basis->n, samples = FMMWavesSampleRow(w->waves);
 
-  for (PetscInt i = first; i < end; i++) TurnNodes(w->waves, FMM_OUTGOING, i, At(w, w->planes, BatchPlace(w->waves, i - first, nodes)));
-  Convert(w, FMM_OUTGOING, end - first, nodes, samples);
+  for (PetscInt i = first; i < end; i++) Load(w->waves, i, At(w, w->planes, BatchPlace(w->waves, i - first, n)));
+  Convert(w, FMM_OUTGOING, end - first, n, samples);
   for (PetscInt i = first; i < end; i++)
     Pack(w, w->tier, At(w, w->halfway, BatchPlace(w->waves, i - first, samples)), (FMMShift){0}, 0, Sheet(w->tier, FMM_OUTGOING, i));
 }
 
 static void Receive(Worker *w, PetscInt first, PetscInt end)
 {
-  const int nodes = FMMWavesNodeRow(w->waves), samples = FMMWavesSampleRow(w->waves);
+  const int n = w->waves->basis->n, samples = FMMWavesSampleRow(w->waves);
 
   for (PetscInt i = first; i < end; i++)
     Unpack(w, w->tier, Sheet(w->tier, FMM_INCOMING, i), (FMMShift){0}, At(w, w->planes, BatchPlace(w->waves, i - first, samples)));
-  Convert(w, FMM_INCOMING, end - first, samples, nodes);
-  for (PetscInt i = first; i < end; i++) TurnNodes(w->waves, FMM_INCOMING, i, At(w, w->halfway, BatchPlace(w->waves, i - first, nodes)));
+  Convert(w, FMM_INCOMING, end - first, samples, n);
+  for (PetscInt i = first; i < end; i++) Store(w->waves, i, At(w, w->halfway, BatchPlace(w->waves, i - first, n)));
 }
 
 /* Between tiers. */
@@ -278,15 +249,19 @@ typedef struct {
 static Step Describe(FMMWaves waves, FMMWaveStep step, const FMMWaveTier *tier)
 {
   const PetscInt outgoing = tier->deals[FMM_OUTGOING].n, incoming = tier->deals[FMM_INCOMING].n;
-  const PetscInt share = waves->plan->threads > 1 ? incoming / (FMM_TASKS_A_THREAD * waves->plan->threads) : incoming;
+  const PetscInt share                      = waves->plan->threads > 1 ? incoming / (FMM_TASKS_A_THREAD * waves->plan->threads) : incoming;
+  const Step     steps[FMM_WAVES_NUM_STEPS] = {
+        [FMM_WAVES_TABULATE]       = {Tabulate, tier->translators.n, 1},
+        [FMM_WAVES_RADIATE]        = {Radiate, outgoing, FMM_WAVE_BATCH},
+        [FMM_WAVES_CUT_CHILDREN]   = {CutChildren, tier->kin[FMM_OUTGOING].cut.n, 1},
+        [FMM_WAVES_FILL_PARENTS]   = {FillParents, outgoing, 1},
+        [FMM_WAVES_TRANSLATE]      = {Translate, incoming, PetscClipInterval(share, 1, TARGETS)},
+        [FMM_WAVES_SPREAD_PARENTS] = {SpreadParents, incoming, 1},
+        [FMM_WAVES_JOIN_CHILDREN]  = {JoinChildren, tier->kin[FMM_INCOMING].cut.n, 1},
+        [FMM_WAVES_RECEIVE]        = {Receive, incoming, FMM_WAVE_BATCH},
+  };
 
-  return (Step[FMM_WAVES_NUM_STEPS]){
-    [FMM_WAVES_TABULATE] = {Tabulate, tier->translators.n, 1}, [FMM_WAVES_GET_DENSITIES] = {GetDensities, waves->boxes[FMM_OUTGOING].n, FMM_WAVE_BATCH},
-    [FMM_WAVES_RADIATE] = {Radiate, outgoing, FMM_WAVE_BATCH}, [FMM_WAVES_CUT_CHILDREN] = {CutChildren, tier->kin[FMM_OUTGOING].cut.n, 1},
-    [FMM_WAVES_FILL_PARENTS] = {FillParents, outgoing, 1},     [FMM_WAVES_TRANSLATE] = {Translate, incoming, PetscClipInterval(share, 1, TARGETS)},
-    [FMM_WAVES_SPREAD_PARENTS] = {SpreadParents, incoming, 1}, [FMM_WAVES_JOIN_CHILDREN] = {JoinChildren, tier->kin[FMM_INCOMING].cut.n, 1},
-    [FMM_WAVES_RECEIVE] = {Receive, incoming, FMM_WAVE_BATCH}, [FMM_WAVES_ADD_POTENTIALS] = {AddPotentials, waves->boxes[FMM_INCOMING].n, FMM_WAVE_BATCH},
-  }[step];
+  return steps[step];
 }
 
 PetscErrorCode FMMPassWaves(FMMWaves waves, int which, int tier)

@@ -33,9 +33,9 @@ PETSC_INTERN double FMMSphereDirection(const FMMSphere *, const int index[2], do
 /* Along an axis, a band-limited function of a class is cos^a sin^b times a polynomial in cos^2. Its kind is a + 2 b. */
 #define FMM_SPHERE_KINDS 4
 
-static inline int FMMSphereKind(int axis, int class)
+static inline int FMMSphereKind(int axis, int parity)
 {
-  return axis == FMM_AZIMUTH ? class & 3 : (class >> 2) + 2 * ((class ^ class >> 1) & 1);
+  return axis == FMM_AZIMUTH ? parity & 3 : (parity >> 2) + 2 * ((parity ^ parity >> 1) & 1);
 }
 
 /* The spherical filter along one axis, [from->n][to->n], which is exact for the functions of a kind within from's bandwidth. */

@@ -78,11 +78,8 @@ static PetscErrorCode Weigh(FMMCloud cloud, const FMMTree *tree, const void *ctx
 
 static void HandOver(FMMPlan plan, int level)
 {
-  FMMLevels      *levels = FMMPlanLevels(plan);
-  const FMMNodes *nodes  = &levels->level[level].basis[FMM_SOURCES]->inner;
-
-  levels->handover = (FMMHandOver){.level = level, .n = 8 * nodes->n, .x = nodes->x};
-  plan->has_across = PETSC_TRUE;
+  FMMPlanLevels(plan)->hand_over = level;
+  plan->has_across               = PETSC_TRUE;
   for (PetscInt b = 0; b < plan->domain->tree.nlocal; b++) {
     plan->across_slots.start += FMMPlanBox(plan, b)->octant.level < level;
     plan->across_slots.n += FMMPlanBox(plan, b)->octant.level == level;
@@ -115,7 +112,7 @@ static PetscErrorCode List(FMMPlan plan, const FMMLists *lists, const int used[]
   PetscCall(FMMPlanSweeps(plan, lists, used));
   FMMCallLogged(FMM_EVENT_OPERATORS, FMMLevelsAddKinships(plan));
   PetscCall(FMMPlanTiles(plan, lists));
-  if (plan->has_across) PetscCall(FMMWavesCreate(plan, &levels->handover, &levels->wave_goal, &levels->waves));
+  if (plan->has_across) PetscCall(FMMWavesCreate(plan, levels->level[levels->hand_over].basis[FMM_SOURCES], &levels->wave_goal, &levels->waves));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

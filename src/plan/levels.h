@@ -27,7 +27,7 @@ typedef struct {
   size_t   row;
   FMMArray(FMMBasis *) bases; /* that belong to the plan */
   /* If there are plane waves. */
-  FMMHandOver handover;
+  int         hand_over; /* the level at which they begin */
   FMMWaveGoal wave_goal;
   FMMWaves    waves;
 } FMMLevels;

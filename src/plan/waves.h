@@ -1,6 +1,12 @@
-/* The multilevel fast multipole algorithm: plane waves for the Helmholtz kernel, on the levels above the hand-over. */
+/*
+  The multilevel fast multipole algorithm: plane waves for the Helmholtz kernel, on an octree's upper levels.
+
+  They meet the equivalent densities at the hand-over level, the coarsest that has slots; no leaf lies above it. They read
+  its multipole expansions at the boxes' owners, once the exchange is over, and add to the local expansions of all ranks.
+*/
 #pragma once
-#include "plan/handover.h"
+#include "plan/plan.h"
+#include "expansion/expansion.h"
 
 typedef struct {
   double    k[2];   /* in the cloud's normalised lengths */
@@ -24,8 +30,8 @@ PETSC_INTERN PetscErrorCode FMMWavesAfford(FMMCloud, const FMMPlanInput *, const
 /* For a root whose leaves were forced to that width. Plane waves are needed if first_listed > 2. */
 PETSC_INTERN PetscErrorCode FMMWavesGetBorder(const FMMRoot *, const FMMWaveGoal *, FMMWaveBorder *);
 
-/* All collective. An apply adds to the local expansions of the hand-over level. */
-PETSC_INTERN PetscErrorCode FMMWavesCreate(FMMPlan, const FMMHandOver *, const FMMWaveGoal *, FMMWaves *);
+/* All collective. The basis is the hand-over level's. */
+PETSC_INTERN PetscErrorCode FMMWavesCreate(FMMPlan, const FMMBasis *, const FMMWaveGoal *, FMMWaves *);
 PETSC_INTERN PetscErrorCode FMMWavesApply(FMMWaves);
 PETSC_INTERN PetscErrorCode FMMWavesView(FMMWaves, PetscViewer);
 PETSC_INTERN PetscErrorCode FMMWavesDestroy(FMMWaves *);

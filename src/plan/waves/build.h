@@ -30,10 +30,10 @@ PETSC_INTERN double FMMWavesReach(const FMMWaveGoal *);
 /* Collective. The quickest tiers that fit in memory, or else the smallest. */
 PETSC_INTERN PetscErrorCode FMMWavesChooseLadder(FMMCloud, const FMMWaveGoal *, const FMMTierCounts *, int columns, int threads, FMMLadder *);
 
-/* All collective, with a census for each direction: a tier's links and ghosts; its kin; the way to and from tier 0. */
+/* All collective, with a census for each direction: a tier's links and ghosts and its kin; the way to or from tier 0. */
 PETSC_INTERN PetscErrorCode FMMWavesListLinks(FMMWaves, const FMMCensus[2], int tier);
 PETSC_INTERN PetscErrorCode FMMWavesListKin(FMMWaves, const FMMCensus[2], int tier);
-PETSC_INTERN PetscErrorCode FMMWavesListBoxes(FMMWaves, const FMMCensus[2]);
+PETSC_INTERN PetscErrorCode FMMWavesLinkSlots(FMMWaves, const FMMCensus *, int direction);
 
 /* The conversions, filters and phases. */
 PETSC_INTERN PetscErrorCode FMMWavesComputeOperators(FMMWaves);

@@ -1,7 +1,7 @@
-/* The ways up and down: between the domain's boxes and tier 0, and between tiers. */
+/* The ways up and down: between the plan's slots and tier 0, and between tiers. */
 #include "plan/waves/build.h"
 
-static PetscErrorCode ListBoxes(FMMWaves waves, const FMMCensus *census, int direction)
+PetscErrorCode FMMWavesLinkSlots(FMMWaves waves, const FMMCensus *census, int direction)
 {
   const FMMDeal *deal    = &waves->tiers[0].deals[direction];
   FMMHolders     holders = {0};
@@ -12,21 +12,11 @@ static PetscErrorCode ListBoxes(FMMWaves waves, const FMMCensus *census, int dir
     const FMMBox *box = &waves->plan->domain->tree.boxes.at[census->first + i];
 
     if (direction == FMM_OUTGOING ? census->number[i] == FMM_NO_BOX || box->owner.rank != deal->rank : !box->n[FMMWavesSet(waves, direction)]) continue;
-    FMMArrayPush(&waves->boxes[direction], i);
-    FMMArrayPush(&places, i * waves->plan->columns);
+    FMMArrayPush(&places, (census->first + i) * waves->plan->columns);
     FMMArrayPush(&holders, FMMDealHolder(deal, (FMMSheet){census->number[i], 0}));
   }
-  PetscCall(FMMDealLink(deal->comm, deal->n, &holders, places.at, &waves->to_sheets[direction]));
+  PetscCall(FMMDealLink(deal->comm, deal->n, &holders, places.at, &waves->slots[direction]));
   PetscCall(PetscFree(places.at));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode FMMWavesListBoxes(FMMWaves waves, const FMMCensus census[2])
-{
-  PetscFunctionBegin;
-  waves->first_box = census->first;
-  waves->nboxes    = census->n;
-  for (int direction = 0; direction < 2; direction++) PetscCall(ListBoxes(waves, &census[direction], direction));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -12,43 +12,71 @@ static double Direction(const FMMWaveTier *tier, size_t i, double s[3])
   return FMMSphereDirection(&tier->sphere, index, s);
 }
 
-/* Multiplication by z as a real matrix: from re and im, `from` rows apart, to re and im, `to` columns apart. */
-static void SetComplex(FMMWaves waves, void *M, size_t at, size_t from, size_t to, double complex z)
+/*
+  A class of the waves exp(-i k s.x) of the basis's equivalent sources x, for one direction s: the product over the axes of the
+  cosine or the sine part. The sum over 8 mirror images gives the factor.
+*/
+static void NodeWaves(FMMWaves waves, const double s[3], int parity, double complex z[])
 {
-  FMMWavesSetReal(waves, M, at, creal(z));
-  FMMWavesSetReal(waves, M, at + to, cimag(z));
-  FMMWavesSetReal(waves, M, at + from, -cimag(z));
-  FMMWavesSetReal(waves, M, at + from + to, creal(z));
-}
+  const FMMNodes *nodes = &waves->basis->inner;
 
-/* A class of exp(-i k s.x) is the product over the axes of its cosine or its sine part; exp(i k s.x) has the opposite sines. */
-static PetscErrorCode ComputeConversions(FMMWaves waves)
-{
-  const size_t nodes = FMMWavesNodeRow(waves) / 2, samples = FMMWavesSampleRow(waves) / 2;
-  const size_t out = FMMWavesPad(waves, FMMWavesSampleRow(waves)), in = FMMWavesPad(waves, FMMWavesNodeRow(waves));
-
-  PetscFunctionBegin;
-  PetscCall(FMMWavesCreateBuffer(waves, FMM_PLANES * nodes * out * waves->real_size, &waves->conversions[FMM_OUTGOING]));
-  PetscCall(FMMWavesCreateBuffer(waves, FMM_PLANES * samples * in * waves->real_size, &waves->conversions[FMM_INCOMING]));
-  for (size_t i = 0; i < samples * nodes; i++) {
-    const size_t   sample = i / nodes, node = i % nodes;
-    double complex parts[3][2];
-    double         s[3];
-
-    Direction(&waves->tiers[0], sample, s);
+  for (size_t j = 0; j < (size_t)nodes->n; j++) {
+    z[j] = 8;
     for (size_t d = 0; d < 3; d++) {
-      const double complex phase = waves->k * s[d] * waves->handover->x[d * waves->handover->n + node];
+      const double complex phase = waves->k * s[d] * nodes->x[8 * d * nodes->n + j];
 
-      parts[d][0] = ccos(phase);
-      parts[d][1] = -I * csin(phase);
-    }
-    for (size_t a = 0; a < 8; a++) {
-      const double complex z = parts[0][a & 1] * parts[1][a >> 1 & 1] * parts[2][a >> 2];
-
-      SetComplex(waves, waves->conversions[FMM_OUTGOING], (2 * a * nodes + node) * out + sample, nodes * out, samples, z);
-      SetComplex(waves, waves->conversions[FMM_INCOMING], (2 * a * samples + sample) * in + node, samples * in, nodes, __builtin_parity(a) ? -z : z);
+      z[j] *= parity >> d & 1 ? -I * csin(phase) : ccos(phase);
     }
   }
+}
+
+/*
+  One sample of a class. A coefficient radiates as its equivalent sources do. An incoming wave exp(i k s.x), which has the
+  opposite sines, is taken at the same nodes and analysed; its real and its imaginary amplitude each get a row.
+*/
+static void ConvertSample(FMMWaves waves, size_t parity, size_t sample, const double complex z[])
+{
+  const FMMBasis *basis = waves->basis;
+  const FMMNodes *nodes = &basis->inner;
+  const size_t    n = basis->n, samples = FMMWavesSampleRow(waves) / 2, out = FMMWavesPad(waves, 2 * samples), in = FMMWavesPad(waves, basis->n);
+  const double    sign = __builtin_parity(parity) ? -1 : 1;
+
+  for (size_t i = 0; i < n; i++) {
+    double complex radiated = 0, received = 0;
+
+    for (size_t j = 0; j < (size_t)nodes->n; j++) {
+      const double *synthesis = &nodes->synthesis[(parity * n + i) * nodes->pitch + j],
+                   *analysis  = &nodes->analysis[(parity * nodes->n + j) * basis->pitch + i];
+
+      radiated += z[j] * CMPLX(synthesis[0], synthesis[8 * n * nodes->pitch]);
+      received += z[j] * CMPLX(analysis[0], -analysis[(size_t)8 * nodes->n * basis->pitch]);
+    }
+    FMMWavesSetReal(waves, waves->conversions[FMM_OUTGOING], (parity * n + i) * out + sample, creal(radiated));
+    FMMWavesSetReal(waves, waves->conversions[FMM_OUTGOING], (parity * n + i) * out + samples + sample, cimag(radiated));
+    FMMWavesSetReal(waves, waves->conversions[FMM_INCOMING], (2 * parity * samples + sample) * in + i, sign * creal(received));
+    FMMWavesSetReal(waves, waves->conversions[FMM_INCOMING], ((2 * parity + 1) * samples + sample) * in + i, -sign * cimag(received));
+  }
+}
+
+static PetscErrorCode ComputeConversions(FMMWaves waves)
+{
+  const PetscInt  n = waves->basis->n, samples = FMMWavesSampleRow(waves);
+  double complex *z;
+
+  PetscFunctionBegin;
+  PetscCall(FMMWavesCreateBuffer(waves, (size_t)8 * n * FMMWavesPad(waves, samples) * waves->real_size, &waves->conversions[FMM_OUTGOING]));
+  PetscCall(FMMWavesCreateBuffer(waves, (size_t)8 * samples * FMMWavesPad(waves, n) * waves->real_size, &waves->conversions[FMM_INCOMING]));
+  PetscCall(PetscMalloc1(waves->basis->inner.n, &z));
+  for (PetscInt sample = 0; sample < samples / 2; sample++) {
+    double s[3];
+
+    Direction(&waves->tiers[0], sample, s);
+    for (int parity = 0; parity < 8; parity++) {
+      NodeWaves(waves, s, parity, z);
+      ConvertSample(waves, parity, sample, z);
+    }
+  }
+  PetscCall(PetscFree(z));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -10,11 +10,11 @@ static PetscErrorCode Run(FMMWaves waves, FMMWaveStep step, int tier)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Send(PetscSF sf, MPI_Datatype type, PetscBool to_leaves, const void *from, void *to)
+static PetscErrorCode Send(PetscSF sf, MPI_Datatype type, PetscBool to_leaves, MPI_Op op, const void *from, void *to)
 {
   PetscFunctionBegin;
-  FMMCallLogged(FMM_EVENT_EXCHANGE, (to_leaves ? PetscSFBcastBegin : PetscSFReduceBegin)(sf, type, from, to, MPI_REPLACE));
-  FMMCallLogged(FMM_EVENT_EXCHANGE, (to_leaves ? PetscSFBcastEnd : PetscSFReduceEnd)(sf, type, from, to, MPI_REPLACE));
+  FMMCallLogged(FMM_EVENT_EXCHANGE, (to_leaves ? PetscSFBcastBegin : PetscSFReduceBegin)(sf, type, from, to, op));
+  FMMCallLogged(FMM_EVENT_EXCHANGE, (to_leaves ? PetscSFBcastEnd : PetscSFReduceEnd)(sf, type, from, to, op));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -27,24 +27,24 @@ static PetscErrorCode CopyGhosts(const FMMWaveTier *tier, PetscBool begin)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Ascend(FMMWaves waves, const double densities[])
+static PetscErrorCode Ascend(FMMWaves waves, const double multipoles[])
 {
   PetscFunctionBegin;
-  PetscCall(Send(waves->to_sheets[FMM_OUTGOING], waves->nodal_type, PETSC_FALSE, densities, waves->held));
+  PetscCall(Send(waves->slots[FMM_OUTGOING], waves->row_type, PETSC_FALSE, MPI_REPLACE, multipoles, waves->held));
   PetscCall(Run(waves, FMM_WAVES_RADIATE, 0));
   PetscCall(CopyGhosts(&waves->tiers[0], PETSC_TRUE));
   for (int j = 1; j < waves->ntiers; j++) {
     const FMMWaveTier *tier = &waves->tiers[j];
 
     PetscCall(Run(waves, FMM_WAVES_CUT_CHILDREN, j));
-    PetscCall(Send(tier->kin[FMM_OUTGOING].pieces, tier->piece_type, PETSC_TRUE, waves->pieces[0], waves->pieces[1]));
+    PetscCall(Send(tier->kin[FMM_OUTGOING].pieces, tier->piece_type, PETSC_TRUE, MPI_REPLACE, waves->pieces[0], waves->pieces[1]));
     PetscCall(Run(waves, FMM_WAVES_FILL_PARENTS, j));
     PetscCall(CopyGhosts(tier, PETSC_TRUE));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Descend(FMMWaves waves, double potentials[])
+static PetscErrorCode Descend(FMMWaves waves, double locals[])
 {
   PetscFunctionBegin;
   for (int j = waves->ntiers - 1; j >= 0; j--) {
@@ -54,24 +54,20 @@ static PetscErrorCode Descend(FMMWaves waves, double potentials[])
     PetscCall(Run(waves, FMM_WAVES_TRANSLATE, j));
     if (!j) break;
     PetscCall(Run(waves, FMM_WAVES_SPREAD_PARENTS, j));
-    PetscCall(Send(tier->kin[FMM_INCOMING].pieces, tier->piece_type, PETSC_FALSE, waves->pieces[1], waves->pieces[0]));
+    PetscCall(Send(tier->kin[FMM_INCOMING].pieces, tier->piece_type, PETSC_FALSE, MPI_REPLACE, waves->pieces[1], waves->pieces[0]));
     PetscCall(Run(waves, FMM_WAVES_JOIN_CHILDREN, j));
   }
   PetscCall(Run(waves, FMM_WAVES_RECEIVE, 0));
-  PetscCall(Send(waves->to_sheets[FMM_INCOMING], waves->nodal_type, PETSC_TRUE, waves->held, potentials));
+  PetscCall(Send(waves->slots[FMM_INCOMING], waves->row_type, PETSC_TRUE, MPIU_SUM, waves->held, locals));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode FMMWavesApply(FMMWaves waves)
 {
   PetscFunctionBegin;
-  PetscCall(Run(waves, FMM_WAVES_GET_DENSITIES, 0));
-  for (size_t column = 0; column < (size_t)waves->plan->columns; column++) {
-    double *nodal = waves->nodal + column * 2 * waves->handover->n;
-
-    PetscCall(Ascend(waves, nodal));
-    PetscCall(Descend(waves, nodal));
+  for (int column = 0; column < waves->plan->columns; column++) {
+    PetscCall(Ascend(waves, waves->plan->multipoles + column * waves->row));
+    PetscCall(Descend(waves, waves->plan->locals + column * waves->row));
   }
-  PetscCall(Run(waves, FMM_WAVES_ADD_POTENTIALS, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

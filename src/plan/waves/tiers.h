@@ -17,7 +17,7 @@
 
 #define FMM_LINE_BYTES 64
 #define FMM_PLANES     16 /* re and im of 8 mirror images, or of 8 classes */
-/* Boxes that go between nodes and waves together. */
+/* Boxes that go between expansions and waves together. */
 #define FMM_WAVE_BATCH 32
 
 /* Waves that leave boxes with sources and go up the tree; waves that enter boxes with targets and go down. */
@@ -83,22 +83,21 @@ typedef struct {
 } FMMWaveTier;
 
 struct _n_FMMWaves {
-  FMMPlan            plan;
-  const FMMHandOver *handover;
-  FMMWaveBorder      border;
-  double complex     k;
-  double             reach; /* boxes with a wider gap do not interact */
-  PetscBool          single;
-  int                real_size, ntiers;
-  FMMWaveTier       *tiers;
+  FMMPlan         plan;
+  const FMMBasis *basis;
+  FMMWaveBorder   border;
+  double complex  k;
+  double          reach; /* boxes with a wider gap do not interact */
+  PetscBool       single;
+  int             real_size, ntiers;
+  FMMWaveTier    *tiers;
 
-  /* Values at nodes: of this rank's boxes at the hand-over level, [box][column][re, im][node]; of its sheets, one column. */
-  PetscInt     first_box, nboxes;
-  FMMIndices   boxes[2]; /* by direction: those that take part, counted from the first */
-  double      *nodal, *held;
-  PetscSF      to_sheets[2];
-  MPI_Datatype nodal_type;
-  void        *conversions[2]; /* by direction, between the two: [class][re, im of one][re, im of the other, padded] */
+  /* One column's expansions of the boxes that this rank holds in tier 0, and by direction their way from or to the plan's slots. */
+  size_t       row; /* the length of each */
+  double      *held;
+  PetscSF      slots[2];
+  MPI_Datatype row_type;
+  void        *conversions[2]; /* by direction: [class][coefficient][re, im of the samples, padded], and the other way round */
 
   char  *incoming[2]; /* for even tiers and for odd ones */
   char  *pieces[2];   /* on the children's side and on the parents' */
@@ -109,7 +108,6 @@ struct _n_FMMWaves {
 /* What a backend does for plane waves, on the host. The steps between two tiers are given the upper one. */
 typedef enum {
   FMM_WAVES_TABULATE,       /* the translators, once */
-  FMM_WAVES_GET_DENSITIES,  /* from multipole expansions to nodal */
   FMM_WAVES_RADIATE,        /* from held to outgoing sheets */
   FMM_WAVES_CUT_CHILDREN,   /* into pieces */
   FMM_WAVES_FILL_PARENTS,   /* from their children, whole or in pieces */
@@ -117,7 +115,6 @@ typedef enum {
   FMM_WAVES_SPREAD_PARENTS, /* to their children, or to pieces */
   FMM_WAVES_JOIN_CHILDREN,  /* from pieces */
   FMM_WAVES_RECEIVE,        /* from incoming sheets to held */
-  FMM_WAVES_ADD_POTENTIALS, /* from nodal to local expansions */
   FMM_WAVES_NUM_STEPS
 } FMMWaveStep;
 
@@ -139,17 +136,7 @@ static inline void FMMWavesSetReal(FMMWaves waves, void *array, size_t i, double
   else ((double *)array)[i] = value;
 }
 
-static inline double FMMWavesGetReal(FMMWaves waves, const void *array, size_t i)
-{
-  return waves->single ? ((const float *)array)[i] : ((const double *)array)[i];
-}
-
-/* Reals in one class of a box's nodes, and of its samples in tier 0. */
-static inline int FMMWavesNodeRow(FMMWaves waves)
-{
-  return 2 * waves->handover->n / 8;
-}
-
+/* Reals in one class of a box's samples in tier 0. */
 static inline int FMMWavesSampleRow(FMMWaves waves)
 {
   return 2 * PetscSqr(waves->tiers[0].sphere.n);

@@ -57,7 +57,7 @@ static PetscErrorCode CreateTiers(FMMWaves waves, const FMMWaveGoal *goal, const
 static PetscErrorCode ListWork(FMMWaves waves, const FMMCensus census[2])
 {
   PetscFunctionBegin;
-  PetscCall(FMMWavesListBoxes(waves, census));
+  for (int direction = 0; direction < 2; direction++) PetscCall(FMMWavesLinkSlots(waves, &census[direction], direction));
   for (int j = 0; j < waves->ntiers; j++) {
     if (j) PetscCall(FMMWavesListKin(waves, census, j));
     PetscCall(FMMWavesListLinks(waves, census, j));
@@ -69,12 +69,12 @@ static PetscErrorCode ListWork(FMMWaves waves, const FMMCensus census[2])
 /* Each of a thread's two arrays holds a batch of boxes, or the planes of a sheet at any stage of its way; products overrun these by a tile. */
 static size_t ScratchBytes(FMMWaves waves)
 {
-  size_t reals = (size_t)FMM_WAVE_BATCH * 9 * FMMWavesPad(waves, PetscMax(FMMWavesNodeRow(waves), FMMWavesSampleRow(waves)));
+  size_t reals = (size_t)FMM_WAVE_BATCH * 9 * FMMWavesPad(waves, PetscMax(waves->basis->n, FMMWavesSampleRow(waves)));
 
   for (int j = 0; j < waves->ntiers; j++)
     for (int i = PetscMax(j - 1, 0); i <= PetscMin(j + 1, waves->ntiers - 1); i++)
       reals = PetscMax(reals, (size_t)FMM_PLANES * (waves->tiers[j].rows + 1) * waves->tiers[i].pitch);
-  return PetscMax(reals * waves->real_size, (size_t)FMMRoundUp(FMM_HANDOVER_WORK(waves->handover->n) * sizeof(double), FMM_LINE_BYTES));
+  return reals * waves->real_size;
 }
 
 /* Incoming waves, and pieces, are needed for two tiers at a time. */
@@ -103,13 +103,11 @@ static PetscErrorCode CreateSharedBuffers(FMMWaves waves)
 
 static PetscErrorCode CreateBuffers(FMMWaves waves)
 {
-  const size_t   box   = 2 * sizeof(double) * waves->handover->n;
   const FMMDeal *deals = waves->tiers[0].deals;
 
   PetscFunctionBegin;
-  PetscCall(FMMCreateRealsType(box / sizeof(double), &waves->nodal_type));
-  PetscCall(FMMWavesCreateBuffer(waves, box * waves->nboxes * waves->plan->columns, &waves->nodal));
-  PetscCall(FMMWavesCreateBuffer(waves, box * PetscMax(deals[0].n, deals[1].n), &waves->held));
+  PetscCall(FMMCreateRealsType(waves->row, &waves->row_type));
+  PetscCall(FMMWavesCreateBuffer(waves, sizeof(double) * waves->row * PetscMax(deals[0].n, deals[1].n), &waves->held));
   PetscCall(CreateSharedBuffers(waves));
   for (int j = 0; j < waves->ntiers; j++) {
     FMMWaveTier *tier = &waves->tiers[j];
@@ -124,12 +122,19 @@ static PetscErrorCode CreateBuffers(FMMWaves waves)
 /* What this rank sends over a graph for all columns, from its roots or from its leaves. */
 static PetscErrorCode CountTraffic(FMMWaves waves, PetscSF sf, PetscBool backwards, size_t bytes)
 {
-  FMMLoad *load     = &waves->plan->load;
-  double   messages = 0;
+  const FMMPlan      plan = waves->plan;
+  const PetscMPIInt *ranks;
+  const PetscInt    *offsets;
+  FMMRankCount       n;
 
   PetscFunctionBegin;
-  PetscCall(FMMRelayCount(&(FMMRelay){.nstages = 1, .stages = &sf}, backwards, (double)bytes * waves->plan->columns, &messages, &load->bytes));
-  load->messages += messages * waves->plan->columns;
+  if (backwards) PetscCall(PetscSFGetRootRanks(sf, &n, &ranks, &offsets, NULL, NULL));
+  else PetscCall(PetscSFGetLeafRanks(sf, &n, &ranks, &offsets, NULL));
+  for (FMMRankCount r = 0; r < n; r++) {
+    if (ranks[r] == waves->tiers->deals->rank) continue;
+    plan->load.messages += plan->columns;
+    plan->load.bytes += (double)bytes * plan->columns * (double)(offsets[r + 1] - offsets[r]);
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -137,7 +142,7 @@ static PetscErrorCode CountLoad(FMMWaves waves)
 {
   PetscFunctionBegin;
   for (int direction = 0; direction < 2; direction++)
-    PetscCall(CountTraffic(waves, waves->to_sheets[direction], (PetscBool)(direction == FMM_OUTGOING), 2 * sizeof(double) * waves->handover->n));
+    PetscCall(CountTraffic(waves, waves->slots[direction], (PetscBool)(direction == FMM_OUTGOING), sizeof(double) * waves->row));
   for (const FMMWaveTier *tier = waves->tiers; tier < waves->tiers + waves->ntiers; tier++) {
     PetscCall(CountTraffic(waves, tier->ghosts, PETSC_FALSE, tier->sheet_bytes));
     for (int direction = 0; direction < 2 && tier > waves->tiers; direction++)
@@ -147,15 +152,16 @@ static PetscErrorCode CountLoad(FMMWaves waves)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMWavesCreate(FMMPlan plan, const FMMHandOver *handover, const FMMWaveGoal *goal, FMMWaves *result)
+PetscErrorCode FMMWavesCreate(FMMPlan plan, const FMMBasis *basis, const FMMWaveGoal *goal, FMMWaves *result)
 {
   FMMCensus census[2];
   FMMWaves  waves;
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&waves));
-  waves->plan     = plan;
-  waves->handover = handover;
+  waves->plan  = plan;
+  waves->basis = basis;
+  waves->row   = plan->slot_size / plan->columns;
   PetscCall(FMMWavesGetBorder(&plan->domain->tree.root, goal, &waves->border));
   for (int direction = 0; direction < 2; direction++)
     PetscCall(FMMCensusCreate(plan->domain, FMMWavesSet(waves, direction), waves->border.level, &census[direction]));
@@ -204,16 +210,14 @@ PetscErrorCode FMMWavesDestroy(FMMWaves *handle)
   if (!waves) PetscFunctionReturn(PETSC_SUCCESS);
   for (int j = 0; j < waves->ntiers; j++) PetscCall(ClearTier(&waves->tiers[j]));
   for (int i = 0; i < 2; i++) {
-    PetscCall(PetscFree(waves->boxes[i].at));
-    PetscCall(PetscSFDestroy(&waves->to_sheets[i]));
+    PetscCall(PetscSFDestroy(&waves->slots[i]));
     PetscCall(FMMBufferDestroy(&waves->conversions[i]));
     PetscCall(FMMBufferDestroy(&waves->incoming[i]));
     PetscCall(FMMBufferDestroy(&waves->pieces[i]));
   }
-  PetscCall(FMMBufferDestroy(&waves->nodal));
   PetscCall(FMMBufferDestroy(&waves->held));
   PetscCall(FMMBufferDestroy(&waves->scratch));
-  PetscCallMPI(MPI_Type_free(&waves->nodal_type));
+  PetscCallMPI(MPI_Type_free(&waves->row_type));
   PetscCall(PetscFree(waves->tiers));
   PetscCall(PetscFree(*handle));
   PetscFunctionReturn(PETSC_SUCCESS);
