@@ -1,6 +1,7 @@
 /* The matrices and phases of plane waves, laid out for the loops. */
 #include "plan/waves/build.h"
 #include "plan/backend.h"
+#include "expansion/algebra.h"
 
 /* Gives its weight. Sample i counts along the rows of the whole grid. */
 static double Direction(const FMMWaveTier *tier, size_t i, double s[3])
@@ -13,70 +14,82 @@ static double Direction(const FMMWaveTier *tier, size_t i, double s[3])
 }
 
 /*
-  A class of the waves exp(-i k s.x) of the basis's equivalent sources x, for one direction s: the product over the axes of the
-  cosine or the sine part. The sum over 8 mirror images gives the factor.
+  A class of the waves exp(-i k s.x) of the basis's equivalent sources x, as a real matrix [re, im][node][re, im][sample].
+  It is the product over the axes of the cosine or the sine part, and the sum over 8 mirror images gives the factor.
 */
-static void NodeWaves(FMMWaves waves, const double s[3], int parity, double complex z[])
+static void NodeWaves(FMMWaves waves, int parity, double Z[])
 {
   const FMMNodes *nodes = &waves->basis->inner;
+  const size_t    n = nodes->n, samples = FMMWavesSampleRow(waves) / 2;
 
-  for (size_t j = 0; j < (size_t)nodes->n; j++) {
-    z[j] = 8;
-    for (size_t d = 0; d < 3; d++) {
-      const double complex phase = waves->k * s[d] * nodes->x[8 * d * nodes->n + j];
+  for (size_t i = 0; i < samples; i++) {
+    double s[3];
 
-      z[j] *= parity >> d & 1 ? -I * csin(phase) : ccos(phase);
+    Direction(&waves->tiers[0], i, s);
+    for (size_t j = 0; j < n; j++) {
+      double        *re = Z + 2 * samples * j + i, *im = re + 2 * samples * n;
+      double complex z = 8;
+
+      for (size_t d = 0; d < 3; d++) {
+        const double complex phase = waves->k * s[d] * nodes->x[8 * d * n + j];
+
+        z *= parity >> d & 1 ? -I * csin(phase) : ccos(phase);
+      }
+      re[0] = im[samples] = creal(z);
+      re[samples]         = cimag(z);
+      im[0]               = -cimag(z);
     }
   }
 }
 
-/*
-  One sample of a class. A coefficient radiates as its equivalent sources do. An incoming wave exp(i k s.x), which has the
-  opposite sines, is taken at the same nodes and analysed; its real and its imaginary amplitude each get a row.
-*/
-static void ConvertSample(FMMWaves waves, size_t parity, size_t sample, const double complex z[])
+/* A class of the basis's synthesis, or the conjugate transpose of its analysis, as [coefficient][re, im][node]. */
+static void NodeMap(const FMMBasis *basis, int direction, size_t parity, double M[])
 {
-  const FMMBasis *basis = waves->basis;
   const FMMNodes *nodes = &basis->inner;
-  const size_t    n = basis->n, samples = FMMWavesSampleRow(waves) / 2, out = FMMWavesPad(waves, 2 * samples), in = FMMWavesPad(waves, basis->n);
-  const double    sign = __builtin_parity(parity) ? -1 : 1;
+  const size_t    n = basis->n, m = nodes->n;
 
-  for (size_t i = 0; i < n; i++) {
-    double complex radiated = 0, received = 0;
+  for (size_t i = 0; i < n; i++)
+    for (size_t part = 0; part < 2; part++)
+      for (size_t j = 0; j < m; j++) {
+        const size_t block = 8 * part + parity;
 
-    for (size_t j = 0; j < (size_t)nodes->n; j++) {
-      const double *synthesis = &nodes->synthesis[(parity * n + i) * nodes->pitch + j],
-                   *analysis  = &nodes->analysis[(parity * nodes->n + j) * basis->pitch + i];
-
-      radiated += z[j] * CMPLX(synthesis[0], synthesis[8 * n * nodes->pitch]);
-      received += z[j] * CMPLX(analysis[0], -analysis[(size_t)8 * nodes->n * basis->pitch]);
-    }
-    FMMWavesSetReal(waves, waves->conversions[FMM_OUTGOING], (parity * n + i) * out + sample, creal(radiated));
-    FMMWavesSetReal(waves, waves->conversions[FMM_OUTGOING], (parity * n + i) * out + samples + sample, cimag(radiated));
-    FMMWavesSetReal(waves, waves->conversions[FMM_INCOMING], (2 * parity * samples + sample) * in + i, sign * creal(received));
-    FMMWavesSetReal(waves, waves->conversions[FMM_INCOMING], ((2 * parity + 1) * samples + sample) * in + i, -sign * cimag(received));
-  }
+        if (direction == FMM_OUTGOING) *M++ = nodes->synthesis[(block * n + i) * nodes->pitch + j];
+        else *M++ = (part ? -1 : 1) * nodes->analysis[(block * m + j) * basis->pitch + i];
+      }
 }
 
+/* From [coefficient][re, im][sample]. Incoming waves exp(i k s.x) have the opposite sines, and their matrix is conjugated back. */
+static void StoreConversion(FMMWaves waves, int direction, size_t parity, const double C[])
+{
+  const size_t n = waves->basis->n, m = FMMWavesSampleRow(waves), pitch = FMMWavesPad(waves, (PetscInt)(direction == FMM_OUTGOING ? m : n));
+  void        *M = waves->conversions[direction];
+
+  for (size_t i = 0; i < n; i++)
+    for (size_t j = 0; j < m; j++) {
+      if (direction == FMM_OUTGOING) FMMWavesSetReal(waves, M, (parity * n + i) * pitch + j, C[i * m + j]);
+      else FMMWavesSetReal(waves, M, (parity * m + j) * pitch + i, __builtin_parity(parity) == (2 * j >= m) ? C[i * m + j] : -C[i * m + j]);
+    }
+}
+
+/* A coefficient radiates as its equivalent sources do; an incoming wave is taken at the same nodes, and analysed. */
 static PetscErrorCode ComputeConversions(FMMWaves waves)
 {
-  const PetscInt  n = waves->basis->n, samples = FMMWavesSampleRow(waves);
-  double complex *z;
+  const int n = waves->basis->n, nodes = 2 * waves->basis->inner.n, samples = FMMWavesSampleRow(waves);
+  double   *Z, *M, *C;
 
   PetscFunctionBegin;
   PetscCall(FMMWavesCreateBuffer(waves, (size_t)8 * n * FMMWavesPad(waves, samples) * waves->real_size, &waves->conversions[FMM_OUTGOING]));
   PetscCall(FMMWavesCreateBuffer(waves, (size_t)8 * samples * FMMWavesPad(waves, n) * waves->real_size, &waves->conversions[FMM_INCOMING]));
-  PetscCall(PetscMalloc1(waves->basis->inner.n, &z));
-  for (PetscInt sample = 0; sample < samples / 2; sample++) {
-    double s[3];
-
-    Direction(&waves->tiers[0], sample, s);
-    for (int parity = 0; parity < 8; parity++) {
-      NodeWaves(waves, s, parity, z);
-      ConvertSample(waves, parity, sample, z);
+  PetscCall(PetscMalloc3(nodes * samples, &Z, n * nodes, &M, n * samples, &C));
+  for (int parity = 0; parity < 8; parity++) {
+    NodeWaves(waves, parity, Z);
+    for (int direction = 0; direction < 2; direction++) {
+      NodeMap(waves->basis, direction, parity, M);
+      PetscCall(FMMMultiply("N", "N", n, samples, nodes, M, Z, C));
+      StoreConversion(waves, direction, parity, C);
     }
   }
-  PetscCall(PetscFree(z));
+  PetscCall(PetscFree3(Z, M, C));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
