@@ -58,14 +58,24 @@ PetscErrorCode FMMChannelUpload(const FMMChannel *c, const double host[], double
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMChannelSend(const FMMChannel *c, const double host[], double on_device[])
+static PetscErrorCode Deliver(const FMMChannel *c, const double host[], double on_device[], int add)
 {
   PetscFunctionBegin;
   if (!c->n) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(FMMChannelUpload(c, host, on_device));
   FMMDeviceOrder(c->device, FMM_STREAM_UP, FMM_STREAM_FAR);
-  if (c->rows) CopyRows(c, (FMMRowCopy){.from = c->packed, .to = on_device, .to_rows = c->device_rows});
+  if (c->rows) CopyRows(c, (FMMRowCopy){.from = c->packed, .to = on_device, .to_rows = c->device_rows, .add = add});
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMChannelSend(const FMMChannel *c, const double host[], double on_device[])
+{
+  return Deliver(c, host, on_device, 0);
+}
+
+PetscErrorCode FMMChannelAdd(const FMMChannel *c, const double host[], double on_device[])
+{
+  return Deliver(c, host, on_device, 1);
 }
 
 PetscErrorCode FMMChannelFetchBegin(const FMMChannel *c, const double on_device[])

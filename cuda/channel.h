@@ -16,7 +16,9 @@ PETSC_INTERN PetscErrorCode FMMChannelClear(FMMChannel *);
 
 /* The far stream sees the rows from here on. The host's array is free at once, and the channel once the host has waited for that stream. */
 PETSC_INTERN PetscErrorCode FMMChannelSend(const FMMChannel *, const double host[], double on_device[]);
-/* The same, but the caller orders the streams, after FMM_STREAM_UP. Only for a channel of all rows. */
+/* The same, but it adds. Only for a channel of marked rows. */
+PETSC_INTERN PetscErrorCode FMMChannelAdd(const FMMChannel *, const double host[], double on_device[]);
+/* The same as a send, but the caller orders the streams, after FMM_STREAM_UP. Only for a channel of all rows. */
 PETSC_INTERN PetscErrorCode FMMChannelUpload(const FMMChannel *, const double host[], double on_device[]);
 
 /* Takes the rows as the far stream will have left them, and later waits for those alone. */

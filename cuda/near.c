@@ -1,9 +1,9 @@
 /* The near field, on its own stream. */
 #include "work.h"
 
-FMMUnit FMMUnitOf(FMMPlan plan, const FMMFrame *frame, int degree)
+FMMUnit FMMUnitOf(FMMFormula f, const FMMParameters *parameters, const FMMFrame *frame, int degree)
 {
-  const FMMParameters p    = FMMParametersInUnit(plan->kernel.formula, plan->kernel.parameters, frame->half_width);
+  const FMMParameters p    = FMMParametersInUnit(f, *parameters, frame->half_width);
   FMMUnit             unit = {.inverse = 1 / frame->half_width, .k = {p.k[0], p.k[1]}, .log_unit = p.log_unit};
 
   for (int d = 0; d < 3; d++) unit.center[d] = frame->center[d];
@@ -20,7 +20,7 @@ static PetscErrorCode ListJobs(FMMPlan plan, int place, PetscBool single)
   PetscFunctionBegin;
   for (const FMMNearItem *item = list->items.at; item < list->items.at + list->items.n; item++) {
     if (single != (plan->accuracy.near.single && !(item->flags & FMM_NEAR_PRECISE))) continue;
-    const FMMUnit   unit   = FMMUnitOf(plan, &item->frame, FMMFormulaDegree(plan->kernel.formula));
+    const FMMUnit   unit   = FMMUnitOf(plan->kernel.formula, &plan->kernel.parameters, &item->frame, FMMFormulaDegree(plan->kernel.formula));
     const FMMRange *ranges = list->ranges.at + item->sources.start;
 
     for (PetscInt r = 0; r < item->sources.n; r++)

@@ -93,12 +93,17 @@ static PetscErrorCode SetUpExpansions(FMMPlan plan)
   const FMMRelay *partials = &plan->exchange.partials, *multipoles = &plan->exchange.multipoles;
   const Ends      outgoing[] = {{partials, PETSC_TRUE}, {partials, PETSC_FALSE}, {multipoles, PETSC_TRUE}};
   const Ends      incoming[] = {{partials, PETSC_TRUE}, {multipoles, PETSC_FALSE}};
+  char           *across;
 
   PetscFunctionBegin;
   PetscCall(FMMDeviceAllocate(work->device, plan->nslots[0] * plan->slot_size, &work->multipoles));
   PetscCall(FMMDeviceAllocate(work->device, plan->nslots[1] * plan->slot_size, &work->locals));
   PetscCall(CreateChannel(work->device, plan->exchange.partials.size, plan->slot_size, PETSC_STATIC_ARRAY_LENGTH(outgoing), outgoing, &work->outgoing));
   PetscCall(CreateChannel(work->device, plan->nslots[0], plan->slot_size, PETSC_STATIC_ARRAY_LENGTH(incoming), incoming, &work->incoming));
+  PetscCall(PetscCalloc1(plan->nslots[1] + 1, &across));
+  memset(across + plan->across_slots.start, 1, plan->across_slots.n);
+  PetscCall(FMMChannelCreate(work->device, plan->nslots[1], across, plan->slot_size, &work->across));
+  PetscCall(PetscFree(across));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -127,7 +132,7 @@ PetscErrorCode FMMStagingSetUp(FMMPlan plan)
 PetscErrorCode FMMStagingClear(FMMPlan plan)
 {
   FMMDeviceWork *work       = FMMWorkOf(plan);
-  FMMChannel    *channels[] = {&work->maxima, &work->wanted, &work->ghosts, &work->outgoing, &work->incoming};
+  FMMChannel    *channels[] = {&work->maxima, &work->wanted, &work->ghosts, &work->outgoing, &work->incoming, &work->across};
 
   PetscFunctionBegin;
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(channels); i++) PetscCall(FMMChannelClear(channels[i]));
@@ -173,7 +178,8 @@ static PetscErrorCode ToTree(FMMPlan plan, const double q[])
   const MPI_Datatype type     = plan->point_type[FMM_SOURCES];
   const PetscBool    in_place = IsOnDevice(work->device, q);
   const double      *on_host  = in_place ? work->mirror : q;
-  const FMMRowCopy   staying  = {in_place ? q : work->vector, work->sources[FMM_OWN].values, route->homes, route->places, route->nstaying, route->all.width};
+  const FMMRowCopy   staying  = {in_place ? q : work->vector, work->sources[FMM_OWN].values, route->homes, route->places, route->nstaying,
+                              .width= route->all.width};
 
   PetscFunctionBegin;
   if (in_place) PetscCall(FMMChannelFetch(&route->leaving, q, work->mirror));
@@ -193,7 +199,7 @@ static PetscErrorCode ToCaller(FMMPlan plan, double u[])
   const MPI_Datatype type     = plan->point_type[FMM_TARGETS];
   const PetscBool    in_place = IsOnDevice(work->device, u);
   double            *on_host  = in_place ? work->mirror : u;
-  const FMMRowCopy   staying  = {work->targets.values, in_place ? u : work->vector, route->places, route->homes, route->nstaying, route->all.width};
+  const FMMRowCopy   staying  = {work->targets.values, in_place ? u : work->vector, route->places, route->homes, route->nstaying, .width = route->all.width};
 
   PetscFunctionBegin;
   FMMTry(work->device, FMMLaunchRowCopy(&staying, work->device->streams[FMM_STREAM_FAR]));
@@ -288,6 +294,25 @@ static PetscErrorCode End(FMMPlan plan)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Those for the host's step are taken before the rest of the lists, which the device then runs beside it. */
+static PetscErrorCode Arrive(FMMPlan plan)
+{
+  FMMDeviceWork *work = FMMWorkOf(plan);
+
+  PetscFunctionBegin;
+  PetscCall(FMMChannelSend(&work->incoming, plan->multipoles, work->multipoles));
+  PetscCall(FMMChannelFetchBegin(&work->across, work->multipoles));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode BeginAcross(FMMPlan plan)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscArrayzero(plan->locals + plan->across_slots.start * plan->slot_size, plan->across_slots.n * plan->slot_size));
+  PetscCall(FMMChannelFetchEnd(&FMMWorkOf(plan)->across, plan->multipoles));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Announce(FMMPlan plan, FMMMoment moment)
 {
   FMMDeviceWork *work = FMMWorkOf(plan);
@@ -300,10 +325,11 @@ static PetscErrorCode Announce(FMMPlan plan, FMMMoment moment)
   case FMM_MULTIPOLES_LEAVING:
     return FMMChannelFetchEnd(&work->outgoing, plan->multipoles);
   case FMM_MULTIPOLES_ARRIVED:
-    return FMMChannelSend(&work->incoming, plan->multipoles, work->multipoles);
+    return Arrive(plan);
   case FMM_ACROSS_BEGINS:
+    return BeginAcross(plan);
   case FMM_ACROSS_ENDED:
-    return PETSC_ERR_SUP;
+    return FMMChannelAdd(&work->across, plan->locals, work->locals);
   default:
     return End(plan);
   }

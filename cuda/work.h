@@ -28,6 +28,7 @@ typedef struct {
 
   double    *multipoles, *locals;
   FMMChannel outgoing, incoming; /* multipoles */
+  FMMChannel across;             /* that step's multipoles, and then its locals */
   void      *far;                /* the method's */
 } FMMDeviceWork;
 
@@ -37,12 +38,15 @@ static inline FMMDeviceWork *FMMWorkOf(FMMPlan plan)
 }
 
 /* For a sum that goes as that power of 1 / length. */
-PETSC_INTERN FMMUnit FMMUnitOf(FMMPlan, const FMMFrame *, int degree);
+PETSC_INTERN FMMUnit FMMUnitOf(FMMFormula, const FMMParameters *, const FMMFrame *, int degree);
 
 /* Collective. */
 PETSC_INTERN PetscErrorCode   FMMStagingSetUp(FMMPlan);
 PETSC_INTERN PetscErrorCode   FMMStagingClear(FMMPlan);
 PETSC_INTERN const FMMStaging FMMDeviceStaging;
+
+PETSC_INTERN const FMMPasses FMMDeviceGridPasses, FMMDeviceSeriesPasses;
+PETSC_INTERN const FMMSorter FMMDeviceSorter;
 
 PETSC_INTERN PetscErrorCode FMMDeviceNearSetUp(FMMPlan);
 PETSC_INTERN PetscErrorCode FMMDeviceNear(FMMPlan, int place, int piece, int npieces);

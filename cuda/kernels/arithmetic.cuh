@@ -1,4 +1,4 @@
-/* What kernel/formulas.h asks of a type, for the FMMReal that the including file defines. */
+/* What the formulas and the series ask of a type, for the FMMReal that the including file defines. */
 #pragma once
 #include "launch.cuh"
 #include "sys/inline.h"
@@ -24,4 +24,9 @@ FMM_INLINE void FMMSinCos(FMMReal x, int, FMMReal *sine, FMMReal *cosine)
 FMM_INLINE FMMReal FMMWherePositive(FMMReal x, FMMReal value)
 {
   return x > 0 ? value : 0;
+}
+
+FMM_INLINE FMMReal FMMInverseRoot(FMMReal x)
+{
+  return rsqrt(x);
 }

@@ -129,8 +129,12 @@ template <FMMFamily FAMILY, class = FMMReal> FMM_KERNEL void SumPairs(const FMMD
     }
   }
   FMM_UNROLL
-  for (int e = 0; e < most; e++)
-    if (lane < job.n && e < FMMTargetEntries(f)) Value(a.targets, FMMTargetEntries(f), job.start + lane, e) += total[e];
+  for (int e = 0; e < most; e++) {
+    if (lane >= job.n || e >= FMMTargetEntries(f)) break;
+    double &value = Value(a.targets, FMMTargetEntries(f), job.start + lane, e);
+
+    value = a.replace ? total[e] : value + total[e];
+  }
 }
 
 static cudaError_t LaunchSum(FMMDeviceSum a, int njobs, int block_size, cudaStream_t stream)

@@ -8,8 +8,9 @@
   nodes of each of some boxes, in the units of a frame: x then holds one octant, and values are [box][column][entry][node].
 */
 typedef struct {
-  double *x, *normals, *values;
-  int     n, nodes;
+  const double *x, *normals;
+  double       *values;
+  int           n, nodes;
 } FMMDeviceSide;
 
 /* The unit of length of a sum: x becomes (x - center) inverse, the parameters become these, and the sum is multiplied by `factor`. */
@@ -29,11 +30,11 @@ typedef struct {
   int start, n, first, end;
 } FMMJob;
 
-/* Adds to the targets' values. */
 typedef struct {
   FMMFormula        formula;
   int               columns;
   int               unframed; /* the segments' units are ignored */
+  int               replace;  /* the targets' values, in place of adding to them */
   FMMParameters     parameters;
   FMMDeviceSide     targets, sources;
   const FMMJob     *jobs;

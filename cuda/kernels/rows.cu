@@ -9,7 +9,11 @@ FMM_KERNEL void CopyRows(const FMMRowCopy a)
   size_t    i = ThreadNumber();
   const int e = Peel(i, a.width);
 
-  if (i < (size_t)a.n) a.to[(a.to_rows ? a.to_rows[i] : i) * a.width + e] = a.from[(a.from_rows ? a.from_rows[i] : i) * a.width + e];
+  if (i >= (size_t)a.n) return;
+  const double value = a.from[(a.from_rows ? a.from_rows[i] : i) * a.width + e];
+  double      &to    = a.to[(a.to_rows ? a.to_rows[i] : i) * a.width + e];
+
+  to = a.add ? to + value : value;
 }
 
 /* The columns divide a warp, so each thread keeps to one. */

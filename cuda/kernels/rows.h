@@ -2,12 +2,12 @@
 #pragma once
 #include "launcher.h"
 
-/* to[to_rows[i]] = from[from_rows[i]] for i < n, where a NULL list stands for i itself. */
+/* to[to_rows[i]] = from[from_rows[i]], or +=, for i < n, where a NULL list stands for i itself. */
 typedef struct {
   const double *from;
   double       *to;
   const int    *from_rows, *to_rows;
-  int           n, width;
+  int           n, width, add;
 } FMMRowCopy;
 
 #define FMM_MOST_COLUMNS 16

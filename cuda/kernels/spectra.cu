@@ -58,7 +58,7 @@ template <class Real> FMM_KERNEL void GridsToBatch(const FMMGridMove a)
 
   if (node.box >= (size_t)a.n) return;
   FMM_UNROLL
-  for (int s = 0; s < 8; s++) v[s] = node.Cell(a, s);
+  for (int s = 0; s < 8; s++) v[s] = a.gain * node.Cell(a, s);
   FMMWalshHadamard(v);
   StoreEight(v, node.classes, node.width);
 }

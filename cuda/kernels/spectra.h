@@ -6,6 +6,7 @@
 typedef struct {
   double *batch;
   void   *grids;
+  double  gain; /* on the way back */
   int     single, n, entries, order;
 } FMMGridMove;
 

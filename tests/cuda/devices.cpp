@@ -43,12 +43,12 @@ unsigned Random(unsigned n)
 
 bool Fails()
 {
-  return ++cuda_emulator.calls == cuda_emulator.failed_call;
+  return ++cuda_emulator.counts.calls == cuda_emulator.failed_call;
 }
 
 bool Drops(const char what[])
 {
-  if (++cuda_emulator.steps != cuda_emulator.dropped_step) return false;
+  if (++cuda_emulator.counts.steps != cuda_emulator.dropped_step) return false;
   cuda_emulator.dropped = what;
   return true;
 }

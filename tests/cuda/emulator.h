@@ -4,22 +4,22 @@
   - Device memory faults when the host touches it, starts as NaN, and has red zones. A kernel is refused a host pointer.
   - Nothing runs until the host waits for it, and then streams go in a random order, each as far as its events let it.
   - Blocks, and threads between barriers, run one at a time in a varying order. Shared memory starts as NaN in each block.
-
-  Tests steer it through the one variable below, which they look up at run time, as they also run on real devices.
 */
 #pragma once
+#include <cuda_runtime_api.h>
 
 typedef struct {
-  int    devices;  /* at first 2, or $EMULATOR_DEVICES */
-  double capacity; /* bytes */
-
-  /* Counts, which a test may reset. */
   long   calls, allocations, pageable_copies;
-  long   steps;     /* copies, fills, and waits of streams and of the host */
-  long   overtakes; /* operations that ran before an earlier one of another stream */
-  double bytes_up, bytes_down;
-  int    barriers; /* places in the sources at which threads have met */
-  long   live;     /* allocations, streams, events, handles and plans */
+  long   steps; /* copies, fills, and waits of streams and of the host */
+  size_t bytes_up, bytes_down;
+} EmulatorCounts;
+
+typedef struct {
+  int            devices;  /* at first 2, or $EMULATOR_DEVICES; $EMULATOR_SEED changes the orders */
+  double         capacity; /* bytes */
+  EmulatorCounts counts;   /* which a test may reset */
+  int            barriers; /* places in the sources at which threads have met */
+  long           live;     /* allocations, streams, events, handles and plans */
 
   /* Sabotage, by the value that a count takes with it; 0 for none. */
   long        failed_call, dropped_step;
@@ -27,4 +27,4 @@ typedef struct {
   const char *dropped; /* what that was */
 } Emulator;
 
-#define EMULATOR_SYMBOL "cuda_emulator"
+EMULATOR_EXTERN Emulator cuda_emulator;

@@ -5,8 +5,6 @@
 #include <cstdint>
 #include <sanitizer/asan_interface.h>
 
-extern "C" __attribute__((visibility("default"))) Emulator cuda_emulator;
-
 namespace emulator
 {
 /* Every byte that nothing has written: NaN as a number, and -1 as an index. */

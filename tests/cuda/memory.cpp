@@ -110,7 +110,7 @@ cudaError_t cudaMalloc(void **pointer, size_t bytes)
   CloseMemory();
   on_device[start] = {bytes, current_device};
   allocated += bytes;
-  cuda_emulator.allocations++;
+  cuda_emulator.counts.allocations++;
   cuda_emulator.live++;
   *pointer = start;
   return cudaSuccess;
@@ -147,7 +147,7 @@ cudaError_t cudaMallocHost(void **pointer, size_t bytes)
   if (!(*pointer = malloc(bytes))) return Refuse(cudaErrorMemoryAllocation);
   memset(*pointer, GARBAGE, bytes);
   pinned[(char *)*pointer] = {bytes, current_device};
-  cuda_emulator.allocations++;
+  cuda_emulator.counts.allocations++;
   cuda_emulator.live++;
   return cudaSuccess;
 }
@@ -181,9 +181,9 @@ cudaError_t cudaMemcpyAsync(void *to, const void *from, size_t bytes, cudaMemcpy
   if (Drops(up ? "a copy to the device" : down ? "a copy to the host" : "a copy on the device")) return cudaSuccess;
   const bool pageable = (up && !Find(pinned, from, bytes)) || (down && !Find(pinned, to, bytes));
 
-  cuda_emulator.bytes_up += up ? (double)bytes : 0;
-  cuda_emulator.bytes_down += down ? (double)bytes : 0;
-  cuda_emulator.pageable_copies += pageable;
+  cuda_emulator.counts.bytes_up += up ? bytes : 0;
+  cuda_emulator.counts.bytes_down += down ? bytes : 0;
+  cuda_emulator.counts.pageable_copies += pageable;
   return Enqueue(stream, [=] { memcpy(to, from, bytes); });
 }
 

@@ -29,10 +29,26 @@ endef
 $(eval $(call emulated_library,emulated,))
 $(eval $(call emulated_library,sanitized,-fsanitize=address -g1))
 
+# The faults are the emulator's, and the test of those calls it.
+$(BUILD)/obj/tests/cuda/%.o $(BUILD)/tidy/tests/cuda/%.ok $(BUILD)/tidy/cuda/%.ok: C_FLAGS += $(STAND_IN_FLAGS)
+$(BUILD)/tests/cuda/faults: $(BUILD)/emulated/libemulator.so
+$(BUILD)/tests/cuda/contracts: $(BUILD)/emulated/tests/cuda/contracts.o $(BUILD)/emulated/libemulator.so
+	@mkdir -p $(@D) && $(CXX) $< -L$(BUILD)/emulated -lemulator -o $@
 $(CUDA_TESTS): $(BUILD)/%: $(BUILD)/obj/%.o $$(call objects,tests/support/*.c) $$(LIB)
 	@mkdir -p $(@D) && echo "LD $@"
-	@$(CC) -fopenmp $(LDFLAGS) $(filter %.o,$^) -L$(BUILD)/lib -lpetscfmm -Wl,-rpath,'$$ORIGIN/../../lib' $(LIB_LIBS) -ldl -o $@
+	@$(CC) -fopenmp $(LDFLAGS) $(filter %.o,$^) -L$(BUILD)/lib -lpetscfmm $(if $(filter %/libemulator.so,$^),-L$(BUILD)/emulated -lemulator) -Wl,-rpath,'$$ORIGIN/../../lib' $(filter-out $(CUDA_LIBS),$(LIB_LIBS)) -o $@
 
 .PHONY: emulated cuda-check cuda-lint
-emulated: $(BUILD)/emulated/$(SONAME) $(CUDA_TESTS) $(BUILD)/tests/tolerance $(BUILD)/tests/geometry
+emulated: $(BUILD)/emulated/$(SONAME) $(CUDA_TESTS) $(addprefix $(BUILD)/tests/,cuda/contracts formulas geometry tolerance)
 test: $(if $(shell printf '%s\n' $(basename $(notdir $(wildcard tests/cuda*.sh))) | grep -E '$(ONLY)'),emulated)
+
+# For CI, beside `make test`: the emulated tests under AddressSanitizer, on other cases of the sweeps.
+cuda-check: emulated $(BUILD)/sanitized/$(SONAME) cuda-lint $(if $(filter-out 0,$(CUDA)),$(BUILD)/obj/cuda/host-with-cuda.o)
+	@BUILD=$(BUILD) CXX='$(CXX)' CUDA_LIBRARY=sanitized CUDA_FROM=1 tests/run '^cuda_emulated'
+
+# The branch for a PETSc with CUDA, compiled against this one's headers as if it had.
+$(BUILD)/obj/cuda/host-with-cuda.o: cuda/host.c $(wildcard cuda/*.h)
+	$(call compile_cuda_host,$(TOOLKIT_FLAGS) -DPETSC_HAVE_CUDA=1 -DPETSC_HAVE_DEVICE=1)
+
+cuda-lint: $(patsubst %.c,$(BUILD)/tidy/%.ok,$(wildcard cuda/*.c))
+	@clang-format --dry-run --Werror $(shell find cuda tests/cuda -regex '.*\.\(c\|h\|cu\|cuh\|cpp\)')

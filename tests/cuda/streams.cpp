@@ -12,7 +12,6 @@ namespace
 using Mark = std::shared_ptr<bool>;
 
 struct Operation {
-  long                  number;
   Mark                  after;
   std::function<void()> run;
 };
@@ -31,7 +30,6 @@ struct CUevent_st {
 namespace
 {
 std::vector<cudaStream_t> streams;
-long                      issued;
 bool                      faulted;
 
 bool IsReady(cudaStream_t stream)
@@ -44,8 +42,6 @@ void RunNext(cudaStream_t stream)
   const Operation next = std::move(stream->queue.front());
 
   stream->queue.pop_front();
-  cuda_emulator.overtakes +=
-    std::any_of(streams.begin(), streams.end(), [&](cudaStream_t s) { return !s->queue.empty() && s->queue.front().number < next.number; });
   if (next.run) next.run();
 }
 
@@ -80,7 +76,7 @@ bool IsUsable(cudaStream_t stream)
 cudaError_t Enqueue(cudaStream_t stream, std::function<void()> run)
 {
   if (!IsUsable(stream)) return Refuse(cudaErrorInvalidResourceHandle);
-  stream->queue.push_back({issued++, nullptr, std::move(run)});
+  stream->queue.push_back({nullptr, std::move(run)});
   return cudaSuccess;
 }
 
@@ -128,7 +124,7 @@ cudaError_t cudaStreamWaitEvent(cudaStream_t stream, cudaEvent_t event, unsigned
 {
   if (Fails()) return Refuse(cudaErrorUnknown);
   if (!IsUsable(stream) || !event || flags) return Refuse(cudaErrorInvalidResourceHandle);
-  if (!Drops("a wait of one stream for another")) stream->queue.push_back({issued++, event->latest, nullptr});
+  if (!Drops("a wait of one stream for another")) stream->queue.push_back({event->latest, nullptr});
   return cudaSuccess;
 }
 

@@ -1,0 +1,105 @@
+/* The far field by equivalent densities, on the far stream: products through cuBLAS, and transforms through cuFFT. */
+#pragma once
+#include "kernels/classes.h"
+#include "kernels/spectra.h"
+#include "libraries.h"
+#include "plan/levels.h"
+#include "work.h"
+
+/* A matrix for each class, [class][k][n]. */
+typedef struct {
+  double *entries;
+  int     k, n;
+} FMMClassMatrix;
+
+/* The distinct boxes of a list that have the same nodes, with the pair sums between those and points. */
+typedef struct {
+  const FMMBasis *basis;
+  PetscBool       single;
+  FMMJobList      jobs;
+  FMMNodeMove     nodes;
+  FMMSlotMove     slots;
+  FMMClassMatrix  matrix;
+} FMMPointBatch;
+typedef FMMArray(FMMPointBatch) FMMPointBatches;
+
+/* The parents of a level. */
+typedef struct {
+  FMMChildMove   children;
+  FMMSlotMove    parents;
+  FMMClassMatrix matrix;
+} FMMKinBatch;
+typedef FMMArray(FMMKinBatch) FMMKinBatches;
+
+typedef struct {
+  int         order, batch;
+  cufftType   type;
+  cufftHandle handle;
+} FMMFourierPlan;
+
+/* A tile's sources or targets, between their slots and their spectra. */
+typedef struct {
+  FMMSlotMove    slots;
+  FMMClassMatrix matrix;
+  FMMFourierPlan transform;
+} FMMTileSide;
+
+typedef struct {
+  int            place;
+  FMMGridMove    grid;
+  FMMTileSide    sides[2];
+  FMMTranslation translation;
+  double         flops; /* of a row, without its products */
+} FMMTileBatch;
+
+typedef struct {
+  const void *host;
+  void       *device;
+} FMMUploaded;
+
+typedef struct {
+  cublasHandle_t blas;
+  FMMArray(FMMUploaded) tables;
+  double *buffers[2]; /* for batches */
+  size_t  length;
+
+  FMMPointBatches to_multipole, to_local[2], from_multipole, from_local;
+  FMMKinBatches   upward, downward;
+
+  FMMArray(FMMTileBatch) tiles;
+  FMMArray(FMMFourierPlan) transforms;
+  char  *cells, *spectra[2];
+  size_t spectra_bytes, transform_bytes; /* of each of those three, and of cuFFT's work area */
+} FMMDeviceGrids;
+
+static inline FMMDeviceGrids *FMMGridsOf(FMMPlan plan)
+{
+  return FMMWorkOf(plan)->far;
+}
+
+static inline cudaStream_t FMMFarStream(FMMPlan plan)
+{
+  return FMMWorkOf(plan)->device->streams[FMM_STREAM_FAR];
+}
+
+/* The device's copy of what was uploaded under the key, or NULL. */
+PETSC_INTERN void          *FMMTableFind(FMMPlan, const void *key);
+PETSC_INTERN PetscErrorCode FMMTableUpload(FMMPlan, const void *key, size_t bytes, const void *table, void *on_device);
+
+/* Each matrix is uploaded once. The nodes' entries join in one product. */
+PETSC_INTERN PetscErrorCode FMMAnalysisUpload(FMMPlan, const FMMBasis *, const FMMNodes *, FMMClassMatrix *);
+PETSC_INTERN PetscErrorCode FMMSynthesisUpload(FMMPlan, const FMMBasis *, const FMMNodes *, FMMClassMatrix *);
+PETSC_INTERN PetscErrorCode FMMKinshipUpload(FMMPlan, const FMMKinship *, PetscBool upward, FMMClassMatrix *);
+
+/* A move of all rows of those slots, which hold expansions in that basis. */
+PETSC_INTERN PetscErrorCode FMMSlotMoveCreate(FMMPlan, const FMMBasis *, double expansions[], PetscInt n, const int slots[], FMMSlotMove *);
+/* Makes sure that the buffers will hold the move's batch on either side of the matrix. */
+PETSC_INTERN void FMMReserveBatch(FMMPlan, const FMMSlotMove *, const FMMClassMatrix *);
+
+/* The batch in the first buffer times the matrix is added to the slots; the slots times the matrix become that batch. Both spoil the second buffer. */
+PETSC_INTERN PetscErrorCode FMMMultiplyIntoSlots(FMMPlan, FMMSlotMove, const FMMClassMatrix *);
+PETSC_INTERN PetscErrorCode FMMMultiplyFromSlots(FMMPlan, FMMSlotMove, const FMMClassMatrix *);
+
+PETSC_INTERN PetscErrorCode FMMDeviceVListSetUp(FMMPlan);
+PETSC_INTERN PetscErrorCode FMMDeviceVListClear(FMMPlan);
+PETSC_INTERN PetscErrorCode FMMDeviceVList(FMMPlan, int place);

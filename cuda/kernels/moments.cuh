@@ -1,0 +1,117 @@
+/* Between points and series, in double precision, with a point for each thread and a warp for each block. */
+#pragma once
+#include "arithmetic.cuh"
+#include "expansion/harmonics.h"
+#include "sizes.cuh"
+
+/* From the centre of a segment's unit, in the plan's lengths. */
+template <int DIM> struct Point {
+  double x[3] = {}, normal[3] = {};
+
+  __device__ Point(const FMMDeviceSide &points, const FMMUnit &unit, int i)
+  {
+    for (int d = 0; d < DIM; d++) {
+      x[d]      = points.x[(size_t)d * points.n + i] - unit.center[d];
+      normal[d] = points.normals ? points.normals[(size_t)d * points.n + i] : 0;
+    }
+  }
+};
+
+/* FMMHarmonicJets() without the room for all of them: calls visit(j, scale, h) with entry j of each harmonic's jet, for up to MOST derivatives. */
+template <int DIM, int ORDER, int MOST, class Visit>
+FMM_DEVICE void VisitJets(const FMMSeriesSum &a, const FMMUnit &unit, const Point<DIM> &point, int derivatives, Visit visit)
+{
+  const FMMSeriesTables *t     = a.shape.tables;
+  const int              order = a.shape.order, extra = a.irregular ? derivatives : 0;
+  const double           x[3] = {point.x[0] * unit.inverse, point.x[1] * unit.inverse, point.x[2] * unit.inverse};
+  double                 h[MOST + 1][ROOM<DIM, ORDER + MOST>];
+
+  if (DIM == 2) FMMHarmonics2D(t, a.irregular, order + extra, x, unit.log_unit, h[0]);
+  else FMMHarmonics3D(t, a.irregular, order + extra, x, h[0]);
+  visit(0, FMMJetScale(DIM, a.irregular, 0, unit.inverse), h[0]);
+  FMM_UNROLL_BY(1)
+  for (int k = 0; k < DIM && derivatives > 0; k++) {
+    FMMDifferentiate(t->slopes[a.irregular][k], FMMSeriesSize(DIM, order + (extra > 1)), h[0], h[1]);
+    visit(1 + k, FMMJetScale(DIM, a.irregular, 1 + k, unit.inverse), h[1]);
+    FMM_UNROLL_BY(1)
+    for (int i = 0; MOST > 1 && i <= k && derivatives > 1; i++) {
+      const int j = FMMHessianIndex(DIM, i, k);
+
+      FMMDifferentiate(t->slopes[a.irregular][i], FMMSeriesSize(DIM, order), h[1], h[MOST]);
+      visit(j, FMMJetScale(DIM, a.irregular, j, unit.inverse), h[MOST]);
+    }
+  }
+}
+
+/* The extra column keeps both its rows and its columns in different banks. */
+typedef double Square[FMM_WARP][FMM_WARP + 1];
+
+/* Adds all threads' sums to the row, a square at a time. */
+FMM_DEVICE void AddOverThreads(int size, const double sums[], double row[])
+{
+  Square &square = *(Square *)dynamic_shared;
+
+  for (int first = 0; first < size; first += FMM_WARP) {
+    const int count = min(FMM_WARP, size - first);
+    double    total = 0;
+
+    for (int i = 0; i < count; i++) square[i][threadIdx.x] = sums[first + i];
+    __syncthreads();
+    if ((int)threadIdx.x < count) {
+      for (int lane = 0; lane < FMM_WARP; lane++) total += square[threadIdx.x][lane];
+      row[first + threadIdx.x] += total;
+    }
+    __syncthreads();
+  }
+}
+
+/* Slots go along x, and their rows along y. */
+template <int DIM, int ORDER> FMM_KERNEL void CollectSeries(const FMMSeriesSum a)
+{
+  const FMMFormula f    = a.shape.formula;
+  const FMMJob     job  = a.jobs[blockIdx.x];
+  const int        size = FMMSeriesSize(DIM, a.shape.order), field = blockIdx.y % FMMFieldCount(f), column = blockIdx.y / FMMFieldCount(f);
+  double           sums[ROOM<DIM, ORDER>], q[FMM_MAX_ENTRIES] = {}, jets[FMM_MAX_FIELDS][FMM_MAX_JET] = {};
+
+  for (int i = 0; i < size; i++) sums[i] = 0;
+  for (const FMMSegment *s = a.segments + job.first; s < a.segments + job.end; s++)
+    for (int p = s->start + threadIdx.x; p < s->start + s->n; p += FMM_WARP) {
+      const Point<DIM> point(a.points, s->unit, p);
+
+      for (int e = 0; e < FMMSourceEntries(f); e++) q[e] = a.points.values[((size_t)p * FMMSourceEntries(f) + e) * a.shape.columns + column];
+      FMMSourceJets(f, point.x, point.normal, q, jets);
+      VisitJets<DIM, ORDER, 1>(a, s->unit, point, FMMSourceJetDerivatives(f), [&](int j, double scale, const double h[]) {
+        const double strength = scale * jets[field][j];
+
+        for (int i = 0; i < size; i++) sums[i] += strength * h[i];
+      });
+    }
+  AddOverThreads(size, sums, a.expansions + ((size_t)job.start * gridDim.y + blockIdx.y) * a.shape.pitch);
+}
+
+/* Jobs go along x, and columns along y. */
+template <int DIM, int ORDER> FMM_KERNEL void EvaluateSeries(const FMMSeriesSum a)
+{
+  const FMMFormula f    = a.shape.formula;
+  const FMMJob     job  = a.jobs[blockIdx.x];
+  const int        size = FMMSeriesSize(DIM, a.shape.order), fields = FMMFieldCount(f), p = job.start + threadIdx.x;
+  double           u[FMM_MAX_ENTRIES] = {}, jets[FMM_MAX_FIELDS][FMM_MAX_JET] = {};
+
+  if ((int)threadIdx.x >= job.n) return;
+  for (const FMMSegment *s = a.segments + job.first; s < a.segments + job.end; s++) {
+    const Point<DIM> point(a.points, s->unit, p);
+    const double    *rows = a.expansions + ((size_t)s->start * gridDim.y + blockIdx.y) * fields * a.shape.pitch;
+
+    VisitJets<DIM, ORDER, 2>(a, s->unit, point, FMMTargetJetDerivatives(f), [&](int j, double scale, const double h[]) {
+      FMM_UNROLL_BY(1)
+      for (int field = 0; field < fields; field++) {
+        double sum = 0;
+
+        for (int i = 0; i < size; i++) sum += rows[field * a.shape.pitch + i] * h[i];
+        jets[field][j] = scale * sum;
+      }
+    });
+    FMMTargetOfJets(f, point.x, point.normal, jets, u);
+    for (int e = 0; e < FMMTargetEntries(f); e++) a.points.values[((size_t)p * FMMTargetEntries(f) + e) * gridDim.y + blockIdx.y] += u[e];
+  }
+}

@@ -1,0 +1,172 @@
+/* The passes of the series method, on the far stream. */
+#include "kernels/series.h"
+#include "host.h"
+typedef double FMMValue;
+#include "kernel/jets.h"
+#include "plan/series.h"
+#include "work.h"
+
+typedef struct {
+  FMMSeriesShift launch;
+  double         flops;
+} Shifts;
+
+typedef struct {
+  FMMSeriesShape shape;
+  FMMFrame      *frames;
+  FMMJobList     to_multipole, to_local[2], from_multipole, from_local;
+  Shifts         up[FMM_SERIES_LEVELS], down[FMM_SERIES_LEVELS], across[2];
+} Series;
+
+static Series *SeriesOf(FMMPlan plan)
+{
+  return FMMWorkOf(plan)->far;
+}
+
+static int Rows(FMMPlan plan)
+{
+  return plan->columns * FMMFieldCount(plan->kernel.formula);
+}
+
+static PetscErrorCode ListPoints(FMMPlan plan, const FMMPointList *list, PetscBool collect, FMMJobList *jobs)
+{
+  FMMPairItems items = {0};
+
+  PetscFunctionBegin;
+  for (const FMMPointItem *item = list->items.at; item < list->items.at + list->items.n; item++) {
+    const FMMRange slot = {item->slot, 1}, to = collect ? slot : item->points, from = collect ? item->points : slot;
+
+    FMMArrayPush(&items,
+                 (FMMPairItem){to.start, to.n, {FMMUnitOf(plan->kernel.formula, &plan->kernel.parameters, &item->frame, 0), (int)from.start, (int)from.n}});
+  }
+  PetscCall(FMMJobListCreate(FMMWorkOf(plan)->device, &items, FMM_WARP, jobs));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ListShifts(FMMPlan plan, FMMShiftKind kind, const FMMShiftList *list, Shifts *shifts)
+{
+  const FMMDeviceWork *work = FMMWorkOf(plan);
+  FMMSeriesRun        *runs;
+  FMMSeriesLink       *links;
+
+  PetscFunctionBegin;
+  FMMDeviceCheckCount(work->device, list->from.n);
+  shifts->launch = (FMMSeriesShift){.shape    = SeriesOf(plan)->shape,
+                                    .kind     = kind,
+                                    .nruns    = (int)list->runs.n,
+                                    .log_unit = plan->kernel.parameters.log_unit,
+                                    .frames   = SeriesOf(plan)->frames,
+                                    .from     = kind == FMM_SHIFT_DOWN ? work->locals : work->multipoles,
+                                    .to       = kind == FMM_SHIFT_UP ? work->multipoles : work->locals};
+  PetscCall(PetscMalloc2(list->runs.n, &runs, list->from.n, &links));
+  for (PetscInt i = 0; i < list->runs.n; i++) {
+    const FMMShiftRun run = list->runs.at[i];
+
+    runs[i] = (FMMSeriesRun){(int)run.to, (int)run.first, (int)(run.first + run.n)};
+  }
+  for (PetscInt i = 0; i < list->from.n; i++) {
+    links[i] = (FMMSeriesLink){(int)list->from.at[i], list->orders.at[i]};
+    shifts->flops += Rows(plan) * FMMShiftFlops(plan->domain->cloud->dim, list->orders.at[i]);
+  }
+  PetscCall(FMMDeviceUpload(work->device, list->runs.n, runs, &shifts->launch.runs));
+  PetscCall(FMMDeviceUpload(work->device, list->from.n, links, &shifts->launch.links));
+  PetscCall(PetscFree2(runs, links));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetUp(FMMPlan plan)
+{
+  const FMMDevice  device = FMMWorkOf(plan)->device;
+  const FMMSeries *given  = plan->far;
+  Series          *s;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(&s));
+  FMMWorkOf(plan)->far = s;
+  FMMDeviceEnter(device);
+  s->shape = (FMMSeriesShape){NULL, plan->kernel.formula, plan->columns, given->order, given->pitch};
+  PetscCall(FMMDeviceUpload(device, 1, &given->tables, &s->shape.tables));
+  PetscCall(FMMDeviceUpload(device, plan->nslots[0], given->frames, &s->frames));
+  PetscCall(ListPoints(plan, &plan->to_multipole, PETSC_TRUE, &s->to_multipole));
+  PetscCall(ListPoints(plan, &plan->from_multipole, PETSC_FALSE, &s->from_multipole));
+  PetscCall(ListPoints(plan, &plan->from_local, PETSC_FALSE, &s->from_local));
+  for (int place = 0; place < 2; place++) {
+    PetscCall(ListPoints(plan, &plan->to_local[place], PETSC_TRUE, &s->to_local[place]));
+    PetscCall(ListShifts(plan, FMM_SHIFT_ACROSS, &given->across[place], &s->across[place]));
+  }
+  for (int level = 0; level < FMM_SERIES_LEVELS; level++) {
+    PetscCall(ListShifts(plan, FMM_SHIFT_UP, &given->up[level], &s->up[level]));
+    PetscCall(ListShifts(plan, FMM_SHIFT_DOWN, &given->down[level], &s->down[level]));
+  }
+  PetscCall(FMMDeviceLeave(device));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Destroy(FMMPlan plan)
+{
+  return PetscFree(FMMWorkOf(plan)->far);
+}
+
+static PetscErrorCode Sum(FMMPlan plan, const FMMJobList *list, const FMMDeviceSide *points, double expansions[], int irregular)
+{
+  const FMMDevice    device  = FMMWorkOf(plan)->device;
+  const FMMFormula   f       = plan->kernel.formula;
+  const FMMSeriesSum sum     = {SeriesOf(plan)->shape, irregular, list->njobs, *points, expansions, list->jobs, list->segments};
+  const PetscBool    targets = (PetscBool)(points == &FMMWorkOf(plan)->targets);
+  const int          dim = FMMFormulaDim(f), jet = FMMJetSize(dim, targets ? FMMTargetJetDerivatives(f) : FMMSourceJetDerivatives(f));
+
+  PetscFunctionBegin;
+  if (targets) FMMTry(device, FMMLaunchSeriesEvaluate(&sum, device->streams[FMM_STREAM_FAR]));
+  else FMMTry(device, FMMLaunchSeriesCollect(&sum, device->streams[FMM_STREAM_FAR]));
+  PetscCall(FMMHostLogFlops(list->pairs * FMMSeriesPointFlops(dim, sum.shape.order, Rows(plan), jet)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Shift(FMMPlan plan, const Shifts *shifts)
+{
+  const FMMDevice device = FMMWorkOf(plan)->device;
+
+  PetscFunctionBegin;
+  if (shifts->launch.kind == FMM_SHIFT_ACROSS && plan->accuracy.far.single)
+    FMMTry(device, FMMLaunchSingleShift(&shifts->launch, device->streams[FMM_STREAM_FAR]));
+  else FMMTry(device, FMMLaunchDoubleShift(&shifts->launch, device->streams[FMM_STREAM_FAR]));
+  PetscCall(FMMHostLogFlops(shifts->flops));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Upward(FMMPlan plan)
+{
+  FMMDeviceWork *work = FMMWorkOf(plan);
+
+  PetscFunctionBegin;
+  PetscCall(Sum(plan, &SeriesOf(plan)->to_multipole, &work->sources[FMM_OWN], work->multipoles, 0));
+  for (int level = FMM_SERIES_LEVELS - 1; level >= 0; level--) PetscCall(Shift(plan, &SeriesOf(plan)->up[level]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode XList(FMMPlan plan, int place)
+{
+  return Sum(plan, &SeriesOf(plan)->to_local[place], &FMMWorkOf(plan)->sources[place], FMMWorkOf(plan)->locals, 1);
+}
+
+static PetscErrorCode VList(FMMPlan plan, int place)
+{
+  return Shift(plan, &SeriesOf(plan)->across[place]);
+}
+
+static PetscErrorCode WList(FMMPlan plan)
+{
+  return Sum(plan, &SeriesOf(plan)->from_multipole, &FMMWorkOf(plan)->targets, FMMWorkOf(plan)->multipoles, 1);
+}
+
+static PetscErrorCode Downward(FMMPlan plan)
+{
+  FMMDeviceWork *work = FMMWorkOf(plan);
+
+  PetscFunctionBegin;
+  for (int level = 0; level < FMM_SERIES_LEVELS; level++) PetscCall(Shift(plan, &SeriesOf(plan)->down[level]));
+  PetscCall(Sum(plan, &SeriesOf(plan)->from_local, &work->targets, work->locals, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+const FMMPasses FMMDeviceSeriesPasses = {SetUp, Destroy, Upward, XList, VList, WList, Downward};
