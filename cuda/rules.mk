@@ -28,24 +28,27 @@ PTX        := compute_$(firstword $(CUDA_ARCHS))
 NVCC_FLAGS := -std=c++17 -Isrc -ftz=true --gpu-architecture=$(PTX) $(CUDA_ARCHS:%=--gpu-code=sm_%) --gpu-code=$(PTX) --resource-usage \
   -Xcompiler -fPIC,-fvisibility=hidden,-Wall,-Wextra $(if $(WERROR),-Werror all-warnings)
 
-# This file changes with those settings, so that what they made is made again.
-CUDA_SETTINGS := $(BUILD)/obj/cuda/settings
-ifneq ($(file <$(CUDA_SETTINGS)),$(CUDA) $(CUDA_ARCHS))
-  .PHONY: $(CUDA_SETTINGS)
+# A file that changes with a variable's value, so that what depends on it is made again.
+define setting
+ifneq ($$(file <$(BUILD)/obj/cuda/$(1)),$$($(1)))
+  .PHONY: $(BUILD)/obj/cuda/$(1)
 endif
-$(CUDA_SETTINGS):
-	@mkdir -p $(@D) && echo '$(CUDA) $(CUDA_ARCHS)' >$@
+$(BUILD)/obj/cuda/$(1):
+	@mkdir -p $$(@D) && echo '$$($(1))' >$$@
+endef
+$(eval $(call setting,CUDA))
+$(eval $(call setting,CUDA_ARCHS))
 
 # $(1): more flags
 define compile_cuda_host
 	@mkdir -p $(@D) && echo "CC $<"
 	@$(CC) $(1) $(C_FLAGS) -Isrc -fPIC -fvisibility=hidden $(CFLAGS) -MMD -MP -c $< -o $@
 endef
-$(BUILD)/obj/cuda/%.o: cuda/%.c cuda/rules.mk $(CUDA_SETTINGS)
+$(BUILD)/obj/cuda/%.o: cuda/%.c cuda/rules.mk $(BUILD)/obj/cuda/CUDA
 	$(call compile_cuda_host,$(TOOLKIT_FLAGS))
 
 # Spilled registers are a warning, except in CUB's kernels. Each kernel's resources are kept for `make cuda-resources`.
-$(BUILD)/obj/cuda/%.o: cuda/%.cu cuda/rules.mk $(CUDA_SETTINGS)
+$(BUILD)/obj/cuda/%.o: cuda/%.cu cuda/rules.mk $(BUILD)/obj/cuda/CUDA_ARCHS
 	@mkdir -p $(@D) && echo "NVCC $<"
 	@$(NVCC) $(NVCC_FLAGS) $(if $(filter %/radix.cu,$<),,-Xptxas --warn-on-spills) $(NVCCFLAGS) -MMD -MP -c $< -o $@ >$(@:.o=.log) 2>&1; \
 	  status=$$?; grep -vE '^ptxas info|bytes stack frame' $(@:.o=.log); exit $$status

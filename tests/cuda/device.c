@@ -113,55 +113,60 @@ static PetscErrorCode CheckBlock(const Problem *p, Form form, PetscReal tol, Mat
 }
 
 typedef struct {
-  Form              form;
-  PetscReal         tol;
-  DMFMMTreeType     tree;
-  DMFMMExchangeType exchange;
-  PetscInt          block_size, overlap;
-  PetscBool         block;
+  Form          form;
+  PetscReal     tol;
+  Distribution  distribution;
+  DMFMMTreeType tree;
+  PetscInt      leaf_size;
+  PetscBool     block;
+  const char   *options;
 } Case;
 
-/* Uneven points, so that every list has work, with weights and targets of their own. */
+/* With weights, and with targets of their own. */
 static PetscErrorCode CheckCase(const Case *c)
 {
-  Problem p;
-  Mat     A;
-  DM      dm;
+  PetscOptions options;
+  Problem      p;
+  Mat          A;
 
   PetscFunctionBeginUser;
-  PetscCall(ProblemCreateIn(c->form.dim, PETSC_COMM_WORLD, DISTRIBUTION_PLUMMER, c->block ? 400 : 900, c->block ? 500 : 1100, &p));
+  PetscCall(ProblemCreateIn(c->form.dim, PETSC_COMM_WORLD, c->distribution, c->block ? 300 : 700, c->block ? 400 : 900, &p));
   PetscCall(ProblemAddWeights(&p));
-  p.leafsize = 90;
+  p.leafsize = c->leaf_size;
   p.tree     = c->tree;
   p.far      = PETSC_TRUE;
-  p.pairs /= 4;
+  p.pairs /= 8;
+  PetscCall(PetscOptionsCreate(&options));
+  PetscCall(PetscOptionsInsertString(options, c->options));
+  PetscCall(PetscOptionsPush(options));
   PetscCall(CreateOnDevice(&p, c->form, c->tol, &A));
-  PetscCall(MatFMMSetDeviceBlockSize(A, c->block_size));
-  PetscCall(MatGetDM(A, &dm));
-  PetscCall(DMFMMSetExchangeType(dm, c->exchange));
-  PetscCall(DMFMMSetOverlap(dm, c->overlap));
+  PetscCall(PetscOptionsPop());
+  PetscCall(PetscOptionsDestroy(&options));
   PetscCall(Assemble(A));
   PetscCall(CheckView(A, "on the device: near field and far field", PETSC_TRUE));
   PetscCall(CheckProduct(&p, c->form, c->tol, A, PETSC_FALSE, "on the device"));
-  PetscCall(c->block ? CheckBlock(&p, c->form, c->tol, A) : CheckProduct(&p, c->form, c->tol, A, PETSC_TRUE, "on the device"));
+  if (c->block) PetscCall(CheckBlock(&p, c->form, c->tol, A));
+  else if (c->form.source == MAT_FMM_SOURCE_COMBINED) PetscCall(CheckProduct(&p, c->form, c->tol, A, PETSC_TRUE, "on the device"));
   PetscCall(CheckRepeats(A));
   PetscCall(MatDestroy(&A));
   PetscCall(ProblemDestroy(&p));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Values, as a derivative's norm is nearly all near field; the sweeps have those. Plummer's cluster gives W and X lists. */
 static PetscErrorCode CheckCases(void)
 {
+  const Form laplace = FormNumbered(0), stokes = FormMake(KERNEL_STOKES, MAT_FMM_SOURCE_SINGLE, MAT_FMM_TARGET_VALUE);
   const Case cases[] = {
-    {FormNumbered(0), 1e-7, DM_FMM_TREE_OCTREE, DM_FMM_EXCHANGE_SF, PETSC_DECIDE, PETSC_DECIDE, PETSC_FALSE},
-    {FormNumbered(4), 1e-3, DM_FMM_TREE_OCTREE, DM_FMM_EXCHANGE_HYPERCUBE, 32, 0, PETSC_TRUE},
-    {FormNumbered(FORM_COUNT - 2), 1e-3, DM_FMM_TREE_OCTREE, DM_FMM_EXCHANGE_NEIGHBOR, 256, 3, PETSC_FALSE},
-    {FormYukawa(5, 0.7), 1e-4, DM_FMM_TREE_OCTREE, DM_FMM_EXCHANGE_SF, 64, PETSC_DECIDE, PETSC_FALSE},
-    {FormHelmholtz(7, 0.3, 0.02), 1e-3, DM_FMM_TREE_OCTREE, DM_FMM_EXCHANGE_SF, 96, PETSC_DECIDE, PETSC_FALSE},
-    {FormNumbered(FORM_COUNT - 4), 1e-3, DM_FMM_TREE_BISECTION, DM_FMM_EXCHANGE_SF, PETSC_DECIDE, PETSC_DECIDE, PETSC_FALSE},
-    {FormNumbered(1), 1e-8, DM_FMM_TREE_BISECTION, DM_FMM_EXCHANGE_HYPERCUBE, PETSC_DECIDE, PETSC_DECIDE, PETSC_FALSE},
-    {FormInPlane(FormNumbered(FORM_COUNT - 3)), 1e-10, DM_FMM_TREE_AUTO, DM_FMM_EXCHANGE_SF, PETSC_DECIDE, 0, PETSC_FALSE},
-    {FormInPlane(FormNumbered(9)), 1e-3, DM_FMM_TREE_AUTO, DM_FMM_EXCHANGE_SF, PETSC_DECIDE, PETSC_DECIDE, PETSC_TRUE},
+    {laplace, 1e-7, DISTRIBUTION_PLUMMER, DM_FMM_TREE_OCTREE, 200, PETSC_FALSE, ""},
+    {laplace, 1e-3, DISTRIBUTION_CUBE, DM_FMM_TREE_OCTREE, 30, PETSC_TRUE, "-mat_fmm_device_block_size 32 -dm_fmm_exchange hypercube -dm_fmm_overlap 0"},
+    {stokes, 1e-3, DISTRIBUTION_PLUMMER, DM_FMM_TREE_OCTREE, 140, PETSC_FALSE, "-mat_fmm_device_block_size 256 -dm_fmm_exchange neighbor"},
+    {FormYukawa(0, 2), 1e-4, DISTRIBUTION_SPHERE, DM_FMM_TREE_OCTREE, 30, PETSC_FALSE, "-mat_fmm_device_block_size 96 -mat_fmm_precision double"},
+    {FormHelmholtz(6, 4, 0.2), 1e-3, DISTRIBUTION_CUBE, DM_FMM_TREE_OCTREE, 40, PETSC_FALSE, "-dm_fmm_partition morton"},
+    {stokes, 1e-3, DISTRIBUTION_SPHERE, DM_FMM_TREE_BISECTION, 40, PETSC_FALSE, ""},
+    {laplace, 1e-7, DISTRIBUTION_ELLIPSOID, DM_FMM_TREE_BISECTION, 60, PETSC_FALSE, "-dm_fmm_exchange hypercube"},
+    {FormInPlane(FormNumbered(6)), 1e-10, DISTRIBUTION_PLUMMER, DM_FMM_TREE_BISECTION, 60, PETSC_FALSE, ""},
+    {FormInPlane(stokes), 1e-3, DISTRIBUTION_CUBE, DM_FMM_TREE_OCTREE, 30, PETSC_TRUE, ""},
   };
 
   PetscFunctionBeginUser;

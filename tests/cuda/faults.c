@@ -22,7 +22,7 @@ static PetscErrorCode CreateMat(const Problem *p, Form form, Mat *A)
   PetscFunctionBeginUser;
   PetscCall(ProblemCreateMat(p, form, 1e-2, A));
   PetscCall(MatFMMSetBackend(*A, MAT_FMM_BACKEND_CUDA));
-  PetscCall(MatFMMSetOrder(*A, 4));
+  PetscCall(MatFMMSetOrder(*A, form.dim == 2 ? 20 : 4));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -76,8 +76,8 @@ static PetscErrorCode Apply(const Subject *s, PetscReal multiple, PetscErrorCode
 /* The emulator's counts for one apply, with the calls and steps of the rank that is to suffer. */
 static PetscErrorCode Count(const Subject *s, int victim, Emulator *counts)
 {
-  PetscErrorCode code = PETSC_SUCCESS;
-  PetscBool right = PETSC_FALSE;
+  PetscErrorCode code  = PETSC_SUCCESS;
+  PetscBool      right = PETSC_FALSE;
 
   PetscFunctionBeginUser;
   cuda_emulator.counts = (EmulatorCounts){0};
@@ -90,7 +90,7 @@ static PetscErrorCode Count(const Subject *s, int victim, Emulator *counts)
 
 static PetscErrorCode CheckTraffic(const Subject *s)
 {
-  Emulator e = {0};
+  Emulator  e = {0};
   PetscInt  n;
   PetscBool placed;
   char      text[64];
@@ -112,7 +112,7 @@ static PetscErrorCode CheckTraffic(const Subject *s)
 /* Whether the sabotage spoils a result. An apply to a huge density comes first, so that nothing left from before is right. */
 static PetscErrorCode Shows(const Subject *s, int barrier, long step, PetscBool *shows)
 {
-  PetscErrorCode code = PETSC_SUCCESS;
+  PetscErrorCode code  = PETSC_SUCCESS;
   PetscBool      right = PETSC_TRUE;
 
   PetscFunctionBeginUser;
@@ -134,8 +134,8 @@ static PetscErrorCode CheckOmissions(const Subject *s)
 {
   static int barrier;
   const int  victim = size / 2;
-  Emulator e = {0};
-  PetscBool shows = PETSC_FALSE;
+  Emulator   e      = {0};
+  PetscBool  shows  = PETSC_FALSE;
   char       what[128];
 
   PetscFunctionBeginUser;
@@ -161,9 +161,9 @@ static PetscBool NamesCUDA(PetscErrorCode code)
 /* Every so-many-th call fails in turn, on the last rank alone. */
 static PetscErrorCode CheckFailingApplies(const Subject *s, int every)
 {
-  PetscErrorCode code = PETSC_SUCCESS;
-  PetscBool right = PETSC_FALSE;
-  Emulator e = {0};
+  PetscErrorCode code   = PETSC_SUCCESS;
+  PetscBool      right  = PETSC_FALSE;
+  Emulator       e      = {0};
   int            missed = 0;
 
   PetscFunctionBeginUser;
@@ -201,8 +201,8 @@ static PetscErrorCode AssembleAndDestroy(const Problem *p, Form form, long faile
 static PetscErrorCode CheckFailingAssemblies(const Problem *p, Form form, int every)
 {
   const Emulator before = cuda_emulator;
-  PetscErrorCode code = PETSC_SUCCESS;
-  long total = 0, calls;
+  PetscErrorCode code   = PETSC_SUCCESS;
+  long           total  = 0, calls;
   int            missed = 0;
 
   PetscFunctionBeginUser;

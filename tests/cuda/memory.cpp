@@ -3,10 +3,11 @@
 #include <cstdlib>
 #include <map>
 #include <sys/mman.h>
+#include <unistd.h>
 
 namespace
 {
-constexpr size_t ARENA = size_t(1) << 35, PAGE = 65536, ALIGNMENT = 256, RED_ZONE = 256;
+constexpr size_t ARENA = size_t(1) << 35, PAGE = 2 << 20, ALIGNMENT = 256, RED_ZONE = 256;
 
 struct Allocation {
   size_t bytes;
@@ -14,14 +15,24 @@ struct Allocation {
 };
 using Allocations = std::map<const char *, Allocation>;
 
-Allocations on_device, pinned;
-char *const arena = (char *)mmap(nullptr, ARENA, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
-size_t      used, allocated;
-
 size_t RoundUp(size_t n, size_t multiple)
 {
   return (n + multiple - 1) / multiple * multiple;
 }
+
+/* In huge pages, which are far quicker to open and close. */
+char *Reserve()
+{
+  void *start = mmap(nullptr, ARENA + PAGE, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+
+  if (start == MAP_FAILED) abort();
+  (void)madvise(start, ARENA + PAGE, MADV_HUGEPAGE);
+  return (char *)start + (PAGE - (uintptr_t)start % PAGE);
+}
+
+Allocations on_device, pinned;
+char *const arena = Reserve();
+size_t      used, allocated;
 
 size_t Footprint(size_t bytes)
 {
@@ -85,10 +96,10 @@ bool OnDevice(const void *pointer, size_t bytes)
 bool IsForeignPointer(uintptr_t word)
 {
   constexpr uintptr_t LOWEST = uintptr_t(0x55) << 40, HIGHEST = uintptr_t(1) << 48;
-  unsigned char       resident[PAGE / 4096];
+  unsigned char       resident;
 
   if (InArena((void *)word)) return !OnDevice((void *)word, 0);
-  return word >= LOWEST && word < HIGHEST && !mincore((void *)(word / 4096 * 4096), 1, resident);
+  return word >= LOWEST && word < HIGHEST && !mincore((void *)(word - word % getpagesize()), 1, &resident);
 }
 } // namespace emulator
 

@@ -40,7 +40,7 @@ $(CUDA_TESTS): $(BUILD)/%: $(BUILD)/obj/%.o $$(call objects,tests/support/*.c) $
 
 .PHONY: emulated cuda-check cuda-lint
 emulated: $(BUILD)/emulated/$(SONAME) $(CUDA_TESTS) $(addprefix $(BUILD)/tests/,cuda/contracts formulas geometry tolerance)
-test: $(if $(shell printf '%s\n' $(basename $(notdir $(wildcard tests/cuda*.sh))) | grep -E '$(ONLY)'),emulated)
+test: $(if $(shell printf '%s\n' $(basename $(notdir $(wildcard tests/cuda*.sh))) | grep -E '$(value ONLY)'),emulated)
 
 # For CI, beside `make test`: the emulated tests under AddressSanitizer, on other cases of the sweeps.
 cuda-check: emulated $(BUILD)/sanitized/$(SONAME) cuda-lint $(if $(filter-out 0,$(CUDA)),$(BUILD)/obj/cuda/host-with-cuda.o)
