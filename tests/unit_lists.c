@@ -72,7 +72,7 @@ static PetscErrorCode ReceiveInBisection(Inbox *inbox, PetscInt target, PetscInt
   for (int d = 0; d < 3; d++) nearest[d] = PetscClipInterval((list == W ? from : to).center[d], points.low[d], points.high[d]);
   if (list == U || list == X) inbox->separated &= box->leaf;
   if (list == M) inbox->separated &= Converges(inbox, source, to.center, to.half_width) && Converges(inbox, target, from.center, from.half_width);
-  if (list == X || (list == W && box->owner.index == source)) inbox->separated &= Converges(inbox, list == W ? source : target, nearest, 0);
+  if (list == X || list == W) inbox->separated &= Converges(inbox, list == W ? source : target, nearest, 0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

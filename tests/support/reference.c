@@ -247,7 +247,7 @@ void ReferenceKernel(Form form, const double r[3], const double n[3], const doub
   const int    columns = FormSourceWidth(form);
 
   for (int j = 0; j < columns; j++) {
-    double unit[3] = {j == 0, j == 1, j == 2}, field[9];
+    double unit[9] = {j == 0, j == 1, j == 2}, field[9];
 
     ReferenceSum(form, &target, &source, PETSC_FALSE, 0, unit, field);
     for (int i = 0; i < FormTargetWidth(form); i++) K[i * columns + j] = field[i];

@@ -20,9 +20,9 @@ FMM_INLINE void AddLanes(Vector v, size_t stride, int n, double *to)
 
 /* A vector of points. */
 typedef struct {
-  int    count;
   Vector x[3], normals[3]; /* from the frame's centre */
   double scales[FMM_MAX_JET];
+  int    count;
 } Place;
 
 /* Also fills h with the jets of the harmonics there. */
