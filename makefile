@@ -82,9 +82,9 @@ $(BUILD)/obj/%.o: %.c makefile
 	@mkdir -p $(@D) && echo "CC $<"
 	@$(CC) $(C_FLAGS) $(if $(filter tests/%,$<),-Isrc) -fno-math-errno $(CFLAGS) -MMD -MP -c $< -o $@
 
-$(LIB): $(LIB_OBJ)
+$(LIB): $(LIB_OBJ) src/exports.map
 	@mkdir -p $(@D) && echo "LD $@"
-	@$(CC) -shared -fopenmp -Wl,-soname,$(SONAME) -Wl,--no-undefined $(LDFLAGS) $^ $(LIB_LIBS) -o $(@D)/$(SONAME)
+	@$(CC) -shared -fopenmp -Wl,-soname,$(SONAME) -Wl,--no-undefined -Wl,--version-script=src/exports.map $(LDFLAGS) $(LIB_OBJ) $(LIB_LIBS) -o $(@D)/$(SONAME)
 	@ln -sf $(SONAME) $@
 
 define link

@@ -7,8 +7,8 @@ import petsc4py
 
 petsc4py.init(sys.argv)
 
-import petscfmm  # noqa: E402
-from petsc4py import PETSc  # noqa: E402
+import petscfmm
+from petsc4py import PETSc
 
 # Each rank makes its share of a Fibonacci lattice, whose patches have equal areas.
 N = PETSc.Options().getInt("n", 20000)

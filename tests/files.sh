@@ -51,10 +51,34 @@ refuses 'an endless line' '%20000s' 'line 1: longer'
 refuses 'an atom without its radius' 'ATOM 1 N LYS 1 0.0 0.0 0.0 1.0\n' 'line 1: .*radius' pqr
 refuses 'two models' 'MODEL 1\nATOM 1 N LYS 1 0.0 0.0 0.0 1.0 1.0\nMODEL 2\n' 'line 3: .*MODEL' pqr
 
+# Two charges 5 apart in the plane, and a complex one seen from a distance of 2.
+printf 'Two lines of charge\nQ;Y;X\n2;0;0\n1;4;3\n' >plane.csv
+fmm_sum 1 -dim 2 -points plane.csv -output u.csv
+check 'reads and writes points in the plane' awk -F, 'NR == 1 { ok = $0 == "x,y,u,q" } NR == 3 { d = $3 + log(5) / (4 * atan2(1, 1)) } END { exit !(ok && NR == 3 && d * d < 1e-12) }' u.csv
+printf '0 0 1 0\n3 4 0 0\n' >forces.txt
+fmm_sum 1 -dim 2 -points forces.txt -mat_fmm_kernel stokes -mat_fmm_target gradient -output u.vtu
+check "VTU fills out the plane's vectors and tensors" test "$(grep -A 2 'Name="Points"' u.vtu | tail -n 1), $(grep -A 2 'Name="u"' u.vtu | tail -n 1 | sed 's/[^ ]*\.[^ ]*/v/g')" = '3 4 0, v v 0 v v 0 0 0 0'
+fmm_sum 1 -dim 2 -points <(printf 'x y z q\n0 0 0 1\n')
+check 'refuses a column z in the plane' refused 'line 1: .*column z'
+printf 'x,y,z,q_re,Q_im\n0,0,0,0,3\n' >wave.csv
+fmm_sum 1 -points wave.csv -targets <(echo 2 0 0) -mat_fmm_kernel helmholtz -output u.csv
+check 'reads and writes complex values' awk -F, 'NR == 1 { ok = $0 == "x,y,z,u_re,u_im" } NR == 2 { s = 3 / (32 * atan2(1, 1)); d = ($4 + s * sin(2)) ^ 2 + ($5 - s * cos(2)) ^ 2 } END { exit !(ok && NR == 2 && d < 1e-12) }' u.csv
+fmm_sum 1 -points wave.csv
+check "refuses a complex density for a real kernel" refused q_im
+
+printf 'name,x,y,z,q\n=1+1,0,0,0,1\n<a>&,1,0,0,1\n' >'<names>.csv'
+fmm_sum 1 -points '<names>.csv' -output u.csv
+check "no text of the input's gets into the output" test "$(tr -d '0-9.,e+\n-' <u.csv)" = xyzuq
+
 # More rows than the reader passes on at once.
 awk 'BEGIN { for (i = 1; i <= 9000; i++) print i, i % 7, i % 13, i % 3 - 1 }' >long.txt
 fmm_sum 3 -points long.txt -mat_fmm_tol 1e-3 -output long.csv
 check 'three ranks keep the order of a long file' cmp -s long.txt <(tail -n +2 long.csv | cut -d, -f1-3,5 | tr , ' ')
+cp long.csv before.csv
+(ulimit -f 8 && PMIX_MCA_gds=hash fmm_sum 1 -points long.txt -mat_fmm_tol 1e-2 -output long.csv)
+status=$?
+check 'a write that fails part of the way is refused' refused 'cannot write long.csv'
+check 'and leaves the older file whole, and no draft' cmp -s before.csv <(cat long.csv*)
 echo '1 2 3' >>long.txt
 fmm_sum 3 -points long.txt
 check 'three ranks refuse its last line with one message' refused 'line 9001'

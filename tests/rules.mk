@@ -8,7 +8,7 @@ $(TESTS): $(BUILD)/tests/%: $(BUILD)/obj/tests/%.o $(call objects,tests/support/
 	$(link)
 
 test: all $(if $(ONLY)$(SUBSET),$(addprefix $(BUILD)/tests/,$(shell SUBSET=$(SUBSET) tests/run --programs '$(value ONLY)')),$(TESTS))
-	@BUILD=$(BUILD) tests/run '$(value ONLY)'
+	@BUILD=$(BUILD) COMPILE='$(CC)' PETSC_FLAGS='$(call pkg,--cflags-only-I $(PETSC_PC)) $(PETSC_LIBS) $(LDFLAGS)' tests/run '$(value ONLY)'
 
 # Other builds, each in a folder of its own. SUBSET=all runs every test in them.
 COMPLEX_PETSC ?= /usr/lib/petscdir/petsc-complex
@@ -17,13 +17,15 @@ NEWEST_PETSC  ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/petscfmm/petsc-$(or $(PE
 SANITIZERS    := -fsanitize=address,undefined -fno-sanitize-recover=all -g1
 ONE_ISA        = $(or $(firstword $(filter $(ISAS),$(shell grep -owE 'avx512dq|avx2' /proc/cpuinfo 2>/dev/null | sed s/dq// | sort -ru))),portable)
 # $(1): its name; $(2): its PETSc
-another = --no-print-directory BUILD=$(BUILD)/$(1) PETSC_DIR=$(2) PETSC_ARCH= CUDA=0 SUBSET=$(or $(SUBSET),$(1))
+another = --no-print-directory BUILD=$(BUILD)/with-$(1) PETSC_DIR=$(2) PETSC_ARCH= CUDA=0 SUBSET=$(or $(SUBSET),$(1))
 
 test-complex: $(ISA_OBJ)
 	@$(MAKE) test $(call another,complex,$(COMPLEX_PETSC)) ISA_BUILD=$(BUILD) CFLAGS=-O1
 
+# The unrolled loops of src/cpu/isa take over ten times as long to compile with UBSan, so they get AddressSanitizer alone.
+SANITIZE_ISA := -fno-sanitize=undefined -fno-sanitize-address-use-after-scope --param asan-instrumentation-with-call-threshold=0
 test-sanitized:
-	@$(MAKE) test $(call another,int64,$(INT64_PETSC)) ISAS=$(ONE_ISA) CFLAGS='-O1 $(SANITIZERS)' LDFLAGS='$(SANITIZERS)'
+	@$(MAKE) test $(call another,sanitized,$(INT64_PETSC)) ISAS=$(ONE_ISA) CFLAGS='-O1 $(SANITIZERS)' LDFLAGS='$(SANITIZERS)' ISA_CFLAGS='$(SANITIZE_ISA)'
 
 test-newest:
 	@share/build-petsc $(NEWEST_PETSC) $(PETSC_VERSION)
@@ -31,7 +33,7 @@ test-newest:
 
 FROM ?= git tarball
 distcheck:
-	@for from in $(FROM); do FROM=$$from BUILD=$(BUILD)/distcheck TEST_TIMEOUT=3600 tests/run '^install$$' || exit 1; done
+	@for from in $(FROM); do FROM=$$from BUILD=$(BUILD)/distcheck TEST_JOBS=1 TEST_TIMEOUT=3600 tests/run '^install$$' || exit 1; done
 
 # The pair loops read no file, so the fuzzers take them as they are.
 FUZZERS := $(patsubst %,$(BUILD)/fuzz/%,mesh points load)

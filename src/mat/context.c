@@ -93,6 +93,18 @@ PetscErrorCode MatFMMGetDMData(Mat A, Mat_FMM *fmm, DM_FMM **data)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode MatFMMGetPointsDM(Mat A, DM *dm)
+{
+  Mat_FMM *fmm;
+  DM_FMM  *data;
+
+  PetscFunctionBegin;
+  PetscCall(MatFMMGetData(A, &fmm));
+  PetscCall(MatFMMGetDMData(A, fmm, &data));
+  *dm = fmm->dm;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Unshare(Mat A, Mat_FMM *fmm)
 {
   DM clone;

@@ -217,7 +217,7 @@ PetscErrorCode MatGetDiagonal_FMM(Mat A, Vec v)
   const FMMCallerPoints targets = FMMGeometryPoints(&fmm->op->geometry, FMM_TARGETS), sources = FMMGeometryPoints(&fmm->op->geometry, FMM_SOURCES);
   const size_t          td = A->rmap->bs, sd = A->cmap->bs, row_length = FMMSourceEntries(direct.kernel.formula);
   const int             dim = FMMFormulaDim(direct.kernel.formula), width = FMMScalarEntries(direct.kernel.formula);
-  double                y[3 * 8] = {0}, normal[3 * 8] = {0}, K[FMM_MAX_ENTRIES * 3 * 8];
+  double                y[3 * 8] = {0}, normal[3 * 8] = {0}, K[FMM_MAX_ENTRIES * FMM_MAX_ENTRIES * 8];
 
   PetscCall(VecGetArray(v, &diagonal));
   PetscCall(PetscFPTrapPush(PETSC_FP_TRAP_OFF));

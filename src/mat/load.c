@@ -17,6 +17,21 @@ static PetscInt Narrow(PetscInt64 value)
   return (PetscInt)PetscMin(value, PETSC_MAX_INT);
 }
 
+/* A registered kernel is saved by its name alone, so all that can be checked is its size. */
+static PetscErrorCode CheckKernel(PetscViewer viewer, const FMMRecordHeader *h, const MatFMMSettings *settings)
+{
+  FMMFormula f;
+
+  PetscFunctionBegin;
+  FMMRecordCheck(viewer, MatFMMSettingsFormula(settings, (int)h->integers.dim, &f),
+                 "names the kernel \"%s\", which is neither built in nor registered for %d dimensions", h->names.kernel, (int)h->integers.dim);
+  FMMRecordCheck(viewer,
+                 f.family != FMM_USER ||
+                   (h->integers.block_sizes[FMM_TARGETS] == FMMTargetEntries(f) && h->integers.block_sizes[FMM_SOURCES] == FMMSourceEntries(f)),
+                 "was saved with another kernel named \"%s\": their numbers of entries differ", h->names.kernel);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* What concerns the machine stays as it is. Options that the Mat has taken count for more than the file. */
 static PetscErrorCode TakeSettings(Mat A, Mat_FMM *fmm, PetscViewer viewer, const FMMRecordHeader *h)
 {
@@ -32,6 +47,8 @@ static PetscErrorCode TakeSettings(Mat A, Mat_FMM *fmm, PetscViewer viewer, cons
   PetscCall(FindChoice(viewer, DMFMMTreeTypes, h->names.tree, "tree", &tree.tree));
   PetscCall(FindChoice(viewer, DMFMMPartitionTypes, h->names.partition, "partition", &tree.partition));
   PetscCall(FindChoice(viewer, DMFMMExchangeTypes, h->names.exchange, "exchange", &tree.exchange));
+  PetscCall(MatFMMSettingsSetKernel(&s, h->names.kernel));
+  FMMCallAll(PetscObjectComm((PetscObject)A), CheckKernel(viewer, h, &s));
   s.tolerance         = h->reals.tolerance;
   s.order             = Narrow(h->integers.order);
   s.physics.viscosity = h->reals.viscosity;
@@ -43,7 +60,7 @@ static PetscErrorCode TakeSettings(Mat A, Mat_FMM *fmm, PetscViewer viewer, cons
   PetscCall(MatFMMGetOwnDM(A, &dm));
   PetscCall(DMFMMGetData(dm, &data));
   data->settings = tree;
-  PetscCall(MatFMMSetKernel(A, h->names.kernel));
+  PetscCall(MatFMMChanged(A, PETSC_TRUE));
   PetscCall(MatFMMRereadOptions(A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

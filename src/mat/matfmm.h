@@ -40,6 +40,8 @@ PETSC_INTERN PetscErrorCode MatFMMGetData(Mat, Mat_FMM **);  /* refuses other Ma
 PETSC_INTERN PetscErrorCode MatFMMSetDM(Mat, DM);
 /* The DMFMM that holds its points: one that MatSetDM() gave it, else the one it had, else a new one. */
 PETSC_INTERN PetscErrorCode MatFMMGetDMData(Mat, Mat_FMM *, DM_FMM **);
+/* The same DM, whatever other DM is attached to the Mat. */
+PETSC_INTERN PetscErrorCode MatFMMGetPointsDM(Mat, DM *);
 /* Collective. A DM that may be changed without another Mat seeing it. */
 PETSC_INTERN PetscErrorCode MatFMMGetOwnDM(Mat, DM *);
 /* Collective. The scalars at a source and at a target, for the Mat's settings in this dimension. */
