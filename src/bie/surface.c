@@ -210,6 +210,7 @@ PetscErrorCode PetscFMMSurfaceSetFromOptions(PetscFMMSurface s)
                              &angle, NULL));
   PetscCall(PetscOptionsReal("-fmm_surface_quadrature_tol", "Tolerance of the quadrature; -1 follows the operator's", "PetscFMMSurfaceSetQuadratureTolerance",
                              tolerance, &tolerance, NULL));
+  PetscCall(PetscOptionsName("-fmm_surface_view", "Describe the surface after its set-up", "PetscFMMSurfaceView", &(PetscBool){PETSC_FALSE}));
   PetscOptionsEnd();
   PetscCall(PetscFMMSurfaceSetOrder(s, order));
   PetscCall(PetscFMMSurfaceSetRefinement(s, refinement));

@@ -1,4 +1,5 @@
 #include "bie/pc/blocks.h"
+#include "mat/matfmm.h"
 
 /* A copy of n vectors of a dimension as vectors in space, or NULL for NULL. */
 static PetscErrorCode Embed(PetscInt dim, PetscInt n, const double vectors[], double *copy[])
@@ -15,14 +16,14 @@ PetscErrorCode FMMBlocksCreate(Mat A, FMMBlocks *b)
 {
   const PetscReal *targets;
   PetscInt         dim, ns;
-  PetscBool        ours;
+  Mat_FMM         *ours;
   DM               dm;
 
   PetscFunctionBegin;
   *b = (FMMBlocks){.comm = PetscObjectComm((PetscObject)A)};
-  PetscCall(MatGetDM(A, &dm));
-  PetscCall(PetscObjectTypeCompare((PetscObject)dm, DMFMM, &ours));
+  PetscCall(MatFMMFindData(A, &ours));
   PetscCheck(ours, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG, "-pc_type fmm needs a preconditioning matrix that is a MATFMM, or made by a DMFMM");
+  PetscCall(MatFMMGetPointsDM(A, &dm));
   PetscCall(FMMIntegrandCreate(A, &b->kernel));
   b->bs = b->kernel.td;
   PetscCall(DMFMMGetPoints(dm, &dim, &b->n, &targets, &ns, NULL));
@@ -51,7 +52,7 @@ PetscErrorCode FMMBlocksFetchPoints(Mat A, const FMMBounds *bounds, FMMBlocks *b
   DM               dm;
 
   PetscFunctionBegin;
-  PetscCall(MatGetDM(A, &dm));
+  PetscCall(MatFMMGetPointsDM(A, &dm));
   PetscCall(DMFMMGetPoints(dm, &dim, NULL, NULL, NULL, &sources));
   PetscCall(DMFMMGetNormals(dm, &target_normals, &normals));
   PetscCall(DMFMMGetWeights(dm, &weights));
