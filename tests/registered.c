@@ -1,0 +1,245 @@
+/* Kernels that a user registers. Most are the reference's own formulas, behind a function of which the library knows nothing. */
+// run: 1
+// run: 3,7 -few
+#include "support/block.h"
+#include "support/catch.h"
+
+/* A form with the same normal at every source. */
+typedef struct {
+  const char *name;
+  Form        form;
+  PetscReal   degree, normal[3];
+} Kernel;
+
+static void Evaluate(PetscInt ntargets, const PetscReal x[], PetscInt nsources, const PetscReal y[], PetscReal K[], void *ctx)
+{
+  const Kernel *kernel = ctx;
+  const int     td = FormTargetWidth(kernel->form), sd = FormSourceWidth(kernel->form);
+  double        pair[27];
+
+  for (PetscInt i = 0; i < ntargets; i++)
+    for (PetscInt j = 0; j < nsources; j++) {
+      const double r[3] = {x[3 * i] - y[3 * j], x[3 * i + 1] - y[3 * j + 1], x[3 * i + 2] - y[3 * j + 2]};
+
+      ReferenceKernel(kernel->form, r, kernel->normal, kernel->normal, pair);
+      /* What it gives at distance zero must not show. */
+      for (int e = 0; e < td * sd; e++) K[((i * td + e / sd) * nsources + j) * sd + e % sd] = r[0] || r[1] || r[2] ? pair[e] : NAN;
+    }
+}
+
+static PetscErrorCode Register(Kernel *kernel)
+{
+  return MatFMMRegisterKernel(kernel->name, FormTargetWidth(kernel->form), FormSourceWidth(kernel->form), kernel->degree, Evaluate, kernel);
+}
+
+static PetscErrorCode CreateMat(const Problem *p, const char name[], PetscReal tol, Mat *A)
+{
+  PetscFunctionBeginUser;
+  PetscCall(ProblemCreateMat(p, FormNumbered(0), tol, A));
+  PetscCall(MatFMMSetKernel(*A, name));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Create(const Kernel *kernel, Distribution kind, PetscInt ntargets, PetscInt nsources, Problem *p)
+{
+  PetscFunctionBeginUser;
+  PetscCall(ProblemCreate(PETSC_COMM_WORLD, kind, ntargets, nsources, p));
+  for (PetscInt i = 0; i < 3 * nsources; i++) p->sources.normals[i] = kernel->normal[i % 3];
+  p->leafsize = 20;
+  p->far      = PETSC_TRUE;
+  p->pairs    = 1e5;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* On the same points as targets and sources, or on others with weights. */
+static PetscErrorCode CheckKernel(Kernel *kernel, PetscBool same, PetscReal tol, PetscBool block)
+{
+  Problem p;
+  Mat     A;
+
+  PetscFunctionBeginUser;
+  PetscCall(Create(kernel, same ? DISTRIBUTION_SPHERE : DISTRIBUTION_CUBE, same ? SAME_POINTS : 400, 600, &p));
+  if (!same) PetscCall(ProblemAddWeights(&p));
+  if (same) p.leafsize /= 2;
+  PetscCall(CreateMat(&p, kernel->name, tol, &A));
+  PetscCall(Assemble(A));
+  PetscCall(CheckProduct(&p, kernel->form, tol, A, PETSC_FALSE, kernel->name));
+  PetscCall(block ? CheckBlock(&p, kernel->form, tol, A, PETSC_TRUE, kernel->name) : CheckProduct(&p, kernel->form, tol, A, PETSC_TRUE, kernel->name));
+  PetscCall(MatDestroy(&A));
+  PetscCall(ProblemDestroy(&p));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A cloud with W and X lists, in a unit that is far from 1. */
+static PetscErrorCode CheckUneven(Kernel *kernel)
+{
+  const PetscReal tol = 1e-3;
+  Problem         p;
+  Mat             A;
+
+  PetscFunctionBeginUser;
+  PetscCall(Create(kernel, DISTRIBUTION_PLUMMER, SAME_POINTS, 1000, &p));
+  for (PetscInt i = 0; i < 3 * p.sources.n; i++) p.sources.x[i] *= 1e-7;
+  p.leafsize = 200;
+  PetscCall(CreateMat(&p, kernel->name, tol, &A));
+  PetscCall(MatFMMSetThreads(A, 2));
+  PetscCall(Assemble(A));
+  PetscCall(CheckProduct(&p, kernel->form, tol, A, PETSC_FALSE, "a small uneven cloud, with threads"));
+  PetscCall(MatDestroy(&A));
+  PetscCall(ProblemDestroy(&p));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckDense(Kernel *kernel)
+{
+  Problem p;
+  Mat     A;
+
+  PetscFunctionBeginUser;
+  PetscCall(Create(kernel, DISTRIBUTION_CUBE, SAME_POINTS, 90, &p));
+  p.far = PETSC_FALSE;
+  PetscCall(PetscOptionsSetValue(NULL, "-mat_type", MATDENSE));
+  PetscCall(CreateMat(&p, kernel->name, 1e-3, &A));
+  PetscCall(PetscOptionsClearValue(NULL, "-mat_type"));
+  PetscCall(Assemble(A));
+  PetscCall(CheckProduct(&p, kernel->form, 1e-14, A, PETSC_FALSE, "dense"));
+  PetscCall(MatDestroy(&A));
+  PetscCall(ProblemDestroy(&p));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The option names the kernel, and setting it again takes up a new registration. */
+static PetscErrorCode CheckReplacement(void)
+{
+  static Kernel first, second;
+  Problem       p;
+  Mat           A;
+
+  PetscFunctionBeginUser;
+  first  = (Kernel){"screened", FormYukawa(0, 1), MAT_FMM_NOT_HOMOGENEOUS, {0}};
+  second = (Kernel){"screened", FormYukawa(0, 2), MAT_FMM_NOT_HOMOGENEOUS, {0}};
+  PetscCall(Create(&first, DISTRIBUTION_CUBE, SAME_POINTS, 400, &p));
+  PetscCall(ProblemCreateMat(&p, FormNumbered(0), 1e-3, &A));
+  PetscCall(PetscOptionsSetValue(NULL, "-mat_fmm_kernel", "Screened"));
+  for (int i = 0; i < 2; i++) {
+    PetscCall(Register(i ? &second : &first));
+    PetscCall(MatSetFromOptions(A));
+    PetscCall(Assemble(A));
+    PetscCall(CheckProduct(&p, (i ? second : first).form, 1e-3, A, PETSC_FALSE, i ? "registered again" : "named by the option"));
+  }
+  PetscCall(PetscOptionsClearValue(NULL, "-mat_fmm_kernel"));
+  PetscCall(MatDestroy(&A));
+  PetscCall(ProblemDestroy(&p));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+typedef enum {
+  NOT_INVARIANT,
+  NOT_FINITE,
+  NOT_SMOOTH
+} Flaw;
+
+static void Flawed(PetscInt ntargets, const PetscReal x[], PetscInt nsources, const PetscReal y[], PetscReal K[], void *ctx)
+{
+  const Flaw flaw = *(const Flaw *)ctx;
+
+  for (PetscInt i = 0; i < ntargets; i++)
+    for (PetscInt j = 0; j < nsources; j++) {
+      const double dx = x[3 * i] - y[3 * j];
+
+      K[i * nsources + j] = flaw == NOT_INVARIANT ? 1 + x[3 * i] : flaw == NOT_FINITE ? NAN : fabs(dx);
+    }
+}
+
+static PetscErrorCode CheckFailed(PetscErrorCode code, const char title[], const char cause[])
+{
+  PetscFunctionBeginUser;
+  PetscCall(PetscPopErrorHandler());
+  PetscCall(Check(code && strstr(CaughtMessage(), cause), "%s is refused: %s", title, CaughtMessage()));
+  PetscCall(CatchErrors());
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckRefusedAs(Mat A, const char name[], const char title[], const char cause[])
+{
+  PetscFunctionBeginUser;
+  PetscCall(MatFMMSetKernel(A, name));
+  PetscCall(CheckFailed(MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY), title, cause));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Refusals(Kernel *good, PetscBool few)
+{
+  static Flaw   flaws[] = {NOT_INVARIANT, NOT_FINITE, NOT_SMOOTH};
+  static Kernel wrong;
+  PetscMPIInt   rank;
+  Problem       p, many;
+  Mat           A;
+
+  PetscFunctionBeginUser;
+  PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
+  wrong = (Kernel){"wrong", FormNumbered(0), -2, {0}};
+  PetscCall(Register(&wrong));
+  PetscCall(MatFMMRegisterKernel("moving", 1, 1, MAT_FMM_NOT_HOMOGENEOUS, Flawed, &flaws[NOT_INVARIANT]));
+  PetscCall(MatFMMRegisterKernel("undefined", 1, 1, MAT_FMM_NOT_HOMOGENEOUS, Flawed, &flaws[NOT_FINITE]));
+  PetscCall(MatFMMRegisterKernel("kinked", 1, 1, 1, Flawed, &flaws[NOT_SMOOTH]));
+  PetscCall(Create(good, DISTRIBUTION_CUBE, SAME_POINTS, 300, &p));
+  PetscCall(CreateMat(&p, good->name, 1e-3, &A));
+  PetscCall(CatchErrors());
+  PetscCall(CheckFailed(MatFMMRegisterKernel("Stokes", 3, 3, -1, Evaluate, NULL), "a name that is built in", "built in"));
+  PetscCall(CheckFailed(MatFMMRegisterKernel("", 3, 3, -1, Evaluate, NULL), "an empty name", "name"));
+  PetscCall(CheckFailed(MatFMMRegisterKernel("wide", 10, 1, -1, Evaluate, NULL), "too many entries", "entries"));
+  PetscCall(CheckFailed(MatFMMRegisterKernel("none", 1, 1, -1, NULL, NULL), "no function", "function"));
+  PetscCall(CheckRefusedAs(A, "kelvn", "an unknown kernel", good->name));
+  PetscCall(CheckRefusedAs(A, "wrong", "a wrong degree", "not homogeneous of degree -2"));
+  PetscCall(CheckRefusedAs(A, "moving", "a kernel that is not one of the difference", "difference"));
+  PetscCall(CheckRefusedAs(A, "undefined", "a kernel that gives NaN", "not finite"));
+  if (few) PetscCall(CheckRefusedAs(A, rank ? "wrong" : "kinked", "a kernel that differs between ranks", "kernel"));
+  PetscCall(MatFMMSetSourceType(A, MAT_FMM_SOURCE_DOUBLE));
+  PetscCall(CheckRefusedAs(A, good->name, "a double layer", "single"));
+  PetscCall(MatFMMSetSourceType(A, MAT_FMM_SOURCE_SINGLE));
+  if (!few) {
+    /* Too many points for a direct sum to take over. */
+    PetscCall(ProblemCreate(PETSC_COMM_WORLD, DISTRIBUTION_CUBE, SAME_POINTS, 51000, &many));
+    PetscCall(ProblemSetPoints(&many, A));
+    PetscCall(CheckRefusedAs(A, "kinked", "a kernel that no expansion fits", "cannot be met"));
+    PetscCall(ProblemSetPoints(&p, A));
+    PetscCall(ProblemDestroy(&many));
+  }
+  PetscCall(PetscPopErrorHandler());
+  PetscCall(MatFMMSetKernel(A, good->name));
+  PetscCall(Assemble(A));
+  PetscCall(CheckProduct(&p, good->form, 1e-3, A, PETSC_FALSE, "after the refusals"));
+  PetscCall(MatDestroy(&A));
+  PetscCall(ProblemDestroy(&p));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+int main(int argc, char **argv)
+{
+  PetscBool few = PETSC_FALSE;
+
+  PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
+  PetscCall(PetscOptionsGetBool(NULL, NULL, "-few", &few, NULL));
+  Kernel kernels[] = {
+    {"gradient", FormMake(KERNEL_LAPLACE, MAT_FMM_SOURCE_SINGLE, MAT_FMM_TARGET_GRADIENT), -2, {0}},
+    {"oblique dipoles", FormMake(KERNEL_LAPLACE, MAT_FMM_SOURCE_DOUBLE, MAT_FMM_TARGET_VALUE), -2, {0.48, 0.6, -0.64}},
+    {"stokeslet", FormMake(KERNEL_STOKES, MAT_FMM_SOURCE_SINGLE, MAT_FMM_TARGET_VALUE), -1, {0}},
+    {"screened charges", FormYukawa(0, 3), MAT_FMM_NOT_HOMOGENEOUS, {0}},
+    {"two parts", FormHelmholtz(0, 4, 0), MAT_FMM_NOT_HOMOGENEOUS, {0}},
+  };
+  /* With complex scalars the reference takes the last for a complex kernel. */
+  const int count = few ? 1 : (int)PETSC_STATIC_ARRAY_LENGTH(kernels) - (SCALAR_PARTS > 1);
+
+  for (int k = 0; k < count; k++) {
+    PetscCall(Register(&kernels[k]));
+    for (int digits = 3; digits <= (Full() ? 9 : 3); digits += 3)
+      PetscCall(CheckKernel(&kernels[k], (PetscBool)((k + digits) % 2), pow(10, -digits), (PetscBool)(k % 4 == 0 && !few)));
+    PetscCall(CheckDense(&kernels[k]));
+  }
+  if (!few) PetscCall(CheckUneven(&kernels[0]));
+  PetscCall(CheckReplacement());
+  PetscCall(Refusals(&kernels[0], few));
+  PetscCall(PetscFinalize());
+  return 0;
+}
