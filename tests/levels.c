@@ -170,14 +170,14 @@ static PetscReal Extent(const Problem *p)
 static PetscErrorCode Arrangements(void)
 {
   PetscFunctionBeginUser;
-  for (int k = 0; ArrangementName(k / 2); k++) {
+  for (int k = 0; k < 2 * ArrangementCount; k++) {
     const PetscReal tol = Full() ? 1e-6 : 1e-3;
     PetscBool       direct;
     Problem         p;
     Mat             A;
 
     if (!Taken(k / 2 + k % 2, 2, 2, 5)) continue;
-    PetscCall(ProblemCreateArranged(3, k / 2, Full() ? 5000 : 800, &p));
+    PetscCall(ProblemCreateArranged(k / 2, Full() ? 5000 : 800, &p));
     p.leafsize = 25;
     p.pairs    = Full() ? 4e6 : 2e5;
     PetscCall(ProblemCreateMat(&p, FormNumbered(k % WAVE_FORM_COUNT), tol, &A));

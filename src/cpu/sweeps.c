@@ -1,6 +1,9 @@
 /* Between points and expansions, and between parents and children. */
 #include "cpu/passes.h"
 
+/* Half-widths from a box within which its inner nodes may use single precision. */
+#define SINGLE_REACH 20
+
 typedef struct {
   const FMMPointList *list;
   const FMMPointSet  *points;
@@ -58,11 +61,27 @@ static Batch TakeBatch(FMMPlan plan, const PointPass *pass, PetscInt first, Pets
   return batch;
 }
 
-/* In W and X lists the points can be any number of half-widths away, which needs double precision. */
-static void RunNodeSum(FMMPlan plan, const PointPass *pass, FMMPairSum *sum, FMMThread *thread)
+static double Farthest(const FMMPointSet *set, const FMMPointItem *item)
 {
-  if (pass->inner) FMMRunPairSum(plan, (FMMArithmetic){PETSC_FALSE, plan->accuracy.far.error / 3}, sum, thread);
-  else FMMRunPairSumWith(plan, &FMMLevelOfFrame(plan, &sum->frame)->check, plan->accuracy.far, sum, thread);
+  double farthest = 0;
+
+  for (size_t d = 0; d < 3; d++) {
+    const double *x = set->x + d * set->n + item->points.start;
+
+#pragma omp simd reduction(max : farthest)
+    for (PetscInt i = 0; i < item->points.n; i++) farthest = PetscMax(farthest, fabs(x[i] - item->frame.center[d]));
+  }
+  return farthest / item->frame.half_width;
+}
+
+/* In W and X lists the points can be any number of half-widths away, and distant ones need double precision. */
+static void RunNodeSum(FMMPlan plan, const PointPass *pass, const FMMPointItem *item, FMMPairSum *sum, FMMThread *thread)
+{
+  FMMArithmetic inner = plan->accuracy.inner;
+
+  if (pass->inner && inner.single) inner.single = (PetscBool)(Farthest(pass->points, item) <= SINGLE_REACH);
+  if (pass->inner) FMMRunPairSum(plan, inner, sum, thread);
+  else FMMRunPairSumWith(plan, &FMMLevelOfFrame(plan, &item->frame)->check, plan->accuracy.far, sum, thread);
 }
 
 /* Sources to potentials at the nodes, and those to coefficients. */
@@ -81,7 +100,7 @@ static void CollectBatch(FMMPlan plan, const PointPass *pass, Batch batch, FMMTh
     sum.factor = PetscPowRealInt(1 / sum.frame.half_width, FMMFormulaDegree(sum.formula) - 1);
     sum.from   = (FMMPairSide){&batch.items[i].points, 1, PETSC_FALSE};
     memset(thread->nodes, 0, planes * n * sizeof(double));
-    RunNodeSum(plan, pass, &sum, thread);
+    RunNodeSum(plan, pass, &batch.items[i], &sum, thread);
     double *values = Transposed(FMMTargetEntries(sum.formula) * n, plan->columns, thread->nodes, thread->nodes + planes * n);
 
     MoveMoments(plan, nodes, PETSC_TRUE, values);
@@ -115,7 +134,7 @@ static void EvaluateBatch(FMMPlan plan, const PointPass *pass, Batch batch, FMMT
     sum.frame        = batch.items[i].frame;
     sum.factor       = PetscPowRealInt(1 / sum.frame.half_width, FMMFormulaDegree(sum.formula));
     sum.to           = (FMMPairSide){&batch.items[i].points, 1, PETSC_FALSE};
-    RunNodeSum(plan, pass, &sum, thread);
+    RunNodeSum(plan, pass, &batch.items[i], &sum, thread);
   }
   thread->flops += (double)batch.count * planes * 3 * (double)n;
 }

@@ -4,6 +4,7 @@
 #define SINGLE_COORDINATE 1.5e-8
 #define SINGLE_NEAR       3e-7
 #define SINGLE_FAR        8e-7
+#define SINGLE_INNER      8e-6
 
 /* The part of the goal that the far field aims for, which leaves room below the margin that assembly demands. */
 #define AIM             0.36
@@ -52,6 +53,7 @@ FMMAccuracy FMMAccuracyChoose(const FMMKernel *kernel, FMMGoal goal, PetscInt or
   FMMAccuracy      a      = FMMAccuracyOfNearField(f, goal, order, allow_single);
 
   a.far         = (FMMArithmetic){(PetscBool)(single && f.family != FMM_USER), 0.03 * far};
+  a.inner       = (FMMArithmetic){(PetscBool)(a.far.single && far >= SINGLE_INNER), 0.01 * far};
   a.ncheck      = FMMCheckPointsForError(0.6 * far);
   a.translation = 0.8 * far;
   if (order == PETSC_DECIDE) OfferRungs(allow_single, &a);

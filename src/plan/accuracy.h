@@ -38,9 +38,10 @@ typedef struct {
   PetscBool     exhausted;   /* no stricter goal would give a better far field */
   double        theta;       /* of series */
   /* Of grids. */
-  int     ncheck;
-  FMMRung full;       /* meets that on its own */
-  FMMRung cheaper[2]; /* for levels that hold little of the field, the cheapest first; `full` where there are none */
+  FMMArithmetic inner; /* in W and X lists */
+  int           ncheck;
+  FMMRung       full;       /* meets that on its own */
+  FMMRung       cheaper[2]; /* for levels that hold little of the field, the cheapest first; `full` where there are none */
 } FMMAccuracy;
 
 /* Relative errors to aim for. */

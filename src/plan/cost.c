@@ -38,7 +38,7 @@ static PetscBool IsMutual(FMMCloud cloud, const FMMPlanInput *input)
 
 PetscInt FMMFewPoints(FMMCloud cloud, const FMMPlanInput *input)
 {
-  return 8 * FMMInnerNodes(input->accuracy.ncheck) * (IsMutual(cloud, input) ? 2 : 1) * (input->accuracy.near.single ? 2 : 1);
+  return 8 * FMMInnerNodes(input->accuracy.ncheck) * (IsMutual(cloud, input) ? 2 : 1) * (input->accuracy.near.single && !input->accuracy.inner.single ? 2 : 1);
 }
 
 double FMMPairCycles(FMMFormula f, FMMArithmetic arithmetic, PetscBool mutual, int columns)

@@ -31,6 +31,57 @@ FMM_INLINE void LoadPoints(FMMFormula f, const Panel *panel, int i, int across, 
 }
 
 /*
+  From r . r to a wave is so long a chain of operations that a processor cannot overlap those of several pairs. So waves are
+  made a strip at a time, in short loops that all of a family's formulas share.
+*/
+enum {
+  IN_STRIPS = FMM_FAMILY == FMM_YUKAWA || FMM_FAMILY == FMM_HELMHOLTZ,
+  STRIP     = 32 /* vectors */
+};
+
+FMM_INLINE void MakeWaves(FMMConstants c, int rough, int n, const Vector *restrict r2, FMMDistance *restrict strip)
+{
+  for (int i = 0; i < n; i++) strip[i] = FMMDistanceMake((FMMFormula){.family = FMM_FAMILY}, &c, r2[i], strip[i].y, 0, rough);
+}
+
+/* r2 has room to be padded to a multiple of 4, and so has the strip. */
+static __attribute__((noinline, unused)) void MakeStrip(const FMMConstants *c, int terms, int guarded, int n, Vector *restrict r2, FMMDistance *restrict strip)
+{
+  FMMConstants lossless = *c;
+
+  for (int i = n; i % 4; i++) r2[i] = Broadcast(1);
+  for (int i = 0; i < n; i += 4) {
+    Vector y[4];
+
+    InverseRoots(4, r2 + i, terms, guarded, y);
+    FMM_UNROLL
+    for (int v = 0; v < 4; v++) strip[i + v].y = y[v];
+  }
+  lossless.k[1] = 0;
+  if (FMM_FAMILY == FMM_HELMHOLTZ && c->k[1] == 0 && IsRough(terms)) MakeWaves(lossless, 1, n, r2, strip);
+  else if (FMM_FAMILY == FMM_HELMHOLTZ && c->k[1] == 0) MakeWaves(lossless, 0, n, r2, strip);
+  else if (IsRough(terms)) MakeWaves(*c, 1, n, r2, strip);
+  else MakeWaves(*c, 0, n, r2, strip);
+}
+
+/* The strip of `width` vectors of points against n of a panel's from the j-th on. */
+FMM_INLINE void MakePairStrip(const FMMConstants *c, int width, int terms, int guarded, const Points held[], const Panel *from, int j, int n,
+                              FMMDistance strip[])
+{
+  Vector r2[STRIP];
+
+  for (int i = 0; i < n; i++) {
+    FMM_UNROLL
+    for (int v = 0; v < width; v++) {
+      const Vector r[3] = {held[v].x[0] - from->x[0][j + i], held[v].x[1] - from->x[1][j + i], held[v].x[2] - from->x[2][j + i]};
+
+      r2[i * width + v] = FMMDot(3, r, r);
+    }
+  }
+  MakeStrip(c, terms, guarded, n * width, r2, strip);
+}
+
+/*
   Keeps `width` vectors of points of one panel in registers while the other's pass by. In a mutual sum the field at
   each of those collects lane by lane in `lanes`, [point][entry], and is totalled once at the end.
 */
@@ -38,9 +89,10 @@ FMM_INLINE void PairTile(FMMFormula f, const FMMConstants *c, int mutual, int wi
                          const Panel *restrict from, Vector *restrict lanes)
 {
   FMM_PIN_FAMILY(f);
-  const int td = FMMTargetEntries(f), count = from->count, rough = IsRough(terms);
-  Points    held[4];
-  Vector    u[4][FMM_MAX_ENTRIES];
+  const int   td = FMMTargetEntries(f), count = from->count, rough = IsRough(terms);
+  Points      held[4];
+  Vector      u[4][FMM_MAX_ENTRIES];
+  FMMDistance strip[IN_STRIPS ? STRIP : 1];
 
   FMM_UNROLL
   for (int v = 0; v < width; v++) {
@@ -49,9 +101,11 @@ FMM_INLINE void PairTile(FMMFormula f, const FMMConstants *c, int mutual, int wi
     for (int e = 0; e < td; e++) u[v][e] = Broadcast(0);
   }
   for (int j = 0; j < count; j++) {
-    Points passing;
-    Vector r[4][3], r2[4], y[4], back[FMM_MAX_ENTRIES];
+    const int place = (int)((unsigned)j % (STRIP / width));
+    Points    passing;
+    Vector    r[4][3], r2[4], y[4], back[FMM_MAX_ENTRIES];
 
+    if (IN_STRIPS && !place) MakePairStrip(c, width, terms, guarded, held, from, j, PetscMin(STRIP / width, count - j), strip);
     LoadPoints(f, from, j, 0, &passing);
     FMM_UNROLL
     for (int v = 0; v < width; v++) {
@@ -59,12 +113,12 @@ FMM_INLINE void PairTile(FMMFormula f, const FMMConstants *c, int mutual, int wi
       for (int d = 0; d < FMMFormulaDim(f); d++) r[v][d] = held[v].x[d] - passing.x[d];
       r2[v] = FMMDot(FMMFormulaDim(f), r[v], r[v]);
     }
-    InverseRoots(width, r2, terms, guarded, y);
+    if (!IN_STRIPS) InverseRoots(width, r2, terms, guarded, y);
     FMM_UNROLL
     for (int e = 0; e < td * mutual; e++) back[e] = lanes[j * td + e];
     FMM_UNROLL
     for (int v = 0; v < width; v++) {
-      const FMMDistance distance = FMMDistanceMake(f, c, r2[v], y[v], guarded, rough);
+      const FMMDistance distance = IN_STRIPS ? strip[place * width + v] : FMMDistanceMake(f, c, r2[v], y[v], guarded, rough);
 
       FMMFormulaApply(f, c, r[v], distance, held[v].m, passing.n, passing.q, u[v]);
       /* An even formula is the same for r and -r, which lets the two directions share their terms. */
