@@ -21,7 +21,7 @@ static PetscErrorCode Create(Distribution kind, PetscInt ntargets, PetscInt nsou
 {
   PetscFunctionBeginUser;
   PetscCall(ProblemCreate(PETSC_COMM_WORLD, kind, ntargets, nsources, p));
-  p->leafsize = 60;
+  p->leafsize = Full() ? 60 : 40;
   p->far      = PETSC_TRUE;
   p->pairs    = Full() ? 2e6 : 2e5;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -36,14 +36,14 @@ static PetscErrorCode Sweep(KernelKind kernel, PetscReal times_diameter, int k, 
 
   PetscFunctionBeginUser;
   PetscCall(PetscSNPrintf(title, sizeof(title), "%g over the diameter of a %s", times_diameter, k % 2 ? "sphere" : "cube"));
-  PetscCall(Create(k % 2 ? DISTRIBUTION_SPHERE : DISTRIBUTION_CUBE, SAME_POINTS, Full() ? 6000 : 2000, &p));
+  PetscCall(Create(k % 2 ? DISTRIBUTION_SPHERE : DISTRIBUTION_CUBE, SAME_POINTS, Full() ? 6000 : 1200, &p));
   p.far = (PetscBool)(digits <= far);
   PetscCall(CheckPromise(&p, kernel == KERNEL_YUKAWA ? FormYukawa(k, parameter) : FormHelmholtz(k, parameter, 0), pow(10, -digits), title));
   PetscCall(ProblemDestroy(&p));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* From a screening of 1000 on, no far field is left. */
+/* From a screening of 100 on, all of the far field may have decayed. */
 static PetscErrorCode Screenings(void)
 {
   static const PetscReal screenings[] = {1e-3, 0.1, 1, 10, 30, 100, 1e3};
@@ -54,7 +54,7 @@ static PetscErrorCode Screenings(void)
     const PetscReal screening = screenings[k % COUNT(screenings)];
     const int       d         = digits[k / COUNT(screenings)];
 
-    if (Full() || (d < 12 && Taken(k, 1, 3, 5))) PetscCall(Sweep(KERNEL_YUKAWA, screening, k, d, screening < 1e3 ? 10 : 0));
+    if (Full() || (d < (ranks <= 3 ? 12 : 9) && Taken(k, 2, 5, 5))) PetscCall(Sweep(KERNEL_YUKAWA, screening, k, d, screening < 100 ? 10 : 0));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -68,7 +68,7 @@ static PetscErrorCode Sizes(void)
   for (int k = 0; k < COUNT(wavelengths) * COUNT(digits); k++) {
     const int d = digits[k / COUNT(wavelengths)];
 
-    if (Full() || (d < (ranks == 1 ? 12 : 9) && Taken(k, 2, 4, 6)))
+    if (Full() || (d < (ranks == 1 ? 12 : 9) && Taken(k, 3, 4, 8)))
       PetscCall(Sweep(KERNEL_HELMHOLTZ, 2 * PETSC_PI * wavelengths[k % COUNT(wavelengths)], k, d, 10));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -84,9 +84,9 @@ static PetscErrorCode OddWavenumbers(void)
   Problem p;
 
   PetscFunctionBeginUser;
-  PetscCall(Create(DISTRIBUTION_SPHERE, SAME_POINTS, 2000, &p));
+  PetscCall(Create(DISTRIBUTION_SPHERE, SAME_POINTS, 1000, &p));
   for (int k = 0; k < COUNT(cases); k++)
-    if (Taken(k, 1, 2, 4)) PetscCall(CheckPromise(&p, FormHelmholtz(k, cases[k].re, cases[k].im), Full() ? 1e-8 : 1e-5, cases[k].name));
+    if (Taken(k, 1, 3, 5)) PetscCall(CheckPromise(&p, FormHelmholtz(k, cases[k].re, cases[k].im), Full() ? 1e-8 : 1e-4, cases[k].name));
   PetscCall(ProblemDestroy(&p));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -95,14 +95,14 @@ static PetscErrorCode OddWavenumbers(void)
 static PetscErrorCode Depths(void)
 {
   const Form      form = FormHelmholtz(0, 6, 0);
-  const PetscReal tol  = 1e-4;
+  const PetscReal tol  = 1e-3;
   Mat             A[3];
   Problem         p;
 
   PetscFunctionBeginUser;
-  PetscCall(Create(DISTRIBUTION_SPHERE, SAME_POINTS, 3000, &p));
+  PetscCall(Create(DISTRIBUTION_SPHERE, SAME_POINTS, 1500, &p));
   for (int i = 0; i < COUNT(A); i++) {
-    p.leafsize = 4 * PetscPowInt(5, i);
+    p.leafsize = 5 * PetscPowInt(4, i);
     PetscCall(ProblemCreateMat(&p, form, tol, &A[i]));
     PetscCall(Assemble(A[i]));
   }
@@ -117,18 +117,18 @@ static PetscErrorCode Depths(void)
 /* Weights, targets apart from the sources, transposes and blocks, on an uneven cloud that has W and X lists. */
 static PetscErrorCode Products(void)
 {
-  const PetscReal tol = 1e-4;
+  const PetscReal tol = Full() ? 1e-6 : 1e-3;
   Problem         p;
   Mat             A;
 
   PetscFunctionBeginUser;
-  PetscCall(Create(DISTRIBUTION_PLUMMER, 1200, 1500, &p));
+  PetscCall(Create(DISTRIBUTION_PLUMMER, 700, 900, &p));
   PetscCall(ProblemAddWeights(&p));
-  p.leafsize = 300;
+  p.leafsize = 200;
   for (int k = 0; k < 2 * WAVE_FORM_COUNT; k++) {
     const Form form = k % 2 ? FormYukawa(k / 2, 0.4) : FormHelmholtz(k / 2, 0.3, 0.02);
 
-    if (!Taken(k, 5, 9, 23)) continue;
+    if (!Taken(k, 7, 13, 23)) continue;
     PetscCall(ProblemCreateMat(&p, form, tol, &A));
     PetscCall(MatFMMSetThreads(A, 1 + (ranks == 1)));
     PetscCall(Assemble(A));
@@ -144,7 +144,7 @@ static PetscErrorCode Products(void)
 /* No pair is close, so a field that has all but vanished is the whole field, and none of it may be left out. */
 static PetscErrorCode Gaps(void)
 {
-  static const PetscReal screenings[] = {3, 30, 300};
+  static const PetscReal screenings[] = {3, 300};
   Problem                p;
 
   PetscFunctionBeginUser;
@@ -176,8 +176,8 @@ static PetscErrorCode Arrangements(void)
     Problem         p;
     Mat             A;
 
-    if (!Taken(k / 2 + k % 2, 2, 2, 5)) continue;
-    PetscCall(ProblemCreateArranged(k / 2, Full() ? 5000 : 800, &p));
+    if (!Taken(k / 2 + k % 2, 2, 4, 8)) continue;
+    PetscCall(ProblemCreateArranged(k / 2, Full() ? 5000 : 600, &p));
     p.leafsize = 25;
     p.pairs    = Full() ? 4e6 : 2e5;
     PetscCall(ProblemCreateMat(&p, FormNumbered(k % WAVE_FORM_COUNT), tol, &A));

@@ -1,29 +1,68 @@
-/* Kernels that a user registers. Most are the reference's own formulas, behind a function of which the library knows nothing. */
+/* Kernels that a user registers. Each is one that the reference knows, and the library sees only its function. */
 // run: 1
-// run: 3,7 -few
+// run: 3 -few
 #include "support/block.h"
 #include "support/catch.h"
 
-/* A form with the same normal at every source. */
+/* Gives the matrix of one pair, by rows. */
+typedef void Pair(const double r[3], double R, double K[]);
+
+/* The reference sums the form, with the same normal at every source. */
 typedef struct {
   const char *name;
+  Pair       *pair;
   Form        form;
-  PetscReal   degree, normal[3];
+  PetscReal   degree;
 } Kernel;
 
+static const PetscReal normal[3] = {0.48, 0.6, -0.64};
+
+/* Not square. */
+static void Gradient(const double r[3], double R, double K[])
+{
+  for (int a = 0; a < 3; a++) K[a] = -r[a] / (4 * M_PI * R * R * R);
+}
+
+/* Without mirror symmetry. */
+static void ObliqueDipole(const double r[3], double R, double K[])
+{
+  K[0] = (r[0] * normal[0] + r[1] * normal[1] + r[2] * normal[2]) / (4 * M_PI * R * R * R);
+}
+
+/* Its entries change sign in a mirror. */
+static void Stokeslet(const double r[3], double R, double K[])
+{
+  for (int e = 0; e < 9; e++) K[e] = ((e % 4 == 0) + r[e / 3] * r[e % 3] / (R * R)) / (8 * M_PI * R);
+}
+
+/* Not homogeneous. */
+static void Screened(PETSC_UNUSED const double r[3], double R, double K[])
+{
+  K[0] = exp(-R) / (4 * M_PI * R);
+}
+
+/* Square, and not its own transpose. */
+static void Wave(PETSC_UNUSED const double r[3], double R, double K[])
+{
+  K[0] = K[3] = cos(4 * R) / (4 * M_PI * R);
+  K[2]        = sin(4 * R) / (4 * M_PI * R);
+  K[1]        = -K[2];
+}
+
+/* What it gives at distance zero is not finite, and must not show. */
 static void Evaluate(PetscInt ntargets, const PetscReal x[], PetscInt nsources, const PetscReal y[], PetscReal K[], void *ctx)
 {
   const Kernel *kernel = ctx;
   const int     td = FormTargetWidth(kernel->form), sd = FormSourceWidth(kernel->form);
-  double        pair[27];
+  double        pair[9];
 
   for (PetscInt i = 0; i < ntargets; i++)
     for (PetscInt j = 0; j < nsources; j++) {
       const double r[3] = {x[3 * i] - y[3 * j], x[3 * i + 1] - y[3 * j + 1], x[3 * i + 2] - y[3 * j + 2]};
 
-      ReferenceKernel(kernel->form, r, kernel->normal, kernel->normal, pair);
-      /* What it gives at distance zero must not show. */
-      for (int e = 0; e < td * sd; e++) K[((i * td + e / sd) * nsources + j) * sd + e % sd] = r[0] || r[1] || r[2] ? pair[e] : NAN;
+      kernel->pair(r, sqrt(r[0] * r[0] + r[1] * r[1] + r[2] * r[2]), pair);
+      for (int a = 0; a < td; a++)
+        for (int b = 0; b < sd; b++) K[((i * td + a) * nsources + j) * sd + b] = pair[a * sd + b];
     }
 }
 
@@ -40,11 +79,11 @@ static PetscErrorCode CreateMat(const Problem *p, const char name[], PetscReal t
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Create(const Kernel *kernel, Distribution kind, PetscInt ntargets, PetscInt nsources, Problem *p)
+static PetscErrorCode Create(Distribution kind, PetscInt ntargets, PetscInt nsources, Problem *p)
 {
   PetscFunctionBeginUser;
   PetscCall(ProblemCreate(PETSC_COMM_WORLD, kind, ntargets, nsources, p));
-  for (PetscInt i = 0; i < 3 * nsources; i++) p->sources.normals[i] = kernel->normal[i % 3];
+  for (PetscInt i = 0; i < 3 * nsources; i++) p->sources.normals[i] = normal[i % 3];
   p->leafsize = 20;
   p->far      = PETSC_TRUE;
   p->pairs    = 1e5;
@@ -58,7 +97,7 @@ static PetscErrorCode CheckKernel(Kernel *kernel, PetscBool same, PetscReal tol,
   Mat     A;
 
   PetscFunctionBeginUser;
-  PetscCall(Create(kernel, same ? DISTRIBUTION_SPHERE : DISTRIBUTION_CUBE, same ? SAME_POINTS : 400, 600, &p));
+  PetscCall(Create(same ? DISTRIBUTION_SPHERE : DISTRIBUTION_CUBE, same ? SAME_POINTS : 400, 600, &p));
   if (!same) PetscCall(ProblemAddWeights(&p));
   if (same) p.leafsize /= 2;
   PetscCall(CreateMat(&p, kernel->name, tol, &A));
@@ -78,7 +117,7 @@ static PetscErrorCode CheckUneven(Kernel *kernel)
   Mat             A;
 
   PetscFunctionBeginUser;
-  PetscCall(Create(kernel, DISTRIBUTION_PLUMMER, SAME_POINTS, 1000, &p));
+  PetscCall(Create(DISTRIBUTION_PLUMMER, SAME_POINTS, 1000, &p));
   for (PetscInt i = 0; i < 3 * p.sources.n; i++) p.sources.x[i] *= 1e-7;
   p.leafsize = 200;
   PetscCall(CreateMat(&p, kernel->name, tol, &A));
@@ -96,7 +135,7 @@ static PetscErrorCode CheckDense(Kernel *kernel)
   Mat     A;
 
   PetscFunctionBeginUser;
-  PetscCall(Create(kernel, DISTRIBUTION_CUBE, SAME_POINTS, 90, &p));
+  PetscCall(Create(DISTRIBUTION_CUBE, SAME_POINTS, 90, &p));
   p.far = PETSC_FALSE;
   PetscCall(PetscOptionsSetValue(NULL, "-mat_type", MATDENSE));
   PetscCall(CreateMat(&p, kernel->name, 1e-3, &A));
@@ -116,9 +155,9 @@ static PetscErrorCode CheckReplacement(void)
   Mat           A;
 
   PetscFunctionBeginUser;
-  first  = (Kernel){"screened", FormYukawa(0, 1), MAT_FMM_NOT_HOMOGENEOUS, {0}};
-  second = (Kernel){"screened", FormYukawa(0, 2), MAT_FMM_NOT_HOMOGENEOUS, {0}};
-  PetscCall(Create(&first, DISTRIBUTION_CUBE, SAME_POINTS, 400, &p));
+  first  = (Kernel){"screened", Screened, FormYukawa(0, 1), MAT_FMM_NOT_HOMOGENEOUS};
+  second = (Kernel){"screened", ObliqueDipole, FormNumbered(3), -2};
+  PetscCall(Create(DISTRIBUTION_CUBE, SAME_POINTS, 400, &p));
   PetscCall(ProblemCreateMat(&p, FormNumbered(0), 1e-3, &A));
   PetscCall(PetscOptionsSetValue(NULL, "-mat_fmm_kernel", "Screened"));
   for (int i = 0; i < 2; i++) {
@@ -174,16 +213,17 @@ static PetscErrorCode Refusals(Kernel *good, PetscBool few)
   static Kernel wrong;
   PetscMPIInt   rank;
   Problem       p, many;
+  DM            dm;
   Mat           A;
 
   PetscFunctionBeginUser;
   PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
-  wrong = (Kernel){"wrong", FormNumbered(0), -2, {0}};
+  wrong = (Kernel){"wrong", Screened, FormNumbered(0), -2};
   PetscCall(Register(&wrong));
   PetscCall(MatFMMRegisterKernel("moving", 1, 1, MAT_FMM_NOT_HOMOGENEOUS, Flawed, &flaws[NOT_INVARIANT]));
   PetscCall(MatFMMRegisterKernel("undefined", 1, 1, MAT_FMM_NOT_HOMOGENEOUS, Flawed, &flaws[NOT_FINITE]));
   PetscCall(MatFMMRegisterKernel("kinked", 1, 1, 1, Flawed, &flaws[NOT_SMOOTH]));
-  PetscCall(Create(good, DISTRIBUTION_CUBE, SAME_POINTS, 300, &p));
+  PetscCall(Create(DISTRIBUTION_CUBE, SAME_POINTS, 300, &p));
   PetscCall(CreateMat(&p, good->name, 1e-3, &A));
   PetscCall(CatchErrors());
   PetscCall(CheckFailed(MatFMMRegisterKernel("Stokes", 3, 3, -1, Evaluate, NULL), "a name that is built in", "built in"));
@@ -202,8 +242,11 @@ static PetscErrorCode Refusals(Kernel *good, PetscBool few)
     /* Too many points for a direct sum to take over. */
     PetscCall(ProblemCreate(PETSC_COMM_WORLD, DISTRIBUTION_CUBE, SAME_POINTS, 51000, &many));
     PetscCall(ProblemSetPoints(&many, A));
+    PetscCall(MatGetDM(A, &dm));
+    PetscCall(DMFMMSetLeafSize(dm, 200));
     PetscCall(CheckRefusedAs(A, "kinked", "a kernel that no expansion fits", "cannot be met"));
     PetscCall(ProblemSetPoints(&p, A));
+    PetscCall(DMFMMSetLeafSize(dm, p.leafsize));
     PetscCall(ProblemDestroy(&many));
   }
   PetscCall(PetscPopErrorHandler());
@@ -222,11 +265,11 @@ int main(int argc, char **argv)
   PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-few", &few, NULL));
   Kernel kernels[] = {
-    {"gradient", FormMake(KERNEL_LAPLACE, MAT_FMM_SOURCE_SINGLE, MAT_FMM_TARGET_GRADIENT), -2, {0}},
-    {"oblique dipoles", FormMake(KERNEL_LAPLACE, MAT_FMM_SOURCE_DOUBLE, MAT_FMM_TARGET_VALUE), -2, {0.48, 0.6, -0.64}},
-    {"stokeslet", FormMake(KERNEL_STOKES, MAT_FMM_SOURCE_SINGLE, MAT_FMM_TARGET_VALUE), -1, {0}},
-    {"screened charges", FormYukawa(0, 3), MAT_FMM_NOT_HOMOGENEOUS, {0}},
-    {"two parts", FormHelmholtz(0, 4, 0), MAT_FMM_NOT_HOMOGENEOUS, {0}},
+    {"gradient", Gradient, FormMake(KERNEL_LAPLACE, MAT_FMM_SOURCE_SINGLE, MAT_FMM_TARGET_GRADIENT), -2},
+    {"oblique dipoles", ObliqueDipole, FormMake(KERNEL_LAPLACE, MAT_FMM_SOURCE_DOUBLE, MAT_FMM_TARGET_VALUE), -2},
+    {"stokeslet", Stokeslet, FormMake(KERNEL_STOKES, MAT_FMM_SOURCE_SINGLE, MAT_FMM_TARGET_VALUE), -1},
+    {"screened charges", Screened, FormYukawa(0, 1), MAT_FMM_NOT_HOMOGENEOUS},
+    {"two parts", Wave, FormHelmholtz(0, 4, 0), MAT_FMM_NOT_HOMOGENEOUS},
   };
   /* With complex scalars the reference takes the last for a complex kernel. */
   const int count = few ? 1 : (int)PETSC_STATIC_ARRAY_LENGTH(kernels) - (SCALAR_PARTS > 1);

@@ -5,7 +5,7 @@
 /* The part of the error allowed in V lists that may go on taking one level's operators for another's. */
 #define SHARING 0.1
 /* A user's kernel is given up on when a step towards more accuracy gains less than this. */
-#define LEAST_GAIN 2
+#define LEAST_GAIN 3
 /* Spectra of this size are worth asking whether they fit. */
 #define MANY_BYTES 2e8
 
