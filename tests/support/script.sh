@@ -20,6 +20,8 @@ launch() {
   if [ "$1" = 1 ]; then shift; else set -- $MPIEXEC -n "$@"; fi
   "$@" >"$scratch/out" 2>"$scratch/err"
   status=$?
+  # What -malloc_dump finds must reach tests/run.
+  grep -hE '^\[ *[0-9]+\] *[0-9]+ bytes' "$scratch/out"
   return $status
 }
 
