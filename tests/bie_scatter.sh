@@ -69,6 +69,17 @@ for boundary in soft hard; do
   check '  after few iterations' holds iterations 'x <= 50'
   check '  and nothing leaks' test "$(cat out err | grep -c bytes)" = 0
 done
+
+# A box at its resonance, pi sqrt(6), with a plain lid and with one that has a sliver 2000 times as long as wide.
+printf 'v %s\n' '0 0 0' '1 0 0' '1 1 0' '0 1 0' '0 0 .5' '1 0 .5' '1 1 .5' '0 1 .5' '.4 5e-4 .5' >box.obj
+printf 'f %s\n' '1 4 3 2' '1 2 6 5' '2 3 7 6' '3 4 8 7' '4 1 5 8' >>box.obj
+for lid in '5 6 7 8' '5 6 9,6 7 9,7 8 9,8 5 9'; do
+  (cat box.obj && tr , '\n' <<<"$lid" | sed 's/^/f /') >lid.obj
+  plain=$(entry 'target strength' 1)
+  scatter 1 hard 7.695298980971184 -mesh lid.obj -order 8 -direction 1,2,3
+done
+check 'a sliver does a hard body no harm' decibels "$plain" 0.05
+
 printf 'v 0 0 0\nv 1 0 0\nv 1 1 0\nv 0 1 0\nf 1 2 3 4\n' >plate.obj
 scatter 1 soft 3 -mesh plate.obj -grade 1 -direction 1,0,1 -far_field far.csv -angles 41,12
 check 'so does a soft sheet' conserves 3 41 12 1e-3

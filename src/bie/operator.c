@@ -79,15 +79,18 @@ PetscErrorCode FMMCreateSum(PetscInt n, const Mat terms[], Mat model, Mat *sum)
   The FMM errs in proportion to its own result. Where nodes crowd, as across a sliver, its near entries are far larger than
   the operator's, and the correction takes them away again: the FMM must then be that much more accurate.
 */
-static PetscErrorCode Tighten(Mat A, PetscReal asked, PetscReal needed, const FMMCorrectionReport *report)
+static PetscErrorCode Tighten(Mat A, PetscReal asked, const FMMCorrectionTask *task, const FMMCorrectionReport *report)
 {
-  const PetscReal tolerance = PetscMin(asked, PetscMax(asked * HARMLESS_CANCELLATION / report->cancellation, FMM_TIGHTEST));
-  Vec             memo;
+  const PetscReal tolerance = PetscMin(asked, PetscMax(asked * HARMLESS_CANCELLATION / report->cancellation, FMM_TIGHTEST)),
+                  needed    = PetscMax(asked, task->tolerance);
+  /* A difference of fluxes cancels as the square of a sliver's aspect: it would be refused on many a real mesh for errors on almost no area. */
+  const double cancellation = task->minus ? report->by_area : report->cancellation;
+  Vec          memo;
 
   PetscFunctionBegin;
-  PetscCheck(report->cancellation * tolerance <= 10 * needed, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
+  PetscCheck(cancellation * tolerance <= 10 * needed, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
              "The panels are so thin that the operator is good to %.1g at best, not to %g: loosen the tolerance, or mend the slivers",
-             report->cancellation * FMM_TIGHTEST, needed);
+             cancellation * FMM_TIGHTEST, needed);
   PetscCall(MatFMMSetTolerance(A, tolerance));
   if (SINGLE_PRECISION_RISK * pow(report->crowding, 1.5) > asked) PetscCall(MatFMMSetPrecision(A, MAT_FMM_PRECISION_DOUBLE));
   PetscCall(PetscInfo(A, "Cancellation %g, crowding %g: the point sum's tolerance is %g\n", report->cancellation, report->crowding, tolerance));
@@ -193,7 +196,7 @@ PetscErrorCode FMMSurfaceAssembleOperator(PetscFMMSurface s, FMMCorrectionTask t
   FMMCheckAll(comm, !report.touching || !task.on_surface, PETSC_ERR_ARG_WRONG, "The surface overlaps itself at " FMM_POINT_FORMAT, FMM_POINT(report.place));
   FMMCheckAll(comm, !report.touching || continuous, PETSC_ERR_ARG_OUTOFRANGE,
               "The target " FMM_POINT_FORMAT " lies on the surface, across which this potential jumps", FMM_POINT(report.place));
-  PetscCall(Tighten(A, asked, PetscMax(asked, task.tolerance), &report));
+  PetscCall(Tighten(A, asked, &task, &report));
   PetscCall(MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(A, MAT_FINAL_ASSEMBLY));
   PetscFunctionReturn(PETSC_SUCCESS);

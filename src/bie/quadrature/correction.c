@@ -20,7 +20,7 @@ typedef struct {
   PetscInt                *rows;
   double                  *integrals;
   PetscScalar             *values;
-  double                   squares[2]; /* of the point sum's near entries, and of the integrals */
+  double                   squares[2][2]; /* of the point sum's near entries, and of the integrals: plain, and weighted by their panel's area */
 } Work;
 
 /* Collective: finds the near pairs, unless their matrix would not fit. */
@@ -146,8 +146,8 @@ static double SumOfSquares(PetscInt n, const double values[])
   return sum;
 }
 
-/* Takes the point sums' entries from one target's integrals. */
-static void SubtractPointSums(Work *w, PetscInt place, const Sources *sources, double integrals[])
+/* Takes the point sums' entries from one target's integrals, and returns the sum of their squares. */
+static double SubtractPointSums(Work *w, PetscInt place, const Sources *sources, double integrals[])
 {
   const double  *x = &w->near.halo.x[3 * (size_t)place], *normal = &w->near.halo.normals[3 * (size_t)place];
   const PetscInt size = w->size;
@@ -167,18 +167,19 @@ static void SubtractPointSums(Work *w, PetscInt place, const Sources *sources, d
       }
     }
   }
-  w->squares[0] += squares;
   w->report->crowding = PetscMax(w->report->crowding, Crowding(x, size, sources));
+  return squares;
 }
 
 /* From the integrals over panel k to the correction's entries. */
 static void CorrectPanel(Work *w, PetscInt k, PetscInt n, const PetscInt places[])
 {
-  const FMMCorrectionTask *task    = w->task;
-  const FMMIntegrand      *f       = &w->exact.at[0];
-  const size_t             first   = (size_t)k * w->size;
-  const double             shift[] = {task->side * task->jump[0], task->side * task->jump[1]};
-  Sources                  sources = {.weights = &task->nodes->weights[first]};
+  const FMMCorrectionTask *task       = w->task;
+  const FMMIntegrand      *f          = &w->exact.at[0];
+  const size_t             first      = (size_t)k * w->size;
+  const double             shift[]    = {task->side * task->jump[0], task->side * task->jump[1]};
+  Sources                  sources    = {.weights = &task->nodes->weights[first]};
+  double                   squares[2] = {0, 0}, area = 0;
 
   for (PetscInt j = 0; j < 3 * w->size; j++) {
     sources.y[j % 3][j / 3]       = task->nodes->x[3 * first + j];
@@ -189,12 +190,17 @@ static void CorrectPanel(Work *w, PetscInt k, PetscInt n, const PetscInt places[
     double        *integrals = &w->integrals[i * f->rows * w->size];
 
     if (node >= 0) FMMIntegrandShift(f, shift, w->size, &integrals[node]);
-    w->squares[1] += SumOfSquares(f->rows * w->size, integrals) + (node >= 0 ? PetscSqr(task->norm) : 0);
-    SubtractPointSums(w, places[i], &sources, integrals);
+    squares[1] += SumOfSquares(f->rows * w->size, integrals) + (node >= 0 ? PetscSqr(task->norm) : 0);
+    squares[0] += SubtractPointSums(w, places[i], &sources, integrals);
     FMMIntegrandToEntries(f, w->size, w->size, integrals, &w->values[i * f->td * f->sd * w->size]);
   }
   /* In a plane a double layer vanishes, and both sums are rounding alone. */
-  w->squares[1] += n * PetscSqr(1e-6 * hypot(task->jump[0], task->jump[1]));
+  squares[1] += n * PetscSqr(1e-6 * hypot(task->jump[0], task->jump[1]));
+  for (PetscInt j = 0; j < w->size; j++) area += sources.weights[j];
+  for (int i = 0; i < 2; i++) {
+    w->squares[0][i] += squares[i];
+    w->squares[1][i] += area * squares[i];
+  }
 }
 
 static PetscErrorCode Fill(Work *w, Mat C)
@@ -246,6 +252,11 @@ static PetscErrorCode CreateTerms(Mat A, Mat minus, PetscReal tolerance, FMMKern
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static double Cancellation(const double squares[2])
+{
+  return squares[1] > 0 ? sqrt(squares[0] / squares[1]) : 0;
+}
+
 static PetscErrorCode Build(Mat A, Work *w, Mat *C)
 {
   const FMMCorrectionTask *task = w->task;
@@ -273,9 +284,10 @@ static PetscErrorCode Build(Mat A, Work *w, Mat *C)
   PetscCall(MatAssemblyBegin(*C, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(*C, MAT_FINAL_ASSEMBLY));
 
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, w->squares, 2, MPI_DOUBLE, MPI_SUM, comm));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, w->squares, 4, MPI_DOUBLE, MPI_SUM, comm));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &w->report->crowding, 1, MPI_DOUBLE, MPI_MAX, comm));
-  w->report->cancellation = w->squares[1] > 0 ? sqrt(w->squares[0] / w->squares[1]) : 0;
+  w->report->cancellation = Cancellation(w->squares[0]);
+  w->report->by_area      = Cancellation(w->squares[1]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

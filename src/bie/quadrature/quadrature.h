@@ -126,6 +126,7 @@ typedef struct {
 
 typedef struct {
   double    cancellation; /* how much larger the point sum's near entries are than the operator's */
+  double    by_area;      /* the same in the norm that weighs by area, where slivers count for little */
   double    crowding;     /* the largest weight over distance squared */
   PetscBool touching;     /* a target lies on a panel that is not its own, on this rank */
   double    place[3];
