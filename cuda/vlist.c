@@ -71,33 +71,6 @@ static PetscErrorCode UploadGreen(FMMPlan plan, const FMMLevel *level, FMMTransl
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A link to a whole family becomes one to each child. Gives the number of pairs of boxes. */
-static PetscErrorCode UploadLinks(FMMDevice device, const FMMTile *tile, FMMTranslation *translation, double *pairs)
-{
-  FMMArray(FMMLink) links = {0};
-  const FMMTileLink *link = tile->links.at;
-  FMMSiblings       *groups;
-
-  PetscFunctionBegin;
-  PetscCall(PetscMalloc1(tile->groups.n, &groups));
-  for (PetscInt g = 0; g < tile->groups.n; g++) {
-    const FMMTileGroup *group = &tile->groups.at[g];
-
-    groups[g] = (FMMSiblings){.first_target = group->first_target, .ntargets = group->ntargets, .first_link = (int)links.n};
-    memcpy(groups[g].shift, group->shift, sizeof(group->shift));
-    for (int l = 0; l < group->nfamilies + group->nsingles; l++, link++)
-      for (int c = 0; c < (l < group->nfamilies ? 8 : 1); c++)
-        FMMArrayPush(&links, (FMMLink){(unsigned short)(link->source / FMM_TILE_SCALE + c), (short)(link->offset / FMM_TILE_SCALE - FMMChildShift(c))});
-    groups[g].end_link = (int)links.n;
-    *pairs += (double)group->ntargets * (groups[g].end_link - groups[g].first_link);
-  }
-  PetscCall(FMMDeviceUpload(device, tile->groups.n, groups, &translation->groups));
-  PetscCall(FMMDeviceUpload(device, links.n, links.at, &translation->links));
-  PetscCall(PetscFree(groups));
-  PetscCall(PetscFree(links.at));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* A plan of cuFFT has a fixed batch. Rounding that up to 4 significant bits lets tiles share plans, and wastes an eighth at most. */
 static int RoundBatch(int n)
 {
@@ -105,6 +78,35 @@ static int RoundBatch(int n)
 
   while (16 * step < n) step *= 2;
   return (int)FMMRoundUp(n, step);
+}
+
+/* A link to a whole family becomes one to each child. Targets without links fill up the batch, so that it holds no garbage. Counts the pairs of boxes. */
+static PetscErrorCode UploadLinks(FMMDevice device, const FMMTile *tile, FMMTranslation *translation, double *pairs)
+{
+  FMMArray(FMMLink) links      = {0};
+  FMMArray(FMMSiblings) groups = {0};
+  const FMMTileLink *link      = tile->links.at;
+
+  PetscFunctionBegin;
+  for (const FMMTileGroup *group = tile->groups.at; group < tile->groups.at + tile->groups.n; group++) {
+    FMMSiblings siblings = {.first_target = group->first_target, .ntargets = group->ntargets, .first_link = (int)links.n};
+
+    memcpy(siblings.shift, group->shift, sizeof(group->shift));
+    for (int l = 0; l < group->nfamilies + group->nsingles; l++, link++)
+      for (int c = 0; c < (l < group->nfamilies ? 8 : 1); c++)
+        FMMArrayPush(&links, (FMMLink){(unsigned short)(link->source / FMM_TILE_SCALE + c), (short)(link->offset / FMM_TILE_SCALE - FMMChildShift(c))});
+    siblings.end_link = (int)links.n;
+    *pairs += (double)siblings.ntargets * (siblings.end_link - siblings.first_link);
+    FMMArrayPush(&groups, siblings);
+  }
+  for (int first = (int)tile->targets.n, end = RoundBatch(first); first < end; first += 8)
+    FMMArrayPush(&groups, (FMMSiblings){.first_target = first, .ntargets = PetscMin(8, end - first)});
+  translation->ngroups = (int)groups.n;
+  PetscCall(FMMDeviceUpload(device, groups.n, groups.at, &translation->groups));
+  PetscCall(FMMDeviceUpload(device, links.n, links.at, &translation->links));
+  PetscCall(PetscFree(groups.at));
+  PetscCall(PetscFree(links.at));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode GetTransform(FMMPlan plan, FMMFourierPlan *wanted)
@@ -167,8 +169,7 @@ static PetscErrorCode AddTile(FMMPlan plan, const FMMTile *tile)
   double          pairs = 0;
 
   PetscFunctionBegin;
-  batch.translation = (FMMTranslation){
-    .single = grid->single, .ngroups = (int)tile->groups.n, .frequencies = Frequencies(grid->order, level->green.complex_valued), .offsets = FMM_OFFSETS};
+  batch.translation = (FMMTranslation){.single = grid->single, .frequencies = Frequencies(grid->order, level->green.complex_valued), .offsets = FMM_OFFSETS};
   FMMCallLogged(FMM_EVENT_OPERATORS, UploadGreen(plan, level, &batch.translation));
   PetscCall(UploadLinks(FMMWorkOf(plan)->device, tile, &batch.translation, &pairs));
   batch.flops = 8 * pairs * batch.translation.frequencies;
@@ -189,11 +190,7 @@ PetscErrorCode FMMDeviceVListSetUp(FMMPlan plan)
   PetscFunctionBegin;
   for (PetscInt t = 0; t < plan->tiles.n; t++) PetscCall(AddTile(plan, &plan->tiles.at[t]));
   PetscCall(FMMDeviceAllocate(device, grids->spectra_bytes, &grids->cells));
-  for (int side = 0; side < 2; side++) {
-    PetscCall(FMMDeviceAllocate(device, grids->spectra_bytes, &grids->spectra[side]));
-    /* What rounds a batch up is transformed but never written. */
-    FMMDeviceZero(device, FMM_STREAM_FAR, grids->spectra[side], grids->spectra_bytes);
-  }
+  for (int side = 0; side < 2; side++) PetscCall(FMMDeviceAllocate(device, grids->spectra_bytes, &grids->spectra[side]));
   PetscCall(FMMDeviceAllocate(device, grids->transform_bytes, &area));
   for (PetscInt i = 0; i < grids->transforms.n && area; i++) FMMTryLibrary(device, FMMToolkit.cufftSetWorkArea(grids->transforms.at[i].handle, area));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -15,5 +15,6 @@ attempt() {
     *) echo "not ok asking for a device: $answer" ;;
   esac
 }
+CUDA_EVERY=1
 suite 1
 suite 3

@@ -144,6 +144,7 @@ static PetscErrorCode CheckCase(const Case *c)
   PetscCall(PetscOptionsDestroy(&options));
   PetscCall(Assemble(A));
   PetscCall(CheckView(A, "on the device: near field and far field", PETSC_TRUE));
+  if (c->form.wavenumber[0] > 20) PetscCall(CheckView(A, "on the host: messages and plane waves", PETSC_TRUE));
   PetscCall(CheckProduct(&p, c->form, c->tol, A, PETSC_FALSE, "on the device"));
   if (c->block) PetscCall(CheckBlock(&p, c->form, c->tol, A));
   else if (c->form.source == MAT_FMM_SOURCE_COMBINED) PetscCall(CheckProduct(&p, c->form, c->tol, A, PETSC_TRUE, "on the device"));
@@ -163,6 +164,7 @@ static PetscErrorCode CheckCases(void)
     {stokes, 1e-3, DISTRIBUTION_PLUMMER, DM_FMM_TREE_OCTREE, 140, PETSC_FALSE, "-mat_fmm_device_block_size 256 -dm_fmm_exchange neighbor"},
     {FormYukawa(0, 2), 1e-4, DISTRIBUTION_SPHERE, DM_FMM_TREE_OCTREE, 30, PETSC_FALSE, "-mat_fmm_device_block_size 96 -mat_fmm_precision double"},
     {FormHelmholtz(6, 4, 0.2), 1e-3, DISTRIBUTION_CUBE, DM_FMM_TREE_OCTREE, 40, PETSC_FALSE, "-dm_fmm_partition morton"},
+    {FormHelmholtz(0, 7 * PETSC_PI, 0), 1e-2, DISTRIBUTION_SPHERE, DM_FMM_TREE_OCTREE, 100, PETSC_FALSE, ""},
     {stokes, 1e-3, DISTRIBUTION_SPHERE, DM_FMM_TREE_BISECTION, 40, PETSC_FALSE, ""},
     {laplace, 1e-7, DISTRIBUTION_ELLIPSOID, DM_FMM_TREE_BISECTION, 60, PETSC_FALSE, "-dm_fmm_exchange hypercube"},
     {FormInPlane(FormNumbered(6)), 1e-10, DISTRIBUTION_PLUMMER, DM_FMM_TREE_BISECTION, 60, PETSC_FALSE, ""},
@@ -170,7 +172,31 @@ static PetscErrorCode CheckCases(void)
   };
 
   PetscFunctionBeginUser;
-  for (size_t c = 0; c < PETSC_STATIC_ARRAY_LENGTH(cases); c++) PetscCall(CheckCase(&cases[c]));
+  for (size_t c = 0; c < PETSC_STATIC_ARRAY_LENGTH(cases); c++)
+    if (Chosen()) PetscCall(CheckCase(&cases[c]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Each pair of ports, between points and both kinds of expansion. */
+static PetscErrorCode CheckForms(void)
+{
+  Problem p;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscOptionsSetValue(NULL, "-mat_fmm_backend", "cuda"));
+  for (int k = 0; k < FORM_COUNT; k++) {
+    PetscCall(ProblemCreate(PETSC_COMM_WORLD, DISTRIBUTION_CUBE, 64, 64, &p));
+    /* The targets lie beside the sources, so that the far field is all there is. */
+    for (PetscInt i = 0; i < p.targets.n; i++) p.targets.x[3 * i] += 3;
+    p.leafsize = 50;
+    p.tree     = k % 2 ? DM_FMM_TREE_BISECTION : DM_FMM_TREE_OCTREE;
+    p.far      = PETSC_TRUE;
+    PetscCall(PetscOptionsSetValue(NULL, "-mat_fmm_precision", k % 3 ? "auto" : "double"));
+    PetscCall(CheckPromise(&p, FormNumbered(k), 1e-2, "far field alone"));
+    PetscCall(ProblemDestroy(&p));
+  }
+  PetscCall(PetscOptionsClearValue(NULL, "-mat_fmm_backend"));
+  PetscCall(PetscOptionsClearValue(NULL, "-mat_fmm_precision"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -183,6 +209,7 @@ int main(int argc, char **argv)
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-ask", &ask, NULL));
   PetscCall(CheckChoice(absent, ask));
   if (!absent && !ask) PetscCall(CheckCases());
+  if (!absent && !ask) PetscCall(CheckForms());
   PetscCall(PetscFinalize());
   return 0;
 }

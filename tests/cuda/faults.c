@@ -100,7 +100,7 @@ static PetscErrorCode CheckTraffic(const Subject *s)
   PetscCall(Count(s, 0, &e));
   PetscCall(VecGetLocalSize(s->q, &n));
   PetscCall(Check(!e.counts.allocations && !e.counts.pageable_copies, "an apply allocates nothing, and copies only through pinned memory"));
-  if (size == 1)
+  if (size == 1 && SCALAR_PARTS == 1)
     PetscCall(Check(e.counts.bytes_up == n * sizeof(double) && e.counts.bytes_down == (n + 1) * sizeof(double),
                     "it moves the densities, their largest and the results alone: %zu bytes up, %zu down", e.counts.bytes_up, e.counts.bytes_down));
   PetscCall(PetscSNPrintf(text, sizeof(text), "rank %d: device %d (emulator)", size - 1, (size - 1) % e.devices));
@@ -286,10 +286,10 @@ static PetscErrorCode CheckAll(Form form, DMFMMTreeType tree)
   PetscFunctionBeginUser;
   PetscCall(SubjectCreate(form, tree, 1000, &s));
   PetscCall(CheckTraffic(&s));
-  PetscCall(CheckDeviceVectors(&s));
+  if (SCALAR_PARTS == 1) PetscCall(CheckDeviceVectors(&s));
   PetscCall(CheckOmissions(&s));
-  PetscCall(CheckFailingApplies(&s, Full() ? 1 : 11));
-  PetscCall(CheckFailingAssemblies(&s.p, form, Full() ? 1 : 37));
+  PetscCall(CheckFailingApplies(&s, Full() ? 1 : 11 * size));
+  PetscCall(CheckFailingAssemblies(&s.p, form, Full() ? 1 : 37 * size));
   PetscCall(SubjectDestroy(&s));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -27,7 +27,7 @@ $(BUILD)/$(1)/$(SONAME): $$$$(filter-out $$$$(CUDA_OBJ),$$$$(LIB_OBJ)) $(patsubs
 -include $(patsubst %,$(BUILD)/$(1)/%.d,$(basename $(CUDA_C) $(CUDA_CU) $(EMULATOR_SRC)))
 endef
 $(eval $(call emulated_library,emulated,))
-$(eval $(call emulated_library,sanitized,-fsanitize=address -g1))
+$(eval $(call emulated_library,sanitized,-fsanitize=address -O1 -g1))
 
 # The faults are the emulator's, and the test of those calls it.
 $(BUILD)/obj/tests/cuda/%.o $(BUILD)/tidy/tests/cuda/%.ok $(BUILD)/tidy/cuda/%.ok: C_FLAGS += $(STAND_IN_FLAGS)
@@ -39,8 +39,11 @@ $(CUDA_TESTS): $(BUILD)/%: $(BUILD)/obj/%.o $$(call objects,tests/support/*.c) $
 	@$(CC) -fopenmp $(LDFLAGS) $(filter %.o,$^) -L$(BUILD)/lib -lpetscfmm $(if $(filter %/libemulator.so,$^),-L$(BUILD)/emulated -lemulator) -Wl,-rpath,'$$ORIGIN/../../lib' $(filter-out $(CUDA_LIBS),$(LIB_LIBS)) -o $@
 
 .PHONY: emulated cuda-check cuda-lint
-emulated: $(BUILD)/emulated/$(SONAME) $(CUDA_TESTS) $(addprefix $(BUILD)/tests/,cuda/contracts formulas geometry tolerance)
-test: $(if $(shell printf '%s\n' $(basename $(notdir $(wildcard tests/cuda*.sh))) | grep -E '$(value ONLY)'),emulated)
+# A PETSc with CUDA brings the real runtime, whose names are the emulator's; only the tests on a device run then.
+export PETSC_HAS_CUDA := $(shell $(CC) $(INCLUDES) -include petscconf.h -dM -E -x c /dev/null 2>/dev/null | grep -w PETSC_HAVE_CUDA)
+emulated: $(addprefix $(BUILD)/tests/,cuda/device formulas geometry tolerance) \
+  $(if $(PETSC_HAS_CUDA),,$(BUILD)/emulated/$(SONAME) $(BUILD)/tests/cuda/faults $(BUILD)/tests/cuda/contracts)
+test: $(if $(filter-out all,$(SUBSET)),,$(if $(shell ls tests | sed -n 's/^\(cuda.*\)\.sh/\1/p' | grep -E '$(value ONLY)'),emulated))
 
 # For CI, beside `make test`: the emulated tests under AddressSanitizer, on other cases of the sweeps.
 cuda-check: emulated $(BUILD)/sanitized/$(SONAME) cuda-lint $(if $(filter-out 0,$(CUDA)),$(BUILD)/obj/cuda/host-with-cuda.o)

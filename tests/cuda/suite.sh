@@ -1,16 +1,21 @@
 # The runs that a real device and the emulator share. The including script defines attempt RANKS PROGRAM [ARGS].
-# The sweeps take one case in so many; CUDA_EVERY=1 takes all, and CUDA_FROM picks others.
+# The emulator is slow, so a run takes one case in so many. CUDA_EVERY=1 takes all, and CUDA_FROM picks others.
 
-thinned() { # ranks, program, every
-  local every=${CUDA_EVERY:-$3}
-  attempt "$1" "$2" -mat_fmm_backend cuda -every "$every" -from $(((${CUDA_FROM:-0} + $1) % every))
+thinned() { # ranks, every, program, arguments
+  local every=${CUDA_EVERY:-$2}
+  attempt "$1" "${@:3}" -every "$every" -from $(((${CUDA_FROM:-0} + $1) % every))
 }
 
 suite() { # ranks
-  attempt "$1" cuda/device -malloc_dump
-  [ "$1" != 1 ] || attempt 1 formulas -mat_fmm_backend cuda
-  thinned "$1" tolerance 29
-  thinned "$1" geometry 7
+  local cuda="-mat_fmm_backend cuda"
+  thinned "$1" "$1" cuda/device -malloc_dump
+  [ "$1" != 1 ] || attempt 1 formulas $cuda
+  thinned "$1" 70 tolerance $cuda
+  thinned "$1" 16 geometry $cuda
+  [ -z "${CUDA_EVERY:-}" ] || for variant in "-dim 2" "-dm_fmm_tree bisection"; do
+    thinned "$1" 1 tolerance $cuda $variant
+    thinned "$1" 1 geometry $cuda $variant
+  done
 }
 
 launch() { # ranks, program, arguments; $wrapper goes before the program
@@ -19,6 +24,10 @@ launch() { # ranks, program, arguments; $wrapper goes before the program
 
 # With CUDA_LIBRARY=sanitized, under AddressSanitizer.
 emulate() { # ranks
+  if [ -n "${PETSC_HAS_CUDA:-}" ]; then
+    echo "skip the emulator: this PETSc has CUDA's own runtime"
+    return
+  fi
   wrapper="env LD_LIBRARY_PATH=$BUILD/${CUDA_LIBRARY:-emulated}:${LD_LIBRARY_PATH:-}"
   [ "${CUDA_LIBRARY:-}" != sanitized ] || wrapper+=" LD_PRELOAD=$(${CXX:-g++} -print-file-name=libasan.so):$(${CXX:-g++} -print-file-name=libstdc++.so)"
   attempt() { launch "$@"; }
