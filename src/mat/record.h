@@ -3,7 +3,7 @@
   All numbers are big-endian and of 8 bytes, whatever PETSc's indices and scalars, and choices go by their names.
 
   Files must open for ever. So no order or meaning here may change: anything new takes a new version, and the old ones are still read.
-  share/doc/files.md gives the layout to users.
+  share/doc/saving.md gives the layout to users.
 */
 #pragma once
 #include "mat/matfmm.h"

@@ -62,7 +62,7 @@ static PetscInt ChooseLeafSize(FMMCloud cloud, const FMMPlanInput *input, double
   const int          dim = cloud->dim, rows = FMMFieldCount(input->kernel.formula) * input->columns;
   const double       sources = (double)FMMCloudTotal(cloud, 0), targets = (double)FMMCloudTotal(cloud, 1);
   const double       translation = rows * (FMMShiftFlops(dim, a->order * 3 / 4) / (a->far.single ? 32 : 16) + FMMSeriesSize(dim, a->order)) + SHIFT_OVERHEAD;
-  const double       best = sqrt(2 * translation / pair), near = pow(1.3 * (1 + 1 / a->theta), dim);
+  const double       best = FMMTypicalLeaf(input->backend, 2 * translation / pair), near = pow(1.3 * (1 + 1 / a->theta), dim);
 
   if (sources * targets < near * best * (sources + targets) / 2) return (PetscInt)PetscMax(PetscMax(sources, targets), 1);
   return (PetscInt)(input->tree == DM_FMM_TREE_OCTREE ? FMM_FULL_OVER_TYPICAL * best : cloud->same ? M_SQRT2 * best : best);

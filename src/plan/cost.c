@@ -5,9 +5,6 @@
 #define SHALLOW     1.4
 /* For each flop of a user's function, which is likely not vectorised. */
 #define USER_CYCLES 1.0
-/* On a device, by its data sheets: how much dearer a box is against a pair, and the typical leaf that keeps two warps busy. */
-#define DEVICE_BOX_COST 4
-#define DEVICE_LEAF     64
 
 /* As on AVX-512. */
 static int Terms(FMMArithmetic arithmetic)
@@ -71,12 +68,12 @@ PetscInt FMMChooseLeafSize(FMMCloud cloud, const FMMPlanInput *input)
   const double pair   = device ? columns * FMMPairCycles(f, a->near, PETSC_FALSE, 1) : FMMPairCycles(f, a->near, IsMutual(cloud, input), columns);
   const double field =
     (1.1 * 208 * Products(f) + 50 * Entries(f)) * lines + PetscSqr(Entries(f)) * a->ncheck * (GridNodes(a->full.order) + 32 * a->ncheck) / 6.0;
-  const double box = (device ? DEVICE_BOX_COST : 1) * columns * (FMMFieldCount(f) * field + 1500);
+  const double box = columns * (FMMFieldCount(f) * field + 1500);
   const double point =
     4 * a->ncheck *
       (FMMPairCycles(FMMFormulaToFields(f), a->far, PETSC_FALSE, columns) + FMMPairCycles(FMMFormulaFromFields(f), a->far, PETSC_FALSE, columns)) +
     25 * columns;
-  const double best = PetscMax(sqrt(8.0 / 7 * box / (27 * pair)), device ? DEVICE_LEAF : 1);
+  const double best = FMMTypicalLeaf(input->backend, 8.0 / 7 * box / (27 * pair));
 
   /* Most leaves of a shallow tree lie on its boundary, and have about half of those costs. */
   if (more <= MOST_DIRECT && sources * targets * pair < SHALLOW * (27 * best * pair + point) * (sources + targets) / 2) return (PetscInt)PetscMax(more, 1);

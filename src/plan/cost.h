@@ -24,6 +24,16 @@ PETSC_INTERN double FMMPairCycles(FMMFormula, FMMArithmetic, PetscBool mutual, i
 /* Adds the flops of the U list to each target box's work, and those of the W and X lists at so many a point. */
 PETSC_INTERN void FMMWeighPoints(FMMCloud, const FMMTree *, const FMMPlanInput *, const FMMLists *, double w, double x, double work[]);
 
+/* On a device, by its data sheets: how much dearer a box is against a pair, and the typical leaf that keeps two warps busy. */
+#define FMM_DEVICE_BOX_COST 4
+#define FMM_DEVICE_LEAF     64
+
+/* The points s in a leaf that make s + ratio / s least, for a ratio of costs on the host. */
+static inline double FMMTypicalLeaf(const FMMBackend *backend, double ratio)
+{
+  return FMMBackendIsDevice(backend) ? PetscMax(sqrt(FMM_DEVICE_BOX_COST * ratio), FMM_DEVICE_LEAF) : PetscMax(sqrt(ratio), 1);
+}
+
 /* Points below which a leaf is cheaper to sum directly than through a W or an X list. */
 PETSC_INTERN PetscInt FMMFewPoints(FMMCloud, const FMMPlanInput *);
 
