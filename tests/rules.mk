@@ -23,13 +23,13 @@ test-complex: $(ISA_OBJ)
 	@$(MAKE) test $(call another,complex,$(COMPLEX_PETSC)) ISA_BUILD=$(BUILD) CFLAGS=-O1
 
 # The unrolled loops of src/cpu/isa take over ten times as long to compile with UBSan, so they get AddressSanitizer alone.
-SANITIZE_ISA := -fno-sanitize=undefined -fno-sanitize-address-use-after-scope --param asan-instrumentation-with-call-threshold=0
+SANITIZE_ISA := -O1 -fno-sanitize=undefined -fno-sanitize-address-use-after-scope --param asan-instrumentation-with-call-threshold=0
 test-sanitized:
-	@$(MAKE) test $(call another,sanitized,$(INT64_PETSC)) ISAS=$(ONE_ISA) CFLAGS='-O1 $(SANITIZERS)' LDFLAGS='$(SANITIZERS)' ISA_CFLAGS='$(SANITIZE_ISA)'
+	@$(MAKE) test $(call another,sanitized,$(INT64_PETSC)) ISAS=$(ONE_ISA) CFLAGS='-O0 $(SANITIZERS)' LDFLAGS='$(SANITIZERS)' ISA_CFLAGS='$(SANITIZE_ISA)'
 
 test-newest:
 	@share/build-petsc $(NEWEST_PETSC) $(PETSC_VERSION)
-	@PETSC_OPTIONS='-malloc_dump -options_left 0' $(MAKE) test $(call another,newest,$(NEWEST_PETSC)) ISAS=$(ONE_ISA) CFLAGS=-O1 WERROR=1
+	@PETSC_OPTIONS='-malloc_dump -options_left 0' $(MAKE) test $(call another,newest,$(NEWEST_PETSC)) ISAS=$(ONE_ISA) CFLAGS=-O0 ISA_CFLAGS=-O1 WERROR=1
 
 FROM ?= git tarball
 distcheck:
