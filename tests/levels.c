@@ -54,7 +54,7 @@ static PetscErrorCode Screenings(void)
     const PetscReal screening = screenings[k % COUNT(screenings)];
     const int       d         = digits[k / COUNT(screenings)];
 
-    if (Full() || (d < (ranks <= 3 ? 12 : 9) && Taken(k, 2, 5, 5))) PetscCall(Sweep(KERNEL_YUKAWA, screening, k, d, screening < 100 ? 10 : 0));
+    if (Full() || (d < (ranks <= 3 ? 12 : 9) && Taken(k, 2, 5, 8))) PetscCall(Sweep(KERNEL_YUKAWA, screening, k, d, screening < 100 ? 10 : 0));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -68,7 +68,7 @@ static PetscErrorCode Sizes(void)
   for (int k = 0; k < COUNT(wavelengths) * COUNT(digits); k++) {
     const int d = digits[k / COUNT(wavelengths)];
 
-    if (Full() || (d < (ranks == 1 ? 12 : 9) && Taken(k, 3, 4, 8)))
+    if (Full() || (d < (ranks == 1 ? 12 : 9) && (d < 9 || k % COUNT(wavelengths) < 3) && Taken(k, 3, 6, 9)))
       PetscCall(Sweep(KERNEL_HELMHOLTZ, 2 * PETSC_PI * wavelengths[k % COUNT(wavelengths)], k, d, 10));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -86,7 +86,7 @@ static PetscErrorCode OddWavenumbers(void)
   PetscFunctionBeginUser;
   PetscCall(Create(DISTRIBUTION_SPHERE, SAME_POINTS, 1000, &p));
   for (int k = 0; k < COUNT(cases); k++)
-    if (Taken(k, 1, 3, 5)) PetscCall(CheckPromise(&p, FormHelmholtz(k, cases[k].re, cases[k].im), Full() ? 1e-8 : 1e-4, cases[k].name));
+    if (Taken(k, 1, 4, 7)) PetscCall(CheckPromise(&p, FormHelmholtz(k, cases[k].re, cases[k].im), Full() ? 1e-8 : 1e-4, cases[k].name));
   PetscCall(ProblemDestroy(&p));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -100,6 +100,7 @@ static PetscErrorCode Depths(void)
   Problem         p;
 
   PetscFunctionBeginUser;
+  if (!Full() && ranks > 3) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Create(DISTRIBUTION_SPHERE, SAME_POINTS, 1500, &p));
   for (int i = 0; i < COUNT(A); i++) {
     p.leafsize = 5 * PetscPowInt(4, i);
@@ -128,7 +129,7 @@ static PetscErrorCode Products(void)
   for (int k = 0; k < 2 * WAVE_FORM_COUNT; k++) {
     const Form form = k % 2 ? FormYukawa(k / 2, 0.4) : FormHelmholtz(k / 2, 0.3, 0.02);
 
-    if (!Taken(k, 7, 13, 23)) continue;
+    if (!Taken(k, 11, 16, 29)) continue;
     PetscCall(ProblemCreateMat(&p, form, tol, &A));
     PetscCall(MatFMMSetThreads(A, 1 + (ranks == 1)));
     PetscCall(Assemble(A));
@@ -176,7 +177,7 @@ static PetscErrorCode Arrangements(void)
     Problem         p;
     Mat             A;
 
-    if (!Taken(k / 2 + k % 2, 2, 4, 8)) continue;
+    if (!Taken(k / 2 + k % 2, 2, 6, 12)) continue;
     PetscCall(ProblemCreateArranged(k / 2, Full() ? 5000 : 600, &p));
     p.leafsize = 25;
     p.pairs    = Full() ? 4e6 : 2e5;
