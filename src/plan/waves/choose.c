@@ -14,13 +14,16 @@
 #define WIDEST_TIER 500
 /* Thinner slices would leave most of a product's tile empty. */
 #define FEWEST_ROWS 6
-/* The set-up of translators is spread over so many applies. */
+/* Set-up, which computes translators and spends a cycle on each byte of fresh memory, is spread over so many applies. */
 #define APPLIES 4
 /* What a box of the hand-over level costs the tree and the equivalent densities, for one column. */
 #define BOX_CYCLES 1e4
 #define BOX_BYTES  8e3
 /* Where plane waves do not fit, a direct sum of more pairs than this must be asked for. */
 #define MOST_PAIRS 1e10
+/* A leaf size that is given asks for a tree, but not for one that takes both so many cycles and so many times a direct sum. */
+#define ABSURD_CYCLES 2e10
+#define ABSURD_RATIO  100
 
 static double complex Wavenumber(const FMMWaveGoal *goal)
 {
@@ -164,7 +167,7 @@ PetscErrorCode FMMWavesChooseLadder(FMMCloud cloud, const FMMWaveGoal *goal, con
     else PetscCall(ChooseFirstShape(goal, counts->width, &ladder->single, shape));
     ChooseSlices(top ? FMMDealSlices(PetscMax(counts->boxes[0][top], counts->boxes[1][top]), model.ranks, threads) : 1, shape);
     for (int j = 0; j <= top; j++) AddTier(&model, j, (PetscBool)(j == top), &cycles, &bytes);
-    cycles *= columns;
+    cycles           = cycles * columns + bytes / APPLIES;
     const int better = ladder->bytes > ladder->memory ? bytes < ladder->bytes : bytes <= ladder->memory && cycles < ladder->cycles;
 
     if (top && !better) continue;
@@ -206,7 +209,7 @@ PetscErrorCode FMMWavesAfford(FMMCloud cloud, const FMMPlanInput *input, const F
 
   PetscFunctionBegin;
   for (int d = 0; d < 3; d++) extent = PetscMax(extent, cloud->high[d] - cloud->low[d]);
-  *direct = (PetscBool)(pairs == 0 || (input->leaf_size != PETSC_DECIDE && (double)input->leaf_size >= PetscMax(sources, targets)));
+  *direct = (PetscBool)(pairs == 0 || extent == 0 || (input->leaf_size != PETSC_DECIDE && (double)input->leaf_size >= PetscMax(sources, targets)));
   if (*direct || extent <= width) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(GuessCounts(cloud, input->source_set, PetscMax(width, finest), extent, &counts));
   if (width >= finest) PetscCall(FMMWavesChooseLadder(cloud, goal, &counts, input->columns, input->threads, &ladder));
@@ -218,6 +221,8 @@ PetscErrorCode FMMWavesAfford(FMMCloud cloud, const FMMPlanInput *input, const F
              "Check the wavenumber's units, use more machines, or ask for a direct sum with -dm_fmm_leaf_size %.0f",
              extent / Wavelength(goal), ladder.bytes / 1e9, ladder.memory / 1e9, PetscMax(sources, targets));
   /* A direct sum runs on one rank. */
-  *direct = (PetscBool)(!fits || (input->leaf_size == PETSC_DECIDE && pairs * DirectCycles(cloud, goal, input->columns) < ladder.cycles / ranks));
+  const double sum = pairs * DirectCycles(cloud, goal, input->columns);
+
+  *direct = (PetscBool)(!fits || ladder.cycles / ranks > (input->leaf_size == PETSC_DECIDE ? sum : PetscMax(ABSURD_RATIO * sum, ABSURD_CYCLES)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
