@@ -116,16 +116,18 @@ static PetscErrorCode Fill(const Mat_FMM *fmm, Mat D)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The same verdict on every rank, without a message between them. */
+/* Collective. */
 static PetscErrorCode CheckDenseSize(Mat A)
 {
-  PetscInt rows = 0;
+  const MPI_Comm comm    = PetscObjectComm((PetscObject)A);
+  const double   entries = (double)A->rmap->n * (double)A->cmap->N;
+  double         demand = 0, memory = 0;
 
   PetscFunctionBegin;
-  for (PetscMPIInt r = 0; r < A->rmap->size; r++) rows = PetscMax(rows, A->rmap->range[r + 1] - A->rmap->range[r]);
-  PetscCheck((double)rows * (double)A->cmap->N <= PETSC_MAX_INT, PETSC_COMM_SELF, PETSC_ERR_MEM,
-             "A dense matrix of %" PetscInt_FMT " by %" PetscInt_FMT " would take %.1f GB on a rank; use -mat_type fmm", A->rmap->N, A->cmap->N,
-             1e-9 * sizeof(PetscScalar) * (double)rows * (double)A->cmap->N);
+  PetscCall(FMMMemoryDemand(comm, entries * sizeof(PetscScalar), &demand, &memory));
+  FMMCheckAll(comm, entries <= (double)PETSC_MAX_INT && demand < memory, PETSC_ERR_MEM,
+              "A dense matrix of %" PetscInt_FMT " by %" PetscInt_FMT " would take %.1f GB on a machine; use -mat_type fmm", A->rmap->N, A->cmap->N,
+              1e-9 * demand);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
