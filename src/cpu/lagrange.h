@@ -5,15 +5,15 @@
 /* values[a * stride] is function a at t, times the factor. */
 FMM_INLINE void FMMLagrangeEvaluate(const FMMLagrange *basis, FMMValue t, FMMValue factor, size_t stride, FMMValue values[])
 {
-  const int order = basis->order;
-  FMMValue  before[FMM_MAX_PANEL_ORDER], product = 1 - (FMMValue){0};
+  const int order   = basis->order;
+  FMMValue  product = 1 - (FMMValue){0};
 
   for (int a = 0; a < order; a++) {
-    before[a] = product * basis->scale[a];
+    values[a * stride] = product * basis->scale[a];
     product *= t - basis->x[a];
   }
   for (int a = order - 1; a >= 0; a--) {
-    values[a * stride] = before[a] * factor;
+    values[a * stride] *= factor;
     factor *= t - basis->x[a];
   }
 }

@@ -28,7 +28,7 @@ static PetscErrorCode BasisCreate(PetscInt order, FMMPanelBasis *basis)
 
 void FMMPanelBasisInterpolate(const FMMPanelBasis *basis, PetscInt collapsed, double u, double v, double weights[])
 {
-  double along[2][FMM_MAX_PANEL_ORDER];
+  double along[2][FMM_MAX_PANEL_ORDER] = {{0}};
 
   FMMLagrangeEvaluate(&basis->rules[collapsed], u, 1, 1, along[0]);
   FMMLagrangeEvaluate(&basis->rules[0], v, 1, 1, along[1]);
