@@ -28,6 +28,8 @@ $(BUILD)/$(1)/$(SONAME): $$$$(filter-out $$$$(CUDA_OBJ),$$$$(LIB_OBJ)) $(patsubs
 endef
 $(eval $(call emulated_library,emulated,))
 $(eval $(call emulated_library,sanitized,-fsanitize=address -O1 -g1))
+# Marking the scopes of all the inlined formulas' variables would take minutes to compile.
+$(BUILD)/sanitized/cuda/kernels/pairs_%.o: CXX_FLAGS += -fno-sanitize-address-use-after-scope
 
 # The faults are the emulator's, and the test of those calls it.
 $(BUILD)/obj/tests/cuda/%.o $(BUILD)/tidy/tests/cuda/%.ok $(BUILD)/tidy/cuda/%.ok: C_FLAGS += $(STAND_IN_FLAGS)
