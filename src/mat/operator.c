@@ -126,8 +126,9 @@ static PetscErrorCode Settle(FMMOperator op, FMMPlan plan, FMMProbe *probe)
   PetscFunctionBegin;
   if (probe->error > LAST_MARGIN * op->settings.tolerance) FMMCallLogged(FMM_EVENT_VERIFY, FMMOperatorProbe(op, plan, PETSC_FALSE, probe));
   PetscCheck(probe->error <= LAST_MARGIN * op->settings.tolerance, PETSC_COMM_SELF, PETSC_ERR_NOT_CONVERGED,
-             "The tolerance %g cannot be met on these points: the highest order leaves a relative error of %.1e, as happens when the field all but cancels",
-             op->settings.tolerance, probe->error);
+             "The tolerance %g cannot be met on these points: the highest order leaves a relative error of %.1e, as happens when %s", op->settings.tolerance,
+             probe->error,
+             op->kernel.formula.family == FMM_USER ? "the kernel oscillates or is not elliptic, or its field all but cancels" : "the field all but cancels");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -152,7 +153,7 @@ static PetscErrorCode CreateVerifiedPlan(FMMOperator op, PetscBool transposed, P
     if (probe.error <= allowed) break;
     if (!Tighten(*plan, &probe, allowed, attempt, &goal)) {
       if (pairs > DIRECT_PAIRS) {
-        FMMCallOrUndo(Settle(op, *plan, &probe), FMMPlanDestroy(plan));
+        PetscCall(Settle(op, *plan, &probe));
         break;
       }
       goal = (FMMGoal){0, 0};
@@ -168,8 +169,10 @@ static PetscErrorCode CreateVerifiedPlan(FMMOperator op, PetscBool transposed, P
 
 PetscErrorCode FMMOperatorGetPlan(FMMOperator op, PetscBool transposed, PetscBool block, FMMPlan *plan)
 {
+  FMMPlan *kept = &op->plans[transposed][block];
+
   PetscFunctionBegin;
-  if (!op->plans[transposed][block]) PetscCall(CreateVerifiedPlan(op, transposed, block, &op->plans[transposed][block]));
-  *plan = op->plans[transposed][block];
+  if (!*kept) FMMCallOrUndo(CreateVerifiedPlan(op, transposed, block, kept), FMMPlanDestroy(kept));
+  *plan = *kept;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -63,7 +63,7 @@ static PetscErrorCode Apply(FMMPlan plan, size_t nq, const double q[], size_t nu
   }
   PetscCall(FMMBufferCreate(PetscMax(nq, nu) * columns, &block));
   for (size_t i = 0; i < nq * columns; i++) block[i] = q[i / columns];
-  PetscCall(FMMPlanApply(plan, block, block));
+  FMMCallOrUndo(FMMPlanApply(plan, block, block), FMMBufferDestroy(&block));
   for (size_t i = 0; i < nu; i++) u[i] = block[i * columns];
   PetscCall(FMMBufferDestroy(&block));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -81,7 +81,7 @@ static PetscErrorCode MeasureRounding(FMMPlan plan, size_t nq, const double q[],
   PetscFunctionBegin;
   PetscCall(FMMBufferCreate(nu, &precise));
   plan->all_precise = PETSC_TRUE;
-  PetscCall(Apply(plan, nq, q, nu, precise));
+  FMMCallOrUndo(Apply(plan, nq, q, nu, precise), FMMBufferDestroy(&precise));
   plan->all_precise = PETSC_FALSE;
   PetscCall(FMMFindUnit(comm, nu, precise, &unit));
   for (size_t i = 0; i < nu; i++) {
@@ -95,18 +95,20 @@ static PetscErrorCode MeasureRounding(FMMPlan plan, size_t nq, const double q[],
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMOperatorProbe(FMMOperator op, FMMPlan plan, PetscBool neutral, FMMProbe *probe)
+/* It makes the buffers of the density and of the fields. */
+static PetscErrorCode Probe(FMMOperator op, FMMPlan plan, PetscBool neutral, double **density, double *u[MORE_PROBES], FMMProbe *probe)
 {
   const FMMCloud   cloud = op->geometry.cloud;
   const FMMFormula f     = plan->kernel.formula;
   const int        set = plan->source_set, sd = FMMSourceEntries(f);
   const size_t     nq = (size_t)cloud->n[set] * sd, nu = (size_t)cloud->n[!set] * FMMTargetEntries(f);
   const int        probes = plan->columns > 1 || (cloud->same && FMMCloudTotal(cloud, set) > FEW_POINTS) ? 1 : MORE_PROBES;
-  double          *q, *u[MORE_PROBES] = {NULL};
 
   PetscFunctionBegin;
   *probe = (FMMProbe){.apart = (PetscBool)(plan->accuracy.near.single && FMMFormulaHasNormal(f)), .freedom = INFINITY};
-  PetscCall(FMMBufferCreate(nq, &q));
+  PetscCall(FMMBufferCreate(nq, density));
+  double *q = *density;
+
   for (int seed = 0; seed < probes; seed++) {
     double sampled = 0, rounding = 0;
 
@@ -123,7 +125,19 @@ PetscErrorCode FMMOperatorProbe(FMMOperator op, FMMPlan plan, PetscBool neutral,
   }
   probe->error = hypot(probe->sampled, probe->rounding);
   if (probes > 1) PetscCall(EstimateFreedom(cloud->comm, nu, u, &probe->freedom));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* An apply can fail on a device. */
+PetscErrorCode FMMOperatorProbe(FMMOperator op, FMMPlan plan, PetscBool neutral, FMMProbe *probe)
+{
+  double *q = NULL, *u[MORE_PROBES] = {NULL};
+
+  PetscFunctionBegin;
+  const PetscErrorCode code = Probe(op, plan, neutral, &q, u, probe);
+
   PetscCall(FMMBufferDestroy(&q));
-  for (int seed = 0; seed < probes; seed++) PetscCall(FMMBufferDestroy(&u[seed]));
+  for (int seed = 0; seed < MORE_PROBES; seed++) PetscCall(FMMBufferDestroy(&u[seed]));
+  PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
