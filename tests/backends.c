@@ -1,6 +1,6 @@
 /* Each CPU backend, forced double precision and threads keep the promise; a backend that is absent is refused. */
 // run: 1
-// run: 1 -dm_fmm_tree bisection -every 5
+// run: 1 -dm_fmm_tree bisection -every 5 -from 1
 // run: 1 -dim 2 -every 2
 #include "support/catch.h"
 #include "support/problem.h"

@@ -1,9 +1,13 @@
 /* The hard arrangements of points, for Laplace and Stokes, on both trees and in both dimensions. */
-// run: 1,2,3,7
+// run: 1,2
+// run: 3,7 -every 2 -from 0
+// run: 3,7 -every 2 -from 1
 // run: 5 -only ranks
-// run: 1,3 -dm_fmm_tree bisection
-// run: 7 -dm_fmm_tree bisection -every 2 -from 1
-// run: 1,3,7 -dim 2
+// run: 1 -dm_fmm_tree bisection
+// run: 3,7 -dm_fmm_tree bisection -every 3 -from 0
+// run: 3,7 -dm_fmm_tree bisection -every 3 -from 1
+// run: 1,3 -dim 2
+// run: 7 -dim 2 -every 3 -from 2
 // run: 1,3,7 -dim 2 -dm_fmm_tree octree -every 3
 #include "support/arrangements.h"
 

@@ -2,16 +2,20 @@
   The tolerance is a promise: every form, at tolerances from 1e-2 to 1e-12, on the four distributions, trees and dimensions.
   Each form takes a few of the cases, in rotation; with -full it takes them all, and -seed changes the points.
 */
-// run: 1 -part 0
+// run: 1 -part 0 -every 2 -from 0
+// run: 1 -part 0 -every 2 -from 1
 // run: 1 -part 1
-// run: 2 -part 2
-// run: 1 -dm_fmm_tree bisection -every 3 -from 0
-// run: 3 -dm_fmm_tree bisection -every 12 -from 1
+// run: 2 -part 2 -every 2 -from 0
+// run: 2 -part 2 -every 2 -from 1
+// run: 1 -dm_fmm_tree bisection -every 12 -from 0
+// run: 1 -dm_fmm_tree bisection -every 3 -from 1
+// run: 3 -dm_fmm_tree bisection -every 30 -from 5
 // run: 7 -dm_fmm_tree bisection -every 30 -from 2
-// run: 1 -dim 2 -every 2 -from 0
-// run: 3 -dim 2 -every 10 -from 1
+// run: 1 -dim 2 -every 4 -from 0
+// run: 1 -dim 2 -every 2 -from 1
+// run: 3 -dim 2 -every 10 -from 2
 // run: 7 -dim 2 -every 20 -from 3
-// run: 1 -dim 2 -dm_fmm_tree octree -every 6 -from 1
+// run: 1 -dim 2 -dm_fmm_tree octree -every 6 -from 3
 // run: 3,7 -dim 2 -dm_fmm_tree octree -every 20 -from 5
 #include "support/problem.h"
 

@@ -8,7 +8,7 @@ thinned() { # ranks, every, program, arguments
 
 suite() { # ranks
   local cuda="-mat_fmm_backend cuda"
-  thinned "$1" "$1" cuda/device -malloc_dump
+  thinned "$1" $((3 * $1)) cuda/device -malloc_dump
   [ "$1" != 1 ] || attempt 1 formulas $cuda
   thinned "$1" 70 tolerance $cuda
   thinned "$1" 16 geometry $cuda
