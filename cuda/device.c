@@ -85,14 +85,22 @@ static void GiveBack(FMMDevice device)
   device->former = device->ordinal;
 }
 
+/* A wait that fails may have reported an earlier error without waiting, so it is tried once more. */
+static void Drain(FMMDevice device, FMMStream stream)
+{
+  const cudaError_t error = cudaStreamSynchronize(device->streams[stream]);
+
+  if (error) (void)cudaStreamSynchronize(device->streams[stream]);
+  FMMDeviceNote(device, "cudaStreamSynchronize", error);
+}
+
 PetscErrorCode FMMDeviceLeave(FMMDevice device)
 {
   PetscMPIInt rank;
 
   PetscFunctionBegin;
   /* A failure cuts work short, and what is left of it must not run into the next. */
-  for (int s = 0; s < FMM_NUM_STREAMS && device->failure && device->streams[s]; s++)
-    FMMDeviceNote(device, "cudaStreamSynchronize", cudaStreamSynchronize(device->streams[s]));
+  for (int s = 0; s < FMM_NUM_STREAMS && device->failure && device->streams[s]; s++) Drain(device, (FMMStream)s);
   GiveBack(device);
   const PetscErrorCode failure = device->failure;
 
@@ -147,7 +155,7 @@ PetscErrorCode FMMDeviceUpload_Private(FMMDevice device, size_t bytes, const voi
   if (!*(void **)array) PetscFunctionReturn(PETSC_SUCCESS);
   FMMTry(device, cudaMemcpyAsync(*(void **)array, host, bytes, cudaMemcpyHostToDevice, device->streams[FMM_STREAM_UP]));
   /* Even after a failure, as the caller may now free its array. */
-  FMMDeviceNote(device, "cudaStreamSynchronize", cudaStreamSynchronize(device->streams[FMM_STREAM_UP]));
+  Drain(device, FMM_STREAM_UP);
   PetscCall(FMMHostLogCopy(cudaMemcpyHostToDevice, bytes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
