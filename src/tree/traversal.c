@@ -34,7 +34,7 @@ static PetscBool MeetsPoints(const Traversal *t, PetscInt box, PetscInt leaf)
 {
   const double *center = t->shapes[box].ball.center;
 
-  if (t->boxes[box].leaf && PetscMax(t->boxes[box].total[0], t->boxes[box].total[1]) <= t->rule.few) return PETSC_FALSE;
+  if (PetscMax(t->boxes[box].total[0], t->boxes[box].total[1]) <= t->rule.few) return PETSC_FALSE;
   return (PetscBool)(PetscSqr(Radius(t, box)) < PetscSqr(t->rule.theta) * FMMBoundsGap2(&t->shapes[leaf].bounds, center, center));
 }
 
