@@ -34,6 +34,12 @@ PetscErrorCode FMMFindUnit(MPI_Comm comm, size_t n, const double u[], double *un
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A bisection tree is balanced, so its boxes count as of the level that an octree's of their size would have. */
+static int LevelOf(const FMMTree *tree, PetscInt b)
+{
+  return FMMTreeIsOctree(tree) ? tree->boxes.at[b].octant.level : PetscClipInterval(-ilogb(FMMTreeFrame(tree, b).half_width), 0, FMM_MAX_LEVEL);
+}
+
 /* A new array of each of the caller's points' share, if the leaves of each level have the same in all. */
 static PetscErrorCode ShareByLevel(FMMDomain domain, int set, float **shares)
 {
@@ -43,14 +49,15 @@ static PetscErrorCode ShareByLevel(FMMDomain domain, int set, float **shares)
   int           levels = 0;
 
   PetscFunctionBegin;
-  for (PetscInt b = 0; b < domain->tree.nlocal; b++) counts[boxes[b].octant.level] += boxes[b].leaf ? (double)boxes[b].n[set] : 0;
+  for (PetscInt b = 0; b < domain->tree.nlocal; b++) counts[LevelOf(&domain->tree, b)] += boxes[b].leaf ? (double)boxes[b].n[set] : 0;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, counts, FMM_MAX_LEVEL + 1, MPI_DOUBLE, MPI_SUM, domain->cloud->comm));
   for (int level = 0; level <= FMM_MAX_LEVEL; level++) levels += counts[level] > 0;
   if (levels < 2) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscMalloc1(domain->n[set], &ordered));
   PetscCall(PetscMalloc1(domain->cloud->n[set], shares));
   for (PetscInt b = 0; b < domain->tree.nlocal; b++)
-    for (PetscInt i = 0; boxes[b].leaf && i < boxes[b].n[set]; i++) ordered[boxes[b].start[set] + i] = (float)(1 / (levels * counts[boxes[b].octant.level]));
+    for (PetscInt i = 0; boxes[b].leaf && i < boxes[b].n[set]; i++)
+      ordered[boxes[b].start[set] + i] = (float)(1 / (levels * counts[LevelOf(&domain->tree, b)]));
   PetscCall(PetscSFReduceBegin(domain->scatter[set], MPI_FLOAT, ordered, *shares, MPI_REPLACE));
   PetscCall(PetscSFReduceEnd(domain->scatter[set], MPI_FLOAT, ordered, *shares, MPI_REPLACE));
   PetscCall(PetscFree(ordered));
