@@ -104,8 +104,9 @@ int main(int argc, char **argv)
 
     for (int large = 0; large < 2; large++) PetscCall(Read(&formats[k], large ? 10 * n : n, &bytes[large], &seconds[large]));
     /* Lists grow by half at a time. */
-    PetscCall(Check(bytes[1] >= 5 * bytes[0] && bytes[0] > 0 && bytes[1] <= 15 * bytes[0], "%s: ten times the faces take %.1f times the memory (and %.1f times the CPU time)",
-                    formats[k].extension, bytes[1] / bytes[0], seconds[1] / seconds[0]));
+    PetscCall(Check(bytes[1] >= 5 * bytes[0] && bytes[0] > 0 && bytes[1] <= 15 * bytes[0],
+                    "%s: ten times the faces take %.1f times the memory (and %.1f times the CPU time)", formats[k].extension, bytes[1] / bytes[0],
+                    seconds[1] / seconds[0]));
   }
   PetscCall(PetscFinalize());
   return 0;

@@ -79,7 +79,7 @@ static double complex Potential(FMMPlan plan, PetscInt box, size_t column, size_
   double complex sum = 0;
 
   for (size_t a = 0; a < 8; a++)
-    sum += Sign(a, node) * CMPLX(plan->locals[Place(plan, box, column, a, 0, node)], plan->locals[Place(plan, box, column, a, 1, node)]);
+    sum += Sign(a, node) * (plan->locals[Place(plan, box, column, a, 0, node)] + I * plan->locals[Place(plan, box, column, a, 1, node)]);
   return sum / 8;
 }
 
@@ -116,7 +116,7 @@ static void CompareNode(FMMWaves waves, PetscInt box, size_t node, size_t column
 
     for (int d = 0; d < 3; d++) apart = PetscMax(apart, llabs((target.at[d] >> up) - (cell->at[d] >> up)));
     for (size_t j = 0; j < NODES && apart > 1; j++) {
-      const double complex q = CMPLX(Density(*cell, 2 * column * NODES + j), Density(*cell, (2 * column + 1) * NODES + j));
+      const double complex q = Density(*cell, 2 * column * NODES + j) + I * Density(*cell, (2 * column + 1) * NODES + j);
       double               R = 0;
 
       for (int d = 0; d < 3; d++) R += PetscSqr(2 * (double)(target.at[d] - cell->at[d]) + nodes[d][node] - nodes[d][j]);

@@ -144,7 +144,7 @@ PetscErrorCode OutputWrite(const char path[], PetscInt n, int count, const Quant
   Draft draft;
 
   PetscFunctionBeginUser;
-  PetscCheck(count <= MAX_QUANTITIES, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "At most %d quantities can be written", MAX_QUANTITIES);
+  PetscCheck(count >= 1 && count <= MAX_QUANTITIES, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "From 1 to %d quantities can be written", MAX_QUANTITIES);
   PetscCall(DraftOpen(path, &draft));
   PetscCall(draft.file ? WriteShares(draft.file, EndsWith(path, ".vtu"), n, count, quantity) : SendShare(n, count, quantity));
   PetscCall(DraftPublish(&draft));

@@ -34,10 +34,8 @@ FMM_INLINE void LoadPoints(FMMFormula f, const Panel *panel, int i, int across, 
   From r . r to a wave is so long a chain of operations that a processor cannot overlap those of several pairs. So waves are
   made a strip at a time, in short loops that all of a family's formulas share.
 */
-enum {
-  IN_STRIPS = FMM_FAMILY == FMM_YUKAWA || FMM_FAMILY == FMM_HELMHOLTZ,
-  STRIP     = 32 /* vectors */
-};
+#define IN_STRIPS FMMFamilyIsWave(FMM_FAMILY)
+#define STRIP     32 /* vectors */
 
 FMM_INLINE void MakeWaves(FMMConstants c, int rough, int n, const Vector *restrict r2, FMMDistance *restrict strip)
 {
@@ -47,7 +45,9 @@ FMM_INLINE void MakeWaves(FMMConstants c, int rough, int n, const Vector *restri
 /* r2 has room to be padded to a multiple of 4, and so has the strip. */
 static __attribute__((noinline, unused)) void MakeStrip(const FMMConstants *c, int terms, int guarded, int n, Vector *restrict r2, FMMDistance *restrict strip)
 {
-  FMMConstants lossless = *c;
+  const FMMFamily family   = FMM_FAMILY;
+  const int       undamped = family == FMM_HELMHOLTZ && c->k[1] == 0;
+  FMMConstants    lossless = *c;
 
   for (int i = n; i % 4; i++) r2[i] = Broadcast(1);
   for (int i = 0; i < n; i += 4) {
@@ -58,8 +58,8 @@ static __attribute__((noinline, unused)) void MakeStrip(const FMMConstants *c, i
     for (int v = 0; v < 4; v++) strip[i + v].y = y[v];
   }
   lossless.k[1] = 0;
-  if (FMM_FAMILY == FMM_HELMHOLTZ && c->k[1] == 0 && IsRough(terms)) MakeWaves(lossless, 1, n, r2, strip);
-  else if (FMM_FAMILY == FMM_HELMHOLTZ && c->k[1] == 0) MakeWaves(lossless, 0, n, r2, strip);
+  if (undamped && IsRough(terms)) MakeWaves(lossless, 1, n, r2, strip);
+  else if (undamped) MakeWaves(lossless, 0, n, r2, strip);
   else if (IsRough(terms)) MakeWaves(*c, 1, n, r2, strip);
   else MakeWaves(*c, 0, n, r2, strip);
 }
@@ -92,7 +92,7 @@ FMM_INLINE void PairTile(FMMFormula f, const FMMConstants *c, int mutual, int wi
   const int   td = FMMTargetEntries(f), count = from->count, rough = IsRough(terms);
   Points      held[4];
   Vector      u[4][FMM_MAX_ENTRIES];
-  FMMDistance strip[IN_STRIPS ? STRIP : 1];
+  FMMDistance strip[STRIP];
 
   FMM_UNROLL
   for (int v = 0; v < width; v++) {

@@ -2,6 +2,11 @@
 #pragma once
 #include "plan/waves/tiers.h"
 
+static inline double complex FMMWavenumber(const FMMWaveGoal *goal)
+{
+  return goal->k[0] + I * goal->k[1];
+}
+
 /* Squared offsets: of the nearest boxes that do not touch, and of the nearest whose parents do not. */
 #define FMM_APART     4
 #define FMM_FAR_APART 9

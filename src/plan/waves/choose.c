@@ -25,11 +25,6 @@
 #define ABSURD_CYCLES 2e10
 #define ABSURD_RATIO  100
 
-static double complex Wavenumber(const FMMWaveGoal *goal)
-{
-  return CMPLX(goal->k[0], goal->k[1]);
-}
-
 static double Wavelength(const FMMWaveGoal *goal)
 {
   return goal->k[0] == 0 ? INFINITY : 2 * PETSC_PI / fabs(goal->k[0]);
@@ -55,7 +50,7 @@ static PetscErrorCode ChooseShape(const FMMWaveGoal *goal, double width, PetscBo
   PetscFunctionBegin;
   for (int separation = FMM_APART; separation <= FMM_FAR_APART && !met; separation += step) {
     shape->separation = separation;
-    PetscCall(FMMSphereChoose(Wavenumber(goal) * width, sqrt(separation), goal->error, (single ? FLT_EPSILON : DBL_EPSILON) / 2, &shape->n, &met));
+    PetscCall(FMMSphereChoose(FMMWavenumber(goal) * width, sqrt(separation), goal->error, (single ? FLT_EPSILON : DBL_EPSILON) / 2, &shape->n, &met));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -44,7 +44,7 @@ static PetscErrorCode CreateTiers(FMMWaves waves, const FMMWaveGoal *goal, const
   for (int direction = 0; direction < 2; direction++)
     for (int j = 0; j < counts.ntiers; j++) counts.boxes[direction][j] = (double)census[direction].levels[level - j].layout->N;
   PetscCall(FMMWavesChooseLadder(plan->domain->cloud, goal, &counts, plan->columns, plan->threads, &ladder));
-  waves->k         = CMPLX(goal->k[0], goal->k[1]) * counts.width / 2;
+  waves->k         = FMMWavenumber(goal) * counts.width / 2;
   waves->reach     = FMMWavesReach(goal) * 2 / counts.width;
   waves->single    = ladder.single;
   waves->real_size = ladder.single ? sizeof(float) : sizeof(double);
