@@ -13,6 +13,8 @@
 /* Cycles of a translation beside its arithmetic; and the flops in a cycle between points and series. */
 #define SHIFT_OVERHEAD 150
 #define SERIES_FLOPS   8
+/* A box that is summed directly in place of its series adds its leaves to the U list, so it may have about this many. */
+#define FEW_LEAVES 16
 /* The ratio of the nearest boxes in an octree's V list, in the plane. */
 #define QUADTREE_RATIO 0.547
 
@@ -81,6 +83,7 @@ PetscErrorCode FMMSeriesPrepare(FMMCloud cloud, FMMPlanInput *input)
   if (input->leaf_size == PETSC_DECIDE) input->leaf_size = ChooseLeafSize(cloud, input, pair);
   input->rule.few   = (PetscInt)(FMMSeriesPointFlops(cloud->dim, input->accuracy.order, FMMFieldCount(f) * input->columns, 1 + cloud->dim * Derivatives(f)) /
                                (SERIES_FLOPS * pair));
+  input->rule.few   = (PetscInt)PetscMin(input->rule.few, (PetscInt64)FEW_LEAVES * input->leaf_size);
   input->rule.theta = input->accuracy.theta;
   /* Every rank has a tree of its own, so one leaf on each is not yet a direct sum. */
   if (!FMMBoxSplits(0, FMMCloudTotal(cloud, 0), FMMCloudTotal(cloud, 1), input->leaf_size)) input->rule.theta = 0;
