@@ -22,17 +22,20 @@ static PetscErrorCode CheckOrder(const Problem *p, Form form, PetscInt order, Ma
 /* A series converges at least as fast as the power of its theta, 0.55; derivatives take a few terms more. */
 static PetscErrorCode CheckSeries(int dim, DMFMMTreeType tree)
 {
-  Problem p;
+  Problem p[2]; /* at high orders, the smaller may have no far field */
 
   PetscFunctionBeginUser;
-  PetscCall(ProblemCreateIn(dim, PETSC_COMM_WORLD, DISTRIBUTION_PLUMMER, 300, 400, &p));
-  p.tree     = tree;
-  p.leafsize = 8;
-  p.far      = PETSC_TRUE;
+  for (int i = 0; i < 2; i++) {
+    PetscCall(ProblemCreateIn(dim, PETSC_COMM_WORLD, DISTRIBUTION_PLUMMER, i ? 300 : 800, i ? 400 : 1200, &p[i]));
+    p[i].tree     = tree;
+    p[i].leafsize = 8;
+    p[i].far      = PETSC_TRUE;
+    p[i].pairs /= 4;
+  }
   for (PetscInt order = 3; order <= (dim == 2 ? 48 : 30); order += 3)
-    PetscCall(CheckOrder(&p, FormNumbered(0), order, MAT_FMM_BACKEND_AUTO, PetscMax(pow(0.55, (double)order + 1), 1e-12), PETSC_FALSE));
-  for (int k = 0; k < FORM_COUNT; k++) PetscCall(CheckOrder(&p, FormNumbered(k), 18, MAT_FMM_BACKEND_AUTO, pow(0.55, 15), PETSC_TRUE));
-  PetscCall(ProblemDestroy(&p));
+    PetscCall(CheckOrder(&p[0], FormNumbered(0), order, MAT_FMM_BACKEND_AUTO, PetscMax(pow(0.55, (double)order + 1), 1e-12), PETSC_FALSE));
+  for (int k = 0; k < FORM_COUNT; k++) PetscCall(CheckOrder(&p[k > 0], FormNumbered(k), 18, MAT_FMM_BACKEND_AUTO, pow(0.55, 15), PETSC_TRUE));
+  for (int i = 0; i < 2; i++) PetscCall(ProblemDestroy(&p[i]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
