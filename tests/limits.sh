@@ -28,7 +28,7 @@ check 'a line without end is refused under a cap' refused 'line 1: longer'
 # One target, so that the sum too is linear in the file.
 echo '-1 -1 -1' >target.txt
 peak() { # rows
-  awk -v n="$1" 'BEGIN { for (i = 0; i < n; i++) print rand(), rand(), rand(), 1 }' >rows.txt
+  awk -v n="$1" 'BEGIN { srand(1); for (i = 0; i < n; i++) print rand(), rand(), rand(), 1 }' >rows.txt
   fmm_sum 1 -points rows.txt -targets target.txt -mat_fmm_tol 1e-2 -malloc_debug -memory_view &&
     awk '/^Maximum.*PetscMalloc/ { print $(NF - 2) + 0 }' out
 }

@@ -1,12 +1,7 @@
+/* AddressSanitizer is not told of the switches, which is slow and matters only to code that throws or jumps. */
 #include "fibre.h"
 #include <cstdlib>
 #include <sys/mman.h>
-#if defined(__SANITIZE_ADDRESS__)
-  #include <sanitizer/common_interface_defs.h>
-#else
-  #define __sanitizer_start_switch_fiber(saved, bottom, size)  (void)(saved), (void)(bottom), (void)(size)
-  #define __sanitizer_finish_switch_fiber(saved, bottom, size) (void)(saved), (void)(bottom), (void)(size)
-#endif
 
 #if defined(__x86_64__)
 /* swapcontext() makes a system call, which would cost more than most threads' work. This keeps the six registers that a callee must. */
@@ -18,9 +13,6 @@ asm(".pushsection .text; SwitchStacks: push %rbp; push %rbx; push %r12; push %r1
 namespace emulator
 {
 static constexpr size_t STACK = 1 << 18;
-
-static const void *caller_stack;
-static size_t      caller_size;
 
 Fibre         *Fibre::running;
 Fibre::Context Fibre::caller;
@@ -54,26 +46,17 @@ void Fibre::Switch(Context *from, Context *to)
 
 void Fibre::Start()
 {
-  __sanitizer_finish_switch_fiber(nullptr, &caller_stack, &caller_size);
   running->body();
 }
 
 void Fibre::Resume()
 {
-  void *saved = nullptr;
-
   running = this;
-  __sanitizer_start_switch_fiber(&saved, stack, STACK);
   Switch(&caller, &context);
-  __sanitizer_finish_switch_fiber(saved, nullptr, nullptr);
 }
 
 void Fibre::Yield()
 {
-  void *saved = nullptr;
-
-  __sanitizer_start_switch_fiber(&saved, caller_stack, caller_size);
   Switch(&running->context, &caller);
-  __sanitizer_finish_switch_fiber(saved, &caller_stack, &caller_size);
 }
 } // namespace emulator

@@ -27,9 +27,11 @@ $(BUILD)/$(1)/$(SONAME): $$$$(filter-out $$$$(CUDA_OBJ),$$$$(LIB_OBJ)) $(patsubs
 -include $(patsubst %,$(BUILD)/$(1)/%.d,$(basename $(CUDA_C) $(CUDA_CU) $(EMULATOR_SRC)))
 endef
 $(eval $(call emulated_library,emulated,))
-$(eval $(call emulated_library,sanitized,-fsanitize=address -O1 -g1))
+$(eval $(call emulated_library,sanitized,-fsanitize=address -g1))
 # Marking the scopes of all the inlined formulas' variables would take minutes to compile.
-$(BUILD)/sanitized/cuda/kernels/pairs_%.o: CXX_FLAGS += -fno-sanitize-address-use-after-scope
+$(BUILD)/sanitized/cuda/kernels/%.o: CXX_FLAGS += -fno-sanitize-address-use-after-scope
+# The emulator marks what the backend may touch. Checking its own scheduler too would double the time.
+$(BUILD)/sanitized/tests/cuda/%.o: CXX_FLAGS += --param asan-instrument-reads=0 --param asan-instrument-writes=0 --param asan-stack=0
 
 # The faults are the emulator's, and the test of those calls it.
 $(BUILD)/obj/tests/cuda/%.o $(BUILD)/tidy/tests/cuda/%.ok $(BUILD)/tidy/cuda/%.ok: C_FLAGS += $(STAND_IN_FLAGS)

@@ -190,6 +190,8 @@ int NumberOf(const char file[], int line)
   for (size_t i = 0;; i++) {
     if (i == places.size()) places.push_back({file, line});
     if (places[i].line != line || (places[i].file != file && strcmp(places[i].file, file) != 0)) continue;
+    /* Each object has its own copy of a header's name, and the next call likely brings this one. */
+    places[i].file         = file;
     cuda_emulator.barriers = (int)places.size();
     return (int)i + 1;
   }
