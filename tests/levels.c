@@ -159,6 +159,29 @@ static PetscErrorCode Gaps(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A near field that is all that is left of the sum is no direct sum. */
+static PetscErrorCode Decayed(void)
+{
+  const Form form = FormYukawa(0, 1e3);
+  PetscBool  decayed, direct;
+  Problem    p;
+  Mat        A;
+
+  PetscFunctionBeginUser;
+  if (ranks > 1) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Create(DISTRIBUTION_CUBE, SAME_POINTS, 1200, &p));
+  p.far = PETSC_FALSE;
+  PetscCall(ProblemCreateMat(&p, form, 1e-3, &A));
+  PetscCall(Assemble(A));
+  PetscCall(CheckProduct(&p, form, 1e-3, A, PETSC_FALSE, "only a near field"));
+  PetscCall(ViewHas(A, "the far field has decayed", &decayed));
+  PetscCall(ViewHas(A, "direct sum", &direct));
+  PetscCall(Check(decayed && !direct, "the view tells that the far field has decayed"));
+  PetscCall(MatDestroy(&A));
+  PetscCall(ProblemDestroy(&p));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscReal Extent(const Problem *p)
 {
   PetscReal extent = 0;
@@ -198,8 +221,14 @@ int main(int argc, char **argv)
   static const struct {
     const char *name;
     PetscErrorCode (*run)(void);
-  } groups[]    = {{"screenings", Screenings}, {"sizes", Sizes}, {"wavenumbers", OddWavenumbers}, {"depths", Depths},
-                   {"products", Products},     {"gaps", Gaps},   {"arrangements", Arrangements}};
+  } groups[]    = {{"screenings", Screenings},
+                   {"sizes", Sizes},
+                   {"wavenumbers", OddWavenumbers},
+                   {"depths", Depths},
+                   {"products", Products},
+                   {"gaps", Gaps},
+                   {"decayed", Decayed},
+                   {"arrangements", Arrangements}};
   char only[64] = "";
 
   PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));

@@ -268,7 +268,7 @@ PetscErrorCode FMMPlanView(FMMPlan plan, PetscViewer viewer)
   if (plan->declined) PetscCall(PetscViewerASCIIPrintf(viewer, "on the host: everything, as the device has no passes for this kernel\n"));
   if (plan->slot_size) PetscCall(plan->method->view(plan, viewer));
   else {
-    PetscCall(PetscViewerASCIIPrintf(viewer, "order: none (direct sum)\n"));
+    PetscCall(PetscViewerASCIIPrintf(viewer, "order: none (%s)\n", plan->far ? "the far field has decayed" : "direct sum"));
     PetscCall(PetscViewerASCIIPrintf(viewer, "precision: near field %s\n", plan->accuracy.near.single ? "single" : "double"));
   }
   PetscCall(FMMDomainView(plan->domain, &plan->load, viewer));
