@@ -83,9 +83,9 @@ static PetscErrorCode GetTransform(const FMMMicro *micro, int order, const FMMTr
     const int m = 2 * order - 1, nplane = (m * 2 * order + micro->lanes - 1) / micro->lanes;
 
     PetscCall(PetscNew(&t));
-    *t         = (FMMTransform){.micro = micro, .order = order, .half = (order + 1) / 2, .nplane = nplane, .nvectors = m * nplane, .next = transforms};
-    transforms = t;
+    *t = (FMMTransform){.micro = micro, .order = order, .half = (order + 1) / 2, .nplane = nplane, .nvectors = m * nplane, .next = transforms};
     PetscCall(FillWaves(t));
+    transforms = t;
   }
   *result = t;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -101,11 +101,14 @@ PetscErrorCode FMMGreenSpectraGet(const FMMMicro *micro, const FMMLevel *level, 
   PetscCall(GetTransform(micro, level->grid[FMM_SOURCES]->order, &t));
   while (green && (green->transform != t || green->tables != tables || green->level != level->spectra)) green = green->next;
   if (!green) {
+    /* Listed only when whole: an assembly that follows a failed one would take it as it is. */
+    FMMGreenSpectra made = {.transform = t, .tables = tables, .level = level->spectra, .next = *list};
+
+    PetscCall(FMMBufferCreate((size_t)t->nvectors * tables * FMM_OFFSETS * micro->lanes * micro->real_size, &made.at));
+    FMMCallOrUndo(FMMGridSpectra(&level->green, level->grid[FMM_SOURCES], KeepSpectrum, &made), FMMBufferDestroy(&made.at));
     PetscCall(PetscNew(&green));
-    *green = (FMMGreenSpectra){.transform = t, .tables = tables, .level = level->spectra, .next = *list};
+    *green = made;
     *list  = green;
-    PetscCall(FMMBufferCreate((size_t)t->nvectors * tables * FMM_OFFSETS * micro->lanes * micro->real_size, &green->at));
-    PetscCall(FMMGridSpectra(&level->green, level->grid[FMM_SOURCES], KeepSpectrum, green));
   }
   *result = green;
   PetscFunctionReturn(PETSC_SUCCESS);
