@@ -188,5 +188,7 @@ PetscErrorCode FMMSetUpVList(FMMPlan plan)
   PetscCall(FMMBufferCreate(bytes, &work->spectra));
   PetscCall(PetscMalloc2(rows, &work->rows[0], rows, &work->rows[1]));
   plan->load.memory += (double)bytes;
+  for (const FMMGreenSpectra *green = work->owned; green; green = green->next)
+    plan->load.memory += (double)(VectorBytes(green->transform) * green->transform->nvectors * green->tables * FMM_OFFSETS);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
