@@ -57,9 +57,11 @@ PetscErrorCode FMMDirectSum(const FMMDirect *direct, double unit, const FMMCalle
   if (!n) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(FMMBufferCreate_Private(direct->micro->sum_scratch[0], &scratch));
   for (int s = 0; s < 2; s++) {
-    PetscCall(FMMBufferCreate((6 + FMM_MAX_ENTRIES) * sets[s].n, &sets[s].x));
-    sets[s].normals = sets[s].x + 3 * sets[s].n;
-    sets[s].values  = sets[s].x + 6 * sets[s].n;
+    const size_t pitch = sets[s].n;
+
+    PetscCall(FMMBufferCreate((6 + FMM_MAX_ENTRIES) * pitch, &sets[s].x));
+    sets[s].normals = sets[s].x + 3 * pitch;
+    sets[s].values  = sets[s].x + 6 * pitch;
   }
   Load(&direct->kernel, f.target, targets, 0, targets->n, &sets[FMM_TARGETS]);
   PetscCall(PetscFPTrapPush(PETSC_FP_TRAP_OFF));
