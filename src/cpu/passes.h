@@ -32,6 +32,11 @@ typedef struct {
   void                  *far;   /* of another method's passes */
 } FMMWork;
 
+/* The room of the near field; what equivalent densities add to it; and the end of both. */
+PETSC_INTERN PetscErrorCode FMMWorkSetUp(FMMPlan);
+PETSC_INTERN PetscErrorCode FMMWorkSetUpGrids(FMMPlan);
+PETSC_INTERN PetscErrorCode FMMWorkDestroy(FMMPlan);
+
 typedef void FMMSectionFn(FMMPlan, const void *ctx, int section, FMMThread *);
 
 /* Set a thread's floating-point mode for the micro-kernels, and restore the former one. */
@@ -73,7 +78,13 @@ static inline PetscInt FMMShare(FMMPlan plan, PetscInt n, int t)
   return (PetscInt)((PetscInt64)n * t / plan->threads);
 }
 
-/* Row r of a slot. */
+/* A slot has a row for each field of each column. */
+static inline int FMMSlotRows(FMMPlan plan)
+{
+  return FMMFieldCount(plan->kernel.formula) * plan->columns;
+}
+
+/* Row r of a slot of equivalent densities. */
 static inline double *FMMSlotRow(FMMPlan plan, double expansions[], PetscInt slot, int r)
 {
   return expansions + slot * plan->slot_size + r * FMMPlanLevels(plan)->row;

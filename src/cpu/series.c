@@ -7,7 +7,7 @@ FMM_LIST_VARIANTS(FMMSeriesMicro, FMMSeriesMicro, micros);
 /* The work's `far` is the threads' scratch, in equal parts. */
 static size_t ScratchBytes(FMMPlan plan)
 {
-  return micros[plan->backend->isa][0]->scratch(plan->far, FMMFieldCount(plan->kernel.formula) * plan->columns);
+  return micros[plan->backend->isa][0]->scratch(plan->far, FMMSlotRows(plan));
 }
 
 static void *ScratchOf(FMMPlan plan, int section)

@@ -19,11 +19,6 @@ typedef struct {
   const FMMNodes     *nodes;
 } Batch;
 
-static int BoxRows(FMMPlan plan)
-{
-  return FMMFieldCount(plan->kernel.formula) * plan->columns;
-}
-
 /* The pair loops take Stokes' moments about each node, and expansions about the centre. Rows are [column][field][node]. */
 static void MoveMoments(FMMPlan plan, const FMMNodes *nodes, PetscBool to_center, double rows[])
 {
@@ -52,7 +47,7 @@ static double *Expansions(FMMPlan plan, int side)
 
 static Batch TakeBatch(FMMPlan plan, const PointPass *pass, PetscInt first, PetscInt end)
 {
-  const PetscInt most  = PetscMin(((FMMWork *)plan->work)->batch / BoxRows(plan), end - first);
+  const PetscInt most  = PetscMin(((FMMWork *)plan->work)->batch / FMMSlotRows(plan), end - first);
   Batch          batch = {.items = pass->list->items.at + first, .count = 1};
 
   batch.basis = FMMLevelOfFrame(plan, &batch.items->frame)->basis[pass->side];
@@ -89,7 +84,7 @@ static void CollectBatch(FMMPlan plan, const PointPass *pass, Batch batch, FMMTh
 {
   const FMMNodes   *nodes = batch.nodes;
   const FMMMicro   *micro = FMMBackendMicro(plan->backend, PETSC_FALSE);
-  const int         rows = BoxRows(plan), planes = rows * nodes->entries.n;
+  const int         rows = FMMSlotRows(plan), planes = rows * nodes->entries.n;
   const size_t      n = (size_t)8 * nodes->n, length = FMMBasisLength(batch.basis);
   const FMMRange    all        = {0, (PetscInt)n};
   const FMMPointSet potentials = {all.n, nodes->x, NULL, thread->nodes};
@@ -117,7 +112,7 @@ static void EvaluateBatch(FMMPlan plan, const PointPass *pass, Batch batch, FMMT
 {
   const FMMNodes *nodes = batch.nodes;
   const FMMMicro *micro = FMMBackendMicro(plan->backend, PETSC_FALSE);
-  const int       rows = BoxRows(plan), planes = rows * nodes->entries.n;
+  const int       rows = FMMSlotRows(plan), planes = rows * nodes->entries.n;
   const size_t    n = (size_t)8 * nodes->n, length = FMMBasisLength(batch.basis);
   const FMMRange  all       = {0, (PetscInt)n};
   FMMPointSet     densities = {all.n, nodes->x, NULL, NULL};
@@ -230,7 +225,7 @@ static void RunKin(FMMPlan plan, const void *ctx, int section, FMMThread *thread
 {
   const KinPass    *pass    = ctx;
   const FMMKinship *kinship = FMMPlanLevels(plan)->level[pass->level].kinship[pass->side];
-  const int         up = pass->side == FMM_SOURCES, rows = BoxRows(plan), batch = ((FMMWork *)plan->work)->batch / rows;
+  const int         up = pass->side == FMM_SOURCES, rows = FMMSlotRows(plan), batch = ((FMMWork *)plan->work)->batch / rows;
   const FMMKinList *list   = up ? &plan->upward : &plan->downward;
   const size_t      length = FMMBasisLength(kinship->parent), child_length = FMMBasisLength(kinship->child);
   const PetscInt    start = list->level[pass->level], size = list->level[pass->level + 1] - start;
@@ -250,22 +245,6 @@ static void RunKin(FMMPlan plan, const void *ctx, int section, FMMThread *thread
       else ScatterChildren(plan, &kin[i / rows], (int)(i % rows), child_length, W + i * 8 * child_length);
     }
   }
-}
-
-static void ZeroExpansions(FMMPlan plan, PETSC_UNUSED const void *ctx, int section, PETSC_UNUSED FMMThread *thread)
-{
-  double *const expansions[2] = {plan->multipoles, plan->locals};
-
-  for (int i = 0; i < 2; i++) {
-    const PetscInt first = FMMShare(plan, plan->nslots[i], section), end = FMMShare(plan, plan->nslots[i], section + 1);
-
-    memset(expansions[i] + first * plan->slot_size, 0, (end - first) * plan->slot_size * sizeof(double));
-  }
-}
-
-PetscErrorCode FMMZeroExpansions(FMMPlan plan)
-{
-  return FMMRunSections(plan, ZeroExpansions, NULL);
 }
 
 PetscErrorCode FMMPassUpward(FMMPlan plan)

@@ -160,7 +160,7 @@ PetscErrorCode FMMPassVList(FMMPlan plan, int place)
         work->rows[FMM_TARGETS][f] = (f + t) * bytes;
         work->rows[FMM_SOURCES][f] = (f + t + 1) * bytes;
       }
-    for (pass.row = 0; pass.row < FMMFieldCount(plan->kernel.formula) * plan->columns; pass.row++) {
+    for (pass.row = 0; pass.row < FMMSlotRows(plan); pass.row++) {
       PetscCall(FMMRunSections(plan, TransformSources, &pass));
       PetscCall(FMMRunSections(plan, TranslateRows, &pass));
       PetscCall(FMMRunSections(plan, TransformTargets, &pass));
