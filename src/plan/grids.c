@@ -2,7 +2,6 @@
 #include "plan/build.h"
 #include "plan/cost.h"
 #include "plan/levels.h"
-#include "plan/waves.h"
 #include "sys/log.h"
 
 /* E-foldings across the points beyond which a growing kernel's expansions gain nothing from a higher order. */
@@ -144,7 +143,7 @@ static PetscErrorCode View(FMMPlan plan, PetscViewer viewer)
 static PetscErrorCode Destroy(FMMPlan plan)
 {
   PetscFunctionBegin;
-  if (FMMPlanLevels(plan)->waves) PetscCall(FMMWavesDestroy(&FMMPlanLevels(plan)->waves));
+  PetscCall(FMMWavesDestroy(&FMMPlanLevels(plan)->waves));
   PetscCall(FMMLevelsDestroy(plan));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,4 +1,4 @@
-/* V lists as work: an order for each level, and tiles whose spectra at one frequency stay in cache. */
+/* V lists as work: tiles whose spectra at one frequency stay in cache. */
 #include "plan/build.h"
 #include "plan/levels.h"
 #include "sys/log.h"
