@@ -58,29 +58,31 @@ static void ChooseAccuracy(FMMCloud cloud, FMMPlanInput *input)
 }
 
 /* With s points a leaf and about k near leaves, a point costs k s pair + 2 k translation / s. */
-static PetscInt ChooseLeafSize(FMMCloud cloud, const FMMPlanInput *input, double pair)
+static PetscInt ChooseLeafSize(FMMCloud cloud, const FMMPlanInput *input, PetscMPIInt ranks, double pair)
 {
   const FMMAccuracy *a   = &input->accuracy;
   const int          dim = cloud->dim, rows = FMMFieldCount(input->kernel.formula) * input->columns;
-  const double       sources = (double)FMMCloudTotal(cloud, 0), targets = (double)FMMCloudTotal(cloud, 1);
+  const double       sources = (double)FMMCloudTotal(cloud, 0), targets = (double)FMMCloudTotal(cloud, 1), more = PetscMax(sources, targets);
   const double       translation = rows * (FMMShiftFlops(dim, a->order * 3 / 4) / (a->far.single ? 32 : 16) + FMMSeriesSize(dim, a->order)) + SHIFT_OVERHEAD;
   const double       best = FMMTypicalLeaf(input->backend, 2 * translation / pair), near = pow(1.3 * (1 + 1 / a->theta), dim);
 
-  if (sources * targets < near * best * (sources + targets) / 2) return (PetscInt)PetscMax(PetscMax(sources, targets), 1);
+  if ((ranks == 1 || more <= FMM_MOST_DIRECT) && sources * targets < near * best * (sources + targets) / 2) return (PetscInt)PetscMax(more, 1);
   return (PetscInt)(input->tree == DM_FMM_TREE_OCTREE ? FMM_FULL_OVER_TYPICAL * best : cloud->same ? M_SQRT2 * best : best);
 }
 
 PetscErrorCode FMMSeriesPrepare(FMMCloud cloud, FMMPlanInput *input)
 {
   const FMMFormula f = input->kernel.formula;
+  PetscMPIInt      ranks;
 
   PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_size(cloud->comm, &ranks));
   PetscCheck(input->order <= FMMSeriesMaxOrder(cloud->dim), PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
              "The order of a series in %d dimensions must be at most %d, not %" PetscInt_FMT, cloud->dim, FMMSeriesMaxOrder(cloud->dim), input->order);
   ChooseAccuracy(cloud, input);
   const double pair = FMMPairCycles(f, input->accuracy.near, FMMIsMutual(input->backend, cloud, f, input->columns), input->columns);
 
-  if (input->leaf_size == PETSC_DECIDE) input->leaf_size = ChooseLeafSize(cloud, input, pair);
+  if (input->leaf_size == PETSC_DECIDE) input->leaf_size = ChooseLeafSize(cloud, input, ranks, pair);
   input->rule.few   = (PetscInt)(FMMSeriesPointFlops(cloud->dim, input->accuracy.order, FMMFieldCount(f) * input->columns, 1 + cloud->dim * Derivatives(f)) /
                                (SERIES_FLOPS * pair));
   input->rule.few   = (PetscInt)PetscMin(input->rule.few, (PetscInt64)FEW_LEAVES * input->leaf_size);

@@ -1,8 +1,7 @@
 #include "plan/cost.h"
 
-/* A direct sum runs on one rank, so it takes no more points than this. It is preferred up to this multiple of the estimate for a tree. */
-#define MOST_DIRECT 50000
-#define SHALLOW     1.4
+/* A direct sum is preferred up to this multiple of the estimate for a tree. */
+#define SHALLOW 1.4
 /* For each flop of a user's function, which is likely not vectorised. */
 #define USER_CYCLES 1.0
 
@@ -76,7 +75,7 @@ PetscInt FMMChooseLeafSize(FMMCloud cloud, const FMMPlanInput *input)
   const double best = FMMTypicalLeaf(input->backend, 8.0 / 7 * box / (27 * pair));
 
   /* Most leaves of a shallow tree lie on its boundary, and have about half of those costs. */
-  if (more <= MOST_DIRECT && sources * targets * pair < SHALLOW * (27 * best * pair + point) * (sources + targets) / 2) return (PetscInt)PetscMax(more, 1);
+  if (more <= FMM_MOST_DIRECT && sources * targets * pair < SHALLOW * (27 * best * pair + point) * (sources + targets) / 2) return (PetscInt)PetscMax(more, 1);
   return (PetscInt)(FMM_FULL_OVER_TYPICAL * best);
 }
 
