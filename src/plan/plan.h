@@ -95,14 +95,14 @@ struct _n_FMMPlan {
   PetscBool    all_precise; /* the near field ignores its leave to use single precision */
   FMMNearList  near[2];
   FMMPointList to_multipole, to_local[2], from_multipole, from_local; /* S2M, X, W and L2T */
-  FMMKinList   upward, downward;                                      /* of an octree */
-  FMMArray(FMMTile) tiles;
+  FMMKinList   upward, downward;
+  FMMArray(FMMTile) tiles; /* of equivalent densities */
 
   const FMMMethod *method;
-  void            *far;          /* the method's */
+  void            *far;          /* the method's; NULL in a direct sum */
   PetscBool        has_across;   /* the method's step of that name does something, on all ranks alike */
   FMMRange         across_slots; /* the local boxes whose expansions it reads and adds to */
-  size_t           slot_size;    /* 0 if no rank has a far field */
+  size_t           slot_size;    /* 0 if no rank has a far field, or if all of it has decayed */
   PetscInt         nslots[2];    /* in each of the next two */
   double          *multipoles, *locals;
   MPI_Datatype     point_type[2], slot_type; /* a source's and a target's values; a slot */
