@@ -179,6 +179,17 @@ static PetscErrorCode Decayed(void)
   PetscCall(Check(decayed && !direct, "the view tells that the far field has decayed"));
   PetscCall(MatDestroy(&A));
   PetscCall(ProblemDestroy(&p));
+
+  /* The close pairs have no weight, so what has decayed is the whole field. */
+  PetscCall(Create(DISTRIBUTION_CUBE, 500, 1000, &p));
+  PetscCall(ProblemAddWeights(&p));
+  p.far = PETSC_FALSE;
+  for (PetscInt i = 0; i < p.sources.n; i++) {
+    if (i % 2) p.sources.weights[i] = 0;
+    else p.sources.x[3 * i] += 2;
+  }
+  PetscCall(CheckPromise(&p, FormYukawa(0, 300), 1e-3, "only a decayed field"));
+  PetscCall(ProblemDestroy(&p));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -147,6 +147,21 @@ static PetscErrorCode CheckTreeOrder(const Problem *problem, Form form, PetscBoo
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Their direct sum would be quick, but would bring every source to one rank. */
+static PetscErrorCode CheckFewTargets(void)
+{
+  PetscMPIInt ranks;
+  Problem     problem;
+
+  PetscFunctionBeginUser;
+  PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &ranks));
+  PetscCall(ProblemCreate(PETSC_COMM_WORLD, DISTRIBUTION_CUBE, 10, 60000, &problem));
+  problem.far = PETSC_TRUE;
+  if (ranks > 1 && HasSeries(&problem)) PetscCall(CheckPromise(&problem, FormNumbered(0), TOLERANCE, "few targets"));
+  PetscCall(ProblemDestroy(&problem));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
   PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
@@ -163,6 +178,7 @@ int main(int argc, char **argv)
     PetscCall(CheckTreeOrder(&problem, form, (PetscBool)!stokes));
     PetscCall(ProblemDestroy(&problem));
   }
+  PetscCall(CheckFewTargets());
   PetscCall(PetscFinalize());
   return 0;
 }

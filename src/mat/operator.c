@@ -143,7 +143,7 @@ static PetscErrorCode CreateVerifiedPlan(FMMOperator op, PetscBool transposed, P
   for (int attempt = 1;; attempt++) {
     PetscCall(CreatePlan(op, transposed, block, goal, plan));
     probe.error = -1;
-    if (op->settings.order != PETSC_DECIDE || (!(*plan)->slot_size && !(*plan)->accuracy.near.single && (*plan)->accuracy.near.error < EXACT)) break;
+    if (op->settings.order != PETSC_DECIDE || (!(*plan)->far && !(*plan)->accuracy.near.single && (*plan)->accuracy.near.error < EXACT)) break;
     FMMCallLogged(FMM_EVENT_VERIFY, FMMOperatorProbe(op, *plan, PETSC_TRUE, &probe));
     /* A field with d degrees of freedom is f times smaller than usual for about one density in f^d. */
     const double allowed = tol * PetscMin(MARGIN, pow(UNLUCKY, 1 / probe.freedom));

@@ -357,7 +357,7 @@ PetscErrorCode CheckProduct(const Problem *p, Form form, PetscReal tol, Mat A, P
   MatFMMBackend backend;
 
   PetscCall(MatFMMGetBackend(A, &backend));
-  if (p->far) PetscCall(ViewHas(A, "direct sum", &direct));
+  if (p->far) PetscCall(ViewHas(A, "order: none", &direct));
   if (backend == MAT_FMM_BACKEND_CUDA) PetscCall(ViewHas(A, "on the host: everything", &declined));
   PetscCall(
     Check(error <= tol && !direct && !declined && rows * PartsOfKernel(form) == FormTargetWidth(form) && columns * PartsOfKernel(form) == FormSourceWidth(form),
