@@ -147,17 +147,24 @@ static PetscErrorCode CheckTreeOrder(const Problem *problem, Form form, PetscBoo
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Their direct sum would be quick, but would bring every source to one rank. */
+/* Their direct sum is the quickest way, but would bring every source to one rank. */
 static PetscErrorCode CheckFewTargets(void)
 {
   PetscMPIInt ranks;
+  PetscBool   direct;
   Problem     problem;
+  Mat         A;
 
   PetscFunctionBeginUser;
   PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &ranks));
   PetscCall(ProblemCreate(PETSC_COMM_WORLD, DISTRIBUTION_CUBE, 10, 60000, &problem));
-  problem.far = PETSC_TRUE;
-  if (ranks > 1 && HasSeries(&problem)) PetscCall(CheckPromise(&problem, FormNumbered(0), TOLERANCE, "few targets"));
+  problem.far = (PetscBool)(ranks > 1);
+  PetscCall(ProblemCreateMat(&problem, FormNumbered(0), TOLERANCE, &A));
+  PetscCall(Assemble(A));
+  PetscCall(CheckProduct(&problem, FormNumbered(0), TOLERANCE, A, PETSC_FALSE, "few targets"));
+  PetscCall(ViewHas(A, "direct sum", &direct));
+  if (ranks == 1) PetscCall(Check(direct, "one rank sums a few targets directly"));
+  PetscCall(MatDestroy(&A));
   PetscCall(ProblemDestroy(&problem));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -53,7 +53,7 @@ double FMMPairCycles(FMMFormula f, FMMArithmetic arithmetic, PetscBool mutual, i
   With s points a leaf, a point costs 27 s pair + (8 / 7) (208 translation + box) / s in a volume, and is cheapest
   at much the same s on a surface.
 */
-PetscInt FMMChooseLeafSize(FMMCloud cloud, const FMMPlanInput *input)
+PetscInt FMMChooseLeafSize(FMMCloud cloud, const FMMPlanInput *input, PetscMPIInt ranks)
 {
   const FMMAccuracy *a       = &input->accuracy;
   const FMMFormula   f       = input->kernel.formula;
@@ -76,6 +76,8 @@ PetscInt FMMChooseLeafSize(FMMCloud cloud, const FMMPlanInput *input)
 
   /* Most leaves of a shallow tree lie on its boundary, and have about half of those costs. */
   if (more <= FMM_MOST_DIRECT && sources * targets * pair < SHALLOW * (27 * best * pair + point) * (sources + targets) / 2) return (PetscInt)PetscMax(more, 1);
+  /* However many the others are, each of them meets a few points sooner than the nodes of its box. */
+  if (ranks == 1 && PetscMin(sources, targets) * pair * input->threads < point / 2) return (PetscInt)more;
   return (PetscInt)(FMM_FULL_OVER_TYPICAL * best);
 }
 

@@ -34,14 +34,14 @@ static inline double FMMTypicalLeaf(const FMMBackend *backend, double ratio)
   return FMMBackendIsDevice(backend) ? PetscMax(sqrt(FMM_DEVICE_BOX_COST * ratio), FMM_DEVICE_LEAF) : PetscMax(sqrt(ratio), 1);
 }
 
-/* A direct sum brings all sources to one rank, or to each that has targets, so it is not chosen for more points than this. */
+/* A direct sum brings all sources to one rank, or to each that has targets, so several ranks do not choose it for more points than this. */
 #define FMM_MOST_DIRECT 50000
 
 /* Points below which a leaf is cheaper to sum directly than through a W or an X list. */
 PETSC_INTERN PetscInt FMMFewPoints(FMMCloud, const FMMPlanInput *);
 
 /* The leaf size of least time; large enough for a direct sum where that is quickest. */
-PETSC_INTERN PetscInt FMMChooseLeafSize(FMMCloud, const FMMPlanInput *);
+PETSC_INTERN PetscInt FMMChooseLeafSize(FMMCloud, const FMMPlanInput *, PetscMPIInt ranks);
 
 /* What FMMDomainInput's weigh gives, in flops, for these lists. */
 PETSC_INTERN PetscErrorCode FMMWeighBoxes(FMMCloud, const FMMTree *, const FMMPlanInput *, const FMMLists *, double work[], double *point);

@@ -21,11 +21,13 @@ static PetscErrorCode ChooseLeaves(FMMCloud cloud, FMMPlanInput *input)
   const PetscInt64  all    = PetscMax(PetscMax(FMMCloudTotal(cloud, 0), FMMCloudTotal(cloud, 1)), 1);
   const double      width  = goal.k[0] != 0 ? FMMWavesLeafWidth(&goal) : INFINITY;
   PetscBool         direct = PETSC_FALSE;
+  PetscMPIInt       ranks;
 
   PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_size(cloud->comm, &ranks));
   if (isfinite(width)) PetscCall(FMMWavesAfford(cloud, input, &goal, &direct));
   if (direct) input->leaf_size = (PetscInt)all;
-  if (input->leaf_size == PETSC_DECIDE) input->leaf_size = FMMChooseLeafSize(cloud, input);
+  if (input->leaf_size == PETSC_DECIDE) input->leaf_size = FMMChooseLeafSize(cloud, input, ranks);
   if (isfinite(width) && input->leaf_size < all) input->widest_leaf = width;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
