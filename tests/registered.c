@@ -1,4 +1,4 @@
-/* Kernels that a user registers. Each is one that the reference knows, and the library sees only its function. */
+/* Kernels that a user registers. Most are ones that the reference knows, and the library sees only their functions. */
 // run: 1
 // run: 3 -few
 #include "support/block.h"
@@ -172,6 +172,60 @@ static PetscErrorCode CheckReplacement(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+#define RIPPLES 9
+
+static void Ripples(PetscInt ntargets, const PetscReal x[], PetscInt nsources, const PetscReal y[], PetscReal K[], PETSC_UNUSED void *ctx)
+{
+  for (PetscInt i = 0; i < ntargets; i++)
+    for (PetscInt j = 0; j < nsources; j++) {
+      const double R = sqrt(PetscSqr(x[3 * i] - y[3 * j]) + PetscSqr(x[3 * i + 1] - y[3 * j + 1]) + PetscSqr(x[3 * i + 2] - y[3 * j + 2]));
+
+      for (int a = 0; a < RIPPLES; a++) K[(i * RIPPLES + a) * nsources + j] = cos(20 * (a + 1) * R);
+    }
+}
+
+/* On one rank. Its check values outnumber the samples of a box, and are independent enough to span them all. */
+static PetscErrorCode CheckManyEntries(void)
+{
+  const PetscReal    tol = 1e-2;
+  const PetscScalar *density;
+  PetscScalar       *sums;
+  PetscReal          error;
+  Problem            p;
+  Mat                A;
+  Vec                q, u, exact;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatFMMRegisterKernel("ripples", RIPPLES, 1, MAT_FMM_NOT_HOMOGENEOUS, Ripples, NULL));
+  PetscCall(Create(DISTRIBUTION_CUBE, SAME_POINTS, 300, &p));
+  PetscCall(CreateMat(&p, "ripples", tol, &A));
+  PetscCall(Assemble(A));
+  PetscCall(MatCreateVecs(A, &q, &u));
+  PetscCall(VecDuplicate(u, &exact));
+  PetscCall(RandomVector(q, 1));
+  PetscCall(MatMult(A, q, u));
+  PetscCall(VecZeroEntries(exact));
+  PetscCall(VecGetArrayRead(q, &density));
+  PetscCall(VecGetArray(exact, &sums));
+  for (PetscInt i = 0; i < p.targets.n; i++)
+    for (PetscInt j = 0; j < p.sources.n; j++) {
+      PetscReal K[RIPPLES];
+
+      Ripples(1, p.targets.x + 3 * i, 1, p.sources.x + 3 * j, K, NULL);
+      for (int a = 0; a < RIPPLES && i != j; a++) sums[i * RIPPLES + a] += K[a] * density[j];
+    }
+  PetscCall(VecRestoreArray(exact, &sums));
+  PetscCall(VecRestoreArrayRead(q, &density));
+  PetscCall(Distance(u, exact, &error));
+  PetscCall(Check(error <= tol, "%d entries at a target for one at a source: error %.1e for %.0e", RIPPLES, error, tol));
+  PetscCall(VecDestroy(&exact));
+  PetscCall(VecDestroy(&u));
+  PetscCall(VecDestroy(&q));
+  PetscCall(MatDestroy(&A));
+  PetscCall(ProblemDestroy(&p));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 typedef enum {
   NOT_INVARIANT,
   NOT_FINITE,
@@ -281,6 +335,7 @@ int main(int argc, char **argv)
     PetscCall(CheckDense(&kernels[k]));
   }
   if (!few) PetscCall(CheckUneven(&kernels[0]));
+  if (!few) PetscCall(CheckManyEntries());
   PetscCall(CheckReplacement());
   PetscCall(Refusals(&kernels[0], few));
   PetscCall(PetscFinalize());

@@ -51,7 +51,8 @@ PetscErrorCode FMMOrthonormalize(int m, int n, double negligible, double A[], do
   const int threads = SetBLASThreads(1);
 
   dgeqp3_(&bn, &bm, A, &bn, pivots, reflectors, work, &lwork, &info[0]);
-  for (; kept < m && fabs(A[(size_t)kept * (n + 1)]) > negligible; kept++) PetscCall(PetscArraycpy(R + (size_t)kept * m, A + (size_t)kept * n, kept + 1));
+  for (; kept < PetscMin(m, n) && fabs(A[(size_t)kept * (n + 1)]) > negligible; kept++)
+    PetscCall(PetscArraycpy(R + (size_t)kept * m, A + (size_t)kept * n, kept + 1));
   dtrtri_("U", "N", &kept, R, &bm, &info[1]);
   dorgqr_(&bn, &kept, &kept, A, &bn, reflectors, work, &lwork, &info[2]);
   SetBLASThreads(threads);

@@ -6,7 +6,7 @@
 PETSC_INTERN PetscErrorCode FMMMultiply(const char *opA, const char *opB, int m, int n, int k, const double A[], const double B[], double C[]);
 
 /*
-  Makes the m <= n rows of A orthonormal, the most independent first, and gives the m by m matrix B that does so: the new
+  Makes the rows of A, m by n, orthonormal, the most independent first, and gives the m by m matrix B that does so: the new
   A is B times the old. Rows that add less than `negligible` become zero in both; `rank` counts the others.
 */
 PETSC_INTERN PetscErrorCode FMMOrthonormalize(int m, int n, double negligible, double A[], double B[], int *rank);
