@@ -1,9 +1,33 @@
-/* Global sizes past 2^31, on a cloud that only claims so many points: exact with 64-bit indices, and refused with 32-bit ones. */
+/* Sizes that do not fit: past 2^31, which takes 64-bit indices, and those of normals and weights that were given for other points. */
 // run: 3
 #include "support/catch.h"
 #include "support/check.h"
 #include "dm/dmfmm.h"
 
+static PetscErrorCode CheckStaleValues(void)
+{
+  const PetscReal x[] = {1, 2, 3, 4, 5, 6}, *normals, *weights;
+  DM              dm;
+
+  PetscFunctionBeginUser;
+  PetscCall(DMFMMCreate(PETSC_COMM_WORLD, 2, 2, x, 1, x, &dm));
+  PetscCall(DMFMMSetNormals(dm, x, NULL));
+  PetscCall(DMFMMSetWeights(dm, x));
+  PetscCall(DMFMMSetPoints(dm, 2, 2, x + 1, 1, x + 1));
+  PetscCall(DMFMMGetNormals(dm, &normals, NULL));
+  PetscCall(DMFMMGetWeights(dm, &weights));
+  PetscCall(Check(normals[3] == x[3] && weights[0] == x[0], "as many new points keep their normals and weights"));
+  PetscCall(DMFMMSetPoints(dm, 3, 2, x, 2, x));
+  PetscCall(CatchErrors());
+  const int refused = DMFMMGetNormals(dm, &normals, NULL) && DMFMMGetWeights(dm, &weights);
+
+  PetscCall(PetscPopErrorHandler());
+  PetscCall(Check(refused && strstr(CaughtMessage(), "other points"), "the getters give no array that is too short: %s", CaughtMessage()));
+  PetscCall(DMDestroy(&dm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The cloud only claims so many points. */
 int main(int argc, char **argv)
 {
   const PetscInt64   each = 400000000, block_size = 3;
@@ -25,6 +49,7 @@ int main(int argc, char **argv)
     PetscCall(Check(!code && layout->N == 3 * each * block_size && layout->rstart == rank * each * block_size, "3.6e9 unknowns are laid out"));
   else PetscCall(Check(code && strstr(CaughtMessage(), "3600000000") && strstr(CaughtMessage(), "64-bit"), "3.6e9 unknowns are refused: %s", CaughtMessage()));
   PetscCall(PetscLayoutDestroy(&layout));
+  PetscCall(CheckStaleValues());
   PetscCall(PetscFinalize());
   return 0;
 }

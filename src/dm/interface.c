@@ -50,6 +50,16 @@ static PetscErrorCode GetGeometry(DM dm, FMMGeometry **geometry)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* New points keep the old values, whose array may be shorter than a caller would read. */
+static PetscErrorCode GetValues(const FMMAttribute *attribute, PetscInt n, int width, const char what[], const PetscReal *values[])
+{
+  PetscFunctionBegin;
+  PetscCheck(!attribute || !n || (attribute->n == n && attribute->width == width), PETSC_COMM_SELF, PETSC_ERR_ARG_WRONGSTATE,
+             "The %s were given for other points; set them again after the points", what);
+  *values = attribute ? attribute->values : NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Not collective. The arrays are the DM's, in the caller's order; any output may be NULL. */
 PetscErrorCode DMFMMGetPoints(DM dm, PetscInt *dim, PetscInt *ntargets, const PetscReal *targets[], PetscInt *nsources, const PetscReal *sources[])
 {
@@ -57,7 +67,7 @@ PetscErrorCode DMFMMGetPoints(DM dm, PetscInt *dim, PetscInt *ntargets, const Pe
 
   PetscFunctionBegin;
   PetscCall(GetGeometry(dm, &g));
-  if (dim) PetscCall(DMGetDimension(dm, dim));
+  if (dim) *dim = g->cloud->dim;
   if (ntargets) *ntargets = g->cloud->n[FMM_TARGETS];
   if (targets) *targets = g->cloud->x[FMM_TARGETS];
   if (nsources) *nsources = g->cloud->n[FMM_SOURCES];
@@ -84,8 +94,8 @@ PetscErrorCode DMFMMGetNormals(DM dm, const PetscReal *target_normals[], const P
 
   PetscFunctionBegin;
   PetscCall(GetGeometry(dm, &g));
-  if (target_normals) *target_normals = FMMGeometryPoints(g, FMM_TARGETS).normals;
-  if (source_normals) *source_normals = FMMGeometryPoints(g, FMM_SOURCES).normals;
+  if (target_normals) PetscCall(GetValues(g->normals[FMM_TARGETS], g->cloud->n[FMM_TARGETS], g->cloud->dim, "normals", target_normals));
+  if (source_normals) PetscCall(GetValues(g->normals[FMM_SOURCES], g->cloud->n[FMM_SOURCES], g->cloud->dim, "normals", source_normals));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -108,7 +118,7 @@ PetscErrorCode DMFMMGetWeights(DM dm, const PetscReal *weights[])
   PetscFunctionBegin;
   PetscAssertPointer(weights, 2);
   PetscCall(GetGeometry(dm, &g));
-  *weights = FMMGeometryPoints(g, FMM_SOURCES).weights;
+  PetscCall(GetValues(g->weights, g->cloud->n[FMM_SOURCES], 1, "weights", weights));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
