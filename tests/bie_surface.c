@@ -197,6 +197,17 @@ static PetscErrorCode MSMSHeaders(PetscFMMSurface s)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* What looks repeated: a volume in two physical groups is, and the two halves of a frame are not. */
+static PetscErrorCode Repeats(PetscFMMSurface s)
+{
+  PetscFunctionBeginUser;
+  PetscCall(ReadText(s, "a.msh",
+                     "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n5\n1 0 0 0\n2 1 0 0\n3 0 1 0\n4 0 0 1\n5 .5 .5 0\n$EndNodes\n"
+                     "$Elements\n3\n1 4 2 1 1 1 2 5 4\n2 4 2 2 1 1 2 5 4\n3 4 2 1 2 1 5 3 4\n$EndElements\n"));
+  PetscCall(CheckMeasures(s, "a volume in two physical groups", 1, TETRAHEDRON_AREA, 1. / 6, 1e-13));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode BadFiles(PetscFMMSurface s)
 {
   PetscFunctionBeginUser;
@@ -333,6 +344,7 @@ int main(int argc, char **argv)
   PetscCall(Plexes(s));
   PetscCall(PetscFMMSurfaceSetOrder(s, 2));
   PetscCall(MSMSHeaders(s));
+  PetscCall(Repeats(s));
   PetscCall(BadFiles(s));
   PetscCall(PetscFMMSurfaceDestroy(&s));
   PetscCall(PetscFinalize());

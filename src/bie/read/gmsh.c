@@ -8,7 +8,8 @@ typedef struct {
   FMMScanner   *scan;
   FMMMesh      *mesh;
   PetscBool     binary, version4;
-  FMMNumberType size_type; /* of counts and tags */
+  FMMNumberType size_type;                          /* of counts and tags */
+  PetscInt      type, nodes[FMM_MAX_ELEMENT_NODES]; /* of the latest element */
 } Reader;
 
 static PetscErrorCode ReadFormat(Reader *r)
@@ -103,10 +104,12 @@ static PetscErrorCode ReadNodes(Reader *r)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Version 2 repeats an element for each of its physical groups. Two copies of a volume would hide all its sides. */
 static PetscErrorCode ReadElementNodes(Reader *r, PetscInt type)
 {
-  FMMScanner *scan = r->scan;
-  PetscInt    nodes[FMM_MAX_ELEMENT_NODES], tag, place;
+  FMMScanner *scan     = r->scan;
+  PetscBool   repeated = (PetscBool)(type == r->type);
+  PetscInt    tag, place;
 
   PetscFunctionBegin;
   FMMScanCheck(scan, FMMGmshElementSize(type), "Gmsh element type %" PetscInt_FMT " is not supported", type);
@@ -114,9 +117,11 @@ static PetscErrorCode ReadElementNodes(Reader *r, PetscInt type)
     PetscCall(FMMScanInt(scan, r->size_type, &tag));
     PetscCall(PetscFindInt(tag, scan->tags.n, scan->tags.at, &place));
     FMMScanCheck(scan, place >= 0, "an element names node %" PetscInt_FMT ", which the file does not have", tag);
-    nodes[k] = scan->places.at[place];
+    if (r->nodes[k] != scan->places.at[place]) repeated = PETSC_FALSE;
+    r->nodes[k] = scan->places.at[place];
   }
-  PetscCall(FMMGmshAddElement(r->mesh, type, nodes));
+  r->type = type;
+  if (!repeated) PetscCall(FMMGmshAddElement(r->mesh, type, r->nodes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
