@@ -205,6 +205,8 @@ static PetscErrorCode Repeats(PetscFMMSurface s)
                      "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n5\n1 0 0 0\n2 1 0 0\n3 0 1 0\n4 0 0 1\n5 .5 .5 0\n$EndNodes\n"
                      "$Elements\n3\n1 4 2 1 1 1 2 5 4\n2 4 2 2 1 1 2 5 4\n3 4 2 1 2 1 5 3 4\n$EndElements\n"));
   PetscCall(CheckMeasures(s, "a volume in two physical groups", 1, TETRAHEDRON_AREA, 1. / 6, 1e-13));
+  PetscCall(ReadText(s, "a.obj", "v 0 0 0\nv 1 1 0\nv 2 2 0\nv 3 3 0\nv 3 0 0\nv 2 1 0\nv 0 3 0\nv 1 2 0\nf 1 5 4 3 6 2\nf 1 2 8 3 4 7\n"));
+  PetscCall(CheckMeasures(s, "two hexagons with four corners in common", 1, 8, 0, 1e-13));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -110,6 +110,7 @@ static void RemoveRepeatedCorners(FMMMesh *mesh, Counts *counts)
 }
 
 typedef struct {
+  uint64_t hash; /* of all corners, in any order: larger polygons may share their lowest four */
   PetscInt corners, lowest[4], face;
 } Key;
 
@@ -121,11 +122,12 @@ static int CompareKeys(const void *a, const void *b)
 static Key FaceKey(const FMMMesh *mesh, PetscInt f)
 {
   const FMMFace *face = &mesh->faces[f];
-  Key            key  = {face->corners, {PETSC_MAX_INT, PETSC_MAX_INT, PETSC_MAX_INT, PETSC_MAX_INT}, f};
+  Key            key  = {0, face->corners, {PETSC_MAX_INT, PETSC_MAX_INT, PETSC_MAX_INT, PETSC_MAX_INT}, f};
 
   for (PetscInt k = 0; k < face->corners; k++) {
     PetscInt v = FMMFaceNodes(mesh, face)[k];
 
+    key.hash += (uint64_t)(0x1p53 * FMMHashUniform(v));
     for (int i = 0; i < 4; i++) {
       const PetscInt larger = PetscMax(v, key.lowest[i]);
 
