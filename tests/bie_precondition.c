@@ -157,7 +157,7 @@ static PetscErrorCode Cloud(void)
 /* The trapezoidal rule for the single layer on a circle of radius 1/2, whose diagonal is that of the logarithm's exact rule. */
 static PetscErrorCode Circle(void)
 {
-  PetscReal x[400][2];
+  PetscReal x[400][2], ones[400];
   PetscInt  total = PETSC_STATIC_ARRAY_LENGTH(x), n = PETSC_DECIDE, end, plain;
   Mat       A;
 
@@ -167,8 +167,10 @@ static PetscErrorCode Circle(void)
   for (PetscInt i = 0; i < n; i++) {
     x[i][0] = PetscCosReal(2 * PETSC_PI * (end - i) / total) / 2;
     x[i][1] = PetscSinReal(2 * PETSC_PI * (end - i) / total) / 2;
+    ones[i] = 1;
   }
   PetscCall(MatCreateFMM(PETSC_COMM_WORLD, 2, n, *x, n, *x, &A));
+  PetscCall(MatFMMSetWeights(A, end < total ? ones : NULL)); /* the last rank's are 1 by default */
   PetscCall(MatFMMSetTolerance(A, 1e-8));
   PetscCall(Assemble(A));
   PetscCall(MatShift(A, PetscLogReal(2.0 * total) / (2 * PETSC_PI)));

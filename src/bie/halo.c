@@ -50,21 +50,22 @@ static PetscErrorCode GatherOffers(MPI_Comm comm, const FMMIndices *points, cons
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMHaloFetch(MPI_Comm comm, const FMMHalo *halo, PetscInt n, PetscInt bs, const double owned[], double copies[])
+PetscErrorCode FMMHaloFetch(MPI_Comm comm, const FMMHalo *halo, PetscInt n, PetscInt bs, const double owned[], double absent, double copies[])
 {
   PetscLayout layout;
   PetscSF     sf;
-  int         given = n && owned;
+  double     *filler = NULL;
 
   PetscFunctionBegin;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &given, 1, MPI_INT, MPI_LOR, comm));
-  if (!given) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!owned) PetscCall(PetscMalloc1((size_t)n * bs, &filler));
+  for (size_t i = 0; i < (size_t)n * bs && !owned; i++) filler[i] = absent;
   PetscCall(PetscLayoutCreateFromSizes(comm, n, PETSC_DECIDE, 1, &layout));
   PetscCall(PetscSFCreate(comm, &sf));
   PetscCall(PetscSFSetGraphLayout(sf, layout, halo->n, NULL, PETSC_OWN_POINTER, halo->index));
-  PetscCall(FMMBroadcastRecords(sf, bs * sizeof(double), owned, copies));
+  PetscCall(FMMBroadcastRecords(sf, bs * sizeof(double), owned ? owned : filler, copies));
   PetscCall(PetscSFDestroy(&sf));
   PetscCall(PetscLayoutDestroy(&layout));
+  PetscCall(PetscFree(filler));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -77,8 +78,8 @@ PetscErrorCode FMMHaloCreate(MPI_Comm comm, PetscInt n, const double x[], const 
   PetscCall(GatherOffers(comm, &points, &ranks, halo));
   PetscCall(PetscFree(points.at));
   PetscCall(PetscFree(ranks.at));
-  PetscCall(FMMHaloFetch(comm, halo, n, 3, x, halo->x));
-  PetscCall(FMMHaloFetch(comm, halo, n, 3, normals, halo->normals));
+  PetscCall(FMMHaloFetch(comm, halo, n, 3, x, 0, halo->x));
+  PetscCall(FMMHaloFetch(comm, halo, n, 3, normals, 0, halo->normals));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

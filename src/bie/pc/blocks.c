@@ -40,7 +40,7 @@ static PetscErrorCode FetchInSpace(const FMMBlocks *b, PetscInt dim, const doubl
 
   PetscFunctionBegin;
   PetscCall(Embed(dim, b->n, owned, &embedded));
-  PetscCall(FMMHaloFetch(b->comm, &b->halo, b->n, 3, embedded, copies));
+  PetscCall(FMMHaloFetch(b->comm, &b->halo, b->n, 3, embedded, 0, copies));
   PetscCall(PetscFree(embedded));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -61,11 +61,10 @@ PetscErrorCode FMMBlocksFetchPoints(Mat A, const FMMBounds *bounds, FMMBlocks *b
   while (b->own < b->halo.n && b->halo.index[b->own] < first / b->bs) b->own++;
 
   PetscCall(PetscCalloc3(3 * b->halo.n, &b->sources, 3 * b->halo.n, &b->normals, b->halo.n, &b->weights));
-  for (PetscInt i = 0; i < b->halo.n; i++) b->weights[i] = 1;
   PetscCall(FetchInSpace(b, dim, target_normals, b->halo.normals));
   PetscCall(FetchInSpace(b, dim, sources, b->sources));
   PetscCall(FetchInSpace(b, dim, normals, b->normals));
-  PetscCall(FMMHaloFetch(b->comm, &b->halo, b->n, 1, weights, b->weights));
+  PetscCall(FMMHaloFetch(b->comm, &b->halo, b->n, 1, weights, 1, b->weights));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -78,7 +77,7 @@ static PetscErrorCode FetchVector(const FMMBlocks *b, Vec *v, PetscScalar copies
   for (PetscInt i = 0; i < b->bs * b->halo.n; i++) copies[i] = 1;
   if (!*v) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecGetArrayRead(*v, &entries));
-  PetscCall(FMMHaloFetch(b->comm, &b->halo, b->n, b->bs * sizeof(PetscScalar) / sizeof(double), (const double *)entries, (double *)copies));
+  PetscCall(FMMHaloFetch(b->comm, &b->halo, b->n, b->bs * sizeof(PetscScalar) / sizeof(double), (const double *)entries, 0, (double *)copies));
   PetscCall(VecRestoreArrayRead(*v, &entries));
   PetscCall(VecDestroy(v));
   PetscFunctionReturn(PETSC_SUCCESS);
