@@ -11,19 +11,20 @@ static PetscErrorCode CheckSettingsAgree(PetscFMMSurface s)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Refuses a refinement that cannot be indexed or held, before any of it is made. */
-static PetscErrorCode CheckSize(PetscFMMSurface s, PetscInt order)
+/* Refuses panels whose nodes cannot be indexed or held. */
+static PetscErrorCode CheckSize(PetscFMMSurface s, double panels, PetscInt order)
 {
   MPI_Comm     comm  = PetscObjectComm((PetscObject)s);
-  const double nodes = ldexp((double)s->nfaces * order * order, 2 * (int)s->refinement), bytes_per_node = 300;
+  const double nodes = panels * order * order, bytes_per_node = 300;
   double       demand, memory;
   PetscMPIInt  size;
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_size(comm, &size));
   PetscCall(FMMMemoryDemand(comm, nodes / size * bytes_per_node, &demand, &memory));
-  FMMCheckAll(comm, demand < memory, PETSC_ERR_MEM, "%" PetscInt_FMT " refinements give %.3g nodes, which need over %.3g GB on a machine with %.3g GB",
-              s->refinement, nodes, demand / 1e9, memory / 1e9);
+  FMMCheckAll(comm, demand < memory, PETSC_ERR_MEM,
+              "Refinement %" PetscInt_FMT " and grading %" PetscInt_FMT " give at least %.3g nodes, which need over %.3g GB on a machine with %.3g GB",
+              s->refinement, s->grading, nodes, demand / 1e9, memory / 1e9);
   PetscCheck(3 * nodes < (double)PETSC_MAX_INT, PETSC_COMM_SELF, PETSC_ERR_SUP, "%.3g nodes need a PETSc with 64-bit indices", nodes);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -87,11 +88,13 @@ static PetscErrorCode MakePanels(PetscFMMSurface s, FMMCells *cells)
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_rank(comm, &rank));
   PetscCall(PetscFMMSurfaceGetOrder(s, &order));
-  PetscCall(CheckSize(s, order));
+  PetscCall(CheckSize(s, ldexp(s->nfaces, 2 * (int)s->refinement), order));
   FMMCallAll(comm, rank ? PETSC_SUCCESS : MakeCells(s, cells));
   PetscCall(FMMPanelsCreate(comm, cells, s->refinement, s->grading, &s->panels));
-  FMMCallAll(comm, FMMPanelNodesCreate(&s->panels, order, &s->nodes));
   PetscCall(MeasurePanels(s));
+  /* Grading may have multiplied them. */
+  PetscCall(CheckSize(s, s->npanels, order));
+  FMMCallAll(comm, FMMPanelNodesCreate(&s->panels, order, &s->nodes));
   PetscCall(MeasureBodies(s));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
