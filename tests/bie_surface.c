@@ -292,9 +292,14 @@ static PetscErrorCode Arrays(PetscFMMSurface s)
   PetscCall(PetscFMMSurfaceSetShape(s, PETSC_FMM_SHAPE_SPHERE, 0, NULL));
   PetscCall(PetscFMMSurfaceSetRefinement(s, 15));
   REFUSED(PetscFMMSurfaceSetUp(s), "GB");
+  PetscCall(PetscFMMSurfaceSetRefinement(s, 0));
+  PetscCall(PetscFMMSurfaceSetUp(s));
   PetscCall(PetscFMMSurfaceSetRefinement(s, rank));
   if (size > 1) REFUSED(PetscFMMSurfaceSetUp(s), "differs between ranks");
   PetscCall(PetscFMMSurfaceSetRefinement(s, 0));
+  PetscCall(CheckMeasures(s, "a sphere once the ranks agree again", 1, 4 * PETSC_PI, 4 * PETSC_PI / 3, 1e-6));
+  if (size > 1) REFUSED(PetscFMMSurfaceSetShape(s, rank ? PETSC_FMM_SHAPE_CUBE : PETSC_FMM_SHAPE_SPHERE, 0, NULL), "shape differs between ranks");
+  REFUSED(PetscFMMSurfaceSetShape(s, PETSC_FMM_SHAPE_SPHERE, 1, NULL), "its radius");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -104,12 +104,16 @@ PetscErrorCode PetscFMMSurfaceSetUp(PetscFMMSurface s)
 {
   FMMCells       cells = {0};
   PetscErrorCode status;
+  int            ready;
 
   PetscFunctionBegin;
   PetscValidHeaderSpecific(s, PETSCFMMSURFACE_CLASSID, 1);
   PetscCheck(s->defined, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONGSTATE, "The surface has no shape or mesh yet");
   PetscCall(CheckSettingsAgree(s));
-  if (s->ready) PetscFunctionReturn(PETSC_SUCCESS);
+  /* A setting that was changed and changed back on some ranks has cost only those their panels. */
+  ready = s->ready;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &ready, 1, MPI_INT, MPI_LAND, PetscObjectComm((PetscObject)s)));
+  if (ready) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(FMMSurfaceReset(s));
   PetscCall(PetscLogEventBegin(FMM_SurfacePanels, s, 0, 0, 0));
   status = MakePanels(s, &cells);

@@ -45,12 +45,14 @@ static PetscErrorCode AdoptMesh(PetscFMMSurface s)
 /* Collective. A built-in shape about the origin, with n sizes, or its default ones if n is 0. */
 PetscErrorCode PetscFMMSurfaceSetShape(PetscFMMSurface s, PetscFMMShape shape, PetscInt n, const PetscReal sizes[])
 {
-  PetscMPIInt rank;
+  static const char *const names[] = {"shape", "size", "size", "size"};
+  PetscMPIInt              rank;
 
   PetscFunctionBegin;
   PetscCall(Clear(s));
   PetscCallMPI(MPI_Comm_rank(PetscObjectComm((PetscObject)s), &rank));
   FMMCallAll(PetscObjectComm((PetscObject)s), FMMShapeCompleteSizes(shape, n, sizes, s->sizes));
+  PetscCall(FMMCheckAgreement(PetscObjectComm((PetscObject)s), 4, names, (double[]){shape, s->sizes[0], s->sizes[1], s->sizes[2]}));
   s->shape = shape;
   if (shape == PETSC_FMM_SHAPE_CUBE) {
     if (!rank) PetscCall(FMMMeshFromCube(s->sizes[0], &s->mesh));

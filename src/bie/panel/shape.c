@@ -21,7 +21,7 @@ PetscErrorCode FMMShapeCompleteSizes(PetscFMMShape shape, PetscInt n, const Pets
   PetscFunctionBegin;
   PetscCall(FMMCheckEnum(PetscFMMShapes, shape));
   Copy3(defaults[shape].sizes, sizes);
-  ok = (PetscBool)(!n || n == defaults[shape].n);
+  ok = (PetscBool)(!n || (given && n == defaults[shape].n));
   for (PetscInt k = 0; k < n && ok; k++) {
     sizes[k] = given[k];
     ok       = (PetscBool)(sizes[k] > 1e-50 && sizes[k] < 1e50);
