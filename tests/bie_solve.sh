@@ -68,6 +68,11 @@ check 'and the greatest' close "${range#* }" "6 * $(value capacitance) / $six_pi
 mkdir taken.vtu
 fmm_solve 2 -order 2 -output taken.vtu
 check 'an output that cannot be put in place is refused' rejected 'Cannot write taken.vtu'
+mkfifo pipe.vtu
+fmm_solve 1 -order 2 -output pipe.vtu
+check 'so is a pipe, before the work' refused 'pipe.vtu: not a regular file'
+(ulimit -f 8 && fmm_solve 1 -order 2 -output body.vtu && exit 2 || rejected 'Cannot write body.vtu')
+check 'and one that cannot be written whole' test $? = 0
 check 'and leaves no draft behind' test -z "$(find . -name '*.part')"
 
 fmm_solve 1 -help

@@ -210,6 +210,19 @@ static PetscErrorCode Repeats(PetscFMMSurface s)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode BadOutputs(PetscFMMSurface s)
+{
+  char path[PETSC_MAX_PATH_LEN];
+
+  PetscFunctionBeginUser;
+  PetscCall(ScratchName("link.vtu", path));
+  PetscCheck(!symlink("elsewhere.vtu", path), PETSC_COMM_SELF, PETSC_ERR_FILE_OPEN, "Cannot make %s", path);
+  REFUSED(PetscFMMSurfaceWriteVTU(s, path, 0, NULL), "not a regular file");
+  (void)remove(path);
+  REFUSED(PetscFMMSurfaceWriteVTU(s, FIXTURES "absent/a.vtu", 0, NULL), "Cannot write");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode BadFiles(PetscFMMSurface s)
 {
   PetscFunctionBeginUser;
@@ -352,6 +365,7 @@ int main(int argc, char **argv)
   PetscCall(PetscFMMSurfaceSetOrder(s, 2));
   PetscCall(MSMSHeaders(s));
   PetscCall(Repeats(s));
+  PetscCall(BadOutputs(s));
   PetscCall(BadFiles(s));
   PetscCall(PetscFMMSurfaceDestroy(&s));
   PetscCall(PetscFinalize());

@@ -1,4 +1,7 @@
-/* An output file that appears, or replaces an older one, only once it is whole. Every function is collective. */
+/*
+  An output file that appears, or replaces an older one, only once it is whole. Every function is collective.
+  PetscFMMSurfaceWriteVTU() does the same inside the library, which the programs cannot reach into.
+*/
 #pragma once
 #include <petscfmm.h>
 

@@ -1,5 +1,6 @@
 /* The surface and densities on it as a VTK unstructured grid: a piece for each rank, and a lattice of quadrilaterals for each panel. */
 #include <errno.h>
+#include <sys/stat.h>
 #include <unistd.h>
 #include "bie/surface.h"
 
@@ -122,14 +123,23 @@ static void Declare(const Writer *w, const char type[], const char name[], Petsc
   (void)fprintf(w->file, "\" NumberOfComponents=\"%" PetscInt_FMT "\" format=\"appended\" offset=\"%zu\"/>\n", width, offset);
 }
 
-static PetscErrorCode WriteHeader(Writer *w, const char filename[], PetscMPIInt size)
+/* Under another name. Renaming would replace a link, a pipe or a device, not write to it. */
+static PetscErrorCode Open(Writer *w, const char filename[])
+{
+  struct stat old;
+
+  PetscFunctionBegin;
+  PetscCheck(lstat(filename, &old) || S_ISREG(old.st_mode), PETSC_COMM_SELF, PETSC_ERR_FILE_OPEN, "Cannot write %s: not a regular file", filename);
+  PetscCall(PetscSNPrintf(w->partial, sizeof(w->partial), "%s.%ld.part", filename, (long)getpid()));
+  w->file = fopen(w->partial, "wbx");
+  PetscCheck(w->file, PETSC_COMM_SELF, PETSC_ERR_FILE_OPEN, "Cannot write %s: %s", filename, strerror(errno));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void WriteHeader(const Writer *w, PetscMPIInt size)
 {
   size_t base = 0;
 
-  PetscFunctionBegin;
-  PetscCall(PetscSNPrintf(w->partial, sizeof(w->partial), "%s.%ld.part", filename, (long)getpid()));
-  w->file = fopen(w->partial, "wb");
-  PetscCheck(w->file, PETSC_COMM_SELF, PETSC_ERR_FILE_OPEN, "Cannot write %s: %s", filename, strerror(errno));
   (void)fprintf(w->file,
                 "<?xml version=\"1.0\"?>\n<VTKFile type=\"UnstructuredGrid\" version=\"1.0\" byte_order=\"%s\" header_type=\"UInt64\">\n<UnstructuredGrid>\n",
                 PetscBinaryBigEndian() ? "BigEndian" : "LittleEndian");
@@ -151,7 +161,6 @@ static PetscErrorCode WriteHeader(Writer *w, const char filename[], PetscMPIInt 
     base += ArrayOffset(w, FIELDS + w->nfields, n);
   }
   (void)fputs("</UnstructuredGrid>\n<AppendedData encoding=\"raw\">\n_", w->file);
-  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The file takes its name only once it is whole. */
@@ -178,6 +187,7 @@ static PetscErrorCode MeasureField(Writer *w, PetscInt f)
   int                   imaginary = 0;
 
   PetscFunctionBegin;
+  PetscValidHeaderSpecific(w->fields[f], VEC_CLASSID, 4);
   PetscCall(PetscObjectName((PetscObject)w->fields[f]));
   PetscCall(PetscFMMSurfaceGetSizes(s, NULL, NULL, &nodes));
   PetscCall(VecGetSize(w->fields[f], &entries));
@@ -209,7 +219,8 @@ static PetscErrorCode Write(Writer *w, const char filename[], PetscMPIInt size)
   PetscCheck(ArrayOffset(w, FIELDS + w->nfields, most) < INT_MAX, PETSC_COMM_SELF, PETSC_ERR_SUP, "One rank's piece of %s would exceed 2 GB", filename);
   FMMCallAll(comm, PetscMalloc1(ArrayOffset(w, FIELDS + w->nfields, rank ? s->panels.n : most), &w->buffer));
   PetscCall(Pack(w));
-  FMMCallAll(comm, rank ? PETSC_SUCCESS : WriteHeader(w, filename, size));
+  FMMCallAll(comm, rank ? PETSC_SUCCESS : Open(w, filename));
+  if (!rank) WriteHeader(w, size);
   if (rank && s->panels.n) PetscCallMPI(MPI_Send(w->buffer, (int)ArrayOffset(w, FIELDS + w->nfields, s->panels.n), MPI_BYTE, 0, tag, comm));
   for (PetscMPIInt from = 0; from < size && !rank; from++) {
     const size_t bytes = ArrayOffset(w, FIELDS + w->nfields, w->counts[from]);
