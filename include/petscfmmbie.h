@@ -43,6 +43,7 @@ typedef PetscErrorCode PetscFMMSurfaceMonitorFn(PetscFMMSurface, PetscReal, void
 PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceCreate(MPI_Comm, PetscFMMSurface *);
 PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceDestroy(PetscFMMSurface *);
 PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceSetOptionsPrefix(PetscFMMSurface, const char[]);
+PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceGetOptionsPrefix(PetscFMMSurface, const char *[]);
 PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceSetFromOptions(PetscFMMSurface);
 PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceSetUp(PetscFMMSurface);
 PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceView(PetscFMMSurface, PetscViewer);
@@ -62,7 +63,7 @@ PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceSetSharpAngle(PetscFMMSurface, Pet
 PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceGetSharpAngle(PetscFMMSurface, PetscReal *);
 PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceSetQuadratureTolerance(PetscFMMSurface, PetscReal);
 PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceGetQuadratureTolerance(PetscFMMSurface, PetscReal *);
-PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceSetMonitor(PetscFMMSurface, PetscFMMSurfaceMonitorFn *, void *);
+PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceMonitorSet(PetscFMMSurface, PetscFMMSurfaceMonitorFn *, void *);
 
 PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceGetRepairs(PetscFMMSurface, const char *[]);
 PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceGetTopology(PetscFMMSurface, PetscFMMTopology *, const char *[]);

@@ -40,7 +40,7 @@ PetscErrorCode ProgressWatch(PetscFMMSurface surface, KSP ksp)
   PetscFunctionBeginUser;
   PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
   if (rank) PetscFunctionReturn(PETSC_SUCCESS);
-  if (surface) PetscCall(PetscFMMSurfaceSetMonitor(surface, WatchQuadrature, NULL));
+  if (surface) PetscCall(PetscFMMSurfaceMonitorSet(surface, WatchQuadrature, NULL));
   if (ksp) PetscCall(KSPMonitorSet(ksp, WatchSolve, NULL, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -71,11 +71,27 @@ PetscErrorCode PetscFMMSurfaceSetOptionsPrefix(PetscFMMSurface s, const char pre
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SetCount(PetscFMMSurface s, const char name[], PetscInt value, PetscInt low, PetscInt high, PetscInt *setting)
+/* Not collective. */
+PetscErrorCode PetscFMMSurfaceGetOptionsPrefix(PetscFMMSurface s, const char *prefix[])
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(s, PETSCFMMSURFACE_CLASSID, 1);
+  PetscCall(PetscObjectGetOptionsPrefix((PetscObject)s, prefix));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMCheckCount(const char name[], PetscInt value, PetscInt low, PetscInt high)
 {
   PetscFunctionBegin;
   PetscCheck(value >= low && value <= high, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
              "The %s must be from %" PetscInt_FMT " to %" PetscInt_FMT ", not %" PetscInt_FMT, name, low, high, value);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetCount(PetscFMMSurface s, const char name[], PetscInt value, PetscInt low, PetscInt high, PetscInt *setting)
+{
+  PetscFunctionBegin;
+  PetscCall(FMMCheckCount(name, value, low, high));
   if (value != *setting) PetscCall(FMMSurfaceReset(s));
   *setting = value;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -164,7 +180,8 @@ PetscErrorCode PetscFMMSurfaceSetQuadratureTolerance(PetscFMMSurface s, PetscRea
 {
   PetscFunctionBegin;
   PetscValidHeaderSpecific(s, PETSCFMMSURFACE_CLASSID, 1);
-  PetscCheck(tolerance == PETSC_DECIDE || (tolerance >= FMM_TIGHTEST && tolerance <= 1e-2), PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
+  /* With an operator's room for a tolerance that was computed. */
+  PetscCheck(tolerance == PETSC_DECIDE || (tolerance >= 0.999 * FMM_TIGHTEST && tolerance <= 1.001e-2), PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
              "The quadrature's tolerance must be from 1e-12 to 1e-2, not %g", tolerance);
   s->tolerance = tolerance;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -179,8 +196,8 @@ PetscErrorCode PetscFMMSurfaceGetQuadratureTolerance(PetscFMMSurface s, PetscRea
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Not collective. The monitor is called about a hundred times during an operator's quadrature, and must not communicate. */
-PetscErrorCode PetscFMMSurfaceSetMonitor(PetscFMMSurface s, PetscFMMSurfaceMonitorFn *monitor, void *ctx)
+/* Not collective. The monitor, which replaces any other, is called about a hundred times during an operator's quadrature, and must not communicate. */
+PetscErrorCode PetscFMMSurfaceMonitorSet(PetscFMMSurface s, PetscFMMSurfaceMonitorFn *monitor, void *ctx)
 {
   PetscFunctionBegin;
   PetscValidHeaderSpecific(s, PETSCFMMSURFACE_CLASSID, 1);

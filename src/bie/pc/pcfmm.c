@@ -110,8 +110,8 @@ static PetscErrorCode GetData(PC pc, PetscBool required, PC_FMM **fmm)
 static PetscErrorCode SetCount(PC pc, const char name[], PetscInt value, PetscInt low, PetscInt *setting)
 {
   PetscFunctionBegin;
-  PetscCheck(value >= low && value <= MAX_POINTS, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
-             "The %s must be from %" PetscInt_FMT " to %d points, not %" PetscInt_FMT, name, low, MAX_POINTS, value);
+  PetscValidLogicalCollectiveInt(pc, value, 2);
+  PetscCall(FMMCheckCount(name, value, low, MAX_POINTS));
   if (value != *setting) pc->setupcalled = PETSC_FALSE;
   *setting = value;
   PetscFunctionReturn(PETSC_SUCCESS);
