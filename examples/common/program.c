@@ -6,7 +6,7 @@
 
 static char message[2048];
 
-/* Keeps the first line of the error's message, in place of PETSc's traceback. */
+/* Keeps the error's message, as one line, in place of PETSc's traceback. */
 static PetscErrorCode KeepMessage(PETSC_UNUSED MPI_Comm comm, PETSC_UNUSED int line, PETSC_UNUSED const char *function, PETSC_UNUSED const char *file,
                                   PetscErrorCode code, PetscErrorType type, const char *text, PETSC_UNUSED void *ctx)
 {

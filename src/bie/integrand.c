@@ -2,19 +2,13 @@
 
 PetscErrorCode FMMOperatorGetFamily(Mat A, FMMFamily *family, double k[2])
 {
-  static const struct {
-    MatFMMKernel name;
-    FMMFamily    family;
-  } known[] = {{MATFMMLAPLACE, FMM_LAPLACE}, {MATFMMSTOKES, FMM_STOKES}, {MATFMMYUKAWA, FMM_YUKAWA}, {MATFMMHELMHOLTZ, FMM_HELMHOLTZ}};
   MatFMMKernel name;
 
   PetscFunctionBegin;
-  *family = FMM_USER;
+  *family = FMM_LAPLACE;
   k[0] = k[1] = 0;
   PetscCall(MatFMMGetKernel(A, &name));
-  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(known); i++) {
-    if (!strcasecmp(name, known[i].name)) *family = known[i].family;
-  }
+  while (*family < FMM_USER && strcasecmp(name, FMMFamilyNames[*family]) != 0) ++*family;
   if (*family == FMM_HELMHOLTZ) PetscCall(MatFMMGetWavenumber(A, &k[0], &k[1]));
   if (*family == FMM_YUKAWA) PetscCall(MatFMMGetScreening(A, &k[1]));
   PetscFunctionReturn(PETSC_SUCCESS);
