@@ -71,7 +71,7 @@ check 'an output that cannot be put in place is refused' rejected 'Cannot write 
 mkfifo pipe.vtu
 fmm_solve 1 -order 2 -output pipe.vtu
 check 'so is a pipe, before the work' refused 'pipe.vtu: not a regular file'
-(ulimit -f 8 && fmm_solve 1 -order 2 -output body.vtu && exit 2 || rejected 'Cannot write body.vtu')
+(ulimit -f 8 && PMIX_MCA_gds=hash fmm_solve 1 -order 2 -output body.vtu && exit 2 || rejected 'Cannot write body.vtu')
 check 'and one that cannot be written whole' test $? = 0
 check 'and leaves no draft behind' test -z "$(find . -name '*.part')"
 
