@@ -37,6 +37,14 @@ typedef struct {
 PETSC_INTERN PetscErrorCode MatFMMAttachData(Mat, Mat_FMM **);
 PETSC_INTERN PetscErrorCode MatFMMFindData(Mat, Mat_FMM **); /* NULL for other Mats */
 PETSC_INTERN PetscErrorCode MatFMMGetData(Mat, Mat_FMM **);  /* refuses other Mats */
+/* Collective. The scalars at a source and at a target, for the Mat's settings in this dimension. */
+PETSC_INTERN PetscErrorCode MatFMMGetBlockSizes(Mat, int dim, int sizes[2]);
+/* Marks the Mat unassembled if its operator is out of date. If its sizes may have changed too, is collective and keeps the layouts current. */
+PETSC_INTERN PetscErrorCode MatFMMChanged(Mat, PetscBool sizes_too);
+/* Collective. The part of assembly that both types share: renews the operator and the correction if they changed. */
+PETSC_INTERN PetscErrorCode MatFMMRenew(Mat);
+
+/* points.c */
 PETSC_INTERN PetscErrorCode MatFMMSetDM(Mat, DM);
 /* The DMFMM that holds its points: one that MatSetDM() gave it, else the one it had, else a new one. */
 PETSC_INTERN PetscErrorCode MatFMMGetDMData(Mat, Mat_FMM *, DM_FMM **);
@@ -44,14 +52,10 @@ PETSC_INTERN PetscErrorCode MatFMMGetDMData(Mat, Mat_FMM *, DM_FMM **);
 PETSC_INTERN PetscErrorCode MatFMMGetPointsDM(Mat, DM *);
 /* Collective. A DM that may be changed without another Mat seeing it. */
 PETSC_INTERN PetscErrorCode MatFMMGetOwnDM(Mat, DM *);
-/* Collective. The scalars at a source and at a target, for the Mat's settings in this dimension. */
-PETSC_INTERN PetscErrorCode MatFMMGetBlockSizes(Mat, int dim, int sizes[2]);
+/* Collective. A Mat that was given no points of its own follows those of the DM that is attached to it. */
+PETSC_INTERN PetscErrorCode MatFMMFollowForeignDM(Mat, Mat_FMM *);
 /* Refuses a Mat that has no points, and says where they can come from. */
 PETSC_INTERN PetscErrorCode MatFMMCheckPoints(Mat);
-/* Marks the Mat unassembled if its operator is out of date. If its sizes may have changed too, is collective and keeps the layouts current. */
-PETSC_INTERN PetscErrorCode MatFMMChanged(Mat, PetscBool sizes_too);
-/* Collective. The part of assembly that both types share: renews the operator and the correction if they changed. */
-PETSC_INTERN PetscErrorCode MatFMMRenew(Mat);
 
 /* options.c. The second, which is collective, reads them again if MatSetFromOptions() has been called. */
 PETSC_INTERN PetscErrorCode MatFMMHandleOptions(PetscObject, FMMOptionItems, void *);

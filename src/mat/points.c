@@ -1,0 +1,163 @@
+/* Where a Mat has its points from: a DMFMM of its own, one that it shares, or a DM of another type. */
+#include "mat/matfmm.h"
+#include "dm/coordinates.h"
+
+/* The DM that the caller attached, if it is of another type than DMFMM; else NULL. */
+static PetscErrorCode GetForeignDM(Mat A, DM *dm)
+{
+  PetscBool is_fmm;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetDM(A, dm));
+  PetscCall(PetscObjectTypeCompare((PetscObject)*dm, DMFMM, &is_fmm));
+  if (is_fmm) *dm = NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode UseDM(Mat A, Mat_FMM *fmm, DM dm, PetscBool owned)
+{
+  DM foreign;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectReference((PetscObject)dm));
+  PetscCall(DMDestroy(&fmm->dm));
+  fmm->dm      = dm;
+  fmm->owns_dm = owned;
+  PetscCall(GetForeignDM(A, &foreign));
+  if (!foreign) PetscCall(MatSetDM(A, dm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MatFMMSetDM(Mat A, DM dm)
+{
+  Mat_FMM *fmm;
+
+  PetscFunctionBegin;
+  PetscCall(MatFMMGetData(A, &fmm));
+  PetscCall(UseDM(A, fmm, dm, PETSC_FALSE));
+  PetscCall(MatFMMChanged(A, PETSC_TRUE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MatFMMGetDMData(Mat A, Mat_FMM *fmm, DM_FMM **data)
+{
+  PetscBool is_fmm;
+  DM        dm;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetDM(A, &dm));
+  PetscCall(PetscObjectTypeCompare((PetscObject)dm, DMFMM, &is_fmm));
+  if (is_fmm && dm != fmm->dm) PetscCall(UseDM(A, fmm, dm, PETSC_FALSE));
+  if (!fmm->dm) {
+    PetscCall(DMCreate(PetscObjectComm((PetscObject)A), &dm));
+    PetscCall(DMSetType(dm, DMFMM));
+    PetscCall(UseDM(A, fmm, dm, PETSC_TRUE));
+    PetscCall(DMDestroy(&dm));
+  }
+  PetscCall(DMFMMGetData(fmm->dm, data));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MatFMMGetPointsDM(Mat A, DM *dm)
+{
+  Mat_FMM *fmm;
+  DM_FMM  *data;
+
+  PetscFunctionBegin;
+  PetscCall(MatFMMGetData(A, &fmm));
+  PetscCall(MatFMMGetDMData(A, fmm, &data));
+  *dm = fmm->dm;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Unshare(Mat A, Mat_FMM *fmm)
+{
+  DM clone;
+
+  PetscFunctionBegin;
+  if (fmm->owns_dm) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DMClone(fmm->dm, &clone));
+  PetscCall(UseDM(A, fmm, clone, PETSC_TRUE));
+  PetscCall(DMDestroy(&clone));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Borrow(Mat A, Mat_FMM *fmm, PetscInt dim, PetscInt n, const PetscReal x[])
+{
+  const FMMCloud old  = fmm->borrowed;
+  int            same = old && old->dim == dim && old->n[FMM_SOURCES] == n && (!n || !memcmp(old->x[FMM_SOURCES], x, sizeof(*x) * dim * n));
+  DM_FMM        *data;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &same, 1, MPI_INT, MPI_MIN, PetscObjectComm((PetscObject)A)));
+  if (same) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Unshare(A, fmm));
+  PetscCall(DMFMMSetPoints(fmm->dm, dim, n, x, n, x));
+  PetscCall(DMFMMGetData(fmm->dm, &data));
+  PetscCall(FMMCloudDestroy(&fmm->borrowed));
+  fmm->borrowed = data->geometry.cloud;
+  fmm->borrowed->references++;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MatFMMFollowForeignDM(Mat A, Mat_FMM *fmm)
+{
+  DM_FMM    *data;
+  DM         foreign;
+  PetscInt   dim, n;
+  PetscReal *x;
+
+  PetscFunctionBegin;
+  PetscCall(MatFMMGetDMData(A, fmm, &data));
+  PetscCall(GetForeignDM(A, &foreign));
+  if (data->geometry.cloud != fmm->borrowed) PetscCall(FMMCloudDestroy(&fmm->borrowed));
+  if (data->geometry.cloud != fmm->borrowed || !foreign) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(FMMCopyCoordinates(foreign, &dim, &n, &x));
+  if (dim == 2 || dim == 3) PetscCall(Borrow(A, fmm, dim, n, x));
+  PetscCall(PetscFree(x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MatFMMCheckPoints(Mat A)
+{
+  Mat_FMM *fmm;
+  DM_FMM  *data;
+  DM       foreign;
+
+  PetscFunctionBegin;
+  PetscCall(MatFMMGetData(A, &fmm));
+  PetscCall(MatFMMGetDMData(A, fmm, &data));
+  PetscCall(GetForeignDM(A, &foreign));
+  PetscCheck(data->geometry.cloud, PETSC_COMM_SELF, PETSC_ERR_ORDER, "No points were given%s: call MatFMMSetPoints(), MatSetDM() or MatLoad()",
+             foreign ? ", and the Mat's DM has no coordinates in 2 or 3 dimensions" : "");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MatFMMGetOwnDM(Mat A, DM *dm)
+{
+  Mat_FMM *fmm;
+
+  PetscFunctionBegin;
+  PetscCall(MatFMMGetData(A, &fmm));
+  PetscCall(MatFMMFollowForeignDM(A, fmm));
+  PetscCall(Unshare(A, fmm));
+  *dm = fmm->dm;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DMCreateMatrix_FMM(DM dm, Mat *A)
+{
+  const char *prefix;
+  MatType     type;
+
+  PetscFunctionBegin;
+  PetscCall(DMGetOptionsPrefix(dm, &prefix));
+  PetscCall(DMGetMatType(dm, &type));
+  PetscCall(MatCreate(PetscObjectComm((PetscObject)dm), A));
+  PetscCall(MatSetOptionsPrefix(*A, prefix));
+  PetscCall(MatSetType(*A, MATFMM));
+  FMMCallOrUndo(MatFMMSetDM(*A, dm), MatDestroy(A));
+  FMMCallOrUndo(MatSetType(*A, type), MatDestroy(A));
+  FMMCallOrUndo(MatSetFromOptions(*A), MatDestroy(A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
