@@ -164,6 +164,29 @@ static PetscErrorCode SharedDM(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A Mat whose DM has gone to a second Mat no longer has it to itself. */
+static PetscErrorCode LentDM(void)
+{
+  const Form form = FormNumbered(0);
+  Problem    p[2];
+  Mat        A[2];
+  DM         dm;
+
+  PetscFunctionBeginUser;
+  for (int k = 0; k < 2; k++) PetscCall(ProblemCreate(PETSC_COMM_WORLD, k ? DISTRIBUTION_SPHERE : DISTRIBUTION_CUBE, SAME_POINTS, 40, &p[k]));
+  PetscCall(ProblemCreateMat(&p[1], form, 1e-6, &A[0]));
+  PetscCall(MatGetDM(A[0], &dm));
+  PetscCall(DMCreateMatrix(dm, &A[1]));
+  PetscCall(ProblemSetPoints(&p[0], A[0]));
+  for (int k = 0; k < 2; k++) {
+    PetscCall(Assemble(A[k]));
+    PetscCall(CheckProduct(&p[k], form, 1e-6, A[k], PETSC_FALSE, k ? "a Mat from its DM keeps the old points" : "a Mat is given new points"));
+    PetscCall(MatDestroy(&A[k]));
+    PetscCall(ProblemDestroy(&p[k]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Columns against MatMult(), and two against the reference. The columns' scales differ beyond single precision's range. */
 static PetscErrorCode Block(Form form, PetscReal tol, PetscInt ntargets, PetscInt ncolumns)
 {
@@ -225,6 +248,7 @@ int main(int argc, char **argv)
   PetscCall(Changes());
   PetscCall(SideBySide());
   PetscCall(SharedDM());
+  PetscCall(LentDM());
   PetscCall(Block(FormNumbered(0), 1e-3, SAME_POINTS, 200));
   PetscCall(Block(FormNumbered(size), 1e-7, 700, 3));
   for (int k = 0; k < (Full() ? FORM_COUNT : 2); k++) PetscCall(Block(FormNumbered(3 * size + 10 * k), k % 2 ? 1e-3 : 1e-6, k % 2 ? SAME_POINTS : 700, 11));

@@ -135,8 +135,7 @@ static PetscErrorCode MatCopy_FMM(Mat A, Mat B, PETSC_UNUSED MatStructure struct
   PetscFunctionBegin;
   PetscCall(MatFMMGetData(A, &from));
   PetscCall(MatFMMGetData(B, &to));
-  from->owns_dm = PETSC_FALSE;
-  to->settings  = from->settings;
+  to->settings = from->settings;
   PetscCall(MatFMMSetCorrection(B, from->correction));
   if (from->dm) PetscCall(MatFMMSetDM(B, from->dm));
   PetscCall(PetscObjectReference((PetscObject)from->applied_correction));

@@ -13,7 +13,6 @@ typedef struct {
 typedef struct {
   MatFMMSettings settings;
   DM             dm;
-  PetscBool      owns_dm;       /* no other Mat or caller gave it or shares it */
   FMMCloud       borrowed;      /* the points as last copied from a DM of another type */
   PetscBool      reads_options; /* MatSetFromOptions() was called */
   Mat            correction;

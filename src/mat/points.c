@@ -2,6 +2,9 @@
 #include "mat/matfmm.h"
 #include "dm/coordinates.h"
 
+/* Marks a DM that one Mat made and no other has used. It is on the DM, because a second Mat cannot reach the first. */
+#define PRIVATE_NAME "MatFMM_Private"
+
 /* The DM that the caller attached, if it is of another type than DMFMM; else NULL. */
 static PetscErrorCode GetForeignDM(Mat A, DM *dm)
 {
@@ -16,13 +19,16 @@ static PetscErrorCode GetForeignDM(Mat A, DM *dm)
 
 static PetscErrorCode UseDM(Mat A, Mat_FMM *fmm, DM dm, PetscBool owned)
 {
-  DM foreign;
+  PetscContainer mark = NULL;
+  DM             foreign;
 
   PetscFunctionBegin;
+  if (owned) PetscCall(PetscContainerCreate(PETSC_COMM_SELF, &mark));
+  PetscCall(PetscObjectCompose((PetscObject)dm, PRIVATE_NAME, (PetscObject)mark));
+  PetscCall(PetscContainerDestroy(&mark));
   PetscCall(PetscObjectReference((PetscObject)dm));
   PetscCall(DMDestroy(&fmm->dm));
-  fmm->dm      = dm;
-  fmm->owns_dm = owned;
+  fmm->dm = dm;
   PetscCall(GetForeignDM(A, &foreign));
   if (!foreign) PetscCall(MatSetDM(A, dm));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -72,10 +78,12 @@ PetscErrorCode MatFMMGetPointsDM(Mat A, DM *dm)
 
 static PetscErrorCode Unshare(Mat A, Mat_FMM *fmm)
 {
-  DM clone;
+  PetscObject mark;
+  DM          clone;
 
   PetscFunctionBegin;
-  if (fmm->owns_dm) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscObjectQuery((PetscObject)fmm->dm, PRIVATE_NAME, &mark));
+  if (mark) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DMClone(fmm->dm, &clone));
   PetscCall(UseDM(A, fmm, clone, PETSC_TRUE));
   PetscCall(DMDestroy(&clone));
