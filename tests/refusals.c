@@ -207,6 +207,20 @@ static PetscErrorCode Sizes(const Problem *p, Mat A)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Its operator went with the type. */
+static PetscErrorCode Retyped(const Problem *p, Mat A)
+{
+  Mat D;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatSetType(A, MATDENSE));
+  PetscCall(MatSetType(A, MATFMM));
+  PetscCall(CatchErrors());
+  PetscCall(CheckRefused(MatConvert(A, MATDENSE, MAT_INITIAL_MATRIX, &D), "a conversion after a change of type", "assembled"));
+  PetscCall(CheckRecovers(p, A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode ReadAndAssemble(Mat A)
 {
   PetscFunctionBeginUser;
@@ -247,6 +261,7 @@ int main(int argc, char **argv)
   PetscCall(Mismatches(&p, A));
   if (size > 1) PetscCall(Disagreements(&p, A));
   PetscCall(Sizes(&p, A));
+  PetscCall(Retyped(&p, A));
   PetscCall(MatDestroy(&A));
   PetscCall(Option(&p, "-mat_fmm_kernel", "gravity", "gravity laplace stokes"));
   PetscCall(Option(&p, "-mat_fmm_source", "triple", "triple"));

@@ -187,6 +187,37 @@ static PetscErrorCode LentDM(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Copies are of the operator as assembled, though its DM has since been given fewer points. */
+static PetscErrorCode Copies(void)
+{
+  const Form form = FormNumbered(9);
+  PetscInt   m, n;
+  Problem    p;
+  Mat        A, B[2];
+  DM         dm;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemCreate(PETSC_COMM_WORLD, DISTRIBUTION_CUBE, 30, 40, &p));
+  PetscCall(ProblemCreateMat(&p, form, 1e-6, &A));
+  PetscCall(Assemble(A));
+  PetscCall(MatGetDM(A, &dm));
+  PetscCall(DMFMMSetPoints(dm, p.dim, 1, p.targets.x, 1, p.sources.x));
+  PetscCall(MatDuplicate(A, MAT_DO_NOT_COPY_VALUES, &B[0]));
+  PetscCall(MatGetLocalSize(A, &m, &n));
+  PetscCall(MatCreate(p.comm, &B[1]));
+  PetscCall(MatSetSizes(B[1], m, n, PETSC_DETERMINE, PETSC_DETERMINE));
+  PetscCall(MatSetType(B[1], MATFMM));
+  PetscCall(MatSetUp(B[1]));
+  PetscCall(MatCopy(A, B[1], SAME_NONZERO_PATTERN));
+  PetscCall(MatDestroy(&A));
+  for (int k = 0; k < 2; k++) {
+    PetscCall(CheckProduct(&p, form, 1e-6, B[k], PETSC_FALSE, k ? "MatCopy into an empty Mat" : "MatDuplicate after the DM has changed"));
+    PetscCall(MatDestroy(&B[k]));
+  }
+  PetscCall(ProblemDestroy(&p));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Columns against MatMult(), and two against the reference. The columns' scales differ beyond single precision's range. */
 static PetscErrorCode Block(Form form, PetscReal tol, PetscInt ntargets, PetscInt ncolumns)
 {
@@ -249,6 +280,7 @@ int main(int argc, char **argv)
   PetscCall(SideBySide());
   PetscCall(SharedDM());
   PetscCall(LentDM());
+  PetscCall(Copies());
   PetscCall(Block(FormNumbered(0), 1e-3, SAME_POINTS, 200));
   PetscCall(Block(FormNumbered(size), 1e-7, 700, 3));
   for (int k = 0; k < (Full() ? FORM_COUNT : 2); k++) PetscCall(Block(FormNumbered(3 * size + 10 * k), k % 2 ? 1e-3 : 1e-6, k % 2 ? SAME_POINTS : 700, 11));

@@ -36,20 +36,27 @@ PetscErrorCode MatFMMGetData(Mat A, Mat_FMM **fmm)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode MatFMMSetLayouts(Mat A, Mat_FMM *fmm, PetscLayout rows, PetscLayout columns)
+{
+  PetscFunctionBegin;
+  if (!fmm->has_layouts) PetscCall(PetscArraycpy(fmm->given_sizes, ((PetscInt[]){A->rmap->n, A->cmap->n, A->rmap->N, A->cmap->N}), 4));
+  fmm->has_layouts = PETSC_TRUE;
+  PetscCall(PetscLayoutReference(rows, &A->rmap));
+  PetscCall(PetscLayoutReference(columns, &A->cmap));
+  A->congruentlayouts = PETSC_DECIDE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Both types keep storage that depends on the layouts, so they are set up anew. */
 static PetscErrorCode ReplaceLayouts(Mat A, Mat_FMM *fmm, PetscLayout rows, PetscLayout columns)
 {
   PetscBool is_fmm, is_dense;
 
   PetscFunctionBegin;
-  if (!fmm->has_layouts) PetscCall(PetscArraycpy(fmm->given_sizes, ((PetscInt[]){A->rmap->n, A->cmap->n, A->rmap->N, A->cmap->N}), 4));
-  fmm->has_layouts = PETSC_TRUE;
   PetscCall(IsFMM(A, &is_fmm, &is_dense));
   PetscCall(MatSetType(A, MATSHELL));
-  PetscCall(PetscLayoutReference(rows, &A->rmap));
-  PetscCall(PetscLayoutReference(columns, &A->cmap));
+  PetscCall(MatFMMSetLayouts(A, fmm, rows, columns));
   rows->comm = columns->comm = PetscObjectComm((PetscObject)A);
-  A->congruentlayouts        = PETSC_DECIDE;
   PetscCall(FMMOperatorDestroy(&fmm->op));
   PetscCall(MatSetType(A, is_dense ? MATDENSE : MATFMM));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -127,7 +127,10 @@ static PetscErrorCode MatView_FMM(Mat A, PetscViewer viewer)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The shell copies its shifts and scalings. The two Mats then share the DM and the operator until either is changed. */
+/*
+  The shell copies its shifts and scalings, and is still at work on B, which so must keep its type. The two Mats then share the DM and
+  the operator until either is changed. The layouts are the operator's, as the DM may have other points by now.
+*/
 static PetscErrorCode MatCopy_FMM(Mat A, Mat B, PETSC_UNUSED MatStructure structure)
 {
   Mat_FMM *from, *to;
@@ -135,6 +138,9 @@ static PetscErrorCode MatCopy_FMM(Mat A, Mat B, PETSC_UNUSED MatStructure struct
   PetscFunctionBegin;
   PetscCall(MatFMMGetData(A, &from));
   PetscCall(MatFMMGetData(B, &to));
+  FMMCheckAll(PetscObjectComm((PetscObject)A), B->rmap->n < 0 || (B->rmap->n == A->rmap->n && B->cmap->n == A->cmap->n), PETSC_ERR_ARG_SIZ,
+              "The copy's local sizes differ from the original's");
+  if (from->has_layouts) PetscCall(MatFMMSetLayouts(B, to, A->rmap, A->cmap));
   to->settings = from->settings;
   PetscCall(MatFMMSetCorrection(B, from->correction));
   if (from->dm) PetscCall(MatFMMSetDM(B, from->dm));
@@ -145,6 +151,7 @@ static PetscErrorCode MatCopy_FMM(Mat A, Mat B, PETSC_UNUSED MatStructure struct
   to->op                 = from->op;
   to->applied_correction = from->applied_correction;
   to->correction_state   = from->correction_state;
+  B->preallocated        = to->has_layouts;
   B->assembled           = A->assembled;
   PetscCall(ReserveWork(B, to));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -209,5 +216,6 @@ PetscErrorCode MatCreate_FMM(Mat A)
   PetscCall(MatShellSetOperation(A, MATOP_DESTROY, (FMMOperation)MatDestroy_FMM));
   PetscCall(ComposeFunctions(A, PETSC_TRUE));
   A->preallocated = fmm->has_layouts;
+  A->assembled    = PETSC_FALSE; /* a shell starts assembled */
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -38,12 +38,15 @@ PETSC_INTERN PetscErrorCode MatFMMFindData(Mat, Mat_FMM **); /* NULL for other M
 PETSC_INTERN PetscErrorCode MatFMMGetData(Mat, Mat_FMM **);  /* refuses other Mats */
 /* Collective. The scalars at a source and at a target, for the Mat's settings in this dimension. */
 PETSC_INTERN PetscErrorCode MatFMMGetBlockSizes(Mat, int dim, int sizes[2]);
+/* For a Mat whose type holds nothing of other local sizes. */
+PETSC_INTERN PetscErrorCode MatFMMSetLayouts(Mat, Mat_FMM *, PetscLayout rows, PetscLayout columns);
 /* Marks the Mat unassembled if its operator is out of date. If its sizes may have changed too, is collective and keeps the layouts current. */
 PETSC_INTERN PetscErrorCode MatFMMChanged(Mat, PetscBool sizes_too);
 /* Collective. The part of assembly that both types share: renews the operator and the correction if they changed. */
 PETSC_INTERN PetscErrorCode MatFMMRenew(Mat);
 
 /* points.c */
+/* Shares a DMFMM, and leaves the layouts as they are. */
 PETSC_INTERN PetscErrorCode MatFMMSetDM(Mat, DM);
 /* The DMFMM that holds its points: one that MatSetDM() gave it, else the one it had, else a new one. */
 PETSC_INTERN PetscErrorCode MatFMMGetDMData(Mat, Mat_FMM *, DM_FMM **);

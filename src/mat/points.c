@@ -41,7 +41,6 @@ PetscErrorCode MatFMMSetDM(Mat A, DM dm)
   PetscFunctionBegin;
   PetscCall(MatFMMGetData(A, &fmm));
   PetscCall(UseDM(A, fmm, dm, PETSC_FALSE));
-  PetscCall(MatFMMChanged(A, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -164,7 +163,8 @@ PetscErrorCode DMCreateMatrix_FMM(DM dm, Mat *A)
   PetscCall(MatCreate(PetscObjectComm((PetscObject)dm), A));
   PetscCall(MatSetOptionsPrefix(*A, prefix));
   PetscCall(MatSetType(*A, MATFMM));
-  FMMCallOrUndo(MatFMMSetDM(*A, dm), MatDestroy(A));
+  PetscCall(MatFMMSetDM(*A, dm));
+  FMMCallOrUndo(MatFMMChanged(*A, PETSC_TRUE), MatDestroy(A));
   FMMCallOrUndo(MatSetType(*A, type), MatDestroy(A));
   FMMCallOrUndo(MatSetFromOptions(*A), MatDestroy(A));
   PetscFunctionReturn(PETSC_SUCCESS);
