@@ -83,7 +83,7 @@ static PetscErrorCode Prefixes(void)
 
   PetscFunctionBeginUser;
   PetscCall(PetscOptionsPrefixPush(NULL, "outer_"));
-  PetscCall(PetscOptionsInsertString(NULL, "-mat_fmm_kernel stokes -mat_fmm_source combined -mat_fmm_target flux -mat_fmm_combination 2,-3 "
+  PetscCall(PetscOptionsInsertString(NULL, "-mat_fmm_kernel Stokes -mat_fmm_source combined -mat_fmm_target flux -mat_fmm_combination 2,-3 "
                                            "-mat_fmm_viscosity 4 -mat_fmm_tol 1e-3 -mat_fmm_order 5 -mat_fmm_backend portable "
                                            "-mat_fmm_precision double -mat_fmm_threads 2 -mat_fmm_check -dm_fmm_leaf_size 33 -dm_fmm_overlap 7 "
                                            "-dm_fmm_tree octree -dm_fmm_partition morton -dm_fmm_exchange sf"));

@@ -1,5 +1,4 @@
 #include "density.h"
-#include <strings.h>
 
 #define SCALAR_PARTS ((PetscInt)(sizeof(PetscScalar) / sizeof(PetscReal)))
 
@@ -18,7 +17,7 @@ static PetscErrorCode Describe(Mat A, Vec v, Reals *reals)
   PetscCall(MatFMMGetKernel(A, &kernel));
   PetscCall(VecGetOwnershipRange(v, &start, &end));
   PetscCall(VecGetBlockSize(v, &block));
-  const PetscBool pairs      = strcasecmp(kernel, MATFMMHELMHOLTZ) ? PETSC_FALSE : PETSC_TRUE;
+  const PetscBool pairs      = strcmp(kernel, MATFMMHELMHOLTZ) ? PETSC_FALSE : PETSC_TRUE;
   const PetscInt  per_scalar = pairs ? SCALAR_PARTS : 1;
 
   *reals = (Reals){pairs, SCALAR_PARTS / per_scalar, start * per_scalar, (end - start) * per_scalar, block * per_scalar / (pairs ? 2 : 1)};

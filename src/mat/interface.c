@@ -90,7 +90,7 @@ PetscErrorCode MatFMMSetKernel(Mat A, MatFMMKernel kernel)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Not collective. */
+/* Not collective. A known kernel's name is spelled as in its macro or its registration. */
 PetscErrorCode MatFMMGetKernel(Mat A, MatFMMKernel *kernel)
 {
   Mat_FMM *fmm;

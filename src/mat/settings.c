@@ -22,14 +22,6 @@ MatFMMSettings MatFMMSettingsDefault(void)
                           .threads           = getenv("OMP_NUM_THREADS") ? omp_get_max_threads() : 1};
 }
 
-PetscErrorCode MatFMMSettingsSetKernel(MatFMMSettings *s, const char name[])
-{
-  PetscFunctionBegin;
-  if (name != s->kernel) PetscCall(PetscStrncpy(s->kernel, name, sizeof(s->kernel)));
-  s->physics.user = FMMUserKernelFind(s->kernel);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* As it was registered when the name was set, or else as it is now. */
 static const FMMUserKernel *UserOf(const MatFMMSettings *s)
 {
@@ -43,6 +35,18 @@ static FMMFamily FamilyOf(const MatFMMSettings *s)
 
   while (family < FMM_USER && strcasecmp(s->kernel, FMMFamilyNames[family]) != 0) family++;
   return family < FMM_USER || UserOf(s) ? (FMMFamily)family : FMM_NUM_FAMILIES;
+}
+
+/* A known kernel gets its own spelling, so that callers can compare the name. */
+PetscErrorCode MatFMMSettingsSetKernel(MatFMMSettings *s, const char name[])
+{
+  PetscFunctionBegin;
+  if (name != s->kernel) PetscCall(PetscStrncpy(s->kernel, name, sizeof(s->kernel)));
+  s->physics.user        = FMMUserKernelFind(s->kernel);
+  const FMMFamily family = FamilyOf(s);
+
+  if (family != FMM_NUM_FAMILIES) PetscCall(PetscStrncpy(s->kernel, s->physics.user ? s->physics.user->name : FMMFamilyNames[family], sizeof(s->kernel)));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* A number that tells kernels apart. */
