@@ -15,8 +15,8 @@ static PetscErrorCode CheckSettings(Mat A, const char expected[], const char tit
   DMFMMPartitionType partition;
   DMFMMExchangeType  exchange;
   PetscScalar        a, b;
-  PetscReal          viscosity, tol;
-  PetscInt           order, threads, leafsize, overlap;
+  PetscReal          viscosity, screening, k[2], tol;
+  PetscInt           order, threads, device, block, leafsize, overlap;
   PetscBool          check;
   DM                 dm;
 
@@ -26,11 +26,15 @@ static PetscErrorCode CheckSettings(Mat A, const char expected[], const char tit
   PetscCall(MatFMMGetTargetType(A, &target));
   PetscCall(MatFMMGetCombination(A, &a, &b));
   PetscCall(MatFMMGetViscosity(A, &viscosity));
+  PetscCall(MatFMMGetScreening(A, &screening));
+  PetscCall(MatFMMGetWavenumber(A, &k[0], &k[1]));
   PetscCall(MatFMMGetTolerance(A, &tol));
   PetscCall(MatFMMGetOrder(A, &order));
   PetscCall(MatFMMGetBackend(A, &backend));
   PetscCall(MatFMMGetPrecision(A, &precision));
   PetscCall(MatFMMGetThreads(A, &threads));
+  PetscCall(MatFMMGetDevice(A, &device));
+  PetscCall(MatFMMGetDeviceBlockSize(A, &block));
   PetscCall(MatFMMGetCheck(A, &check));
   PetscCall(MatGetDM(A, &dm));
   PetscCall(DMFMMGetLeafSize(dm, &leafsize));
@@ -38,15 +42,16 @@ static PetscErrorCode CheckSettings(Mat A, const char expected[], const char tit
   PetscCall(DMFMMGetTreeType(dm, &tree));
   PetscCall(DMFMMGetPartitionType(dm, &partition));
   PetscCall(DMFMMGetExchangeType(dm, &exchange));
-  (void)snprintf(text, sizeof(text), "%s %s %s %g,%g %g %g %d %s %s %d %d %d %d %s %s %s", kernel, MatFMMSourceTypes[source], MatFMMTargetTypes[target],
-                 PetscRealPart(a), PetscRealPart(b), viscosity, tol, (int)order, MatFMMBackends[backend], MatFMMPrecisions[precision], (int)threads, (int)check,
-                 (int)leafsize, (int)overlap, DMFMMTreeTypes[tree], DMFMMPartitionTypes[partition], DMFMMExchangeTypes[exchange]);
+  (void)snprintf(text, sizeof(text), "%s %s %s %g,%g %g %g %g,%g %g %d %s %s %d %d %d %d %d %d %s %s %s", kernel, MatFMMSourceTypes[source],
+                 MatFMMTargetTypes[target], PetscRealPart(a), PetscRealPart(b), viscosity, screening, k[0], k[1], tol, (int)order, MatFMMBackends[backend],
+                 MatFMMPrecisions[precision], (int)threads, (int)device, (int)block, (int)check, (int)leafsize, (int)overlap, DMFMMTreeTypes[tree],
+                 DMFMMPartitionTypes[partition], DMFMMExchangeTypes[exchange]);
   PetscCall(Check(!strcmp(text, expected), "%s: %s", title, text));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static const char defaults[] = "laplace single value 1,1 1 1e-06 -1 auto auto 1 0 -1 -1 auto auto auto";
-static const char changed[]  = "stokes combined flux 2,-3 4 0.001 5 portable double 2 1 33 7 octree morton sf";
+static const char defaults[] = "laplace single value 1,1 1 1 1,0 1e-06 -1 auto auto 1 -1 -1 0 -1 -1 auto auto auto";
+static const char changed[]  = "stokes combined flux 2,-3 4 6 8,0.5 0.001 5 portable double 2 3 64 1 33 7 octree morton sf";
 
 static PetscErrorCode Setters(void)
 {
@@ -56,12 +61,14 @@ static PetscErrorCode Setters(void)
   PetscFunctionBeginUser;
   PetscCall(MatCreateFMM(PETSC_COMM_WORLD, 3, 0, NULL, 0, NULL, &A));
   PetscCall(CheckSettings(A, defaults, "defaults"));
-  PetscCall(SetForm(A, (Form){KERNEL_STOKES, 3, MAT_FMM_SOURCE_COMBINED, MAT_FMM_TARGET_FLUX, 4, 1, {1, 0}, {2, 0}, {-3, 0}}));
+  PetscCall(SetForm(A, (Form){KERNEL_STOKES, 3, MAT_FMM_SOURCE_COMBINED, MAT_FMM_TARGET_FLUX, 4, 6, {8, 0.5}, {2, 0}, {-3, 0}}));
   PetscCall(MatFMMSetTolerance(A, 1e-3));
   PetscCall(MatFMMSetOrder(A, 5));
   PetscCall(MatFMMSetBackend(A, MAT_FMM_BACKEND_PORTABLE));
   PetscCall(MatFMMSetPrecision(A, MAT_FMM_PRECISION_DOUBLE));
   PetscCall(MatFMMSetThreads(A, 2));
+  PetscCall(MatFMMSetDevice(A, 3));
+  PetscCall(MatFMMSetDeviceBlockSize(A, 64));
   PetscCall(MatFMMSetCheck(A, PETSC_TRUE));
   PetscCall(MatGetDM(A, &dm));
   PetscCall(DMFMMSetLeafSize(dm, 33));
@@ -86,6 +93,7 @@ static PetscErrorCode Prefixes(void)
   PetscCall(PetscOptionsInsertString(NULL, "-mat_fmm_kernel Stokes -mat_fmm_source combined -mat_fmm_target flux -mat_fmm_combination 2,-3 "
                                            "-mat_fmm_viscosity 4 -mat_fmm_tol 1e-3 -mat_fmm_order 5 -mat_fmm_backend portable "
                                            "-mat_fmm_precision double -mat_fmm_threads 2 -mat_fmm_check -dm_fmm_leaf_size 33 -dm_fmm_overlap 7 "
+                                           "-mat_fmm_screening 6 -mat_fmm_wavenumber 8,0.5 -mat_fmm_device 3 -mat_fmm_device_block_size 64 "
                                            "-dm_fmm_tree octree -dm_fmm_partition morton -dm_fmm_exchange sf"));
   PetscCall(PetscOptionsPrefixPop(NULL));
   for (int k = 0; k < 3; k++) {
