@@ -131,7 +131,7 @@ static PetscErrorCode Settings(const Problem *p, Mat A)
   PetscCall(MatFMMSetThreads(A, 0));
   PetscCall(CheckAssemblyRefused(p, A, "no threads", "thread"));
   PetscCall(MatFMMSetBackend(A, MAT_FMM_BACKEND_CUDA));
-  PetscCall(CheckAssemblyRefused(p, A, "a backend that this build lacks", "cuda"));
+  PetscCall(CheckAssemblyRefused(p, A, "a backend that has no device", "cuda"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -249,6 +249,8 @@ int main(int argc, char **argv)
   Problem p;
   Mat     A;
 
+  /* So that the cuda backend is refused on every machine. */
+  (void)setenv("CUDA_VISIBLE_DEVICES", "", 1);
   PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
   PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
   PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &size));
