@@ -27,6 +27,7 @@ reads 'blanks and decimal commas' '0,0 0,0 0,0 1,0\n1,5 0 0 -2\n0 2 0 0,5\n'
 reads 'a header in any case and order, with units and other columns' 'Name,Charge (e),Z,y,X [m],\n"a, b",1,0,0,0\n,-2,0,0,1.5\nc #3,0.5,0,2,0\n'
 reads 'titles, comments and a header in a comment' 'Run 7 of the triangle\n3\n# q x y z\n\n1 0 0 0 # first\n%% second\n-2 1.5 0 0\n// third\n0.5 0 2 0\n'
 reads "Fortran's exponents, a typeset minus and a no-break space" '0 0 0 +1.\n0.15D+01 0 0 \xe2\x88\x922\n0 2\xc2\xa00 5.0d-1\n'
+reads 'a short title in Latin-1' '\xc5\n0 0 0 1\n1.5 0 0 -2\n0 2 0 0.5\n'
 reads 'weights' 'x y z w q\n0 0 0 2 0.5\n1.5 0 0 0.25 -8\n0 2 0 1 0.5\n'
 reads 'PQR with a chain, an element and touching columns' 'REMARK 1 2 3 4\nATOM 1 N LYS A 1 0.0-100.000 0.0 1.0 1.5\nHETATM10000 O HOH 2 1.5-100.000 0.0 -2.0 1.5 O\nTER\nATOM 3 C LYS 3 0.0 -98.0 0.0 0.5 2.0\nEND\n' PQR
 for encoding in UTF-16 UTF-16BE; do

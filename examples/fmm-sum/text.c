@@ -42,7 +42,7 @@ static long NextUnit(Text *text)
   return unit;
 }
 
-/* Bytes that are not UTF-8 stand for themselves, as in Latin-1. */
+/* Bytes that start no UTF-8 stand for themselves, as in Latin-1. A byte that breaks a character off is read again. */
 static long NextCharacter(Text *text)
 {
   long c = NextUnit(text);
@@ -55,10 +55,7 @@ static long NextCharacter(Text *text)
     const int byte = NextByte(text);
 
     if ((byte & 0xc0) != 0x80) {
-      if (byte == EOF) return '?';
-      text->start[0] = (unsigned char)byte;
-      text->nstart   = 1;
-      text->nused    = 0;
+      if (byte != EOF) text->start[--text->nused] = (unsigned char)byte;
       return '?';
     }
     c = c << 6 | (byte & 0x3f);
