@@ -136,7 +136,6 @@ static PetscErrorCode CreateSum(const Options *o, Sum *sum)
   PetscCall(DMSetFromOptions(dm));
   PetscCall(DMCreateMatrix(dm, &sum->A));
   PetscCall(DMDestroy(&dm));
-  PetscCall(MatSetFromOptions(sum->A));
   PetscCall(SetNormals(o, sum->A, targets, &sources));
   if (sources.weights) PetscCall(MatFMMSetWeights(sum->A, sources.weights));
   PetscCall(HasEnergy(o, sum));

@@ -4,9 +4,8 @@
 /* A new array of the values of the points that the tree puts on this rank; NULL if no rank has any. Points without values get `absent`. */
 static PetscErrorCode ToTreeOrder(FMMDomain domain, int set, int width, const double values[], double absent, double **ordered)
 {
-  int          given = values != NULL;
-  double      *filled;
-  MPI_Datatype type;
+  int     given = values != NULL;
+  double *filled;
 
   PetscFunctionBegin;
   *ordered = NULL;
@@ -15,10 +14,7 @@ static PetscErrorCode ToTreeOrder(FMMDomain domain, int set, int width, const do
   PetscCall(FMMBufferCreate((size_t)width * domain->n[set], ordered));
   PetscCall(PetscMalloc1((size_t)width * domain->cloud->n[set], &filled));
   for (size_t i = 0; i < (size_t)width * domain->cloud->n[set]; i++) filled[i] = values ? values[i] : absent;
-  PetscCall(FMMCreateRealsType(width, &type));
-  PetscCall(PetscSFBcastBegin(domain->scatter[set], type, filled, *ordered, MPI_REPLACE));
-  PetscCall(PetscSFBcastEnd(domain->scatter[set], type, filled, *ordered, MPI_REPLACE));
-  PetscCallMPI(MPI_Type_free(&type));
+  PetscCall(FMMBroadcastRecords(domain->scatter[set], width * sizeof(double), filled, *ordered));
   PetscCall(PetscFree(filled));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
