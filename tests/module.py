@@ -48,6 +48,23 @@ A = petscfmm.operator(
 )
 agrees(A, q, 1 / (4 * np.pi * R) @ (w * q), "lists and arrays in any order")
 
+C = PETSc.Mat().createDense(A.getSizes())
+C.setUp()
+C.getDenseArray()[:] = mine(R)
+C.assemble()
+PETSc.Options()["own_mat_fmm_kernel"] = "yukawa"
+A = petscfmm.operator(mine(y), mine(x), correction=C, prefix="own_", **tight)
+corrected = (np.exp(-R) / (4 * np.pi * R) + R) @ q
+agrees(A, q, corrected, "a correction, and an option under a prefix")
+
+viewer = PETSc.Viewer().createBinary("module.dat", "w")
+A.view(viewer)
+viewer.destroy()
+A = PETSc.Mat().create()
+A.setType("fmm")
+A.load(PETSc.Viewer().createBinary("module.dat", "r"))
+agrees(A, q, corrected, "saved and loaded")
+
 A = petscfmm.operator(
     mine(y),
     mine(x),
