@@ -41,6 +41,7 @@ refuses 'a slip in the first row' '0 0 O 1\n1.5 0 0 -2\n' 'line 1: z .*not a num
 refuses 'a short row' '0 0 0 1\n\n1.5 0 0\n' 'line 3: 3 fields'
 refuses 'an empty cell' 'x,y,z,q\n0,,0,1\n' 'line 2: no value for y'
 refuses "a spreadsheet's error" 'x,y,z,q\n#N/A,0,0,1\n1,1,1,1\n' 'line 2: x .*#N/A'
+refuses 'a row of totals' 'name,x,y,z,q\na,0,0,0,1\nb,1,1,1,1\nTotal,1,1,1,2\n' 'line 4: .*totals'
 refuses 'a number out of range' '0 0 0 1\n1e999 0 0 1\n' 'line 2: x .*not finite'
 refuses 'five unnamed columns' '1 0 0 0 1\n' 'line 1: 5 columns'
 refuses 'a header without z' 'q,x,y,height\n1,0,0,0\n' 'line 1: .*no column z'

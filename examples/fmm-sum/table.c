@@ -212,6 +212,19 @@ static PetscBool IsSpreadsheetError(const char text[])
   return PETSC_FALSE;
 }
 
+/* Such a row has numbers in every column, and would pass for a point. */
+static PetscBool IsTotal(const Fields *fields)
+{
+  static const char *const labels[] = {"total", "totals", "total:", "subtotal", "grand total", "sum"};
+
+  for (int k = 0; k < PetscMin(fields->n, MAX_FIELDS); k++) {
+    for (size_t l = 0; l < sizeof(labels) / sizeof(labels[0]) && isalpha(fields->field[k][0]); l++) {
+      if (!strcasecmp(fields->field[k], labels[l])) return PETSC_TRUE;
+    }
+  }
+  return PETSC_FALSE;
+}
+
 static PetscErrorCode ReadDelimited(Table *table, PetscReal row[], PetscBool *isdata)
 {
   const char     *line = table->text.line, *start = line + strspn(line, " \t");
@@ -224,6 +237,7 @@ static PetscErrorCode ReadDelimited(Table *table, PetscReal row[], PetscBool *is
   if (!table->nrows && (*isdata || commented)) PetscCall(ReadPreamble(table, commented ? start + marks : line, commented, isdata));
   if (!*isdata) PetscFunctionReturn(PETSC_SUCCESS);
   FieldsSplit(line, table->separator, &table->fields);
+  TextCheck(&table->text, !IsTotal(fields), "a row of totals; remove it, or start it with #");
   TextCheck(&table->text, fields->n == table->nfields || (fields->n < table->nfields && table->separator != ' '), "%d fields where %d are expected", fields->n,
             table->nfields);
   for (int c = 0; c < COLUMN_COUNT; c++) {
