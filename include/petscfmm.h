@@ -61,8 +61,8 @@ PETSCFMM_EXTERN PetscErrorCode DMFMMSetPartitionType(DM, DMFMMPartitionType);
 PETSCFMM_EXTERN PetscErrorCode DMFMMGetPartitionType(DM, DMFMMPartitionType *);
 PETSCFMM_EXTERN PetscErrorCode DMFMMSetExchangeType(DM, DMFMMExchangeType);
 PETSCFMM_EXTERN PetscErrorCode DMFMMGetExchangeType(DM, DMFMMExchangeType *);
-PETSCFMM_EXTERN PetscErrorCode DMFMMSetOverlap(DM, PetscInt);
-PETSCFMM_EXTERN PetscErrorCode DMFMMGetOverlap(DM, PetscInt *);
+PETSCFMM_EXTERN PetscErrorCode DMFMMSetExchangeOverlap(DM, PetscInt);
+PETSCFMM_EXTERN PetscErrorCode DMFMMGetExchangeOverlap(DM, PetscInt *);
 
 /* MATFMM: u_i = sum_j K(x_i, y_j) w_j q_j */
 

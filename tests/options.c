@@ -38,7 +38,7 @@ static PetscErrorCode CheckSettings(Mat A, const char expected[], const char tit
   PetscCall(MatFMMGetCheck(A, &check));
   PetscCall(MatGetDM(A, &dm));
   PetscCall(DMFMMGetLeafSize(dm, &leafsize));
-  PetscCall(DMFMMGetOverlap(dm, &overlap));
+  PetscCall(DMFMMGetExchangeOverlap(dm, &overlap));
   PetscCall(DMFMMGetTreeType(dm, &tree));
   PetscCall(DMFMMGetPartitionType(dm, &partition));
   PetscCall(DMFMMGetExchangeType(dm, &exchange));
@@ -72,7 +72,7 @@ static PetscErrorCode Setters(void)
   PetscCall(MatFMMSetCheck(A, PETSC_TRUE));
   PetscCall(MatGetDM(A, &dm));
   PetscCall(DMFMMSetLeafSize(dm, 33));
-  PetscCall(DMFMMSetOverlap(dm, 7));
+  PetscCall(DMFMMSetExchangeOverlap(dm, 7));
   PetscCall(DMFMMSetTreeType(dm, DM_FMM_TREE_OCTREE));
   PetscCall(DMFMMSetPartitionType(dm, DM_FMM_PARTITION_MORTON));
   PetscCall(DMFMMSetExchangeType(dm, DM_FMM_EXCHANGE_SF));
@@ -92,7 +92,7 @@ static PetscErrorCode Prefixes(void)
   PetscCall(PetscOptionsPrefixPush(NULL, "outer_"));
   PetscCall(PetscOptionsInsertString(NULL, "-mat_fmm_kernel Stokes -mat_fmm_source combined -mat_fmm_target flux -mat_fmm_combination 2,-3 "
                                            "-mat_fmm_viscosity 4 -mat_fmm_tol 1e-3 -mat_fmm_order 5 -mat_fmm_backend portable "
-                                           "-mat_fmm_precision double -mat_fmm_threads 2 -mat_fmm_check -dm_fmm_leaf_size 33 -dm_fmm_overlap 7 "
+                                           "-mat_fmm_precision double -mat_fmm_threads 2 -mat_fmm_check -dm_fmm_leaf_size 33 -dm_fmm_exchange_overlap 7 "
                                            "-mat_fmm_screening 6 -mat_fmm_wavenumber 8,0.5 -mat_fmm_device 3 -mat_fmm_device_block_size 64 "
                                            "-dm_fmm_tree octree -dm_fmm_partition morton -dm_fmm_exchange sf"));
   PetscCall(PetscOptionsPrefixPop(NULL));

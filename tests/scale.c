@@ -15,7 +15,7 @@ static PetscErrorCode CreateWith(const Problem *problem, Form form, DMFMMPartiti
   PetscCall(MatGetDM(*A, &dm));
   PetscCall(DMFMMSetPartitionType(dm, partition));
   PetscCall(DMFMMSetExchangeType(dm, exchange));
-  PetscCall(DMFMMSetOverlap(dm, overlap));
+  PetscCall(DMFMMSetExchangeOverlap(dm, overlap));
   /* With the order left free, assembly would mend a broken exchange by falling back on a direct sum. */
   PetscCall(MatFMMSetOrder(*A, HasSeries(problem) ? 20 : form.kernel == KERNEL_STOKES ? 7 : 6));
   PetscCall(Assemble(*A));

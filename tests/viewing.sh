@@ -4,7 +4,7 @@
 fmm_sum 2 -help -n 1e8
 check '-help ends well, without a run' test "$status" = 0 -a -z "$(value apply)"
 for option in points targets output distribution n ntargets seed repeat nrhs error_rows \
-  mat_fmm_{kernel,source,target,combination,viscosity,tol,order,backend,precision,threads,check} dm_fmm_{tree,partition,exchange,leaf_size,overlap,view}; do
+  mat_fmm_{kernel,source,target,combination,viscosity,tol,order,backend,precision,threads,check} dm_fmm_{tree,partition,exchange,leaf_size,exchange_overlap,view}; do
   check "-help lists -$option" grep -qE -- "^ *-$option[ :]" out
 done
 

@@ -60,8 +60,8 @@ PetscErrorCode DMFMMSettingsFromOptions(DMFMMSettings *s, FMMOptionItems PetscOp
   PetscCall(
     FMMOptionsEnum(PetscOptionsObject, "-dm_fmm_partition", "How points are shared among ranks", "DMFMMSetPartitionType", DMFMMPartitionTypes, &s->partition));
   PetscCall(FMMOptionsEnum(PetscOptionsObject, "-dm_fmm_exchange", "How ranks exchange expansions", "DMFMMSetExchangeType", DMFMMExchangeTypes, &s->exchange));
-  PetscCall(PetscOptionsInt("-dm_fmm_overlap", "Pieces of local work between which messages are moved on; 0 for no overlap, -1 to suit the exchange",
-                            "DMFMMSetOverlap", s->overlap, &s->overlap, NULL));
+  PetscCall(PetscOptionsInt("-dm_fmm_exchange_overlap", "Pieces of local work between which messages are moved on; 0 for no overlap, -1 to suit the exchange",
+                            "DMFMMSetExchangeOverlap", s->overlap, &s->overlap, NULL));
   PetscCall(DMFMMSettingsCheck(s));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

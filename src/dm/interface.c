@@ -215,7 +215,7 @@ PetscErrorCode DMFMMGetExchangeType(DM dm, DMFMMExchangeType *exchange)
 }
 
 /* Logically collective. The pieces of local work between which messages are moved on; 0 waits for them first. May be PETSC_DECIDE. */
-PetscErrorCode DMFMMSetOverlap(DM dm, PetscInt pieces)
+PetscErrorCode DMFMMSetExchangeOverlap(DM dm, PetscInt pieces)
 {
   DM_FMM *data;
 
@@ -226,7 +226,7 @@ PetscErrorCode DMFMMSetOverlap(DM dm, PetscInt pieces)
 }
 
 /* Not collective. */
-PetscErrorCode DMFMMGetOverlap(DM dm, PetscInt *pieces)
+PetscErrorCode DMFMMGetExchangeOverlap(DM dm, PetscInt *pieces)
 {
   DM_FMM *data;
 
