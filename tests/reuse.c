@@ -255,7 +255,7 @@ static PetscErrorCode Block(Form form, PetscReal tol, PetscInt ntargets, PetscIn
     if (!(value <= gap)) gap = isnan(value) ? INFINITY : value;
     if (k == 0 || k == ncolumns - 1) {
       PetscCall(ProblemError(&p, form, PETSC_FALSE, q, u, &value));
-      error = PetscMax(error, value);
+      error = isnan(value) ? INFINITY : PetscMax(error, value);
     }
     PetscCall(MatDenseRestoreColumnVecRead(U, k, &u));
     PetscCall(MatDenseRestoreColumnVecRead(Q, k, &q));

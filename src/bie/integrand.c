@@ -8,7 +8,7 @@ PetscErrorCode FMMOperatorGetFamily(Mat A, FMMFamily *family, double k[2])
   *family = FMM_LAPLACE;
   k[0] = k[1] = 0;
   PetscCall(MatFMMGetKernel(A, &name));
-  while (*family < FMM_USER && strcasecmp(name, FMMFamilyNames[*family]) != 0) ++*family;
+  while (*family < FMM_USER && strcmp(name, FMMFamilyNames[*family]) != 0) ++*family;
   if (*family == FMM_HELMHOLTZ) PetscCall(MatFMMGetWavenumber(A, &k[0], &k[1]));
   if (*family == FMM_YUKAWA) PetscCall(MatFMMGetScreening(A, &k[1]));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -80,14 +80,6 @@ PetscErrorCode PetscFMMSurfaceGetOptionsPrefix(PetscFMMSurface s, const char *pr
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMCheckCount(const char name[], PetscInt value, PetscInt low, PetscInt high)
-{
-  PetscFunctionBegin;
-  PetscCheck(value >= low && value <= high, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
-             "The %s must be from %" PetscInt_FMT " to %" PetscInt_FMT ", not %" PetscInt_FMT, name, low, high, value);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode SetCount(PetscFMMSurface s, const char name[], PetscInt value, PetscInt low, PetscInt high, PetscInt *setting)
 {
   PetscFunctionBegin;

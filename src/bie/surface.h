@@ -35,7 +35,6 @@ PETSC_INTERN PetscLogEvent FMM_SurfaceMesh, FMM_SurfacePanels, FMM_SurfaceQuadra
 
 /* surface.c */
 PETSC_INTERN PetscErrorCode FMMSurfaceRegister(void);
-PETSC_INTERN PetscErrorCode FMMCheckCount(const char name[], PetscInt value, PetscInt low, PetscInt high);
 /* Forgets the panels, after a change of what they are made from. */
 PETSC_INTERN PetscErrorCode FMMSurfaceReset(PetscFMMSurface);
 

@@ -35,8 +35,7 @@ PetscErrorCode DMFMMSettingsCheck(const DMFMMSettings *s)
   PetscFunctionBegin;
   PetscCheck(s->leaf_size > 0 || s->leaf_size == PETSC_DECIDE, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "The leaf size must be positive, not %" PetscInt_FMT,
              s->leaf_size);
-  PetscCheck((s->overlap >= 0 && s->overlap <= MAX_OVERLAP) || s->overlap == PETSC_DECIDE, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
-             "The overlap must be from 0 to %d pieces, not %" PetscInt_FMT, MAX_OVERLAP, s->overlap);
+  if (s->overlap != PETSC_DECIDE) PetscCall(FMMCheckCount("exchange's overlap", s->overlap, 0, MAX_OVERLAP));
   PetscCall(FMMCheckEnum(DMFMMTreeTypes, s->tree));
   PetscCall(FMMCheckEnum(DMFMMPartitionTypes, s->partition));
   PetscCall(FMMCheckEnum(DMFMMExchangeTypes, s->exchange));

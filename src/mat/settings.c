@@ -135,8 +135,7 @@ static PetscErrorCode CheckEach(const MatFMMSettings *s)
   PetscCheck(s->tolerance >= 0.999e-12 && s->tolerance <= 1.001e-2, self, PETSC_ERR_ARG_OUTOFRANGE, "The tolerance must be from 1e-12 to 1e-2, not %g",
              s->tolerance);
   PetscCall(CheckPhysics(&s->physics));
-  PetscCheck(s->order == PETSC_DECIDE || (s->order >= FMM_MIN_ORDER && s->order <= MAX_ORDER), self, PETSC_ERR_ARG_OUTOFRANGE,
-             "The order must be from %d to %d, not %" PetscInt_FMT, FMM_MIN_ORDER, MAX_ORDER, s->order);
+  if (s->order != PETSC_DECIDE) PetscCall(FMMCheckCount("order", s->order, FMM_MIN_ORDER, MAX_ORDER));
   PetscCheck(s->device >= PETSC_DECIDE && s->device < MAX_THREADS, self, PETSC_ERR_ARG_OUTOFRANGE,
              "The device must be a number from 0, or -1, not %" PetscInt_FMT, s->device);
   PetscCheck(s->device_block_size == PETSC_DECIDE ||

@@ -37,8 +37,7 @@ static PetscErrorCode Prepare(FMMCloud cloud, FMMPlanInput *input)
   FMMGreen green;
 
   PetscFunctionBegin;
-  PetscCheck(input->order == PETSC_DECIDE || (input->order >= FMM_MIN_ORDER && input->order <= FMM_MAX_ORDER), PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
-             "The order of an octree's expansions must be from %d to %d, not %" PetscInt_FMT, FMM_MIN_ORDER, FMM_MAX_ORDER, input->order);
+  if (input->order != PETSC_DECIDE) PetscCall(FMMCheckCount("order of an octree's expansions", input->order, FMM_MIN_ORDER, FMM_MAX_ORDER));
   if (input->kernel.formula.family == FMM_USER) {
     FMMCallAll(cloud->comm, FMMGreenOfKernel(&input->kernel, &green));
     input->kernel.parameters.symmetric = green.reciprocal;

@@ -18,6 +18,14 @@ PetscErrorCode FMMCheckAgreement(MPI_Comm comm, int n, const char *const names[]
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode FMMCheckCount(const char name[], PetscInt value, PetscInt low, PetscInt high)
+{
+  PetscFunctionBegin;
+  PetscCheck(value >= low && value <= high, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
+             "The %s must be from %" PetscInt_FMT " to %" PetscInt_FMT ", not %" PetscInt_FMT, name, low, high, value);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* A list ends with the type's name, its prefix and NULL. */
 static int CountNames(const char *const names[])
 {

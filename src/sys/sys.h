@@ -35,6 +35,7 @@ PETSC_INTERN PetscErrorCode FMMCheckAgreement(MPI_Comm, int n, const char *const
 
 /* For PETSc's lists of an enumeration's names. The second is PetscOptionsEnum() with a refusal that lists the choices. */
 PETSC_INTERN PetscErrorCode FMMCheckEnum(const char *const names[], int value);
+PETSC_INTERN PetscErrorCode FMMCheckCount(const char name[], PetscInt value, PetscInt low, PetscInt high);
 PETSC_INTERN PetscErrorCode FMMOptionsEnum(FMMOptionItems, const char option[], const char text[], const char function[], const char *const names[],
                                            void *value);
 

@@ -160,7 +160,8 @@ static PetscErrorCode CheckCases(void)
   const Form laplace = FormNumbered(0), stokes = FormMake(KERNEL_STOKES, MAT_FMM_SOURCE_SINGLE, MAT_FMM_TARGET_VALUE);
   const Case cases[] = {
     {laplace, 1e-7, DISTRIBUTION_PLUMMER, DM_FMM_TREE_OCTREE, 200, PETSC_FALSE, ""},
-    {laplace, 1e-3, DISTRIBUTION_CUBE, DM_FMM_TREE_OCTREE, 30, PETSC_TRUE, "-mat_fmm_device_block_size 32 -dm_fmm_exchange hypercube -dm_fmm_exchange_overlap 0"},
+    {laplace, 1e-3, DISTRIBUTION_CUBE, DM_FMM_TREE_OCTREE, 30, PETSC_TRUE,
+     "-mat_fmm_device_block_size 32 -dm_fmm_exchange hypercube -dm_fmm_exchange_overlap 0"},
     {stokes, 1e-3, DISTRIBUTION_PLUMMER, DM_FMM_TREE_OCTREE, 140, PETSC_FALSE, "-mat_fmm_device_block_size 256 -dm_fmm_exchange neighbor"},
     {FormYukawa(0, 2), 1e-4, DISTRIBUTION_SPHERE, DM_FMM_TREE_OCTREE, 30, PETSC_FALSE, "-mat_fmm_device_block_size 96 -mat_fmm_precision double"},
     {FormHelmholtz(6, 4, 0.2), 1e-3, DISTRIBUTION_CUBE, DM_FMM_TREE_OCTREE, 40, PETSC_FALSE, "-dm_fmm_partition morton"},

@@ -105,12 +105,15 @@ static PetscErrorCode FetchDiagonals(Mat A, FMMBlocks *b)
 /* Collective. A correction that has no entries to read, such as a shell, counts by its diagonal alone. */
 static PetscErrorCode FetchCorrection(Mat A, const FMMIndices *places, FMMBlocks *b)
 {
-  PetscBool readable;
+  PetscBool readable, blocked;
   IS        rows, columns;
 
   PetscFunctionBegin;
   PetscCall(MatFMMGetCorrection(A, &b->correction));
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)b->correction, &readable, MATSEQAIJ, MATMPIAIJ, MATSEQBAIJ, MATMPIBAIJ, ""));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)b->correction, &readable, MATSEQAIJ, MATMPIAIJ, ""));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)b->correction, &blocked, MATSEQBAIJ, MATMPIBAIJ, ""));
+  /* Only whole blocks can be taken from BAIJ. */
+  if (blocked) readable = (PetscBool)(b->bs % b->correction->rmap->bs == 0);
   if (!readable) b->correction = NULL;
   if (!readable) PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt i = 0; i < places->n; i++) {
