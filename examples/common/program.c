@@ -105,6 +105,7 @@ PetscErrorCode ProgramShareError(PetscErrorCode code)
 {
   int shared = (int)code;
 
+  PetscFunctionBeginUser;
   PetscCallMPI(MPI_Bcast(&shared, 1, MPI_INT, 0, PETSC_COMM_WORLD));
-  return (PetscErrorCode)shared;
+  PetscFunctionReturn((PetscErrorCode)shared);
 }

@@ -42,18 +42,19 @@ PetscErrorCode FMMKDTreeDestroy(FMMKDTree *tree)
 
 static PetscErrorCode Search(const FMMSpot p[], const FMMKDCut cuts[], PetscInt n, const double center[3], double radius, FMMIndices *found)
 {
+  PetscFunctionBeginHot;
   if (n > LEAF_SIZE) {
     const PetscInt middle = n / 2;
     const double   offset = center[cuts[middle].axis] - cuts[middle].at;
 
     if (offset <= radius) PetscCall(Search(p, cuts, middle, center, radius, found));
     if (offset >= -radius) PetscCall(Search(p + middle, cuts + middle, n - middle, center, radius, found));
-    return PETSC_SUCCESS;
+    PetscFunctionReturn(PETSC_SUCCESS);
   }
   for (PetscInt i = 0; i < n; i++) {
     if (DistanceSquared3(p[i].x, center) <= radius * radius) FMMArrayPush(found, (PetscInt)p[i].index);
   }
-  return PETSC_SUCCESS;
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode FMMKDTreeSearch(const FMMKDTree *tree, const double center[3], double radius, FMMIndices *found)

@@ -2,7 +2,10 @@
 
 #define MESSAGE_LENGTH 1024
 
-/* Raised on PETSC_COMM_SELF: given a wider communicator, PETSc's default handler ends every rank but the first. */
+/*
+  Raised on PETSC_COMM_SELF: given a wider communicator, PETSc's default handler ends every rank but the first.
+  In a debugging PETSc each PetscError() takes a frame off the stack, so every function on an error's way must have put one on.
+*/
 static PetscErrorCode RaiseOnAllRanks(MPI_Comm comm, int line, const char function[], const char file[], PetscErrorCode code, const char text[])
 {
   PetscMPIInt rank, size, first;
@@ -11,11 +14,12 @@ static PetscErrorCode RaiseOnAllRanks(MPI_Comm comm, int line, const char functi
     char           text[MESSAGE_LENGTH];
   } error = {.code = code};
 
+  PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_rank(comm, &rank));
   PetscCallMPI(MPI_Comm_size(comm, &size));
   first = code ? rank : size;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &first, 1, MPI_INT, MPI_MIN, comm));
-  if (first == size) return PETSC_SUCCESS;
+  if (first == size) PetscFunctionReturn(PETSC_SUCCESS);
   if (rank == first) PetscCall(PetscStrncpy(error.text, text, sizeof(error.text)));
   PetscCallMPI(MPI_Bcast(&error, sizeof(error), MPI_BYTE, first, comm));
   return PetscError(PETSC_COMM_SELF, line, function, file, error.code, PETSC_ERROR_INITIAL, "%s", error.text);
@@ -25,6 +29,7 @@ PetscErrorCode FMMCheckAll_Private(MPI_Comm comm, int line, const char function[
 {
   char text[MESSAGE_LENGTH] = "";
 
+  PetscFunctionBegin;
   if (!ok) {
     va_list args;
     size_t  length;
@@ -33,7 +38,8 @@ PetscErrorCode FMMCheckAll_Private(MPI_Comm comm, int line, const char function[
     PetscCall(PetscVSNPrintf(text, sizeof(text), format, &length, args));
     va_end(args);
   }
-  return RaiseOnAllRanks(comm, line, function, file, ok ? PETSC_SUCCESS : code, text);
+  PetscCall(RaiseOnAllRanks(comm, line, function, file, ok ? PETSC_SUCCESS : code, text));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static char held[MESSAGE_LENGTH];
@@ -53,6 +59,8 @@ PetscErrorCode FMMHoldErrors_Private(void)
 
 PetscErrorCode FMMShareError_Private(MPI_Comm comm, int line, const char function[], const char file[], PetscErrorCode code)
 {
+  PetscFunctionBegin;
   PetscCall(PetscPopErrorHandler());
-  return RaiseOnAllRanks(comm, line, function, file, code, held);
+  PetscCall(RaiseOnAllRanks(comm, line, function, file, code, held));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -31,8 +31,9 @@ typedef FMMArray(PetscInt) FMMIndices;
 #define FMMReserve(count, capacity, array) FMMReserve_Private(count, sizeof(**(array)), capacity, array)
 static inline PetscErrorCode FMMReserve_Private(PetscInt64 count, size_t size, PetscInt *capacity, void *array)
 {
+  PetscFunctionBeginHot;
   while (*capacity < count) PetscCall(FMMArrayGrow_Private(array, capacity, size));
-  return PETSC_SUCCESS;
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Collective: the bytes that the ranks on this machine are about to ask for together, and the most that they can have. */
