@@ -1,6 +1,8 @@
 #include "problem.h"
 #include "catch.h"
 
+#define EVERY_ROW_PAIRS 2e9
+
 PetscBool Full(void)
 {
   PetscBool full = PETSC_FALSE;
@@ -353,6 +355,13 @@ PetscErrorCode CheckProduct(const Problem *p, Form form, PetscReal tol, Mat A, P
   PetscCall(VecSet(out, 1e30));
   PetscCall(transposed ? MatMultTranspose(A, in, out) : MatMult(A, in, out));
   PetscCall(ProblemError(p, form, transposed, in, out, &error));
+  /* One bad row in a small sample stands for hundreds, so a miss is judged on every row. */
+  if (error > tol && (double)p->targets.n * p->sources.n <= EVERY_ROW_PAIRS) {
+    Problem whole = *p;
+
+    whole.pairs = EVERY_ROW_PAIRS;
+    PetscCall(ProblemError(&whole, form, transposed, in, out, &error));
+  }
   PetscBool     direct = PETSC_FALSE, declined = PETSC_FALSE;
   MatFMMBackend backend;
 
