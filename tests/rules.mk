@@ -39,7 +39,7 @@ distcheck:
 FUZZERS := $(patsubst %,$(BUILD)/fuzz/%,mesh points load)
 fuzz: $(ISA_OBJ)
 	@OMPI_CC=clang MPICH_CC=clang $(MAKE) --no-print-directory fuzzers BUILD=$(BUILD)/fuzzing ISA_BUILD=$(BUILD) CUDA=0 WERROR= \
-	  CFLAGS='-O1 $(SANITIZERS) -fsanitize=fuzzer-no-link' LDFLAGS='$(SANITIZERS) -fsanitize=fuzzer'
+	  CFLAGS='-O1 $(SANITIZERS) -fsanitize=fuzzer-no-link -Wno-pass-failed' LDFLAGS='$(SANITIZERS) -fsanitize=fuzzer'
 	@BUILD=$(BUILD)/fuzzing tests/fuzz/run '$(value ONLY)'
 fuzzers: $(FUZZERS)
 $(BUILD)/fuzz/points: $(patsubst %,$(BUILD)/obj/examples/fmm-sum/%.o,table text fields)

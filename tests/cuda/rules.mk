@@ -45,7 +45,7 @@ $(CUDA_TESTS): $(BUILD)/%: $(BUILD)/obj/%.o $$(call objects,tests/support/*.c) $
 .PHONY: emulated cuda-check cuda-lint
 # A PETSc with CUDA brings the real runtime, whose names are the emulator's; only the tests on a device run then.
 export PETSC_HAS_CUDA := $(shell $(CC) $(INCLUDES) -include petscconf.h -dM -E -x c /dev/null 2>/dev/null | grep -w PETSC_HAVE_CUDA)
-emulated: $(addprefix $(BUILD)/tests/,cuda/device formulas geometry tolerance) \
+emulated: $(addprefix $(BUILD)/tests/,cuda/device formulas geometry levels tolerance) \
   $(if $(PETSC_HAS_CUDA),,$(BUILD)/emulated/$(SONAME) $(BUILD)/tests/cuda/faults $(BUILD)/tests/cuda/contracts)
 test: $(if $(filter-out all,$(SUBSET)),,$(if $(shell ls tests | sed -n 's/^\(cuda.*\)\.sh/\1/p' | grep -E '$(value ONLY)'),emulated))
 

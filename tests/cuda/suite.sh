@@ -12,6 +12,7 @@ suite() { # ranks
   [ "$1" != 1 ] || attempt 1 formulas $cuda
   thinned "$1" 70 tolerance $cuda
   thinned "$1" 16 geometry $cuda
+  [ -z "${CUDA_EVERY:-}" ] || attempt "$1" levels $cuda
   [ -z "${CUDA_EVERY:-}" ] || for variant in "-dim 2" "-dm_fmm_tree bisection"; do
     thinned "$1" 1 tolerance $cuda $variant
     thinned "$1" 1 geometry $cuda $variant
