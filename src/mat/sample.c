@@ -101,6 +101,7 @@ static PetscErrorCode SumDirectly(FMMOperator op, PetscBool transposed, const Ch
   PetscFunctionBegin;
   PetscCallMPI(MPI_Scan(&choices->n, &end, 1, MPIU_INT, MPI_SUM, cloud->comm));
   PetscCallMPI(MPI_Allreduce(&choices->n, &total, 1, MPIU_INT, MPI_SUM, cloud->comm));
+  if (!total) PetscFunctionReturn(PETSC_SUCCESS);
   const size_t first = end - choices->n;
 
   PetscCall(PetscMPIIntCast(total, &length));
