@@ -73,7 +73,7 @@ PetscErrorCode FMMKinshipUpload(FMMPlan plan, const FMMKinship *kinship, PetscBo
 
 PetscErrorCode FMMSlotMoveCreate(FMMPlan plan, const FMMBasis *basis, double expansions[], PetscInt n, const int slots[], FMMSlotMove *move)
 {
-  const int          fields = FMMFieldCount(plan->kernel.formula), rows = fields * plan->columns;
+  const int          fields = FMMFieldCount(plan->kernel.formula), rows = FMMSlotRows(plan);
   const FMMSlotShape shape = {plan->kernel.formula.family, fields, rows, plan->slot_size, plan->slot_size / rows};
 
   PetscFunctionBegin;

@@ -23,11 +23,6 @@ static Series *SeriesOf(FMMPlan plan)
   return FMMWorkOf(plan)->far;
 }
 
-static int Rows(FMMPlan plan)
-{
-  return plan->columns * FMMFieldCount(plan->kernel.formula);
-}
-
 static PetscErrorCode ListPoints(FMMPlan plan, const FMMPointList *list, PetscBool collect, FMMJobList *jobs)
 {
   FMMPairItems items = {0};
@@ -66,7 +61,7 @@ static PetscErrorCode ListShifts(FMMPlan plan, FMMShiftKind kind, const FMMShift
   }
   for (PetscInt i = 0; i < list->from.n; i++) {
     links[i] = (FMMSeriesLink){(int)list->from.at[i], list->orders.at[i]};
-    shifts->flops += Rows(plan) * FMMShiftFlops(plan->domain->cloud->dim, list->orders.at[i]);
+    shifts->flops += FMMSlotRows(plan) * FMMShiftFlops(plan->domain->cloud->dim, list->orders.at[i]);
   }
   PetscCall(FMMDeviceUpload(work->device, list->runs.n, runs, &shifts->launch.runs));
   PetscCall(FMMDeviceUpload(work->device, list->from.n, links, &shifts->launch.links));
@@ -118,7 +113,7 @@ static PetscErrorCode Sum(FMMPlan plan, const FMMJobList *list, const FMMDeviceS
   PetscFunctionBegin;
   if (targets) FMMTry(device, FMMLaunchSeriesEvaluate(&sum, device->streams[FMM_STREAM_FAR]));
   else FMMTry(device, FMMLaunchSeriesCollect(&sum, device->streams[FMM_STREAM_FAR]));
-  PetscCall(FMMHostLogFlops(list->pairs * FMMSeriesPointFlops(dim, sum.shape.order, Rows(plan), jet)));
+  PetscCall(FMMHostLogFlops(list->pairs * FMMSeriesPointFlops(dim, sum.shape.order, FMMSlotRows(plan), jet)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -78,12 +78,6 @@ static inline PetscInt FMMShare(FMMPlan plan, PetscInt n, int t)
   return (PetscInt)((PetscInt64)n * t / plan->threads);
 }
 
-/* A slot has a row for each field of each column. */
-static inline int FMMSlotRows(FMMPlan plan)
-{
-  return FMMFieldCount(plan->kernel.formula) * plan->columns;
-}
-
 /* Row r of a slot of equivalent densities. */
 static inline double *FMMSlotRow(FMMPlan plan, double expansions[], PetscInt slot, int r)
 {

@@ -80,6 +80,12 @@ static inline const FMMPasses *FMMPlanPasses(FMMPlan plan)
   return plan->backend->far[plan->method->type];
 }
 
+/* A slot has a row for each field of each column. */
+static inline int FMMSlotRows(FMMPlan plan)
+{
+  return FMMFieldCount(plan->kernel.formula) * plan->columns;
+}
+
 /* Whether the near field uses each pair for both of its points. */
 static inline PetscBool FMMIsMutual(const FMMBackend *backend, FMMCloud cloud, FMMFormula f, int columns)
 {
