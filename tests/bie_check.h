@@ -18,12 +18,6 @@ static inline PetscBool Wanted(Runs runs)
   return (PetscBool)(Full() || runs <= (size > 1 ? PARALLEL : SERIAL));
 }
 
-/* The larger error; PetscMax() would overlook a NaN. */
-static inline PetscReal Worse(PetscReal a, PetscReal b)
-{
-  return isnan(b) ? INFINITY : PetscMax(a, b);
-}
-
 static inline PetscErrorCode CheckCaught(PetscErrorCode status, const char words[])
 {
   PetscFunctionBeginUser;

@@ -55,7 +55,7 @@ static PetscErrorCode Run(const Problem *p, Form form, PetscReal tol, const char
     if (k % 2) PetscCall(RemoveMean(q));
     PetscCall(MatMult(A, q, u));
     PetscCall(ProblemError(p, form, PETSC_FALSE, q, u, &error));
-    worst[k % 2] = isnan(error) ? INFINITY : PetscMax(worst[k % 2], error);
+    worst[k % 2] = Worse(worst[k % 2], error);
   }
   PetscCall(Check(worst[0] <= tol && worst[1] <= tol, "%s: %s, worst error %.1e, and %.1e with no mean at all, for %.0e", title, FormName(form), worst[0],
                   worst[1], tol));

@@ -252,10 +252,10 @@ static PetscErrorCode Block(Form form, PetscReal tol, PetscInt ntargets, PetscIn
     PetscCall(MatDenseGetColumnVecRead(U, k, &u));
     PetscCall(MatMult(A, q, single));
     PetscCall(Distance(u, single, &value));
-    if (!(value <= gap)) gap = isnan(value) ? INFINITY : value;
+    gap = Worse(gap, value);
     if (k == 0 || k == ncolumns - 1) {
       PetscCall(ProblemError(&p, form, PETSC_FALSE, q, u, &value));
-      error = isnan(value) ? INFINITY : PetscMax(error, value);
+      error = Worse(error, value);
     }
     PetscCall(MatDenseRestoreColumnVecRead(U, k, &u));
     PetscCall(MatDenseRestoreColumnVecRead(Q, k, &q));

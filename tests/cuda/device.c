@@ -102,7 +102,7 @@ static PetscErrorCode CheckBlock(const Problem *p, Form form, PetscReal tol, Mat
     PetscCall(MatDenseGetColumnVecRead(B, j, &b));
     PetscCall(MatDenseGetColumnVecRead(C, j, &c));
     PetscCall(ProblemError(p, form, PETSC_FALSE, b, c, &error));
-    worst = error <= worst ? worst : error;
+    worst = Worse(worst, error);
     PetscCall(MatDenseRestoreColumnVecRead(C, j, &c));
     PetscCall(MatDenseRestoreColumnVecRead(B, j, &b));
   }

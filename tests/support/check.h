@@ -5,3 +5,9 @@
 /* Collective on PETSC_COMM_WORLD: passes if ok holds on every rank. */
 PetscErrorCode Check(int ok, const char format[], ...) PETSC_ATTRIBUTE_FORMAT(2, 3);
 PetscErrorCode Skip(const char what[], const char why[]);
+
+/* The larger error; PetscMax() would overlook a NaN. */
+static inline PetscReal Worse(PetscReal a, PetscReal b)
+{
+  return isnan(b) ? INFINITY : PetscMax(a, b);
+}
