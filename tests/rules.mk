@@ -29,7 +29,7 @@ test-sanitized:
 
 test-newest:
 	@share/build-petsc $(NEWEST_PETSC) $(PETSC_VERSION)
-	@PETSC_OPTIONS='-malloc_dump -options_left 0' $(MAKE) test $(call another,newest,$(NEWEST_PETSC)) ISAS=$(ONE_ISA) CFLAGS=-O0 ISA_CFLAGS=-O1 WERROR=1
+	@PETSC_OPTIONS='-malloc_dump -options_left 0' $(MAKE) test $(call another,newest,$(NEWEST_PETSC)) ISAS='$(sort $(ONE_ISA) portable)' CFLAGS=-O0 ISA_CFLAGS=-O2 WERROR=1
 
 FROM ?= git tarball
 distcheck:

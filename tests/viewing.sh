@@ -9,8 +9,8 @@ for option in points targets output distribution n ntargets seed repeat nrhs err
 done
 
 deep='-n 5000 -distribution plummer -dm_fmm_leaf_size 40 -mat_fmm_tol 1e-4'
-fmm_sum 2 $deep -mat_fmm_kernel stokes -mat_view ::ascii_info -mat_fmm_check -malloc_dump
-for word in 'type: fmm' stokes order depth lea 'backend: (avx512|avx2|portable)' memory; do check "-mat_view tells $word" grep -qiE "$word" out; done
+fmm_sum 2 $deep -mat_fmm_kernel stokes -mat_fmm_backend portable -mat_view ::ascii_info -mat_fmm_check -malloc_dump
+for word in 'type: fmm' stokes order depth lea portable memory; do check "-mat_view tells $word" grep -qi "$word" out; done
 check '-mat_fmm_check prints an error' test "$(grep -ci 'error.*[0-9]e-[0-9]' out)" -ge 2
 check 'nothing leaks' test "$status" = 0 -a -z "$(grep -E '^\[ *[0-9]+\] *[0-9]+ bytes' out err)"
 

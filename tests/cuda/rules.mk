@@ -29,7 +29,7 @@ endef
 $(eval $(call emulated_library,emulated,))
 $(eval $(call emulated_library,sanitized,-fsanitize=address -g1))
 # Marking the scopes of all the inlined formulas' variables would take minutes to compile.
-$(BUILD)/sanitized/cuda/kernels/%.o: CXX_FLAGS += -fno-sanitize-address-use-after-scope
+$(BUILD)/sanitized/cuda/kernels/pairs_%.o: CXX_FLAGS += -fno-sanitize-address-use-after-scope
 # The emulator marks what the backend may touch. Checking its own scheduler too would double the time.
 $(BUILD)/sanitized/tests/cuda/%.o: CXX_FLAGS += --param asan-instrument-reads=0 --param asan-instrument-writes=0 --param asan-stack=0
 
