@@ -36,10 +36,10 @@ INCLUDES   := -Iinclude $(patsubst -I%,-isystem %,$(call pkg,--cflags-only-I $(P
 C_FLAGS    := -std=gnu11 -Wall -Wextra $(if $(WERROR),-Werror) -fopenmp $(INCLUDES)
 LIB_LIBS   := $(PETSC_LIBS) $(BLAS_LIBS) $(call pkg,--libs fftw3) -lm
 
-# Each source in src/cpu/isa is compiled for each of these instruction sets, in both precisions; the library picks at run time.
+# Each source in a folder named simd is compiled for each of these instruction sets, in both precisions; the library picks at run time.
 ISAS     ?= $(if $(filter x86_64%,$(shell $(CC) -dumpmachine 2>/dev/null)),avx512 avx2) portable
 VARIANTS := $(foreach isa,$(ISAS),$(isa)_double $(isa)_single)
-ISA_SRC  := $(wildcard src/cpu/isa/*.c)
+ISA_SRC  := $(sort $(shell find src -path '*/simd/*.c'))
 isa_avx512    := -DFMM_VECTOR_BYTES=64 -mavx512f -mavx512dq -mfma
 isa_avx2      := -DFMM_VECTOR_BYTES=32 -mavx2 -mfma
 isa_portable  := -DFMM_VECTOR_BYTES=16
@@ -49,7 +49,7 @@ C_FLAGS       += $(ISAS:%=-DFMM_HAVE_%)
 .DEFAULT_GOAL := all
 -include cuda/rules.mk
 
-LIB_SRC  := $(filter-out $(ISA_SRC),$(wildcard src/*.c src/*/*.c src/*/*/*.c))
+LIB_SRC  := $(filter-out $(ISA_SRC),$(sort $(shell find src -name '*.c')))
 # Those objects take most of the time, and no scalar type: ISA_BUILD may name another build that has them, of the same PETSc release and indices.
 ISA_OBJ  := $(foreach v,$(VARIANTS),$(ISA_SRC:%.c=$(or $(ISA_BUILD),$(BUILD))/obj/%.$(v).o))
 LIB_OBJ  := $(ISA_OBJ) $(LIB_SRC:%.c=$(BUILD)/obj/%.o) $(CUDA_OBJ)

@@ -1,5 +1,5 @@
 /* What a build without CUDA has in place of the rest of this folder. */
-#include "plan/backend.h"
+#include "backend/backend.h"
 
 PetscErrorCode FMMDeviceBackendGet(PETSC_UNUSED const FMMBackend *host, PETSC_UNUSED const FMMBackend **backend)
 {

@@ -3,7 +3,7 @@
 #include "kernels/classes.h"
 #include "kernels/spectra.h"
 #include "libraries.h"
-#include "plan/levels.h"
+#include "farfield/kifmm/levels.h"
 #include "work.h"
 
 /* A matrix for each class, [class][k][n]. */

@@ -1,6 +1,6 @@
 #include "jobs.h"
 #include "host.h"
-#include "plan/cost.h"
+#include "farfield/kifmm/cost.h"
 
 /* The ends of all items cut the targets into stretches. Stretch s is [cuts[s], cuts[s + 1]), and has segments [first[s], first[s + 1]). */
 typedef struct {

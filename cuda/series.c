@@ -2,8 +2,8 @@
 #include "kernels/series.h"
 #include "host.h"
 typedef double FMMValue;
-#include "kernel/jets.h"
-#include "plan/series.h"
+#include "kernels/jets.h"
+#include "farfield/series/series.h"
 #include "work.h"
 
 typedef struct {

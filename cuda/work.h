@@ -2,7 +2,7 @@
 #pragma once
 #include "channel.h"
 #include "jobs.h"
-#include "plan/backend.h"
+#include "backend/backend.h"
 
 /* The way between the caller's order and the tree's, for one set of points. */
 typedef struct {

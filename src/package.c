@@ -1,5 +1,5 @@
 /* Registers the library's types with PETSc. */
-#include "bie/surface.h"
+#include "surface/surface.h"
 #include "mat/matfmm.h"
 #include "sys/log.h"
 

@@ -22,7 +22,7 @@ another = --no-print-directory BUILD=$(BUILD)/with-$(1) PETSC_DIR=$(2) PETSC_ARC
 test-complex: $(ISA_OBJ)
 	@$(MAKE) test $(call another,complex,$(COMPLEX_PETSC)) ISA_BUILD=$(BUILD) CFLAGS=-O1
 
-# The unrolled loops of src/cpu/isa take over ten times as long to compile with UBSan, so they get AddressSanitizer alone.
+# The unrolled loops of the simd folders take over ten times as long to compile with UBSan, so they get AddressSanitizer alone.
 SANITIZE_ISA := -O1 -fno-sanitize=undefined -fno-sanitize-address-use-after-scope --param asan-instrumentation-with-call-threshold=0
 test-sanitized:
 	@$(MAKE) test $(call another,sanitized,$(INT64_PETSC)) ISAS=$(ONE_ISA) CFLAGS='-O0 $(SANITIZERS)' LDFLAGS='$(SANITIZERS)' ISA_CFLAGS='$(SANITIZE_ISA)'

@@ -1,7 +1,7 @@
 /* On random trees, the lists give every target every source exactly once, and far boxes are well separated. */
 // run: 1,2,3,7
 #include "support/check.h"
-#include "dist/domain.h"
+#include "geometry/distributed.h"
 
 #define TRIALS 20
 

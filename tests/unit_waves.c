@@ -5,9 +5,9 @@
 // run: 3
 #include "support/catch.h"
 #include "support/problem.h"
-#include "cpu/cpu.h"
-#include "plan/backend.h"
-#include "plan/waves/tiers.h"
+#include "backend/cpu.h"
+#include "backend/backend.h"
+#include "farfield/planewave/levels.h"
 
 #define OCTANT  2
 #define NODES   (8 * OCTANT)

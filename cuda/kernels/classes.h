@@ -1,10 +1,10 @@
 /*
-  What lies around the products of the equivalent densities' passes: see expansion/expansion.h. A box has a row for each
+  What lies around the products of the equivalent densities' passes: see farfield/kifmm/operators/expansion.h. A box has a row for each
   field of each column. The products act on batches of rows, [box][row][class][...], with no gaps.
 */
 #pragma once
 #include "launcher.h"
-#include "kernel/formula.h"
+#include "kernels/formula.h"
 
 /* The layout of all expansions: [slot][row][class][the level's pitch]. */
 typedef struct {

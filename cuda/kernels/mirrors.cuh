@@ -1,10 +1,10 @@
 /* Values at a node's 8 mirror images, or of its 8 classes. */
 #pragma once
 #include "launch.cuh"
-#include "kernel/formula.h"
+#include "kernels/formula.h"
 
 typedef double FMMValue;
-#include "expansion/parity.h"
+#include "farfield/kifmm/operators/parity.h"
 
 FMM_DEVICE void LoadEight(const double from[], size_t step, double v[8])
 {

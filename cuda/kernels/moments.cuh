@@ -1,7 +1,7 @@
 /* Between points and series, in double precision, with a point for each thread and a warp for each block. */
 #pragma once
 #include "arithmetic.cuh"
-#include "expansion/harmonics.h"
+#include "farfield/series/harmonics.h"
 #include "sizes.cuh"
 
 /* From the centre of a segment's unit, in the plan's lengths. */

@@ -1,8 +1,8 @@
 /* Putting records in order, for the set-up. Each way is two stable sorts of 64-bit keys, by the minor key and then by the major. */
 #pragma once
 #include "launcher.h"
-#include "tree/bounds.h"
-#include "tree/curve.h"
+#include "geometry/tree/bounds.h"
+#include "geometry/tree/curve.h"
 
 #define FMM_KEY_BITS 64
 

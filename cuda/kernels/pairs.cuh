@@ -6,7 +6,7 @@
 */
 #pragma once
 #include "arithmetic.cuh"
-#include "kernel/formulas.h"
+#include "kernels/formulas.h"
 #include "pairs.h"
 
 /* A source in a tile is its position, its normal if it has one, and its density, padded for loads of 16 bytes. */

@@ -1,7 +1,7 @@
 /* Sums over pairs, for the near field and for points against the nodes of boxes. */
 #pragma once
 #include "launcher.h"
-#include "kernel/formula.h"
+#include "kernels/formula.h"
 
 /*
   n points, with planes of coordinates and normals, and values [point][entry][column]. Or, if `nodes` is not 0, that many

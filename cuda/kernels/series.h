@@ -1,8 +1,8 @@
-/* The passes of expansion/series.h. A slot is [column][field][pitch]. */
+/* The passes of farfield/series/tables.h. A slot is [column][field][pitch]. */
 #pragma once
 #include "pairs.h"
-#include "expansion/series.h"
-#include "tree/frame.h"
+#include "farfield/series/tables.h"
+#include "geometry/tree/frame.h"
 
 typedef struct {
   const FMMSeriesTables *tables;

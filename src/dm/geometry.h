@@ -1,6 +1,6 @@
 /* Points with their normals and weights. The parts never change, so a copy of the structure with new references is a snapshot. */
 #pragma once
-#include "cpu/direct.h"
+#include "nearfield/direct.h"
 
 /* Values that were given for n local points. */
 typedef struct {

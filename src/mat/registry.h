@@ -1,6 +1,6 @@
 /* The kernels that users have registered. */
 #pragma once
-#include "kernel/user.h"
+#include "kernels/user.h"
 
 /* The latest of this name, in any case of letters; NULL if there is none. It lasts until PetscFinalize(). */
 PETSC_INTERN const FMMUserKernel *FMMUserKernelFind(const char name[]);

@@ -1,5 +1,5 @@
 /* The order of an apply's passes and messages. */
-#include "plan/backend.h"
+#include "backend/backend.h"
 #include "sys/log.h"
 
 static const FMMStaging *StagingOf(FMMPlan plan)

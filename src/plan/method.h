@@ -1,6 +1,6 @@
 /* A method is one way to carry the far field: its expansions, its cost and its lists of work. */
 #pragma once
-#include "dist/domain.h"
+#include "geometry/distributed.h"
 
 typedef struct _n_FMMPlan *FMMPlan;
 struct FMMPlanInput;

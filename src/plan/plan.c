@@ -1,5 +1,5 @@
 /* A plan's life: its points and buffers, its lists, its description. */
-#include "plan/backend.h"
+#include "backend/backend.h"
 #include "plan/build.h"
 #include "sys/log.h"
 

@@ -5,10 +5,10 @@
   local expansion. What a slot holds is up to the plan's method.
 */
 #pragma once
-#include "plan/accuracy.h"
+#include "farfield/kifmm/accuracy.h"
 #include "plan/method.h"
-#include "plan/tile.h"
-#include "dist/exchange.h"
+#include "farfield/kifmm/tile.h"
+#include "geometry/parallel/exchange.h"
 
 /* A list's items are cut into one section a thread, [sections[t], sections[t + 1]), such that no two write to one place. */
 typedef PetscInt *FMMSections;

@@ -1,5 +1,5 @@
 /* Between the caller's vectors and the planes of points that the host's passes use. */
-#include "plan/backend.h"
+#include "backend/backend.h"
 
 /* Between the caller's order and the staged values. On one rank that is a permutation, which threads can share and PetscSF cannot. */
 static PetscErrorCode Scatter(FMMPlan plan, PetscBool to_tree, const double from[], double to[])

@@ -1,0 +1,115 @@
+#include "farfield/kifmm/accuracy.h"
+
+/* Rounding errors of single precision: in a coordinate within a box, and the least that the pair loops can meet. */
+#define SINGLE_COORDINATE 1.5e-8
+#define SINGLE_NEAR       3e-7
+#define SINGLE_FAR        8e-7
+#define SINGLE_INNER      8e-6
+
+/* The part of the goal that the far field aims for, which leaves room below the margin that assembly demands. */
+#define AIM             0.36
+#define MOST_DECAY_LOSS 4
+
+/* From the cheapest to the most accurate. Single precision gains nothing past order 7, and costs half. */
+static void OfferRungs(PetscBool allow_single, FMMAccuracy *a)
+{
+  FMMRung rung = {FMM_MIN_ORDER, allow_single}, before[2] = {rung, rung};
+
+  while (FMMRungError(rung) > a->translation && rung.order < FMM_MAX_ORDER) {
+    before[0] = before[1];
+    before[1] = rung;
+    rung      = rung.single && rung.order == 7 ? (FMMRung){7, PETSC_FALSE} : (FMMRung){rung.order + 1, rung.single};
+  }
+  a->full = rung;
+  for (int i = 0; i < 2; i++) a->cheaper[i] = FMMRungError(before[i]) <= 3 * FMM_CHEAPER_REACH * a->translation ? before[i] : rung;
+}
+
+FMMAccuracy FMMAccuracyOfNearField(FMMFormula f, FMMGoal goal, PetscInt order, PetscBool allow_single)
+{
+  const int derivatives = FMMFormulaDerivatives(f);
+  /* Whether normals can bear single precision must be measured, and a given order is not. */
+  const int checked = order == PETSC_DECIDE || !FMMFormulaHasNormal(f);
+  const int single  = allow_single && checked && f.family != FMM_USER && goal.near >= SINGLE_NEAR * (1 + derivatives);
+
+  return (FMMAccuracy){.near = {(PetscBool)single, 0.3 * goal.near / FMMFormulaPower(f)}, .close = 2 * SINGLE_COORDINATE * (1 + derivatives) / goal.near};
+}
+
+/*
+  How much larger the error is than Laplace's. Stokes' velocity is a derivative of its fields, which costs a factor that grows
+  with the digits. The ports' derivatives cost as much, but they also shift the norm into the near field, which makes up for it.
+  A kernel that decays has about the same absolute error in a smaller field.
+*/
+static double Loss(const FMMKernel *kernel, double goal)
+{
+  if (kernel->formula.family == FMM_STOKES) return 2.7 * log10(10 / goal);
+  return PetscMin(sqrt(1 + PetscMax(kernel->parameters.k[1], 0)), MOST_DECAY_LOSS);
+}
+
+FMMAccuracy FMMAccuracyChoose(const FMMKernel *kernel, FMMGoal goal, PetscInt order, PetscBool allow_single)
+{
+  const FMMFormula f      = kernel->formula;
+  const double     far    = order == PETSC_DECIDE ? AIM * goal.far / Loss(kernel, goal.far) : FMMOrderError((int)order, PETSC_FALSE);
+  const PetscBool  single = (PetscBool)(allow_single && far >= SINGLE_FAR);
+  FMMAccuracy      a      = FMMAccuracyOfNearField(f, goal, order, allow_single);
+
+  a.far         = (FMMArithmetic){(PetscBool)(single && f.family != FMM_USER), 0.03 * far};
+  a.inner       = (FMMArithmetic){(PetscBool)(a.far.single && far >= SINGLE_INNER), 0.01 * far};
+  a.ncheck      = FMMCheckPointsForError(0.6 * far);
+  a.translation = 0.8 * far;
+  if (order == PETSC_DECIDE) OfferRungs(allow_single, &a);
+  else a.full = a.cheaper[0] = a.cheaper[1] = (FMMRung){(int)order, single};
+  /* Only for a power of the distance is it known which levels hold little of the field. */
+  if (f.family == FMM_USER || kernel->parameters.k[1] > 1) a.cheaper[0] = a.cheaper[1] = a.full;
+  a.order     = a.full.order;
+  a.exhausted = (PetscBool)(a.order == FMM_MAX_ORDER && a.ncheck == FMMCheckPointsForError(0));
+  return a;
+}
+
+/*
+  A level's share of the squared error is its share of the squared field. In a volume the finest levels have most of
+  the work and little of the field, so they may take a cheaper rung, the dearest first, while the sum allows it.
+*/
+PetscErrorCode FMMChooseRungs(MPI_Comm comm, const FMMTree *tree, int source_set, FMMFormula formula, const FMMAccuracy *a, const FMMLists *lists,
+                              FMMRung rung[FMM_MAX_LEVEL + 1])
+{
+  const FMMBox *boxes                       = tree->boxes.at;
+  double        field[2][FMM_MAX_LEVEL + 1] = {{0}}, work[FMM_MAX_LEVEL + 1] = {0}, fields[2] = {0, 0}, total = 0;
+
+  PetscFunctionBegin;
+  for (int level = 0; level <= FMM_MAX_LEVEL; level++) rung[level] = a->full;
+  for (const FMMFamilyList *f = lists->v.at; f < lists->v.at + lists->v.n; f++) {
+    const int    level   = boxes[f->box].octant.level + 1;
+    const double targets = (double)boxes[f->box].n[!source_set];
+
+    for (int k = 0; k < FMM_NEIGHBORS; k++) {
+      if (!f->sources[k]) continue;
+      field[0][level] += targets * (double)boxes[f->neighbor[k]].total[source_set];
+      work[level] += __builtin_popcount(f->sources[k]) * __builtin_popcount(f->targets);
+    }
+  }
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, field[0], FMM_MAX_LEVEL + 1, MPI_DOUBLE, MPI_SUM, comm));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, work, FMM_MAX_LEVEL + 1, MPI_DOUBLE, MPI_SUM, comm));
+  /* For the potential, and for the operator's own power of the distance. */
+  for (int level = 0; level <= FMM_MAX_LEVEL; level++) {
+    fields[0] += field[0][level] = ldexp(field[0][level], 2 * level);
+    fields[1] += field[1][level] = ldexp(field[0][level], 2 * level * FMMFormulaDerivatives(formula));
+    total += work[level];
+  }
+  for (double spare = PetscSqr(a->translation) - PetscSqr(FMMRungError(a->full));;) {
+    int dearest = 0;
+
+    for (int level = 1; level <= FMM_MAX_LEVEL; level++)
+      if (work[level] > work[dearest]) dearest = level;
+    if (work[dearest] <= total / 50) PetscFunctionReturn(PETSC_SUCCESS);
+    work[dearest] = 0;
+    for (int i = 0; i < 2; i++) {
+      const double added =
+        (PetscSqr(FMMRungError(a->cheaper[i])) - PetscSqr(FMMRungError(a->full))) * PetscMax(field[0][dearest] / fields[0], field[1][dearest] / fields[1]);
+
+      if (added <= 0 || added > spare) continue;
+      spare -= added;
+      rung[dearest] = a->cheaper[i];
+      break;
+    }
+  }
+}

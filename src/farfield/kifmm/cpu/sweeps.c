@@ -1,0 +1,277 @@
+/* Between points and expansions, and between parents and children. */
+#include "backend/passes.h"
+
+/* Half-widths from a box within which its inner nodes may use single precision. */
+#define SINGLE_REACH 20
+
+typedef struct {
+  const FMMPointList *list;
+  const FMMPointSet  *points;
+  int                 side;  /* FMM_SOURCES for multipole expansions */
+  PetscBool           inner; /* the points lie outside the box, and meet its inner nodes */
+} PointPass;
+
+/* Consecutive items that have one basis. */
+typedef struct {
+  const FMMPointItem *items;
+  PetscInt            count;
+  const FMMBasis     *basis;
+  const FMMNodes     *nodes;
+} Batch;
+
+/* The pair loops take Stokes' moments about each node, and expansions about the centre. Rows are [column][field][node]. */
+static void MoveMoments(FMMPlan plan, const FMMNodes *nodes, PetscBool to_center, double rows[])
+{
+  const size_t n = (size_t)8 * nodes->n;
+
+  for (int c = 0; plan->kernel.formula.family == FMM_STOKES && c < plan->columns; c++, rows += 4 * n) {
+#pragma omp simd
+    for (size_t i = 0; i < n; i++)
+      rows[3 * n + i] = nodes->x[i] * rows[i] + nodes->x[n + i] * rows[n + i] + nodes->x[2 * n + i] * rows[2 * n + i] + (to_center ? 1 : -1) * rows[3 * n + i];
+  }
+}
+
+/* to[j][i] = from[i][j] for m by n; with one row or column, no copy is needed. */
+static double *Transposed(size_t m, size_t n, double *from, double *to)
+{
+  if (m == 1 || n == 1) return from;
+  for (size_t i = 0; i < m; i++)
+    for (size_t j = 0; j < n; j++) to[j * m + i] = from[i * n + j];
+  return to;
+}
+
+static double *Expansions(FMMPlan plan, int side)
+{
+  return side == FMM_SOURCES ? plan->multipoles : plan->locals;
+}
+
+static Batch TakeBatch(FMMPlan plan, const PointPass *pass, PetscInt first, PetscInt end)
+{
+  const PetscInt most  = PetscMin(((FMMWork *)plan->work)->batch / FMMSlotRows(plan), end - first);
+  Batch          batch = {.items = pass->list->items.at + first, .count = 1};
+
+  batch.basis = FMMLevelOfFrame(plan, &batch.items->frame)->basis[pass->side];
+  batch.nodes = pass->inner ? &batch.basis->inner : &batch.basis->check;
+  while (batch.count < most && FMMLevelOfFrame(plan, &batch.items[batch.count].frame)->basis[pass->side] == batch.basis) batch.count++;
+  return batch;
+}
+
+static double Farthest(const FMMPointSet *set, const FMMPointItem *item)
+{
+  double farthest = 0;
+
+  for (size_t d = 0; d < 3; d++) {
+    const double *x = set->x + d * set->n + item->points.start;
+
+#pragma omp simd reduction(max : farthest)
+    for (PetscInt i = 0; i < item->points.n; i++) farthest = PetscMax(farthest, fabs(x[i] - item->frame.center[d]));
+  }
+  return farthest / item->frame.half_width;
+}
+
+/* In W and X lists the points can be any number of half-widths away, and distant ones need double precision. */
+static void RunNodeSum(FMMPlan plan, const PointPass *pass, const FMMPointItem *item, FMMPairSum *sum, FMMThread *thread)
+{
+  FMMArithmetic inner = plan->accuracy.inner;
+
+  if (pass->inner && inner.single) inner.single = (PetscBool)(Farthest(pass->points, item) <= SINGLE_REACH);
+  if (pass->inner) FMMRunPairSum(plan, inner, sum, thread);
+  else FMMRunPairSumWith(plan, &FMMLevelOfFrame(plan, &item->frame)->check, plan->accuracy.far, sum, thread);
+}
+
+/* Sources to potentials at the nodes, and those to coefficients. */
+static void CollectBatch(FMMPlan plan, const PointPass *pass, Batch batch, FMMThread *thread)
+{
+  const FMMNodes   *nodes = batch.nodes;
+  const FMMMicro   *micro = FMMBackendMicro(plan->backend, PETSC_FALSE);
+  const int         rows = FMMSlotRows(plan), planes = rows * nodes->entries.n;
+  const size_t      n = (size_t)8 * nodes->n, length = FMMBasisLength(batch.basis);
+  const FMMRange    all        = {0, (PetscInt)n};
+  const FMMPointSet potentials = {all.n, nodes->x, NULL, thread->nodes};
+  FMMPairSum        sum = {.formula = FMMFormulaToFields(plan->kernel.formula), .targets = &potentials, .sources = pass->points, .to = {&all, 1, PETSC_TRUE}};
+
+  for (PetscInt i = 0; i < batch.count; i++) {
+    sum.frame  = batch.items[i].frame;
+    sum.factor = PetscPowRealInt(1 / sum.frame.half_width, FMMFormulaDegree(sum.formula) - 1);
+    sum.from   = (FMMPairSide){&batch.items[i].points, 1, PETSC_FALSE};
+    memset(thread->nodes, 0, planes * n * sizeof(double));
+    RunNodeSum(plan, pass, &batch.items[i], &sum, thread);
+    double *values = Transposed(FMMTargetEntries(sum.formula) * n, plan->columns, thread->nodes, thread->nodes + planes * n);
+
+    MoveMoments(plan, nodes, PETSC_TRUE, values);
+    for (int p = 0; p < planes; p++) micro->butterfly(nodes->n, values + p * n, nodes->n, thread->in + (i * planes + p) * 8 * nodes->pitch, nodes->pitch);
+  }
+  FMMRunAnalysis(plan, batch.count * rows, batch.basis, nodes, PETSC_FALSE, thread);
+  for (PetscInt i = 0; i < batch.count * rows; i++)
+    FMMAddScaled(length, 1, thread->out + i * length, FMMSlotRow(plan, Expansions(plan, pass->side), batch.items[i / rows].slot, (int)(i % rows)));
+  thread->flops += (double)batch.count * planes * 3 * (double)n;
+}
+
+/* Coefficients to densities at the nodes, and those to targets. */
+static void EvaluateBatch(FMMPlan plan, const PointPass *pass, Batch batch, FMMThread *thread)
+{
+  const FMMNodes *nodes = batch.nodes;
+  const FMMMicro *micro = FMMBackendMicro(plan->backend, PETSC_FALSE);
+  const int       rows = FMMSlotRows(plan), planes = rows * nodes->entries.n;
+  const size_t    n = (size_t)8 * nodes->n, length = FMMBasisLength(batch.basis);
+  const FMMRange  all       = {0, (PetscInt)n};
+  FMMPointSet     densities = {all.n, nodes->x, NULL, NULL};
+  FMMPairSum      sum = {.formula = FMMFormulaFromFields(plan->kernel.formula), .targets = pass->points, .sources = &densities, .from = {&all, 1, PETSC_TRUE}};
+
+  for (PetscInt i = 0; i < batch.count * rows; i++)
+    memcpy(thread->in + i * length, FMMSlotRow(plan, Expansions(plan, pass->side), batch.items[i / rows].slot, (int)(i % rows)), length * sizeof(double));
+  FMMRunSynthesis(plan, batch.count * rows, batch.basis, nodes, thread);
+  for (PetscInt i = 0; i < batch.count; i++) {
+    for (int p = 0; p < planes; p++)
+      micro->butterfly(nodes->n, thread->out + (i * planes + p) * 8 * nodes->pitch, nodes->pitch, thread->nodes + p * n, nodes->n);
+    MoveMoments(plan, nodes, PETSC_FALSE, thread->nodes);
+    densities.values = Transposed(plan->columns, FMMSourceEntries(sum.formula) * n, thread->nodes, thread->nodes + planes * n);
+    sum.frame        = batch.items[i].frame;
+    sum.factor       = PetscPowRealInt(1 / sum.frame.half_width, FMMFormulaDegree(sum.formula));
+    sum.to           = (FMMPairSide){&batch.items[i].points, 1, PETSC_FALSE};
+    RunNodeSum(plan, pass, &batch.items[i], &sum, thread);
+  }
+  thread->flops += (double)batch.count * planes * 3 * (double)n;
+}
+
+static void RunPoints(FMMPlan plan, const void *ctx, int section, FMMThread *thread)
+{
+  const PointPass *pass = ctx;
+
+  for (PetscInt first = pass->list->sections[section], end = pass->list->sections[section + 1]; first < end;) {
+    const Batch batch = TakeBatch(plan, pass, first, end);
+
+    if (pass->points == &plan->targets) EvaluateBatch(plan, pass, batch, thread);
+    else CollectBatch(plan, pass, batch, thread);
+    first += batch.count;
+  }
+}
+
+/* One product serves a whole family: see FMMKinship. */
+typedef struct {
+  int side, level;
+} KinPass;
+
+/* Child c is mirror 7 - c; its centre from its parent's, in its own half-widths. */
+static void ChildOffset(int c, double sign, double delta[3])
+{
+  for (int d = 0; d < 3; d++) delta[d] = c >> d & 1 ? sign : -sign;
+}
+
+static void GatherChildren(FMMPlan plan, const FMMKin *kin, int r, size_t length, double W[])
+{
+  const FMMFamily family = plan->kernel.formula.family;
+  const size_t    pitch  = FMMPlanLevels(plan)->row;
+  const int       field  = r % FMMFieldCount(plan->kernel.formula);
+
+  for (int c = 0; c < 8; c++) {
+    double *row = W + (7 - c) * length, delta[3];
+
+    memset(row, 0, length * sizeof(double));
+    if (kin->child[c] == FMM_NO_BOX) continue;
+    const double *child = FMMSlotRow(plan, plan->multipoles, kin->child[c], r);
+
+    FMMAddScaled(length, field == FMM_MOMENT_FIELD ? 0.5 : 1, child, row);
+    ChildOffset(c, 0.5, delta);
+    for (int j = 0; field == FMM_MOMENT_FIELD && j < field; j++) FMMAddScaled(length, FMMMomentWeight(family, j, delta), child - (field - j) * pitch, row);
+  }
+  FMMBackendMicro(plan->backend, PETSC_FALSE)->butterfly((int)length, W, length, W, length);
+}
+
+static void ScatterChildren(FMMPlan plan, const FMMKin *kin, int r, size_t length, double W[])
+{
+  const FMMFamily family = plan->kernel.formula.family;
+  const size_t    pitch  = FMMPlanLevels(plan)->row;
+  const int       field  = r % FMMFieldCount(plan->kernel.formula);
+
+  FMMBackendMicro(plan->backend, PETSC_FALSE)->butterfly((int)length, W, length, W, length);
+  for (int c = 0; c < 8; c++) {
+    if (kin->child[c] == FMM_NO_BOX) continue;
+    double *child = FMMSlotRow(plan, plan->locals, kin->child[c], r), delta[3];
+
+    /* The half-width halves, and moments double in its units. */
+    FMMAddScaled(length, field == FMM_MOMENT_FIELD ? 1 : 0.5, W + (7 - c) * length, child);
+    ChildOffset(c, -0.5, delta);
+    const double weight = FMMMomentWeight(family, field, delta);
+
+    if (weight != 0) FMMAddScaled(length, weight, W + (7 - c) * length, child + (FMM_MOMENT_FIELD - field) * pitch);
+  }
+}
+
+/* Between m rows of parents and the transforms W of their children's. */
+static void MultiplyKin(FMMPlan plan, const FMMKinship *kinship, int up, PetscInt m, double parents[], double W[], FMMThread *thread)
+{
+  const FMMMicro *micro = FMMBackendMicro(plan->backend, PETSC_FALSE);
+  const FMMBasis *above = kinship->parent, *below = kinship->child;
+  const int       blocks = above->green.blocks;
+  const size_t    length = FMMBasisLength(above), child_length = FMMBasisLength(below);
+
+  for (int a = 0; a < blocks; a++)
+    for (int g = 0; g < 8; g++) {
+      const size_t pair   = 8 * a + g;
+      double      *family = W + g * child_length + FMMKinBlock(blocks, a, g) * below->pitch, *parent = parents + a * above->pitch;
+
+      if (up)
+        micro->product(m, above->pitch, below->n, family, 8 * child_length, 1, kinship->to_parent + pair * below->n * above->pitch, above->pitch, parent,
+                       length, g > 0);
+      else
+        micro->product(m, below->pitch, above->n, parent, length, 1, kinship->to_child + pair * above->n * below->pitch, below->pitch, family, 8 * child_length,
+                       0);
+    }
+  thread->flops += 8.0 * blocks * (double)m * below->n * (2 * above->n + 5);
+}
+
+static void RunKin(FMMPlan plan, const void *ctx, int section, FMMThread *thread)
+{
+  const KinPass    *pass    = ctx;
+  const FMMKinship *kinship = FMMPlanLevels(plan)->level[pass->level].kinship[pass->side];
+  const int         up = pass->side == FMM_SOURCES, rows = FMMSlotRows(plan), batch = ((FMMWork *)plan->work)->batch / rows;
+  const FMMKinList *list   = up ? &plan->upward : &plan->downward;
+  const size_t      length = FMMBasisLength(kinship->parent), child_length = FMMBasisLength(kinship->child);
+  const PetscInt    start = list->level[pass->level], size = list->level[pass->level + 1] - start;
+  double           *parents = thread->in, *W = thread->out;
+
+  for (PetscInt first = FMMShare(plan, size, section), end = FMMShare(plan, size, section + 1); first < end; first += batch) {
+    const FMMKin  *kin = list->items.at + start + first;
+    const PetscInt m   = PetscMin(batch, end - first) * rows;
+
+    for (PetscInt i = 0; i < m; i++) {
+      if (up) GatherChildren(plan, &kin[i / rows], (int)(i % rows), child_length, W + i * 8 * child_length);
+      else memcpy(parents + i * length, FMMSlotRow(plan, plan->locals, kin[i / rows].parent, (int)(i % rows)), length * sizeof(double));
+    }
+    MultiplyKin(plan, kinship, up, m, parents, W, thread);
+    for (PetscInt i = 0; i < m; i++) {
+      if (up) memcpy(FMMSlotRow(plan, plan->multipoles, kin[i / rows].parent, (int)(i % rows)), parents + i * length, length * sizeof(double));
+      else ScatterChildren(plan, &kin[i / rows], (int)(i % rows), child_length, W + i * 8 * child_length);
+    }
+  }
+}
+
+PetscErrorCode FMMPassUpward(FMMPlan plan)
+{
+  PetscFunctionBegin;
+  PetscCall(FMMZeroExpansions(plan));
+  PetscCall(FMMRunSections(plan, RunPoints, &(PointPass){&plan->to_multipole, &plan->sources[FMM_OWN], FMM_SOURCES, PETSC_FALSE}));
+  for (int level = FMM_MAX_LEVEL - 1; level >= 0; level--)
+    if (plan->upward.level[level + 1] > plan->upward.level[level]) PetscCall(FMMRunSections(plan, RunKin, &(KinPass){FMM_SOURCES, level}));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMPassDownward(FMMPlan plan)
+{
+  PetscFunctionBegin;
+  for (int level = 0; level < FMM_MAX_LEVEL; level++)
+    if (plan->downward.level[level + 1] > plan->downward.level[level]) PetscCall(FMMRunSections(plan, RunKin, &(KinPass){FMM_TARGETS, level}));
+  PetscCall(FMMRunSections(plan, RunPoints, &(PointPass){&plan->from_local, &plan->targets, FMM_TARGETS, PETSC_FALSE}));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMPassXList(FMMPlan plan, int place)
+{
+  return FMMRunSections(plan, RunPoints, &(PointPass){&plan->to_local[place], &plan->sources[place], FMM_TARGETS, PETSC_TRUE});
+}
+
+PetscErrorCode FMMPassWList(FMMPlan plan)
+{
+  return FMMRunSections(plan, RunPoints, &(PointPass){&plan->from_multipole, &plan->targets, FMM_SOURCES, PETSC_TRUE});
+}

@@ -1,0 +1,144 @@
+/* The tables of micro.h's FMMTransform and the spectra of Green's functions, laid out for one vector width and precision. */
+#include "backend/passes.h"
+
+static FMMTransform    *transforms;
+static FMMGreenSpectra *harmonic;
+
+static void Store(const FMMTransform *t, void *table, size_t index, double value)
+{
+  if (t->micro->real_size == sizeof(float)) ((float *)table)[index] = (float)value;
+  else ((double *)table)[index] = value;
+}
+
+/* A node and its mirror image give 2 cos for an even density, and -i times 2 sin for an odd one. */
+static double Wave(int order, int k, int parity, int j)
+{
+  const double angle = 2 * PETSC_PI * k * FMMGridPosition(order, j) / (2 * order - 1);
+
+  return 2 * (parity ? sin(angle) : cos(angle));
+}
+
+static PetscErrorCode FillWaves(FMMTransform *t)
+{
+  const int    order = t->order, half = t->half, line = (int)FMMRoundUp(2 * order, t->micro->lanes);
+  const size_t real = t->micro->real_size;
+
+  PetscFunctionBegin;
+  PetscCall(FMMBufferCreate_Private(real * order * 2 * half, &t->waves));
+  PetscCall(FMMBufferCreate_Private(real * 3 * 2 * half * line, &t->along_z));
+  PetscCall(FMMBufferCreate_Private(real * 3 * 2 * order * FMM_MAX_LANES, &t->back_z));
+  for (int k = 0; k < order; k++)
+    for (int parity = 0; parity < 2; parity++)
+      for (int j = 0; j < half; j++) {
+        Store(t, t->waves, (k * 2 + parity) * half + j, Wave(order, k, parity, j));
+        /* The factors -i of all three axes are taken here, which leaves the other two stages real. */
+        for (int odd = 0; odd < 3; odd++) {
+          const int    power = odd + parity, entry = 2 * k + power % 2;
+          const double value = (power == 1 || power == 2 ? -1 : 1) * Wave(order, k, parity, j);
+
+          Store(t, t->along_z, ((odd * 2 + parity) * half + j) * line + entry, value);
+          Store(t, t->back_z, (odd * 2 * order + entry) * FMM_MAX_LANES + 2 * j + parity, value);
+        }
+      }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static int Wavenumber(int slot, int m)
+{
+  return slot % 2 ? (slot + 1) / 2 : (m - slot / 2) % m;
+}
+
+/* With the inverse transform's factor, and doubled where it stands for a conjugate too. */
+static void KeepSpectrum(int table, int offset, const double spectrum[], void *ctx)
+{
+  const FMMGreenSpectra *green = ctx;
+  const FMMTransform    *t     = green->transform;
+  const int              order = t->order, m = 2 * order - 1, lanes = t->micro->lanes;
+  const size_t           pitch = (size_t)green->tables * FMM_OFFSETS * lanes; /* from one vector of frequencies to the next */
+  const double           scale = 1.0 / (m * m * m);
+
+  for (int kx = 0; kx < m; kx++) {
+    size_t vector = kx * pitch + (size_t)(table * FMM_OFFSETS + offset) * lanes;
+
+    for (int ky = 0, lane = 0; ky < m; ky++) {
+      const double *line = spectrum + (Wavenumber(kx, m) * m + Wavenumber(ky, m)) * 2 * order;
+
+      for (int i = 0; i < 2 * order; i++) {
+        Store(t, green->at, vector + lane, line[i] * (i < 2 ? scale : 2 * scale));
+        if (++lane < lanes) continue;
+        lane = 0;
+        vector += m * pitch;
+      }
+    }
+  }
+}
+
+static PetscErrorCode GetTransform(const FMMMicro *micro, int order, const FMMTransform **result)
+{
+  FMMTransform *t = transforms;
+
+  PetscFunctionBegin;
+  while (t && (t->micro != micro || t->order != order)) t = t->next;
+  if (!t) {
+    const int m = 2 * order - 1, nplane = (m * 2 * order + micro->lanes - 1) / micro->lanes;
+
+    PetscCall(PetscNew(&t));
+    *t = (FMMTransform){.micro = micro, .order = order, .half = (order + 1) / 2, .nplane = nplane, .nvectors = m * nplane, .next = transforms};
+    PetscCall(FillWaves(t));
+    transforms = t;
+  }
+  *result = t;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMGreenSpectraGet(const FMMMicro *micro, const FMMLevel *level, FMMGreenSpectra **owned, const FMMGreenSpectra **result)
+{
+  const int           tables = FMMGreenTables(&level->green);
+  FMMGreenSpectra   **list = level->spectra == FMM_HARMONIC ? &harmonic : owned, *green = *list;
+  const FMMTransform *t = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(GetTransform(micro, level->grid[FMM_SOURCES]->order, &t));
+  while (green && (green->transform != t || green->tables != tables || green->level != level->spectra)) green = green->next;
+  if (!green) {
+    /* Listed only when whole: an assembly that follows a failed one would take it as it is. */
+    FMMGreenSpectra made = {.transform = t, .tables = tables, .level = level->spectra, .next = *list};
+
+    PetscCall(FMMBufferCreate((size_t)t->nvectors * tables * FMM_OFFSETS * micro->lanes * micro->real_size, &made.at));
+    FMMCallOrUndo(FMMGridSpectra(&level->green, level->grid[FMM_SOURCES], KeepSpectrum, &made), FMMBufferDestroy(&made.at));
+    PetscCall(PetscNew(&green));
+    *green = made;
+    *list  = green;
+  }
+  *result = green;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMGreenSpectraDestroy(FMMGreenSpectra **list)
+{
+  PetscFunctionBegin;
+  while (*list) {
+    FMMGreenSpectra *green = *list;
+
+    *list = green->next;
+    PetscCall(FMMBufferDestroy(&green->at));
+    PetscCall(PetscFree(green));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMTransformsFinalize(void)
+{
+  PetscFunctionBegin;
+  PetscCall(FMMGreenSpectraDestroy(&harmonic));
+  while (transforms) {
+    FMMTransform *t = transforms;
+
+    transforms = t->next;
+    PetscCall(FMMBufferDestroy(&t->waves));
+    PetscCall(FMMBufferDestroy(&t->along_z));
+    PetscCall(FMMBufferDestroy(&t->back_z));
+    PetscCall(PetscFree(t));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,272 @@
+#include "farfield/kifmm/levels.h"
+#include "kernels/user.h"
+#include "plan/build.h"
+
+/* The part of the error allowed in V lists that may go on taking one level's operators for another's. */
+#define SHARING 0.1
+/* A user's kernel is given up on when a step towards more accuracy gains less than this. */
+#define LEAST_GAIN 3
+/* Spectra of this size are worth asking whether they fit. */
+#define MANY_BYTES 2e8
+
+typedef struct {
+  FMMPlan   plan;
+  FMMGreen  green; /* in normalised lengths */
+  PetscBool calibrated;
+  double    strongest; /* size of the Green's function on any level in use */
+  double    bytes;     /* of the spectra that will be the plan's own */
+  int       exhausted;
+} Builder;
+
+enum {
+  UNUSED,
+  EXPANDED,
+  TRANSLATED /* has V lists */
+};
+
+static PetscErrorCode FindUses(FMMPlan plan, const FMMLists *lists, int use[FMM_MAX_LEVEL + 1])
+{
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < lists->w.n; i++) use[FMMPlanBox(plan, lists->w.at[i].source)->octant.level] = EXPANDED;
+  for (PetscInt i = 0; i < lists->x.n; i++) use[FMMPlanBox(plan, lists->x.at[i].target)->octant.level] = EXPANDED;
+  for (PetscInt i = 0; i < lists->v.n; i++) use[FMMPlanBox(plan, lists->v.at[i].box)->octant.level + 1] = TRANSLATED;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, use, FMM_MAX_LEVEL + 1, MPI_INT, MPI_MAX, plan->domain->cloud->comm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static double HalfWidth(const Builder *b, int level)
+{
+  return FMMHalfWidth(&b->plan->domain->tree.root, level);
+}
+
+static PetscBool IsHomogeneous(const FMMUserKernel *user)
+{
+  return (PetscBool)(user && user->degree != MAT_FMM_NOT_HOMOGENEOUS);
+}
+
+/* Weak levels of a user's kernel may have larger relative errors. */
+static double Allowance(const Builder *b, const FMMLevel *level)
+{
+  return b->plan->accuracy.translation * (IsHomogeneous(b->green.kernel.parameters.user) ? 1 : b->strongest / level->green.size);
+}
+
+/* Nothing is known of a user's kernel, so its basis grows until it is seen to be good enough on samples, or gains no more. */
+static PetscErrorCode CreateBasis(Builder *b, const FMMGreen *green, double allowed, FMMBasis **basis)
+{
+  int ncheck = b->plan->accuracy.ncheck;
+
+  PetscFunctionBegin;
+  for (double before = INFINITY, error = 0;; before = error) {
+    PetscCall(FMMBasisCreate(green, ncheck, basis));
+    if (b->calibrated) PetscCall(FMMBasisSampleError(*basis, &(*basis)->inner, &error));
+    if (error <= allowed) break;
+    const double wanted = PetscClipInterval(0.7 * allowed / error, 0.01, 0.15) * FMMCheckPointsError(ncheck);
+
+    if (!(LEAST_GAIN * error < before) || FMMCheckPointsForError(wanted) <= ncheck) {
+      b->exhausted = 1;
+      break;
+    }
+    ncheck = FMMCheckPointsForError(wanted);
+    PetscCall(FMMBasisDestroy(basis));
+  }
+  FMMArrayPush(&FMMPlanLevels(b->plan)->bases, *basis);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  Harmonic functions match waves in a box to the second order in k times its half-width, so a harmonic basis serves long
+  before the spectra do. `above` is the nearest level above with a basis, if any.
+*/
+static PetscErrorCode SetBasis(Builder *b, const FMMLevel *above, FMMLevel *level, double half_width)
+{
+  const FMMUserKernel *user = b->green.kernel.parameters.user;
+  const double        *k    = level->green.kernel.parameters.k;
+
+  PetscFunctionBegin;
+  if (!user && PetscSqr(k[0]) + PetscSqr(k[1]) <= SHARING * b->plan->accuracy.translation) {
+    PetscCall(FMMBasisGet(b->green.complex_valued, b->plan->accuracy.ncheck, &level->basis[FMM_SOURCES]));
+    level->basis[FMM_TARGETS] = level->basis[FMM_SOURCES];
+  } else if (above && IsHomogeneous(user)) PetscCall(PetscArraycpy(level->basis, above->basis, 2));
+  else {
+    const FMMGreen transposed = FMMGreenTranspose(&level->green);
+
+    PetscCall(CreateBasis(b, &level->green, Allowance(b, level), &level->basis[FMM_SOURCES]));
+    if (b->green.reciprocal) level->basis[FMM_TARGETS] = level->basis[FMM_SOURCES];
+    else PetscCall(CreateBasis(b, &transposed, Allowance(b, level), &level->basis[FMM_TARGETS]));
+  }
+  const FMMKernel    *own        = &level->basis[FMM_SOURCES]->green.kernel;
+  const FMMParameters normalised = FMMParametersInUnit(own->formula, own->parameters, 1 / half_width);
+
+  level->check      = b->plan->kernel.parameters;
+  level->check.unit = normalised.unit;
+  PetscCall(PetscArraycpy(level->check.k, normalised.k, 2));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SampleGrids(const FMMLevel *level, double *error)
+{
+  PetscFunctionBegin;
+  *error = 0;
+  for (int side = 0; side < 2; side++) {
+    double one;
+
+    PetscCall(FMMBasisSampleError(level->basis[side], &level->grid[side]->nodes, &one));
+    *error = PetscMax(*error, one);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* As CreateBasis() does for the basis. The trial is in double precision, so single is kept only where it has room to spare. */
+static PetscErrorCode CalibrateGrids(Builder *b, double allowed, FMMLevel *level)
+{
+  PetscFunctionBegin;
+  for (double before = INFINITY, error;; before = error) {
+    PetscCall(FMMLevelAddGrids(level));
+    PetscCall(SampleGrids(level, &error));
+    if (error <= allowed) break;
+    if (!(LEAST_GAIN * error < before) || level->rung.order == FMM_MAX_ORDER) {
+      b->exhausted |= !level->rung.single;
+      break;
+    }
+    level->rung.order++;
+    if (FMMRungError(level->rung) > 1.5 * FMMOrderError(level->rung.order, PETSC_FALSE)) level->rung.single = PETSC_FALSE;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* `above` is the nearest level above with V lists, if any. */
+static PetscErrorCode SetSpectra(Builder *b, const FMMLevel *above, int l, FMMLevel *level)
+{
+  const FMMUserKernel *user     = b->green.kernel.parameters.user;
+  const double        *k        = level->green.kernel.parameters.k;
+  const double         distance = 5; /* in half-widths, between the points of a V list */
+
+  PetscFunctionBegin;
+  level->spectra = l;
+  level->gain    = level->green.size;
+  if (!user && distance * hypot(k[0], k[1]) <= SHARING * b->plan->accuracy.translation) {
+    level->green   = FMMGreenHarmonic(b->green.complex_valued);
+    level->spectra = FMM_HARMONIC;
+    level->gain    = level->green.size;
+  } else if (above && IsHomogeneous(user)) {
+    level->green   = above->green;
+    level->spectra = above->spectra;
+    level->rung    = above->rung;
+    level->gain    = above->green.size * exp2((user->degree + 1) * (above->spectra - l));
+  } else if (b->calibrated) PetscCall(CalibrateGrids(b, 1.2 * Allowance(b, level), level));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A level that no list names gets a basis only if that is free: it lets expansions pass through. */
+static PetscErrorCode Build(Builder *b, const int use[], const FMMRung rung[])
+{
+  FMMLevels      *levels   = FMMPlanLevels(b->plan);
+  const FMMLevel *expanded = NULL, *translated = NULL;
+
+  PetscFunctionBegin;
+  for (int l = 0; l <= FMM_MAX_LEVEL; l++) {
+    if (use[l]) levels->level[l].green = FMMGreenInBox(&b->green, HalfWidth(b, l));
+    b->strongest = PetscMax(b->strongest, levels->level[l].green.size);
+  }
+  for (int l = 0; l <= FMM_MAX_LEVEL; l++) {
+    FMMLevel *level = &levels->level[l];
+    const int free  = expanded && (IsHomogeneous(b->green.kernel.parameters.user) || expanded->basis[FMM_SOURCES]->permanent);
+
+    if (!use[l] && !free) continue;
+    if (!use[l]) level->green = FMMGreenHarmonic(b->green.complex_valued);
+    level->rung = rung[l];
+    PetscCall(SetBasis(b, expanded, level, HalfWidth(b, l)));
+    expanded = level;
+    for (int side = 0; side < 2; side++) levels->row = PetscMax(levels->row, FMMBasisLength(level->basis[side]));
+    if (use[l] != TRANSLATED) continue;
+    PetscCall(SetSpectra(b, translated, l, level));
+    level->order = FMMOrderWithWaves(level->rung.order, level->basis[FMM_SOURCES]->green.waves);
+    if (level->spectra == l) b->bytes += FMM_OFFSETS * FMMGreenTables(&level->green) * FMMRungBytes((FMMRung){level->order, level->rung.single});
+    translated = level;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckMemory(MPI_Comm comm, double bytes)
+{
+  double demand, memory;
+
+  PetscFunctionBegin;
+  PetscCall(FMMMemoryDemand(comm, bytes, &demand, &memory));
+  FMMCheckAll(comm, demand <= memory, PETSC_ERR_MEM,
+              "This kernel's translations would take about %.3g GB on a machine that has %.3g GB; loosen the tolerance, or use fewer ranks with more threads",
+              demand / 1e9, memory / 1e9);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMLevelsCreate(FMMPlan plan, const FMMPlanInput *input, const FMMLists *lists, int top)
+{
+  const MPI_Comm comm                   = plan->domain->cloud->comm;
+  Builder        b                      = {.plan = plan, .calibrated = (PetscBool)(plan->kernel.formula.family == FMM_USER && input->order == PETSC_DECIDE)};
+  int            use[FMM_MAX_LEVEL + 1] = {UNUSED};
+  FMMRung        rung[FMM_MAX_LEVEL + 1];
+  FMMLevels     *levels;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(&levels));
+  plan->far = levels;
+  if (top >= 0) use[top] = EXPANDED;
+  PetscCall(FindUses(plan, lists, use));
+  PetscCall(FMMChooseRungs(comm, &plan->domain->tree, plan->source_set, plan->kernel.formula, &plan->accuracy, lists, rung));
+  PetscCall(FMMGreenOfKernel(&plan->kernel, &b.green));
+  FMMCallAll(comm, Build(&b, use, rung));
+  double agreed[3] = {(double)levels->row, b.exhausted, b.bytes};
+
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, agreed, 3, MPI_DOUBLE, MPI_MAX, comm));
+  if (agreed[2] > MANY_BYTES) PetscCall(CheckMemory(comm, agreed[2]));
+  levels->row     = (size_t)agreed[0];
+  plan->slot_size = levels->row * plan->columns * FMMFieldCount(plan->kernel.formula);
+  if (agreed[1] != 0) plan->accuracy.exhausted = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMLevelsAddKinships(FMMPlan plan)
+{
+  const FMMKinList *lists[2] = {&plan->upward, &plan->downward};
+  FMMLevel         *level    = FMMPlanLevels(plan)->level;
+
+  PetscFunctionBegin;
+  for (int side = 0; side < 2; side++)
+    for (int l = 0; l < FMM_MAX_LEVEL; l++)
+      if (lists[side]->level[l + 1] > lists[side]->level[l]) PetscCall(FMMKinshipGet(level[l].basis[side], level[l + 1].basis[side], &level[l].kinship[side]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMLevelAddGrids(FMMLevel *level)
+{
+  PetscFunctionBegin;
+  for (int side = 0; side < 2; side++) PetscCall(FMMGridGet(level->basis[side], level->rung.order, level->rung.single, &level->grid[side]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMLevelsView(FMMPlan plan, PetscViewer viewer)
+{
+  const FMMLevels *levels = FMMPlanLevels(plan);
+  int              check = 0, order = 0;
+
+  PetscFunctionBegin;
+  if (!levels->bases.n) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt i = 0; i < levels->bases.n; i++) check = PetscMax(check, 8 * levels->bases.at[i]->check.n);
+  for (int l = 0; l <= FMM_MAX_LEVEL; l++) order = PetscMax(order, levels->level[l].order);
+  PetscCall(PetscViewerASCIIPrintf(viewer, "bases for this kernel: %" PetscInt_FMT ", with up to %d check points", levels->bases.n, check));
+  PetscCall(PetscViewerASCIIUseTabs(viewer, PETSC_FALSE));
+  PetscCall(order ? PetscViewerASCIIPrintf(viewer, " and order %d\n", order) : PetscViewerASCIIPrintf(viewer, "\n"));
+  PetscCall(PetscViewerASCIIUseTabs(viewer, PETSC_TRUE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMLevelsDestroy(FMMPlan plan)
+{
+  FMMLevels *levels = FMMPlanLevels(plan);
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < levels->bases.n; i++) PetscCall(FMMBasisDestroy(&levels->bases.at[i]));
+  PetscCall(PetscFree(levels->bases.at));
+  PetscCall(PetscFree(plan->far));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,54 @@
+/*
+  The operators of equivalent densities, level by level.
+
+  A slot is [column][field][row], and a row starts with an expansion of its box's level. Expansions are in the box's own units:
+  a local one holds the field times the half-width. Levels share their operators wherever the kernel looks the same in those units.
+*/
+#pragma once
+#include "farfield/planewave/planewave.h"
+
+/* Pairs are by FMM_SOURCES, for multipole expansions, and FMM_TARGETS, for local ones. */
+typedef struct {
+  FMMBasis         *basis[2];   /* NULL if no rank has expansions on the level */
+  const FMMKinship *kinship[2]; /* to the level below, if this rank has such a list */
+  FMMParameters     check;      /* what pair sums with check points take in place of the kernel's */
+  /* V lists multiply by `gain` times the spectra of `green`. Levels with the same spectra have the same `spectra`. */
+  FMMRung        rung;
+  int            order;   /* of the grids that the rung comes to; 0 if no rank has such a list */
+  const FMMGrid *grid[2]; /* if this rank has such a list */
+  FMMGreen       green;
+  double         gain;
+  int            spectra; /* the first such level, or FMM_HARMONIC */
+} FMMLevel;
+#define FMM_HARMONIC (-1)
+
+typedef struct {
+  FMMLevel level[FMM_MAX_LEVEL + 1];
+  size_t   row;
+  FMMArray(FMMBasis *) bases; /* that belong to the plan */
+  /* If there are plane waves. */
+  int         hand_over; /* the level at which they begin */
+  FMMWaveGoal wave_goal;
+  FMMWaves    waves;
+} FMMLevels;
+
+static inline FMMLevels *FMMPlanLevels(FMMPlan plan)
+{
+  return (FMMLevels *)plan->far;
+}
+
+/* The level of an item of a point list. */
+static inline const FMMLevel *FMMLevelOfFrame(FMMPlan plan, const FMMFrame *frame)
+{
+  return &FMMPlanLevels(plan)->level[ilogb(FMMHalfWidth(&plan->domain->tree.root, 0)) - ilogb(frame->half_width)];
+}
+
+/* Collective. Gives each level that a list names its basis, and the level `top` too unless that is negative; and sets the slot size. */
+PETSC_INTERN PetscErrorCode FMMLevelsCreate(FMMPlan, const FMMPlanInput *, const FMMLists *, int top);
+/* Adds the operators that this rank's sweeps need. */
+PETSC_INTERN PetscErrorCode FMMLevelsAddKinships(FMMPlan);
+/* Adds the grids of a level's V lists. */
+PETSC_INTERN PetscErrorCode FMMLevelAddGrids(FMMLevel *);
+/* Describes the operators that are the plan's own, if any. */
+PETSC_INTERN PetscErrorCode FMMLevelsView(FMMPlan, PetscViewer);
+PETSC_INTERN PetscErrorCode FMMLevelsDestroy(FMMPlan);

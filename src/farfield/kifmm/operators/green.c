@@ -1,0 +1,85 @@
+#include "farfield/kifmm/operators/green.h"
+#include "farfield/kifmm/operators/symmetry.h"
+
+#define LEAST_SIZE 1e-150
+/* Nodes are made no finer than a box of two wavelengths needs. Wider ones are left to plane waves, unless their field has decayed. */
+#define MOST_WAVES 6.5
+
+static FMMGreenRowFn *row;
+
+void FMMGreenSetRow(FMMGreenRowFn *function)
+{
+  row = function;
+}
+
+void FMMGreenRow(const FMMGreen *green, const double x[3], int n, const double y[], size_t ld, double K[])
+{
+  row(&green->kernel, x, n, y, ld, K);
+}
+
+double FMMLargestEntry(size_t n, const double values[])
+{
+  double largest = LEAST_SIZE;
+
+#pragma omp simd reduction(max : largest)
+  for (size_t i = 0; i < n; i++) largest = PetscMax(largest, fabs(values[i]));
+  return largest;
+}
+
+FMMGreen FMMGreenHarmonic(PetscBool complex_valued)
+{
+  const FMMFormula f     = {complex_valued ? FMM_HELMHOLTZ : FMM_LAPLACE, FMM_PORT_VALUE, FMM_PORT_VALUE};
+  const FMMEntries value = {.n = FMMSourceEntries(f)};
+
+  return (FMMGreen){.kernel         = {.formula = f, .scale = 1},
+                    .source         = value,
+                    .target         = value,
+                    .blocks         = 8,
+                    .radial         = PETSC_TRUE,
+                    .complex_valued = complex_valued,
+                    .reciprocal     = PETSC_TRUE,
+                    .negated        = complex_valued ? 2 : 0,
+                    .size           = 1};
+}
+
+PetscErrorCode FMMGreenOfKernel(const FMMKernel *kernel, FMMGreen *green)
+{
+  const FMMFormula f = kernel->formula;
+
+  PetscFunctionBegin;
+  if (f.family == FMM_USER) {
+    *green = (FMMGreen){.kernel = *kernel, .source = {.n = FMMSourceEntries(f)}, .target = {.n = FMMTargetEntries(f)}, .size = 1};
+    PetscCall(FMMGreenInspect(green));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  *green = FMMGreenHarmonic((PetscBool)(f.family == FMM_HELMHOLTZ));
+  if (FMMFamilyIsWave(f.family)) green->kernel.formula.family = f.family;
+  PetscCall(PetscArraycpy(green->kernel.parameters.k, kernel->parameters.k, 2));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+FMMGreen FMMGreenInBox(const FMMGreen *green, double half_width)
+{
+  /* From as near as two boxes come to as far. */
+  static const double y[3][FMM_GREEN_PAD] = {{2, 0, 0.7, -2, -0.3, 1, 4, -7}, {0.3, 2, 0, 1, -2, -0.7, 4, 6}, {0, 0.3, 2, -0.7, 1, -2, -3, 7}};
+  double              K[FMM_MAX_ENTRIES * FMM_MAX_ENTRIES * FMM_GREEN_PAD];
+  FMMGreen            scaled = *green;
+  const double       *k      = scaled.kernel.parameters.k;
+
+  scaled.kernel.parameters = FMMParametersInUnit(green->kernel.formula, green->kernel.parameters, half_width);
+  /* Growth makes distant points matter, as waves do. */
+  scaled.waves = PetscMin(hypot(k[0], PetscMin(k[1], 0)), MOST_WAVES);
+  FMMGreenRow(&scaled, (double[]){0, 0, 0}, FMM_GREEN_PAD, *y, FMM_GREEN_PAD, K);
+  scaled.size = FMMLargestEntry((size_t)green->target.n * green->source.n * FMM_GREEN_PAD, K);
+  return scaled;
+}
+
+FMMGreen FMMGreenTranspose(const FMMGreen *green)
+{
+  FMMGreen transposed = *green;
+
+  transposed.kernel = FMMKernelTranspose(green->kernel);
+  transposed.source = green->target;
+  transposed.target = green->source;
+  return transposed;
+}

@@ -1,0 +1,144 @@
+/* V lists as work: tiles whose spectra at one frequency stay in cache. */
+#include "plan/build.h"
+#include "farfield/kifmm/levels.h"
+#include "sys/log.h"
+
+/* Limits a tile's spectra at high orders. */
+#define TILE_BYTES 192e6
+
+typedef struct {
+  FMMPlan         plan;
+  const FMMLists *lists;
+  /* By parent box: the tile that holds its children as sources, and where. */
+  PetscInt *tile_of, *first_source;
+  uint8_t  *listed; /* those of its children that any V list names */
+} Builder;
+
+static int LevelOf(FMMPlan plan, const FMMFamilyList *family)
+{
+  return FMMPlanBox(plan, family->box)->octant.level + 1;
+}
+
+static PetscErrorCode AddChildren(FMMPlan plan, PetscInt parent, unsigned mask, const FMMOctant *origin, FMMTile *tile, PetscBool as_sources)
+{
+  PetscFunctionBegin;
+  for (; mask; mask &= mask - 1) {
+    const PetscInt   child  = FMMPlanBox(plan, parent)->child[__builtin_ctz(mask)];
+    FMMTileBox       box    = {.slot = plan->exchange.slot[child]};
+    const FMMOctant *octant = &FMMPlanBox(plan, child)->octant;
+
+    for (int d = 0; d < 3; d++)
+      box.position[d] =
+        (float)((double)(2 * (octant->corner[d] - origin->corner[d]) - FMMOctantWidth(origin->level)) / (double)FMMOctantWidth(octant->level) + 1);
+    if (as_sources && !FMMBoxIsWhollyLocal(FMMPlanBox(plan, child))) tile->place = FMM_GHOST;
+    if (as_sources) FMMArrayPush(&tile->sources, box);
+    else FMMArrayPush(&tile->targets, box);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Links a family's targets to whole families of sources, or to the other sources. Boxes that touch have a spectrum of zeros. */
+static PetscErrorCode AddLinks(const Builder *b, const FMMFamilyList *f, PetscBool whole, FMMTile *tile, uint16_t *count)
+{
+  PetscFunctionBegin;
+  for (int k = 0; k < FMM_NEIGHBORS; k++) {
+    if (!f->sources[k] || (f->sources[k] == 0xff) != whole) continue;
+    const unsigned present = b->listed[f->neighbor[k]];
+    const int      offset  = FMMOffsetIndex(-2 * FMMNeighborOffset(k, 0), -2 * FMMNeighborOffset(k, 1), -2 * FMMNeighborOffset(k, 2));
+
+    for (unsigned mask = whole ? 1 : f->sources[k]; mask; mask &= mask - 1) {
+      const int      c      = __builtin_ctz(mask);
+      const PetscInt source = b->first_source[f->neighbor[k]] + __builtin_popcount(present & ((1U << c) - 1));
+
+      FMMArrayPush(&tile->links, (FMMTileLink){(uint16_t)(FMM_TILE_SCALE * source), (uint16_t)(FMM_TILE_SCALE * (offset - FMMChildShift(c)))});
+      (*count)++;
+    }
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AddGroup(const Builder *b, const FMMFamilyList *f, const FMMOctant *origin, FMMTile *tile)
+{
+  FMMTileGroup group = {.first_target = (uint16_t)tile->targets.n};
+
+  PetscFunctionBegin;
+  for (int c = 0; c < 8; c++)
+    if (f->targets >> c & 1) group.shift[group.ntargets++] = (uint8_t)FMMChildShift(c);
+  PetscCall(AddChildren(b->plan, f->box, f->targets, origin, tile, PETSC_FALSE));
+  PetscCall(AddLinks(b, f, PETSC_TRUE, tile, &group.nfamilies));
+  PetscCall(AddLinks(b, f, PETSC_FALSE, tile, &group.nsingles));
+  FMMArrayPush(&tile->groups, group);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  Stokes' moments are taken about the centre of an ancestor that the tile's targets share, and lose a bit for each level
+  up to it. Other kernels' tiles may span the root.
+*/
+static FMMOctant OriginOf(FMMPlan plan, const FMMFamilyList *f)
+{
+  const int levels = plan->kernel.formula.family != FMM_STOKES ? FMM_MAX_LEVEL : 4;
+  PetscInt  b      = f->box;
+
+  for (int up = 0; up < levels && b; up++) b = FMMPlanBox(plan, b)->parent;
+  return FMMPlanBox(plan, b)->octant;
+}
+
+/* Makes a tile of as many of the families as fit. */
+static PetscErrorCode AddTile(Builder *b, int level, const PetscInt families[], PetscInt nfamilies, PetscInt *taken)
+{
+  const FMMPlan        plan    = b->plan;
+  const FMMFamilyList *v       = b->lists->v.at;
+  const FMMOctant      origin  = OriginOf(plan, &v[families[0]]);
+  const FMMLevel      *own     = &FMMPlanLevels(plan)->level[level];
+  const FMMGrid       *grid    = own->grid[FMM_SOURCES];
+  const int            entries = PetscMax(own->green.source.n, own->green.target.n);
+  const double         bytes   = FMMRungBytes((FMMRung){grid->order, grid->single});
+  const PetscInt       room    = PetscMax((PetscInt)PetscMin(FMM_TILE_BOXES, TILE_BYTES / bytes) / entries - 8 * FMM_NEIGHBORS, 1);
+  FMMTile              tile    = {.grid = grid, .level = level};
+  PetscInt             n       = 0;
+
+  PetscFunctionBegin;
+  for (PetscInt targets = 0; n < nfamilies && tile.sources.n < room && targets < room; n++) {
+    const FMMFamilyList *f     = &v[families[n]];
+    const FMMOctant      other = OriginOf(plan, f);
+
+    if (memcmp(other.corner, origin.corner, sizeof(origin.corner)) != 0) break;
+    targets += __builtin_popcount(f->targets);
+    for (int k = 0; k < FMM_NEIGHBORS; k++) {
+      if (!f->sources[k] || b->tile_of[f->neighbor[k]] == plan->tiles.n + 1) continue;
+      b->tile_of[f->neighbor[k]]      = plan->tiles.n + 1;
+      b->first_source[f->neighbor[k]] = tile.sources.n;
+      PetscCall(AddChildren(plan, f->neighbor[k], b->listed[f->neighbor[k]], &origin, &tile, PETSC_TRUE));
+    }
+  }
+  for (int size = 8; size > 0; size--)
+    for (PetscInt i = 0; i < n; i++)
+      if (__builtin_popcount(v[families[i]].targets) == size) PetscCall(AddGroup(b, &v[families[i]], &origin, &tile));
+  FMMArrayPush(&plan->tiles, tile);
+  *taken = n;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMPlanTiles(FMMPlan plan, const FMMLists *lists)
+{
+  const PetscInt nboxes = plan->domain->tree.boxes.n;
+  Builder        b      = {.plan = plan, .lists = lists};
+  PetscInt      *families;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc4(nboxes, &b.tile_of, nboxes, &b.first_source, nboxes, &b.listed, lists->v.n, &families));
+  for (PetscInt i = 0; i < lists->v.n; i++)
+    for (int k = 0; k < FMM_NEIGHBORS; k++)
+      if (lists->v.at[i].sources[k]) b.listed[lists->v.at[i].neighbor[k]] |= lists->v.at[i].sources[k];
+  for (int level = 2; level <= FMM_MAX_LEVEL; level++) {
+    PetscInt n = 0;
+
+    for (PetscInt i = 0; i < lists->v.n; i++)
+      if (LevelOf(plan, &lists->v.at[i]) == level) families[n++] = i;
+    if (n) FMMCallLogged(FMM_EVENT_OPERATORS, FMMLevelAddGrids(&FMMPlanLevels(plan)->level[level]));
+    for (PetscInt done = 0, taken = 0; done < n; done += taken) PetscCall(AddTile(&b, level, families + done, n - done, &taken));
+  }
+  PetscCall(PetscFree4(b.tile_of, b.first_source, b.listed, families));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,143 @@
+/*
+  Plane waves as flat lists of work. Tier 0 is the hand-over level and tier j the j-th above it; lengths are in
+  half-widths of tier 0. "Real" is the precision that all tiers share. Columns of a block go through one by one.
+
+  A box's samples are an n by n grid in each of 8 mirror images. Its rows are cut into slices, and each sheet, a slice of a
+  box, has one holder: see farfield/planewave/slice_layout.h. A sheet is [line][mirror][re, im][a cache line of Real], with its rows end to end.
+
+  Interpolation is a product along the rows and another across them. It transposes the grid, so that the rows are rings in
+  even tiers and meridians in odd ones. Each product then has whole rows to work on, and one exchange between the two serves:
+  of pieces, each the part of a child's sheet that becomes part of a parent's.
+*/
+#pragma once
+#include "farfield/planewave/planewave.h"
+#include "farfield/planewave/box_index.h"
+#include "farfield/planewave/slice_layout.h"
+#include "farfield/planewave/sphere.h"
+
+#define FMM_LINE_BYTES 64
+#define FMM_PLANES     16 /* re and im of 8 mirror images, or of 8 classes */
+/* Boxes that go between expansions and waves together. */
+#define FMM_WAVE_BATCH 32
+
+/* Waves that leave boxes with sources and go up the tree; waves that enter boxes with targets and go down. */
+enum {
+  FMM_OUTGOING,
+  FMM_INCOMING
+};
+
+/* A source's sheet, and 8 times a translator plus the mirror that turns its offset into this pair's. */
+typedef struct {
+  uint32_t source, translator;
+} FMMWaveLink;
+
+/* T at the samples of a slice, times their weights, for an offset in the first octant. */
+typedef struct {
+  int64_t offset[3];
+  int     slice;
+} FMMTranslator;
+
+typedef struct {
+  PetscInt sheet; /* FMM_NO_BOX if the child comes in pieces */
+  PetscInt piece; /* the first of them */
+  int      octant;
+} FMMWaveChild;
+
+/* How a tier's sheets meet those of the tier below. */
+typedef struct {
+  FMMIndices starts; /* of each sheet's children */
+  FMMArray(FMMWaveChild) children;
+  FMMIndices cut;     /* the sheets below that go in pieces */
+  PetscInt   npieces; /* on this tier's side */
+  PetscSF    pieces;  /* from those below to these */
+  void      *filter;  /* in the waves' direction: [product][kind][n of the first tier][pitch of the second] */
+} FMMWaveKin;
+
+typedef struct {
+  double *directions; /* [x, y, z, weight][sample] */
+  void   *phases;     /* a sheet of exp(-i k s.c), for the centre c of the child in the first octant */
+} FMMWaveSlice;
+
+typedef struct {
+  FMMSphere sphere;
+  double    width;
+  int       along;         /* the axis of a row */
+  int       separation;    /* the least squared offset that it translates */
+  int       nslices, rows; /* rows in each slice; past the grid's last they are zero */
+  int       pitch;         /* the rows of all slices, padded to lines */
+  PetscInt  nlines;
+
+  FMMDeal       deals[2]; /* these two by direction */
+  FMMWaveKin    kin[2];
+  FMMWaveSlice *slices; /* empty where this rank holds no sheet */
+
+  FMMIndices starts; /* of each incoming sheet's links */
+  FMMArray(FMMWaveLink) links;
+  FMMArray(FMMTranslator) translators;
+  PetscInt nghosts; /* copies of other ranks' outgoing sheets, which follow this rank's */
+  PetscSF  ghosts;
+
+  size_t       sheet_bytes, piece_bytes;
+  MPI_Datatype sheet_type, piece_type;
+  char        *sheets[2], *tables; /* by direction; a sheet for each translator */
+} FMMWaveTier;
+
+struct _n_FMMWaves {
+  FMMPlan         plan;
+  const FMMBasis *basis;
+  FMMWaveBorder   border;
+  double complex  k;
+  double          reach; /* boxes with a wider gap do not interact */
+  PetscBool       single;
+  int             real_size, ntiers;
+  FMMWaveTier    *tiers;
+
+  /* One column's expansions of the boxes that this rank holds in tier 0, and by direction their way from or to the plan's slots. */
+  size_t       row; /* the length of each */
+  double      *held;
+  PetscSF      slots[2];
+  MPI_Datatype row_type;
+  void        *conversions[2]; /* by direction: [class][coefficient][re, im of the samples, padded], and the other way round */
+
+  char  *incoming[2]; /* for even tiers and for odd ones */
+  char  *pieces[2];   /* on the children's side and on the parents' */
+  char  *scratch;     /* two arrays for each thread */
+  size_t scratch_bytes;
+};
+
+/* What a backend does for plane waves, on the host. The steps between two tiers are given the upper one. */
+typedef enum {
+  FMM_WAVES_TABULATE,       /* the translators, once */
+  FMM_WAVES_RADIATE,        /* from held to outgoing sheets */
+  FMM_WAVES_CUT_CHILDREN,   /* into pieces */
+  FMM_WAVES_FILL_PARENTS,   /* from their children, whole or in pieces */
+  FMM_WAVES_TRANSLATE,      /* adds to incoming sheets; in the top tier, sets them */
+  FMM_WAVES_SPREAD_PARENTS, /* to their children, or to pieces */
+  FMM_WAVES_JOIN_CHILDREN,  /* from pieces */
+  FMM_WAVES_RECEIVE,        /* from incoming sheets to held */
+  FMM_WAVES_NUM_STEPS
+} FMMWaveStep;
+
+/* The set of points whose boxes have the waves of a direction. */
+static inline int FMMWavesSet(FMMWaves waves, int direction)
+{
+  return direction == FMM_OUTGOING ? waves->plan->source_set : !waves->plan->source_set;
+}
+
+/* n Reals, padded to lines. */
+static inline PetscInt FMMWavesPad(FMMWaves waves, PetscInt n)
+{
+  return FMMRoundUp(n, FMM_LINE_BYTES / waves->real_size);
+}
+
+static inline void FMMWavesSetReal(FMMWaves waves, void *array, size_t i, double value)
+{
+  if (waves->single) ((float *)array)[i] = (float)value;
+  else ((double *)array)[i] = value;
+}
+
+/* Reals in one class of a box's samples in tier 0. */
+static inline int FMMWavesSampleRow(FMMWaves waves)
+{
+  return 2 * PetscSqr(waves->tiers[0].sphere.n);
+}

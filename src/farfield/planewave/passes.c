@@ -1,0 +1,73 @@
+/* The order of the steps and messages of plane waves. A tier's ghosts travel while the tiers above it work. */
+#include "farfield/planewave/levels.h"
+#include "backend/backend.h"
+#include "sys/log.h"
+
+static PetscErrorCode Run(FMMWaves waves, FMMWaveStep step, int tier)
+{
+  PetscFunctionBegin;
+  FMMCallLogged(step == FMM_WAVES_TRANSLATE ? FMM_EVENT_TRANSLATE : FMM_EVENT_FILTER, waves->plan->backend->waves(waves, step, tier));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Send(PetscSF sf, MPI_Datatype type, PetscBool to_leaves, MPI_Op op, const void *from, void *to)
+{
+  PetscFunctionBegin;
+  FMMCallLogged(FMM_EVENT_EXCHANGE, (to_leaves ? PetscSFBcastBegin : PetscSFReduceBegin)(sf, type, from, to, op));
+  FMMCallLogged(FMM_EVENT_EXCHANGE, (to_leaves ? PetscSFBcastEnd : PetscSFReduceEnd)(sf, type, from, to, op));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CopyGhosts(const FMMWaveTier *tier, PetscBool begin)
+{
+  char *own = tier->sheets[FMM_OUTGOING], *ghosts = own + tier->deals[FMM_OUTGOING].n * tier->sheet_bytes;
+
+  PetscFunctionBegin;
+  FMMCallLogged(FMM_EVENT_EXCHANGE, (begin ? PetscSFBcastBegin : PetscSFBcastEnd)(tier->ghosts, tier->sheet_type, own, ghosts, MPI_REPLACE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Ascend(FMMWaves waves, const double multipoles[])
+{
+  PetscFunctionBegin;
+  PetscCall(Send(waves->slots[FMM_OUTGOING], waves->row_type, PETSC_FALSE, MPI_REPLACE, multipoles, waves->held));
+  PetscCall(Run(waves, FMM_WAVES_RADIATE, 0));
+  PetscCall(CopyGhosts(&waves->tiers[0], PETSC_TRUE));
+  for (int j = 1; j < waves->ntiers; j++) {
+    const FMMWaveTier *tier = &waves->tiers[j];
+
+    PetscCall(Run(waves, FMM_WAVES_CUT_CHILDREN, j));
+    PetscCall(Send(tier->kin[FMM_OUTGOING].pieces, tier->piece_type, PETSC_TRUE, MPI_REPLACE, waves->pieces[0], waves->pieces[1]));
+    PetscCall(Run(waves, FMM_WAVES_FILL_PARENTS, j));
+    PetscCall(CopyGhosts(tier, PETSC_TRUE));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Descend(FMMWaves waves, double locals[])
+{
+  PetscFunctionBegin;
+  for (int j = waves->ntiers - 1; j >= 0; j--) {
+    const FMMWaveTier *tier = &waves->tiers[j];
+
+    PetscCall(CopyGhosts(tier, PETSC_FALSE));
+    PetscCall(Run(waves, FMM_WAVES_TRANSLATE, j));
+    if (!j) break;
+    PetscCall(Run(waves, FMM_WAVES_SPREAD_PARENTS, j));
+    PetscCall(Send(tier->kin[FMM_INCOMING].pieces, tier->piece_type, PETSC_FALSE, MPI_REPLACE, waves->pieces[1], waves->pieces[0]));
+    PetscCall(Run(waves, FMM_WAVES_JOIN_CHILDREN, j));
+  }
+  PetscCall(Run(waves, FMM_WAVES_RECEIVE, 0));
+  PetscCall(Send(waves->slots[FMM_INCOMING], waves->row_type, PETSC_TRUE, MPIU_SUM, waves->held, locals));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMWavesApply(FMMWaves waves)
+{
+  PetscFunctionBegin;
+  for (int column = 0; column < waves->plan->columns; column++) {
+    PetscCall(Ascend(waves, waves->plan->multipoles + column * waves->row));
+    PetscCall(Descend(waves, waves->plan->locals + column * waves->row));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,96 @@
+/* The caller's points, and a domain over them: the points sorted, partitioned and put in a tree. */
+#pragma once
+#include "geometry/tree/lists.h"
+#include <petscviewer.h>
+
+/* A full leaf over a typical one. Splitting breaks even at sqrt(8) in a volume and at 2 on a surface. */
+#define FMM_FULL_OVER_TYPICAL 2.5
+
+typedef struct _n_FMMCloud *FMMCloud;
+
+/* What tells one domain over a cloud from another. */
+typedef struct {
+  DMFMMTreeType      tree;      /* not auto */
+  DMFMMPartitionType partition; /* not auto; only a bisection tree may have orb */
+  PetscInt           leaf_size;
+  double             widest_leaf; /* of an octree; 0 for no limit */
+  double             theta;       /* of a bisection tree's lists */
+} FMMDomainKind;
+
+/* The heavy steps of set-up, for a backend that does them itself. Collective only so that errors reach every rank. */
+typedef struct FMMSorter {
+  /* Fills the keys, and sorts as FMMPointsSort() does. */
+  PetscErrorCode (*sort)(MPI_Comm, const void *ctx, const FMMRoot *, FMMPoints *);
+  /* As FMMSpotsBisect(). */
+  PetscErrorCode (*bisect)(MPI_Comm, const void *ctx, PetscInt most, PetscInt n, FMMSpot[]);
+} FMMSorter;
+
+typedef struct {
+  FMMDomainKind    kind;
+  int              threads;
+  const FMMSorter *sorter; /* may be NULL */
+  /* Collective. Adds the work of each local box's lists, and gives that of a point apart from them. */
+  PetscErrorCode (*weigh)(FMMCloud, const FMMTree *, const void *ctx, double work[], double *point);
+  const void *ctx;
+} FMMDomainInput;
+
+/* What one apply asks of this rank. */
+typedef struct {
+  const char *exchange;
+  double      flops, messages, bytes, memory;
+  double      samples; /* of plane waves, with its copies of other ranks' */
+} FMMLoad;
+
+typedef struct _n_FMMDomain *FMMDomain;
+
+/* Points in the caller's order and on the caller's ranks. They never change, so whatever is built on them can share them. */
+struct _n_FMMCloud {
+  PetscInt    references;
+  MPI_Comm    comm;
+  int         dim;
+  PetscBool   same; /* the targets are the sources, and share their arrays */
+  PetscInt    n[2];
+  PetscInt64 *ranges[2]; /* each rank's first point, and the total */
+  double     *x[2];      /* interleaved */
+  /* (x - origin) * scale is exact, and lies in the box [low, high] of extent from 1 to 2. The plane lies at z = 0. */
+  double    origin[3], scale, low[3], high[3];
+  FMMDomain domains; /* those in use */
+  /* If not NULL, the points are already in the order and on the ranks of a domain, which had these. */
+  FMMKey       *splitters;
+  FMMRoot       root;
+  FMMDomainKind kind;
+};
+
+struct _n_FMMDomain {
+  PetscInt      references;
+  FMMCloud      cloud;
+  FMMDomain     next;
+  FMMDomainKind kind;
+  FMMKey       *splitters; /* of a curve */
+  FMMTree       tree;      /* locally essential */
+  FMMLoad       load;      /* of its latest plan */
+  /* Each set in the tree's order and partition. */
+  PetscInt n[2];
+  double  *x[2];       /* normalised; a plane of n entries for each axis */
+  PetscSF  scatter[2]; /* its roots are the caller's points */
+};
+
+/* Collective. Copies the points, which FMMCloudCheck() must accept before a domain is made. */
+PETSC_INTERN PetscErrorCode FMMCloudCreate(MPI_Comm, int dim, const PetscInt n[2], const double *const x[2], FMMCloud *);
+PETSC_INTERN PetscErrorCode FMMCloudCheck(FMMCloud);
+PETSC_INTERN PetscErrorCode FMMCloudView(FMMCloud, PetscViewer);
+PETSC_INTERN PetscErrorCode FMMCloudDestroy(FMMCloud *);
+PETSC_INTERN PetscInt64     FMMCloudTotal(FMMCloud, int set);
+
+/* Tells a new cloud that its points are those of a domain, in that domain's order and partition. */
+PETSC_INTERN PetscErrorCode FMMCloudPlace(FMMCloud, FMMDomain);
+
+/* Collective. Refuses NaN and infinity in an array of `width` entries for each of n points; the array may be NULL. */
+PETSC_INTERN PetscErrorCode FMMCheckFinite(MPI_Comm, PetscInt n, int width, const double[], const char what[], int set);
+
+/* Collective. A new reference to the cloud's domain of this kind, which is built, and balanced, if none is in use. */
+PETSC_INTERN PetscErrorCode FMMDomainGet(FMMCloud, const FMMDomainInput *, FMMDomain *);
+PETSC_INTERN PetscErrorCode FMMDomainDestroy(FMMDomain *);
+PETSC_INTERN PetscErrorCode FMMDomainView(FMMDomain, const FMMLoad *, PetscViewer);
+PETSC_INTERN PetscErrorCode FMMDomainWriteVTU(FMMDomain, const char path[]);
+PETSC_INTERN double         FMMDomainBytes(FMMDomain);

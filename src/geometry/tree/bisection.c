@@ -1,0 +1,187 @@
+#include "geometry/tree/bisection.h"
+
+/* Runs longer than this are ordered by whichever thread is free. */
+#define TASK_RUN 20000
+/* A ball is the unit of length of its expansions, so one around a single point is given this part of its parent's radius. */
+#define LEAST_RADIUS 0x1p-20
+
+PetscErrorCode FMMSpotsCreate(int nsets, const FMMPoints sets[], PetscInt *n, FMMSpot **spots)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscIntCast((PetscInt64)sets[0].n + (nsets > 1 ? sets[1].n : 0), n));
+  PetscCall(FMMBufferCreate(*n, spots));
+  for (PetscInt s = 0, index = 0; s < nsets; s++)
+    for (const FMMPoint *p = sets[s].at; p < sets[s].at + sets[s].n; p++, index++) (*spots)[index] = (FMMSpot){{p->x[0], p->x[1], p->x[2]}, index};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static FMMBounds Enclose(PetscInt n, const FMMSpot spots[])
+{
+  FMMBounds bounds = FMMBoundsEmpty();
+
+  for (PetscInt i = 0; i < n; i++) FMMBoundsAdd(&bounds, spots[i].x, spots[i].x);
+  return bounds;
+}
+
+static PetscBool IsOnePoint(const FMMBounds *bounds)
+{
+  const int axis = FMMLongestSide(bounds);
+
+  return (PetscBool)(bounds->high[axis] <= bounds->low[axis]);
+}
+
+/* Moves the spots below the pivot to the front, and counts them. It always swaps, as no branch here could be predicted. */
+static PetscInt Partition(int axis, double pivot, PetscInt n, FMMSpot spots[])
+{
+  PetscInt below = 0;
+
+  for (PetscInt i = 0; i < n; i++) {
+    const FMMSpot spot = spots[i];
+
+    spots[i]     = spots[below];
+    spots[below] = spot;
+    below += spot.x[axis] < pivot;
+  }
+  return below;
+}
+
+/* Hoare's selection, with the median of three random spots as its pivot. */
+void FMMSpotsSelect(int axis, PetscInt k, PetscInt n, FMMSpot spots[])
+{
+  while (k > 0 && k < n) {
+    double x[3];
+
+    for (int i = 0; i < 3; i++) x[i] = spots[(PetscInt)(FMMHashUniform(3 * (uint64_t)n + i) * (double)n)].x[axis];
+    const double pivot = PetscClipInterval(x[2], PetscMin(x[0], x[1]), PetscMax(x[0], x[1]));
+    PetscInt     below = Partition(axis, pivot, n, spots);
+
+    if (k < below) {
+      n = below;
+      continue;
+    }
+    /* Those equal to the least are in order among themselves. */
+    if (!below) below = Partition(axis, nextafter(pivot, INFINITY), n, spots);
+    spots += below;
+    n -= below;
+    k -= below;
+  }
+}
+
+static void Bisect(PetscInt most, PetscInt n, FMMSpot spots[])
+{
+  while (n > most) {
+    const FMMBounds bounds = Enclose(n, spots);
+    const PetscInt  half   = (PetscInt)FMMFirstHalf(n);
+
+    if (IsOnePoint(&bounds)) return;
+    FMMSpotsSelect(FMMLongestSide(&bounds), half, n, spots);
+    if (half > TASK_RUN) {
+#pragma omp task
+      Bisect(most, half, spots);
+    } else Bisect(most, half, spots);
+    spots += half;
+    n -= half;
+  }
+}
+
+void FMMSpotsBisect(PetscInt most, PetscInt n, FMMSpot spots[], int threads)
+{
+#pragma omp parallel num_threads(threads) if (threads > 1)
+#pragma omp          single
+  Bisect(most, n, spots);
+}
+
+PetscErrorCode FMMBisectionAdd(FMMTree *tree, FMMBox box, FMMShape shape)
+{
+  PetscFunctionBegin;
+  for (int c = 0; c < 8; c++) {
+    box.child[c]    = FMM_NO_BOX;
+    box.sequence[c] = (uint8_t)c;
+  }
+  if (box.parent != FMM_NO_BOX) {
+    PetscInt *child = tree->boxes.at[box.parent].child;
+
+    child[child[0] != FMM_NO_BOX] = tree->boxes.n;
+  }
+  FMMArrayPush(&tree->boxes, box);
+  FMMArrayPush(&tree->shapes, shape);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static FMMShape ShapeOf(PetscInt n, const FMMSpot spots[], double least_radius)
+{
+  FMMShape shape   = {.bounds = Enclose(n, spots)};
+  double  *center  = shape.ball.center;
+  double   radius2 = 0;
+
+  for (int d = 0; d < 3; d++) center[d] = (shape.bounds.low[d] + shape.bounds.high[d]) / 2;
+  for (const FMMSpot *s = spots; s < spots + n; s++) {
+    const double r2 = PetscSqr(s->x[0] - center[0]) + PetscSqr(s->x[1] - center[1]) + PetscSqr(s->x[2] - center[2]);
+
+    radius2 = PetscMax(radius2, r2);
+  }
+  shape.ball.half_width = PetscMax(sqrt(radius2), least_radius);
+  return shape;
+}
+
+typedef struct {
+  FMMTree       *tree;
+  const FMMSpot *spots;
+  PetscInt      *sources_before; /* by place among the spots; NULL for one set */
+  PetscInt       most;
+  PetscMPIInt    rank;
+} Builder;
+
+static PetscErrorCode AddRun(const Builder *b, PetscInt parent, PetscInt start, PetscInt n)
+{
+  const int      root  = parent == FMM_NO_BOX;
+  const FMMShape shape = ShapeOf(n, b->spots + start, LEAST_RADIUS * (root ? LEAST_RADIUS : b->tree->shapes.at[parent].ball.half_width));
+  FMMBox         box   = {.parent = parent, .start = {start, start}, .n = {n, n}, .owner = {b->rank, b->tree->boxes.n}};
+
+  PetscFunctionBegin;
+  box.octant.level = root ? 0 : b->tree->boxes.at[parent].octant.level + 1;
+  box.leaf         = (PetscBool)(n <= b->most || IsOnePoint(&shape.bounds) || box.octant.level == FMM_MAX_LEVEL);
+  if (b->sources_before) {
+    box.start[FMM_SOURCES] = b->sources_before[start];
+    box.n[FMM_SOURCES]     = b->sources_before[start + n] - b->sources_before[start];
+    box.start[FMM_TARGETS] -= box.start[FMM_SOURCES];
+    box.n[FMM_TARGETS] -= box.n[FMM_SOURCES];
+  }
+  for (int s = 0; s < 2; s++) box.total[s] = box.n[s];
+  PetscCall(FMMBisectionAdd(b->tree, box, shape));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMBisectionBuild(int nsets, const FMMPoints sets[], const FMMSpot spots[], PetscInt most, PetscMPIInt rank, FMMTree *tree,
+                                 PetscInt *const order[])
+{
+  const int apart    = nsets > 1;
+  Builder   b        = {tree, spots, NULL, most, rank};
+  PetscInt  taken[2] = {0, 0};
+
+  PetscFunctionBegin;
+  const PetscInt n = sets[0].n + (apart ? sets[1].n : 0);
+
+  if (apart) PetscCall(PetscCalloc1(n + 1, &b.sources_before));
+  for (PetscInt i = 0; i < n; i++) {
+    const int s = apart && spots[i].index >= sets[0].n;
+
+    order[s][taken[s]++] = (PetscInt)spots[i].index - s * sets[0].n;
+    if (apart) b.sources_before[i + 1] = taken[FMM_SOURCES];
+  }
+  *tree = (FMMTree){0};
+  PetscCall(AddRun(&b, FMM_NO_BOX, 0, n));
+  for (PetscInt parent = 0; parent < tree->boxes.n; parent++) {
+    const FMMBox  *box   = &tree->boxes.at[parent];
+    const PetscInt start = box->start[0] + apart * box->start[1], count = box->n[0] + apart * box->n[1], half = (PetscInt)FMMFirstHalf(count);
+
+    /* Points that are in the tree's order already then stay in it. */
+    for (int s = 0; s < nsets && box->leaf; s++) PetscCall(PetscSortInt(box->n[s], order[s] + box->start[s]));
+    if (box->leaf) continue;
+    PetscCall(AddRun(&b, parent, start, half));
+    PetscCall(AddRun(&b, parent, start + half, count - half));
+  }
+  tree->nlocal = tree->boxes.n;
+  PetscCall(PetscFree(b.sources_before));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,72 @@
+/*
+  The flux of a double layer grows as 1 / R^3, which no rule of this library integrates on the surface. That term is the same for
+  every wavenumber, so the difference of two such operators is as mild as a single layer. The two point sums stay apart, and
+  the first carries the correction of both.
+*/
+#include "surface/surface.h"
+
+static PetscErrorCode CheckKernels(PetscFMMSurface s, const Mat layers[2], double *norm)
+{
+  double    k[2][2], area = 0;
+  FMMFamily families[2];
+
+  PetscFunctionBegin;
+  for (int t = 0; t < 2; t++) {
+    PetscCall(FMMOperatorGetFamily(layers[t], &families[t], k[t]));
+    if (families[t] == FMM_LAPLACE) families[t] = FMM_YUKAWA;
+  }
+  FMMCheckAll(PetscObjectComm((PetscObject)s), families[0] == families[1] && (families[0] == FMM_YUKAWA || families[0] == FMM_HELMHOLTZ), PETSC_ERR_ARG_INCOMP,
+              "A difference of fluxes needs two helmholtz kernels, or two that are yukawa or laplace");
+  FMMCheckAll(PetscObjectComm((PetscObject)s), k[0][0] != k[1][0] || k[0][1] != k[1][1], PETSC_ERR_ARG_INCOMP,
+              "A difference of fluxes needs two different kernels");
+  for (PetscInt b = 0; b < s->report.nbodies; b++) area += s->bodies[b].area;
+
+  /* The difference is about (k0^2 - k1^2) / 2 times a single layer, whose norm is a radius, or else 1 / (2 k). */
+  const double squares = hypot(k[0][0] - k[1][0], k[0][1] - k[1][1]) * hypot(k[0][0] + k[1][0], k[0][1] + k[1][1]);
+
+  *norm = squares / 2 / (sqrt(4 * PETSC_PI / area) + hypot(k[0][0], k[0][1]) + hypot(k[1][0], k[1][1]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Build(PetscFMMSurface s, const Mat layers[2], Mat terms[2], Mat *difference)
+{
+  FMMCorrectionTask task = {.nodes = &s->nodes, .on_surface = PETSC_TRUE};
+  PetscReal         tolerance;
+
+  PetscFunctionBegin;
+  PetscCall(CheckKernels(s, layers, &task.norm));
+  for (int t = 0; t < 2; t++) {
+    PetscCall(PetscFMMSurfaceCreateLayer(s, &terms[t]));
+    PetscCall(FMMOperatorCopySettings(layers[t], MAT_FMM_TARGET_FLUX, terms[t]));
+    PetscCall(MatFMMSetSourceType(terms[t], MAT_FMM_SOURCE_DOUBLE));
+  }
+  task.minus = terms[1];
+  PetscCall(FMMSurfaceAssembleOperator(s, task, PETSC_FMM_LIMIT_PRINCIPAL, terms[0]));
+  PetscCall(MatFMMGetTolerance(terms[0], &tolerance));
+  PetscCall(MatFMMSetTolerance(terms[1], tolerance));
+  PetscCall(MatAssemblyBegin(terms[1], MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(terms[1], MAT_FINAL_ASSEMBLY));
+  PetscCall(FMMCreateSum(2, terms, terms[0], difference));
+  PetscCall(MatCompositeSetScalings(*difference, (PetscScalar[]){1, -1}));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  Collective. An assembled operator on the surface: the flux of the double layer with the first layer's kernel, less that with
+  the second's. It has the first's tolerance. The layers need not be assembled, and their types do not matter.
+*/
+PetscErrorCode PetscFMMSurfaceCreateFluxDifference(PetscFMMSurface s, Mat first, Mat second, Mat *difference)
+{
+  Mat            terms[2] = {NULL, NULL};
+  PetscErrorCode status;
+
+  PetscFunctionBegin;
+  PetscCall(PetscFMMSurfaceSetUp(s));
+  PetscValidHeaderSpecific(first, MAT_CLASSID, 2);
+  PetscValidHeaderSpecific(second, MAT_CLASSID, 3);
+  PetscAssertPointer(difference, 4);
+  status = Build(s, (Mat[]){first, second}, terms, difference);
+  for (int t = 0; t < 2; t++) PetscCall(MatDestroy(&terms[t]));
+  PetscCall(status);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,85 @@
+/* A surface mesh on one rank, as a file or a caller gives it, and its repair. */
+#pragma once
+#include <petscfmmbie.h>
+#include "surface/vec3.h"
+#include "sys/memory.h"
+
+#define FMM_MAX_MESH_DEGREE 5
+#define FMM_MAX_FACE_NODES  ((FMM_MAX_MESH_DEGREE + 1) * (FMM_MAX_MESH_DEGREE + 1))
+#define FMM_MAX_CORNERS     10000
+#define FMM_NOTE_LENGTH     512
+
+typedef struct {
+  PetscInt first;       /* of its nodes, which are in Gmsh's order: corners, edges, interior */
+  PetscInt corners;     /* after repair, 3 or 4 */
+  PetscInt degree;      /* 1 where it has no nodes but its corners */
+  PetscInt solid;       /* whether it is a side of a volume element, and so is hidden by a second such side */
+  PetscInt flipped;     /* whether the normal is opposite to the one that the order of the corners gives */
+  PetscInt body;        /* the connected component */
+  PetscInt neighbor[4]; /* 4 * face + edge across the edge from corner k to k + 1, or -1 unless exactly two faces meet there */
+} FMMFace;
+
+/* What repair found; plain data, the same on every rank. */
+typedef struct {
+  PetscInt         nbodies, degree;
+  PetscFMMTopology topology;
+  char             defect[FMM_NOTE_LENGTH], repairs[FMM_NOTE_LENGTH];
+} FMMMeshReport;
+
+typedef struct {
+  PetscInt nvertices, nfaces;
+  double (*x)[3];
+  FMMFace      *faces;
+  FMMIndices    nodes;
+  PetscInt      vertex_capacity, face_capacity;
+  PetscBool    *closed; /* by body */
+  FMMMeshReport report;
+} FMMMesh;
+
+static inline PetscInt FMMFaceNodeCount(PetscInt corners, PetscInt degree)
+{
+  if (degree == 1) return corners;
+  return corners == 3 ? (degree + 1) * (degree + 2) / 2 : (degree + 1) * (degree + 1);
+}
+
+static inline PetscInt *FMMFaceNodes(const FMMMesh *mesh, const FMMFace *face)
+{
+  return &mesh->nodes.at[face->first];
+}
+
+/* Corner k, counted round the face without end. */
+static inline const double *FMMFaceCorner(const FMMMesh *mesh, const FMMFace *face, PetscInt k)
+{
+  return mesh->x[FMMFaceNodes(mesh, face)[k % face->corners]];
+}
+
+/* mesh.c. A zeroed FMMMesh is empty. */
+PETSC_INTERN PetscErrorCode FMMMeshReset(FMMMesh *);
+PETSC_INTERN PetscErrorCode FMMMeshAddVertex(FMMMesh *, const double x[3]);
+PETSC_INTERN PetscErrorCode FMMMeshAddFace(FMMMesh *, PetscInt corners, PetscInt degree, const PetscInt nodes[], PetscBool solid);
+/* The places (i, j) of a face's nodes on the lattice 0..degree. */
+PETSC_INTERN void FMMFaceLattice(PetscInt corners, PetscInt degree, PetscInt lattice[][2]);
+/* The normal of the polygon of a face's corners, with twice its area for length. */
+PETSC_INTERN void FMMFaceNormal(const FMMMesh *, const FMMFace *, double normal[3]);
+/* Adds "count what" to the report's repairs, unless count is 0. */
+PETSC_INTERN PetscErrorCode FMMMeshNoteRepair(FMMMesh *, PetscInt count, const char what[]);
+/* Collective: moves every rank's mesh to the first. */
+PETSC_INTERN PetscErrorCode FMMMeshGather(MPI_Comm, FMMMesh *);
+
+/* plex.c: this rank's part of a surface, or of a volume's boundary. */
+PETSC_INTERN PetscErrorCode FMMMeshFromDMPlex(DM, FMMMesh *);
+
+/* polygon.c: leaves only triangles and well-shaped quadrilaterals. */
+PETSC_INTERN PetscErrorCode FMMMeshSplitPolygons(FMMMesh *);
+
+/* repair.c: merges vertices, removes hidden and repeated faces, then connects and orients the rest. */
+PETSC_INTERN PetscErrorCode FMMMeshRepair(FMMMesh *);
+/* Whether a face is too thin to carry a density. Such faces take part in the topology only. */
+PETSC_INTERN PetscBool FMMFaceIsVoid(const FMMMesh *, const FMMFace *);
+
+/* topology.c: the faces' neighbours and bodies. The report keeps the first instance of the worst defect, at the edge from a to b. */
+PETSC_INTERN PetscErrorCode FMMMeshConnect(FMMMesh *);
+PETSC_INTERN PetscErrorCode FMMMeshNoteDefect(FMMMesh *, PetscFMMTopology, const char what[], const double a[3], const double b[3]);
+
+/* orient.c: normals that point out of the solids. */
+PETSC_INTERN PetscErrorCode FMMMeshOrient(FMMMesh *);

@@ -1,0 +1,197 @@
+/* From faces as people save them to a connected, oriented mesh. */
+#include "surface/kdtree.h"
+#include "surface/mesh/mesh.h"
+
+/* Vertices are one if they differ by rounding in double precision; along cracks, by rounding in single precision. */
+#define SAME_VERTEX    1e-14
+#define CRACK_WIDTH    1e-6
+#define CRACK_PER_EDGE 1e-3
+
+/* A face whose width is below this fraction of its length has no area to speak of. */
+#define VOID_WIDTH 1e-7
+
+typedef struct {
+  PetscInt merged, collapsed, repeated;
+} Counts;
+
+PetscBool FMMFaceIsVoid(const FMMMesh *mesh, const FMMFace *face)
+{
+  double normal[3], length = 0;
+
+  for (PetscInt k = 0; k < face->corners; k++) length = PetscMax(length, Distance3(FMMFaceCorner(mesh, face, k), FMMFaceCorner(mesh, face, k + 1)));
+  FMMFaceNormal(mesh, face, normal);
+  return (PetscBool)(Norm3(normal) <= VOID_WIDTH * length * length);
+}
+
+/* How far each vertex reaches for others to merge with; negative where it takes no part. */
+static void FindReach(const FMMMesh *mesh, PetscBool cracks, double reach[])
+{
+  double scale = 0;
+
+  for (PetscInt v = 0; v < mesh->nvertices; v++) reach[v] = -1;
+  for (const FMMFace *face = mesh->faces; face < mesh->faces + mesh->nfaces; face++) {
+    for (PetscInt k = 0; k < face->corners; k++) scale = PetscMax(scale, Norm3(FMMFaceCorner(mesh, face, k)));
+  }
+  for (const FMMFace *face = mesh->faces; face < mesh->faces + mesh->nfaces; face++) {
+    const PetscInt *nodes = FMMFaceNodes(mesh, face);
+
+    for (PetscInt k = 0; k < face->corners; k++) {
+      const PetscInt a = nodes[k], b = nodes[(k + 1) % face->corners];
+
+      if (!cracks) reach[a] = SAME_VERTEX * scale;
+      else if (face->neighbor[k] < 0) {
+        const double width = PetscMin(CRACK_WIDTH * scale, CRACK_PER_EDGE * Distance3(mesh->x[a], mesh->x[b]));
+
+        reach[a] = PetscMax(reach[a], width);
+        reach[b] = PetscMax(reach[b], width);
+      }
+    }
+  }
+}
+
+/* Renames each corner to the first vertex that reaches it. */
+static PetscErrorCode MergeVertices(FMMMesh *mesh, PetscBool cracks, Counts *counts)
+{
+  FMMKDTree  tree;
+  FMMIndices found = {0};
+  PetscInt  *name;
+  double    *reach;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc2(mesh->nvertices, &name, mesh->nvertices, &reach));
+  PetscCall(FMMKDTreeCreate(mesh->nvertices, *mesh->x, &tree));
+  FindReach(mesh, cracks, reach);
+  for (PetscInt v = 0; v < mesh->nvertices; v++) name[v] = v;
+  for (PetscInt v = 0; v < mesh->nvertices; v++) {
+    if (name[v] != v || reach[v] < 0) continue;
+    PetscCall(FMMKDTreeSearch(&tree, mesh->x[v], reach[v], &found));
+    for (PetscInt i = 0; i < found.n; i++) {
+      const PetscInt w = found.at[i];
+
+      if (w <= v || name[w] != w || reach[w] < 0) continue;
+      name[w] = v;
+      /* Exact copies are how STL stores every mesh, and no fault. */
+      if (Distance3(mesh->x[v], mesh->x[w]) > 0) counts->merged++;
+    }
+  }
+  for (PetscInt k = 0; k < mesh->nodes.n; k++) mesh->nodes.at[k] = name[mesh->nodes.at[k]];
+  PetscCall(FMMKDTreeDestroy(&tree));
+  PetscCall(PetscFree(found.at));
+  PetscCall(PetscFree2(name, reach));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Removes the faces that have been left with fewer than three corners. */
+static void Compact(FMMMesh *mesh)
+{
+  PetscInt n = 0;
+
+  for (PetscInt f = 0; f < mesh->nfaces; f++) {
+    if (mesh->faces[f].corners >= 3) mesh->faces[n++] = mesh->faces[f];
+  }
+  mesh->nfaces = n;
+}
+
+static void RemoveRepeatedCorners(FMMMesh *mesh, Counts *counts)
+{
+  for (FMMFace *face = mesh->faces; face < mesh->faces + mesh->nfaces; face++) {
+    PetscInt      *nodes = FMMFaceNodes(mesh, face), n = 0;
+    const PetscInt first = nodes[0];
+
+    for (PetscInt k = 0; k < face->corners; k++) {
+      if (nodes[k] == (k + 1 < face->corners ? nodes[k + 1] : first)) continue;
+      if (face->degree == 1) nodes[n] = nodes[k];
+      n++;
+    }
+    if (face->degree == 1 || n < 3) face->corners = n;
+    if (n < 3) counts->collapsed++;
+  }
+  Compact(mesh);
+}
+
+typedef struct {
+  uint64_t hash; /* of all corners, in any order: larger polygons may share their lowest four */
+  PetscInt corners, lowest[4], face;
+} Key;
+
+static int CompareKeys(const void *a, const void *b)
+{
+  return memcmp(a, b, offsetof(Key, face));
+}
+
+static Key FaceKey(const FMMMesh *mesh, PetscInt f)
+{
+  const FMMFace *face = &mesh->faces[f];
+  Key            key  = {0, face->corners, {PETSC_MAX_INT, PETSC_MAX_INT, PETSC_MAX_INT, PETSC_MAX_INT}, f};
+
+  for (PetscInt k = 0; k < face->corners; k++) {
+    PetscInt v = FMMFaceNodes(mesh, face)[k];
+
+    key.hash += (uint64_t)(0x1p53 * FMMHashUniform(v));
+    for (int i = 0; i < 4; i++) {
+      const PetscInt larger = PetscMax(v, key.lowest[i]);
+
+      key.lowest[i] = PetscMin(v, key.lowest[i]);
+      v             = larger;
+    }
+  }
+  return key;
+}
+
+/* Of faces with the same corners one stays, or none if they lie between two volume elements. */
+static PetscErrorCode RemoveRepeatedFaces(FMMMesh *mesh, Counts *counts)
+{
+  Key *keys;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(mesh->nfaces, &keys));
+  for (PetscInt f = 0; f < mesh->nfaces; f++) keys[f] = FaceKey(mesh, f);
+  if (mesh->nfaces) qsort(keys, mesh->nfaces, sizeof(Key), CompareKeys);
+  for (PetscInt first = 0, end; first < mesh->nfaces; first = end) {
+    PetscInt solid = 0, kept = keys[first].face;
+
+    for (end = first; end < mesh->nfaces && !CompareKeys(&keys[first], &keys[end]); end++) {
+      solid += mesh->faces[keys[end].face].solid;
+      kept = PetscMin(kept, keys[end].face);
+    }
+    for (PetscInt i = first; i < end; i++) {
+      if (keys[i].face != kept || solid > 1) mesh->faces[keys[i].face].corners = 0;
+    }
+    counts->repeated += PetscMax(end - first - solid - 1, 0);
+  }
+  PetscCall(PetscFree(keys));
+  Compact(mesh);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Join(FMMMesh *mesh, PetscBool cracks, Counts *counts)
+{
+  PetscFunctionBegin;
+  PetscCall(MergeVertices(mesh, cracks, counts));
+  RemoveRepeatedCorners(mesh, counts);
+  PetscCall(RemoveRepeatedFaces(mesh, counts));
+  PetscCall(FMMMeshSplitPolygons(mesh));
+  RemoveRepeatedCorners(mesh, counts);
+  PetscCall(FMMMeshConnect(mesh));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMMeshRepair(FMMMesh *mesh)
+{
+  Counts counts = {0};
+
+  PetscFunctionBegin;
+  PetscCheck(mesh->nfaces, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG, "The mesh has no faces");
+  PetscCall(Join(mesh, PETSC_FALSE, &counts));
+  if (mesh->report.topology != PETSC_FMM_TOPOLOGY_CLOSED) PetscCall(Join(mesh, PETSC_TRUE, &counts));
+  PetscCheck(mesh->report.nbodies, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG, "The mesh has no face with an area");
+  for (const FMMFace *face = mesh->faces; face < mesh->faces + mesh->nfaces; face++) {
+    counts.collapsed += FMMFaceIsVoid(mesh, face);
+    mesh->report.degree = PetscMax(mesh->report.degree, face->degree);
+  }
+  PetscCall(FMMMeshNoteRepair(mesh, counts.merged, "nearly equal vertices merged"));
+  PetscCall(FMMMeshNoteRepair(mesh, counts.collapsed, "faces without area left out"));
+  PetscCall(FMMMeshNoteRepair(mesh, counts.repeated, "repeated faces left out"));
+  PetscCall(FMMMeshOrient(mesh));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

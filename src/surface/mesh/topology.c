@@ -1,0 +1,113 @@
+/* Which faces meet, and which bodies they form. */
+#include "surface/mesh/mesh.h"
+
+typedef struct {
+  PetscInt low, high; /* vertices */
+  PetscInt side;      /* 4 * face + edge */
+} Edge;
+
+static int CompareEdges(const void *left, const void *right)
+{
+  const Edge *a = left, *b = right;
+
+  if (a->low != b->low) return a->low < b->low ? -1 : 1;
+  return (a->high > b->high) - (a->high < b->high);
+}
+
+/* Union-find with path halving; a set is named by its lowest member. */
+static PetscInt Find(PetscInt parent[], PetscInt f)
+{
+  while (parent[f] != f) f = parent[f] = parent[parent[f]];
+  return f;
+}
+
+static void Unite(PetscInt parent[], PetscInt f, PetscInt g)
+{
+  f                      = Find(parent, f);
+  g                      = Find(parent, g);
+  parent[PetscMax(f, g)] = PetscMin(f, g);
+}
+
+PetscErrorCode FMMMeshNoteDefect(FMMMesh *mesh, PetscFMMTopology topology, const char what[], const double a[3], const double b[3])
+{
+  PetscFunctionBegin;
+  if (topology <= mesh->report.topology) PetscFunctionReturn(PETSC_SUCCESS);
+  mesh->report.topology = topology;
+  PetscCall(
+    PetscSNPrintf(mesh->report.defect, FMM_NOTE_LENGTH, "%s the edge from " FMM_POINT_FORMAT " to " FMM_POINT_FORMAT, what, FMM_POINT(a), FMM_POINT(b)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SortEdges(const FMMMesh *mesh, PetscInt *n, Edge edges[])
+{
+  PetscFunctionBegin;
+  *n = 0;
+  for (PetscInt f = 0; f < mesh->nfaces; f++) {
+    FMMFace        *face  = &mesh->faces[f];
+    const PetscInt *nodes = FMMFaceNodes(mesh, face);
+
+    for (PetscInt k = 0; k < face->corners; k++) {
+      const PetscInt a = nodes[k], b = nodes[(k + 1) % face->corners];
+
+      face->neighbor[k] = -1;
+      if (a != b) edges[(*n)++] = (Edge){PetscMin(a, b), PetscMax(a, b), 4 * f + k};
+    }
+  }
+  if (*n) qsort(edges, *n, sizeof(Edge), CompareEdges);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Bodies are numbered in the order of their first faces. Sets of void faces alone get the number -1. */
+static void NumberBodies(FMMMesh *mesh, PetscInt parent[])
+{
+  for (PetscInt f = 0; f < mesh->nfaces; f++) mesh->faces[f].body = -1;
+  for (PetscInt f = 0; f < mesh->nfaces; f++) {
+    FMMFace *root = &mesh->faces[Find(parent, f)];
+
+    if (root->body < 0 && !FMMFaceIsVoid(mesh, &mesh->faces[f])) root->body = mesh->report.nbodies++;
+  }
+  for (PetscInt f = 0; f < mesh->nfaces; f++) mesh->faces[f].body = mesh->faces[Find(parent, f)].body;
+}
+
+static PetscInt RunLength(PetscInt n, const Edge edges[])
+{
+  PetscInt length = 1;
+
+  while (length < n && !CompareEdges(edges, &edges[length])) length++;
+  return length;
+}
+
+PetscErrorCode FMMMeshConnect(FMMMesh *mesh)
+{
+  PetscInt n, *parent;
+  Edge    *edges;
+
+  PetscFunctionBegin;
+  PetscCheck(mesh->nfaces < PETSC_MAX_INT / 4, PETSC_COMM_SELF, PETSC_ERR_SUP, "%" PetscInt_FMT " faces are too many for PETSc's indices", mesh->nfaces);
+  mesh->report = (FMMMeshReport){.topology = PETSC_FMM_TOPOLOGY_CLOSED};
+  PetscCall(PetscMalloc2(4 * mesh->nfaces, &edges, mesh->nfaces, &parent));
+  PetscCall(SortEdges(mesh, &n, edges));
+  for (PetscInt f = 0; f < mesh->nfaces; f++) parent[f] = f;
+  for (PetscInt e = 0, count; e < n; e += count) {
+    count = RunLength(n - e, &edges[e]);
+    for (PetscInt i = 1; i < count; i++) Unite(parent, edges[e].side / 4, edges[e + i].side / 4);
+    for (PetscInt i = 0; i < 2 && count == 2; i++) mesh->faces[edges[e + i].side / 4].neighbor[edges[e + i].side % 4] = edges[e + 1 - i].side;
+  }
+  NumberBodies(mesh, parent);
+
+  PetscCall(PetscFree(mesh->closed));
+  PetscCall(PetscMalloc1(mesh->report.nbodies, &mesh->closed));
+  for (PetscInt b = 0; b < mesh->report.nbodies; b++) mesh->closed[b] = PETSC_TRUE;
+  for (PetscInt e = 0, count; e < n; e += count) {
+    const PetscInt body = mesh->faces[edges[e].side / 4].body;
+    const double  *a = mesh->x[edges[e].low], *b = mesh->x[edges[e].high];
+
+    count = RunLength(n - e, &edges[e]);
+    if (count == 2 || body < 0) continue;
+    mesh->closed[body] = PETSC_FALSE;
+    if (count == 1) PetscCall(FMMMeshNoteDefect(mesh, PETSC_FMM_TOPOLOGY_OPEN, "open: only one face has", a, b));
+    else PetscCall(FMMMeshNoteDefect(mesh, PETSC_FMM_TOPOLOGY_NONMANIFOLD, "not a manifold: more than two faces share", a, b));
+  }
+  PetscCall(PetscFree2(edges, parent));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,203 @@
+/* What all operators from a surface share: each is the FMM's sum over the nodes, plus the sparse correction of its near field. */
+#include "surface/surface.h"
+
+/* Nodes on well-shaped panels stay below this. */
+#define HARMLESS_CANCELLATION 2
+/* Single precision errs by about this times crowding^(3/2) in a few rows, which the FMM's own check would not sample. */
+#define SINGLE_PRECISION_RISK 3e-9
+
+/* In panel lengths: where a kernel shows its singularity alone. */
+#define PROBE_DISTANCE 1e-9
+
+#define TOLERANCES_KEY "PetscFMMSurface tolerances"
+
+static PetscErrorCode CreateMatrix(PetscFMMSurface s, const FMMPanelNodes *nodes, const double normals[], DM dm, Mat *A)
+{
+  const char *prefix;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectGetOptionsPrefix((PetscObject)s, &prefix));
+  PetscCall(DMSetOptionsPrefix(dm, prefix));
+  PetscCall(DMFMMSetNormals(dm, normals, nodes->normals));
+  PetscCall(DMFMMSetWeights(dm, nodes->weights));
+  PetscCall(DMCreateMatrix(dm, A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMSurfaceCreateOperator(PetscFMMSurface s, const FMMPanelNodes *nodes, PetscInt n, const double x[], const double normals[], Mat *A)
+{
+  DM dm;
+
+  PetscFunctionBegin;
+  PetscCall(DMFMMCreate(PetscObjectComm((PetscObject)s), 3, n, x, nodes->n, nodes->x, &dm));
+  FMMCallOrUndo(CreateMatrix(s, nodes, normals, dm, A), DMDestroy(&dm));
+  PetscCall(DMDestroy(&dm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A Vec on the operator remembers the tolerance asked for and the one set, so that a second assembly does not tighten it again. */
+static PetscErrorCode GetAskedTolerance(Mat A, PetscReal *tolerance)
+{
+  PetscScalar pair[2];
+  Vec         memo;
+
+  PetscFunctionBegin;
+  PetscCall(MatFMMGetTolerance(A, tolerance));
+  PetscCall(PetscObjectQuery((PetscObject)A, TOLERANCES_KEY, (PetscObject *)&memo));
+  if (!memo) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecGetValues(memo, 2, (PetscInt[]){0, 1}, pair));
+  if (PetscRealPart(pair[1]) == *tolerance) *tolerance = PetscRealPart(pair[0]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMOperatorCopySettings(Mat layer, MatFMMTargetType type, Mat A)
+{
+  PetscReal tolerance;
+
+  PetscFunctionBegin;
+  PetscCall(MatFMMCopySettings(layer, A));
+  PetscCall(GetAskedTolerance(layer, &tolerance));
+  PetscCall(MatFMMSetTolerance(A, tolerance));
+  PetscCall(MatFMMSetTargetType(A, type));
+  /* Its entries may be far larger than the layer's: targets are nearer to the nodes, or the kernel is steeper. */
+  PetscCall(MatFMMSetPrecision(A, MAT_FMM_PRECISION_DOUBLE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMCreateSum(PetscInt n, const Mat terms[], Mat model, Mat *sum)
+{
+  PetscInt td, sd;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateComposite(PetscObjectComm((PetscObject)model), n, terms, sum));
+  PetscCall(MatGetBlockSizes(model, &td, &sd));
+  PetscCall(MatSetBlockSizes(*sum, td, sd));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  The FMM errs in proportion to its own result. Where nodes crowd, as across a sliver, its near entries are far larger than
+  the operator's, and the correction takes them away again: the FMM must then be that much more accurate.
+*/
+static PetscErrorCode Tighten(Mat A, PetscReal asked, const FMMCorrectionTask *task, const FMMCorrectionReport *report)
+{
+  const PetscReal tolerance = PetscMin(asked, PetscMax(asked * HARMLESS_CANCELLATION / report->cancellation, FMM_TIGHTEST)),
+                  needed    = PetscMax(asked, task->tolerance);
+  /* A difference of fluxes cancels as the square of a sliver's aspect: it would be refused on many a real mesh for errors on almost no area. */
+  const double cancellation = task->minus ? report->by_area : report->cancellation;
+  Vec          memo;
+
+  PetscFunctionBegin;
+  PetscCheck(cancellation * tolerance <= 10 * needed, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
+             "The panels are so thin that the operator is good to %.1g at best, not to %g: loosen the tolerance, or mend the slivers",
+             cancellation * FMM_TIGHTEST, needed);
+  PetscCall(MatFMMSetTolerance(A, tolerance));
+  if (SINGLE_PRECISION_RISK * pow(report->crowding, 1.5) > asked) PetscCall(MatFMMSetPrecision(A, MAT_FMM_PRECISION_DOUBLE));
+  PetscCall(PetscInfo(A, "Cancellation %g, crowding %g: the point sum's tolerance is %g\n", report->cancellation, report->crowding, tolerance));
+  PetscCall(VecCreateSeq(PETSC_COMM_SELF, 2, &memo));
+  PetscCall(VecSetValues(memo, 2, (PetscInt[]){0, 1}, (PetscScalar[]){asked, tolerance}, INSERT_VALUES));
+  PetscCall(PetscObjectCompose((PetscObject)A, TOLERANCES_KEY, (PetscObject)memo));
+  PetscCall(VecDestroy(&memo));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Monitor(void *ctx, double fraction)
+{
+  PetscFMMSurface s = ctx;
+
+  return s->monitor(s, fraction, s->monitor_ctx);
+}
+
+/* From inside to outside a double layer rises by its density, and a single layer's flux falls by it, whichever the kernel. */
+static PetscErrorCode DescribeKernel(Mat A, FMMCorrectionTask *task, PetscBool *continuous, PetscBool *integrable)
+{
+  MatFMMSourceType source;
+  MatFMMTargetType target;
+  PetscReal        single[2] = {1, 0}, dipole[2] = {1, 0};
+
+  PetscFunctionBegin;
+  PetscCall(MatFMMGetSourceType(A, &source));
+  PetscCall(MatFMMGetTargetType(A, &target));
+  if (source == MAT_FMM_SOURCE_COMBINED) PetscCall(MatFMMGetComplexCombination(A, single, dipole));
+  if (source == MAT_FMM_SOURCE_SINGLE) dipole[0] = 0;
+
+  const PetscBool dipoles = (PetscBool)(dipole[0] != 0 || dipole[1] != 0), value = (PetscBool)(target == MAT_FMM_TARGET_VALUE);
+
+  for (int part = 0; part < 2 && !task->minus; part++) task->jump[part] = value ? dipole[part] : -single[part];
+  task->hypersingular = (PetscBool)(dipoles && !value && !task->minus);
+  *continuous         = (PetscBool)(value && !dipoles);
+  *integrable         = (PetscBool)(value || (target == MAT_FMM_TARGET_FLUX && !task->hypersingular));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The polar rule takes R times the kernel to be smooth, which a registered kernel need not be. */
+static PetscErrorCode CheckSingularity(PetscFMMSurface s, Mat A)
+{
+  FMMIntegrand f;
+  double       degree;
+
+  PetscFunctionBegin;
+  PetscCall(FMMIntegrandCreate(A, &f));
+  degree = FMMIntegrandDegree(&f, PROBE_DISTANCE * s->longest);
+  PetscCall(FMMIntegrandDestroy(&f));
+  FMMCheckAll(PetscObjectComm((PetscObject)s), round(degree) >= -1 && fabs(degree - round(degree)) < 1e-3, PETSC_ERR_SUP,
+              "Near its source this kernel goes as R^%.3g; integrals over a surface need a whole power, from -1 up", degree);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckKernel(PetscFMMSurface s, Mat A)
+{
+  double    k[2];
+  FMMFamily family;
+
+  PetscFunctionBegin;
+  PetscCall(FMMOperatorGetFamily(A, &family, k));
+  if (family == FMM_USER) PetscCall(CheckSingularity(s, A));
+  /* No density could follow such a wave, and the quadrature would take for ever to. */
+  FMMCheckAll(PetscObjectComm((PetscObject)s), !(fabs(k[0]) * s->longest > 2 * PETSC_PI * s->nodes.basis.order), PETSC_ERR_ARG_OUTOFRANGE,
+              "A panel is %.3g wavelengths long, with less than one node to each: refine the surface, or check the units of the wavenumber",
+              fabs(k[0]) * s->longest / (2 * PETSC_PI));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMSurfaceAssembleOperator(PetscFMMSurface s, FMMCorrectionTask task, PetscFMMLimit limit, Mat A)
+{
+  static const double sides[] = {[PETSC_FMM_LIMIT_PRINCIPAL] = 0, [PETSC_FMM_LIMIT_EXTERIOR] = 0.5, [PETSC_FMM_LIMIT_INTERIOR] = -0.5};
+  MPI_Comm            comm    = PetscObjectComm((PetscObject)s);
+  FMMCorrectionReport report;
+  PetscBool           continuous = PETSC_FALSE, integrable = PETSC_FALSE;
+  PetscReal           asked;
+  PetscErrorCode      status;
+  Mat                 correction;
+
+  PetscFunctionBegin;
+  PetscCall(DescribeKernel(A, &task, &continuous, &integrable));
+  FMMCheckAll(comm, integrable || !task.on_surface, PETSC_ERR_SUP,
+              "On the surface only the value of a layer and the flux of a single layer are integrable; PetscFMMSurfaceCreatePotential() gives the rest off it, "
+              "and PetscFMMSurfaceCreateFluxDifference() the difference of two double layers' fluxes on it");
+  FMMCheckAll(comm, continuous || s->report.topology != PETSC_FMM_TOPOLOGY_NONORIENTABLE, PETSC_ERR_ARG_WRONG,
+              "This operator needs normals, but the surface is %s", s->report.defect);
+  PetscCall(GetAskedTolerance(A, &asked));
+  task.tolerance = s->tolerance == PETSC_DECIDE ? asked : s->tolerance;
+  task.panels    = &s->panels;
+  task.side      = sides[limit];
+  task.monitor   = s->monitor ? Monitor : NULL;
+  task.ctx       = s;
+  PetscCall(CheckKernel(s, A));
+  if (task.minus) PetscCall(CheckKernel(s, task.minus));
+
+  PetscCall(MatFMMSetCorrection(A, NULL));
+  PetscCall(PetscLogEventBegin(FMM_SurfaceQuadrature, s, A, 0, 0));
+  status = FMMCorrectionCreate(A, &task, &correction, &report);
+  PetscCall(PetscLogEventEnd(FMM_SurfaceQuadrature, s, A, 0, 0));
+  PetscCall(status);
+  PetscCall(MatFMMSetCorrection(A, correction));
+  PetscCall(MatDestroy(&correction));
+  FMMCheckAll(comm, !report.touching || !task.on_surface, PETSC_ERR_ARG_WRONG, "The surface overlaps itself at " FMM_POINT_FORMAT, FMM_POINT(report.place));
+  FMMCheckAll(comm, !report.touching || continuous, PETSC_ERR_ARG_OUTOFRANGE,
+              "The target " FMM_POINT_FORMAT " lies on the surface, across which this potential jumps", FMM_POINT(report.place));
+  PetscCall(Tighten(A, asked, &task, &report));
+  PetscCall(MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(A, MAT_FINAL_ASSEMBLY));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
