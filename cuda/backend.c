@@ -7,10 +7,10 @@ _Static_assert(FMM_DEVICE_WARP == FMM_WARP && FMM_DEVICE_BLOCK == FMM_BLOCK, "Th
 #define DEFAULT_BLOCK_SIZE FMM_PIECE
 
 /* Coordinates that the own sources already have on the device are shared. */
-static PetscErrorCode UploadPoints(FMMPlan plan, const FMMPointSet *points, int entries, FMMDeviceSide *side)
+static PetscErrorCode UploadPoints(FMMPlan plan, const FMMPointPlanes *points, int entries, FMMDeviceSide *side)
 {
   FMMDeviceWork *work   = FMMWorkOf(plan);
-  const size_t   length = (size_t)plan->domain->cloud->dim * points->n;
+  const size_t   length = (size_t)plan->distributed->point_set->dim * points->n;
 
   PetscFunctionBegin;
   FMMDeviceCheckCount(work->device, points->n);
@@ -32,7 +32,7 @@ static PetscErrorCode SetUp(FMMPlan plan)
   PetscCall(PetscNew(&work));
   plan->work       = work;
   work->block_size = plan->device_block_size == PETSC_DECIDE ? DEFAULT_BLOCK_SIZE : plan->device_block_size;
-  PetscCall(FMMDeviceCreate(plan->domain->cloud->comm, plan->device, &work->device));
+  PetscCall(FMMDeviceCreate(plan->distributed->point_set->comm, plan->device, &work->device));
   FMMTry(work->device, cudaGetDeviceProperties(&properties, work->device->ordinal));
   PetscCall(PetscStrncpy(work->name, properties.name, sizeof(work->name)));
   for (int place = 0; place < 2; place++) PetscCall(UploadPoints(plan, &plan->sources[place], FMMSourceEntries(f), &work->sources[place]));

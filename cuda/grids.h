@@ -28,8 +28,8 @@ typedef struct {
   FMMChildMove   children;
   FMMSlotMove    parents;
   FMMClassMatrix matrix;
-} FMMKinBatch;
-typedef FMMArray(FMMKinBatch) FMMKinBatches;
+} FMMTransferBatch;
+typedef FMMArray(FMMTransferBatch) FMMTransferBatches;
 
 typedef struct {
   int         order, batch;
@@ -64,7 +64,7 @@ typedef struct {
   size_t  length;
 
   FMMPointBatches to_multipole, to_local[2], from_multipole, from_local;
-  FMMKinBatches   upward, downward;
+  FMMTransferBatches   upward, downward;
 
   FMMArray(FMMTileBatch) tiles;
   FMMArray(FMMFourierPlan) transforms;
@@ -89,7 +89,7 @@ PETSC_INTERN PetscErrorCode FMMTableUpload(FMMPlan, const void *key, size_t byte
 /* Each matrix is uploaded once. The nodes' entries join in one product. */
 PETSC_INTERN PetscErrorCode FMMAnalysisUpload(FMMPlan, const FMMBasis *, const FMMNodes *, FMMClassMatrix *);
 PETSC_INTERN PetscErrorCode FMMSynthesisUpload(FMMPlan, const FMMBasis *, const FMMNodes *, FMMClassMatrix *);
-PETSC_INTERN PetscErrorCode FMMKinshipUpload(FMMPlan, const FMMKinship *, PetscBool upward, FMMClassMatrix *);
+PETSC_INTERN PetscErrorCode FMMTransferOperatorUpload(FMMPlan, const FMMTransferOperator *, PetscBool upward, FMMClassMatrix *);
 
 /* A move of all rows of those slots, which hold expansions in that basis. */
 PETSC_INTERN PetscErrorCode FMMSlotMoveCreate(FMMPlan, const FMMBasis *, double expansions[], PetscInt n, const int slots[], FMMSlotMove *);

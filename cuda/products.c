@@ -62,13 +62,13 @@ PetscErrorCode FMMSynthesisUpload(FMMPlan plan, const FMMBasis *basis, const FMM
   return UploadMatrix(plan, nodes->synthesis, block, axes, 1, matrix);
 }
 
-PetscErrorCode FMMKinshipUpload(FMMPlan plan, const FMMKinship *kinship, PetscBool upward, FMMClassMatrix *matrix)
+PetscErrorCode FMMTransferOperatorUpload(FMMPlan plan, const FMMTransferOperator *transfer_operator, PetscBool upward, FMMClassMatrix *matrix)
 {
-  const FMMBasis *parent = kinship->parent, *child = kinship->child;
+  const FMMBasis *parent = transfer_operator->parent, *child = transfer_operator->child;
   const size_t    block = upward ? (size_t)child->n * parent->pitch : (size_t)parent->n * child->pitch;
 
-  if (upward) return UploadMatrix(plan, kinship->to_parent, 8 * block, (Axis[]){{8, block}, {child->n, parent->pitch}, {parent->pitch, 1}}, 2, matrix);
-  return UploadMatrix(plan, kinship->to_child, 8 * block, (Axis[]){{parent->n, child->pitch}, {8, block}, {child->n, 1}}, 1, matrix);
+  if (upward) return UploadMatrix(plan, transfer_operator->to_parent, 8 * block, (Axis[]){{8, block}, {child->n, parent->pitch}, {parent->pitch, 1}}, 2, matrix);
+  return UploadMatrix(plan, transfer_operator->to_child, 8 * block, (Axis[]){{parent->n, child->pitch}, {8, block}, {child->n, 1}}, 1, matrix);
 }
 
 PetscErrorCode FMMSlotMoveCreate(FMMPlan plan, const FMMBasis *basis, double expansions[], PetscInt n, const int slots[], FMMSlotMove *move)

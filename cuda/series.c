@@ -61,7 +61,7 @@ static PetscErrorCode ListShifts(FMMPlan plan, FMMShiftKind kind, const FMMShift
   }
   for (PetscInt i = 0; i < list->from.n; i++) {
     links[i] = (FMMSeriesLink){(int)list->from.at[i], list->orders.at[i]};
-    shifts->flops += FMMSlotRows(plan) * FMMShiftFlops(plan->domain->cloud->dim, list->orders.at[i]);
+    shifts->flops += FMMSlotRows(plan) * FMMShiftFlops(plan->distributed->point_set->dim, list->orders.at[i]);
   }
   PetscCall(FMMDeviceUpload(work->device, list->runs.n, runs, &shifts->launch.runs));
   PetscCall(FMMDeviceUpload(work->device, list->from.n, links, &shifts->launch.links));

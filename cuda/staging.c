@@ -24,9 +24,9 @@ static PetscErrorCode Mark(PetscSF sf, PetscBool roots, PetscInt n, char marked[
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The roots or the leaves of all of a relay's stages. */
+/* The roots or the leaves of all of a staged exchange's stages. */
 typedef struct {
-  const FMMRelay *relay;
+  const FMMStagedExchange *staged;
   PetscBool       roots;
 } Ends;
 
@@ -37,7 +37,7 @@ static PetscErrorCode CreateChannel(FMMDevice device, PetscInt n, size_t width, 
   PetscFunctionBegin;
   PetscCall(PetscCalloc1(n + 1, &marked));
   for (int e = 0; e < nends; e++)
-    for (int stage = 0; stage < ends[e].relay->nstages; stage++) PetscCall(Mark(ends[e].relay->stages[stage], ends[e].roots, n, marked));
+    for (int stage = 0; stage < ends[e].staged->nstages; stage++) PetscCall(Mark(ends[e].staged->stages[stage], ends[e].roots, n, marked));
   PetscCall(FMMChannelCreate(device, n, marked, width, channel));
   PetscCall(PetscFree(marked));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -72,17 +72,17 @@ static PetscErrorCode SplitScatter(FMMDevice device, PetscSF scatter, FMMRoute *
 static PetscErrorCode SetUpRoute(FMMPlan plan, int side)
 {
   const FMMDevice device = FMMWorkOf(plan)->device;
-  const FMMDomain domain = plan->domain;
+  const FMMDistributedTree distributed = plan->distributed;
   const int       set    = side == FMM_SOURCES ? plan->source_set : !plan->source_set;
   FMMRoute       *route  = &FMMWorkOf(plan)->routes[side];
-  const FMMRelay  moving = {.nstages = 1, .stages = &route->moving};
+  const FMMStagedExchange  moving = {.nstages = 1, .stages = &route->moving};
 
   PetscFunctionBegin;
-  PetscCall(SplitScatter(device, domain->scatter[set], route));
-  PetscCall(FMMChannelCreate(device, domain->cloud->n[set], NULL, Width(plan, side), &route->all));
-  PetscCall(CreateChannel(device, domain->cloud->n[set], Width(plan, side), 1, &(Ends){&moving, PETSC_TRUE}, &route->leaving));
-  PetscCall(CreateChannel(device, domain->n[set], Width(plan, side), 1, &(Ends){&moving, PETSC_FALSE}, &route->arriving));
-  PetscCall(FMMDeviceUpload(device, domain->n[set], plan->weights[set], &route->weights));
+  PetscCall(SplitScatter(device, distributed->scatter[set], route));
+  PetscCall(FMMChannelCreate(device, distributed->point_set->n[set], NULL, Width(plan, side), &route->all));
+  PetscCall(CreateChannel(device, distributed->point_set->n[set], Width(plan, side), 1, &(Ends){&moving, PETSC_TRUE}, &route->leaving));
+  PetscCall(CreateChannel(device, distributed->n[set], Width(plan, side), 1, &(Ends){&moving, PETSC_FALSE}, &route->arriving));
+  PetscCall(FMMDeviceUpload(device, distributed->n[set], plan->weights[set], &route->weights));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -90,7 +90,7 @@ static PetscErrorCode SetUpRoute(FMMPlan plan, int side)
 static PetscErrorCode SetUpExpansions(FMMPlan plan)
 {
   FMMDeviceWork  *work     = FMMWorkOf(plan);
-  const FMMRelay *partials = &plan->exchange.partials, *multipoles = &plan->exchange.multipoles;
+  const FMMStagedExchange *partials = &plan->exchange.partials, *multipoles = &plan->exchange.multipoles;
   const Ends      outgoing[] = {{partials, PETSC_TRUE}, {partials, PETSC_FALSE}, {multipoles, PETSC_TRUE}};
   const Ends      incoming[] = {{partials, PETSC_TRUE}, {multipoles, PETSC_FALSE}};
   char           *across;

@@ -87,34 +87,34 @@ static PetscErrorCode ListPoints(FMMPlan plan, Role role, const FMMPointList *li
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode AddKinBatch(FMMPlan plan, int side, const FMMKinship *kinship, PetscInt n, const FMMKin kin[], FMMKinBatches *batches)
+static PetscErrorCode AddTransferBatch(FMMPlan plan, int side, const FMMTransferOperator *transfer_operator, PetscInt n, const FMMTransfer transfer[], FMMTransferBatches *batches)
 {
-  FMMKinBatch batch;
+  FMMTransferBatch batch;
   int        *parents, *children;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc2(n, &parents, 8 * n, &children));
   for (PetscInt i = 0; i < n; i++) {
-    parents[i] = (int)kin[i].parent;
-    for (int c = 0; c < 8; c++) children[8 * i + c] = kin[i].child[c] == FMM_NO_BOX ? -1 : (int)kin[i].child[c];
+    parents[i] = (int)transfer[i].parent;
+    for (int c = 0; c < 8; c++) children[8 * i + c] = transfer[i].child[c] == FMM_NO_BOX ? -1 : (int)transfer[i].child[c];
   }
-  PetscCall(FMMSlotMoveCreate(plan, kinship->parent, Expansions(plan, side), n, parents, &batch.parents));
-  batch.children = (FMMChildMove){batch.parents.shape, Expansions(plan, side), .n = (int)n, .coefficients = kinship->child->n, .pitch = kinship->child->pitch};
+  PetscCall(FMMSlotMoveCreate(plan, transfer_operator->parent, Expansions(plan, side), n, parents, &batch.parents));
+  batch.children = (FMMChildMove){batch.parents.shape, Expansions(plan, side), .n = (int)n, .coefficients = transfer_operator->child->n, .pitch = transfer_operator->child->pitch};
   PetscCall(FMMDeviceUpload(FMMWorkOf(plan)->device, 8 * n, children, &batch.children.children));
   PetscCall(PetscFree2(parents, children));
-  PetscCall(FMMKinshipUpload(plan, kinship, (PetscBool)(side == FMM_SOURCES), &batch.matrix));
+  PetscCall(FMMTransferOperatorUpload(plan, transfer_operator, (PetscBool)(side == FMM_SOURCES), &batch.matrix));
   FMMReserveBatch(plan, &batch.parents, &batch.matrix);
   FMMArrayPush(batches, batch);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ListKin(FMMPlan plan, int side, const FMMKinList *list, FMMKinBatches *batches)
+static PetscErrorCode ListTransfer(FMMPlan plan, int side, const FMMTransferList *list, FMMTransferBatches *batches)
 {
   PetscFunctionBegin;
   for (int l = 0; l < FMM_MAX_LEVEL; l++) {
     const PetscInt n = list->level[l + 1] - list->level[l];
 
-    if (n) PetscCall(AddKinBatch(plan, side, FMMPlanLevels(plan)->level[l].kinship[side], n, list->items.at + list->level[l], batches));
+    if (n) PetscCall(AddTransferBatch(plan, side, FMMPlanLevels(plan)->level[l].transfer_operator[side], n, list->items.at + list->level[l], batches));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -136,8 +136,8 @@ static PetscErrorCode SetUp(FMMPlan plan)
     PetscCall(ListPoints(plan, (Role){FMM_TARGETS, .inner = PETSC_TRUE, .collect = PETSC_TRUE}, &plan->to_local[place], &grids->to_local[place]));
   PetscCall(ListPoints(plan, (Role){FMM_SOURCES, .inner = PETSC_TRUE}, &plan->from_multipole, &grids->from_multipole));
   PetscCall(ListPoints(plan, (Role){.side = FMM_TARGETS}, &plan->from_local, &grids->from_local));
-  PetscCall(ListKin(plan, FMM_SOURCES, &plan->upward, &grids->upward));
-  PetscCall(ListKin(plan, FMM_TARGETS, &plan->downward, &grids->downward));
+  PetscCall(ListTransfer(plan, FMM_SOURCES, &plan->upward, &grids->upward));
+  PetscCall(ListTransfer(plan, FMM_TARGETS, &plan->downward, &grids->downward));
   PetscCall(FMMDeviceVListSetUp(plan));
   for (int i = 0; i < 2; i++) PetscCall(FMMDeviceAllocate(device, grids->length, &grids->buffers[i]));
   PetscCall(FMMDeviceLeave(device));
@@ -218,11 +218,11 @@ static PetscErrorCode Upward(FMMPlan plan)
   PetscFunctionBegin;
   PetscCall(Collect(plan, &grids->to_multipole, FMM_OWN));
   for (PetscInt i = grids->upward.n - 1; i >= 0; i--) {
-    FMMKinBatch kin = grids->upward.at[i];
+    FMMTransferBatch transfer = grids->upward.at[i];
 
-    kin.children.batch = grids->buffers[0];
-    FMMTry(FMMWorkOf(plan)->device, FMMLaunchChildrenToBatch(&kin.children, FMMFarStream(plan)));
-    PetscCall(FMMMultiplyIntoSlots(plan, kin.parents, &kin.matrix));
+    transfer.children.batch = grids->buffers[0];
+    FMMTry(FMMWorkOf(plan)->device, FMMLaunchChildrenToBatch(&transfer.children, FMMFarStream(plan)));
+    PetscCall(FMMMultiplyIntoSlots(plan, transfer.parents, &transfer.matrix));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -233,11 +233,11 @@ static PetscErrorCode Downward(FMMPlan plan)
 
   PetscFunctionBegin;
   for (PetscInt i = 0; i < grids->downward.n; i++) {
-    FMMKinBatch kin = grids->downward.at[i];
+    FMMTransferBatch transfer = grids->downward.at[i];
 
-    kin.children.batch = grids->buffers[0];
-    PetscCall(FMMMultiplyFromSlots(plan, kin.parents, &kin.matrix));
-    FMMTry(FMMWorkOf(plan)->device, FMMLaunchBatchToChildren(&kin.children, FMMFarStream(plan)));
+    transfer.children.batch = grids->buffers[0];
+    PetscCall(FMMMultiplyFromSlots(plan, transfer.parents, &transfer.matrix));
+    FMMTry(FMMWorkOf(plan)->device, FMMLaunchBatchToChildren(&transfer.children, FMMFarStream(plan)));
   }
   PetscCall(Evaluate(plan, &grids->from_local));
   PetscFunctionReturn(PETSC_SUCCESS);

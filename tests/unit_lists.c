@@ -148,7 +148,7 @@ static PetscErrorCode CheckLeaves(const FMMTree *tree, int set, FMMListRule rule
 }
 
 /* Uneven enough to move the points again. */
-static PetscErrorCode WeighByDepth(PETSC_UNUSED FMMCloud cloud, const FMMTree *tree, PETSC_UNUSED const void *ctx, double work[], double *point)
+static PetscErrorCode WeighByDepth(PETSC_UNUSED FMMPointSet point_set, const FMMTree *tree, PETSC_UNUSED const void *ctx, double work[], double *point)
 {
   PetscFunctionBeginUser;
   *point = 1;
@@ -157,10 +157,10 @@ static PetscErrorCode WeighByDepth(PETSC_UNUSED FMMCloud cloud, const FMMTree *t
 }
 
 /* Each ball holds its points, and the tree is no deeper than halving makes it. */
-static int IsSoundBisection(FMMDomain domain)
+static int IsSoundBisection(FMMDistributedTree distributed)
 {
-  const FMMTree *tree  = &domain->tree;
-  const double   depth = log2(1 + (double)(domain->n[0] + domain->n[1]) / (double)domain->kind.leaf_size);
+  const FMMTree *tree  = &distributed->tree;
+  const double   depth = log2(1 + (double)(distributed->n[0] + distributed->n[1]) / (double)distributed->kind.leaf_size);
   int            ok    = 1;
 
   for (PetscInt b = 0; b < tree->nlocal; b++) {
@@ -172,7 +172,7 @@ static int IsSoundBisection(FMMDomain domain)
       for (PetscInt i = box->start[s]; i < box->start[s] + box->n[s]; i++) {
         double distance = 0;
 
-        for (int d = 0; d < domain->cloud->dim; d++) distance = hypot(distance, domain->x[s][d * domain->n[s] + i] - ball.center[d]);
+        for (int d = 0; d < distributed->point_set->dim; d++) distance = hypot(distance, distributed->x[s][d * distributed->n[s] + i] - ball.center[d]);
         ok &= distance <= 1.000001 * ball.half_width;
       }
   }
@@ -185,13 +185,13 @@ static PetscErrorCode Trial(int trial, PetscMPIInt rank, PetscMPIInt size)
   const int                same = Draw() < 0.5, dim = 2 + trial / 5 % 2, octree = trial % 5 < 2;
   const DMFMMPartitionType partitions[] = {DM_FMM_PARTITION_MORTON, DM_FMM_PARTITION_HILBERT, DM_FMM_PARTITION_ORB};
   const FMMListRule        rule         = {(PetscInt)(20 * Draw()), octree && dim == 3 ? 0 : 0.3 + 0.4 * Draw()};
-  const FMMDomainKind      kind  = {octree ? DM_FMM_TREE_OCTREE : DM_FMM_TREE_BISECTION, partitions[trial % 5 % 3], 1 + (PetscInt)(30 * Draw()), 0, rule.theta};
-  const FMMDomainInput     input = {.kind = kind, .threads = 1, .weigh = WeighByDepth};
+  const FMMDistributedTreeKind      kind  = {octree ? DM_FMM_TREE_OCTREE : DM_FMM_TREE_BISECTION, partitions[trial % 5 % 3], 1 + (PetscInt)(30 * Draw()), 0, rule.theta};
+  const FMMDistributedTreeInput     input = {.kind = kind, .threads = 1, .weigh = WeighByDepth};
   PetscInt                 total[2], n[2];
   double                  *all[2];
   const double            *own[2];
-  FMMCloud                 cloud;
-  FMMDomain                domain;
+  FMMPointSet                 point_set;
+  FMMDistributedTree                distributed;
   int                      ok = 1;
 
   PetscFunctionBeginUser;
@@ -202,9 +202,9 @@ static PetscErrorCode Trial(int trial, PetscMPIInt rank, PetscMPIInt size)
     n[s]   = total[s] * (rank + 1) / size - total[s] * rank / size;
     own[s] = all[same ? 0 : s] + dim * (total[s] * rank / size);
   }
-  PetscCall(FMMCloudCreate(PETSC_COMM_WORLD, dim, n, own, &cloud));
-  PetscCall(FMMDomainGet(cloud, &input, &domain));
-  if (!octree) ok = IsSoundBisection(domain);
+  PetscCall(FMMPointSetCreate(PETSC_COMM_WORLD, dim, n, own, &point_set));
+  PetscCall(FMMDistributedTreeGet(point_set, &input, &distributed));
+  if (!octree) ok = IsSoundBisection(distributed);
   for (int set = 0; set < 2; set++) {
     PetscInt64 targets = 0;
     FMMKey    *keys;
@@ -213,24 +213,24 @@ static PetscErrorCode Trial(int trial, PetscMPIInt rank, PetscMPIInt size)
     for (PetscInt i = 0; i < total[set]; i++) {
       double x[3] = {0, 0, 0};
 
-      for (int d = 0; d < dim; d++) x[d] = (all[same ? 0 : set][dim * i + d] - cloud->origin[d]) * cloud->scale;
-      keys[i] = octree ? FMMKeyOfPoint(&domain->tree.root, x) : (FMMKey)i;
+      for (int d = 0; d < dim; d++) x[d] = (all[same ? 0 : set][dim * i + d] - point_set->origin[d]) * point_set->scale;
+      keys[i] = octree ? FMMKeyOfPoint(&distributed->tree.root, x) : (FMMKey)i;
     }
     qsort(keys, total[set], sizeof(FMMKey), CompareKeys);
-    PetscCall(CheckLeaves(&domain->tree, set, rule, total[set], keys, &ok, &targets));
+    PetscCall(CheckLeaves(&distributed->tree, set, rule, total[set], keys, &ok, &targets));
     PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &targets, 1, MPIU_INT64, MPI_SUM, PETSC_COMM_WORLD));
     ok &= targets == total[!set];
     PetscCall(FMMBufferDestroy(&keys));
   }
   PetscCall(Check(ok, "%s %d covers each pair once, both ways, in %dD by %s: %" PetscInt_FMT " and %" PetscInt_FMT " points, leaves of %" PetscInt_FMT,
                   DMFMMTreeTypes[kind.tree], trial, dim, DMFMMPartitionTypes[kind.partition], total[0], total[1], kind.leaf_size));
-  PetscCall(FMMDomainDestroy(&domain));
-  PetscCall(FMMCloudDestroy(&cloud));
+  PetscCall(FMMDistributedTreeDestroy(&distributed));
+  PetscCall(FMMPointSetDestroy(&point_set));
   for (int s = 0; s < 2; s++) PetscCall(PetscFree(all[s]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode WeighEvenly(PETSC_UNUSED FMMCloud cloud, PETSC_UNUSED const FMMTree *tree, PETSC_UNUSED const void *ctx, PETSC_UNUSED double work[],
+static PetscErrorCode WeighEvenly(PETSC_UNUSED FMMPointSet point_set, PETSC_UNUSED const FMMTree *tree, PETSC_UNUSED const void *ctx, PETSC_UNUSED double work[],
                                   double *point)
 {
   *point = 1;
@@ -243,25 +243,25 @@ static PetscErrorCode CheckMultisection(PetscMPIInt rank, PetscMPIInt size)
   enum {
     POINTS = 4000
   };
-  const FMMDomainInput input = {.kind = {DM_FMM_TREE_BISECTION, DM_FMM_PARTITION_ORB, 30, 0, 0.5}, .threads = 1, .weigh = WeighEvenly};
+  const FMMDistributedTreeInput input = {.kind = {DM_FMM_TREE_BISECTION, DM_FMM_PARTITION_ORB, 30, 0, 0.5}, .threads = 1, .weigh = WeighEvenly};
   static double        x[3 * POINTS];
   const PetscInt       n = rank ? 0 : POINTS;
-  FMMCloud             cloud;
-  FMMDomain            domain;
+  FMMPointSet             point_set;
+  FMMDistributedTree            distributed;
   int                  roots = 0;
 
   PetscFunctionBeginUser;
   for (int i = 0; i < 3 * POINTS; i++) x[i] = pow(Draw(), 6);
-  PetscCall(FMMCloudCreate(PETSC_COMM_WORLD, 3, (PetscInt[]){n, n}, (const double *[]){x, x}, &cloud));
-  PetscCall(FMMDomainGet(cloud, &input, &domain));
-  const FMMTree *tree = &domain->tree;
+  PetscCall(FMMPointSetCreate(PETSC_COMM_WORLD, 3, (PetscInt[]){n, n}, (const double *[]){x, x}, &point_set));
+  PetscCall(FMMDistributedTreeGet(point_set, &input, &distributed));
+  const FMMTree *tree = &distributed->tree;
 
   for (PetscInt b = 1; b < tree->boxes.n; b++)
     roots +=
       tree->boxes.at[b].parent == FMM_NO_BOX && FMMBoundsGap2(&tree->shapes.at[0].bounds, tree->shapes.at[b].bounds.low, tree->shapes.at[b].bounds.high) > 0;
-  PetscCall(Check(roots == size - 1 && fabs((double)domain->n[0] * size / POINTS - 1) < 0.01, "orb gives each rank a box with its share"));
-  PetscCall(FMMDomainDestroy(&domain));
-  PetscCall(FMMCloudDestroy(&cloud));
+  PetscCall(Check(roots == size - 1 && fabs((double)distributed->n[0] * size / POINTS - 1) < 0.01, "orb gives each rank a box with its share"));
+  PetscCall(FMMDistributedTreeDestroy(&distributed));
+  PetscCall(FMMPointSetDestroy(&point_set));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -27,22 +27,22 @@ static PetscErrorCode CheckStaleValues(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The cloud only claims so many points. */
+/* The point set only claims so many points. */
 int main(int argc, char **argv)
 {
   const PetscInt64   each = 400000000, block_size = 3;
   PetscInt64         ranges[] = {0, each, 2 * each, 3 * each};
-  struct _n_FMMCloud cloud    = {.ranges = {ranges, ranges}};
+  struct _n_FMMPointSet point_set    = {.ranges = {ranges, ranges}};
   PetscLayout        layout   = NULL;
   PetscMPIInt        rank, size;
 
   PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
-  cloud.comm = PETSC_COMM_WORLD;
-  PetscCallMPI(MPI_Comm_rank(cloud.comm, &rank));
-  PetscCallMPI(MPI_Comm_size(cloud.comm, &size));
+  point_set.comm = PETSC_COMM_WORLD;
+  PetscCallMPI(MPI_Comm_rank(point_set.comm, &rank));
+  PetscCallMPI(MPI_Comm_size(point_set.comm, &size));
   PetscCheck(size == 3, PETSC_COMM_SELF, PETSC_ERR_WRONG_MPI_SIZE, "This test takes 3 ranks");
   PetscCall(CatchErrors());
-  const PetscErrorCode code = FMMCloudCreateLayout(&cloud, FMM_SOURCES, (PetscInt)block_size, &layout);
+  const PetscErrorCode code = FMMPointSetCreateLayout(&point_set, FMM_SOURCES, (PetscInt)block_size, &layout);
 
   PetscCall(PetscPopErrorHandler());
   if (PetscDefined(USE_64BIT_INDICES))

@@ -19,7 +19,7 @@ typedef struct {
   PetscInt     n;
   double       wavelengths, decay, error; /* across the points; Im k / |Re k| */
   double       apart;                     /* the targets are the sources moved so far, in the points' extent */
-  int          threads, columns, ntiers;  /* the least number of tiers */
+  int          threads, columns, nwave_levels;  /* the least number of wave levels */
 } Case;
 
 typedef struct {
@@ -66,9 +66,9 @@ static size_t Place(FMMPlan plan, PetscInt box, size_t column, size_t parity, si
 
 static void SetMultipoles(FMMPlan plan)
 {
-  for (PetscInt b = 0; b < plan->domain->tree.nlocal; b++)
+  for (PetscInt b = 0; b < plan->distributed->tree.nlocal; b++)
     for (size_t i = 0; i < plan->slot_size; i++) {
-      const double density = Density(CellOf(&plan->domain->tree.boxes.at[b].octant), i);
+      const double density = Density(CellOf(&plan->distributed->tree.boxes.at[b].octant), i);
 
       for (size_t a = 0; a < 8; a++) plan->multipoles[Place(plan, b, i / NODES / 2, a, i / NODES % 2, i)] += Sign(a, i % NODES) * density / 8;
     }
@@ -89,15 +89,15 @@ static int CompareCells(const void *a, const void *b)
 }
 
 /* The distinct cells of the hand-over level that hold any of n points. */
-static PetscInt FindCells(FMMDomain domain, PetscInt n, const double x[], Cell cells[])
+static PetscInt FindCells(FMMDistributedTree distributed, PetscInt n, const double x[], Cell cells[])
 {
-  const FMMRoot *root     = &domain->tree.root;
+  const FMMRoot *root     = &distributed->tree.root;
   PetscInt       distinct = 0;
 
   for (PetscInt i = 0; i < n; i++)
     for (int d = 0; d < 3; d++)
       cells[i].at[d] =
-        (int64_t)(((x[3 * i + d] - domain->cloud->origin[d]) * domain->cloud->scale - root->corner[d]) / (2 * FMMHalfWidth(root, root->min_level)));
+        (int64_t)(((x[3 * i + d] - distributed->point_set->origin[d]) * distributed->point_set->scale - root->corner[d]) / (2 * FMMHalfWidth(root, root->min_level)));
   qsort(cells, n, sizeof(Cell), CompareCells);
   for (PetscInt i = 0; i < n; i++)
     if (!i || CompareCells(&cells[i], &cells[distinct - 1])) cells[distinct++] = cells[i];
@@ -107,7 +107,7 @@ static PetscInt FindCells(FMMDomain domain, PetscInt n, const double x[], Cell c
 /* Adds one node's squared error, and the expected square of its field if that did not decay. */
 static void CompareNode(FMMWaves waves, PetscInt box, size_t node, size_t column, PetscInt ncells, const Cell cells[], double squares[2])
 {
-  const Cell     target = CellOf(&waves->plan->domain->tree.boxes.at[box].octant);
+  const Cell     target = CellOf(&waves->plan->distributed->tree.boxes.at[box].octant);
   const int      up     = waves->border.first_listed == waves->border.level;
   double complex exact  = 0;
 
@@ -130,7 +130,7 @@ static void CompareNode(FMMWaves waves, PetscInt box, size_t node, size_t column
 
 static PetscErrorCode MeasureError(FMMWaves waves, PetscInt n, const double sources[], double *error)
 {
-  const FMMTree *tree       = &waves->plan->domain->tree;
+  const FMMTree *tree       = &waves->plan->distributed->tree;
   FMMIndices     boxes      = {0};
   double         squares[2] = {0, 0};
   Cell          *cells;
@@ -139,7 +139,7 @@ static PetscErrorCode MeasureError(FMMWaves waves, PetscInt n, const double sour
   for (PetscInt b = 0; b < tree->nlocal; b++)
     if (tree->boxes.at[b].octant.level == waves->border.level && tree->boxes.at[b].n[FMM_TARGETS]) FMMArrayPush(&boxes, b);
   PetscCall(PetscMalloc1(n, &cells));
-  const PetscInt ncells = FindCells(waves->plan->domain, n, sources, cells), sampled = PetscMin(boxes.n, SAMPLED);
+  const PetscInt ncells = FindCells(waves->plan->distributed, n, sources, cells), sampled = PetscMin(boxes.n, SAMPLED);
 
   for (PetscInt i = 0; i < sampled; i++) CompareNode(waves, boxes.at[i * boxes.n / sampled], i % NODES, i % waves->plan->columns, ncells, cells, squares);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, squares, 2, MPI_DOUBLE, MPI_SUM, PETSC_COMM_WORLD));
@@ -149,7 +149,7 @@ static PetscErrorCode MeasureError(FMMWaves waves, PetscInt n, const double sour
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode WeighNothing(PETSC_UNUSED FMMCloud cloud, PETSC_UNUSED const FMMTree *tree, PETSC_UNUSED const void *ctx, PETSC_UNUSED double work[],
+static PetscErrorCode WeighNothing(PETSC_UNUSED FMMPointSet point_set, PETSC_UNUSED const FMMTree *tree, PETSC_UNUSED const void *ctx, PETSC_UNUSED double work[],
                                    double *point)
 {
   *point = 1;
@@ -157,7 +157,7 @@ static PetscErrorCode WeighNothing(PETSC_UNUSED FMMCloud cloud, PETSC_UNUSED con
 }
 
 /* Every rank knows all the points, and the last one hands them in. */
-static PetscErrorCode CreateCloud(const Case *c, double *x[2], FMMCloud *cloud)
+static PetscErrorCode CreatePointSet(const Case *c, double *x[2], FMMPointSet *point_set)
 {
   PetscMPIInt rank, size;
 
@@ -173,7 +173,7 @@ static PetscErrorCode CreateCloud(const Case *c, double *x[2], FMMCloud *cloud)
   }
   const PetscInt n = rank == size - 1 ? c->n : 0;
 
-  PetscCall(FMMCloudCreate(PETSC_COMM_WORLD, 3, (PetscInt[]){n, n}, (const double *[]){x[0], x[c->apart > 0]}, cloud));
+  PetscCall(FMMPointSetCreate(PETSC_COMM_WORLD, 3, (PetscInt[]){n, n}, (const double *[]){x[0], x[c->apart > 0]}, point_set));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -182,29 +182,29 @@ static PetscErrorCode RunCase(const Case *c, const FMMBackend *backend)
   struct _n_FMMPlan plan = {
     .source_set = FMM_SOURCES, .columns = c->columns, .threads = c->threads, .slot_size = (size_t)2 * NODES * c->columns, .backend = backend};
   const FMMBasis basis = NodalBasis();
-  FMMCloud       cloud;
+  FMMPointSet       point_set;
   FMMWaves       waves;
   double        *x[2], error = 0;
 
   PetscFunctionBeginUser;
-  PetscCall(CreateCloud(c, x, &cloud));
-  const double         k     = 2 * PETSC_PI * c->wavelengths / (cloud->high[2] - cloud->low[2]);
+  PetscCall(CreatePointSet(c, x, &point_set));
+  const double         k     = 2 * PETSC_PI * c->wavelengths / (point_set->high[2] - point_set->low[2]);
   const FMMWaveGoal    goal  = {{k, c->decay * fabs(k)}, c->error, PETSC_TRUE};
-  const FMMDomainKind  kind  = {DM_FMM_TREE_OCTREE, DM_FMM_PARTITION_HILBERT, .leaf_size = 100, .widest_leaf = FMMWavesLeafWidth(&goal)};
-  const FMMDomainInput input = {.kind = kind, .threads = 1, .weigh = WeighNothing};
+  const FMMDistributedTreeKind  kind  = {DM_FMM_TREE_OCTREE, DM_FMM_PARTITION_HILBERT, .leaf_size = 100, .widest_leaf = FMMWavesLeafWidth(&goal)};
+  const FMMDistributedTreeInput input = {.kind = kind, .threads = 1, .weigh = WeighNothing};
 
-  PetscCall(FMMDomainGet(cloud, &input, &plan.domain));
-  PetscCall(PetscCalloc2(plan.slot_size * plan.domain->tree.nlocal, &plan.multipoles, plan.slot_size * plan.domain->tree.nlocal, &plan.locals));
+  PetscCall(FMMDistributedTreeGet(point_set, &input, &plan.distributed));
+  PetscCall(PetscCalloc2(plan.slot_size * plan.distributed->tree.nlocal, &plan.multipoles, plan.slot_size * plan.distributed->tree.nlocal, &plan.locals));
   SetMultipoles(&plan);
   PetscCall(FMMWavesCreate(&plan, &basis, &goal, &waves));
   PetscCall(FMMWavesApply(waves));
   PetscCall(MeasureError(waves, c->n, x[0], &error));
-  PetscCall(Check(error <= c->error && waves->ntiers >= c->ntiers, "%s, %g wavelengths, %s: error %.1e for %g, with %d tiers in %s precision", c->title,
-                  c->wavelengths, backend->name, error, c->error, waves->ntiers, waves->single ? "single" : "double"));
+  PetscCall(Check(error <= c->error && waves->nwave_levels >= c->nwave_levels, "%s, %g wavelengths, %s: error %.1e for %g, with %d tiers in %s precision", c->title,
+                  c->wavelengths, backend->name, error, c->error, waves->nwave_levels, waves->single ? "single" : "double"));
   PetscCall(FMMWavesDestroy(&waves));
   PetscCall(PetscFree2(plan.multipoles, plan.locals));
-  PetscCall(FMMDomainDestroy(&plan.domain));
-  PetscCall(FMMCloudDestroy(&cloud));
+  PetscCall(FMMDistributedTreeDestroy(&plan.distributed));
+  PetscCall(FMMPointSetDestroy(&point_set));
   PetscCall(PetscFree2(x[0], x[1]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -38,7 +38,7 @@ typedef struct {
 FMM_LAUNCHER FMMLaunchNodesToBatch(const FMMNodeMove *, cudaStream_t);
 FMM_LAUNCHER FMMLaunchBatchToNodes(const FMMNodeMove *, cudaStream_t);
 
-/* Between the children of n parents and a batch [parent][row][parent's class][g][coefficient], with g as in FMMKinship. */
+/* Between the children of n parents and a batch [parent][row][parent's class][g][coefficient], with g as in FMMTransferOperator. */
 typedef struct {
   FMMSlotShape shape;
   double      *expansions, *batch;

@@ -48,7 +48,7 @@ typedef struct FMMBackend {
   PetscErrorCode (*near)(FMMPlan, int place, int piece, int npieces);
   const FMMPasses *far[FMM_NUM_METHODS];
   /* An FMMWaveStep of plane waves, on the host. */
-  PetscErrorCode (*waves)(struct _n_FMMWaves *, int step, int tier);
+  PetscErrorCode (*waves)(struct _n_FMMWaves *, int step, int wave_level);
   /* Only a device's has these. */
   const FMMStaging        *staging;
   const FMMSorter         *sorter;
@@ -87,7 +87,7 @@ static inline int FMMSlotRows(FMMPlan plan)
 }
 
 /* Whether the near field uses each pair for both of its points. */
-static inline PetscBool FMMIsMutual(const FMMBackend *backend, FMMCloud cloud, FMMFormula f, int columns)
+static inline PetscBool FMMIsMutual(const FMMBackend *backend, FMMPointSet point_set, FMMFormula f, int columns)
 {
-  return (PetscBool)(!backend->one_sided && cloud->same && FMMHasMutualLoop(f, columns));
+  return (PetscBool)(!backend->one_sided && point_set->same && FMMHasMutualLoop(f, columns));
 }

@@ -25,7 +25,7 @@ typedef struct {
   PetscBool          mutual, guarded;
   FMMFrame           frame;
   double             factor;
-  const FMMPointSet *targets, *sources;
+  const FMMPointPlanes *targets, *sources;
   FMMPairSide        to, from;
 } FMMPairSum;
 

@@ -7,7 +7,7 @@
 typedef struct {
   PetscInt n;
   double  *x, *normals, *values;
-} FMMPointSet;
+} FMMPointPlanes;
 
 typedef struct {
   PetscInt start, n;

@@ -92,18 +92,18 @@ static PetscErrorCode DMSetUp_FMM(DM dm)
   return FMMGeometryCheck(&((DM_FMM *)dm->data)->geometry);
 }
 
-PetscErrorCode FMMCloudCreateLayout(FMMCloud cloud, int set, PetscInt block_size, PetscLayout *layout)
+PetscErrorCode FMMPointSetCreateLayout(FMMPointSet point_set, int set, PetscInt block_size, PetscLayout *layout)
 {
-  const PetscInt64 total = FMMCloudTotal(cloud, set) * block_size;
+  const PetscInt64 total = FMMPointSetTotal(point_set, set) * block_size;
   PetscMPIInt      size;
   PetscInt        *ranges;
 
   PetscFunctionBegin;
   PetscCheck(total <= PETSC_MAX_INT, PETSC_COMM_SELF, PETSC_ERR_SUP, "%" PetscInt64_FMT " unknowns need a PETSc configured --with-64-bit-indices", total);
-  PetscCallMPI(MPI_Comm_size(cloud->comm, &size));
+  PetscCallMPI(MPI_Comm_size(point_set->comm, &size));
   PetscCall(PetscMalloc1(size + 1, &ranges));
-  for (PetscMPIInt r = 0; r <= size; r++) ranges[r] = (PetscInt)(cloud->ranges[set][r] * block_size);
-  PetscCall(PetscLayoutCreateFromRanges(cloud->comm, ranges, PETSC_OWN_POINTER, block_size, layout));
+  for (PetscMPIInt r = 0; r <= size; r++) ranges[r] = (PetscInt)(point_set->ranges[set][r] * block_size);
+  PetscCall(PetscLayoutCreateFromRanges(point_set->comm, ranges, PETSC_OWN_POINTER, block_size, layout));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -113,8 +113,8 @@ static PetscErrorCode DMCreateGlobalVector_FMM(DM dm, Vec *v)
   PetscLayout   layout;
 
   PetscFunctionBegin;
-  PetscCheck(data->geometry.cloud, PETSC_COMM_SELF, PETSC_ERR_ORDER, "No points were given: call DMFMMSetPoints()");
-  PetscCall(FMMCloudCreateLayout(data->geometry.cloud, FMM_SOURCES, data->block_size, &layout));
+  PetscCheck(data->geometry.point_set, PETSC_COMM_SELF, PETSC_ERR_ORDER, "No points were given: call DMFMMSetPoints()");
+  PetscCall(FMMPointSetCreateLayout(data->geometry.point_set, FMM_SOURCES, data->block_size, &layout));
   PetscCall(VecCreate(PetscObjectComm((PetscObject)dm), v));
   PetscCall(VecSetLayout(*v, layout));
   PetscCall(VecSetType(*v, dm->vectype));
@@ -125,7 +125,7 @@ static PetscErrorCode DMCreateGlobalVector_FMM(DM dm, Vec *v)
 
 static PetscErrorCode DMView_FMM(DM dm, PetscViewer viewer)
 {
-  const FMMCloud cloud = ((DM_FMM *)dm->data)->geometry.cloud;
+  const FMMPointSet point_set = ((DM_FMM *)dm->data)->geometry.point_set;
   PetscBool      ascii, vtk;
   const char    *path;
 
@@ -134,15 +134,15 @@ static PetscErrorCode DMView_FMM(DM dm, PetscViewer viewer)
   PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERVTK, &vtk));
   PetscCheck(ascii || vtk, PETSC_COMM_SELF, PETSC_ERR_SUP, "A DMFMM can only be viewed as ASCII or as VTK");
   if (vtk) {
-    PetscCheck(cloud && cloud->domains, PETSC_COMM_SELF, PETSC_ERR_ORDER, "There are no boxes to write until a Mat is assembled");
+    PetscCheck(point_set && point_set->distributed_trees, PETSC_COMM_SELF, PETSC_ERR_ORDER, "There are no boxes to write until a Mat is assembled");
     PetscCall(PetscViewerFileGetName(viewer, &path));
-    PetscCall(FMMDomainWriteVTU(cloud->domains, path));
+    PetscCall(FMMDistributedTreeWriteVTU(point_set->distributed_trees, path));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(PetscViewerASCIIPushTab(viewer));
-  if (cloud) PetscCall(FMMCloudView(cloud, viewer));
-  for (FMMDomain domain = cloud ? cloud->domains : NULL; domain; domain = domain->next) PetscCall(FMMDomainView(domain, &domain->load, viewer));
-  if (!cloud || !cloud->domains) PetscCall(PetscViewerASCIIPrintf(viewer, "tree: none until a Mat is assembled\n"));
+  if (point_set) PetscCall(FMMPointSetView(point_set, viewer));
+  for (FMMDistributedTree distributed = point_set ? point_set->distributed_trees : NULL; distributed; distributed = distributed->next) PetscCall(FMMDistributedTreeView(distributed, &distributed->load, viewer));
+  if (!point_set || !point_set->distributed_trees) PetscCall(PetscViewerASCIIPrintf(viewer, "tree: none until a Mat is assembled\n"));
   PetscCall(PetscViewerASCIIPopTab(viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

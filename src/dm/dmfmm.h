@@ -25,8 +25,8 @@ PETSC_INTERN PetscErrorCode DMFMMSettingsFromOptions(DMFMMSettings *, FMMOptionI
 PETSC_INTERN PetscErrorCode DMFMMSettingsCheck(const DMFMMSettings *);
 PETSC_INTERN PetscBool      DMFMMSettingsSame(const DMFMMSettings *, const DMFMMSettings *);
 
-/* Not collective. The layout of a set of the cloud's points with so many entries each. */
-PETSC_INTERN PetscErrorCode FMMCloudCreateLayout(FMMCloud, int set, PetscInt block_size, PetscLayout *);
+/* Not collective. The layout of a set of the point set's points with so many entries each. */
+PETSC_INTERN PetscErrorCode FMMPointSetCreateLayout(FMMPointSet, int set, PetscInt block_size, PetscLayout *);
 
 /* The DM's one call up: it is defined with the Mat. */
 PETSC_INTERN PetscErrorCode DMCreateMatrix_FMM(DM, Mat *);

@@ -11,7 +11,7 @@ typedef struct {
 
 /* Any part may be NULL. */
 typedef struct {
-  FMMCloud      cloud;
+  FMMPointSet      point_set;
   FMMAttribute *normals[2], *weights;
 } FMMGeometry;
 

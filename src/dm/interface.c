@@ -19,7 +19,7 @@ PetscErrorCode DMFMMSetPoints(DM dm, PetscInt dim, PetscInt ntargets, const Pets
   const PetscInt         n[2] = {[FMM_SOURCES] = nsources, [FMM_TARGETS] = ntargets};
   const PetscReal *const x[2] = {[FMM_SOURCES] = sources, [FMM_TARGETS] = targets};
   DM_FMM                *data;
-  FMMCloud               cloud;
+  FMMPointSet               point_set;
 
   PetscFunctionBegin;
   PetscCall(DMFMMGetData(dm, &data));
@@ -31,9 +31,9 @@ PetscErrorCode DMFMMSetPoints(DM dm, PetscInt dim, PetscInt ntargets, const Pets
               PetscMin(ntargets, nsources));
   FMMCheckAll(comm, (targets || !ntargets) && (sources || !nsources), PETSC_ERR_ARG_NULL, "The coordinates of the %s are NULL",
               targets || !ntargets ? "sources" : "targets");
-  PetscCall(FMMCloudCreate(comm, (int)dim, n, x, &cloud));
-  PetscCall(FMMCloudDestroy(&data->geometry.cloud));
-  data->geometry.cloud = cloud;
+  PetscCall(FMMPointSetCreate(comm, (int)dim, n, x, &point_set));
+  PetscCall(FMMPointSetDestroy(&data->geometry.point_set));
+  data->geometry.point_set = point_set;
   PetscCall(DMSetDimension(dm, dim));
   PetscCall(DMClearGlobalVectors(dm));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -46,7 +46,7 @@ static PetscErrorCode GetGeometry(DM dm, FMMGeometry **geometry)
   PetscFunctionBegin;
   PetscCall(DMFMMGetData(dm, &data));
   *geometry = &data->geometry;
-  PetscCheck(data->geometry.cloud, PETSC_COMM_SELF, PETSC_ERR_ORDER, "The points must be set first");
+  PetscCheck(data->geometry.point_set, PETSC_COMM_SELF, PETSC_ERR_ORDER, "The points must be set first");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -67,11 +67,11 @@ PetscErrorCode DMFMMGetPoints(DM dm, PetscInt *dim, PetscInt *ntargets, const Pe
 
   PetscFunctionBegin;
   PetscCall(GetGeometry(dm, &g));
-  if (dim) *dim = g->cloud->dim;
-  if (ntargets) *ntargets = g->cloud->n[FMM_TARGETS];
-  if (targets) *targets = g->cloud->x[FMM_TARGETS];
-  if (nsources) *nsources = g->cloud->n[FMM_SOURCES];
-  if (sources) *sources = g->cloud->x[FMM_SOURCES];
+  if (dim) *dim = g->point_set->dim;
+  if (ntargets) *ntargets = g->point_set->n[FMM_TARGETS];
+  if (targets) *targets = g->point_set->x[FMM_TARGETS];
+  if (nsources) *nsources = g->point_set->n[FMM_SOURCES];
+  if (sources) *sources = g->point_set->x[FMM_SOURCES];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -82,8 +82,8 @@ PetscErrorCode DMFMMSetNormals(DM dm, const PetscReal target_normals[], const Pe
 
   PetscFunctionBegin;
   PetscCall(GetGeometry(dm, &g));
-  PetscCall(FMMAttributeSet(&g->normals[FMM_TARGETS], g->cloud->n[FMM_TARGETS], g->cloud->dim, target_normals));
-  PetscCall(FMMAttributeSet(&g->normals[FMM_SOURCES], g->cloud->n[FMM_SOURCES], g->cloud->dim, source_normals));
+  PetscCall(FMMAttributeSet(&g->normals[FMM_TARGETS], g->point_set->n[FMM_TARGETS], g->point_set->dim, target_normals));
+  PetscCall(FMMAttributeSet(&g->normals[FMM_SOURCES], g->point_set->n[FMM_SOURCES], g->point_set->dim, source_normals));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -94,8 +94,8 @@ PetscErrorCode DMFMMGetNormals(DM dm, const PetscReal *target_normals[], const P
 
   PetscFunctionBegin;
   PetscCall(GetGeometry(dm, &g));
-  if (target_normals) PetscCall(GetValues(g->normals[FMM_TARGETS], g->cloud->n[FMM_TARGETS], g->cloud->dim, "normals", target_normals));
-  if (source_normals) PetscCall(GetValues(g->normals[FMM_SOURCES], g->cloud->n[FMM_SOURCES], g->cloud->dim, "normals", source_normals));
+  if (target_normals) PetscCall(GetValues(g->normals[FMM_TARGETS], g->point_set->n[FMM_TARGETS], g->point_set->dim, "normals", target_normals));
+  if (source_normals) PetscCall(GetValues(g->normals[FMM_SOURCES], g->point_set->n[FMM_SOURCES], g->point_set->dim, "normals", source_normals));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -106,7 +106,7 @@ PetscErrorCode DMFMMSetWeights(DM dm, const PetscReal weights[])
 
   PetscFunctionBegin;
   PetscCall(GetGeometry(dm, &g));
-  PetscCall(FMMAttributeSet(&g->weights, g->cloud->n[FMM_SOURCES], 1, weights));
+  PetscCall(FMMAttributeSet(&g->weights, g->point_set->n[FMM_SOURCES], 1, weights));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -118,7 +118,7 @@ PetscErrorCode DMFMMGetWeights(DM dm, const PetscReal *weights[])
   PetscFunctionBegin;
   PetscAssertPointer(weights, 2);
   PetscCall(GetGeometry(dm, &g));
-  PetscCall(GetValues(g->weights, g->cloud->n[FMM_SOURCES], 1, "weights", weights));
+  PetscCall(GetValues(g->weights, g->point_set->n[FMM_SOURCES], 1, "weights", weights));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,4 +1,4 @@
-/* The caller's points, and a domain over them: the points sorted, partitioned and put in a tree. */
+/* The caller's points, and a distributed tree over them: the points sorted, partitioned and put in a tree. */
 #pragma once
 #include "geometry/tree/lists.h"
 #include <petscviewer.h>
@@ -6,16 +6,16 @@
 /* A full leaf over a typical one. Splitting breaks even at sqrt(8) in a volume and at 2 on a surface. */
 #define FMM_FULL_OVER_TYPICAL 2.5
 
-typedef struct _n_FMMCloud *FMMCloud;
+typedef struct _n_FMMPointSet *FMMPointSet;
 
-/* What tells one domain over a cloud from another. */
+/* What tells one distributed tree over a point set from another. */
 typedef struct {
   DMFMMTreeType      tree;      /* not auto */
   DMFMMPartitionType partition; /* not auto; only a bisection tree may have orb */
   PetscInt           leaf_size;
   double             widest_leaf; /* of an octree; 0 for no limit */
   double             theta;       /* of a bisection tree's lists */
-} FMMDomainKind;
+} FMMDistributedTreeKind;
 
 /* The heavy steps of set-up, for a backend that does them itself. Collective only so that errors reach every rank. */
 typedef struct FMMSorter {
@@ -26,13 +26,13 @@ typedef struct FMMSorter {
 } FMMSorter;
 
 typedef struct {
-  FMMDomainKind    kind;
+  FMMDistributedTreeKind    kind;
   int              threads;
   const FMMSorter *sorter; /* may be NULL */
   /* Collective. Adds the work of each local box's lists, and gives that of a point apart from them. */
-  PetscErrorCode (*weigh)(FMMCloud, const FMMTree *, const void *ctx, double work[], double *point);
+  PetscErrorCode (*weigh)(FMMPointSet, const FMMTree *, const void *ctx, double work[], double *point);
   const void *ctx;
-} FMMDomainInput;
+} FMMDistributedTreeInput;
 
 /* What one apply asks of this rank. */
 typedef struct {
@@ -41,10 +41,10 @@ typedef struct {
   double      samples; /* of plane waves, with its copies of other ranks' */
 } FMMLoad;
 
-typedef struct _n_FMMDomain *FMMDomain;
+typedef struct _n_FMMDistributedTree *FMMDistributedTree;
 
 /* Points in the caller's order and on the caller's ranks. They never change, so whatever is built on them can share them. */
-struct _n_FMMCloud {
+struct _n_FMMPointSet {
   PetscInt    references;
   MPI_Comm    comm;
   int         dim;
@@ -54,18 +54,18 @@ struct _n_FMMCloud {
   double     *x[2];      /* interleaved */
   /* (x - origin) * scale is exact, and lies in the box [low, high] of extent from 1 to 2. The plane lies at z = 0. */
   double    origin[3], scale, low[3], high[3];
-  FMMDomain domains; /* those in use */
-  /* If not NULL, the points are already in the order and on the ranks of a domain, which had these. */
+  FMMDistributedTree distributed_trees; /* those in use */
+  /* If not NULL, the points are already in the order and on the ranks of a distributed tree, which had these. */
   FMMKey       *splitters;
   FMMRoot       root;
-  FMMDomainKind kind;
+  FMMDistributedTreeKind kind;
 };
 
-struct _n_FMMDomain {
+struct _n_FMMDistributedTree {
   PetscInt      references;
-  FMMCloud      cloud;
-  FMMDomain     next;
-  FMMDomainKind kind;
+  FMMPointSet      point_set;
+  FMMDistributedTree     next;
+  FMMDistributedTreeKind kind;
   FMMKey       *splitters; /* of a curve */
   FMMTree       tree;      /* locally essential */
   FMMLoad       load;      /* of its latest plan */
@@ -75,22 +75,22 @@ struct _n_FMMDomain {
   PetscSF  scatter[2]; /* its roots are the caller's points */
 };
 
-/* Collective. Copies the points, which FMMCloudCheck() must accept before a domain is made. */
-PETSC_INTERN PetscErrorCode FMMCloudCreate(MPI_Comm, int dim, const PetscInt n[2], const double *const x[2], FMMCloud *);
-PETSC_INTERN PetscErrorCode FMMCloudCheck(FMMCloud);
-PETSC_INTERN PetscErrorCode FMMCloudView(FMMCloud, PetscViewer);
-PETSC_INTERN PetscErrorCode FMMCloudDestroy(FMMCloud *);
-PETSC_INTERN PetscInt64     FMMCloudTotal(FMMCloud, int set);
+/* Collective. Copies the points, which FMMPointSetCheck() must accept before a distributed tree is made. */
+PETSC_INTERN PetscErrorCode FMMPointSetCreate(MPI_Comm, int dim, const PetscInt n[2], const double *const x[2], FMMPointSet *);
+PETSC_INTERN PetscErrorCode FMMPointSetCheck(FMMPointSet);
+PETSC_INTERN PetscErrorCode FMMPointSetView(FMMPointSet, PetscViewer);
+PETSC_INTERN PetscErrorCode FMMPointSetDestroy(FMMPointSet *);
+PETSC_INTERN PetscInt64     FMMPointSetTotal(FMMPointSet, int set);
 
-/* Tells a new cloud that its points are those of a domain, in that domain's order and partition. */
-PETSC_INTERN PetscErrorCode FMMCloudPlace(FMMCloud, FMMDomain);
+/* Tells a new point set that its points are those of a distributed tree, in that distributed tree's order and partition. */
+PETSC_INTERN PetscErrorCode FMMPointSetPlace(FMMPointSet, FMMDistributedTree);
 
 /* Collective. Refuses NaN and infinity in an array of `width` entries for each of n points; the array may be NULL. */
 PETSC_INTERN PetscErrorCode FMMCheckFinite(MPI_Comm, PetscInt n, int width, const double[], const char what[], int set);
 
-/* Collective. A new reference to the cloud's domain of this kind, which is built, and balanced, if none is in use. */
-PETSC_INTERN PetscErrorCode FMMDomainGet(FMMCloud, const FMMDomainInput *, FMMDomain *);
-PETSC_INTERN PetscErrorCode FMMDomainDestroy(FMMDomain *);
-PETSC_INTERN PetscErrorCode FMMDomainView(FMMDomain, const FMMLoad *, PetscViewer);
-PETSC_INTERN PetscErrorCode FMMDomainWriteVTU(FMMDomain, const char path[]);
-PETSC_INTERN double         FMMDomainBytes(FMMDomain);
+/* Collective. A new reference to the point set's distributed tree of this kind, which is built, and balanced, if none is in use. */
+PETSC_INTERN PetscErrorCode FMMDistributedTreeGet(FMMPointSet, const FMMDistributedTreeInput *, FMMDistributedTree *);
+PETSC_INTERN PetscErrorCode FMMDistributedTreeDestroy(FMMDistributedTree *);
+PETSC_INTERN PetscErrorCode FMMDistributedTreeView(FMMDistributedTree, const FMMLoad *, PetscViewer);
+PETSC_INTERN PetscErrorCode FMMDistributedTreeWriteVTU(FMMDistributedTree, const char path[]);
+PETSC_INTERN double         FMMDistributedTreeBytes(FMMDistributedTree);

@@ -1,60 +1,60 @@
 #include "geometry/distributed.h"
 
-static PetscErrorCode Normalize(FMMCloud cloud)
+static PetscErrorCode Normalize(FMMPointSet point_set)
 {
   double bounds[2][3], extent = 0; /* the lowest coordinates, and minus the highest */
 
   PetscFunctionBegin;
-  for (int d = 0; d < 3; d++) bounds[0][d] = bounds[1][d] = d < cloud->dim ? PETSC_MAX_REAL : 0;
-  for (int s = 0; s < (cloud->same ? 1 : 2); s++)
-    for (PetscInt i = 0; i < cloud->n[s]; i++)
-      for (int d = 0; d < cloud->dim; d++) {
-        bounds[0][d] = PetscMin(cloud->x[s][cloud->dim * (size_t)i + d], bounds[0][d]);
-        bounds[1][d] = PetscMin(-cloud->x[s][cloud->dim * (size_t)i + d], bounds[1][d]);
+  for (int d = 0; d < 3; d++) bounds[0][d] = bounds[1][d] = d < point_set->dim ? PETSC_MAX_REAL : 0;
+  for (int s = 0; s < (point_set->same ? 1 : 2); s++)
+    for (PetscInt i = 0; i < point_set->n[s]; i++)
+      for (int d = 0; d < point_set->dim; d++) {
+        bounds[0][d] = PetscMin(point_set->x[s][point_set->dim * (size_t)i + d], bounds[0][d]);
+        bounds[1][d] = PetscMin(-point_set->x[s][point_set->dim * (size_t)i + d], bounds[1][d]);
       }
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, bounds, 6, MPI_DOUBLE, MPI_MIN, cloud->comm));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, bounds, 6, MPI_DOUBLE, MPI_MIN, point_set->comm));
   if (bounds[0][0] > -bounds[1][0]) PetscCall(PetscMemzero(bounds, sizeof(bounds)));
   for (int d = 0; d < 3; d++) extent = PetscMax(extent, -bounds[1][d] - bounds[0][d]);
-  cloud->scale = extent > 0 ? ldexp(1, -PetscClipInterval(ilogb(extent), -1022, 1024)) : 1;
+  point_set->scale = extent > 0 ? ldexp(1, -PetscClipInterval(ilogb(extent), -1022, 1024)) : 1;
   for (int d = 0; d < 3; d++) {
     const double low = bounds[0][d], high = -bounds[1][d];
 
     /* Numbers within a factor of two subtract exactly. */
-    cloud->origin[d] = low > extent ? low : high < -extent ? high : 0;
-    cloud->low[d]    = (low - cloud->origin[d]) * cloud->scale;
-    cloud->high[d]   = (high - cloud->origin[d]) * cloud->scale;
+    point_set->origin[d] = low > extent ? low : high < -extent ? high : 0;
+    point_set->low[d]    = (low - point_set->origin[d]) * point_set->scale;
+    point_set->high[d]   = (high - point_set->origin[d]) * point_set->scale;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMCloudCreate(MPI_Comm comm, int dim, const PetscInt n[2], const double *const x[2], FMMCloud *result)
+PetscErrorCode FMMPointSetCreate(MPI_Comm comm, int dim, const PetscInt n[2], const double *const x[2], FMMPointSet *result)
 {
-  FMMCloud    cloud;
+  FMMPointSet    point_set;
   PetscMPIInt size;
   int         same = n[0] == n[1] && (!n[0] || x[0] == x[1] || !memcmp(x[0], x[1], dim * sizeof(double) * n[0]));
 
   PetscFunctionBegin;
-  PetscCall(PetscNew(&cloud));
-  PetscCall(PetscCommDuplicate(comm, &cloud->comm, NULL));
+  PetscCall(PetscNew(&point_set));
+  PetscCall(PetscCommDuplicate(comm, &point_set->comm, NULL));
   PetscCallMPI(MPI_Comm_size(comm, &size));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &same, 1, MPI_INT, MPI_MIN, comm));
-  cloud->references = 1;
-  cloud->dim        = dim;
-  cloud->same       = (PetscBool)same;
+  point_set->references = 1;
+  point_set->dim        = dim;
+  point_set->same       = (PetscBool)same;
   for (int s = 0; s < 2; s++) {
-    const PetscInt64 count = cloud->n[s] = n[s];
+    const PetscInt64 count = point_set->n[s] = n[s];
 
-    PetscCall(PetscCalloc1(size + 1, &cloud->ranges[s]));
-    PetscCallMPI(MPI_Allgather(&count, 1, MPIU_INT64, cloud->ranges[s] + 1, 1, MPIU_INT64, comm));
-    for (PetscMPIInt r = 0; r < size; r++) cloud->ranges[s][r + 1] += cloud->ranges[s][r];
-    if (s && same) cloud->x[s] = cloud->x[0];
+    PetscCall(PetscCalloc1(size + 1, &point_set->ranges[s]));
+    PetscCallMPI(MPI_Allgather(&count, 1, MPIU_INT64, point_set->ranges[s] + 1, 1, MPIU_INT64, comm));
+    for (PetscMPIInt r = 0; r < size; r++) point_set->ranges[s][r + 1] += point_set->ranges[s][r];
+    if (s && same) point_set->x[s] = point_set->x[0];
     else {
-      PetscCall(FMMBufferCreate(dim * count, &cloud->x[s]));
-      PetscCall(PetscArraycpy(cloud->x[s], x[s], dim * count));
+      PetscCall(FMMBufferCreate(dim * count, &point_set->x[s]));
+      PetscCall(PetscArraycpy(point_set->x[s], x[s], dim * count));
     }
   }
-  PetscCall(Normalize(cloud));
-  *result = cloud;
+  PetscCall(Normalize(point_set));
+  *result = point_set;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -72,59 +72,59 @@ PetscErrorCode FMMCheckFinite(MPI_Comm comm, PetscInt n, int width, const double
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMCloudCheck(FMMCloud cloud)
+PetscErrorCode FMMPointSetCheck(FMMPointSet point_set)
 {
   double extent = 0;
 
   PetscFunctionBegin;
-  for (int s = 0; s < (cloud->same ? 1 : 2); s++) PetscCall(FMMCheckFinite(cloud->comm, cloud->n[s], cloud->dim, cloud->x[s], "coordinate", s));
-  for (int d = 0; d < 3; d++) extent = PetscMax(extent, cloud->high[d] - cloud->low[d]);
+  for (int s = 0; s < (point_set->same ? 1 : 2); s++) PetscCall(FMMCheckFinite(point_set->comm, point_set->n[s], point_set->dim, point_set->x[s], "coordinate", s));
+  for (int d = 0; d < 3; d++) extent = PetscMax(extent, point_set->high[d] - point_set->low[d]);
   PetscCheck(extent < 2 && (extent >= 1 || extent == 0), PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
              "The extent of the points is outside the range of double precision");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMCloudPlace(FMMCloud cloud, FMMDomain domain)
+PetscErrorCode FMMPointSetPlace(FMMPointSet point_set, FMMDistributedTree distributed)
 {
   PetscMPIInt size;
 
   PetscFunctionBegin;
-  PetscCallMPI(MPI_Comm_size(cloud->comm, &size));
-  PetscCall(FMMBufferCreate(size + 1, &cloud->splitters));
-  PetscCall(PetscArraycpy(cloud->splitters, domain->splitters, size + 1));
-  cloud->root = domain->tree.root;
-  cloud->kind = domain->kind;
+  PetscCallMPI(MPI_Comm_size(point_set->comm, &size));
+  PetscCall(FMMBufferCreate(size + 1, &point_set->splitters));
+  PetscCall(PetscArraycpy(point_set->splitters, distributed->splitters, size + 1));
+  point_set->root = distributed->tree.root;
+  point_set->kind = distributed->kind;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscInt64 FMMCloudTotal(FMMCloud cloud, int set)
+PetscInt64 FMMPointSetTotal(FMMPointSet point_set, int set)
 {
   PetscMPIInt size;
 
-  (void)MPI_Comm_size(cloud->comm, &size);
-  return cloud->ranges[set][size];
+  (void)MPI_Comm_size(point_set->comm, &size);
+  return point_set->ranges[set][size];
 }
 
-PetscErrorCode FMMCloudView(FMMCloud cloud, PetscViewer viewer)
+PetscErrorCode FMMPointSetView(FMMPointSet point_set, PetscViewer viewer)
 {
-  return PetscViewerASCIIPrintf(viewer, "points: %" PetscInt64_FMT " targets, %" PetscInt64_FMT " sources%s\n", FMMCloudTotal(cloud, FMM_TARGETS),
-                                FMMCloudTotal(cloud, FMM_SOURCES), cloud->same ? " (the same)" : "");
+  return PetscViewerASCIIPrintf(viewer, "points: %" PetscInt64_FMT " targets, %" PetscInt64_FMT " sources%s\n", FMMPointSetTotal(point_set, FMM_TARGETS),
+                                FMMPointSetTotal(point_set, FMM_SOURCES), point_set->same ? " (the same)" : "");
 }
 
-PetscErrorCode FMMCloudDestroy(FMMCloud *handle)
+PetscErrorCode FMMPointSetDestroy(FMMPointSet *handle)
 {
-  FMMCloud cloud = *handle;
+  FMMPointSet point_set = *handle;
 
   PetscFunctionBegin;
   *handle = NULL;
-  if (!cloud || --cloud->references) PetscFunctionReturn(PETSC_SUCCESS);
-  if (cloud->same) cloud->x[1] = NULL;
+  if (!point_set || --point_set->references) PetscFunctionReturn(PETSC_SUCCESS);
+  if (point_set->same) point_set->x[1] = NULL;
   for (int s = 0; s < 2; s++) {
-    PetscCall(FMMBufferDestroy(&cloud->x[s]));
-    PetscCall(PetscFree(cloud->ranges[s]));
+    PetscCall(FMMBufferDestroy(&point_set->x[s]));
+    PetscCall(PetscFree(point_set->ranges[s]));
   }
-  PetscCall(FMMBufferDestroy(&cloud->splitters));
-  PetscCall(PetscCommDestroy(&cloud->comm));
-  PetscCall(PetscFree(cloud));
+  PetscCall(FMMBufferDestroy(&point_set->splitters));
+  PetscCall(PetscCommDestroy(&point_set->comm));
+  PetscCall(PetscFree(point_set));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,4 +1,4 @@
-/* A domain's leaves, for ParaView. */
+/* A distributed tree's leaves, for ParaView. */
 #include "geometry/distributed.h"
 
 typedef enum {
@@ -13,19 +13,19 @@ typedef enum {
   NUM_ARRAYS
 } Array;
 
-static PetscErrorCode WriteEntry(FMMDomain domain, const FMMBox *box, PetscInt cell, Array array, PetscViewer file)
+static PetscErrorCode WriteEntry(FMMDistributedTree distributed, const FMMBox *box, PetscInt cell, Array array, PetscViewer file)
 {
   const int       voxel    = 11; /* VTK's number for a box */
   const PetscInt  values[] = {[OFFSETS] = 8 * cell + 8, voxel, box->owner.rank, box->octant.level, box->n[FMM_SOURCES], box->n[FMM_TARGETS]};
-  const FMMCloud  cloud    = domain->cloud;
-  const FMMBounds bounds   = FMMTreeBounds(&domain->tree, (PetscInt)(box - domain->tree.boxes.at));
+  const FMMPointSet  point_set    = distributed->point_set;
+  const FMMBounds bounds   = FMMTreeBounds(&distributed->tree, (PetscInt)(box - distributed->tree.boxes.at));
 
   PetscFunctionBegin;
   for (int c = 0; c < 8 && array == CORNERS; c++)
     for (int d = 0; d < 3; d++) {
       const double x = c >> d & 1 ? bounds.high[d] : bounds.low[d];
 
-      PetscCall(PetscViewerASCIISynchronizedPrintf(file, "%.17g ", d < cloud->dim ? cloud->origin[d] + x / cloud->scale : 0));
+      PetscCall(PetscViewerASCIISynchronizedPrintf(file, "%.17g ", d < point_set->dim ? point_set->origin[d] + x / point_set->scale : 0));
     }
   for (int c = 0; c < 8 && array == CONNECTIVITY; c++) PetscCall(PetscViewerASCIISynchronizedPrintf(file, "%" PetscInt_FMT " ", 8 * cell + c));
   if (array > CONNECTIVITY) PetscCall(PetscViewerASCIISynchronizedPrintf(file, "%" PetscInt_FMT, values[array]));
@@ -34,13 +34,13 @@ static PetscErrorCode WriteEntry(FMMDomain domain, const FMMBox *box, PetscInt c
 }
 
 /* Each rank writes its leaves as one piece. */
-PetscErrorCode FMMDomainWriteVTU(FMMDomain domain, const char path[])
+PetscErrorCode FMMDistributedTreeWriteVTU(FMMDistributedTree distributed, const char path[])
 {
   static const char *const before[NUM_ARRAYS] = {
     [CORNERS] = "<Points>\n", [CONNECTIVITY] = "</Points>\n<Cells>\n", [OWNER] = "</Cells>\n<CellData Scalars=\"owner\">\n"};
   static const char *const names[NUM_ARRAYS] = {"corners", "connectivity", "offsets", "types", "owner", "level", "sources", "targets"};
-  const FMMTree           *tree              = &domain->tree;
-  const MPI_Comm           comm              = domain->cloud->comm;
+  const FMMTree           *tree              = &distributed->tree;
+  const MPI_Comm           comm              = distributed->point_set->comm;
   FMMIndices               leaves            = {0};
   PetscViewer              file;
   PetscMPIInt              rank;
@@ -63,7 +63,7 @@ PetscErrorCode FMMDomainWriteVTU(FMMDomain domain, const char path[])
                                                  array == CORNERS ? "type=\"Float64\" NumberOfComponents=\"3\""
                                                  : array == TYPES ? "type=\"UInt8\""
                                                                   : "type=\"Int64\""));
-    for (PetscInt cell = 0; cell < leaves.n; cell++) PetscCall(WriteEntry(domain, &tree->boxes.at[leaves.at[cell]], cell, (Array)array, file));
+    for (PetscInt cell = 0; cell < leaves.n; cell++) PetscCall(WriteEntry(distributed, &tree->boxes.at[leaves.at[cell]], cell, (Array)array, file));
     PetscCall(PetscViewerASCIISynchronizedPrintf(file, "</DataArray>\n%s", array == NUM_ARRAYS - 1 ? "</CellData>\n</Piece>\n" : ""));
   }
   PetscCall(PetscViewerFlush(file));

@@ -82,16 +82,16 @@ PetscErrorCode MatFMMGetBlockSizes(Mat A, int dim, int sizes[2])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode UpdateLayouts(Mat A, Mat_FMM *fmm, FMMCloud cloud)
+static PetscErrorCode UpdateLayouts(Mat A, Mat_FMM *fmm, FMMPointSet point_set)
 {
   PetscLayout rows, columns;
   PetscBool   same_rows = PETSC_FALSE, same_columns = PETSC_FALSE, is_fmm, is_dense;
   int         sizes[2];
 
   PetscFunctionBegin;
-  PetscCall(MatFMMGetBlockSizes(A, cloud->dim, sizes));
-  PetscCall(FMMCloudCreateLayout(cloud, FMM_TARGETS, sizes[FMM_TARGETS], &rows));
-  FMMCallOrUndo(FMMCloudCreateLayout(cloud, FMM_SOURCES, sizes[FMM_SOURCES], &columns), PetscLayoutDestroy(&rows));
+  PetscCall(MatFMMGetBlockSizes(A, point_set->dim, sizes));
+  PetscCall(FMMPointSetCreateLayout(point_set, FMM_TARGETS, sizes[FMM_TARGETS], &rows));
+  FMMCallOrUndo(FMMPointSetCreateLayout(point_set, FMM_SOURCES, sizes[FMM_SOURCES], &columns), PetscLayoutDestroy(&rows));
   if (fmm->has_layouts && rows->bs == A->rmap->bs && columns->bs == A->cmap->bs) {
     PetscCall(PetscLayoutCompare(rows, A->rmap, &same_rows));
     PetscCall(PetscLayoutCompare(columns, A->cmap, &same_columns));
@@ -123,7 +123,7 @@ PetscErrorCode MatFMMChanged(Mat A, PetscBool sizes_too)
   PetscCall(MatFMMGetData(A, &fmm));
   if (sizes_too) PetscCall(MatFMMFollowForeignDM(A, fmm));
   PetscCall(MatFMMGetDMData(A, fmm, &dm));
-  if (sizes_too && dm->geometry.cloud) PetscCall(UpdateLayouts(A, fmm, dm->geometry.cloud));
+  if (sizes_too && dm->geometry.point_set) PetscCall(UpdateLayouts(A, fmm, dm->geometry.point_set));
   if (!OperatorIsCurrent(fmm, dm) || fmm->correction != fmm->applied_correction) A->assembled = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -190,7 +190,7 @@ static PetscErrorCode DestroyData(FMMDestroyArgument argument)
   PetscCall(MatDestroy(&fmm->correction));
   PetscCall(MatDestroy(&fmm->applied_correction));
   PetscCall(DMDestroy(&fmm->dm));
-  PetscCall(FMMCloudDestroy(&fmm->borrowed));
+  PetscCall(FMMPointSetDestroy(&fmm->borrowed));
   PetscCall(PetscFree(fmm->work));
   PetscCall(PetscFree(fmm));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -9,22 +9,22 @@ typedef struct {
 
 static PetscErrorCode GatherSources(const FMMGeometry *geometry, Source **all)
 {
-  const FMMCloud        cloud = geometry->cloud;
+  const FMMPointSet        point_set = geometry->point_set;
   const FMMCallerPoints own   = FMMGeometryPoints(geometry, FMM_SOURCES);
   PetscMPIInt           rank, length;
 
   PetscFunctionBegin;
-  PetscCallMPI(MPI_Comm_rank(cloud->comm, &rank));
-  PetscCall(PetscMPIIntCast((PetscInt)(FMMCloudTotal(cloud, FMM_SOURCES) * (sizeof(Source) / sizeof(double))), &length));
-  PetscCall(PetscCalloc1(FMMCloudTotal(cloud, FMM_SOURCES), all));
+  PetscCallMPI(MPI_Comm_rank(point_set->comm, &rank));
+  PetscCall(PetscMPIIntCast((PetscInt)(FMMPointSetTotal(point_set, FMM_SOURCES) * (sizeof(Source) / sizeof(double))), &length));
+  PetscCall(PetscCalloc1(FMMPointSetTotal(point_set, FMM_SOURCES), all));
   for (size_t i = 0; i < (size_t)own.n; i++) {
-    Source *source = *all + cloud->ranges[FMM_SOURCES][rank] + i;
+    Source *source = *all + point_set->ranges[FMM_SOURCES][rank] + i;
 
-    PetscCall(PetscArraycpy(source->x, own.x + cloud->dim * i, cloud->dim));
-    if (own.normals) PetscCall(PetscArraycpy(source->normal, own.normals + cloud->dim * i, cloud->dim));
+    PetscCall(PetscArraycpy(source->x, own.x + point_set->dim * i, point_set->dim));
+    if (own.normals) PetscCall(PetscArraycpy(source->normal, own.normals + point_set->dim * i, point_set->dim));
     source->weight = own.weights ? own.weights[i] : 1;
   }
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, *all, length, MPI_DOUBLE, MPI_SUM, cloud->comm));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, *all, length, MPI_DOUBLE, MPI_SUM, point_set->comm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -48,15 +48,15 @@ static PetscErrorCode FillPointSum(FMMOperator op, PetscScalar entries[], size_t
   const FMMDirect       direct  = FMMDirectMake(FMMKernelTranspose(op->kernel), op->backend, 0);
   const FMMCallerPoints targets = FMMGeometryPoints(&op->geometry, FMM_TARGETS);
   const size_t          td = FMMTargetEntries(op->kernel.formula), sd = FMMSourceEntries(op->kernel.formula), ld = FMMRoundUp(targets.n, 8);
-  const size_t          nsources = FMMCloudTotal(op->geometry.cloud, FMM_SOURCES);
+  const size_t          nsources = FMMPointSetTotal(op->geometry.point_set, FMM_SOURCES);
   Source               *sources;
   double               *x, *normals, *K;
 
   PetscFunctionBegin;
   PetscCall(GatherSources(&op->geometry, &sources));
   PetscCall(PetscCalloc3(3 * ld, &x, 3 * ld, &normals, td * sd * ld, &K));
-  FMMToPlanes(0, targets.n, op->geometry.cloud->dim, targets.x, 1, NULL, ld, x);
-  if (targets.normals) FMMToPlanes(0, targets.n, op->geometry.cloud->dim, targets.normals, 1, NULL, ld, normals);
+  FMMToPlanes(0, targets.n, op->geometry.point_set->dim, targets.x, 1, NULL, ld, x);
+  if (targets.normals) FMMToPlanes(0, targets.n, op->geometry.point_set->dim, targets.normals, 1, NULL, ld, normals);
   PetscCall(PetscFPTrapPush(PETSC_FP_TRAP_OFF));
   for (size_t j = 0; j < nsources && targets.n; j++) {
     FMMDirectRow(&direct, sources[j].x, sources[j].normal, targets.n, x, normals, ld, K, ld);

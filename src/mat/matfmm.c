@@ -121,7 +121,7 @@ static PetscErrorCode MatView_FMM(Mat A, PetscViewer viewer)
   if (!ascii || !fmm->op) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatFMMSettingsView(&fmm->op->settings, viewer));
   if (fmm->op->error[0] >= 0) PetscCall(PetscViewerASCIIPrintf(viewer, "measured error: %.1e\n", fmm->op->error[0]));
-  PetscCall(FMMCloudView(fmm->op->geometry.cloud, viewer));
+  PetscCall(FMMPointSetView(fmm->op->geometry.point_set, viewer));
   if (fmm->op->plans[0][0]) PetscCall(FMMPlanView(fmm->op->plans[0][0], viewer));
   if (fmm->applied_correction) PetscCall(PetscViewerASCIIPrintf(viewer, "correction: %s\n", ((PetscObject)fmm->applied_correction)->type_name));
   PetscFunctionReturn(PETSC_SUCCESS);

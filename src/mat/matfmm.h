@@ -13,7 +13,7 @@ typedef struct {
 typedef struct {
   MatFMMSettings settings;
   DM             dm;
-  FMMCloud       borrowed;      /* the points as last copied from a DM of another type */
+  FMMPointSet       borrowed;      /* the points as last copied from a DM of another type */
   PetscBool      reads_options; /* MatSetFromOptions() was called */
   Mat            correction;
   PetscBool      has_layouts;

@@ -26,17 +26,17 @@ static PetscErrorCode CheckNormals(const FMMGeometry *g, int set, FMMPort port, 
   PetscMPIInt rank;
 
   PetscFunctionBegin;
-  PetscCallMPI(MPI_Comm_rank(g->cloud->comm, &rank));
-  FMMCheckAll(g->cloud->comm, !FMMPortHasNormal(port) || g->normals[set] || !g->cloud->n[set], PETSC_ERR_ARG_WRONGSTATE,
+  PetscCallMPI(MPI_Comm_rank(g->point_set->comm, &rank));
+  FMMCheckAll(g->point_set->comm, !FMMPortHasNormal(port) || g->normals[set] || !g->point_set->n[set], PETSC_ERR_ARG_WRONGSTATE,
               "The %s type \"%s\" needs normals there, and rank %d has none: call MatFMMSetNormals()", set == FMM_SOURCES ? "source" : "target", type, rank);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* exp(i k R) must stay finite, and its phase must have digits. */
-static PetscErrorCode CheckGrowth(FMMCloud cloud, const FMMKernel *kernel)
+static PetscErrorCode CheckGrowth(FMMPointSet point_set, const FMMKernel *kernel)
 {
   const double *k        = kernel->parameters.k;
-  const double  diameter = hypot(hypot(cloud->high[0] - cloud->low[0], cloud->high[1] - cloud->low[1]), cloud->high[2] - cloud->low[2]) / cloud->scale;
+  const double  diameter = hypot(hypot(point_set->high[0] - point_set->low[0], point_set->high[1] - point_set->low[1]), point_set->high[2] - point_set->low[2]) / point_set->scale;
 
   PetscFunctionBegin;
   PetscCheck(-k[1] * diameter <= MOST_GROWTH, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
@@ -52,11 +52,11 @@ PetscErrorCode FMMOperatorCreate(MPI_Comm comm, const DM_FMM *dm, const MatFMMSe
   struct _n_FMMOperator made = {.references = 1, .settings = *settings, .tree = dm->settings, .goal = {goal, goal}, .error = {-1, -1}};
 
   PetscFunctionBegin;
-  PetscCall(MatFMMSettingsResolve(comm, dm->geometry.cloud ? dm->geometry.cloud->dim : 3, settings, &dm->settings, &made.kernel, &made.backend));
+  PetscCall(MatFMMSettingsResolve(comm, dm->geometry.point_set ? dm->geometry.point_set->dim : 3, settings, &dm->settings, &made.kernel, &made.backend));
   PetscCall(FMMGeometryCheck(&dm->geometry));
   PetscCall(CheckNormals(&dm->geometry, FMM_SOURCES, made.kernel.formula.source, MatFMMSourceTypes[settings->source]));
   PetscCall(CheckNormals(&dm->geometry, FMM_TARGETS, made.kernel.formula.target, MatFMMTargetTypes[settings->target]));
-  PetscCall(CheckGrowth(dm->geometry.cloud, &made.kernel));
+  PetscCall(CheckGrowth(dm->geometry.point_set, &made.kernel));
   made.geometry = FMMGeometryShare(&dm->geometry);
   PetscCall(PetscNew(op));
   **op = made;
@@ -100,8 +100,8 @@ static PetscErrorCode CreatePlan(FMMOperator op, PetscBool transposed, PetscBool
     input.normals[s] = FMMGeometryPoints(&op->geometry, s).normals;
     input.weights[s] = FMMGeometryPoints(&op->geometry, s).weights;
   }
-  if (goal.far == 0) input.leaf_size = (PetscInt)PetscMax(FMMCloudTotal(op->geometry.cloud, 0), FMMCloudTotal(op->geometry.cloud, 1));
-  PetscCall(FMMPlanCreate(op->geometry.cloud, &input, plan));
+  if (goal.far == 0) input.leaf_size = (PetscInt)PetscMax(FMMPointSetTotal(op->geometry.point_set, 0), FMMPointSetTotal(op->geometry.point_set, 1));
+  PetscCall(FMMPlanCreate(op->geometry.point_set, &input, plan));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -134,8 +134,8 @@ static PetscErrorCode Settle(FMMOperator op, FMMPlan plan, FMMProbe *probe)
 
 static PetscErrorCode CreateVerifiedPlan(FMMOperator op, PetscBool transposed, PetscBool block, FMMPlan *plan)
 {
-  const FMMCloud cloud = op->geometry.cloud;
-  const double   tol = op->settings.tolerance, pairs = (double)FMMCloudTotal(cloud, FMM_SOURCES) * (double)FMMCloudTotal(cloud, FMM_TARGETS);
+  const FMMPointSet point_set = op->geometry.point_set;
+  const double   tol = op->settings.tolerance, pairs = (double)FMMPointSetTotal(point_set, FMM_SOURCES) * (double)FMMPointSetTotal(point_set, FMM_TARGETS);
   FMMGoal        goal = op->goal[transposed];
   FMMProbe       probe;
 

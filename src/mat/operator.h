@@ -22,8 +22,8 @@ PETSC_INTERN PetscErrorCode FMMOperatorDestroy(FMMOperator *);
 /* A plan that was seen to meet the tolerance. The operator keeps it. */
 PETSC_INTERN PetscErrorCode FMMOperatorGetPlan(FMMOperator, PetscBool transposed, PetscBool block, FMMPlan *);
 
-/* The relative error of u as the field of q, from a direct sum at about nrows targets. A domain, if given, guides their choice. */
-PETSC_INTERN PetscErrorCode FMMOperatorSampleError(FMMOperator, PetscBool transposed, FMMDomain, const double q[], const double u[], PetscInt nrows,
+/* The relative error of u as the field of q, from a direct sum at about nrows targets. A distributed tree, if given, guides their choice. */
+PETSC_INTERN PetscErrorCode FMMOperatorSampleError(FMMOperator, PetscBool transposed, FMMDistributedTree, const double q[], const double u[], PetscInt nrows,
                                                    double *error);
 
 /* The same as squared norms, of the error and of the field, in a unit that keeps them in range. */
@@ -31,7 +31,7 @@ typedef struct {
   double error2, exact2, unit;
 } FMMNorms;
 
-PETSC_INTERN PetscErrorCode FMMOperatorSampleNorms(FMMOperator, PetscBool transposed, FMMDomain, const double q[], const double u[], PetscInt nrows,
+PETSC_INTERN PetscErrorCode FMMOperatorSampleNorms(FMMOperator, PetscBool transposed, FMMDistributedTree, const double q[], const double u[], PetscInt nrows,
                                                    FMMNorms *);
 
 /* A plan's largest relative errors over a few random densities. */

@@ -91,7 +91,7 @@ static PetscErrorCode Unshare(Mat A, Mat_FMM *fmm)
 
 static PetscErrorCode Borrow(Mat A, Mat_FMM *fmm, PetscInt dim, PetscInt n, const PetscReal x[])
 {
-  const FMMCloud old  = fmm->borrowed;
+  const FMMPointSet old  = fmm->borrowed;
   int            same = old && old->dim == dim && old->n[FMM_SOURCES] == n && (!n || !memcmp(old->x[FMM_SOURCES], x, sizeof(*x) * dim * n));
   DM_FMM        *data;
 
@@ -101,8 +101,8 @@ static PetscErrorCode Borrow(Mat A, Mat_FMM *fmm, PetscInt dim, PetscInt n, cons
   PetscCall(Unshare(A, fmm));
   PetscCall(DMFMMSetPoints(fmm->dm, dim, n, x, n, x));
   PetscCall(DMFMMGetData(fmm->dm, &data));
-  PetscCall(FMMCloudDestroy(&fmm->borrowed));
-  fmm->borrowed = data->geometry.cloud;
+  PetscCall(FMMPointSetDestroy(&fmm->borrowed));
+  fmm->borrowed = data->geometry.point_set;
   fmm->borrowed->references++;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -117,8 +117,8 @@ PetscErrorCode MatFMMFollowForeignDM(Mat A, Mat_FMM *fmm)
   PetscFunctionBegin;
   PetscCall(MatFMMGetDMData(A, fmm, &data));
   PetscCall(GetForeignDM(A, &foreign));
-  if (data->geometry.cloud != fmm->borrowed) PetscCall(FMMCloudDestroy(&fmm->borrowed));
-  if (data->geometry.cloud != fmm->borrowed || !foreign) PetscFunctionReturn(PETSC_SUCCESS);
+  if (data->geometry.point_set != fmm->borrowed) PetscCall(FMMPointSetDestroy(&fmm->borrowed));
+  if (data->geometry.point_set != fmm->borrowed || !foreign) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(FMMCopyCoordinates(foreign, &dim, &n, &x));
   if (dim == 2 || dim == 3) PetscCall(Borrow(A, fmm, dim, n, x));
   PetscCall(PetscFree(x));
@@ -135,7 +135,7 @@ PetscErrorCode MatFMMCheckPoints(Mat A)
   PetscCall(MatFMMGetData(A, &fmm));
   PetscCall(MatFMMGetDMData(A, fmm, &data));
   PetscCall(GetForeignDM(A, &foreign));
-  PetscCheck(data->geometry.cloud, PETSC_COMM_SELF, PETSC_ERR_ORDER, "No points were given%s: call MatFMMSetPoints(), MatSetDM() or MatLoad()",
+  PetscCheck(data->geometry.point_set, PETSC_COMM_SELF, PETSC_ERR_ORDER, "No points were given%s: call MatFMMSetPoints(), MatSetDM() or MatLoad()",
              foreign ? ", and the Mat's DM has no coordinates in 2 or 3 dimensions" : "");
   PetscFunctionReturn(PETSC_SUCCESS);
 }

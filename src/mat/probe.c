@@ -9,26 +9,26 @@
 /* Uniform in (-1, 1). A neutral density has no net strength, which is the hard case: its field is the weakest at a distance. */
 static PetscErrorCode RandomDensity(FMMOperator op, int set, int sd, int seed, PetscBool neutral, double q[])
 {
-  const FMMCloud cloud                     = op->geometry.cloud;
+  const FMMPointSet point_set                     = op->geometry.point_set;
   const double  *weights                   = FMMGeometryPoints(&op->geometry, set).weights;
   double         sums[FMM_MAX_ENTRIES + 1] = {0}; /* w . q for each entry, and w . w */
   PetscMPIInt    rank;
 
   PetscFunctionBegin;
-  PetscCallMPI(MPI_Comm_rank(cloud->comm, &rank));
-  for (size_t i = 0; i < (size_t)cloud->n[set]; i++) {
+  PetscCallMPI(MPI_Comm_rank(point_set->comm, &rank));
+  for (size_t i = 0; i < (size_t)point_set->n[set]; i++) {
     const double w = weights ? weights[i] : 1;
 
     for (int e = 0; e < sd; e++) {
-      q[i * sd + e] = 2 * FMMHashUniform(((uint64_t)(seed + 1) << 56) + (cloud->ranges[set][rank] + i) * sd + e) - 1;
+      q[i * sd + e] = 2 * FMMHashUniform(((uint64_t)(seed + 1) << 56) + (point_set->ranges[set][rank] + i) * sd + e) - 1;
       sums[e] += w * q[i * sd + e];
     }
     sums[sd] += w * w;
   }
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, sd + 1, MPI_DOUBLE, MPI_SUM, cloud->comm));
-  if (!neutral || !isnormal(sums[sd]) || FMMCloudTotal(cloud, set) < 2) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, sd + 1, MPI_DOUBLE, MPI_SUM, point_set->comm));
+  if (!neutral || !isnormal(sums[sd]) || FMMPointSetTotal(point_set, set) < 2) PetscFunctionReturn(PETSC_SUCCESS);
   for (int e = 0; e < sd; e++) sums[e] /= sums[sd];
-  for (size_t i = 0; i < (size_t)cloud->n[set]; i++)
+  for (size_t i = 0; i < (size_t)point_set->n[set]; i++)
     for (int e = 0; e < sd; e++) q[i * sd + e] -= (weights ? weights[i] : 1) * sums[e];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -75,7 +75,7 @@ static PetscErrorCode Apply(FMMPlan plan, size_t nq, const double q[], size_t nu
 */
 static PetscErrorCode MeasureRounding(FMMPlan plan, size_t nq, const double q[], size_t nu, double u[], double *rounding)
 {
-  const MPI_Comm comm = plan->domain->cloud->comm;
+  const MPI_Comm comm = plan->distributed->point_set->comm;
   double        *precise, unit = 1, sums[2] = {0, 0};
 
   PetscFunctionBegin;
@@ -98,11 +98,11 @@ static PetscErrorCode MeasureRounding(FMMPlan plan, size_t nq, const double q[],
 /* It makes the buffers of the density and of the fields. */
 static PetscErrorCode Probe(FMMOperator op, FMMPlan plan, PetscBool neutral, double **density, double *u[MORE_PROBES], FMMProbe *probe)
 {
-  const FMMCloud   cloud = op->geometry.cloud;
+  const FMMPointSet   point_set = op->geometry.point_set;
   const FMMFormula f     = plan->kernel.formula;
   const int        set = plan->source_set, sd = FMMSourceEntries(f);
-  const size_t     nq = (size_t)cloud->n[set] * sd, nu = (size_t)cloud->n[!set] * FMMTargetEntries(f);
-  const int        probes = plan->columns > 1 || (cloud->same && FMMCloudTotal(cloud, set) > FEW_POINTS) ? 1 : MORE_PROBES;
+  const size_t     nq = (size_t)point_set->n[set] * sd, nu = (size_t)point_set->n[!set] * FMMTargetEntries(f);
+  const int        probes = plan->columns > 1 || (point_set->same && FMMPointSetTotal(point_set, set) > FEW_POINTS) ? 1 : MORE_PROBES;
 
   PetscFunctionBegin;
   *probe = (FMMProbe){.apart = (PetscBool)(plan->accuracy.near.single && FMMFormulaHasNormal(f)), .freedom = INFINITY};
@@ -118,13 +118,13 @@ static PetscErrorCode Probe(FMMOperator op, FMMPlan plan, PetscBool neutral, dou
     const FMMLoad load = plan->load;
 
     if (probe->apart) PetscCall(MeasureRounding(plan, nq, q, nu, u[seed], &rounding));
-    plan->load = plan->domain->load = load;
-    PetscCall(FMMOperatorSampleError(op, (PetscBool)(set != FMM_SOURCES), plan->domain, q, u[seed], probes > 1 ? PROBE_ROWS / 2 : PROBE_ROWS, &sampled));
+    plan->load = plan->distributed->load = load;
+    PetscCall(FMMOperatorSampleError(op, (PetscBool)(set != FMM_SOURCES), plan->distributed, q, u[seed], probes > 1 ? PROBE_ROWS / 2 : PROBE_ROWS, &sampled));
     probe->sampled  = PetscMax(probe->sampled, sampled);
     probe->rounding = PetscMax(probe->rounding, rounding);
   }
   probe->error = hypot(probe->sampled, probe->rounding);
-  if (probes > 1) PetscCall(EstimateFreedom(cloud->comm, nu, u, &probe->freedom));
+  if (probes > 1) PetscCall(EstimateFreedom(point_set->comm, nu, u, &probe->freedom));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -2,24 +2,24 @@
 #include "mat/matfmm.h"
 
 /* A new array of the values of the points that the tree puts on this rank; NULL if no rank has any. Points without values get `absent`. */
-static PetscErrorCode ToTreeOrder(FMMDomain domain, int set, int width, const double values[], double absent, double **ordered)
+static PetscErrorCode ToTreeOrder(FMMDistributedTree distributed, int set, int width, const double values[], double absent, double **ordered)
 {
   int     given = values != NULL;
   double *filled;
 
   PetscFunctionBegin;
   *ordered = NULL;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &given, 1, MPI_INT, MPI_MAX, domain->cloud->comm));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &given, 1, MPI_INT, MPI_MAX, distributed->point_set->comm));
   if (!given) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(FMMBufferCreate((size_t)width * domain->n[set], ordered));
-  PetscCall(PetscMalloc1((size_t)width * domain->cloud->n[set], &filled));
-  for (size_t i = 0; i < (size_t)width * domain->cloud->n[set]; i++) filled[i] = values ? values[i] : absent;
-  PetscCall(FMMBroadcastRecords(domain->scatter[set], width * sizeof(double), filled, *ordered));
+  PetscCall(FMMBufferCreate((size_t)width * distributed->n[set], ordered));
+  PetscCall(PetscMalloc1((size_t)width * distributed->point_set->n[set], &filled));
+  for (size_t i = 0; i < (size_t)width * distributed->point_set->n[set]; i++) filled[i] = values ? values[i] : absent;
+  PetscCall(FMMBroadcastRecords(distributed->scatter[set], width * sizeof(double), filled, *ordered));
   PetscCall(PetscFree(filled));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CreateOrdered(Mat A, FMMOperator op, FMMDomain domain, Mat *B)
+static PetscErrorCode CreateOrdered(Mat A, FMMOperator op, FMMDistributedTree distributed, Mat *B)
 {
   double *x[2], *normals[2], *weights;
   DM_FMM *data;
@@ -27,19 +27,19 @@ static PetscErrorCode CreateOrdered(Mat A, FMMOperator op, FMMDomain domain, Mat
 
   PetscFunctionBegin;
   for (int s = 0; s < 2; s++) {
-    PetscCall(ToTreeOrder(domain, s, domain->cloud->dim, FMMGeometryPoints(&op->geometry, s).x, 0, &x[s]));
-    PetscCall(ToTreeOrder(domain, s, domain->cloud->dim, FMMGeometryPoints(&op->geometry, s).normals, 0, &normals[s]));
+    PetscCall(ToTreeOrder(distributed, s, distributed->point_set->dim, FMMGeometryPoints(&op->geometry, s).x, 0, &x[s]));
+    PetscCall(ToTreeOrder(distributed, s, distributed->point_set->dim, FMMGeometryPoints(&op->geometry, s).normals, 0, &normals[s]));
   }
-  PetscCall(ToTreeOrder(domain, FMM_SOURCES, 1, FMMGeometryPoints(&op->geometry, FMM_SOURCES).weights, 1, &weights));
+  PetscCall(ToTreeOrder(distributed, FMM_SOURCES, 1, FMMGeometryPoints(&op->geometry, FMM_SOURCES).weights, 1, &weights));
   PetscCall(
-    MatCreateFMM(PetscObjectComm((PetscObject)A), domain->cloud->dim, domain->n[FMM_TARGETS], x[FMM_TARGETS], domain->n[FMM_SOURCES], x[FMM_SOURCES], B));
+    MatCreateFMM(PetscObjectComm((PetscObject)A), distributed->point_set->dim, distributed->n[FMM_TARGETS], x[FMM_TARGETS], distributed->n[FMM_SOURCES], x[FMM_SOURCES], B));
   PetscCall(MatFMMSetNormals(*B, normals[FMM_TARGETS], normals[FMM_SOURCES]));
   PetscCall(MatFMMSetWeights(*B, weights));
   PetscCall(MatFMMCopySettings(A, *B));
   PetscCall(MatFMMGetOwnDM(*B, &dm));
   PetscCall(DMFMMGetData(dm, &data));
   data->settings = op->tree;
-  PetscCall(FMMCloudPlace(data->geometry.cloud, domain));
+  PetscCall(FMMPointSetPlace(data->geometry.point_set, distributed));
   for (int s = 0; s < 2; s++) {
     PetscCall(FMMBufferDestroy(&x[s]));
     PetscCall(FMMBufferDestroy(&normals[s]));
@@ -49,16 +49,16 @@ static PetscErrorCode CreateOrdered(Mat A, FMMOperator op, FMMDomain domain, Mat
 }
 
 /* The caller's number for each entry of this rank's points in the tree. */
-static PetscErrorCode CreateIndices(FMMDomain domain, int set, PetscInt block_size, IS *is)
+static PetscErrorCode CreateIndices(FMMDistributedTree distributed, int set, PetscInt block_size, IS *is)
 {
   const PetscSFNode *homes;
   PetscInt          *points;
 
   PetscFunctionBegin;
-  PetscCall(PetscSFGetGraph(domain->scatter[set], NULL, NULL, NULL, &homes));
-  PetscCall(PetscMalloc1(domain->n[set], &points));
-  for (PetscInt i = 0; i < domain->n[set]; i++) points[i] = (PetscInt)domain->cloud->ranges[set][homes[i].rank] + homes[i].index;
-  PetscCall(ISCreateBlock(domain->cloud->comm, block_size, domain->n[set], points, PETSC_OWN_POINTER, is));
+  PetscCall(PetscSFGetGraph(distributed->scatter[set], NULL, NULL, NULL, &homes));
+  PetscCall(PetscMalloc1(distributed->n[set], &points));
+  for (PetscInt i = 0; i < distributed->n[set]; i++) points[i] = (PetscInt)distributed->point_set->ranges[set][homes[i].rank] + homes[i].index;
+  PetscCall(ISCreateBlock(distributed->point_set->comm, block_size, distributed->n[set], points, PETSC_OWN_POINTER, is));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -107,16 +107,16 @@ PetscErrorCode MatFMMCreateInTreeOrder(Mat A, Mat *B, VecScatter *rows, VecScatt
   PetscCall(MatFMMGetData(A, &fmm));
   FMMCheckAll(PetscObjectComm((PetscObject)A), A->assembled && fmm->op && fmm->op->plans[0][0], PETSC_ERR_ARG_WRONGSTATE,
               "The Mat must be an assembled MATFMM");
-  const FMMDomain domain = fmm->op->plans[0][0]->domain;
+  const FMMDistributedTree distributed = fmm->op->plans[0][0]->distributed;
 
   PetscCall(MatFMMGetNeededScalings(A, "put in the tree's order", scalings));
-  if (scalings[FMM_DIAGONAL] && !domain->cloud->same) {
+  if (scalings[FMM_DIAGONAL] && !distributed->point_set->same) {
     for (int k = 0; k < FMM_NUM_SCALINGS; k++) PetscCall(VecDestroy(&scalings[k]));
     SETERRQ(PETSC_COMM_SELF, PETSC_ERR_SUP, "A shift where the targets are not the sources has no place in the tree's order");
   }
-  PetscCall(CreateOrdered(A, fmm->op, domain, B));
-  PetscCall(CreateIndices(domain, FMM_SOURCES, A->cmap->bs, &is[FMM_SOURCES]));
-  PetscCall(CreateIndices(domain, FMM_TARGETS, A->rmap->bs, &is[FMM_TARGETS]));
+  PetscCall(CreateOrdered(A, fmm->op, distributed, B));
+  PetscCall(CreateIndices(distributed, FMM_SOURCES, A->cmap->bs, &is[FMM_SOURCES]));
+  PetscCall(CreateIndices(distributed, FMM_TARGETS, A->rmap->bs, &is[FMM_TARGETS]));
   if (fmm->applied_correction) PetscCall(ReorderCorrection(fmm->applied_correction, is, *B));
   PetscCall(MatAssemblyBegin(*B, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(*B, MAT_FINAL_ASSEMBLY));

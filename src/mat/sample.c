@@ -41,47 +41,47 @@ static int LevelOf(const FMMTree *tree, PetscInt b)
 }
 
 /* A new array of each of the caller's points' share, if the leaves of each level have the same in all. */
-static PetscErrorCode ShareByLevel(FMMDomain domain, int set, float **shares)
+static PetscErrorCode ShareByLevel(FMMDistributedTree distributed, int set, float **shares)
 {
-  const FMMBox *boxes                     = domain->tree.boxes.at;
+  const FMMBox *boxes                     = distributed->tree.boxes.at;
   double        counts[FMM_MAX_LEVEL + 1] = {0};
   float        *ordered;
   int           levels = 0;
 
   PetscFunctionBegin;
-  for (PetscInt b = 0; b < domain->tree.nlocal; b++) counts[LevelOf(&domain->tree, b)] += boxes[b].leaf ? (double)boxes[b].n[set] : 0;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, counts, FMM_MAX_LEVEL + 1, MPI_DOUBLE, MPI_SUM, domain->cloud->comm));
+  for (PetscInt b = 0; b < distributed->tree.nlocal; b++) counts[LevelOf(&distributed->tree, b)] += boxes[b].leaf ? (double)boxes[b].n[set] : 0;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, counts, FMM_MAX_LEVEL + 1, MPI_DOUBLE, MPI_SUM, distributed->point_set->comm));
   for (int level = 0; level <= FMM_MAX_LEVEL; level++) levels += counts[level] > 0;
   if (levels < 2) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscMalloc1(domain->n[set], &ordered));
-  PetscCall(PetscMalloc1(domain->cloud->n[set], shares));
-  for (PetscInt b = 0; b < domain->tree.nlocal; b++)
+  PetscCall(PetscMalloc1(distributed->n[set], &ordered));
+  PetscCall(PetscMalloc1(distributed->point_set->n[set], shares));
+  for (PetscInt b = 0; b < distributed->tree.nlocal; b++)
     for (PetscInt i = 0; boxes[b].leaf && i < boxes[b].n[set]; i++)
-      ordered[boxes[b].start[set] + i] = (float)(1 / (levels * counts[LevelOf(&domain->tree, b)]));
-  PetscCall(PetscSFReduceBegin(domain->scatter[set], MPI_FLOAT, ordered, *shares, MPI_REPLACE));
-  PetscCall(PetscSFReduceEnd(domain->scatter[set], MPI_FLOAT, ordered, *shares, MPI_REPLACE));
+      ordered[boxes[b].start[set] + i] = (float)(1 / (levels * counts[LevelOf(&distributed->tree, b)]));
+  PetscCall(PetscSFReduceBegin(distributed->scatter[set], MPI_FLOAT, ordered, *shares, MPI_REPLACE));
+  PetscCall(PetscSFReduceEnd(distributed->scatter[set], MPI_FLOAT, ordered, *shares, MPI_REPLACE));
   PetscCall(PetscFree(ordered));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Also gives |u|^2 in a unit that keeps it in range; it is not finite if u is not. */
-static PetscErrorCode ChooseTargets(FMMCloud cloud, int set, int td, const double u[], const float shares[], PetscInt nrows, Choices *choices, double *unit,
+static PetscErrorCode ChooseTargets(FMMPointSet point_set, int set, int td, const double u[], const float shares[], PetscInt nrows, Choices *choices, double *unit,
                                     double *norm2)
 {
-  const double total = (double)FMMCloudTotal(cloud, set);
+  const double total = (double)FMMPointSetTotal(point_set, set);
   PetscMPIInt  rank;
 
   PetscFunctionBegin;
-  PetscCallMPI(MPI_Comm_rank(cloud->comm, &rank));
+  PetscCallMPI(MPI_Comm_rank(point_set->comm, &rank));
   *norm2 = 0;
-  PetscCall(FMMFindUnit(cloud->comm, (size_t)cloud->n[set] * td, u, unit));
-  for (size_t i = 0; i < (size_t)cloud->n[set]; i++) *norm2 += Norm2(td, u + i * td, *unit);
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, norm2, 1, MPI_DOUBLE, MPI_SUM, cloud->comm));
-  for (PetscInt i = 0; i < cloud->n[set] && isfinite(*norm2); i++) {
+  PetscCall(FMMFindUnit(point_set->comm, (size_t)point_set->n[set] * td, u, unit));
+  for (size_t i = 0; i < (size_t)point_set->n[set]; i++) *norm2 += Norm2(td, u + i * td, *unit);
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, norm2, 1, MPI_DOUBLE, MPI_SUM, point_set->comm));
+  for (PetscInt i = 0; i < point_set->n[set] && isfinite(*norm2); i++) {
     const double share  = *norm2 > 0 ? Norm2(td, u + (size_t)i * td, *unit) / *norm2 : 1 / total;
     const double chance = total <= nrows ? 1 : PetscMin(1, nrows * ((1 - 2 * WEIGHTED) / total + WEIGHTED * (share + (shares ? shares[i] : 1 / total))));
 
-    if (FMMHashUniform(cloud->ranges[set][rank] + i) < chance) FMMArrayPush(choices, (Choice){i, chance});
+    if (FMMHashUniform(point_set->ranges[set][rank] + i) < chance) FMMArrayPush(choices, (Choice){i, chance});
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -89,18 +89,18 @@ static PetscErrorCode ChooseTargets(FMMCloud cloud, int set, int td, const doubl
 /* Every rank sums its own sources at all ranks' chosen targets; exact receives the totals at this rank's. */
 static PetscErrorCode SumDirectly(FMMOperator op, PetscBool transposed, const Choices *choices, const double q[], double exact[])
 {
-  const FMMCloud        cloud   = op->geometry.cloud;
+  const FMMPointSet        point_set   = op->geometry.point_set;
   const FMMDirect       direct  = FMMDirectMake(FMMOperatorKernel(op, transposed), op->backend, 0);
   const FMMCallerPoints sources = FMMGeometryPoints(&op->geometry, FMMSourceSet(transposed)),
                         targets = FMMGeometryPoints(&op->geometry, !FMMSourceSet(transposed));
-  const size_t td = FMMTargetEntries(direct.kernel.formula), dim = cloud->dim;
+  const size_t td = FMMTargetEntries(direct.kernel.formula), dim = point_set->dim;
   PetscInt     end, total;
   PetscMPIInt  length;
   double      *x, *normals, *weights, *sums;
 
   PetscFunctionBegin;
-  PetscCallMPI(MPI_Scan(&choices->n, &end, 1, MPIU_INT, MPI_SUM, cloud->comm));
-  PetscCallMPI(MPI_Allreduce(&choices->n, &total, 1, MPIU_INT, MPI_SUM, cloud->comm));
+  PetscCallMPI(MPI_Scan(&choices->n, &end, 1, MPIU_INT, MPI_SUM, point_set->comm));
+  PetscCallMPI(MPI_Allreduce(&choices->n, &total, 1, MPIU_INT, MPI_SUM, point_set->comm));
   if (!total) PetscFunctionReturn(PETSC_SUCCESS);
   const size_t first = end - choices->n;
 
@@ -115,15 +115,15 @@ static PetscErrorCode SumDirectly(FMMOperator op, PetscBool transposed, const Ch
     if (targets.normals) PetscCall(PetscArraycpy(normals + dim * (first + c), targets.normals + dim * i, dim));
     weights[first + c] = targets.weights ? targets.weights[i] : 1;
   }
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, x, 7 * length, MPI_DOUBLE, MPI_SUM, cloud->comm));
-  FMMCallLogged(FMM_EVENT_DIRECT, FMMDirectSum(&direct, 1 / cloud->scale, &(FMMCallerPoints){total, x, normals, weights}, &sources, q, sums));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, (int)td * length, MPI_DOUBLE, MPI_SUM, cloud->comm));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, x, 7 * length, MPI_DOUBLE, MPI_SUM, point_set->comm));
+  FMMCallLogged(FMM_EVENT_DIRECT, FMMDirectSum(&direct, 1 / point_set->scale, &(FMMCallerPoints){total, x, normals, weights}, &sources, q, sums));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, (int)td * length, MPI_DOUBLE, MPI_SUM, point_set->comm));
   PetscCall(PetscArraycpy(exact, sums + td * first, td * choices->n));
   PetscCall(PetscFree2(x, sums));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMOperatorSampleNorms(FMMOperator op, PetscBool transposed, FMMDomain domain, const double q[], const double u[], PetscInt nrows,
+PetscErrorCode FMMOperatorSampleNorms(FMMOperator op, PetscBool transposed, FMMDistributedTree distributed, const double q[], const double u[], PetscInt nrows,
                                       FMMNorms *norms)
 {
   const int td      = FMMTargetEntries(FMMOperatorKernel(op, transposed).formula);
@@ -132,8 +132,8 @@ PetscErrorCode FMMOperatorSampleNorms(FMMOperator op, PetscBool transposed, FMMD
   float    *shares = NULL;
 
   PetscFunctionBegin;
-  if (domain) PetscCall(ShareByLevel(domain, !FMMSourceSet(transposed), &shares));
-  PetscCall(ChooseTargets(op->geometry.cloud, !FMMSourceSet(transposed), td, u, shares, nrows, &choices, &unit, &norm2));
+  if (distributed) PetscCall(ShareByLevel(distributed, !FMMSourceSet(transposed), &shares));
+  PetscCall(ChooseTargets(op->geometry.point_set, !FMMSourceSet(transposed), td, u, shares, nrows, &choices, &unit, &norm2));
   PetscCall(PetscFree(shares));
   PetscCall(PetscMalloc1((size_t)td * choices.n, &exact));
   PetscCall(SumDirectly(op, transposed, &choices, q, exact));
@@ -143,19 +143,19 @@ PetscErrorCode FMMOperatorSampleNorms(FMMOperator op, PetscBool transposed, FMMD
     sums[1] += Norm2(td, exact + c * td, unit) - Norm2(td, computed, unit);
     for (int e = 0; e < td; e++) sums[0] += PetscSqr((computed[e] - exact[c * td + e]) / unit) / choices.at[c].chance;
   }
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, 2, MPI_DOUBLE, MPI_SUM, op->geometry.cloud->comm));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, 2, MPI_DOUBLE, MPI_SUM, op->geometry.point_set->comm));
   *norms = (FMMNorms){sums[0], norm2 + sums[1], unit};
   PetscCall(PetscFree(exact));
   PetscCall(PetscFree(choices.at));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMOperatorSampleError(FMMOperator op, PetscBool transposed, FMMDomain domain, const double q[], const double u[], PetscInt nrows, double *error)
+PetscErrorCode FMMOperatorSampleError(FMMOperator op, PetscBool transposed, FMMDistributedTree distributed, const double q[], const double u[], PetscInt nrows, double *error)
 {
   FMMNorms norms = {0};
 
   PetscFunctionBegin;
-  PetscCall(FMMOperatorSampleNorms(op, transposed, domain, q, u, nrows, &norms));
+  PetscCall(FMMOperatorSampleNorms(op, transposed, distributed, q, u, nrows, &norms));
   *error = FMMRelativeError(norms.error2, norms.exact2);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -5,13 +5,13 @@ static PetscErrorCode Describe(Mat A, FMMOperator op, FMMRecord *record)
 {
   const MatFMMSettings *s      = &op->settings;
   const FMMPhysics     *p      = &s->physics;
-  const FMMCloud        cloud  = op->geometry.cloud;
+  const FMMPointSet        point_set  = op->geometry.point_set;
   FMMRecordHeader      *header = &record->header;
 
   PetscFunctionBegin;
   *header =
-    (FMMRecordHeader){.integers = {.dim          = cloud->dim,
-                                   .points       = {FMMCloudTotal(cloud, FMM_SOURCES), FMMCloudTotal(cloud, FMM_TARGETS)},
+    (FMMRecordHeader){.integers = {.dim          = point_set->dim,
+                                   .points       = {FMMPointSetTotal(point_set, FMM_SOURCES), FMMPointSetTotal(point_set, FMM_TARGETS)},
                                    .block_sizes  = {A->cmap->bs, A->rmap->bs},
                                    .scalar_parts = FMM_SCALAR_PARTS,
                                    .order        = s->order,
@@ -25,7 +25,7 @@ static PetscErrorCode Describe(Mat A, FMMOperator op, FMMRecord *record)
   PetscCall(PetscStrncpy(header->names.tree, DMFMMTreeTypes[op->tree.tree], FMM_RECORD_NAME));
   PetscCall(PetscStrncpy(header->names.partition, DMFMMPartitionTypes[op->tree.partition], FMM_RECORD_NAME));
   PetscCall(PetscStrncpy(header->names.exchange, DMFMMExchangeTypes[op->tree.exchange], FMM_RECORD_NAME));
-  for (int set = 0; set < 2; set++) record->points[set] = cloud->n[set];
+  for (int set = 0; set < 2; set++) record->points[set] = point_set->n[set];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -45,13 +45,13 @@ static PetscErrorCode AddReals(MPI_Comm comm, FMMRecord *record, int array, cons
 
 static PetscErrorCode AddGeometry(const FMMGeometry *geometry, FMMRecord *record)
 {
-  const MPI_Comm comm = geometry->cloud->comm;
+  const MPI_Comm comm = geometry->point_set->comm;
 
   PetscFunctionBegin;
   for (int set = 0; set < 2; set++) {
     const FMMCallerPoints points = FMMGeometryPoints(geometry, set);
 
-    if (set == FMM_SOURCES || !geometry->cloud->same) PetscCall(AddReals(comm, record, FMM_RECORD_POINTS + set, points.x, 0));
+    if (set == FMM_SOURCES || !geometry->point_set->same) PetscCall(AddReals(comm, record, FMM_RECORD_POINTS + set, points.x, 0));
     PetscCall(AddReals(comm, record, FMM_RECORD_NORMALS + set, points.normals, 0));
     if (set == FMM_SOURCES) PetscCall(AddReals(comm, record, FMM_RECORD_WEIGHTS, points.weights, 1));
   }

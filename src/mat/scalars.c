@@ -2,7 +2,7 @@
 
 static size_t LocalScalars(FMMOperator op, int set)
 {
-  return (size_t)op->geometry.cloud->n[set] * FMMPointScalars(op->kernel.formula, set);
+  return (size_t)op->geometry.point_set->n[set] * FMMPointScalars(op->kernel.formula, set);
 }
 
 /* Copies the real or the imaginary parts, and tells whether any is not zero. */
@@ -50,11 +50,11 @@ PetscErrorCode FMMOperatorApply(FMMOperator op, PetscBool transposed, const Pets
   PetscCall(FMMOperatorGetPlan(op, transposed, PETSC_FALSE, &plan));
   if (FMMScalarsPassThrough(op->kernel.formula, transposed)) PetscCall(FMMPlanApply(plan, (const double *)q, (double *)u));
   else if (FMMScalarEntries(op->kernel.formula) > 1) PetscCall(ApplyConjugated(plan, nq, q, nu, u, work));
-  else PetscCall(ApplyByParts(op->geometry.cloud->comm, plan, nq, q, nu, u, (double *)work));
+  else PetscCall(ApplyByParts(op->geometry.point_set->comm, plan, nq, q, nu, u, (double *)work));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SampleByParts(FMMOperator op, FMMDomain domain, const PetscScalar q[], const PetscScalar u[], PetscInt nrows, double *error)
+static PetscErrorCode SampleByParts(FMMOperator op, FMMDistributedTree distributed, const PetscScalar q[], const PetscScalar u[], PetscInt nrows, double *error)
 {
   const size_t nq = LocalScalars(op, FMM_SOURCES), nu = LocalScalars(op, FMM_TARGETS);
   FMMNorms     norms[2] = {{0}};
@@ -66,7 +66,7 @@ static PetscErrorCode SampleByParts(FMMOperator op, FMMDomain domain, const Pets
   for (int part = 0; part < FMM_SCALAR_PARTS; part++) {
     (void)TakePart(nq, q, part, density);
     (void)TakePart(nu, u, part, result);
-    PetscCall(FMMOperatorSampleNorms(op, PETSC_FALSE, domain, density, result, nrows, &norms[part]));
+    PetscCall(FMMOperatorSampleNorms(op, PETSC_FALSE, distributed, density, result, nrows, &norms[part]));
   }
   PetscCall(PetscFree2(density, result));
   for (int part = 0; part < FMM_SCALAR_PARTS; part++) {
@@ -81,10 +81,10 @@ static PetscErrorCode SampleByParts(FMMOperator op, FMMDomain domain, const Pets
 
 PetscErrorCode FMMOperatorComputeError(FMMOperator op, const PetscScalar q[], const PetscScalar u[], PetscInt nrows, double *error)
 {
-  const FMMDomain domain = op->plans[0][0] ? op->plans[0][0]->domain : NULL;
+  const FMMDistributedTree distributed = op->plans[0][0] ? op->plans[0][0]->distributed : NULL;
 
   PetscFunctionBegin;
-  if (FMMScalarEntries(op->kernel.formula) < FMM_SCALAR_PARTS) PetscCall(SampleByParts(op, domain, q, u, nrows, error));
-  else PetscCall(FMMOperatorSampleError(op, PETSC_FALSE, domain, (const double *)q, (const double *)u, nrows, error));
+  if (FMMScalarEntries(op->kernel.formula) < FMM_SCALAR_PARTS) PetscCall(SampleByParts(op, distributed, q, u, nrows, error));
+  else PetscCall(FMMOperatorSampleError(op, PETSC_FALSE, distributed, (const double *)q, (const double *)u, nrows, error));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

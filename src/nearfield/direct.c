@@ -27,7 +27,7 @@ void FMMToPlanes(PetscInt first, PetscInt n, int width, const double interleaved
     for (int e = 0; e < width; e++) planes[e * ld + i] = factor * (weights ? weights[first + i] : 1) * interleaved[(first + i) * width + e];
 }
 
-static void Load(const FMMKernel *kernel, FMMPort port, const FMMCallerPoints *points, PetscInt first, PetscInt n, FMMPointSet *set)
+static void Load(const FMMKernel *kernel, FMMPort port, const FMMCallerPoints *points, PetscInt first, PetscInt n, FMMPointPlanes *set)
 {
   FMMToPlanes(first, n, FMMFormulaDim(kernel->formula), points->x, 1, NULL, set->n, set->x);
   if (FMMPortHasNormal(port)) FMMToPlanes(first, n, FMMFormulaDim(kernel->formula), points->normals, NormalFactor(kernel, port), NULL, set->n, set->normals);
@@ -38,7 +38,7 @@ PetscErrorCode FMMDirectSum(const FMMDirect *direct, double unit, const FMMCalle
   const FMMFormula f         = direct->kernel.formula;
   const int        td        = FMMTargetEntries(f);
   const size_t     n         = targets->n;
-  FMMPointSet      sets[2]   = {{.n = CHUNK}, {.n = targets->n}};
+  FMMPointPlanes      sets[2]   = {{.n = CHUNK}, {.n = targets->n}};
   FMMRange         ranges[2] = {{0, 0}, {0, targets->n}};
   void            *scratch;
   const FMMPairSum sum = {.formula    = f,

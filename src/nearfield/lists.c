@@ -14,11 +14,11 @@ typedef struct {
   FMMArray(FMMRange) pending[2][FMM_NEAR_VARIANTS];
 } Builder;
 
-static FMMBounds Enclose(FMMPlan plan, const FMMPointSet *set, FMMRange range)
+static FMMBounds Enclose(FMMPlan plan, const FMMPointPlanes *set, FMMRange range)
 {
   FMMBounds bounds = {{0}, {0}};
 
-  for (int d = 0; d < plan->domain->cloud->dim; d++) {
+  for (int d = 0; d < plan->distributed->point_set->dim; d++) {
     const double *x   = set->x + d * (size_t)set->n + range.start;
     double        low = PETSC_MAX_REAL, high = -PETSC_MAX_REAL;
 
@@ -33,7 +33,7 @@ static FMMBounds Enclose(FMMPlan plan, const FMMPointSet *set, FMMRange range)
 }
 
 /* Whether a source is closer than the distance to a target, and not at it. In a range against itself, half of the pairs tell. */
-static PetscBool HasClosePair(int dim, const FMMPointSet *targets, FMMRange t, const FMMBounds *around, const FMMPointSet *sources, FMMRange s, double distance)
+static PetscBool HasClosePair(int dim, const FMMPointPlanes *targets, FMMRange t, const FMMBounds *around, const FMMPointPlanes *sources, FMMRange s, double distance)
 {
   const size_t  tn = targets->n, sn = sources->n;
   const double *x = targets->x + t.start, *z = x + (dim - 1) * tn, depth = dim == 3, limit = distance * distance;
@@ -71,7 +71,7 @@ static PetscErrorCode Queue(Builder *b, FMMBoxPair pair, FMMRange targets, const
     const double size = FMMPlanFrame(plan, pair.target).half_width, distance = plan->accuracy.close * size;
 
     if (FMMPlanFrame(plan, pair.source).half_width > SINGLE_REACH * size ||
-        (gap2 < distance * distance && HasClosePair(plan->domain->cloud->dim, &plan->targets, targets, around, &plan->sources[place], sources, distance)))
+        (gap2 < distance * distance && HasClosePair(plan->distributed->point_set->dim, &plan->targets, targets, around, &plan->sources[place], sources, distance)))
       flags |= FMM_NEAR_PRECISE;
   }
   FMMRange *last = b->pending[place][flags].n ? &b->pending[place][flags].at[b->pending[place][flags].n - 1] : NULL;
@@ -144,7 +144,7 @@ static PetscErrorCode SurveyLeaves(Builder *b, const FMMBoxPairs *u)
   PetscBT       seen;
 
   PetscFunctionBegin;
-  PetscCall(PetscBTCreate(plan->domain->tree.boxes.n, &seen));
+  PetscCall(PetscBTCreate(plan->distributed->tree.boxes.n, &seen));
   for (PetscInt i = 0; i < u->n; i++) total += CountPairs(plan, u->at[i]);
   for (PetscInt i = 0; i < u->n; done += CountPairs(plan, u->at[i++])) {
     const FMMBoxPair p = u->at[i];
@@ -161,9 +161,9 @@ static PetscErrorCode SurveyLeaves(Builder *b, const FMMBoxPairs *u)
 
 PetscErrorCode FMMPlanNearField(FMMPlan plan, const FMMLists *lists)
 {
-  const FMMTree     *tree = &plan->domain->tree;
+  const FMMTree     *tree = &plan->distributed->tree;
   const FMMBoxPairs *u    = &lists->u;
-  Builder            b    = {.plan = plan, .mutual = FMMIsMutual(plan->backend, plan->domain->cloud, plan->kernel.formula, plan->columns)};
+  Builder            b    = {.plan = plan, .mutual = FMMIsMutual(plan->backend, plan->distributed->point_set, plan->kernel.formula, plan->columns)};
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc3(tree->nlocal, &b.thread, tree->boxes.n, &b.bounds[FMM_SOURCES], tree->nlocal, &b.bounds[FMM_TARGETS]));

@@ -19,7 +19,7 @@ static PetscErrorCode StageDensities(FMMPlan plan, const double q[], double scal
 
   PetscFunctionBegin;
   PetscCall(StagingOf(plan)->stage(plan, q, largest));
-  if (FMMPlanUsesSingle(plan)) PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, largest, plan->columns, MPI_DOUBLE, MPI_MAX, plan->domain->cloud->comm));
+  if (FMMPlanUsesSingle(plan)) PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, largest, plan->columns, MPI_DOUBLE, MPI_MAX, plan->distributed->point_set->comm));
   for (int c = 0; c < plan->columns; c++) scale[c] = largest[c] > 0 && isfinite(largest[c]) ? ldexp(1, -PetscClipInterval(ilogb(largest[c]), -1000, 1000)) : 1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -30,13 +30,13 @@ static PetscErrorCode ReturnResults(FMMPlan plan, const double scale[], double u
   double factor[FMM_BLOCK_COLUMNS] = {0};
 
   for (int c = 0; c < plan->columns; c++)
-    factor[c] = ldexp(plan->kernel.scale, FMMFormulaDegree(plan->kernel.formula) * ilogb(plan->domain->cloud->scale) - ilogb(scale[c]));
+    factor[c] = ldexp(plan->kernel.scale, FMMFormulaDegree(plan->kernel.formula) * ilogb(plan->distributed->point_set->scale) - ilogb(scale[c]));
   return StagingOf(plan)->unstage(plan, factor, u);
 }
 
 /* Densities travel on their own. Expansions are first summed at their owners, and then spread. */
 typedef struct {
-  FMMTransfer ghosts, partials, multipoles;
+  FMMDelivery ghosts, partials, multipoles;
 } Traffic;
 
 static PetscErrorCode MoveOn(FMMPlan plan, Traffic *t)
@@ -45,12 +45,12 @@ static PetscErrorCode MoveOn(FMMPlan plan, Traffic *t)
 
   PetscFunctionBegin;
   /* Any call lets MPI push on. The last stage of each transfer is not waited for until its data are needed. */
-  PetscCallMPI(MPI_Iprobe(MPI_ANY_SOURCE, MPI_ANY_TAG, plan->domain->cloud->comm, &arrived, MPI_STATUS_IGNORE));
-  if (t->ghosts.begun < t->ghosts.relay->nstages) PetscCall(FMMTransferAdvance(&t->ghosts));
+  PetscCallMPI(MPI_Iprobe(MPI_ANY_SOURCE, MPI_ANY_TAG, plan->distributed->point_set->comm, &arrived, MPI_STATUS_IGNORE));
+  if (t->ghosts.begun < t->ghosts.staged->nstages) PetscCall(FMMDeliveryAdvance(&t->ghosts));
   if (!plan->slot_size) PetscFunctionReturn(PETSC_SUCCESS);
   if (!t->partials.begun) PetscCall(Announce(plan, FMM_MULTIPOLES_LEAVING));
-  PetscCall(FMMTransferAdvance(&t->partials));
-  if (t->partials.ended == t->partials.relay->nstages && t->multipoles.begun < t->multipoles.relay->nstages) PetscCall(FMMTransferAdvance(&t->multipoles));
+  PetscCall(FMMDeliveryAdvance(&t->partials));
+  if (t->partials.ended == t->partials.staged->nstages && t->multipoles.begun < t->multipoles.staged->nstages) PetscCall(FMMDeliveryAdvance(&t->multipoles));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -58,9 +58,9 @@ static PetscErrorCode MoveOn(FMMPlan plan, Traffic *t)
 static PetscErrorCode CatchUp(FMMPlan plan, Traffic *t, PetscBool finish)
 {
   PetscFunctionBegin;
-  while (t->ghosts.begun < t->ghosts.relay->nstages || (plan->slot_size && t->multipoles.begun < t->multipoles.relay->nstages)) PetscCall(MoveOn(plan, t));
-  if (finish) PetscCall(FMMTransferFinish(&t->ghosts));
-  if (finish && plan->slot_size) PetscCall(FMMTransferFinish(&t->multipoles));
+  while (t->ghosts.begun < t->ghosts.staged->nstages || (plan->slot_size && t->multipoles.begun < t->multipoles.staged->nstages)) PetscCall(MoveOn(plan, t));
+  if (finish) PetscCall(FMMDeliveryFinish(&t->ghosts));
+  if (finish && plan->slot_size) PetscCall(FMMDeliveryFinish(&t->multipoles));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -81,13 +81,13 @@ static PetscErrorCode RunPasses(FMMPlan plan, const double scale[])
   const PetscBool   queued  = FMMBackendIsDevice(backend); /* its passes return at once, so the near field is begun before any wait */
   const int         pieces  = queued ? 1 : PetscMax(plan->overlap, 1);
   Traffic           traffic = {
-              .ghosts     = {.relay = &plan->exchange.ghosts, .type = plan->point_type[FMM_SOURCES], .array = plan->staged, .op = MPI_REPLACE},
-              .partials   = {.relay = &plan->exchange.partials, .type = plan->slot_type, .array = plan->multipoles, .op = MPIU_SUM},
-              .multipoles = {.relay = &plan->exchange.multipoles, .type = plan->slot_type, .array = plan->multipoles, .op = MPI_REPLACE},
+              .ghosts     = {.staged = &plan->exchange.ghosts, .type = plan->point_type[FMM_SOURCES], .array = plan->staged, .op = MPI_REPLACE},
+              .partials   = {.staged = &plan->exchange.partials, .type = plan->slot_type, .array = plan->multipoles, .op = MPIU_SUM},
+              .multipoles = {.staged = &plan->exchange.multipoles, .type = plan->slot_type, .array = plan->multipoles, .op = MPI_REPLACE},
   };
 
   PetscFunctionBegin;
-  FMMCallLogged(FMM_EVENT_EXCHANGE, FMMTransferAdvance(&traffic.ghosts));
+  FMMCallLogged(FMM_EVENT_EXCHANGE, FMMDeliveryAdvance(&traffic.ghosts));
   FMMCallLogged(FMM_EVENT_SCATTER, StagingOf(plan)->load(plan, FMM_OWN, scale));
   if (plan->slot_size) FMMCallLogged(FMM_EVENT_UPWARD, far->upward(plan));
   PetscCall(Announce(plan, FMM_MULTIPOLES_MADE));
@@ -101,12 +101,12 @@ static PetscErrorCode RunPasses(FMMPlan plan, const double scale[])
     FMMCallLogged(FMM_EVENT_XLIST, far->xlist(plan, FMM_OWN));
     FMMCallLogged(FMM_EVENT_VLIST, far->vlist(plan, FMM_OWN));
   }
-  FMMCallLogged(FMM_EVENT_EXCHANGE, FMMTransferFinish(&traffic.ghosts));
+  FMMCallLogged(FMM_EVENT_EXCHANGE, FMMDeliveryFinish(&traffic.ghosts));
   FMMCallLogged(FMM_EVENT_SCATTER, StagingOf(plan)->load(plan, FMM_GHOST, scale));
   FMMCallLogged(FMM_EVENT_NEAR, backend->near(plan, FMM_GHOST, 0, 1));
   if (!plan->slot_size) PetscFunctionReturn(PETSC_SUCCESS);
   FMMCallLogged(FMM_EVENT_XLIST, far->xlist(plan, FMM_GHOST));
-  FMMCallLogged(FMM_EVENT_EXCHANGE, FMMTransferFinish(&traffic.multipoles));
+  FMMCallLogged(FMM_EVENT_EXCHANGE, FMMDeliveryFinish(&traffic.multipoles));
   FMMCallLogged(FMM_EVENT_EXCHANGE, Announce(plan, FMM_MULTIPOLES_ARRIVED));
   FMMCallLogged(FMM_EVENT_VLIST, far->vlist(plan, FMM_GHOST));
   FMMCallLogged(FMM_EVENT_WLIST, far->wlist(plan));
@@ -129,6 +129,6 @@ PetscErrorCode FMMPlanApply(FMMPlan plan, const double q[], double u[])
   PetscCall(Announce(plan, FMM_APPLY_ENDED));
   PetscCall(PetscGetFlops(&after));
   plan->load.flops   = after - before;
-  plan->domain->load = plan->load;
+  plan->distributed->load = plan->load;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -14,12 +14,12 @@ PETSC_INTERN void FMMListsDropAbove(const FMMTree *, int first_level, FMMLists *
 
 static inline const FMMBox *FMMPlanBox(FMMPlan plan, PetscInt b)
 {
-  return &plan->domain->tree.boxes.at[b];
+  return &plan->distributed->tree.boxes.at[b];
 }
 
 static inline FMMFrame FMMPlanFrame(FMMPlan plan, PetscInt b)
 {
-  return FMMTreeFrame(&plan->domain->tree, b);
+  return FMMTreeFrame(&plan->distributed->tree, b);
 }
 
 static inline FMMRange FMMPlanTargets(FMMPlan plan, PetscInt b)
@@ -30,7 +30,7 @@ static inline FMMRange FMMPlanTargets(FMMPlan plan, PetscInt b)
 /* FMM_OWN or FMM_GHOST */
 static inline int FMMPlanPlace(FMMPlan plan, PetscInt b)
 {
-  return b < plan->domain->tree.nlocal ? FMM_OWN : FMM_GHOST;
+  return b < plan->distributed->tree.nlocal ? FMM_OWN : FMM_GHOST;
 }
 
 static inline FMMRange FMMPlanSources(FMMPlan plan, PetscInt b)

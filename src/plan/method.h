@@ -16,9 +16,9 @@ typedef enum {
 typedef struct {
   FMMMethodType type;
   /* Completes the input, whose kernel is in normalised lengths by now. It may refuse, on all ranks. */
-  PetscErrorCode (*prepare)(FMMCloud, struct FMMPlanInput *);
-  /* FMMDomainInput's, in flops, with the input as its context. */
-  PetscErrorCode (*weigh)(FMMCloud, const FMMTree *, const void *, double work[], double *point);
+  PetscErrorCode (*prepare)(FMMPointSet, struct FMMPlanInput *);
+  /* FMMDistributedTreeInput's, in flops, with the input as its context. */
+  PetscErrorCode (*weigh)(FMMPointSet, const FMMTree *, const void *, double work[], double *point);
   /* Sets the plan's slot size. It may change the lists, from which the exchange is then made, and it may refuse, on all ranks. */
   PetscErrorCode (*expand)(FMMPlan, const struct FMMPlanInput *, FMMLists *);
   /* Makes the lists of work. used[b] tells whether a box's multipole expansion is needed. */
@@ -33,4 +33,4 @@ typedef struct {
 PETSC_INTERN const FMMMethod FMMMethodGrids, FMMMethodSeries;
 
 /* Chooses the method, and decides the input's tree. Refuses a tree or a partition that the kernel cannot use. */
-PETSC_INTERN PetscErrorCode FMMMethodChoose(FMMCloud, struct FMMPlanInput *, const FMMMethod **);
+PETSC_INTERN PetscErrorCode FMMMethodChoose(FMMPointSet, struct FMMPlanInput *, const FMMMethod **);

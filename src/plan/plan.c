@@ -14,13 +14,13 @@ static PetscErrorCode CreateBuffer(FMMPlan plan, size_t n, double **buffer)
 /* Gives the ghosts a plane for each axis from those of this rank's sources. */
 static PetscErrorCode CopyToGhosts(FMMPlan plan, const double own[], double **ghosts)
 {
-  const size_t n = plan->sources[FMM_OWN].n, nghosts = plan->exchange.nghosts, dim = plan->domain->cloud->dim;
+  const size_t n = plan->sources[FMM_OWN].n, nghosts = plan->exchange.nghosts, dim = plan->distributed->point_set->dim;
 
   PetscFunctionBegin;
   PetscCall(CreateBuffer(plan, dim * nghosts, ghosts));
   for (size_t d = 0; d < dim; d++) {
     PetscCall(PetscArraycpy(plan->staged, own + d * n, n));
-    PetscCall(FMMTransferFinish(&(FMMTransfer){.relay = &plan->exchange.ghosts, .type = MPI_DOUBLE, .array = plan->staged, .op = MPI_REPLACE}));
+    PetscCall(FMMDeliveryFinish(&(FMMDelivery){.staged = &plan->exchange.ghosts, .type = MPI_DOUBLE, .array = plan->staged, .op = MPI_REPLACE}));
     PetscCall(PetscArraycpy(*ghosts + d * nghosts, plan->staged + n, nghosts));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -35,31 +35,31 @@ static PetscErrorCode ScatterPlane(PetscSF scatter, const double from[], double 
 }
 
 /* Brings one set's normals and weights to the tree's order. */
-static PetscErrorCode SetUpPoints(FMMPlan plan, const FMMPlanInput *input, int set, FMMPort port, int entries, FMMPointSet *points)
+static PetscErrorCode SetUpPoints(FMMPlan plan, const FMMPlanInput *input, int set, FMMPort port, int entries, FMMPointPlanes *points)
 {
-  const FMMDomain domain = plan->domain;
-  const size_t    n = domain->cloud->n[set], dim = domain->cloud->dim;
+  const FMMDistributedTree distributed = plan->distributed;
+  const size_t    n = distributed->point_set->n[set], dim = distributed->point_set->dim;
   int             weighted = input->weights[set] != NULL;
   double         *given;
 
   PetscFunctionBegin;
-  *points = (FMMPointSet){.n = domain->n[set], .x = domain->x[set]};
+  *points = (FMMPointPlanes){.n = distributed->n[set], .x = distributed->x[set]};
   PetscCall(CreateBuffer(plan, (size_t)points->n * entries * plan->columns, &points->values));
   PetscCall(PetscMalloc1(n, &given));
   if (FMMPortHasNormal(port)) {
-    const double factor = port == FMM_PORT_COMBINED ? plan->kernel.mix * domain->cloud->scale : 1;
+    const double factor = port == FMM_PORT_COMBINED ? plan->kernel.mix * distributed->point_set->scale : 1;
 
     PetscCall(CreateBuffer(plan, dim * points->n, &points->normals));
     for (size_t d = 0; d < dim; d++) {
       for (size_t i = 0; i < n; i++) given[i] = factor * input->normals[set][dim * i + d];
-      PetscCall(ScatterPlane(domain->scatter[set], given, points->normals + d * points->n));
+      PetscCall(ScatterPlane(distributed->scatter[set], given, points->normals + d * points->n));
     }
   }
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &weighted, 1, MPI_INT, MPI_MAX, domain->cloud->comm));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &weighted, 1, MPI_INT, MPI_MAX, distributed->point_set->comm));
   if (weighted) {
     for (size_t i = 0; i < n; i++) given[i] = input->weights[set] ? input->weights[set][i] : 1;
     PetscCall(CreateBuffer(plan, points->n, &plan->weights[set]));
-    PetscCall(ScatterPlane(domain->scatter[set], given, plan->weights[set]));
+    PetscCall(ScatterPlane(distributed->scatter[set], given, plan->weights[set]));
   }
   PetscCall(PetscFree(given));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -68,8 +68,8 @@ static PetscErrorCode SetUpPoints(FMMPlan plan, const FMMPlanInput *input, int s
 static PetscErrorCode SetUpGhosts(FMMPlan plan)
 {
   const FMMFormula   f      = plan->kernel.formula;
-  const FMMPointSet *own    = &plan->sources[FMM_OWN];
-  FMMPointSet       *ghosts = &plan->sources[FMM_GHOST];
+  const FMMPointPlanes *own    = &plan->sources[FMM_OWN];
+  FMMPointPlanes       *ghosts = &plan->sources[FMM_GHOST];
   const size_t       sd = (size_t)FMMSourceEntries(f) * plan->columns, td = (size_t)FMMTargetEntries(f) * plan->columns;
 
   PetscFunctionBegin;
@@ -88,7 +88,7 @@ static PetscErrorCode SetUpExpansions(FMMPlan plan, const FMMPlanInput *input, F
   int far = lists->v.n || lists->m.n || lists->w.n || lists->x.n;
 
   PetscFunctionBegin;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &far, 1, MPI_INT, MPI_MAX, plan->domain->cloud->comm));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &far, 1, MPI_INT, MPI_MAX, plan->distributed->point_set->comm));
   if (far) PetscCall(plan->method->expand(plan, input, lists));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -99,8 +99,8 @@ static PetscErrorCode SetUpExchange(FMMPlan plan, const FMMPlanInput *input, con
   PetscMPIInt  size;
 
   PetscFunctionBegin;
-  PetscCallMPI(MPI_Comm_size(plan->domain->cloud->comm, &size));
-  PetscCall(FMMExchangeCreate(plan->domain, input->exchange, plan->source_set, lists, widths, &plan->exchange));
+  PetscCallMPI(MPI_Comm_size(plan->distributed->point_set->comm, &size));
+  PetscCall(FMMExchangeCreate(plan->distributed, input->exchange, plan->source_set, lists, widths, &plan->exchange));
   plan->load.exchange = DMFMMExchangeTypes[plan->exchange.type];
   plan->load.messages = plan->exchange.messages;
   plan->load.bytes    = plan->exchange.bytes;
@@ -108,7 +108,7 @@ static PetscErrorCode SetUpExchange(FMMPlan plan, const FMMPlanInput *input, con
   plan->overlap = input->overlap != PETSC_DECIDE ? (int)input->overlap : size == 1 ? 1 : 2 * plan->exchange.multipoles.nstages + 6;
   if (plan->slot_size) PetscCall(FMMCreateRealsType(plan->slot_size, &plan->slot_type));
   plan->nslots[0] = plan->exchange.multipoles.size;
-  plan->nslots[1] = plan->domain->tree.nlocal;
+  plan->nslots[1] = plan->distributed->tree.nlocal;
   PetscCall(CreateBuffer(plan, plan->slot_size * plan->nslots[0], &plan->multipoles));
   PetscCall(CreateBuffer(plan, plan->slot_size * plan->nslots[1], &plan->locals));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -121,7 +121,7 @@ static PetscErrorCode Build(FMMPlan plan, const FMMPlanInput *input, FMMLists *l
   PetscFunctionBegin;
   PetscCall(SetUpExpansions(plan, input, lists));
   PetscCall(SetUpExchange(plan, input, lists));
-  PetscCall(FMMExchangeFindUsed(&plan->exchange, &plan->domain->tree, plan->source_set, lists, &used));
+  PetscCall(FMMExchangeFindUsed(&plan->exchange, &plan->distributed->tree, plan->source_set, lists, &used));
   PetscCall(SetUpPoints(plan, input, plan->source_set, plan->kernel.formula.source, FMMSourceEntries(plan->kernel.formula), &plan->sources[FMM_OWN]));
   PetscCall(SetUpPoints(plan, input, !plan->source_set, plan->kernel.formula.target, FMMTargetEntries(plan->kernel.formula), &plan->targets));
   PetscCall(SetUpGhosts(plan));
@@ -133,15 +133,15 @@ static PetscErrorCode Build(FMMPlan plan, const FMMPlanInput *input, FMMLists *l
   for (PetscInt t = 0; t < plan->tiles.n; t++) plan->load.memory += FMMArrayBytes(&plan->tiles.at[t].links) + FMMArrayBytes(&plan->tiles.at[t].sources);
   PetscCall(plan->backend->setup(plan));
   if (plan->slot_size) PetscCall(FMMPlanPasses(plan)->setup(plan));
-  plan->load.memory += FMMDomainBytes(plan->domain);
-  plan->domain->load = plan->load;
+  plan->load.memory += FMMDistributedTreeBytes(plan->distributed);
+  plan->distributed->load = plan->load;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode GetDomain(FMMCloud cloud, const FMMPlanInput *input, const FMMMethod *method, FMMDomain *domain)
+static PetscErrorCode GetDistributedTree(FMMPointSet point_set, const FMMPlanInput *input, const FMMMethod *method, FMMDistributedTree *distributed)
 {
   const int      octree = input->tree == DM_FMM_TREE_OCTREE;
-  FMMDomainInput wanted = {.kind    = {input->tree, input->partition, input->leaf_size, input->widest_leaf, octree ? 0 : input->rule.theta},
+  FMMDistributedTreeInput wanted = {.kind    = {input->tree, input->partition, input->leaf_size, input->widest_leaf, octree ? 0 : input->rule.theta},
                            .threads = input->threads,
                            .sorter  = input->backend->sorter,
                            .weigh   = method->weigh,
@@ -149,36 +149,36 @@ static PetscErrorCode GetDomain(FMMCloud cloud, const FMMPlanInput *input, const
   PetscMPIInt    size;
 
   PetscFunctionBegin;
-  PetscCallMPI(MPI_Comm_size(cloud->comm, &size));
+  PetscCallMPI(MPI_Comm_size(point_set->comm, &size));
   /* Hilbert's curve gives more compact parts; Morton's keys are quicker to make, which is all that counts on one rank. */
   if (input->partition == DM_FMM_PARTITION_AUTO)
     wanted.kind.partition = !octree ? DM_FMM_PARTITION_ORB : size > 1 ? DM_FMM_PARTITION_HILBERT : DM_FMM_PARTITION_MORTON;
-  PetscCall(FMMDomainGet(cloud, &wanted, domain));
+  PetscCall(FMMDistributedTreeGet(point_set, &wanted, distributed));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode ListAndBuild(FMMPlan plan, const FMMPlanInput *input, FMMLists *lists)
 {
   PetscFunctionBegin;
-  FMMCallLogged(FMM_EVENT_LISTS, FMMListsBuild(&plan->domain->tree, plan->source_set, input->rule, lists));
+  FMMCallLogged(FMM_EVENT_LISTS, FMMListsBuild(&plan->distributed->tree, plan->source_set, input->rule, lists));
   FMMCallLogged(FMM_EVENT_PLAN, Build(plan, input, lists));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMPlanCreate(FMMCloud cloud, const FMMPlanInput *given, FMMPlan *result)
+PetscErrorCode FMMPlanCreate(FMMPointSet point_set, const FMMPlanInput *given, FMMPlan *result)
 {
   FMMPlanInput     input = *given;
   const FMMMethod *method;
   FMMPlan          plan;
   FMMLists         lists = {0};
-  FMMDomain        domain;
+  FMMDistributedTree        distributed;
 
   PetscFunctionBegin;
-  input.kernel.parameters = FMMParametersInUnit(input.kernel.formula, input.kernel.parameters, 1 / cloud->scale);
-  PetscCall(FMMMethodChoose(cloud, &input, &method));
+  input.kernel.parameters = FMMParametersInUnit(input.kernel.formula, input.kernel.parameters, 1 / point_set->scale);
+  PetscCall(FMMMethodChoose(point_set, &input, &method));
   input.backend = FMMBackendFor(given->backend, method, input.kernel.formula);
-  PetscCall(method->prepare(cloud, &input));
-  PetscCall(GetDomain(cloud, &input, method, &domain));
+  PetscCall(method->prepare(point_set, &input));
+  PetscCall(GetDistributedTree(point_set, &input, method, &distributed));
   PetscCall(PetscNew(&plan));
   *plan                     = (struct _n_FMMPlan){.kernel            = input.kernel,
                                                   .accuracy          = input.accuracy,
@@ -187,7 +187,7 @@ PetscErrorCode FMMPlanCreate(FMMCloud cloud, const FMMPlanInput *given, FMMPlan 
                                                   .threads           = input.threads,
                                                   .device            = input.device,
                                                   .device_block_size = input.device_block_size,
-                                                  .domain            = domain,
+                                                  .distributed            = distributed,
                                                   .method            = method,
                                                   .point_type        = {MPI_DATATYPE_NULL, MPI_DATATYPE_NULL},
                                                   .slot_type         = MPI_DATATYPE_NULL,
@@ -255,7 +255,7 @@ PetscErrorCode FMMPlanDestroy(FMMPlan *handle)
   PetscCall(FMMExchangeClear(&plan->exchange));
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(types); i++)
     if (*types[i] != MPI_DATATYPE_NULL) PetscCallMPI(MPI_Type_free(types[i]));
-  PetscCall(FMMDomainDestroy(&plan->domain));
+  PetscCall(FMMDistributedTreeDestroy(&plan->distributed));
   PetscCall(PetscFree(*handle));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -271,6 +271,6 @@ PetscErrorCode FMMPlanView(FMMPlan plan, PetscViewer viewer)
     PetscCall(PetscViewerASCIIPrintf(viewer, "order: none (%s)\n", plan->far ? "the far field has decayed" : "direct sum"));
     PetscCall(PetscViewerASCIIPrintf(viewer, "precision: near field %s\n", plan->accuracy.near.single ? "single" : "double"));
   }
-  PetscCall(FMMDomainView(plan->domain, &plan->load, viewer));
+  PetscCall(FMMDistributedTreeView(plan->distributed, &plan->load, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,7 +1,7 @@
 /*
   A plan is one operator as flat lists of work, which a backend runs without knowing of trees or of MPI.
 
-  Lengths are the cloud's normalised ones. Each box has a slot for a multipole expansion, and each local box one for a
+  Lengths are the point set's normalised ones. Each box has a slot for a multipole expansion, and each local box one for a
   local expansion. What a slot holds is up to the plan's method.
 */
 #pragma once
@@ -47,12 +47,12 @@ typedef struct {
 /* A box and those of its children that it exchanges expansions with; the others are FMM_NO_BOX. */
 typedef struct {
   PetscInt parent, child[8];
-} FMMKin;
+} FMMTransfer;
 
 typedef struct {
-  FMMArray(FMMKin) items;
+  FMMArray(FMMTransfer) items;
   PetscInt level[FMM_MAX_LEVEL + 1]; /* the parents of level l are [level[l], level[l + 1]) */
-} FMMKinList;
+} FMMTransferList;
 
 /* Lists that read sources come in two: for this rank's own, and for its copies of other ranks'. */
 enum {
@@ -84,18 +84,18 @@ struct _n_FMMPlan {
   FMMKernel   kernel; /* its parameters are in normalised lengths */
   FMMAccuracy accuracy;
   int         source_set, columns, threads, device, device_block_size;
-  FMMDomain   domain;
+  FMMDistributedTree   distributed;
   FMMExchange exchange;
   int         overlap; /* pieces of the near field between which messages move on; 0 for none */
 
-  FMMPointSet sources[2], targets;
+  FMMPointPlanes sources[2], targets;
   double     *weights[2]; /* by set, in the tree's order */
   double     *staged;     /* values point by point, as they travel: own, then ghost, then passing through */
 
   PetscBool    all_precise; /* the near field ignores its leave to use single precision */
   FMMNearList  near[2];
   FMMPointList to_multipole, to_local[2], from_multipole, from_local; /* S2M, X, W and L2T */
-  FMMKinList   upward, downward;
+  FMMTransferList   upward, downward;
   FMMArray(FMMTile) tiles; /* of equivalent densities */
 
   const FMMMethod *method;
@@ -114,7 +114,7 @@ struct _n_FMMPlan {
 };
 
 /* All collective. q and u, which may be one array, are in the caller's order: [point][entry][column]. */
-PETSC_INTERN PetscErrorCode FMMPlanCreate(FMMCloud, const FMMPlanInput *, FMMPlan *);
+PETSC_INTERN PetscErrorCode FMMPlanCreate(FMMPointSet, const FMMPlanInput *, FMMPlan *);
 PETSC_INTERN PetscErrorCode FMMPlanApply(FMMPlan, const double q[], double u[]);
 PETSC_INTERN PetscErrorCode FMMPlanView(FMMPlan, PetscViewer);
 PETSC_INTERN PetscErrorCode FMMPlanDestroy(FMMPlan *);

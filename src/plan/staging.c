@@ -4,7 +4,7 @@
 /* Between the caller's order and the staged values. On one rank that is a permutation, which threads can share and PetscSF cannot. */
 static PetscErrorCode Scatter(FMMPlan plan, PetscBool to_tree, const double from[], double to[])
 {
-  const PetscSF      scatter = plan->domain->scatter[to_tree ? plan->source_set : !plan->source_set];
+  const PetscSF      scatter = plan->distributed->scatter[to_tree ? plan->source_set : !plan->source_set];
   const MPI_Datatype type    = plan->point_type[to_tree ? FMM_SOURCES : FMM_TARGETS];
   const size_t       width   = (size_t)plan->columns * (to_tree ? FMMSourceEntries(plan->kernel.formula) : FMMTargetEntries(plan->kernel.formula));
   const PetscSFNode *homes;
@@ -12,7 +12,7 @@ static PetscErrorCode Scatter(FMMPlan plan, PetscBool to_tree, const double from
   PetscMPIInt        size;
 
   PetscFunctionBegin;
-  PetscCallMPI(MPI_Comm_size(plan->domain->cloud->comm, &size));
+  PetscCallMPI(MPI_Comm_size(plan->distributed->point_set->comm, &size));
   if (size > 1) {
     PetscCall((to_tree ? PetscSFBcastBegin : PetscSFReduceBegin)(scatter, type, from, to, MPI_REPLACE));
     PetscCall((to_tree ? PetscSFBcastEnd : PetscSFReduceEnd)(scatter, type, from, to, MPI_REPLACE));
@@ -66,7 +66,7 @@ FMM_INLINE void Move(PetscBool load, size_t first, size_t end, size_t n, size_t 
       }
 }
 
-FMM_INLINE void MoveAll(FMMPlan plan, PetscBool load, const FMMPointSet *set, int entries, const double factor[], const double weights[], double staged[])
+FMM_INLINE void MoveAll(FMMPlan plan, PetscBool load, const FMMPointPlanes *set, int entries, const double factor[], const double weights[], double staged[])
 {
   const size_t n = set->n, threads = plan->threads;
 

@@ -11,17 +11,17 @@
 #define MOST_DECAY_LOSS 4
 
 /* From the cheapest to the most accurate. Single precision gains nothing past order 7, and costs half. */
-static void OfferRungs(PetscBool allow_single, FMMAccuracy *a)
+static void OfferM2LOrders(PetscBool allow_single, FMMAccuracy *a)
 {
-  FMMRung rung = {FMM_MIN_ORDER, allow_single}, before[2] = {rung, rung};
+  FMMM2LOrder m2l = {FMM_MIN_ORDER, allow_single}, before[2] = {m2l, m2l};
 
-  while (FMMRungError(rung) > a->translation && rung.order < FMM_MAX_ORDER) {
+  while (FMMM2LOrderError(m2l) > a->translation && m2l.order < FMM_MAX_ORDER) {
     before[0] = before[1];
-    before[1] = rung;
-    rung      = rung.single && rung.order == 7 ? (FMMRung){7, PETSC_FALSE} : (FMMRung){rung.order + 1, rung.single};
+    before[1] = m2l;
+    m2l      = m2l.single && m2l.order == 7 ? (FMMM2LOrder){7, PETSC_FALSE} : (FMMM2LOrder){m2l.order + 1, m2l.single};
   }
-  a->full = rung;
-  for (int i = 0; i < 2; i++) a->cheaper[i] = FMMRungError(before[i]) <= 3 * FMM_CHEAPER_REACH * a->translation ? before[i] : rung;
+  a->full = m2l;
+  for (int i = 0; i < 2; i++) a->cheaper[i] = FMMM2LOrderError(before[i]) <= 3 * FMM_CHEAPER_REACH * a->translation ? before[i] : m2l;
 }
 
 FMMAccuracy FMMAccuracyOfNearField(FMMFormula f, FMMGoal goal, PetscInt order, PetscBool allow_single)
@@ -56,8 +56,8 @@ FMMAccuracy FMMAccuracyChoose(const FMMKernel *kernel, FMMGoal goal, PetscInt or
   a.inner       = (FMMArithmetic){(PetscBool)(a.far.single && far >= SINGLE_INNER), 0.01 * far};
   a.ncheck      = FMMCheckPointsForError(0.6 * far);
   a.translation = 0.8 * far;
-  if (order == PETSC_DECIDE) OfferRungs(allow_single, &a);
-  else a.full = a.cheaper[0] = a.cheaper[1] = (FMMRung){(int)order, single};
+  if (order == PETSC_DECIDE) OfferM2LOrders(allow_single, &a);
+  else a.full = a.cheaper[0] = a.cheaper[1] = (FMMM2LOrder){(int)order, single};
   /* Only for a power of the distance is it known which levels hold little of the field. */
   if (f.family == FMM_USER || kernel->parameters.k[1] > 1) a.cheaper[0] = a.cheaper[1] = a.full;
   a.order     = a.full.order;
@@ -67,16 +67,16 @@ FMMAccuracy FMMAccuracyChoose(const FMMKernel *kernel, FMMGoal goal, PetscInt or
 
 /*
   A level's share of the squared error is its share of the squared field. In a volume the finest levels have most of
-  the work and little of the field, so they may take a cheaper rung, the dearest first, while the sum allows it.
+  the work and little of the field, so they may take a cheaper M2L order, the dearest first, while the sum allows it.
 */
-PetscErrorCode FMMChooseRungs(MPI_Comm comm, const FMMTree *tree, int source_set, FMMFormula formula, const FMMAccuracy *a, const FMMLists *lists,
-                              FMMRung rung[FMM_MAX_LEVEL + 1])
+PetscErrorCode FMMChooseM2LOrders(MPI_Comm comm, const FMMTree *tree, int source_set, FMMFormula formula, const FMMAccuracy *a, const FMMLists *lists,
+                              FMMM2LOrder m2l[FMM_MAX_LEVEL + 1])
 {
   const FMMBox *boxes                       = tree->boxes.at;
   double        field[2][FMM_MAX_LEVEL + 1] = {{0}}, work[FMM_MAX_LEVEL + 1] = {0}, fields[2] = {0, 0}, total = 0;
 
   PetscFunctionBegin;
-  for (int level = 0; level <= FMM_MAX_LEVEL; level++) rung[level] = a->full;
+  for (int level = 0; level <= FMM_MAX_LEVEL; level++) m2l[level] = a->full;
   for (const FMMFamilyList *f = lists->v.at; f < lists->v.at + lists->v.n; f++) {
     const int    level   = boxes[f->box].octant.level + 1;
     const double targets = (double)boxes[f->box].n[!source_set];
@@ -95,7 +95,7 @@ PetscErrorCode FMMChooseRungs(MPI_Comm comm, const FMMTree *tree, int source_set
     fields[1] += field[1][level] = ldexp(field[0][level], 2 * level * FMMFormulaDerivatives(formula));
     total += work[level];
   }
-  for (double spare = PetscSqr(a->translation) - PetscSqr(FMMRungError(a->full));;) {
+  for (double spare = PetscSqr(a->translation) - PetscSqr(FMMM2LOrderError(a->full));;) {
     int dearest = 0;
 
     for (int level = 1; level <= FMM_MAX_LEVEL; level++)
@@ -104,11 +104,11 @@ PetscErrorCode FMMChooseRungs(MPI_Comm comm, const FMMTree *tree, int source_set
     work[dearest] = 0;
     for (int i = 0; i < 2; i++) {
       const double added =
-        (PetscSqr(FMMRungError(a->cheaper[i])) - PetscSqr(FMMRungError(a->full))) * PetscMax(field[0][dearest] / fields[0], field[1][dearest] / fields[1]);
+        (PetscSqr(FMMM2LOrderError(a->cheaper[i])) - PetscSqr(FMMM2LOrderError(a->full))) * PetscMax(field[0][dearest] / fields[0], field[1][dearest] / fields[1]);
 
       if (added <= 0 || added > spare) continue;
       spare -= added;
-      rung[dearest] = a->cheaper[i];
+      m2l[dearest] = a->cheaper[i];
       break;
     }
   }

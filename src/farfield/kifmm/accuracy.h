@@ -10,24 +10,24 @@ typedef struct {
   double    error; /* allowed in 1 / R, in the root mean square */
 } FMMArithmetic;
 
-/* The finest level of a volume has about a tenth of the squared field, so it can likely bear a rung this much worse. */
+/* The finest level of a volume has about a tenth of the squared field, so it can likely bear a M2L order this much worse. */
 #define FMM_CHEAPER_REACH 3
 
 /* One way to run a level's V lists. */
 typedef struct {
   int       order;
   PetscBool single;
-} FMMRung;
+} FMMM2LOrder;
 
-static inline double FMMRungError(FMMRung rung)
+static inline double FMMM2LOrderError(FMMM2LOrder m2l)
 {
-  return FMMOrderError(rung.order, rung.single);
+  return FMMOrderError(m2l.order, m2l.single);
 }
 
 /* Of one spectrum. */
-static inline double FMMRungBytes(FMMRung rung)
+static inline double FMMM2LOrderBytes(FMMM2LOrder m2l)
 {
-  return PetscSqr(2 * rung.order - 1) * rung.order * (rung.single ? 8.0 : 16.0);
+  return PetscSqr(2 * m2l.order - 1) * m2l.order * (m2l.single ? 8.0 : 16.0);
 }
 
 typedef struct {
@@ -40,8 +40,8 @@ typedef struct {
   /* Of grids. */
   FMMArithmetic inner; /* in W and X lists */
   int           ncheck;
-  FMMRung       full;       /* meets that on its own */
-  FMMRung       cheaper[2]; /* for levels that hold little of the field, the cheapest first; `full` where there are none */
+  FMMM2LOrder       full;       /* meets that on its own */
+  FMMM2LOrder       cheaper[2]; /* for levels that hold little of the field, the cheapest first; `full` where there are none */
 } FMMAccuracy;
 
 /* Relative errors to aim for. */
@@ -56,5 +56,5 @@ PETSC_INTERN FMMAccuracy FMMAccuracyOfNearField(FMMFormula, FMMGoal, PetscInt or
 PETSC_INTERN FMMAccuracy FMMAccuracyChoose(const FMMKernel *, FMMGoal, PetscInt order, PetscBool allow_single);
 
 /* Collective. How each level's V lists are run. */
-PETSC_INTERN PetscErrorCode FMMChooseRungs(MPI_Comm, const FMMTree *, int source_set, FMMFormula, const FMMAccuracy *, const FMMLists *,
-                                           FMMRung rung[FMM_MAX_LEVEL + 1]);
+PETSC_INTERN PetscErrorCode FMMChooseM2LOrders(MPI_Comm, const FMMTree *, int source_set, FMMFormula, const FMMAccuracy *, const FMMLists *,
+                                           FMMM2LOrder m2l[FMM_MAX_LEVEL + 1]);

@@ -27,14 +27,14 @@ static double Entries(FMMFormula f)
   return f.family == FMM_USER ? sqrt(Products(f)) : Products(f);
 }
 
-static PetscBool IsMutual(FMMCloud cloud, const FMMPlanInput *input)
+static PetscBool IsMutual(FMMPointSet point_set, const FMMPlanInput *input)
 {
-  return FMMIsMutual(input->backend, cloud, input->kernel.formula, input->columns);
+  return FMMIsMutual(input->backend, point_set, input->kernel.formula, input->columns);
 }
 
-PetscInt FMMFewPoints(FMMCloud cloud, const FMMPlanInput *input)
+PetscInt FMMFewPoints(FMMPointSet point_set, const FMMPlanInput *input)
 {
-  return 8 * FMMInnerNodes(input->accuracy.ncheck) * (IsMutual(cloud, input) ? 2 : 1) * (input->accuracy.near.single && !input->accuracy.inner.single ? 2 : 1);
+  return 8 * FMMInnerNodes(input->accuracy.ncheck) * (IsMutual(point_set, input) ? 2 : 1) * (input->accuracy.near.single && !input->accuracy.inner.single ? 2 : 1);
 }
 
 double FMMPairCycles(FMMFormula f, FMMArithmetic arithmetic, PetscBool mutual, int columns)
@@ -53,18 +53,18 @@ double FMMPairCycles(FMMFormula f, FMMArithmetic arithmetic, PetscBool mutual, i
   With s points a leaf, a point costs 27 s pair + (8 / 7) (208 translation + box) / s in a volume, and is cheapest
   at much the same s on a surface.
 */
-PetscInt FMMChooseLeafSize(FMMCloud cloud, const FMMPlanInput *input, PetscMPIInt ranks)
+PetscInt FMMChooseLeafSize(FMMPointSet point_set, const FMMPlanInput *input, PetscMPIInt ranks)
 {
   const FMMAccuracy *a       = &input->accuracy;
   const FMMFormula   f       = input->kernel.formula;
   const int          columns = input->columns;
-  const double       sources = (double)FMMCloudTotal(cloud, 0), targets = (double)FMMCloudTotal(cloud, 1), more = PetscMax(sources, targets);
-  double             lines = FMMRungBytes(a->full) / 64; /* cache lines in a spectrum of the finest level: a cycle each in a translation */
+  const double       sources = (double)FMMPointSetTotal(point_set, 0), targets = (double)FMMPointSetTotal(point_set, 1), more = PetscMax(sources, targets);
+  double             lines = FMMM2LOrderBytes(a->full) / 64; /* cache lines in a spectrum of the finest level: a cycle each in a translation */
 
   for (int i = 0; i < 2; i++)
-    if (FMMRungError(a->cheaper[i]) <= FMM_CHEAPER_REACH * a->translation) lines = PetscMin(lines, FMMRungBytes(a->cheaper[i]) / 64);
+    if (FMMM2LOrderError(a->cheaper[i]) <= FMM_CHEAPER_REACH * a->translation) lines = PetscMin(lines, FMMM2LOrderBytes(a->cheaper[i]) / 64);
   const int    device = FMMBackendIsDevice(input->backend);
-  const double pair   = device ? columns * FMMPairCycles(f, a->near, PETSC_FALSE, 1) : FMMPairCycles(f, a->near, IsMutual(cloud, input), columns);
+  const double pair   = device ? columns * FMMPairCycles(f, a->near, PETSC_FALSE, 1) : FMMPairCycles(f, a->near, IsMutual(point_set, input), columns);
   const double field =
     (1.1 * 208 * Products(f) + 50 * Entries(f)) * lines + PetscSqr(Entries(f)) * a->ncheck * (GridNodes(a->full.order) + 32 * a->ncheck) / 6.0;
   const double box = columns * (FMMFieldCount(f) * field + 1500);
@@ -91,10 +91,10 @@ static void WeighPairs(const FMMTree *tree, int set, const FMMBoxPairs *pairs, c
   }
 }
 
-void FMMWeighPoints(FMMCloud cloud, const FMMTree *tree, const FMMPlanInput *input, const FMMLists *lists, double w, double x, double work[])
+void FMMWeighPoints(FMMPointSet point_set, const FMMTree *tree, const FMMPlanInput *input, const FMMLists *lists, double w, double x, double work[])
 {
   const FMMFormula f      = input->kernel.formula;
-  const PetscBool  mutual = IsMutual(cloud, input);
+  const PetscBool  mutual = IsMutual(point_set, input);
   const int        set = input->source_set, terms = Terms(input->accuracy.near);
   const double     near[2] = {FMMPairFlops(f, terms, mutual, input->columns) / (mutual ? 2 : 1), FMMPairFlops(f, terms, PETSC_FALSE, input->columns)};
 
@@ -104,7 +104,7 @@ void FMMWeighPoints(FMMCloud cloud, const FMMTree *tree, const FMMPlanInput *inp
 }
 
 /* A source is transformed at the expense of the first family that lists it. */
-static PetscErrorCode WeighFamilies(const FMMTree *tree, const FMMPlanInput *input, const FMMLists *lists, const FMMRung rung[], double work[])
+static PetscErrorCode WeighFamilies(const FMMTree *tree, const FMMPlanInput *input, const FMMLists *lists, const FMMM2LOrder m2l[], double work[])
 {
   const double rows = FMMFieldCount(input->kernel.formula) * input->columns, entries = Entries(input->kernel.formula),
                ncheck = entries * input->accuracy.ncheck;
@@ -114,7 +114,7 @@ static PetscErrorCode WeighFamilies(const FMMTree *tree, const FMMPlanInput *inp
   PetscCall(PetscCalloc1(tree->boxes.n, &transformed));
   for (PetscInt i = 0; i < lists->v.n; i++) {
     const FMMFamilyList *f     = &lists->v.at[i];
-    const int            order = rung[tree->boxes.at[f->box].octant.level + 1].order, targets = __builtin_popcount(f->targets);
+    const int            order = m2l[tree->boxes.at[f->box].octant.level + 1].order, targets = __builtin_popcount(f->targets);
     int                  sources = 0, transforms = targets;
 
     for (int k = 0; k < FMM_NEIGHBORS; k++) {
@@ -130,19 +130,19 @@ static PetscErrorCode WeighFamilies(const FMMTree *tree, const FMMPlanInput *inp
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMWeighBoxes(FMMCloud cloud, const FMMTree *tree, const FMMPlanInput *input, const FMMLists *lists, double work[], double *point)
+PetscErrorCode FMMWeighBoxes(FMMPointSet point_set, const FMMTree *tree, const FMMPlanInput *input, const FMMLists *lists, double work[], double *point)
 {
   const FMMAccuracy *a   = &input->accuracy;
   const FMMFormula   f   = input->kernel.formula;
   const int          set = input->source_set, columns = input->columns, nodes = 8 * FMMInnerNodes(a->ncheck);
   const double       to = FMMPairFlops(FMMFormulaToFields(f), Terms(a->far), PETSC_FALSE, columns),
                from     = FMMPairFlops(FMMFormulaFromFields(f), Terms(a->far), PETSC_FALSE, columns);
-  FMMRung rung[FMM_MAX_LEVEL + 1];
+  FMMM2LOrder m2l[FMM_MAX_LEVEL + 1];
 
   PetscFunctionBegin;
   *point = 4 * a->ncheck * (to + from);
-  PetscCall(FMMChooseRungs(cloud->comm, tree, set, f, a, lists, rung));
-  FMMWeighPoints(cloud, tree, input, lists, nodes * from, nodes * to, work);
-  PetscCall(WeighFamilies(tree, input, lists, rung, work));
+  PetscCall(FMMChooseM2LOrders(point_set->comm, tree, set, f, a, lists, m2l));
+  FMMWeighPoints(point_set, tree, input, lists, nodes * from, nodes * to, work);
+  PetscCall(WeighFamilies(tree, input, lists, m2l, work));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

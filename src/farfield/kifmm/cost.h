@@ -22,9 +22,9 @@ static inline double FMMTransformFlops(int order)
 PETSC_INTERN double FMMPairCycles(FMMFormula, FMMArithmetic, PetscBool mutual, int columns);
 
 /* Adds the flops of the U list to each target box's work, and those of the W and X lists at so many a point. */
-PETSC_INTERN void FMMWeighPoints(FMMCloud, const FMMTree *, const FMMPlanInput *, const FMMLists *, double w, double x, double work[]);
+PETSC_INTERN void FMMWeighPoints(FMMPointSet, const FMMTree *, const FMMPlanInput *, const FMMLists *, double w, double x, double work[]);
 
-/* On a device, by its data sheets: how much dearer a box is against a pair, and the typical leaf that keeps two warps busy. */
+/* On a device, by its data box slices: how much dearer a box is against a pair, and the typical leaf that keeps two warps busy. */
 #define FMM_DEVICE_BOX_COST 4
 #define FMM_DEVICE_LEAF     64
 
@@ -38,10 +38,10 @@ static inline double FMMTypicalLeaf(const FMMBackend *backend, double ratio)
 #define FMM_MOST_DIRECT 50000
 
 /* Points below which a leaf is cheaper to sum directly than through a W or an X list. */
-PETSC_INTERN PetscInt FMMFewPoints(FMMCloud, const FMMPlanInput *);
+PETSC_INTERN PetscInt FMMFewPoints(FMMPointSet, const FMMPlanInput *);
 
 /* The leaf size of least time; large enough for a direct sum where that is quickest. */
-PETSC_INTERN PetscInt FMMChooseLeafSize(FMMCloud, const FMMPlanInput *, PetscMPIInt ranks);
+PETSC_INTERN PetscInt FMMChooseLeafSize(FMMPointSet, const FMMPlanInput *, PetscMPIInt ranks);
 
-/* What FMMDomainInput's weigh gives, in flops, for these lists. */
-PETSC_INTERN PetscErrorCode FMMWeighBoxes(FMMCloud, const FMMTree *, const FMMPlanInput *, const FMMLists *, double work[], double *point);
+/* What FMMDistributedTreeInput's weigh gives, in flops, for these lists. */
+PETSC_INTERN PetscErrorCode FMMWeighBoxes(FMMPointSet, const FMMTree *, const FMMPlanInput *, const FMMLists *, double work[], double *point);

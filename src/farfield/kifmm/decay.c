@@ -7,15 +7,15 @@
 /* The distance of some close pair: from the first target of each leaf to this rank's sources around it. */
 static PetscErrorCode FindClosePair(FMMPlan plan, const FMMBoxPairs *near, double *distance)
 {
-  const FMMDomain domain = plan->domain;
-  const size_t    m = domain->n[!plan->source_set], n = domain->n[plan->source_set];
+  const FMMDistributedTree distributed = plan->distributed;
+  const size_t    m = distributed->n[!plan->source_set], n = distributed->n[plan->source_set];
   double          least = INFINITY;
 
   PetscFunctionBegin;
   for (const FMMBoxPair *p = near->at; p < near->at + near->n; p++) {
     if (FMMPlanPlace(plan, p->source) != FMM_OWN) continue;
     const FMMRange sources = FMMPlanSources(plan, p->source);
-    const double  *x = domain->x[!plan->source_set] + FMMPlanTargets(plan, p->target).start, *y = domain->x[plan->source_set] + sources.start;
+    const double  *x = distributed->x[!plan->source_set] + FMMPlanTargets(plan, p->target).start, *y = distributed->x[plan->source_set] + sources.start;
 
     for (PetscInt j = 0; j < sources.n; j++) {
       const double r2 = PetscSqr(x[0] - y[j]) + PetscSqr(x[m] - y[n + j]) + PetscSqr(x[2 * m] - y[2 * n + j]);
@@ -23,7 +23,7 @@ static PetscErrorCode FindClosePair(FMMPlan plan, const FMMBoxPairs *near, doubl
       if (r2 > 0 && r2 < least) least = r2;
     }
   }
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &least, 1, MPI_DOUBLE, MPI_MIN, domain->cloud->comm));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &least, 1, MPI_DOUBLE, MPI_MIN, distributed->point_set->comm));
   *distance = sqrt(least);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -31,16 +31,16 @@ static PetscErrorCode FindClosePair(FMMPlan plan, const FMMBoxPairs *near, doubl
 /* The points of a list's pairs are at least a width of its smaller box apart. */
 PetscErrorCode FMMPlanFirstUndecayed(FMMPlan plan, const FMMLists *lists, int *level)
 {
-  const FMMCloud cloud = plan->domain->cloud;
-  const double   rate = plan->kernel.parameters.k[1], pairs = (double)FMMCloudTotal(cloud, 0) * (double)FMMCloudTotal(cloud, 1);
+  const FMMPointSet point_set = plan->distributed->point_set;
+  const double   rate = plan->kernel.parameters.k[1], pairs = (double)FMMPointSetTotal(point_set, 0) * (double)FMMPointSetTotal(point_set, 1);
   const double   reach   = rate > 0 ? log(sqrt(pairs) / plan->accuracy.translation) / rate : INFINITY;
   double         closest = 0;
 
   PetscFunctionBegin;
   *level = 0;
-  if (reach > FMMHalfWidth(&plan->domain->tree.root, 1)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (reach > FMMHalfWidth(&plan->distributed->tree.root, 1)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(FindClosePair(plan, &lists->u, &closest));
-  while (*level <= FMM_MAX_LEVEL && 2 * FMMHalfWidth(&plan->domain->tree.root, *level) > closest + reach) (*level)++;
+  while (*level <= FMM_MAX_LEVEL && 2 * FMMHalfWidth(&plan->distributed->tree.root, *level) > closest + reach) (*level)++;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

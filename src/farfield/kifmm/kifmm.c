@@ -15,37 +15,37 @@ static FMMWaveGoal WaveGoal(const FMMPlanInput *input)
 }
 
 /* Leaves must be narrow enough for equivalent densities, unless there is only one. */
-static PetscErrorCode ChooseLeaves(FMMCloud cloud, FMMPlanInput *input)
+static PetscErrorCode ChooseLeaves(FMMPointSet point_set, FMMPlanInput *input)
 {
   const FMMWaveGoal goal   = WaveGoal(input);
-  const PetscInt64  all    = PetscMax(PetscMax(FMMCloudTotal(cloud, 0), FMMCloudTotal(cloud, 1)), 1);
+  const PetscInt64  all    = PetscMax(PetscMax(FMMPointSetTotal(point_set, 0), FMMPointSetTotal(point_set, 1)), 1);
   const double      width  = goal.k[0] != 0 ? FMMWavesLeafWidth(&goal) : INFINITY;
   PetscBool         direct = PETSC_FALSE;
   PetscMPIInt       ranks;
 
   PetscFunctionBegin;
-  PetscCallMPI(MPI_Comm_size(cloud->comm, &ranks));
-  if (isfinite(width)) PetscCall(FMMWavesAfford(cloud, input, &goal, &direct));
+  PetscCallMPI(MPI_Comm_size(point_set->comm, &ranks));
+  if (isfinite(width)) PetscCall(FMMWavesAfford(point_set, input, &goal, &direct));
   if (direct) input->leaf_size = (PetscInt)all;
-  if (input->leaf_size == PETSC_DECIDE) input->leaf_size = FMMChooseLeafSize(cloud, input, ranks);
+  if (input->leaf_size == PETSC_DECIDE) input->leaf_size = FMMChooseLeafSize(point_set, input, ranks);
   if (isfinite(width) && input->leaf_size < all) input->widest_leaf = width;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Prepare(FMMCloud cloud, FMMPlanInput *input)
+static PetscErrorCode Prepare(FMMPointSet point_set, FMMPlanInput *input)
 {
   FMMGreen green;
 
   PetscFunctionBegin;
   if (input->order != PETSC_DECIDE) PetscCall(FMMCheckCount("order of an octree's expansions", input->order, FMM_MIN_ORDER, FMM_MAX_ORDER));
   if (input->kernel.formula.family == FMM_USER) {
-    FMMCallAll(cloud->comm, FMMGreenOfKernel(&input->kernel, &green));
+    FMMCallAll(point_set->comm, FMMGreenOfKernel(&input->kernel, &green));
     input->kernel.parameters.symmetric = green.reciprocal;
   }
   input->accuracy = FMMAccuracyChoose(&input->kernel, input->goal, input->order, input->allow_single);
   if (-input->kernel.parameters.k[1] > MOST_GROWTH) input->accuracy.exhausted = PETSC_TRUE;
-  input->rule.few = FMMFewPoints(cloud, input);
-  PetscCall(ChooseLeaves(cloud, input));
+  input->rule.few = FMMFewPoints(point_set, input);
+  PetscCall(ChooseLeaves(point_set, input));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -61,7 +61,7 @@ static PetscErrorCode GetBorder(const FMMRoot *root, const FMMPlanInput *input, 
 }
 
 /* Plane waves are dealt out evenly whatever the partition, so they weigh nothing. */
-static PetscErrorCode Weigh(FMMCloud cloud, const FMMTree *tree, const void *ctx, double work[], double *point)
+static PetscErrorCode Weigh(FMMPointSet point_set, const FMMTree *tree, const void *ctx, double work[], double *point)
 {
   const FMMPlanInput *input = ctx;
   FMMWaveBorder       border;
@@ -71,7 +71,7 @@ static PetscErrorCode Weigh(FMMCloud cloud, const FMMTree *tree, const void *ctx
   PetscCall(GetBorder(&tree->root, input, &border));
   PetscCall(FMMListsBuild(tree, input->source_set, input->rule, &lists));
   FMMListsDropAbove(tree, border.first_listed, &lists);
-  PetscCall(FMMWeighBoxes(cloud, tree, input, &lists, work, point));
+  PetscCall(FMMWeighBoxes(point_set, tree, input, &lists, work, point));
   PetscCall(FMMListsClear(&lists));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -80,7 +80,7 @@ static void HandOver(FMMPlan plan, int level)
 {
   FMMPlanLevels(plan)->hand_over = level;
   plan->has_across               = PETSC_TRUE;
-  for (PetscInt b = 0; b < plan->domain->tree.nlocal; b++) {
+  for (PetscInt b = 0; b < plan->distributed->tree.nlocal; b++) {
     plan->across_slots.start += FMMPlanBox(plan, b)->octant.level < level;
     plan->across_slots.n += FMMPlanBox(plan, b)->octant.level == level;
   }
@@ -88,7 +88,7 @@ static void HandOver(FMMPlan plan, int level)
 
 static PetscErrorCode Expand(FMMPlan plan, const FMMPlanInput *input, FMMLists *lists)
 {
-  const FMMTree *tree = &plan->domain->tree;
+  const FMMTree *tree = &plan->distributed->tree;
   FMMWaveBorder  border;
   int            undecayed;
 
@@ -110,7 +110,7 @@ static PetscErrorCode List(FMMPlan plan, const FMMLists *lists, const int used[]
 
   PetscFunctionBegin;
   PetscCall(FMMPlanSweeps(plan, lists, used));
-  FMMCallLogged(FMM_EVENT_OPERATORS, FMMLevelsAddKinships(plan));
+  FMMCallLogged(FMM_EVENT_OPERATORS, FMMLevelsAddTransferOperators(plan));
   PetscCall(FMMPlanTiles(plan, lists));
   if (plan->has_across) PetscCall(FMMWavesCreate(plan, levels->level[levels->hand_over].basis[FMM_SOURCES], &levels->wave_goal, &levels->waves));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -132,7 +132,7 @@ static PetscErrorCode View(FMMPlan plan, PetscViewer viewer)
     some[0] |= plan->tiles.at[t].grid->nominal < a->full.order;
     some[1] |= plan->tiles.at[t].grid->single;
   }
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, some, 2, MPI_INT, MPI_MAX, plan->domain->cloud->comm));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, some, 2, MPI_INT, MPI_MAX, plan->distributed->point_set->comm));
   PetscCall(PetscViewerASCIIPrintf(viewer, "order: %d%s, %d check points\n", a->full.order, some[0] ? " (less on fine levels)" : "", 8 * a->ncheck));
   PetscCall(PetscViewerASCIIPrintf(viewer, "precision: near field %s, expansions %s, V lists %s\n", precisions[a->near.single], precisions[a->far.single],
                                    precisions[a->full.single ? 1 : 2 * some[1]]));

@@ -30,13 +30,13 @@ static PetscErrorCode FindUses(FMMPlan plan, const FMMLists *lists, int use[FMM_
   for (PetscInt i = 0; i < lists->w.n; i++) use[FMMPlanBox(plan, lists->w.at[i].source)->octant.level] = EXPANDED;
   for (PetscInt i = 0; i < lists->x.n; i++) use[FMMPlanBox(plan, lists->x.at[i].target)->octant.level] = EXPANDED;
   for (PetscInt i = 0; i < lists->v.n; i++) use[FMMPlanBox(plan, lists->v.at[i].box)->octant.level + 1] = TRANSLATED;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, use, FMM_MAX_LEVEL + 1, MPI_INT, MPI_MAX, plan->domain->cloud->comm));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, use, FMM_MAX_LEVEL + 1, MPI_INT, MPI_MAX, plan->distributed->point_set->comm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static double HalfWidth(const Builder *b, int level)
 {
-  return FMMHalfWidth(&b->plan->domain->tree.root, level);
+  return FMMHalfWidth(&b->plan->distributed->tree.root, level);
 }
 
 static PetscBool IsHomogeneous(const FMMUserKernel *user)
@@ -124,12 +124,12 @@ static PetscErrorCode CalibrateGrids(Builder *b, double allowed, FMMLevel *level
     PetscCall(FMMLevelAddGrids(level));
     PetscCall(SampleGrids(level, &error));
     if (error <= allowed) break;
-    if (!(LEAST_GAIN * error < before) || level->rung.order == FMM_MAX_ORDER) {
-      b->exhausted |= !level->rung.single;
+    if (!(LEAST_GAIN * error < before) || level->m2l.order == FMM_MAX_ORDER) {
+      b->exhausted |= !level->m2l.single;
       break;
     }
-    level->rung.order++;
-    if (FMMRungError(level->rung) > 1.5 * FMMOrderError(level->rung.order, PETSC_FALSE)) level->rung.single = PETSC_FALSE;
+    level->m2l.order++;
+    if (FMMM2LOrderError(level->m2l) > 1.5 * FMMOrderError(level->m2l.order, PETSC_FALSE)) level->m2l.single = PETSC_FALSE;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -151,14 +151,14 @@ static PetscErrorCode SetSpectra(Builder *b, const FMMLevel *above, int l, FMMLe
   } else if (above && IsHomogeneous(user)) {
     level->green   = above->green;
     level->spectra = above->spectra;
-    level->rung    = above->rung;
+    level->m2l    = above->m2l;
     level->gain    = above->green.size * exp2((user->degree + 1) * (above->spectra - l));
   } else if (b->calibrated) PetscCall(CalibrateGrids(b, 1.2 * Allowance(b, level), level));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* A level that no list names gets a basis only if that is free: it lets expansions pass through. */
-static PetscErrorCode Build(Builder *b, const int use[], const FMMRung rung[])
+static PetscErrorCode Build(Builder *b, const int use[], const FMMM2LOrder m2l[])
 {
   FMMLevels      *levels   = FMMPlanLevels(b->plan);
   const FMMLevel *expanded = NULL, *translated = NULL;
@@ -174,14 +174,14 @@ static PetscErrorCode Build(Builder *b, const int use[], const FMMRung rung[])
 
     if (!use[l] && !free) continue;
     if (!use[l]) level->green = FMMGreenHarmonic(b->green.complex_valued);
-    level->rung = rung[l];
+    level->m2l = m2l[l];
     PetscCall(SetBasis(b, expanded, level, HalfWidth(b, l)));
     expanded = level;
     for (int side = 0; side < 2; side++) levels->row = PetscMax(levels->row, FMMBasisLength(level->basis[side]));
     if (use[l] != TRANSLATED) continue;
     PetscCall(SetSpectra(b, translated, l, level));
-    level->order = FMMOrderWithWaves(level->rung.order, level->basis[FMM_SOURCES]->green.waves);
-    if (level->spectra == l) b->bytes += FMM_OFFSETS * FMMGreenTables(&level->green) * FMMRungBytes((FMMRung){level->order, level->rung.single});
+    level->order = FMMOrderWithWaves(level->m2l.order, level->basis[FMM_SOURCES]->green.waves);
+    if (level->spectra == l) b->bytes += FMM_OFFSETS * FMMGreenTables(&level->green) * FMMM2LOrderBytes((FMMM2LOrder){level->order, level->m2l.single});
     translated = level;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -201,10 +201,10 @@ static PetscErrorCode CheckMemory(MPI_Comm comm, double bytes)
 
 PetscErrorCode FMMLevelsCreate(FMMPlan plan, const FMMPlanInput *input, const FMMLists *lists, int top)
 {
-  const MPI_Comm comm                   = plan->domain->cloud->comm;
+  const MPI_Comm comm                   = plan->distributed->point_set->comm;
   Builder        b                      = {.plan = plan, .calibrated = (PetscBool)(plan->kernel.formula.family == FMM_USER && input->order == PETSC_DECIDE)};
   int            use[FMM_MAX_LEVEL + 1] = {UNUSED};
-  FMMRung        rung[FMM_MAX_LEVEL + 1];
+  FMMM2LOrder        m2l[FMM_MAX_LEVEL + 1];
   FMMLevels     *levels;
 
   PetscFunctionBegin;
@@ -212,9 +212,9 @@ PetscErrorCode FMMLevelsCreate(FMMPlan plan, const FMMPlanInput *input, const FM
   plan->far = levels;
   if (top >= 0) use[top] = EXPANDED;
   PetscCall(FindUses(plan, lists, use));
-  PetscCall(FMMChooseRungs(comm, &plan->domain->tree, plan->source_set, plan->kernel.formula, &plan->accuracy, lists, rung));
+  PetscCall(FMMChooseM2LOrders(comm, &plan->distributed->tree, plan->source_set, plan->kernel.formula, &plan->accuracy, lists, m2l));
   PetscCall(FMMGreenOfKernel(&plan->kernel, &b.green));
-  FMMCallAll(comm, Build(&b, use, rung));
+  FMMCallAll(comm, Build(&b, use, m2l));
   double agreed[3] = {(double)levels->row, b.exhausted, b.bytes};
 
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, agreed, 3, MPI_DOUBLE, MPI_MAX, comm));
@@ -225,22 +225,22 @@ PetscErrorCode FMMLevelsCreate(FMMPlan plan, const FMMPlanInput *input, const FM
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMLevelsAddKinships(FMMPlan plan)
+PetscErrorCode FMMLevelsAddTransferOperators(FMMPlan plan)
 {
-  const FMMKinList *lists[2] = {&plan->upward, &plan->downward};
+  const FMMTransferList *lists[2] = {&plan->upward, &plan->downward};
   FMMLevel         *level    = FMMPlanLevels(plan)->level;
 
   PetscFunctionBegin;
   for (int side = 0; side < 2; side++)
     for (int l = 0; l < FMM_MAX_LEVEL; l++)
-      if (lists[side]->level[l + 1] > lists[side]->level[l]) PetscCall(FMMKinshipGet(level[l].basis[side], level[l + 1].basis[side], &level[l].kinship[side]));
+      if (lists[side]->level[l + 1] > lists[side]->level[l]) PetscCall(FMMTransferOperatorGet(level[l].basis[side], level[l + 1].basis[side], &level[l].transfer_operator[side]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode FMMLevelAddGrids(FMMLevel *level)
 {
   PetscFunctionBegin;
-  for (int side = 0; side < 2; side++) PetscCall(FMMGridGet(level->basis[side], level->rung.order, level->rung.single, &level->grid[side]));
+  for (int side = 0; side < 2; side++) PetscCall(FMMGridGet(level->basis[side], level->m2l.order, level->m2l.single, &level->grid[side]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -10,11 +10,11 @@
 /* Pairs are by FMM_SOURCES, for multipole expansions, and FMM_TARGETS, for local ones. */
 typedef struct {
   FMMBasis         *basis[2];   /* NULL if no rank has expansions on the level */
-  const FMMKinship *kinship[2]; /* to the level below, if this rank has such a list */
+  const FMMTransferOperator *transfer_operator[2]; /* to the level below, if this rank has such a list */
   FMMParameters     check;      /* what pair sums with check points take in place of the kernel's */
   /* V lists multiply by `gain` times the spectra of `green`. Levels with the same spectra have the same `spectra`. */
-  FMMRung        rung;
-  int            order;   /* of the grids that the rung comes to; 0 if no rank has such a list */
+  FMMM2LOrder        m2l;
+  int            order;   /* of the grids that the M2L order comes to; 0 if no rank has such a list */
   const FMMGrid *grid[2]; /* if this rank has such a list */
   FMMGreen       green;
   double         gain;
@@ -40,13 +40,13 @@ static inline FMMLevels *FMMPlanLevels(FMMPlan plan)
 /* The level of an item of a point list. */
 static inline const FMMLevel *FMMLevelOfFrame(FMMPlan plan, const FMMFrame *frame)
 {
-  return &FMMPlanLevels(plan)->level[ilogb(FMMHalfWidth(&plan->domain->tree.root, 0)) - ilogb(frame->half_width)];
+  return &FMMPlanLevels(plan)->level[ilogb(FMMHalfWidth(&plan->distributed->tree.root, 0)) - ilogb(frame->half_width)];
 }
 
 /* Collective. Gives each level that a list names its basis, and the level `top` too unless that is negative; and sets the slot size. */
 PETSC_INTERN PetscErrorCode FMMLevelsCreate(FMMPlan, const FMMPlanInput *, const FMMLists *, int top);
 /* Adds the operators that this rank's sweeps need. */
-PETSC_INTERN PetscErrorCode FMMLevelsAddKinships(FMMPlan);
+PETSC_INTERN PetscErrorCode FMMLevelsAddTransferOperators(FMMPlan);
 /* Adds the grids of a level's V lists. */
 PETSC_INTERN PetscErrorCode FMMLevelAddGrids(FMMLevel *);
 /* Describes the operators that are the plan's own, if any. */

@@ -55,9 +55,9 @@ static PetscErrorCode Descend(Sweep *s, PetscInt b, PetscBool inherited)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode PlanSweep(FMMPlan plan, int set, const int named[], FMMPointList *points, FMMKinList *kin)
+static PetscErrorCode PlanSweep(FMMPlan plan, int set, const int named[], FMMPointList *points, FMMTransferList *transfer)
 {
-  const PetscInt nlocal = plan->domain->tree.nlocal;
+  const PetscInt nlocal = plan->distributed->tree.nlocal;
   const FMMRange across = plan->across_slots;
   Sweep          s      = {.plan = plan, .set = set, .points = points};
 
@@ -72,14 +72,14 @@ static PetscErrorCode PlanSweep(FMMPlan plan, int set, const int named[], FMMPoi
   for (PetscInt b = nlocal - 1; b > 0; b--) s.deeper[FMMPlanBox(plan, b)->parent] |= s.deeper[b] || s.listed[b];
   PetscCall(Descend(&s, 0, PETSC_FALSE));
   for (PetscInt b = 0; b < nlocal; b++) {
-    FMMKin item = {.parent = b};
+    FMMTransfer item = {.parent = b};
 
     if (!s.chained[b]) continue;
     for (int c = 0; c < 8; c++) item.child[c] = ChildInSet(&s, b, c);
-    FMMArrayPush(&kin->items, item);
-    kin->level[FMMPlanBox(plan, b)->octant.level + 1]++;
+    FMMArrayPush(&transfer->items, item);
+    transfer->level[FMMPlanBox(plan, b)->octant.level + 1]++;
   }
-  for (int level = 0; level < FMM_MAX_LEVEL; level++) kin->level[level + 1] += kin->level[level];
+  for (int level = 0; level < FMM_MAX_LEVEL; level++) transfer->level[level + 1] += transfer->level[level];
   PetscCall(PetscFree3(s.listed, s.deeper, s.chained));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -111,7 +111,7 @@ PetscErrorCode FMMPlanSweeps(FMMPlan plan, const FMMLists *lists, const int used
   int *filled;
 
   PetscFunctionBegin;
-  PetscCall(PetscCalloc1(plan->domain->tree.nlocal, &filled));
+  PetscCall(PetscCalloc1(plan->distributed->tree.nlocal, &filled));
   for (PetscInt i = 0; i < lists->w.n; i++) {
     const FMMBoxPair p = lists->w.at[i];
 

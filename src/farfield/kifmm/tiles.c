@@ -93,7 +93,7 @@ static PetscErrorCode AddTile(Builder *b, int level, const PetscInt families[], 
   const FMMLevel      *own     = &FMMPlanLevels(plan)->level[level];
   const FMMGrid       *grid    = own->grid[FMM_SOURCES];
   const int            entries = PetscMax(own->green.source.n, own->green.target.n);
-  const double         bytes   = FMMRungBytes((FMMRung){grid->order, grid->single});
+  const double         bytes   = FMMM2LOrderBytes((FMMM2LOrder){grid->order, grid->single});
   const PetscInt       room    = PetscMax((PetscInt)PetscMin(FMM_TILE_BOXES, TILE_BYTES / bytes) / entries - 8 * FMM_NEIGHBORS, 1);
   FMMTile              tile    = {.grid = grid, .level = level};
   PetscInt             n       = 0;
@@ -122,7 +122,7 @@ static PetscErrorCode AddTile(Builder *b, int level, const PetscInt families[], 
 
 PetscErrorCode FMMPlanTiles(FMMPlan plan, const FMMLists *lists)
 {
-  const PetscInt nboxes = plan->domain->tree.boxes.n;
+  const PetscInt nboxes = plan->distributed->tree.boxes.n;
   Builder        b      = {.plan = plan, .lists = lists};
   PetscInt      *families;
 

@@ -1,4 +1,4 @@
-/* How many boxes a census would find, estimated before there is a tree. */
+/* How many boxes a global box index would find, estimated before there is a tree. */
 #include "farfield/planewave/box_index.h"
 
 /* The counts of cubes are within 1.04 / sqrt(2^bits), which is 3%. */
@@ -29,19 +29,19 @@ static double Estimate(const uint8_t registers[])
   return estimate < crowded * REGISTERS && empty > 0 ? REGISTERS * log(REGISTERS / empty) : estimate;
 }
 
-PetscErrorCode FMMCloudCountCubes(FMMCloud cloud, int set, double finest, int n, double counts[])
+PetscErrorCode FMMPointSetCountCubes(FMMPointSet point_set, int set, double finest, int n, double counts[])
 {
   uint8_t(*registers)[REGISTERS];
 
   PetscFunctionBegin;
   PetscCall(FMMBufferCreate(n, &registers));
-  for (size_t i = 0; i < (size_t)cloud->n[set]; i++) {
+  for (size_t i = 0; i < (size_t)point_set->n[set]; i++) {
     int64_t cell[3];
 
-    for (int d = 0; d < 3; d++) cell[d] = (int64_t)(((cloud->x[set][3 * i + d] - cloud->origin[d]) * cloud->scale - cloud->low[d]) / finest);
+    for (int d = 0; d < 3; d++) cell[d] = (int64_t)(((point_set->x[set][3 * i + d] - point_set->origin[d]) * point_set->scale - point_set->low[d]) / finest);
     for (int j = 0; j < n; j++) Register((int64_t[]){cell[0] >> j, cell[1] >> j, cell[2] >> j}, registers[j]);
   }
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, registers, n * REGISTERS, MPI_UINT8_T, MPI_MAX, cloud->comm));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, registers, n * REGISTERS, MPI_UINT8_T, MPI_MAX, point_set->comm));
   for (int j = 0; j < n; j++) counts[j] = Estimate(registers[j]);
   PetscCall(FMMBufferDestroy(&registers));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -16,10 +16,10 @@ static PetscBool IsOnRecord(const Count *count, PetscInt b)
   return (PetscBool)(box->total[count->set] && (b ? box->owner.rank == count->rank : count->has_root));
 }
 
-static FMMCensusBox Describe(const Count *count, PetscInt b, PetscInt first_child)
+static FMMIndexedBox Describe(const Count *count, PetscInt b, PetscInt first_child)
 {
   const FMMBox *box    = &count->tree->boxes.at[b];
-  FMMCensusBox  record = {.parent = b ? count->number[box->parent] : FMM_NO_BOX, .first_child = first_child};
+  FMMIndexedBox  record = {.parent = b ? count->number[box->parent] : FMM_NO_BOX, .first_child = first_child};
 
   for (int d = 0; d < 3; d++) record.cell[d] = box->octant.corner[d] / FMMOctantWidth(box->octant.level);
   for (int i = 0; i < 8; i++) {
@@ -31,7 +31,7 @@ static FMMCensusBox Describe(const Count *count, PetscInt b, PetscInt first_chil
 }
 
 /* The level's local boxes are [first, end). Only the first of them can be another rank's, and then it is the last of all earlier ranks'. */
-static PetscErrorCode CountLevel(Count *count, PetscInt first, PetscInt end, FMMCensusLevel *level)
+static PetscErrorCode CountLevel(Count *count, PetscInt first, PetscInt end, FMMBoxIndexLevel *level)
 {
   PetscInt n = 0, nchildren = 0, before;
 
@@ -52,42 +52,42 @@ static PetscErrorCode CountLevel(Count *count, PetscInt first, PetscInt end, FMM
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMCensusCreate(FMMDomain domain, int set, int depth, FMMCensus *census)
+PetscErrorCode FMMBoxIndexCreate(FMMDistributedTree distributed, int set, int depth, FMMBoxIndex *box_index)
 {
-  Count count = {.tree = &domain->tree, .comm = domain->cloud->comm, .set = set};
+  Count count = {.tree = &distributed->tree, .comm = distributed->point_set->comm, .set = set};
 
   PetscFunctionBegin;
-  *census = (FMMCensus){.depth = depth};
+  *box_index = (FMMBoxIndex){.depth = depth};
   PetscCallMPI(MPI_Comm_rank(count.comm, &count.rank));
-  count.has_root = (PetscBool)(!domain->splitters[count.rank] && domain->splitters[count.rank + 1]);
+  count.has_root = (PetscBool)(!distributed->splitters[count.rank] && distributed->splitters[count.rank + 1]);
   PetscCall(PetscMalloc1(count.tree->nlocal, &count.number));
   for (int level = 0; level <= depth; level++) {
-    PetscInt end = census->first += census->n;
+    PetscInt end = box_index->first += box_index->n;
 
     while (end < count.tree->nlocal && count.tree->boxes.at[end].octant.level == level) end++;
-    census->n = end - census->first;
-    PetscCall(CountLevel(&count, census->first, end, &census->levels[level]));
+    box_index->n = end - box_index->first;
+    PetscCall(CountLevel(&count, box_index->first, end, &box_index->levels[level]));
   }
-  PetscCall(PetscMalloc1(census->n, &census->number));
-  PetscCall(PetscArraycpy(census->number, count.number + census->first, census->n));
+  PetscCall(PetscMalloc1(box_index->n, &box_index->number));
+  PetscCall(PetscArraycpy(box_index->number, count.number + box_index->first, box_index->n));
   PetscCall(PetscFree(count.number));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMCensusClear(FMMCensus *census)
+PetscErrorCode FMMBoxIndexClear(FMMBoxIndex *box_index)
 {
   PetscFunctionBegin;
-  for (int level = 0; level <= census->depth; level++) {
-    PetscCall(PetscLayoutDestroy(&census->levels[level].layout));
-    PetscCall(PetscFree(census->levels[level].boxes));
+  for (int level = 0; level <= box_index->depth; level++) {
+    PetscCall(PetscLayoutDestroy(&box_index->levels[level].layout));
+    PetscCall(PetscFree(box_index->levels[level].boxes));
   }
-  PetscCall(PetscFree(census->number));
+  PetscCall(PetscFree(box_index->number));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMCensusFetch(const FMMCensus *census, int level, PetscInt n, const PetscInt numbers[], PetscInt first, FMMCensusBox **boxes)
+PetscErrorCode FMMBoxIndexFetch(const FMMBoxIndex *box_index, int level, PetscInt n, const PetscInt numbers[], PetscInt first, FMMIndexedBox **boxes)
 {
-  const FMMCensusLevel *records = &census->levels[level];
+  const FMMBoxIndexLevel *records = &box_index->levels[level];
   PetscInt             *wanted;
   PetscSF               sf;
 
@@ -98,7 +98,7 @@ PetscErrorCode FMMCensusFetch(const FMMCensus *census, int level, PetscInt n, co
   PetscCall(PetscSFSetGraphLayout(sf, records->layout, n, NULL, PETSC_OWN_POINTER, wanted));
   PetscCall(PetscFree(wanted));
   PetscCall(PetscMalloc1(n, boxes));
-  PetscCall(FMMBroadcastRecords(sf, sizeof(FMMCensusBox), records->boxes, *boxes));
+  PetscCall(FMMBroadcastRecords(sf, sizeof(FMMIndexedBox), records->boxes, *boxes));
   PetscCall(PetscSFDestroy(&sf));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -7,26 +7,26 @@ typedef struct {
   int64_t  cell[3]; /* its corner, in its own widths */
   PetscInt parent, first_child;
   uint8_t  nchildren, octant[8]; /* which child each of them is */
-} FMMCensusBox;
+} FMMIndexedBox;
 
 /* Each box is on record at its owner. */
 typedef struct {
   PetscLayout   layout;
-  FMMCensusBox *boxes;
-} FMMCensusLevel;
+  FMMIndexedBox *boxes;
+} FMMBoxIndexLevel;
 
 typedef struct {
   int            depth; /* the finest level */
-  FMMCensusLevel levels[FMM_MAX_LEVEL + 1];
+  FMMBoxIndexLevel levels[FMM_MAX_LEVEL + 1];
   PetscInt       first, n, *number; /* the local boxes of that level are [first, first + n); their numbers, or FMM_NO_BOX */
-} FMMCensus;
+} FMMBoxIndex;
 
 /* Collective. No leaf may lie above the depth. */
-PETSC_INTERN PetscErrorCode FMMCensusCreate(FMMDomain, int set, int depth, FMMCensus *);
-PETSC_INTERN PetscErrorCode FMMCensusClear(FMMCensus *);
+PETSC_INTERN PetscErrorCode FMMBoxIndexCreate(FMMDistributedTree, int set, int depth, FMMBoxIndex *);
+PETSC_INTERN PetscErrorCode FMMBoxIndexClear(FMMBoxIndex *);
 
 /* Collective. The records of any boxes of a level, or of those from `first` on if there are no numbers, in a new array. */
-PETSC_INTERN PetscErrorCode FMMCensusFetch(const FMMCensus *, int level, PetscInt n, const PetscInt numbers[], PetscInt first, FMMCensusBox **);
+PETSC_INTERN PetscErrorCode FMMBoxIndexFetch(const FMMBoxIndex *, int level, PetscInt n, const PetscInt numbers[], PetscInt first, FMMIndexedBox **);
 
 /* Collective. Before there is a tree: about how many cubes of width 2^j finest hold points of the set, for j < n. */
-PETSC_INTERN PetscErrorCode FMMCloudCountCubes(FMMCloud, int set, double finest, int n, double counts[]);
+PETSC_INTERN PetscErrorCode FMMPointSetCountCubes(FMMPointSet, int set, double finest, int n, double counts[]);

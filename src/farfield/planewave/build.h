@@ -13,32 +13,32 @@ static inline double complex FMMWavenumber(const FMMWaveGoal *goal)
 
 typedef struct {
   int n, separation, nslices, rows;
-} FMMTierShape;
+} FMMWaveLevelShape;
 
-/* The boxes that tiers would have. */
+/* The boxes that wave levels would have. */
 typedef struct {
-  double width; /* in tier 0, in the cloud's normalised lengths */
-  int    ntiers;
-  double boxes[2][FMM_MAX_LEVEL + 1]; /* by direction and tier */
-} FMMTierCounts;
+  double width; /* in wave level 0, in the point set's normalised lengths */
+  int    nwave_levels;
+  double boxes[2][FMM_MAX_LEVEL + 1]; /* by direction and wave level */
+} FMMWaveLevelCounts;
 
 typedef struct {
   PetscBool    single;
-  int          ntiers;
-  FMMTierShape shapes[FMM_MAX_LEVEL + 1];
+  int          nwave_levels;
+  FMMWaveLevelShape shapes[FMM_MAX_LEVEL + 1];
   double       cycles, bytes, memory; /* of all ranks: an apply's, the estimate, and what they have */
 } FMMLadder;
 
 /* The gap across which the field decays to nothing. */
 PETSC_INTERN double FMMWavesReach(const FMMWaveGoal *);
 
-/* Collective. The quickest tiers that fit in memory, or else the smallest. */
-PETSC_INTERN PetscErrorCode FMMWavesChooseLadder(FMMCloud, const FMMWaveGoal *, const FMMTierCounts *, int columns, int threads, FMMLadder *);
+/* Collective. The quickest wave levels that fit in memory, or else the smallest. */
+PETSC_INTERN PetscErrorCode FMMWavesChooseLadder(FMMPointSet, const FMMWaveGoal *, const FMMWaveLevelCounts *, int columns, int threads, FMMLadder *);
 
-/* All collective, with a census for each direction: a tier's links and ghosts and its kin; the way to or from tier 0. */
-PETSC_INTERN PetscErrorCode FMMWavesListLinks(FMMWaves, const FMMCensus[2], int tier);
-PETSC_INTERN PetscErrorCode FMMWavesListKin(FMMWaves, const FMMCensus[2], int tier);
-PETSC_INTERN PetscErrorCode FMMWavesLinkSlots(FMMWaves, const FMMCensus *, int direction);
+/* All collective, with a global box index for each direction: a wave level's links and ghosts and its kin; the way to or from wave level 0. */
+PETSC_INTERN PetscErrorCode FMMWavesListLinks(FMMWaves, const FMMBoxIndex[2], int wave_level);
+PETSC_INTERN PetscErrorCode FMMWavesListTransfer(FMMWaves, const FMMBoxIndex[2], int wave_level);
+PETSC_INTERN PetscErrorCode FMMWavesLinkSlots(FMMWaves, const FMMBoxIndex *, int direction);
 
 /* The conversions, filters and phases. */
 PETSC_INTERN PetscErrorCode FMMWavesComputeOperators(FMMWaves);

@@ -10,8 +10,8 @@
 #define SINGLE_LIMIT 3e-6
 /* A field is dropped once it has decayed to this part of the error. */
 #define NEGLIGIBLE 1e-2
-/* No tier has wider boxes, in wavelengths: one of them would hold 60 million samples. */
-#define WIDEST_TIER 500
+/* No wave level has wider boxes, in wavelengths: one of them would hold 60 million samples. */
+#define WIDEST_LEVEL 500
 /* Thinner slices would leave most of a product's tile empty. */
 #define FEWEST_ROWS 6
 /* Set-up, which computes translators and spends a cycle on each byte of fresh memory, is spread over so many applies. */
@@ -43,7 +43,7 @@ double FMMWavesLeafWidth(const FMMWaveGoal *goal)
 }
 
 /* The least separation that meets the error, from `least` on and in the given steps, and the bandwidth for it. */
-static PetscErrorCode ChooseShape(const FMMWaveGoal *goal, double width, PetscBool single, int step, FMMTierShape *shape)
+static PetscErrorCode ChooseShape(const FMMWaveGoal *goal, double width, PetscBool single, int step, FMMWaveLevelShape *shape)
 {
   PetscBool met = PETSC_FALSE;
 
@@ -55,8 +55,8 @@ static PetscErrorCode ChooseShape(const FMMWaveGoal *goal, double width, PetscBo
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Tier 0 cannot pass near pairs on to its children: it takes either its whole V lists or none. It also settles the precision. */
-static PetscErrorCode ChooseFirstShape(const FMMWaveGoal *goal, double width, PetscBool *single, FMMTierShape *shape)
+/* Wave level 0 cannot pass near pairs on to its children: it takes either its whole V lists or none. It also settles the precision. */
+static PetscErrorCode ChooseFirstShape(const FMMWaveGoal *goal, double width, PetscBool *single, FMMWaveLevelShape *shape)
 {
   PetscFunctionBegin;
   *single = (PetscBool)(goal->single && goal->error >= SINGLE_LIMIT && goal->k[1] >= 0);
@@ -68,7 +68,7 @@ static PetscErrorCode ChooseFirstShape(const FMMWaveGoal *goal, double width, Pe
 
 PetscErrorCode FMMWavesGetBorder(const FMMRoot *root, const FMMWaveGoal *goal, FMMWaveBorder *border)
 {
-  FMMTierShape shape = {0};
+  FMMWaveLevelShape shape = {0};
   PetscBool    single;
 
   PetscFunctionBegin;
@@ -78,7 +78,7 @@ PetscErrorCode FMMWavesGetBorder(const FMMRoot *root, const FMMWaveGoal *goal, F
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static void ChooseSlices(int wanted, FMMTierShape *shape)
+static void ChooseSlices(int wanted, FMMWaveLevelShape *shape)
 {
   const int nslices = PetscClipInterval(wanted, 1, PetscMax(shape->n / FEWEST_ROWS, 1));
 
@@ -87,14 +87,14 @@ static void ChooseSlices(int wanted, FMMTierShape *shape)
 }
 
 typedef struct {
-  FMMCloud             cloud;
-  const FMMTierCounts *counts;
+  FMMPointSet             point_set;
+  const FMMWaveLevelCounts *counts;
   const FMMLadder     *ladder;
   double               reach;
   PetscMPIInt          ranks;
 } Model;
 
-/* The pairs that a tier translates. In the top tier that is all within reach; below, the children of those that were too near. */
+/* The pairs that a wave level translates. In the top wave level that is all within reach; below, the children of those that were too near. */
 static double CountPairs(const Model *m, int j, PetscBool top)
 {
   const double *sources = m->counts->boxes[FMM_OUTGOING], width = ldexp(m->counts->width, j);
@@ -113,20 +113,20 @@ static double CountTranslators(const Model *m, int j, PetscBool top)
   const double width = ldexp(m->counts->width, j), farthest = top ? m->reach / width + 1 : 1 + sqrt(m->ladder->shapes[j + 1].separation);
   double       offsets = 1;
 
-  for (int d = 0; d < 3; d++) offsets *= 1 + PetscMin(farthest, (m->cloud->high[d] - m->cloud->low[d]) / width);
+  for (int d = 0; d < 3; d++) offsets *= 1 + PetscMin(farthest, (m->point_set->high[d] - m->point_set->low[d]) / width);
   return PetscMin(offsets, CountPairs(m, j, top));
 }
 
 /* The constants are cycles for a line of samples: in a translation, in a shift, and for each degree of a translator. */
-static void AddTier(const Model *m, int j, PetscBool top, double *cycles, double *bytes)
+static void AddWaveLevel(const Model *m, int j, PetscBool top, double *cycles, double *bytes)
 {
-  const FMMTierShape *shape = &m->ladder->shapes[j];
-  const double        n = shape->n, lanes = m->ladder->single ? 16 : 8, lines = n * n / lanes, sheet = lines * FMM_PLANES * FMM_LINE_BYTES;
+  const FMMWaveLevelShape *shape = &m->ladder->shapes[j];
+  const double        n = shape->n, lanes = m->ladder->single ? 16 : 8, lines = n * n / lanes, box_slice = lines * FMM_PLANES * FMM_LINE_BYTES;
   const double        boxes = m->counts->boxes[0][j] + m->counts->boxes[1][j], pairs = CountPairs(m, j, top);
   const double        translators = CountTranslators(m, j, top) * PetscMax((double)m->ranks / shape->nslices, 1);
 
   *cycles += lines * (50 * pairs + 1.5 * lanes * 2 * n * translators / APPLIES);
-  *bytes += sheet * (boxes + translators) + 2 * pairs * sizeof(FMMWaveLink);
+  *bytes += box_slice * (boxes + translators) + 2 * pairs * sizeof(FMMWaveLink);
   if (!j) return;
   const double below = m->ladder->shapes[j - 1].n, children = m->counts->boxes[0][j - 1] + m->counts->boxes[1][j - 1];
 
@@ -144,71 +144,71 @@ static PetscErrorCode FindMemory(MPI_Comm comm, PetscMPIInt ranks, double *memor
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The last tier translates all pairs that are left, however far apart. So a few distant bodies need no boxes as wide as their distance. */
-PetscErrorCode FMMWavesChooseLadder(FMMCloud cloud, const FMMWaveGoal *goal, const FMMTierCounts *counts, int columns, int threads, FMMLadder *ladder)
+/* The last wave level translates all pairs that are left, however far apart. So a few distant bodies need no boxes as wide as their distance. */
+PetscErrorCode FMMWavesChooseLadder(FMMPointSet point_set, const FMMWaveGoal *goal, const FMMWaveLevelCounts *counts, int columns, int threads, FMMLadder *ladder)
 {
-  Model        model = {cloud, counts, ladder, FMMWavesReach(goal), 0};
-  const double boxes = PetscMax(counts->boxes[0][0], counts->boxes[1][0]), widest = PetscMin(WIDEST_TIER * Wavelength(goal), model.reach);
+  Model        model = {point_set, counts, ladder, FMMWavesReach(goal), 0};
+  const double boxes = PetscMax(counts->boxes[0][0], counts->boxes[1][0]), widest = PetscMin(WIDEST_LEVEL * Wavelength(goal), model.reach);
 
   PetscFunctionBegin;
-  *ladder = (FMMLadder){.ntiers = 0};
-  PetscCallMPI(MPI_Comm_size(cloud->comm, &model.ranks));
-  PetscCall(FindMemory(cloud->comm, model.ranks, &ladder->memory));
-  for (int top = 0; !top || (top < counts->ntiers && ldexp(counts->width, top) < widest); top++) {
-    FMMTierShape *shape  = &ladder->shapes[top];
+  *ladder = (FMMLadder){.nwave_levels = 0};
+  PetscCallMPI(MPI_Comm_size(point_set->comm, &model.ranks));
+  PetscCall(FindMemory(point_set->comm, model.ranks, &ladder->memory));
+  for (int top = 0; !top || (top < counts->nwave_levels && ldexp(counts->width, top) < widest); top++) {
+    FMMWaveLevelShape *shape  = &ladder->shapes[top];
     double        cycles = BOX_CYCLES * boxes, bytes = BOX_BYTES * boxes * columns;
 
     if (top) PetscCall(ChooseShape(goal, ldexp(counts->width, top), ladder->single, 1, shape));
     else PetscCall(ChooseFirstShape(goal, counts->width, &ladder->single, shape));
-    ChooseSlices(top ? FMMDealSlices(PetscMax(counts->boxes[0][top], counts->boxes[1][top]), model.ranks, threads) : 1, shape);
-    for (int j = 0; j <= top; j++) AddTier(&model, j, (PetscBool)(j == top), &cycles, &bytes);
+    ChooseSlices(top ? FMMSliceLayoutSlices(PetscMax(counts->boxes[0][top], counts->boxes[1][top]), model.ranks, threads) : 1, shape);
+    for (int j = 0; j <= top; j++) AddWaveLevel(&model, j, (PetscBool)(j == top), &cycles, &bytes);
     cycles           = cycles * columns + bytes / APPLIES;
     const int better = ladder->bytes > ladder->memory ? bytes < ladder->bytes : bytes <= ladder->memory && cycles < ladder->cycles;
 
     if (top && !better) continue;
-    ladder->ntiers = top + 1;
+    ladder->nwave_levels = top + 1;
     ladder->cycles = cycles;
     ladder->bytes  = bytes;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The root's width is not known yet, so tier 0 is taken to lie in the middle of its range. */
-static PetscErrorCode GuessCounts(FMMCloud cloud, int source_set, double leaf_width, double extent, FMMTierCounts *counts)
+/* The root's width is not known yet, so wave level 0 is taken to lie in the middle of its range. */
+static PetscErrorCode GuessCounts(FMMPointSet point_set, int source_set, double leaf_width, double extent, FMMWaveLevelCounts *counts)
 {
   PetscFunctionBegin;
   counts->width  = leaf_width / PETSC_SQRT2;
-  counts->ntiers = PetscClipInterval(ilogb(extent / counts->width), 1, ilogb(WIDEST_TIER) + 2);
-  PetscCall(FMMCloudCountCubes(cloud, source_set, counts->width, counts->ntiers, counts->boxes[FMM_OUTGOING]));
-  if (cloud->same) PetscCall(PetscArraycpy(counts->boxes[FMM_INCOMING], counts->boxes[FMM_OUTGOING], counts->ntiers));
-  else PetscCall(FMMCloudCountCubes(cloud, !source_set, counts->width, counts->ntiers, counts->boxes[FMM_INCOMING]));
+  counts->nwave_levels = PetscClipInterval(ilogb(extent / counts->width), 1, ilogb(WIDEST_LEVEL) + 2);
+  PetscCall(FMMPointSetCountCubes(point_set, source_set, counts->width, counts->nwave_levels, counts->boxes[FMM_OUTGOING]));
+  if (point_set->same) PetscCall(PetscArraycpy(counts->boxes[FMM_INCOMING], counts->boxes[FMM_OUTGOING], counts->nwave_levels));
+  else PetscCall(FMMPointSetCountCubes(point_set, !source_set, counts->width, counts->nwave_levels, counts->boxes[FMM_INCOMING]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Operations for a pair, and for each column of it, at two vectors a cycle. */
-static double DirectCycles(FMMCloud cloud, const FMMWaveGoal *goal, int columns)
+static double DirectCycles(FMMPointSet point_set, const FMMWaveGoal *goal, int columns)
 {
-  const double pair = (goal->single ? 35 : 50) * (cloud->same ? 0.6 : 1);
+  const double pair = (goal->single ? 35 : 50) * (point_set->same ? 0.6 : 1);
 
   return (pair + 4 * columns) / (goal->single ? 32 : 16);
 }
 
-PetscErrorCode FMMWavesAfford(FMMCloud cloud, const FMMPlanInput *input, const FMMWaveGoal *goal, PetscBool *direct)
+PetscErrorCode FMMWavesAfford(FMMPointSet point_set, const FMMPlanInput *input, const FMMWaveGoal *goal, PetscBool *direct)
 {
-  const double  sources = (double)FMMCloudTotal(cloud, 0), targets = (double)FMMCloudTotal(cloud, 1), pairs = sources * targets;
+  const double  sources = (double)FMMPointSetTotal(point_set, 0), targets = (double)FMMPointSetTotal(point_set, 1), pairs = sources * targets;
   const double  width = FMMWavesLeafWidth(goal), finest = ldexp(1, 3 - FMM_MAX_LEVEL); /* the root is at most 4 wide */
   double        extent = 0;
   FMMLadder     ladder = {.bytes = INFINITY};
-  FMMTierCounts counts;
+  FMMWaveLevelCounts counts;
   PetscMPIInt   ranks;
 
   PetscFunctionBegin;
-  for (int d = 0; d < 3; d++) extent = PetscMax(extent, cloud->high[d] - cloud->low[d]);
+  for (int d = 0; d < 3; d++) extent = PetscMax(extent, point_set->high[d] - point_set->low[d]);
   *direct = (PetscBool)(pairs == 0 || extent == 0 || (input->leaf_size != PETSC_DECIDE && (double)input->leaf_size >= PetscMax(sources, targets)));
   if (*direct || extent <= width) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(GuessCounts(cloud, input->source_set, PetscMax(width, finest), extent, &counts));
-  if (width >= finest) PetscCall(FMMWavesChooseLadder(cloud, goal, &counts, input->columns, input->threads, &ladder));
-  PetscCallMPI(MPI_Comm_size(cloud->comm, &ranks));
+  PetscCall(GuessCounts(point_set, input->source_set, PetscMax(width, finest), extent, &counts));
+  if (width >= finest) PetscCall(FMMWavesChooseLadder(point_set, goal, &counts, input->columns, input->threads, &ladder));
+  PetscCallMPI(MPI_Comm_size(point_set->comm, &ranks));
   const int fits = ladder.bytes <= ladder.memory;
 
   PetscCheck(fits || pairs <= MOST_PAIRS, PETSC_COMM_SELF, PETSC_ERR_MEM,
@@ -216,7 +216,7 @@ PetscErrorCode FMMWavesAfford(FMMCloud cloud, const FMMPlanInput *input, const F
              "Check the wavenumber's units, use more machines, or ask for a direct sum with -dm_fmm_leaf_size %.0f",
              extent / Wavelength(goal), ladder.bytes / 1e9, ladder.memory / 1e9, PetscMax(sources, targets));
   /* A direct sum runs on one rank. */
-  const double sum = pairs * DirectCycles(cloud, goal, input->columns);
+  const double sum = pairs * DirectCycles(point_set, goal, input->columns);
 
   *direct = (PetscBool)(!fits || ladder.cycles / ranks > (input->leaf_size == PETSC_DECIDE ? sum : PetscMax(ABSURD_RATIO * sum, ABSURD_CYCLES)));
   PetscFunctionReturn(PETSC_SUCCESS);

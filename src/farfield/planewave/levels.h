@@ -1,13 +1,13 @@
 /*
-  Plane waves as flat lists of work. Tier 0 is the hand-over level and tier j the j-th above it; lengths are in
-  half-widths of tier 0. "Real" is the precision that all tiers share. Columns of a block go through one by one.
+  Plane waves as flat lists of work. Wave level 0 is the hand-over level and wave level j the j-th above it; lengths are in
+  half-widths of wave level 0. "Real" is the precision that all wave levels share. Columns of a block go through one by one.
 
-  A box's samples are an n by n grid in each of 8 mirror images. Its rows are cut into slices, and each sheet, a slice of a
-  box, has one holder: see farfield/planewave/slice_layout.h. A sheet is [line][mirror][re, im][a cache line of Real], with its rows end to end.
+  A box's samples are an n by n grid in each of 8 mirror images. Its rows are cut into slices, and each box slice, a slice of a
+  box, has one holder: see farfield/planewave/slice_layout.h. A box slice is [line][mirror][re, im][a cache line of Real], with its rows end to end.
 
   Interpolation is a product along the rows and another across them. It transposes the grid, so that the rows are rings in
-  even tiers and meridians in odd ones. Each product then has whole rows to work on, and one exchange between the two serves:
-  of pieces, each the part of a child's sheet that becomes part of a parent's.
+  even wave levels and meridians in odd ones. Each product then has whole rows to work on, and one exchange between the two serves:
+  of pieces, each the part of a child's box slice that becomes part of a parent's.
 */
 #pragma once
 #include "farfield/planewave/planewave.h"
@@ -26,7 +26,7 @@ enum {
   FMM_INCOMING
 };
 
-/* A source's sheet, and 8 times a translator plus the mirror that turns its offset into this pair's. */
+/* A source's box slice, and 8 times a translator plus the mirror that turns its offset into this pair's. */
 typedef struct {
   uint32_t source, translator;
 } FMMWaveLink;
@@ -38,24 +38,24 @@ typedef struct {
 } FMMTranslator;
 
 typedef struct {
-  PetscInt sheet; /* FMM_NO_BOX if the child comes in pieces */
+  PetscInt box_slice; /* FMM_NO_BOX if the child comes in pieces */
   PetscInt piece; /* the first of them */
   int      octant;
 } FMMWaveChild;
 
-/* How a tier's sheets meet those of the tier below. */
+/* How a wave level's box slices meet those of the wave level below. */
 typedef struct {
-  FMMIndices starts; /* of each sheet's children */
+  FMMIndices starts; /* of each box slice's children */
   FMMArray(FMMWaveChild) children;
-  FMMIndices cut;     /* the sheets below that go in pieces */
-  PetscInt   npieces; /* on this tier's side */
+  FMMIndices cut;     /* the box slices below that go in pieces */
+  PetscInt   npieces; /* on this wave level's side */
   PetscSF    pieces;  /* from those below to these */
-  void      *filter;  /* in the waves' direction: [product][kind][n of the first tier][pitch of the second] */
-} FMMWaveKin;
+  void      *filter;  /* in the waves' direction: [product][kind][n of the first wave level][pitch of the second] */
+} FMMWaveTransfer;
 
 typedef struct {
   double *directions; /* [x, y, z, weight][sample] */
-  void   *phases;     /* a sheet of exp(-i k s.c), for the centre c of the child in the first octant */
+  void   *phases;     /* a box slice of exp(-i k s.c), for the centre c of the child in the first octant */
 } FMMWaveSlice;
 
 typedef struct {
@@ -67,20 +67,20 @@ typedef struct {
   int       pitch;         /* the rows of all slices, padded to lines */
   PetscInt  nlines;
 
-  FMMDeal       deals[2]; /* these two by direction */
-  FMMWaveKin    kin[2];
-  FMMWaveSlice *slices; /* empty where this rank holds no sheet */
+  FMMSliceLayout       layouts[2]; /* these two by direction */
+  FMMWaveTransfer    transfer[2];
+  FMMWaveSlice *slices; /* empty where this rank holds no box slice */
 
-  FMMIndices starts; /* of each incoming sheet's links */
+  FMMIndices starts; /* of each incoming box slice's links */
   FMMArray(FMMWaveLink) links;
   FMMArray(FMMTranslator) translators;
-  PetscInt nghosts; /* copies of other ranks' outgoing sheets, which follow this rank's */
+  PetscInt nghosts; /* copies of other ranks' outgoing box slices, which follow this rank's */
   PetscSF  ghosts;
 
-  size_t       sheet_bytes, piece_bytes;
-  MPI_Datatype sheet_type, piece_type;
-  char        *sheets[2], *tables; /* by direction; a sheet for each translator */
-} FMMWaveTier;
+  size_t       slice_bytes, piece_bytes;
+  MPI_Datatype slice_type, piece_type;
+  char        *box_slices[2], *tables; /* by direction; a box slice for each translator */
+} FMMWaveLevel;
 
 struct _n_FMMWaves {
   FMMPlan         plan;
@@ -89,32 +89,32 @@ struct _n_FMMWaves {
   double complex  k;
   double          reach; /* boxes with a wider gap do not interact */
   PetscBool       single;
-  int             real_size, ntiers;
-  FMMWaveTier    *tiers;
+  int             real_size, nwave_levels;
+  FMMWaveLevel    *wave_levels;
 
-  /* One column's expansions of the boxes that this rank holds in tier 0, and by direction their way from or to the plan's slots. */
+  /* One column's expansions of the boxes that this rank holds in wave level 0, and by direction their way from or to the plan's slots. */
   size_t       row; /* the length of each */
   double      *held;
   PetscSF      slots[2];
   MPI_Datatype row_type;
   void        *conversions[2]; /* by direction: [class][coefficient][re, im of the samples, padded], and the other way round */
 
-  char  *incoming[2]; /* for even tiers and for odd ones */
+  char  *incoming[2]; /* for even wave levels and for odd ones */
   char  *pieces[2];   /* on the children's side and on the parents' */
   char  *scratch;     /* two arrays for each thread */
   size_t scratch_bytes;
 };
 
-/* What a backend does for plane waves, on the host. The steps between two tiers are given the upper one. */
+/* What a backend does for plane waves, on the host. The steps between two wave levels are given the upper one. */
 typedef enum {
   FMM_WAVES_TABULATE,       /* the translators, once */
-  FMM_WAVES_RADIATE,        /* from held to outgoing sheets */
+  FMM_WAVES_RADIATE,        /* from held to outgoing box slices */
   FMM_WAVES_CUT_CHILDREN,   /* into pieces */
   FMM_WAVES_FILL_PARENTS,   /* from their children, whole or in pieces */
-  FMM_WAVES_TRANSLATE,      /* adds to incoming sheets; in the top tier, sets them */
+  FMM_WAVES_TRANSLATE,      /* adds to incoming box slices; in the top wave level, sets them */
   FMM_WAVES_SPREAD_PARENTS, /* to their children, or to pieces */
   FMM_WAVES_JOIN_CHILDREN,  /* from pieces */
-  FMM_WAVES_RECEIVE,        /* from incoming sheets to held */
+  FMM_WAVES_RECEIVE,        /* from incoming box slices to held */
   FMM_WAVES_NUM_STEPS
 } FMMWaveStep;
 
@@ -136,8 +136,8 @@ static inline void FMMWavesSetReal(FMMWaves waves, void *array, size_t i, double
   else ((double *)array)[i] = value;
 }
 
-/* Reals in one class of a box's samples in tier 0. */
+/* Reals in one class of a box's samples in wave level 0. */
 static inline int FMMWavesSampleRow(FMMWaves waves)
 {
-  return 2 * PetscSqr(waves->tiers[0].sphere.n);
+  return 2 * PetscSqr(waves->wave_levels[0].sphere.n);
 }

@@ -1,5 +1,5 @@
 /*
-  The translations of a tier. Pairs of boxes descend from the root until they are far enough apart for their level: where
+  The translations of a wave level. Pairs of boxes descend from the root until they are far enough apart for their level: where
   boxes are narrow against the wavelength, more of them than touch are passed on to their children.
 */
 #include "farfield/planewave/build.h"
@@ -9,7 +9,7 @@ typedef FMMArray(FMMWaveLink) Links;
 /* For consecutive target boxes of one level, some of the level's source boxes each. */
 typedef struct {
   PetscInt      first, ntargets;
-  FMMCensusBox *targets, *sources;
+  FMMIndexedBox *targets, *sources;
   FMMIndices    numbers; /* of the sources */
   FMMIndices    starts;  /* of each target's pairs */
   Links         pairs;   /* of which only the sources are set, as places in `sources` */
@@ -36,7 +36,7 @@ static Fate Decide(FMMWaves waves, int level, const int64_t target[3], const int
     listed &= llabs((target[d] >> shift) - (source[d] >> shift)) <= 1;
   }
   if (listed || gap > PetscSqr(waves->reach)) return DROP;
-  return j < waves->ntiers && offset >= waves->tiers[j].separation ? TRANSLATE : PASS_ON;
+  return j < waves->nwave_levels && offset >= waves->wave_levels[j].separation ? TRANSLATE : PASS_ON;
 }
 
 static PetscErrorCode ClearPairs(Pairs *p)
@@ -51,7 +51,7 @@ static PetscErrorCode ClearPairs(Pairs *p)
 }
 
 /* The children of the sources that are in any pair; eldest[s] is the place of source s's first. */
-static PetscErrorCode FetchSources(const FMMCensus *census, int level, const Pairs *above, PetscInt eldest[], Pairs *p)
+static PetscErrorCode FetchSources(const FMMBoxIndex *box_index, int level, const Pairs *above, PetscInt eldest[], Pairs *p)
 {
   PetscFunctionBegin;
   for (PetscInt i = 0; i < above->pairs.n; i++) eldest[above->pairs.at[i].source] = 1;
@@ -61,20 +61,20 @@ static PetscErrorCode FetchSources(const FMMCensus *census, int level, const Pai
     eldest[s] = p->numbers.n;
     for (int c = 0; c < nchildren; c++) FMMArrayPush(&p->numbers, above->sources[s].first_child + c);
   }
-  PetscCall(FMMCensusFetch(census, level, p->numbers.n, p->numbers.at, 0, &p->sources));
+  PetscCall(FMMBoxIndexFetch(box_index, level, p->numbers.n, p->numbers.at, 0, &p->sources));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Keeps those children of the pairs above that have the given fate. */
-static PetscErrorCode Descend(FMMWaves waves, const FMMCensus *census, int level, Fate kept, const Pairs *above, Pairs *p)
+static PetscErrorCode Descend(FMMWaves waves, const FMMBoxIndex *box_index, int level, Fate kept, const Pairs *above, Pairs *p)
 {
   PetscInt *eldest;
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc1(above->numbers.n, &eldest));
-  PetscCall(FetchSources(census, level, above, eldest, p));
+  PetscCall(FetchSources(box_index, level, above, eldest, p));
   FMMArrayPush(&p->starts, 0);
-  for (const FMMCensusBox *target = p->targets; target < p->targets + p->ntargets; target++) {
+  for (const FMMIndexedBox *target = p->targets; target < p->targets + p->ntargets; target++) {
     const PetscInt *range = &above->starts.at[target->parent - above->first];
 
     for (PetscInt i = range[0]; i < range[1]; i++) {
@@ -90,45 +90,45 @@ static PetscErrorCode Descend(FMMWaves waves, const FMMCensus *census, int level
 }
 
 /* Free space: the root meets nothing but itself. */
-static PetscErrorCode PairRoots(const FMMCensus *census, Pairs *p)
+static PetscErrorCode PairRoots(const FMMBoxIndex *box_index, Pairs *p)
 {
   PetscFunctionBegin;
   FMMArrayPush(&p->starts, 0);
-  if (p->ntargets && census->levels[0].layout->N) {
+  if (p->ntargets && box_index->levels[0].layout->N) {
     FMMArrayPush(&p->numbers, 0);
     FMMArrayPush(&p->pairs, (FMMWaveLink){.source = 0});
   }
   FMMArrayPush(&p->starts, p->pairs.n);
-  PetscCall(FMMCensusFetch(census, 0, p->numbers.n, p->numbers.at, 0, &p->sources));
+  PetscCall(FMMBoxIndexFetch(box_index, 0, p->numbers.n, p->numbers.at, 0, &p->sources));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The pairs of the targets [first, end) of a level that have the given fate. */
-static PetscErrorCode FindPairs(FMMWaves waves, const FMMCensus census[2], int level, PetscInt first, PetscInt end, Fate kept, Pairs *p)
+static PetscErrorCode FindPairs(FMMWaves waves, const FMMBoxIndex box_index[2], int level, PetscInt first, PetscInt end, Fate kept, Pairs *p)
 {
   const PetscInt n = end - first;
   Pairs          above;
 
   PetscFunctionBegin;
   *p = (Pairs){.first = first, .ntargets = n};
-  PetscCall(FMMCensusFetch(&census[FMM_INCOMING], level, n, NULL, first, &p->targets));
+  PetscCall(FMMBoxIndexFetch(&box_index[FMM_INCOMING], level, n, NULL, first, &p->targets));
   if (!level) {
-    PetscCall(PairRoots(&census[FMM_OUTGOING], p));
+    PetscCall(PairRoots(&box_index[FMM_OUTGOING], p));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  PetscCall(FindPairs(waves, census, level - 1, n ? p->targets[0].parent : 0, n ? p->targets[n - 1].parent + 1 : 0, PASS_ON, &above));
-  PetscCall(Descend(waves, &census[FMM_OUTGOING], level, kept, &above, p));
+  PetscCall(FindPairs(waves, box_index, level - 1, n ? p->targets[0].parent : 0, n ? p->targets[n - 1].parent + 1 : 0, PASS_ON, &above));
+  PetscCall(Descend(waves, &box_index[FMM_OUTGOING], level, kept, &above, p));
   PetscCall(ClearPairs(&above));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* What turns the pairs of one slice's targets into links. */
 typedef struct {
-  FMMWaveTier *tier;
+  FMMWaveLevel *wave_level;
   const Pairs *pairs;
   int          slice;
-  PetscInt    *sheets; /* by source: its place among the outgoing sheets, once it is known */
-  FMMIndices   sorted; /* the tier's translators, by slice and offset */
+  PetscInt    *box_slices; /* by source: its place among the outgoing box slices, once it is known */
+  FMMIndices   sorted; /* the wave level's translators, by slice and offset */
   FMMHolders   ghosts;
 } Linker;
 
@@ -147,7 +147,7 @@ static PetscErrorCode FindTranslator(Linker *linker, FMMTranslator wanted, Petsc
   PetscFunctionBegin;
   while (low < high) {
     const PetscInt middle = low + (high - low) / 2;
-    const int64_t  order  = CompareTranslators(&linker->tier->translators.at[sorted->at[middle]], &wanted);
+    const int64_t  order  = CompareTranslators(&linker->wave_level->translators.at[sorted->at[middle]], &wanted);
 
     *index = sorted->at[middle];
     if (!order) PetscFunctionReturn(PETSC_SUCCESS);
@@ -155,21 +155,21 @@ static PetscErrorCode FindTranslator(Linker *linker, FMMTranslator wanted, Petsc
     else high = middle;
   }
   *index = sorted->n;
-  FMMArrayPush(&linker->tier->translators, wanted);
+  FMMArrayPush(&linker->wave_level->translators, wanted);
   FMMArrayPush(sorted, 0);
   PetscCall(PetscArraymove(sorted->at + low + 1, sorted->at + low, *index - low));
   sorted->at[low] = *index;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FindSheet(Linker *linker, uint32_t source)
+static PetscErrorCode FindBoxSlice(Linker *linker, uint32_t source)
 {
-  const FMMDeal    *deal   = &linker->tier->deals[FMM_OUTGOING];
-  const PetscSFNode holder = FMMDealHolder(deal, (FMMSheet){linker->pairs->numbers.at[source], linker->slice});
+  const FMMSliceLayout    *layout   = &linker->wave_level->layouts[FMM_OUTGOING];
+  const PetscSFNode holder = FMMSliceLayoutHolder(layout, (FMMBoxSlice){linker->pairs->numbers.at[source], linker->slice});
 
   PetscFunctionBegin;
-  linker->sheets[source] = holder.rank == deal->rank ? holder.index : deal->n + linker->ghosts.n;
-  if (holder.rank != deal->rank) FMMArrayPush(&linker->ghosts, holder);
+  linker->box_slices[source] = holder.rank == layout->rank ? holder.index : layout->n + linker->ghosts.n;
+  if (holder.rank != layout->rank) FMMArrayPush(&linker->ghosts, holder);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -190,34 +190,34 @@ static PetscErrorCode LinkTarget(Linker *linker, PetscInt target)
       mirror |= (offset < 0) << d;
     }
     PetscCall(FindTranslator(linker, translator, &index));
-    if (linker->sheets[source] == FMM_NO_BOX) PetscCall(FindSheet(linker, source));
-    FMMArrayPush(&linker->tier->links, (FMMWaveLink){(uint32_t)linker->sheets[source], (uint32_t)(8 * index + mirror)});
+    if (linker->box_slices[source] == FMM_NO_BOX) PetscCall(FindBoxSlice(linker, source));
+    FMMArrayPush(&linker->wave_level->links, (FMMWaveLink){(uint32_t)linker->box_slices[source], (uint32_t)(8 * index + mirror)});
   }
-  FMMArrayPush(&linker->tier->starts, linker->tier->links.n);
+  FMMArrayPush(&linker->wave_level->starts, linker->wave_level->links.n);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMWavesListLinks(FMMWaves waves, const FMMCensus census[2], int j)
+PetscErrorCode FMMWavesListLinks(FMMWaves waves, const FMMBoxIndex box_index[2], int j)
 {
-  FMMWaveTier   *tier = &waves->tiers[j];
-  const FMMDeal *deal = &tier->deals[FMM_INCOMING];
+  FMMWaveLevel   *wave_level = &waves->wave_levels[j];
+  const FMMSliceLayout *layout = &wave_level->layouts[FMM_INCOMING];
   Pairs          pairs;
-  Linker         linker = {.tier = tier, .pairs = &pairs, .slice = -1};
+  Linker         linker = {.wave_level = wave_level, .pairs = &pairs, .slice = -1};
 
   PetscFunctionBegin;
-  PetscCall(FindPairs(waves, census, waves->border.level - j, deal->first, deal->end, TRANSLATE, &pairs));
-  PetscCall(PetscMalloc1(pairs.numbers.n, &linker.sheets));
-  FMMArrayPush(&tier->starts, 0);
-  for (PetscInt i = 0; i < deal->n; i++) {
-    const FMMSheet sheet = FMMDealSheet(deal, i);
+  PetscCall(FindPairs(waves, box_index, waves->border.level - j, layout->first, layout->end, TRANSLATE, &pairs));
+  PetscCall(PetscMalloc1(pairs.numbers.n, &linker.box_slices));
+  FMMArrayPush(&wave_level->starts, 0);
+  for (PetscInt i = 0; i < layout->n; i++) {
+    const FMMBoxSlice box_slice = FMMSliceLayoutBoxSlice(layout, i);
 
-    for (PetscInt s = 0; sheet.slice != linker.slice && s < pairs.numbers.n; s++) linker.sheets[s] = FMM_NO_BOX;
-    linker.slice = sheet.slice;
-    PetscCall(LinkTarget(&linker, sheet.box - deal->first));
+    for (PetscInt s = 0; box_slice.slice != linker.slice && s < pairs.numbers.n; s++) linker.box_slices[s] = FMM_NO_BOX;
+    linker.slice = box_slice.slice;
+    PetscCall(LinkTarget(&linker, box_slice.box - layout->first));
   }
-  tier->nghosts = linker.ghosts.n;
-  PetscCall(FMMDealLink(deal->comm, tier->deals[FMM_OUTGOING].n, &linker.ghosts, NULL, &tier->ghosts));
-  PetscCall(PetscFree(linker.sheets));
+  wave_level->nghosts = linker.ghosts.n;
+  PetscCall(FMMSliceLayoutLink(layout->comm, wave_level->layouts[FMM_OUTGOING].n, &linker.ghosts, NULL, &wave_level->ghosts));
+  PetscCall(PetscFree(linker.box_slices));
   PetscCall(PetscFree(linker.sorted.at));
   PetscCall(ClearPairs(&pairs));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -4,13 +4,13 @@
 #include "sys/algebra.h"
 
 /* Gives its weight. Sample i counts along the rows of the whole grid. */
-static double Direction(const FMMWaveTier *tier, size_t i, double s[3])
+static double Direction(const FMMWaveLevel *wave_level, size_t i, double s[3])
 {
   int index[2];
 
-  index[tier->along]  = (int)(i % tier->sphere.n);
-  index[!tier->along] = (int)(i / tier->sphere.n);
-  return FMMSphereDirection(&tier->sphere, index, s);
+  index[wave_level->along]  = (int)(i % wave_level->sphere.n);
+  index[!wave_level->along] = (int)(i / wave_level->sphere.n);
+  return FMMSphereDirection(&wave_level->sphere, index, s);
 }
 
 /*
@@ -25,7 +25,7 @@ static void NodeWaves(FMMWaves waves, int parity, double Z[])
   for (size_t i = 0; i < samples; i++) {
     double s[3];
 
-    Direction(&waves->tiers[0], i, s);
+    Direction(&waves->wave_levels[0], i, s);
     for (size_t j = 0; j < n; j++) {
       double        *re = Z + 2 * samples * j + i, *im = re + 2 * samples * n;
       double complex z = 8;
@@ -94,10 +94,10 @@ static PetscErrorCode ComputeConversions(FMMWaves waves)
 }
 
 /* Anterpolation is the transpose of interpolation, as incoming waves carry the weights of their quadrature. */
-static PetscErrorCode ComputeFilters(FMMWaves waves, FMMWaveTier *above, const FMMWaveTier *below)
+static PetscErrorCode ComputeFilters(FMMWaves waves, FMMWaveLevel *above, const FMMWaveLevel *below)
 {
   const size_t m = below->sphere.n, n = above->sphere.n;
-  void       **up = &above->kin[FMM_OUTGOING].filter, **down = &above->kin[FMM_INCOMING].filter;
+  void       **up = &above->transfer[FMM_OUTGOING].filter, **down = &above->transfer[FMM_INCOMING].filter;
   double      *M;
 
   PetscFunctionBegin;
@@ -120,25 +120,25 @@ static PetscErrorCode ComputeFilters(FMMWaves waves, FMMWaveTier *above, const F
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ComputeSlice(FMMWaves waves, const FMMWaveTier *tier, int index)
+static PetscErrorCode ComputeSlice(FMMWaves waves, const FMMWaveLevel *wave_level, int index)
 {
-  FMMWaveSlice *slice = &tier->slices[index];
-  const size_t  n = tier->sphere.n, first = n * tier->rows * index, lanes = FMM_LINE_BYTES / waves->real_size, length = lanes * tier->nlines;
+  FMMWaveSlice *slice = &wave_level->slices[index];
+  const size_t  n = wave_level->sphere.n, first = n * wave_level->rows * index, lanes = FMM_LINE_BYTES / waves->real_size, length = lanes * wave_level->nlines;
 
   PetscFunctionBegin;
   PetscCall(FMMWavesCreateBuffer(waves, 4 * length * sizeof(double), &slice->directions));
-  PetscCall(FMMWavesCreateBuffer(waves, tier->sheet_bytes, &slice->phases));
-  for (size_t i = 0; i < PetscMin(n * tier->rows, n * n - first); i++) {
+  PetscCall(FMMWavesCreateBuffer(waves, wave_level->slice_bytes, &slice->phases));
+  for (size_t i = 0; i < PetscMin(n * wave_level->rows, n * n - first); i++) {
     double s[4];
 
-    s[3] = Direction(tier, first + i, s);
+    s[3] = Direction(wave_level, first + i, s);
     for (size_t d = 0; d < 4; d++) slice->directions[d * length + i] = s[d];
     for (size_t mirror = 0; mirror < 8; mirror++) {
       const size_t at    = (i / lanes * FMM_PLANES + 2 * mirror) * lanes + i % lanes;
       double       along = 0;
 
       for (int d = 0; d < 3; d++) along += mirror >> d & 1 ? -s[d] : s[d];
-      const double complex phase = cexp(-I * waves->k * along * tier->width / 4);
+      const double complex phase = cexp(-I * waves->k * along * wave_level->width / 4);
 
       FMMWavesSetReal(waves, slice->phases, at, creal(phase));
       FMMWavesSetReal(waves, slice->phases, at + lanes, cimag(phase));
@@ -147,15 +147,15 @@ static PetscErrorCode ComputeSlice(FMMWaves waves, const FMMWaveTier *tier, int 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ComputeHeldSlices(FMMWaves waves, FMMWaveTier *tier)
+static PetscErrorCode ComputeHeldSlices(FMMWaves waves, FMMWaveLevel *wave_level)
 {
   PetscFunctionBegin;
-  PetscCall(PetscCalloc1(tier->nslices, &tier->slices));
-  for (const FMMDeal *deal = tier->deals; deal < tier->deals + 2; deal++)
-    for (PetscInt i = 0; i < deal->n; i++) {
-      const int slice = FMMDealSheet(deal, i).slice;
+  PetscCall(PetscCalloc1(wave_level->nslices, &wave_level->slices));
+  for (const FMMSliceLayout *layout = wave_level->layouts; layout < wave_level->layouts + 2; layout++)
+    for (PetscInt i = 0; i < layout->n; i++) {
+      const int slice = FMMSliceLayoutBoxSlice(layout, i).slice;
 
-      if (!tier->slices[slice].phases) PetscCall(ComputeSlice(waves, tier, slice));
+      if (!wave_level->slices[slice].phases) PetscCall(ComputeSlice(waves, wave_level, slice));
     }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -164,9 +164,9 @@ PetscErrorCode FMMWavesComputeOperators(FMMWaves waves)
 {
   PetscFunctionBegin;
   PetscCall(ComputeConversions(waves));
-  for (int j = 0; j < waves->ntiers; j++) {
-    if (j) PetscCall(ComputeFilters(waves, &waves->tiers[j], &waves->tiers[j - 1]));
-    PetscCall(ComputeHeldSlices(waves, &waves->tiers[j]));
+  for (int j = 0; j < waves->nwave_levels; j++) {
+    if (j) PetscCall(ComputeFilters(waves, &waves->wave_levels[j], &waves->wave_levels[j - 1]));
+    PetscCall(ComputeHeldSlices(waves, &waves->wave_levels[j]));
     PetscCall(waves->plan->backend->waves(waves, FMM_WAVES_TABULATE, j));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

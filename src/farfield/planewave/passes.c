@@ -1,12 +1,12 @@
-/* The order of the steps and messages of plane waves. A tier's ghosts travel while the tiers above it work. */
+/* The order of the steps and messages of plane waves. A wave level's ghosts travel while the wave levels above it work. */
 #include "farfield/planewave/levels.h"
 #include "backend/backend.h"
 #include "sys/log.h"
 
-static PetscErrorCode Run(FMMWaves waves, FMMWaveStep step, int tier)
+static PetscErrorCode Run(FMMWaves waves, FMMWaveStep step, int wave_level)
 {
   PetscFunctionBegin;
-  FMMCallLogged(step == FMM_WAVES_TRANSLATE ? FMM_EVENT_TRANSLATE : FMM_EVENT_FILTER, waves->plan->backend->waves(waves, step, tier));
+  FMMCallLogged(step == FMM_WAVES_TRANSLATE ? FMM_EVENT_TRANSLATE : FMM_EVENT_FILTER, waves->plan->backend->waves(waves, step, wave_level));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -18,12 +18,12 @@ static PetscErrorCode Send(PetscSF sf, MPI_Datatype type, PetscBool to_leaves, M
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CopyGhosts(const FMMWaveTier *tier, PetscBool begin)
+static PetscErrorCode CopyGhosts(const FMMWaveLevel *wave_level, PetscBool begin)
 {
-  char *own = tier->sheets[FMM_OUTGOING], *ghosts = own + tier->deals[FMM_OUTGOING].n * tier->sheet_bytes;
+  char *own = wave_level->box_slices[FMM_OUTGOING], *ghosts = own + wave_level->layouts[FMM_OUTGOING].n * wave_level->slice_bytes;
 
   PetscFunctionBegin;
-  FMMCallLogged(FMM_EVENT_EXCHANGE, (begin ? PetscSFBcastBegin : PetscSFBcastEnd)(tier->ghosts, tier->sheet_type, own, ghosts, MPI_REPLACE));
+  FMMCallLogged(FMM_EVENT_EXCHANGE, (begin ? PetscSFBcastBegin : PetscSFBcastEnd)(wave_level->ghosts, wave_level->slice_type, own, ghosts, MPI_REPLACE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -32,14 +32,14 @@ static PetscErrorCode Ascend(FMMWaves waves, const double multipoles[])
   PetscFunctionBegin;
   PetscCall(Send(waves->slots[FMM_OUTGOING], waves->row_type, PETSC_FALSE, MPI_REPLACE, multipoles, waves->held));
   PetscCall(Run(waves, FMM_WAVES_RADIATE, 0));
-  PetscCall(CopyGhosts(&waves->tiers[0], PETSC_TRUE));
-  for (int j = 1; j < waves->ntiers; j++) {
-    const FMMWaveTier *tier = &waves->tiers[j];
+  PetscCall(CopyGhosts(&waves->wave_levels[0], PETSC_TRUE));
+  for (int j = 1; j < waves->nwave_levels; j++) {
+    const FMMWaveLevel *wave_level = &waves->wave_levels[j];
 
     PetscCall(Run(waves, FMM_WAVES_CUT_CHILDREN, j));
-    PetscCall(Send(tier->kin[FMM_OUTGOING].pieces, tier->piece_type, PETSC_TRUE, MPI_REPLACE, waves->pieces[0], waves->pieces[1]));
+    PetscCall(Send(wave_level->transfer[FMM_OUTGOING].pieces, wave_level->piece_type, PETSC_TRUE, MPI_REPLACE, waves->pieces[0], waves->pieces[1]));
     PetscCall(Run(waves, FMM_WAVES_FILL_PARENTS, j));
-    PetscCall(CopyGhosts(tier, PETSC_TRUE));
+    PetscCall(CopyGhosts(wave_level, PETSC_TRUE));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -47,14 +47,14 @@ static PetscErrorCode Ascend(FMMWaves waves, const double multipoles[])
 static PetscErrorCode Descend(FMMWaves waves, double locals[])
 {
   PetscFunctionBegin;
-  for (int j = waves->ntiers - 1; j >= 0; j--) {
-    const FMMWaveTier *tier = &waves->tiers[j];
+  for (int j = waves->nwave_levels - 1; j >= 0; j--) {
+    const FMMWaveLevel *wave_level = &waves->wave_levels[j];
 
-    PetscCall(CopyGhosts(tier, PETSC_FALSE));
+    PetscCall(CopyGhosts(wave_level, PETSC_FALSE));
     PetscCall(Run(waves, FMM_WAVES_TRANSLATE, j));
     if (!j) break;
     PetscCall(Run(waves, FMM_WAVES_SPREAD_PARENTS, j));
-    PetscCall(Send(tier->kin[FMM_INCOMING].pieces, tier->piece_type, PETSC_FALSE, MPI_REPLACE, waves->pieces[1], waves->pieces[0]));
+    PetscCall(Send(wave_level->transfer[FMM_INCOMING].pieces, wave_level->piece_type, PETSC_FALSE, MPI_REPLACE, waves->pieces[1], waves->pieces[0]));
     PetscCall(Run(waves, FMM_WAVES_JOIN_CHILDREN, j));
   }
   PetscCall(Run(waves, FMM_WAVES_RECEIVE, 0));

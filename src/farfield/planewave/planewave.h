@@ -9,7 +9,7 @@
 #include "farfield/kifmm/operators/expansion.h"
 
 typedef struct {
-  double    k[2];   /* in the cloud's normalised lengths */
+  double    k[2];   /* in the point set's normalised lengths */
   double    error;  /* relative */
   PetscBool single; /* precision is allowed */
 } FMMWaveGoal;
@@ -25,7 +25,7 @@ typedef struct _n_FMMWaves *FMMWaves;
 PETSC_INTERN double FMMWavesLeafWidth(const FMMWaveGoal *);
 
 /* Collective, before there is a tree. Tells if a direct sum is to be taken instead, and refuses what neither can do. */
-PETSC_INTERN PetscErrorCode FMMWavesAfford(FMMCloud, const FMMPlanInput *, const FMMWaveGoal *, PetscBool *direct);
+PETSC_INTERN PetscErrorCode FMMWavesAfford(FMMPointSet, const FMMPlanInput *, const FMMWaveGoal *, PetscBool *direct);
 
 /* For a root whose leaves were forced to that width. Plane waves are needed if first_listed > 2. */
 PETSC_INTERN PetscErrorCode FMMWavesGetBorder(const FMMRoot *, const FMMWaveGoal *, FMMWaveBorder *);

@@ -14,67 +14,67 @@ static PetscInt64 PartOf(PetscInt64 total, PetscInt64 n, PetscInt64 item)
   return ((item + 1) * n - 1) / total;
 }
 
-static PetscInt64 RunStart(const FMMDeal *deal, PetscInt64 rank)
+static PetscInt64 RunStart(const FMMSliceLayout *layout, PetscInt64 rank)
 {
-  return PartStart((PetscInt64)deal->nboxes * deal->nslices, deal->size, rank);
+  return PartStart((PetscInt64)layout->nboxes * layout->nslices, layout->size, rank);
 }
 
 /* The boxes [*first, *first + *n) of the cluster that holds a box. */
-static void FindCluster(const FMMDeal *deal, PetscInt64 box, PetscInt64 *first, PetscInt64 *n)
+static void FindCluster(const FMMSliceLayout *layout, PetscInt64 box, PetscInt64 *first, PetscInt64 *n)
 {
-  const PetscInt64 cluster = PartOf(deal->nboxes, deal->nclusters, box);
+  const PetscInt64 cluster = PartOf(layout->nboxes, layout->nclusters, box);
 
-  *first = PartStart(deal->nboxes, deal->nclusters, cluster);
-  *n     = PartStart(deal->nboxes, deal->nclusters, cluster + 1) - *first;
+  *first = PartStart(layout->nboxes, layout->nclusters, cluster);
+  *n     = PartStart(layout->nboxes, layout->nclusters, cluster + 1) - *first;
 }
 
-int FMMDealSlices(double nboxes, PetscMPIInt ranks, int threads)
+int FMMSliceLayoutSlices(double nboxes, PetscMPIInt ranks, int threads)
 {
   const double clusters = PetscMax(floor(nboxes / CLUSTER_BOXES), 1), tasks = threads > 1 ? (double)FMM_TASKS_A_THREAD * ranks * threads : 0;
 
   return (int)ceil(PetscMax(ranks / clusters, tasks / PetscMax(nboxes, 1)));
 }
 
-PetscErrorCode FMMDealCreate(MPI_Comm comm, PetscInt nboxes, int nslices, FMMDeal *deal)
+PetscErrorCode FMMSliceLayoutCreate(MPI_Comm comm, PetscInt nboxes, int nslices, FMMSliceLayout *layout)
 {
   PetscFunctionBegin;
-  *deal = (FMMDeal){.comm = comm, .nboxes = nboxes, .nslices = nslices};
-  PetscCallMPI(MPI_Comm_rank(comm, &deal->rank));
-  PetscCallMPI(MPI_Comm_size(comm, &deal->size));
-  deal->nclusters = PetscMax(PetscMin(deal->size / nslices, nboxes), 1);
-  PetscCall(PetscIntCast(RunStart(deal, deal->rank + 1) - RunStart(deal, deal->rank), &deal->n));
-  for (PetscInt i = 0; i < deal->n; i++) {
-    const PetscInt box = FMMDealSheet(deal, i).box;
+  *layout = (FMMSliceLayout){.comm = comm, .nboxes = nboxes, .nslices = nslices};
+  PetscCallMPI(MPI_Comm_rank(comm, &layout->rank));
+  PetscCallMPI(MPI_Comm_size(comm, &layout->size));
+  layout->nclusters = PetscMax(PetscMin(layout->size / nslices, nboxes), 1);
+  PetscCall(PetscIntCast(RunStart(layout, layout->rank + 1) - RunStart(layout, layout->rank), &layout->n));
+  for (PetscInt i = 0; i < layout->n; i++) {
+    const PetscInt box = FMMSliceLayoutBoxSlice(layout, i).box;
 
-    deal->first = i ? PetscMin(deal->first, box) : box;
-    deal->end   = PetscMax(deal->end, box + 1);
+    layout->first = i ? PetscMin(layout->first, box) : box;
+    layout->end   = PetscMax(layout->end, box + 1);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-FMMSheet FMMDealSheet(const FMMDeal *deal, PetscInt i)
+FMMBoxSlice FMMSliceLayoutBoxSlice(const FMMSliceLayout *layout, PetscInt i)
 {
-  const PetscInt64 position = RunStart(deal, deal->rank) + i;
+  const PetscInt64 position = RunStart(layout, layout->rank) + i;
   PetscInt64       first, n;
 
-  FindCluster(deal, position / deal->nslices, &first, &n);
-  const PetscInt64 within = position - first * deal->nslices;
+  FindCluster(layout, position / layout->nslices, &first, &n);
+  const PetscInt64 within = position - first * layout->nslices;
 
-  return (FMMSheet){(PetscInt)(first + within % n), (int)(within / n)};
+  return (FMMBoxSlice){(PetscInt)(first + within % n), (int)(within / n)};
 }
 
-PetscSFNode FMMDealHolder(const FMMDeal *deal, FMMSheet sheet)
+PetscSFNode FMMSliceLayoutHolder(const FMMSliceLayout *layout, FMMBoxSlice box_slice)
 {
   PetscInt64 first, n;
 
-  FindCluster(deal, sheet.box, &first, &n);
-  const PetscInt64 position = first * deal->nslices + sheet.slice * n + (sheet.box - first);
-  const PetscInt64 rank     = PartOf((PetscInt64)deal->nboxes * deal->nslices, deal->size, position);
+  FindCluster(layout, box_slice.box, &first, &n);
+  const PetscInt64 position = first * layout->nslices + box_slice.slice * n + (box_slice.box - first);
+  const PetscInt64 rank     = PartOf((PetscInt64)layout->nboxes * layout->nslices, layout->size, position);
 
-  return (PetscSFNode){(PetscMPIInt)rank, (PetscInt)(position - RunStart(deal, rank))};
+  return (PetscSFNode){(PetscMPIInt)rank, (PetscInt)(position - RunStart(layout, rank))};
 }
 
-PetscErrorCode FMMDealLink(MPI_Comm comm, PetscInt nroots, FMMHolders *leaves, const PetscInt places[], PetscSF *sf)
+PetscErrorCode FMMSliceLayoutLink(MPI_Comm comm, PetscInt nroots, FMMHolders *leaves, const PetscInt places[], PetscSF *sf)
 {
   PetscFunctionBegin;
   PetscCall(PetscSFCreate(comm, sf));
@@ -85,27 +85,27 @@ PetscErrorCode FMMDealLink(MPI_Comm comm, PetscInt nroots, FMMHolders *leaves, c
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMDealLinkPieces(const FMMDeal *deal, int npieces, FMMHolders *leaves, const PetscInt piece[], FMMIndices *wanted, PetscSF *sf)
+PetscErrorCode FMMSliceLayoutLinkPieces(const FMMSliceLayout *layout, int npieces, FMMHolders *leaves, const PetscInt piece[], FMMIndices *wanted, PetscSF *sf)
 {
   const PetscInt *degree;
   PetscInt       *starts, *theirs;
-  PetscSF         sheets;
+  PetscSF         box_slices;
 
   PetscFunctionBegin;
-  PetscCall(PetscSFCreate(deal->comm, &sheets));
-  PetscCall(PetscSFSetGraph(sheets, deal->n, leaves->n, NULL, PETSC_COPY_VALUES, leaves->at, PETSC_COPY_VALUES));
-  PetscCall(PetscSFComputeDegreeBegin(sheets, &degree));
-  PetscCall(PetscSFComputeDegreeEnd(sheets, &degree));
-  PetscCall(PetscMalloc2(deal->n, &starts, leaves->n, &theirs));
-  for (PetscInt i = 0; i < deal->n; i++) {
+  PetscCall(PetscSFCreate(layout->comm, &box_slices));
+  PetscCall(PetscSFSetGraph(box_slices, layout->n, leaves->n, NULL, PETSC_COPY_VALUES, leaves->at, PETSC_COPY_VALUES));
+  PetscCall(PetscSFComputeDegreeBegin(box_slices, &degree));
+  PetscCall(PetscSFComputeDegreeEnd(box_slices, &degree));
+  PetscCall(PetscMalloc2(layout->n, &starts, leaves->n, &theirs));
+  for (PetscInt i = 0; i < layout->n; i++) {
     starts[i] = wanted->n * npieces;
     if (degree[i]) FMMArrayPush(wanted, i);
   }
-  PetscCall(PetscSFBcastBegin(sheets, MPIU_INT, starts, theirs, MPI_REPLACE));
-  PetscCall(PetscSFBcastEnd(sheets, MPIU_INT, starts, theirs, MPI_REPLACE));
+  PetscCall(PetscSFBcastBegin(box_slices, MPIU_INT, starts, theirs, MPI_REPLACE));
+  PetscCall(PetscSFBcastEnd(box_slices, MPIU_INT, starts, theirs, MPI_REPLACE));
   for (PetscInt i = 0; i < leaves->n; i++) leaves->at[i].index = theirs[i] + piece[i];
   PetscCall(PetscFree2(starts, theirs));
-  PetscCall(PetscSFDestroy(&sheets));
-  PetscCall(FMMDealLink(deal->comm, wanted->n * npieces, leaves, NULL, sf));
+  PetscCall(PetscSFDestroy(&box_slices));
+  PetscCall(FMMSliceLayoutLink(layout->comm, wanted->n * npieces, leaves, NULL, sf));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

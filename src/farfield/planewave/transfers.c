@@ -1,73 +1,73 @@
-/* The ways up and down: between the plan's slots and tier 0, and between tiers. */
+/* The ways up and down: between the plan's slots and wave level 0, and between wave levels. */
 #include "farfield/planewave/build.h"
 
-PetscErrorCode FMMWavesLinkSlots(FMMWaves waves, const FMMCensus *census, int direction)
+PetscErrorCode FMMWavesLinkSlots(FMMWaves waves, const FMMBoxIndex *box_index, int direction)
 {
-  const FMMDeal *deal    = &waves->tiers[0].deals[direction];
+  const FMMSliceLayout *layout    = &waves->wave_levels[0].layouts[direction];
   FMMHolders     holders = {0};
   FMMIndices     places  = {0};
 
   PetscFunctionBegin;
-  for (PetscInt i = 0; i < census->n; i++) {
-    const FMMBox *box = &waves->plan->domain->tree.boxes.at[census->first + i];
+  for (PetscInt i = 0; i < box_index->n; i++) {
+    const FMMBox *box = &waves->plan->distributed->tree.boxes.at[box_index->first + i];
 
-    if (direction == FMM_OUTGOING ? census->number[i] == FMM_NO_BOX || box->owner.rank != deal->rank : !box->n[FMMWavesSet(waves, direction)]) continue;
-    FMMArrayPush(&places, (census->first + i) * waves->plan->columns);
-    FMMArrayPush(&holders, FMMDealHolder(deal, (FMMSheet){census->number[i], 0}));
+    if (direction == FMM_OUTGOING ? box_index->number[i] == FMM_NO_BOX || box->owner.rank != layout->rank : !box->n[FMMWavesSet(waves, direction)]) continue;
+    FMMArrayPush(&places, (box_index->first + i) * waves->plan->columns);
+    FMMArrayPush(&holders, FMMSliceLayoutHolder(layout, (FMMBoxSlice){box_index->number[i], 0}));
   }
-  PetscCall(FMMDealLink(deal->comm, deal->n, &holders, places.at, &waves->slots[direction]));
+  PetscCall(FMMSliceLayoutLink(layout->comm, layout->n, &holders, places.at, &waves->slots[direction]));
   PetscCall(PetscFree(places.at));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The pieces that this rank's parents exchange with children: of which sheet, and which of its pieces. */
+/* The pieces that this rank's parents exchange with children: of which box slice, and which of its pieces. */
 typedef struct {
   FMMHolders holders;
   FMMIndices pieces;
 } Wants;
 
-static PetscErrorCode AddChild(const FMMDeal *above, const FMMDeal *below, int slice, PetscInt box, int octant, FMMWaveKin *kin, Wants *wants)
+static PetscErrorCode AddChild(const FMMSliceLayout *above, const FMMSliceLayout *below, int slice, PetscInt box, int octant, FMMWaveTransfer *transfer, Wants *wants)
 {
-  const PetscSFNode holder = FMMDealHolder(below, (FMMSheet){box, 0});
+  const PetscSFNode holder = FMMSliceLayoutHolder(below, (FMMBoxSlice){box, 0});
   const int         whole  = above->nslices == 1 && below->nslices == 1 && holder.rank == below->rank;
 
   PetscFunctionBegin;
-  FMMArrayPush(&kin->children, (FMMWaveChild){whole ? holder.index : FMM_NO_BOX, wants->pieces.n, octant});
+  FMMArrayPush(&transfer->children, (FMMWaveChild){whole ? holder.index : FMM_NO_BOX, wants->pieces.n, octant});
   for (int s = 0; !whole && s < below->nslices; s++) {
-    FMMArrayPush(&wants->holders, FMMDealHolder(below, (FMMSheet){box, s}));
+    FMMArrayPush(&wants->holders, FMMSliceLayoutHolder(below, (FMMBoxSlice){box, s}));
     FMMArrayPush(&wants->pieces, slice);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ListKin(const FMMCensus *census, int level, const FMMDeal *above, const FMMDeal *below, FMMWaveKin *kin)
+static PetscErrorCode ListTransfer(const FMMBoxIndex *box_index, int level, const FMMSliceLayout *above, const FMMSliceLayout *below, FMMWaveTransfer *transfer)
 {
-  FMMCensusBox *parents;
+  FMMIndexedBox *parents;
   Wants         wants = {0};
 
   PetscFunctionBegin;
-  PetscCall(FMMCensusFetch(census, level, above->end - above->first, NULL, above->first, &parents));
-  FMMArrayPush(&kin->starts, 0);
+  PetscCall(FMMBoxIndexFetch(box_index, level, above->end - above->first, NULL, above->first, &parents));
+  FMMArrayPush(&transfer->starts, 0);
   for (PetscInt i = 0; i < above->n; i++) {
-    const FMMSheet      sheet  = FMMDealSheet(above, i);
-    const FMMCensusBox *parent = &parents[sheet.box - above->first];
+    const FMMBoxSlice      box_slice  = FMMSliceLayoutBoxSlice(above, i);
+    const FMMIndexedBox *parent = &parents[box_slice.box - above->first];
 
-    for (int c = 0; c < parent->nchildren; c++) PetscCall(AddChild(above, below, sheet.slice, parent->first_child + c, parent->octant[c], kin, &wants));
-    FMMArrayPush(&kin->starts, kin->children.n);
+    for (int c = 0; c < parent->nchildren; c++) PetscCall(AddChild(above, below, box_slice.slice, parent->first_child + c, parent->octant[c], transfer, &wants));
+    FMMArrayPush(&transfer->starts, transfer->children.n);
   }
-  kin->npieces = wants.pieces.n;
-  PetscCall(FMMDealLinkPieces(below, above->nslices, &wants.holders, wants.pieces.at, &kin->cut, &kin->pieces));
+  transfer->npieces = wants.pieces.n;
+  PetscCall(FMMSliceLayoutLinkPieces(below, above->nslices, &wants.holders, wants.pieces.at, &transfer->cut, &transfer->pieces));
   PetscCall(PetscFree(wants.pieces.at));
   PetscCall(PetscFree(parents));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMWavesListKin(FMMWaves waves, const FMMCensus census[2], int j)
+PetscErrorCode FMMWavesListTransfer(FMMWaves waves, const FMMBoxIndex box_index[2], int j)
 {
-  FMMWaveTier *above = &waves->tiers[j], *below = above - 1;
+  FMMWaveLevel *above = &waves->wave_levels[j], *below = above - 1;
 
   PetscFunctionBegin;
   for (int direction = 0; direction < 2; direction++)
-    PetscCall(ListKin(&census[direction], waves->border.level - j, &above->deals[direction], &below->deals[direction], &above->kin[direction]));
+    PetscCall(ListTransfer(&box_index[direction], waves->border.level - j, &above->layouts[direction], &below->layouts[direction], &above->transfer[direction]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

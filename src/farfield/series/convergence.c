@@ -42,53 +42,53 @@ static double ChooseTheta(int dim, double error)
   return dim == 2 ? 0.55 : 0.58 + 0.009 * log10(error);
 }
 
-static void ChooseAccuracy(FMMCloud cloud, FMMPlanInput *input)
+static void ChooseAccuracy(FMMPointSet point_set, FMMPlanInput *input)
 {
   const FMMFormula f     = input->kernel.formula;
-  const int        given = input->order != PETSC_DECIDE, most = FMMSeriesMaxOrder(cloud->dim);
+  const int        given = input->order != PETSC_DECIDE, most = FMMSeriesMaxOrder(point_set->dim);
   FMMAccuracy     *a = &input->accuracy;
 
   *a             = FMMAccuracyOfNearField(f, input->goal, input->order, input->allow_single);
   a->translation = given ? 0 : AIM * input->goal.far;
-  a->theta       = input->tree == DM_FMM_TREE_OCTREE ? QUADTREE_RATIO : ChooseTheta(cloud->dim, AIM * input->goal.far);
+  a->theta       = input->tree == DM_FMM_TREE_OCTREE ? QUADTREE_RATIO : ChooseTheta(point_set->dim, AIM * input->goal.far);
   a->order       = given ? (int)input->order : PetscMin(OrderFor(f, LogOfPower(f, a->translation), a->theta), most);
   a->far.single  = (PetscBool)(input->allow_single && a->translation >= SINGLE_FAR * (1 + 2 * Derivatives(f)) && a->order <= FMM_SERIES_SINGLE_ORDER);
   /* A close pair's logarithm has an error that does not grow with its field, and is soon lost among the others. */
-  if (!FMMFormulaDegree(f) && !FMMFormulaHasNormal(f) && cloud->same) a->close *= sqrt(100 / PetscMax(100.0, (double)FMMCloudTotal(cloud, 0)));
+  if (!FMMFormulaDegree(f) && !FMMFormulaHasNormal(f) && point_set->same) a->close *= sqrt(100 / PetscMax(100.0, (double)FMMPointSetTotal(point_set, 0)));
 }
 
 /* With s points a leaf and about k near leaves, a point costs k s pair + 2 k translation / s. */
-static PetscInt ChooseLeafSize(FMMCloud cloud, const FMMPlanInput *input, PetscMPIInt ranks, double pair)
+static PetscInt ChooseLeafSize(FMMPointSet point_set, const FMMPlanInput *input, PetscMPIInt ranks, double pair)
 {
   const FMMAccuracy *a   = &input->accuracy;
-  const int          dim = cloud->dim, rows = FMMFieldCount(input->kernel.formula) * input->columns;
-  const double       sources = (double)FMMCloudTotal(cloud, 0), targets = (double)FMMCloudTotal(cloud, 1), more = PetscMax(sources, targets);
+  const int          dim = point_set->dim, rows = FMMFieldCount(input->kernel.formula) * input->columns;
+  const double       sources = (double)FMMPointSetTotal(point_set, 0), targets = (double)FMMPointSetTotal(point_set, 1), more = PetscMax(sources, targets);
   const double       translation = rows * (FMMShiftFlops(dim, a->order * 3 / 4) / (a->far.single ? 32 : 16) + FMMSeriesSize(dim, a->order)) + SHIFT_OVERHEAD;
   const double       best = FMMTypicalLeaf(input->backend, 2 * translation / pair), near = pow(1.3 * (1 + 1 / a->theta), dim);
 
   if ((ranks == 1 || more <= FMM_MOST_DIRECT) && sources * targets < near * best * (sources + targets) / 2) return (PetscInt)PetscMax(more, 1);
-  return (PetscInt)(input->tree == DM_FMM_TREE_OCTREE ? FMM_FULL_OVER_TYPICAL * best : cloud->same ? M_SQRT2 * best : best);
+  return (PetscInt)(input->tree == DM_FMM_TREE_OCTREE ? FMM_FULL_OVER_TYPICAL * best : point_set->same ? M_SQRT2 * best : best);
 }
 
-PetscErrorCode FMMSeriesPrepare(FMMCloud cloud, FMMPlanInput *input)
+PetscErrorCode FMMSeriesPrepare(FMMPointSet point_set, FMMPlanInput *input)
 {
   const FMMFormula f = input->kernel.formula;
   PetscMPIInt      ranks;
 
   PetscFunctionBegin;
-  PetscCallMPI(MPI_Comm_size(cloud->comm, &ranks));
-  PetscCheck(input->order <= FMMSeriesMaxOrder(cloud->dim), PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
-             "The order of a series in %d dimensions must be at most %d, not %" PetscInt_FMT, cloud->dim, FMMSeriesMaxOrder(cloud->dim), input->order);
-  ChooseAccuracy(cloud, input);
-  const double pair = FMMPairCycles(f, input->accuracy.near, FMMIsMutual(input->backend, cloud, f, input->columns), input->columns);
+  PetscCallMPI(MPI_Comm_size(point_set->comm, &ranks));
+  PetscCheck(input->order <= FMMSeriesMaxOrder(point_set->dim), PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
+             "The order of a series in %d dimensions must be at most %d, not %" PetscInt_FMT, point_set->dim, FMMSeriesMaxOrder(point_set->dim), input->order);
+  ChooseAccuracy(point_set, input);
+  const double pair = FMMPairCycles(f, input->accuracy.near, FMMIsMutual(input->backend, point_set, f, input->columns), input->columns);
 
-  if (input->leaf_size == PETSC_DECIDE) input->leaf_size = ChooseLeafSize(cloud, input, ranks, pair);
-  input->rule.few   = (PetscInt)(FMMSeriesPointFlops(cloud->dim, input->accuracy.order, FMMFieldCount(f) * input->columns, 1 + cloud->dim * Derivatives(f)) /
+  if (input->leaf_size == PETSC_DECIDE) input->leaf_size = ChooseLeafSize(point_set, input, ranks, pair);
+  input->rule.few   = (PetscInt)(FMMSeriesPointFlops(point_set->dim, input->accuracy.order, FMMFieldCount(f) * input->columns, 1 + point_set->dim * Derivatives(f)) /
                                (SERIES_FLOPS * pair));
   input->rule.few   = (PetscInt)PetscMin(input->rule.few, (PetscInt64)FEW_LEAVES * input->leaf_size);
   input->rule.theta = input->accuracy.theta;
   /* Every rank has a tree of its own, so one leaf on each is not yet a direct sum. */
-  if (!FMMBoxSplits(0, FMMCloudTotal(cloud, 0), FMMCloudTotal(cloud, 1), input->leaf_size)) input->rule.theta = 0;
+  if (!FMMBoxSplits(0, FMMPointSetTotal(point_set, 0), FMMPointSetTotal(point_set, 1), input->leaf_size)) input->rule.theta = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -131,11 +131,11 @@ PetscErrorCode FMMSeriesChooseOrders(MPI_Comm comm, const FMMTree *tree, int set
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMSeriesWeigh(FMMCloud cloud, const FMMTree *tree, const void *ctx, double work[], double *point)
+PetscErrorCode FMMSeriesWeigh(FMMPointSet point_set, const FMMTree *tree, const void *ctx, double work[], double *point)
 {
   const FMMPlanInput *input = ctx;
   const FMMFormula    f     = input->kernel.formula;
-  const int           dim = cloud->dim, order = input->accuracy.order, set = input->source_set, rows = FMMFieldCount(f) * input->columns;
+  const int           dim = point_set->dim, order = input->accuracy.order, set = input->source_set, rows = FMMFieldCount(f) * input->columns;
   const double        flops = FMMSeriesPointFlops(dim, order, rows, 1 + dim * Derivatives(f) / 2);
   FMMLists            lists;
   uint8_t            *orders;
@@ -143,8 +143,8 @@ PetscErrorCode FMMSeriesWeigh(FMMCloud cloud, const FMMTree *tree, const void *c
   PetscFunctionBegin;
   *point = flops;
   PetscCall(FMMListsBuild(tree, set, input->rule, &lists));
-  PetscCall(FMMSeriesChooseOrders(cloud->comm, tree, set, f, &input->accuracy, &lists, &orders));
-  FMMWeighPoints(cloud, tree, input, &lists, flops, flops, work);
+  PetscCall(FMMSeriesChooseOrders(point_set->comm, tree, set, f, &input->accuracy, &lists, &orders));
+  FMMWeighPoints(point_set, tree, input, &lists, flops, flops, work);
   for (PetscInt i = 0; i < lists.m.n; i++) work[lists.m.at[i].target] += rows * FMMShiftFlops(dim, orders[i]);
   for (PetscInt b = 0; b < tree->nlocal; b++) work[b] += 2 * rows * FMMShiftFlops(dim, order);
   PetscCall(PetscFree(orders));

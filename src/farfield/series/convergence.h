@@ -4,8 +4,8 @@
 #include "farfield/series/series.h"
 
 /* The method's steps of the same names. */
-PETSC_INTERN PetscErrorCode FMMSeriesPrepare(FMMCloud, FMMPlanInput *);
-PETSC_INTERN PetscErrorCode FMMSeriesWeigh(FMMCloud, const FMMTree *, const void *, double work[], double *point);
+PETSC_INTERN PetscErrorCode FMMSeriesPrepare(FMMPointSet, FMMPlanInput *);
+PETSC_INTERN PetscErrorCode FMMSeriesWeigh(FMMPointSet, const FMMTree *, const void *, double work[], double *point);
 
 /* Collective. A new array of the order of each pair in the M list. */
 PETSC_INTERN PetscErrorCode FMMSeriesChooseOrders(MPI_Comm, const FMMTree *, int source_set, FMMFormula, const FMMAccuracy *, const FMMLists *,

@@ -30,7 +30,7 @@ static PetscErrorCode Destroy(FMMPlan plan)
 
 typedef struct {
   const FMMPointList *list;
-  const FMMPointSet  *points;
+  const FMMPointPlanes  *points;
   double             *expansions;
   int                 irregular;
 } PointPass;

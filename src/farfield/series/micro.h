@@ -9,7 +9,7 @@ typedef struct {
   FMMFormula         formula;
   int                columns, irregular;
   double             log_unit; /* of the plan's lengths */
-  const FMMPointSet *points;
+  const FMMPointPlanes *points;
   FMMRange           range;
   FMMFrame           frame;
   double            *slot;

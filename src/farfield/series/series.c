@@ -14,7 +14,7 @@ static PetscErrorCode Expand(FMMPlan plan, PETSC_UNUSED const FMMPlanInput *inpu
   PetscFunctionBegin;
   PetscCall(PetscNew(&series));
   plan->far       = series;
-  series->dim     = plan->domain->cloud->dim;
+  series->dim     = plan->distributed->point_set->dim;
   series->order   = plan->accuracy.order;
   series->pitch   = (int)FMMRoundUp(FMMSeriesSize(series->dim, series->order), FMM_ROW_PAD);
   plan->slot_size = (size_t)plan->columns * FMMFieldCount(plan->kernel.formula) * series->pitch;
@@ -54,10 +54,10 @@ static void SortRuns(FMMShiftList *list)
     qsort(list->runs.at + first, PetscMin(WINDOW, list->runs.n - first), sizeof(FMMShiftRun), LongerFirst);
 }
 
-static PetscErrorCode ListKin(FMMPlan plan, const FMMKinList *kin, PetscBool up, FMMShiftList lists[])
+static PetscErrorCode ListTransfer(FMMPlan plan, const FMMTransferList *transfer, PetscBool up, FMMShiftList lists[])
 {
   PetscFunctionBegin;
-  for (const FMMKin *k = kin->items.at; k < kin->items.at + kin->items.n; k++)
+  for (const FMMTransfer *k = transfer->items.at; k < transfer->items.at + transfer->items.n; k++)
     for (int c = 0; c < 8; c++)
       if (k->child[c] != FMM_NO_BOX)
         PetscCall(
@@ -72,7 +72,7 @@ static double ListBytes(const FMMShiftList *list)
 
 static PetscErrorCode List(FMMPlan plan, const FMMLists *lists, const int used[])
 {
-  const FMMTree  *tree   = &plan->domain->tree;
+  const FMMTree  *tree   = &plan->distributed->tree;
   const PetscInt *slot   = plan->exchange.slot;
   FMMSeries      *series = plan->far;
   uint8_t        *orders;
@@ -82,9 +82,9 @@ static PetscErrorCode List(FMMPlan plan, const FMMLists *lists, const int used[]
   for (PetscInt b = 0; b < tree->boxes.n; b++)
     if (slot[b] != FMM_NO_BOX) series->frames[slot[b]] = FMMTreeFrame(tree, b);
   PetscCall(FMMPlanSweeps(plan, lists, used));
-  PetscCall(ListKin(plan, &plan->upward, PETSC_TRUE, series->up));
-  PetscCall(ListKin(plan, &plan->downward, PETSC_FALSE, series->down));
-  PetscCall(FMMSeriesChooseOrders(plan->domain->cloud->comm, tree, plan->source_set, plan->kernel.formula, &plan->accuracy, lists, &orders));
+  PetscCall(ListTransfer(plan, &plan->upward, PETSC_TRUE, series->up));
+  PetscCall(ListTransfer(plan, &plan->downward, PETSC_FALSE, series->down));
+  PetscCall(FMMSeriesChooseOrders(plan->distributed->point_set->comm, tree, plan->source_set, plan->kernel.formula, &plan->accuracy, lists, &orders));
   for (PetscInt i = 0; i < lists->m.n; i++) {
     const FMMBoxPair p = lists->m.at[i];
 
@@ -110,7 +110,7 @@ static PetscErrorCode View(FMMPlan plan, PetscViewer viewer)
     sums[0] += (double)list->orders.n;
     for (PetscInt i = 0; i < list->orders.n; i++) sums[1] += list->orders.at[i];
   }
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, 2, MPI_DOUBLE, MPI_SUM, plan->domain->cloud->comm));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, 2, MPI_DOUBLE, MPI_SUM, plan->distributed->point_set->comm));
   PetscCall(PetscViewerASCIIPrintf(viewer, "order: %d, %s series, theta %.2f; %.0f translations of mean order %.1f\n", series->order,
                                    series->dim == 2 ? "complex" : "solid harmonic", plan->accuracy.theta, sums[0], sums[1] / PetscMax(sums[0], 1)));
   PetscCall(PetscViewerASCIIPrintf(viewer, "precision: near field %s, translations %s\n", plan->accuracy.near.single ? "single" : "double",

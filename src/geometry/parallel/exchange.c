@@ -20,16 +20,16 @@ static PetscBool HasPartOfExpansion(const FMMBox *box, int set)
   return (PetscBool)(box->n[set] && box->octant.level >= 2 && !FMMBoxIsWhollyLocal(box));
 }
 
-static PetscErrorCode LinkExpansions(FMMDomain domain, const FMMRoutes *routes, int set, const FMMLists *lists, FMMExchange *exchange)
+static PetscErrorCode LinkExpansions(FMMDistributedTree distributed, const FMMRoutes *routes, int set, const FMMLists *lists, FMMExchange *exchange)
 {
-  const FMMTree *tree  = &domain->tree;
+  const FMMTree *tree  = &distributed->tree;
   FMMWants       parts = {0}, uses = {0};
   PetscMPIInt    rank;
   PetscInt       nslots = 0;
   int           *listed;
 
   PetscFunctionBegin;
-  PetscCallMPI(MPI_Comm_rank(domain->cloud->comm, &rank));
+  PetscCallMPI(MPI_Comm_rank(distributed->point_set->comm, &rank));
   PetscCall(PetscCalloc1(tree->boxes.n, &listed));
   MarkListed(tree, lists, listed);
   PetscCall(PetscMalloc1(tree->boxes.n, &exchange->slot));
@@ -42,14 +42,14 @@ static PetscErrorCode LinkExpansions(FMMDomain domain, const FMMRoutes *routes, 
     if (listed[b]) FMMArrayPush(&uses, (FMMWant){box->owner, exchange->slot[b]});
   }
   PetscCall(PetscFree(listed));
-  PetscCall(FMMRelayCreate(domain->cloud->comm, routes, nslots, &parts, &exchange->partials));
-  PetscCall(FMMRelayCreate(domain->cloud->comm, routes, exchange->partials.size, &uses, &exchange->multipoles));
+  PetscCall(FMMStagedExchangeCreate(distributed->point_set->comm, routes, nslots, &parts, &exchange->partials));
+  PetscCall(FMMStagedExchangeCreate(distributed->point_set->comm, routes, exchange->partials.size, &uses, &exchange->multipoles));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode LinkGhosts(FMMDomain domain, const FMMRoutes *routes, int set, const FMMLists *lists, FMMExchange *exchange)
+static PetscErrorCode LinkGhosts(FMMDistributedTree distributed, const FMMRoutes *routes, int set, const FMMLists *lists, FMMExchange *exchange)
 {
-  const FMMTree *tree  = &domain->tree;
+  const FMMTree *tree  = &distributed->tree;
   FMMWants       wants = {0};
 
   PetscFunctionBegin;
@@ -60,18 +60,18 @@ static PetscErrorCode LinkGhosts(FMMDomain domain, const FMMRoutes *routes, int 
     const FMMBox  *box = &tree->boxes.at[b];
     const PetscInt n = exchange->ghost_start[b] ? (PetscInt)box->total[set] : 0, start = exchange->ghost_start[b] = wants.n;
 
-    for (PetscInt i = 0; i < n; i++) FMMArrayPush(&wants, (FMMWant){{box->owner.rank, box->start[set] + i}, domain->n[set] + start + i});
+    for (PetscInt i = 0; i < n; i++) FMMArrayPush(&wants, (FMMWant){{box->owner.rank, box->start[set] + i}, distributed->n[set] + start + i});
   }
   exchange->nghosts = wants.n;
-  PetscCall(FMMRelayCreate(domain->cloud->comm, routes, domain->n[set] + wants.n, &wants, &exchange->ghosts));
+  PetscCall(FMMStagedExchangeCreate(distributed->point_set->comm, routes, distributed->n[set] + wants.n, &wants, &exchange->ghosts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Also gives the busiest rank's messages, and its time in bytes. */
-static PetscErrorCode Build(FMMDomain domain, DMFMMExchangeType type, int set, const FMMLists *lists, const double widths[2], FMMExchange *exchange,
+static PetscErrorCode Build(FMMDistributedTree distributed, DMFMMExchangeType type, int set, const FMMLists *lists, const double widths[2], FMMExchange *exchange,
                             double most[2])
 {
-  const MPI_Comm comm = domain->cloud->comm;
+  const MPI_Comm comm = distributed->point_set->comm;
   FMMRoutes      routes;
   PetscMPIInt    size;
   int           *adjacent;
@@ -80,15 +80,15 @@ static PetscErrorCode Build(FMMDomain domain, DMFMMExchangeType type, int set, c
   *exchange = (FMMExchange){.type = type};
   PetscCallMPI(MPI_Comm_size(comm, &size));
   PetscCall(PetscCalloc1(size, &adjacent));
-  for (PetscInt i = 0; i < lists->u.n; i++) adjacent[domain->tree.boxes.at[lists->u.at[i].source].owner.rank] = 1;
+  for (PetscInt i = 0; i < lists->u.n; i++) adjacent[distributed->tree.boxes.at[lists->u.at[i].source].owner.rank] = 1;
   PetscCall(FMMRoutesCreate(comm, type, adjacent, &routes));
   PetscCall(PetscFree(adjacent));
-  PetscCall(LinkGhosts(domain, &routes, set, lists, exchange));
-  PetscCall(LinkExpansions(domain, &routes, set, lists, exchange));
+  PetscCall(LinkGhosts(distributed, &routes, set, lists, exchange));
+  PetscCall(LinkExpansions(distributed, &routes, set, lists, exchange));
   PetscCall(FMMRoutesClear(&routes));
-  PetscCall(FMMRelayCount(&exchange->ghosts, PETSC_FALSE, widths[0], &exchange->messages, &exchange->bytes));
-  PetscCall(FMMRelayCount(&exchange->partials, PETSC_TRUE, widths[1], &exchange->messages, &exchange->bytes));
-  PetscCall(FMMRelayCount(&exchange->multipoles, PETSC_FALSE, widths[1], &exchange->messages, &exchange->bytes));
+  PetscCall(FMMStagedExchangeCount(&exchange->ghosts, PETSC_FALSE, widths[0], &exchange->messages, &exchange->bytes));
+  PetscCall(FMMStagedExchangeCount(&exchange->partials, PETSC_TRUE, widths[1], &exchange->messages, &exchange->bytes));
+  PetscCall(FMMStagedExchangeCount(&exchange->multipoles, PETSC_FALSE, widths[1], &exchange->messages, &exchange->bytes));
   most[0] = exchange->messages;
   most[1] = MESSAGE_BYTES * exchange->messages + exchange->bytes;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, most, 2, MPI_DOUBLE, MPI_MAX, comm));
@@ -96,15 +96,15 @@ static PetscErrorCode Build(FMMDomain domain, DMFMMExchangeType type, int set, c
 }
 
 /* Relaying through neighbours pays where the network's links are those between neighbours, which counts do not show; so auto leaves it out. */
-PetscErrorCode FMMExchangeCreate(FMMDomain domain, DMFMMExchangeType type, int set, const FMMLists *lists, const double widths[2], FMMExchange *exchange)
+PetscErrorCode FMMExchangeCreate(FMMDistributedTree distributed, DMFMMExchangeType type, int set, const FMMLists *lists, const double widths[2], FMMExchange *exchange)
 {
   FMMExchange relayed;
   double      most[2][2] = {{0}};
 
   PetscFunctionBegin;
-  PetscCall(Build(domain, type == DM_FMM_EXCHANGE_AUTO ? DM_FMM_EXCHANGE_SF : type, set, lists, widths, exchange, most[0]));
+  PetscCall(Build(distributed, type == DM_FMM_EXCHANGE_AUTO ? DM_FMM_EXCHANGE_SF : type, set, lists, widths, exchange, most[0]));
   if (type != DM_FMM_EXCHANGE_AUTO || most[0][0] <= FEW_MESSAGES) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(Build(domain, DM_FMM_EXCHANGE_HYPERCUBE, set, lists, widths, &relayed, most[1]));
+  PetscCall(Build(distributed, DM_FMM_EXCHANGE_HYPERCUBE, set, lists, widths, &relayed, most[1]));
   PetscCall(FMMExchangeClear(most[1][1] < most[0][1] ? exchange : &relayed));
   if (most[1][1] < most[0][1]) *exchange = relayed;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -119,7 +119,7 @@ PetscErrorCode FMMExchangeFindUsed(const FMMExchange *exchange, const FMMTree *t
   for (PetscInt b = tree->nlocal; b < tree->boxes.n; b++) (*used)[b] = 0;
   for (PetscInt b = tree->nlocal; b < tree->boxes.n; b++)
     if (exchange->slot[b] != FMM_NO_BOX) (*used)[exchange->slot[b]] = 1;
-  PetscCall(FMMTransferFinish(&(FMMTransfer){.relay = &exchange->multipoles, .type = MPI_INT, .array = *used, .op = MPI_MAX}));
+  PetscCall(FMMDeliveryFinish(&(FMMDelivery){.staged = &exchange->multipoles, .type = MPI_INT, .array = *used, .op = MPI_MAX}));
   for (PetscInt b = 0; b < tree->nlocal; b++) (*used)[b] = ((*used)[b] && tree->boxes.at[b].n[set]) || HasPartOfExpansion(&tree->boxes.at[b], set);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -127,9 +127,9 @@ PetscErrorCode FMMExchangeFindUsed(const FMMExchange *exchange, const FMMTree *t
 PetscErrorCode FMMExchangeClear(FMMExchange *exchange)
 {
   PetscFunctionBegin;
-  PetscCall(FMMRelayClear(&exchange->ghosts));
-  PetscCall(FMMRelayClear(&exchange->partials));
-  PetscCall(FMMRelayClear(&exchange->multipoles));
+  PetscCall(FMMStagedExchangeClear(&exchange->ghosts));
+  PetscCall(FMMStagedExchangeClear(&exchange->partials));
+  PetscCall(FMMStagedExchangeClear(&exchange->multipoles));
   PetscCall(PetscFree(exchange->ghost_start));
   PetscCall(PetscFree(exchange->slot));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -64,7 +64,7 @@ static PetscErrorCode Cut(const FMMTree *tree, const Outline *outline, double th
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMTreeGraft(MPI_Comm comm, double theta, FMMTree *tree)
+PetscErrorCode FMMTreeAddRemoteSubtrees(MPI_Comm comm, double theta, FMMTree *tree)
 {
   FMMArray(FMMParcel) parcels = {0};
   const Outline own           = OutlineOf(tree);

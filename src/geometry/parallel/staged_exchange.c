@@ -1,4 +1,4 @@
-/* A relay is planned from its last stage to its first: what a rank is asked to pass on, it must want in an earlier stage. */
+/* A staged exchange is planned from its last stage to its first: what a rank is asked to pass on, it must want in an earlier stage. */
 #include "geometry/parallel/staged_exchange.h"
 
 typedef struct {
@@ -90,62 +90,62 @@ static PetscErrorCode PlanStage(Planner *p, int stage, PetscSF *sf)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMRelayCreate(MPI_Comm comm, const FMMRoutes *routes, PetscInt size, FMMWants *wants, FMMRelay *relay)
+PetscErrorCode FMMStagedExchangeCreate(MPI_Comm comm, const FMMRoutes *routes, PetscInt size, FMMWants *wants, FMMStagedExchange *staged)
 {
   Planner p = {.comm = comm, .routes = routes, .wants = wants, .size = size};
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_rank(comm, &p.rank));
-  relay->nstages = routes->nstages;
-  PetscCall(PetscMalloc1(relay->nstages, &relay->stages));
-  for (int stage = relay->nstages - 1; stage >= 0; stage--) PetscCall(PlanStage(&p, stage, &relay->stages[stage]));
-  relay->size = p.size;
+  staged->nstages = routes->nstages;
+  PetscCall(PetscMalloc1(staged->nstages, &staged->stages));
+  for (int stage = staged->nstages - 1; stage >= 0; stage--) PetscCall(PlanStage(&p, stage, &staged->stages[stage]));
+  staged->size = p.size;
   PetscCall(PetscFree(wants->at));
   *wants = (FMMWants){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMRelayClear(FMMRelay *relay)
+PetscErrorCode FMMStagedExchangeClear(FMMStagedExchange *staged)
 {
   PetscFunctionBegin;
-  for (int stage = 0; stage < relay->nstages; stage++) PetscCall(PetscSFDestroy(&relay->stages[stage]));
-  PetscCall(PetscFree(relay->stages));
-  relay->nstages = 0;
+  for (int stage = 0; stage < staged->nstages; stage++) PetscCall(PetscSFDestroy(&staged->stages[stage]));
+  PetscCall(PetscFree(staged->stages));
+  staged->nstages = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMTransferAdvance(FMMTransfer *t)
+PetscErrorCode FMMDeliveryAdvance(FMMDelivery *t)
 {
-  const int forwards = t->op == MPI_REPLACE, last = t->relay->nstages - 1;
+  const int forwards = t->op == MPI_REPLACE, last = t->staged->nstages - 1;
 
   PetscFunctionBegin;
   if (t->ended < t->begun) {
-    PetscCall((forwards ? PetscSFBcastEnd : PetscSFReduceEnd)(t->relay->stages[forwards ? t->ended : last - t->ended], t->type, t->array, t->array, t->op));
+    PetscCall((forwards ? PetscSFBcastEnd : PetscSFReduceEnd)(t->staged->stages[forwards ? t->ended : last - t->ended], t->type, t->array, t->array, t->op));
     t->ended++;
   }
   if (t->begun <= last) {
-    PetscCall((forwards ? PetscSFBcastBegin : PetscSFReduceBegin)(t->relay->stages[forwards ? t->begun : last - t->begun], t->type, t->array, t->array, t->op));
+    PetscCall((forwards ? PetscSFBcastBegin : PetscSFReduceBegin)(t->staged->stages[forwards ? t->begun : last - t->begun], t->type, t->array, t->array, t->op));
     t->begun++;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMTransferFinish(FMMTransfer *t)
+PetscErrorCode FMMDeliveryFinish(FMMDelivery *t)
 {
   PetscFunctionBegin;
-  while (t->ended < t->relay->nstages) PetscCall(FMMTransferAdvance(t));
+  while (t->ended < t->staged->nstages) PetscCall(FMMDeliveryAdvance(t));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMRelayCount(const FMMRelay *relay, PetscBool backwards, double width, double *messages, double *bytes)
+PetscErrorCode FMMStagedExchangeCount(const FMMStagedExchange *staged, PetscBool backwards, double width, double *messages, double *bytes)
 {
   PetscFunctionBegin;
-  for (int stage = 0; stage < relay->nstages; stage++) {
+  for (int stage = 0; stage < staged->nstages; stage++) {
     const PetscInt *offsets;
     FMMRankCount    n;
 
-    if (backwards) PetscCall(PetscSFGetRootRanks(relay->stages[stage], &n, NULL, &offsets, NULL, NULL));
-    else PetscCall(PetscSFGetLeafRanks(relay->stages[stage], &n, NULL, &offsets, NULL));
+    if (backwards) PetscCall(PetscSFGetRootRanks(staged->stages[stage], &n, NULL, &offsets, NULL, NULL));
+    else PetscCall(PetscSFGetLeafRanks(staged->stages[stage], &n, NULL, &offsets, NULL));
     *messages += (double)n;
     *bytes += n ? width * (double)offsets[n] : 0;
   }

@@ -23,24 +23,24 @@ typedef struct {
   int      nstages;
   PetscSF *stages; /* each from the array to itself */
   PetscInt size;   /* of the array, with slots at its end for entries that only pass through */
-} FMMRelay;
+} FMMStagedExchange;
 
 /* Collective. An entry crosses each link once, however many ranks beyond it want it. Consumes the wants. */
-PETSC_INTERN PetscErrorCode FMMRelayCreate(MPI_Comm, const FMMRoutes *, PetscInt size, FMMWants *, FMMRelay *);
-PETSC_INTERN PetscErrorCode FMMRelayClear(FMMRelay *);
+PETSC_INTERN PetscErrorCode FMMStagedExchangeCreate(MPI_Comm, const FMMRoutes *, PetscInt size, FMMWants *, FMMStagedExchange *);
+PETSC_INTERN PetscErrorCode FMMStagedExchangeClear(FMMStagedExchange *);
 
-/* A relay under way. With MPI_REPLACE it spreads the owners' entries; any other operation runs it backwards and combines them at the owners. */
+/* A staged exchange under way. With MPI_REPLACE it spreads the owners' entries; any other operation runs it backwards and combines them at the owners. */
 typedef struct {
-  const FMMRelay *relay;
+  const FMMStagedExchange *staged;
   MPI_Datatype    type;
   void           *array;
   MPI_Op          op;
   int             begun, ended; /* stages */
-} FMMTransfer;
+} FMMDelivery;
 
 /* Collective. Ends the stage in flight, if any, and begins the next, if any. */
-PETSC_INTERN PetscErrorCode FMMTransferAdvance(FMMTransfer *);
-PETSC_INTERN PetscErrorCode FMMTransferFinish(FMMTransfer *);
+PETSC_INTERN PetscErrorCode FMMDeliveryAdvance(FMMDelivery *);
+PETSC_INTERN PetscErrorCode FMMDeliveryFinish(FMMDelivery *);
 
 /* Adds the messages that this rank would send, and their entries times `width`. */
-PETSC_INTERN PetscErrorCode FMMRelayCount(const FMMRelay *, PetscBool backwards, double width, double *messages, double *bytes);
+PETSC_INTERN PetscErrorCode FMMStagedExchangeCount(const FMMStagedExchange *, PetscBool backwards, double width, double *messages, double *bytes);

@@ -1,4 +1,4 @@
-/* The steps that spread a tree over ranks. domain.h has the result. */
+/* The steps that spread a tree over ranks. distributed.h has the result. */
 #pragma once
 #include "geometry/tree/lists.h"
 
@@ -35,7 +35,7 @@ PETSC_INTERN PetscErrorCode FMMSplittersTighten(MPI_Comm, const FMMPoints *const
 PETSC_INTERN PetscErrorCode FMMTreeAddEssential(MPI_Comm, const FMMKey splitters[], FMMTree *);
 
 /* Collective. The same for a bisection tree, whose lists will have this theta. */
-PETSC_INTERN PetscErrorCode FMMTreeGraft(MPI_Comm, double theta, FMMTree *);
+PETSC_INTERN PetscErrorCode FMMTreeAddRemoteSubtrees(MPI_Comm, double theta, FMMTree *);
 
 /* Collective. Moves points in any order so that each rank has a box of them, with equal shares of the work, which is given as above. */
 PETSC_INTERN PetscErrorCode FMMPointsMultisect(MPI_Comm, int nsets, const double *const work[2], FMMPoints[]);

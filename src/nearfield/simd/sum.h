@@ -46,7 +46,7 @@ FMM_INLINE void PackValues(const double *from, PetscInt n, Real *to)
 static void Pack(const FMMPairSum *sum, const FMMPairSide *side, int as_targets, int as_sources, Cursor *cursor, Panel *restrict panel)
 {
   const FMMFormula  f       = sum->formula;
-  const FMMPointSet targets = *sum->targets, sources = *sum->sources, set = as_targets ? targets : sources;
+  const FMMPointPlanes targets = *sum->targets, sources = *sum->sources, set = as_targets ? targets : sources;
   const size_t      pitch = set.n, columns = sum->columns;
   const double      inverse = 1 / sum->frame.half_width, scale = side->nodes ? 1 : inverse;
   const int     dim = FMMFormulaDim(f), room = columns == 1 ? PANEL : BLOCK_PANEL, sd = as_sources * FMMSourceEntries(f), td = as_targets * FMMTargetEntries(f);

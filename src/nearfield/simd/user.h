@@ -16,7 +16,7 @@ typedef struct {
 
 static void LoadUserPoints(const FMMPairSum *sum, const FMMPairSide *side, int as_targets, int as_sources, UserPoints *points)
 {
-  const FMMPointSet *set = as_targets ? sum->targets : sum->sources;
+  const FMMPointPlanes *set = as_targets ? sum->targets : sum->sources;
   const size_t       n = points->run.n, first = points->run.start, pitch = set->n, columns = sum->columns;
   const size_t       sd = as_sources * FMMSourceEntries(sum->formula), td = as_targets * FMMTargetEntries(sum->formula);
   const double       unit = sum->parameters.unit * (side->nodes ? sum->frame.half_width : 1);

@@ -6,7 +6,7 @@
 
 typedef struct {
   const FMMPointList *list;
-  const FMMPointSet  *points;
+  const FMMPointPlanes  *points;
   int                 side;  /* FMM_SOURCES for multipole expansions */
   PetscBool           inner; /* the points lie outside the box, and meet its inner nodes */
 } PointPass;
@@ -56,7 +56,7 @@ static Batch TakeBatch(FMMPlan plan, const PointPass *pass, PetscInt first, Pets
   return batch;
 }
 
-static double Farthest(const FMMPointSet *set, const FMMPointItem *item)
+static double Farthest(const FMMPointPlanes *set, const FMMPointItem *item)
 {
   double farthest = 0;
 
@@ -87,7 +87,7 @@ static void CollectBatch(FMMPlan plan, const PointPass *pass, Batch batch, FMMTh
   const int         rows = FMMSlotRows(plan), planes = rows * nodes->entries.n;
   const size_t      n = (size_t)8 * nodes->n, length = FMMBasisLength(batch.basis);
   const FMMRange    all        = {0, (PetscInt)n};
-  const FMMPointSet potentials = {all.n, nodes->x, NULL, thread->nodes};
+  const FMMPointPlanes potentials = {all.n, nodes->x, NULL, thread->nodes};
   FMMPairSum        sum = {.formula = FMMFormulaToFields(plan->kernel.formula), .targets = &potentials, .sources = pass->points, .to = {&all, 1, PETSC_TRUE}};
 
   for (PetscInt i = 0; i < batch.count; i++) {
@@ -115,7 +115,7 @@ static void EvaluateBatch(FMMPlan plan, const PointPass *pass, Batch batch, FMMT
   const int       rows = FMMSlotRows(plan), planes = rows * nodes->entries.n;
   const size_t    n = (size_t)8 * nodes->n, length = FMMBasisLength(batch.basis);
   const FMMRange  all       = {0, (PetscInt)n};
-  FMMPointSet     densities = {all.n, nodes->x, NULL, NULL};
+  FMMPointPlanes     densities = {all.n, nodes->x, NULL, NULL};
   FMMPairSum      sum = {.formula = FMMFormulaFromFields(plan->kernel.formula), .targets = pass->points, .sources = &densities, .from = {&all, 1, PETSC_TRUE}};
 
   for (PetscInt i = 0; i < batch.count * rows; i++)
@@ -147,10 +147,10 @@ static void RunPoints(FMMPlan plan, const void *ctx, int section, FMMThread *thr
   }
 }
 
-/* One product serves a whole family: see FMMKinship. */
+/* One product serves a whole family: see FMMTransferOperator. */
 typedef struct {
   int side, level;
-} KinPass;
+} TransferPass;
 
 /* Child c is mirror 7 - c; its centre from its parent's, in its own half-widths. */
 static void ChildOffset(int c, double sign, double delta[3])
@@ -158,7 +158,7 @@ static void ChildOffset(int c, double sign, double delta[3])
   for (int d = 0; d < 3; d++) delta[d] = c >> d & 1 ? sign : -sign;
 }
 
-static void GatherChildren(FMMPlan plan, const FMMKin *kin, int r, size_t length, double W[])
+static void GatherChildren(FMMPlan plan, const FMMTransfer *transfer, int r, size_t length, double W[])
 {
   const FMMFamily family = plan->kernel.formula.family;
   const size_t    pitch  = FMMPlanLevels(plan)->row;
@@ -168,8 +168,8 @@ static void GatherChildren(FMMPlan plan, const FMMKin *kin, int r, size_t length
     double *row = W + (7 - c) * length, delta[3];
 
     memset(row, 0, length * sizeof(double));
-    if (kin->child[c] == FMM_NO_BOX) continue;
-    const double *child = FMMSlotRow(plan, plan->multipoles, kin->child[c], r);
+    if (transfer->child[c] == FMM_NO_BOX) continue;
+    const double *child = FMMSlotRow(plan, plan->multipoles, transfer->child[c], r);
 
     FMMAddScaled(length, field == FMM_MOMENT_FIELD ? 0.5 : 1, child, row);
     ChildOffset(c, 0.5, delta);
@@ -178,7 +178,7 @@ static void GatherChildren(FMMPlan plan, const FMMKin *kin, int r, size_t length
   FMMBackendMicro(plan->backend, PETSC_FALSE)->butterfly((int)length, W, length, W, length);
 }
 
-static void ScatterChildren(FMMPlan plan, const FMMKin *kin, int r, size_t length, double W[])
+static void ScatterChildren(FMMPlan plan, const FMMTransfer *transfer, int r, size_t length, double W[])
 {
   const FMMFamily family = plan->kernel.formula.family;
   const size_t    pitch  = FMMPlanLevels(plan)->row;
@@ -186,8 +186,8 @@ static void ScatterChildren(FMMPlan plan, const FMMKin *kin, int r, size_t lengt
 
   FMMBackendMicro(plan->backend, PETSC_FALSE)->butterfly((int)length, W, length, W, length);
   for (int c = 0; c < 8; c++) {
-    if (kin->child[c] == FMM_NO_BOX) continue;
-    double *child = FMMSlotRow(plan, plan->locals, kin->child[c], r), delta[3];
+    if (transfer->child[c] == FMM_NO_BOX) continue;
+    double *child = FMMSlotRow(plan, plan->locals, transfer->child[c], r), delta[3];
 
     /* The half-width halves, and moments double in its units. */
     FMMAddScaled(length, field == FMM_MOMENT_FIELD ? 1 : 0.5, W + (7 - c) * length, child);
@@ -199,50 +199,50 @@ static void ScatterChildren(FMMPlan plan, const FMMKin *kin, int r, size_t lengt
 }
 
 /* Between m rows of parents and the transforms W of their children's. */
-static void MultiplyKin(FMMPlan plan, const FMMKinship *kinship, int up, PetscInt m, double parents[], double W[], FMMThread *thread)
+static void MultiplyTransfer(FMMPlan plan, const FMMTransferOperator *transfer_operator, int up, PetscInt m, double parents[], double W[], FMMThread *thread)
 {
   const FMMMicro *micro = FMMBackendMicro(plan->backend, PETSC_FALSE);
-  const FMMBasis *above = kinship->parent, *below = kinship->child;
+  const FMMBasis *above = transfer_operator->parent, *below = transfer_operator->child;
   const int       blocks = above->green.blocks;
   const size_t    length = FMMBasisLength(above), child_length = FMMBasisLength(below);
 
   for (int a = 0; a < blocks; a++)
     for (int g = 0; g < 8; g++) {
       const size_t pair   = 8 * a + g;
-      double      *family = W + g * child_length + FMMKinBlock(blocks, a, g) * below->pitch, *parent = parents + a * above->pitch;
+      double      *family = W + g * child_length + FMMTransferBlock(blocks, a, g) * below->pitch, *parent = parents + a * above->pitch;
 
       if (up)
-        micro->product(m, above->pitch, below->n, family, 8 * child_length, 1, kinship->to_parent + pair * below->n * above->pitch, above->pitch, parent,
+        micro->product(m, above->pitch, below->n, family, 8 * child_length, 1, transfer_operator->to_parent + pair * below->n * above->pitch, above->pitch, parent,
                        length, g > 0);
       else
-        micro->product(m, below->pitch, above->n, parent, length, 1, kinship->to_child + pair * above->n * below->pitch, below->pitch, family, 8 * child_length,
+        micro->product(m, below->pitch, above->n, parent, length, 1, transfer_operator->to_child + pair * above->n * below->pitch, below->pitch, family, 8 * child_length,
                        0);
     }
   thread->flops += 8.0 * blocks * (double)m * below->n * (2 * above->n + 5);
 }
 
-static void RunKin(FMMPlan plan, const void *ctx, int section, FMMThread *thread)
+static void RunTransfer(FMMPlan plan, const void *ctx, int section, FMMThread *thread)
 {
-  const KinPass    *pass    = ctx;
-  const FMMKinship *kinship = FMMPlanLevels(plan)->level[pass->level].kinship[pass->side];
+  const TransferPass    *pass    = ctx;
+  const FMMTransferOperator *transfer_operator = FMMPlanLevels(plan)->level[pass->level].transfer_operator[pass->side];
   const int         up = pass->side == FMM_SOURCES, rows = FMMSlotRows(plan), batch = ((FMMWork *)plan->work)->batch / rows;
-  const FMMKinList *list   = up ? &plan->upward : &plan->downward;
-  const size_t      length = FMMBasisLength(kinship->parent), child_length = FMMBasisLength(kinship->child);
+  const FMMTransferList *list   = up ? &plan->upward : &plan->downward;
+  const size_t      length = FMMBasisLength(transfer_operator->parent), child_length = FMMBasisLength(transfer_operator->child);
   const PetscInt    start = list->level[pass->level], size = list->level[pass->level + 1] - start;
   double           *parents = thread->in, *W = thread->out;
 
   for (PetscInt first = FMMShare(plan, size, section), end = FMMShare(plan, size, section + 1); first < end; first += batch) {
-    const FMMKin  *kin = list->items.at + start + first;
+    const FMMTransfer  *transfer = list->items.at + start + first;
     const PetscInt m   = PetscMin(batch, end - first) * rows;
 
     for (PetscInt i = 0; i < m; i++) {
-      if (up) GatherChildren(plan, &kin[i / rows], (int)(i % rows), child_length, W + i * 8 * child_length);
-      else memcpy(parents + i * length, FMMSlotRow(plan, plan->locals, kin[i / rows].parent, (int)(i % rows)), length * sizeof(double));
+      if (up) GatherChildren(plan, &transfer[i / rows], (int)(i % rows), child_length, W + i * 8 * child_length);
+      else memcpy(parents + i * length, FMMSlotRow(plan, plan->locals, transfer[i / rows].parent, (int)(i % rows)), length * sizeof(double));
     }
-    MultiplyKin(plan, kinship, up, m, parents, W, thread);
+    MultiplyTransfer(plan, transfer_operator, up, m, parents, W, thread);
     for (PetscInt i = 0; i < m; i++) {
-      if (up) memcpy(FMMSlotRow(plan, plan->multipoles, kin[i / rows].parent, (int)(i % rows)), parents + i * length, length * sizeof(double));
-      else ScatterChildren(plan, &kin[i / rows], (int)(i % rows), child_length, W + i * 8 * child_length);
+      if (up) memcpy(FMMSlotRow(plan, plan->multipoles, transfer[i / rows].parent, (int)(i % rows)), parents + i * length, length * sizeof(double));
+      else ScatterChildren(plan, &transfer[i / rows], (int)(i % rows), child_length, W + i * 8 * child_length);
     }
   }
 }
@@ -253,7 +253,7 @@ PetscErrorCode FMMPassUpward(FMMPlan plan)
   PetscCall(FMMZeroExpansions(plan));
   PetscCall(FMMRunSections(plan, RunPoints, &(PointPass){&plan->to_multipole, &plan->sources[FMM_OWN], FMM_SOURCES, PETSC_FALSE}));
   for (int level = FMM_MAX_LEVEL - 1; level >= 0; level--)
-    if (plan->upward.level[level + 1] > plan->upward.level[level]) PetscCall(FMMRunSections(plan, RunKin, &(KinPass){FMM_SOURCES, level}));
+    if (plan->upward.level[level + 1] > plan->upward.level[level]) PetscCall(FMMRunSections(plan, RunTransfer, &(TransferPass){FMM_SOURCES, level}));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -261,7 +261,7 @@ PetscErrorCode FMMPassDownward(FMMPlan plan)
 {
   PetscFunctionBegin;
   for (int level = 0; level < FMM_MAX_LEVEL; level++)
-    if (plan->downward.level[level + 1] > plan->downward.level[level]) PetscCall(FMMRunSections(plan, RunKin, &(KinPass){FMM_TARGETS, level}));
+    if (plan->downward.level[level + 1] > plan->downward.level[level]) PetscCall(FMMRunSections(plan, RunTransfer, &(TransferPass){FMM_TARGETS, level}));
   PetscCall(FMMRunSections(plan, RunPoints, &(PointPass){&plan->from_local, &plan->targets, FMM_TARGETS, PETSC_FALSE}));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -155,13 +155,13 @@ PetscErrorCode FMMBasisDestroy(FMMBasis **handle)
     PetscCall(FMMNodesClear(&grid->nodes));
     PetscCall(PetscFree(grid));
   }
-  while (basis->kinships) {
-    FMMKinship *kinship = basis->kinships;
+  while (basis->transfer_operators) {
+    FMMTransferOperator *transfer_operator = basis->transfer_operators;
 
-    basis->kinships = kinship->next;
-    PetscCall(FMMBufferDestroy(&kinship->to_parent));
-    PetscCall(FMMBufferDestroy(&kinship->to_child));
-    PetscCall(PetscFree(kinship));
+    basis->transfer_operators = transfer_operator->next;
+    PetscCall(FMMBufferDestroy(&transfer_operator->to_parent));
+    PetscCall(FMMBufferDestroy(&transfer_operator->to_child));
+    PetscCall(PetscFree(transfer_operator));
   }
   PetscCall(FMMNodesClear(&basis->check));
   PetscCall(FMMNodesClear(&basis->inner));

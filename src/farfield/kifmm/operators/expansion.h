@@ -55,22 +55,22 @@ typedef struct _n_FMMBasis {
   FMMBasisSamples       box, far;
   double               *root_weight;
   struct _n_FMMGrid    *grids;
-  struct _n_FMMKinship *kinships;
+  struct _n_FMMTransferOperator *transfer_operators;
   struct _n_FMMBasis   *next;
 } FMMBasis;
 
 /*
   Between a box and its children. With W_g the Walsh-Hadamard transform of the children's expansions over their mirrors,
-  block a of the parent is the sum over g of block FMMKinBlock(a, g) of W_g, times a matrix.
+  block a of the parent is the sum over g of block FMMTransferBlock(a, g) of W_g, times a matrix.
 */
-typedef struct _n_FMMKinship {
+typedef struct _n_FMMTransferOperator {
   const FMMBasis       *parent, *child;
   double               *to_parent; /* [a][g][child n][parent pitch] */
   double               *to_child;  /* [a][g][parent n][child pitch] */
-  struct _n_FMMKinship *next;
-} FMMKinship;
+  struct _n_FMMTransferOperator *next;
+} FMMTransferOperator;
 
-FMM_INLINE int FMMKinBlock(int blocks, int a, int g)
+FMM_INLINE int FMMTransferBlock(int blocks, int a, int g)
 {
   return (a ^ g) & (blocks - 1);
 }
@@ -94,7 +94,7 @@ PETSC_INTERN PetscErrorCode FMMExpansionsFinalize(void);
 
 /* These are computed at first use, and belong to the first basis. */
 PETSC_INTERN PetscErrorCode FMMGridGet(FMMBasis *, int nominal, PetscBool single, const FMMGrid **);
-PETSC_INTERN PetscErrorCode FMMKinshipGet(FMMBasis *parent, const FMMBasis *child, const FMMKinship **);
+PETSC_INTERN PetscErrorCode FMMTransferOperatorGet(FMMBasis *parent, const FMMBasis *child, const FMMTransferOperator **);
 
 /* The relative error, on scattered pairs of points, of a multipole expansion that acts through these sources. */
 PETSC_INTERN PetscErrorCode FMMBasisSampleError(const FMMBasis *, const FMMNodes *sources, double *error);

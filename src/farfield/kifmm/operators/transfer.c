@@ -26,17 +26,17 @@ static PetscErrorCode Project(const FMMBasis *parent, const FMMBasis *child, int
 }
 
 /* With symmetry, every child is a mirror image of the first, and its blocks do what the transform over all 8 does without. */
-static PetscErrorCode Fit(FMMKinship *kinship)
+static PetscErrorCode Fit(FMMTransferOperator *transfer_operator)
 {
-  const FMMBasis *parent = kinship->parent, *child = kinship->child;
+  const FMMBasis *parent = transfer_operator->parent, *child = transfer_operator->child;
   const int       blocks = parent->green.blocks, children = 8 / blocks;
   const size_t    k = parent->n, n = child->n;
   double         *T;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(8 * k * n * blocks, &T));
-  PetscCall(FMMBufferCreate(8 * n * blocks * parent->pitch, &kinship->to_parent));
-  PetscCall(FMMBufferCreate(8 * k * blocks * child->pitch, &kinship->to_child));
+  PetscCall(FMMBufferCreate(8 * n * blocks * parent->pitch, &transfer_operator->to_parent));
+  PetscCall(FMMBufferCreate(8 * k * blocks * child->pitch, &transfer_operator->to_child));
   for (int mirror = 0; mirror < children; mirror++) PetscCall(Project(parent, child, mirror, T + mirror * k * n));
   if (children > 1) FMMTransformRows(k * n, k * n, T);
   for (size_t pair = 0; pair < (size_t)8 * blocks; pair++) {
@@ -44,24 +44,24 @@ static PetscErrorCode Fit(FMMKinship *kinship)
 
     for (size_t i = 0; i < k; i++)
       for (size_t j = 0; j < n; j++)
-        kinship->to_parent[(pair * n + j) * parent->pitch + i] = kinship->to_child[(pair * k + i) * child->pitch + j] = matrix[i * n + j] / children;
+        transfer_operator->to_parent[(pair * n + j) * parent->pitch + i] = transfer_operator->to_child[(pair * k + i) * child->pitch + j] = matrix[i * n + j] / children;
   }
   PetscCall(PetscFree(T));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMKinshipGet(FMMBasis *parent, const FMMBasis *child, const FMMKinship **result)
+PetscErrorCode FMMTransferOperatorGet(FMMBasis *parent, const FMMBasis *child, const FMMTransferOperator **result)
 {
-  FMMKinship *kinship = parent->kinships;
+  FMMTransferOperator *transfer_operator = parent->transfer_operators;
 
   PetscFunctionBegin;
-  while (kinship && kinship->child != child) kinship = kinship->next;
-  if (!kinship) {
-    PetscCall(PetscNew(&kinship));
-    *kinship         = (FMMKinship){.parent = parent, .child = child, .next = parent->kinships};
-    parent->kinships = kinship;
-    PetscCall(Fit(kinship));
+  while (transfer_operator && transfer_operator->child != child) transfer_operator = transfer_operator->next;
+  if (!transfer_operator) {
+    PetscCall(PetscNew(&transfer_operator));
+    *transfer_operator         = (FMMTransferOperator){.parent = parent, .child = child, .next = parent->transfer_operators};
+    parent->transfer_operators = transfer_operator;
+    PetscCall(Fit(transfer_operator));
   }
-  *result = kinship;
+  *result = transfer_operator;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

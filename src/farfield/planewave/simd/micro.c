@@ -11,7 +11,7 @@ enum {
   MIRRORS = REGISTERS / 4                      /* whose sums fill half of the registers */
 };
 
-/* Where vector v of the samples starts in a sheet. */
+/* Where vector v of the samples starts in a box slice. */
 FMM_INLINE size_t Place(size_t v)
 {
   return v / LINE * FMM_PLANES * LINE + v % LINE;
@@ -36,10 +36,10 @@ FMM_INLINE void Shift(FMMShift shift, size_t place, Vector re[8], Vector im[8])
 }
 
 /* From the last vector to the first, so that what spills from one plane into the next is overwritten. */
-static void Unpack(PetscInt n, const void *sheet, FMMShift shift, void *planes)
+static void Unpack(PetscInt n, const void *box_slice, FMMShift shift, void *planes)
 {
   for (PetscInt v = CountVectors(n) - 1; v >= 0; v--) {
-    const Vector *in  = (const Vector *)sheet + Place(v);
+    const Vector *in  = (const Vector *)box_slice + Place(v);
     Real         *out = (Real *)planes + v * LANES;
     Vector        re[8], im[8];
 
@@ -59,11 +59,11 @@ static void Unpack(PetscInt n, const void *sheet, FMMShift shift, void *planes)
   }
 }
 
-static void Pack(PetscInt n, const void *planes, FMMShift shift, int add, void *sheet)
+static void Pack(PetscInt n, const void *planes, FMMShift shift, int add, void *box_slice)
 {
   for (PetscInt v = 0; v < CountVectors(n); v++) {
     const Real *in  = (const Real *)planes + v * LANES;
-    Vector     *out = (Vector *)sheet + Place(v), re[8], im[8];
+    Vector     *out = (Vector *)box_slice + Place(v), re[8], im[8];
 
     FMM_UNROLL
     for (size_t a = 0; a < 8; a++) {
@@ -88,19 +88,19 @@ FMM_INLINE Vector LoadOnce(const Vector *v)
 }
 
 /* One vector of samples of one target, in the mirror images from `first` on. */
-FMM_INLINE void SumLinks(const FMMWaveTier *tier, PetscInt target, size_t place, unsigned first, int add)
+FMM_INLINE void SumLinks(const FMMWaveLevel *wave_level, PetscInt target, size_t place, unsigned first, int add)
 {
-  const size_t  stride  = tier->sheet_bytes / sizeof(Vector);
-  const Vector *sources = (const Vector *)tier->sheets[FMM_OUTGOING] + place + first * MIRROR, *tables = (const Vector *)tier->tables + place;
-  Vector       *out = (Vector *)tier->sheets[FMM_INCOMING] + target * stride + place + first * MIRROR, re[MIRRORS], im[MIRRORS];
+  const size_t  stride  = wave_level->slice_bytes / sizeof(Vector);
+  const Vector *sources = (const Vector *)wave_level->box_slices[FMM_OUTGOING] + place + first * MIRROR, *tables = (const Vector *)wave_level->tables + place;
+  Vector       *out = (Vector *)wave_level->box_slices[FMM_INCOMING] + target * stride + place + first * MIRROR, re[MIRRORS], im[MIRRORS];
 
   FMM_UNROLL
   for (int m = 0; m < MIRRORS; m++) {
     re[m] = add ? out[m * MIRROR] : Broadcast(0);
     im[m] = add ? out[m * MIRROR + LINE] : Broadcast(0);
   }
-  for (PetscInt i = tier->starts.at[target]; i < tier->starts.at[target + 1]; i++) {
-    const FMMWaveLink link   = tier->links.at[i];
+  for (PetscInt i = wave_level->starts.at[target]; i < wave_level->starts.at[target + 1]; i++) {
+    const FMMWaveLink link   = wave_level->links.at[i];
     const Vector     *source = sources + link.source * stride, *table = tables + link.translator / 8 * stride;
     const size_t      mirror = (link.translator % 8 ^ first) * sizeof(Vector[MIRROR]);
 
@@ -121,11 +121,11 @@ FMM_INLINE void SumLinks(const FMMWaveTier *tier, PetscInt target, size_t place,
 }
 
 /* Neighbouring targets share most of their sources, whose like lines stay in cache from one to the next. */
-static void Translate(const FMMWaveTier *tier, PetscInt first, PetscInt end, int add)
+static void Translate(const FMMWaveLevel *wave_level, PetscInt first, PetscInt end, int add)
 {
-  for (PetscInt v = 0; v < CountVectors(tier->rows * tier->sphere.n); v++)
+  for (PetscInt v = 0; v < CountVectors(wave_level->rows * wave_level->sphere.n); v++)
     for (unsigned mirror = 0; mirror < 8; mirror += MIRRORS)
-      for (PetscInt target = first; target < end; target++) SumLinks(tier, target, Place(v), mirror, add);
+      for (PetscInt target = first; target < end; target++) SumLinks(wave_level, target, Place(v), mirror, add);
 }
 
 /* The even and the odd part of a series, [part][re, im][mirror], at 4 cosines. The other 4 mirror images have the opposite ones. */
@@ -153,17 +153,17 @@ FMM_INLINE void SumLegendre(int nterms, const FMMLegendreTerm terms[], const Dou
   }
 }
 
-static void Tabulate(const FMMWaveTier *tier, const FMMWaveSlice *slice, const FMMLegendreTerm terms[], const double axis[3], void *sheet)
+static void Tabulate(const FMMWaveLevel *wave_level, const FMMWaveSlice *slice, const FMMLegendreTerm terms[], const double axis[3], void *box_slice)
 {
-  const size_t length = (size_t)tier->nlines * LINE * LANES;
+  const size_t length = (size_t)wave_level->nlines * LINE * LANES;
 
-  for (size_t i = 0; i < (size_t)tier->rows * tier->sphere.n; i += DOUBLES) {
-    Real   *out = (Real *)sheet + Place(i / LANES) * LANES + i % LANES;
+  for (size_t i = 0; i < (size_t)wave_level->rows * wave_level->sphere.n; i += DOUBLES) {
+    Real   *out = (Real *)box_slice + Place(i / LANES) * LANES + i % LANES;
     Doubles s[4], x[4], sums[2][2][4];
 
     for (size_t d = 0; d < 4; d++) s[d] = *(const Doubles *)(slice->directions + d * length + i);
     for (int m = 0; m < 4; m++) x[m] = (m & 1 ? -axis[0] : axis[0]) * s[0] + (m & 2 ? -axis[1] : axis[1]) * s[1] + axis[2] * s[2];
-    SumLegendre(2 * tier->sphere.n, terms, x, sums);
+    SumLegendre(2 * wave_level->sphere.n, terms, x, sums);
     FMM_UNROLL
     for (int plane = 0; plane < FMM_PLANES; plane++) {
       const int     m = plane / 2, part = plane % 2;
