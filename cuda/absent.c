@@ -4,5 +4,6 @@
 PetscErrorCode FMMDeviceBackendGet(PETSC_UNUSED const FMMBackend *host, PETSC_UNUSED const FMMBackend **backend)
 {
   PetscFunctionBegin;
-  SETERRQ(PETSC_COMM_SELF, PETSC_ERR_SUP, "No CUDA device was found, as this build of petscfmm has no cuda backend; use -mat_fmm_backend auto");
+  SETERRQ(PETSC_COMM_SELF, PETSC_ERR_SUP,
+          "No CUDA device was found, as this build of petscfmm has no cuda backend; use -mat_fmm_backend auto");
 }

@@ -1,7 +1,8 @@
 /* The table of the CUDA backend, and a plan's life on the device. */
 #include "work.h"
 
-_Static_assert(FMM_DEVICE_WARP == FMM_WARP && FMM_DEVICE_BLOCK == FMM_BLOCK, "The options must keep to the kernels' limits");
+_Static_assert(FMM_DEVICE_WARP == FMM_WARP && FMM_DEVICE_BLOCK == FMM_BLOCK,
+               "The options must keep to the kernels' limits");
 
 /* As many as a piece of the near field has targets. */
 #define DEFAULT_BLOCK_SIZE FMM_PIECE
@@ -35,9 +36,11 @@ static PetscErrorCode SetUp(FMMPlan plan)
   PetscCall(FMMDeviceCreate(plan->distributed->point_set->comm, plan->device, &work->device));
   FMMTry(work->device, cudaGetDeviceProperties(&properties, work->device->ordinal));
   PetscCall(PetscStrncpy(work->name, properties.name, sizeof(work->name)));
-  for (int place = 0; place < 2; place++) PetscCall(UploadPoints(plan, &plan->sources[place], FMMSourceEntries(f), &work->sources[place]));
+  for (int place = 0; place < 2; place++)
+    PetscCall(UploadPoints(plan, &plan->sources[place], FMMSourceEntries(f), &work->sources[place]));
   PetscCall(UploadPoints(plan, &plan->targets, FMMTargetEntries(f), &work->targets));
-  PetscCall(FMMDeviceAllocate(work->device, (size_t)plan->targets.n * FMMTargetEntries(f) * plan->columns, &work->near_field));
+  PetscCall(
+    FMMDeviceAllocate(work->device, (size_t)plan->targets.n * FMMTargetEntries(f) * plan->columns, &work->near_field));
   PetscCall(FMMStagingSetUp(plan));
   PetscCall(FMMDeviceNearSetUp(plan));
   PetscCall(FMMDeviceLeave(work->device));
@@ -62,12 +65,12 @@ static PetscErrorCode View(FMMPlan plan, PetscViewer viewer)
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_rank(work->device->comm, &rank));
-  PetscCall(
-    PetscViewerASCIIPrintf(viewer, "on the device: near field%s, in blocks of %d threads\n", plan->slot_size ? " and far field" : "", work->block_size));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "on the device: near field%s, in blocks of %d threads\n",
+                                   plan->slot_size ? " and far field" : "", work->block_size));
   PetscCall(PetscViewerASCIIPrintf(viewer, "on the host: messages%s\n", plan->has_across ? " and plane waves" : ""));
   PetscCall(PetscViewerASCIIPushSynchronized(viewer));
-  PetscCall(
-    PetscViewerASCIISynchronizedPrintf(viewer, "rank %d: device %d (%s), %.1f MB\n", rank, work->device->ordinal, work->name, 1e-6 * work->device->bytes));
+  PetscCall(PetscViewerASCIISynchronizedPrintf(viewer, "rank %d: device %d (%s), %.1f MB\n", rank,
+                                               work->device->ordinal, work->name, 1e-6 * work->device->bytes));
   PetscCall(PetscViewerFlush(viewer));
   PetscCall(PetscViewerASCIIPopSynchronized(viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -75,21 +78,23 @@ static PetscErrorCode View(FMMPlan plan, PetscViewer viewer)
 
 PetscErrorCode FMMDeviceBackendGet(const FMMBackend *host, const FMMBackend **result)
 {
-  static FMMBackend backend = {.name      = "cuda",
-                               .one_sided = PETSC_TRUE,
-                               .setup     = SetUp,
-                               .destroy   = Destroy,
-                               .near      = FMMDeviceNear,
-                               .far       = {[FMM_METHOD_GRIDS] = &FMMDeviceGridPasses, [FMM_METHOD_SERIES] = &FMMDeviceSeriesPasses},
-                               .sorter    = &FMMDeviceSorter,
-                               .view      = View,
-                               .staging   = &FMMDeviceStaging};
-  int               count   = 0;
-  const cudaError_t error   = cudaGetDeviceCount(&count);
+  static FMMBackend backend = {
+    .name      = "cuda",
+    .one_sided = PETSC_TRUE,
+    .setup     = SetUp,
+    .destroy   = Destroy,
+    .near      = FMMDeviceNear,
+    .far       = {[FMM_METHOD_GRIDS] = &FMMDeviceGridPasses, [FMM_METHOD_SERIES] = &FMMDeviceSeriesPasses},
+    .sorter    = &FMMDeviceSorter,
+    .view      = View,
+    .staging   = &FMMDeviceStaging};
+  int               count = 0;
+  const cudaError_t error = cudaGetDeviceCount(&count);
 
   PetscFunctionBegin;
   if (error) (void)cudaGetLastError();
-  PetscCheck(!error && count, PETSC_COMM_SELF, PETSC_ERR_SUP, "No CUDA device was found for the cuda backend (%s); use -mat_fmm_backend auto",
+  PetscCheck(!error && count, PETSC_COMM_SELF, PETSC_ERR_SUP,
+             "No CUDA device was found for the cuda backend (%s); use -mat_fmm_backend auto",
              cudaGetErrorString(error));
   backend.isa   = host->isa;
   backend.waves = host->waves;

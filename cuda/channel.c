@@ -33,7 +33,8 @@ PetscErrorCode FMMChannelClear(FMMChannel *c)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Copy(const FMMChannel *c, double to[], const double from[], enum cudaMemcpyKind kind, FMMStream stream)
+static PetscErrorCode Copy(const FMMChannel *c, double to[], const double from[], enum cudaMemcpyKind kind,
+                           FMMStream stream)
 {
   PetscFunctionBegin;
   FMMTry(c->device, cudaMemcpyAsync(to, from, Length(c) * sizeof(double), kind, c->device->streams[stream]));
@@ -53,7 +54,8 @@ PetscErrorCode FMMChannelUpload(const FMMChannel *c, const double host[], double
   PetscFunctionBegin;
   if (!c->n || c->device->failure) PetscFunctionReturn(PETSC_SUCCESS);
   if (!c->rows) PetscCall(PetscArraycpy(c->pinned, host, Length(c)));
-  for (size_t i = 0; c->rows && i < (size_t)c->n; i++) memcpy(c->pinned + i * c->width, host + (size_t)c->rows[i] * c->width, c->width * sizeof(double));
+  for (size_t i = 0; c->rows && i < (size_t)c->n; i++)
+    memcpy(c->pinned + i * c->width, host + (size_t)c->rows[i] * c->width, c->width * sizeof(double));
   PetscCall(Copy(c, c->rows ? c->packed : on_device, c->pinned, cudaMemcpyHostToDevice, FMM_STREAM_UP));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -94,6 +96,7 @@ PetscErrorCode FMMChannelFetchEnd(const FMMChannel *c, double host[])
   if (c->n) FMMTry(c->device, cudaEventSynchronize(c->fetched));
   if (!c->n || c->device->failure) PetscFunctionReturn(PETSC_SUCCESS);
   if (!c->rows) PetscCall(PetscArraycpy(host, c->pinned, Length(c)));
-  for (size_t i = 0; c->rows && i < (size_t)c->n; i++) memcpy(host + (size_t)c->rows[i] * c->width, c->pinned + i * c->width, c->width * sizeof(double));
+  for (size_t i = 0; c->rows && i < (size_t)c->n; i++)
+    memcpy(host + (size_t)c->rows[i] * c->width, c->pinned + i * c->width, c->width * sizeof(double));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -31,7 +31,8 @@ void FMMDeviceNoteStatus(FMMDevice device, const char call[], int status)
   if (status) FMMDeviceFail(device, PETSC_ERR_GPU, "%.*s() failed with status %d", NameLength(call), call, status);
 }
 
-/* A Mat on part of the world cannot see the node's other ranks, so it counts from its first rank's number in the world. */
+/* A Mat on part of the world cannot see the node's other ranks, so it counts from its first rank's number in the world.
+ */
 static PetscErrorCode FindPlaceOnNode(MPI_Comm comm, PetscMPIInt *place)
 {
   MPI_Comm    node;
@@ -62,11 +63,14 @@ PetscErrorCode FMMDeviceCreate(MPI_Comm comm, PetscInt wanted, FMMDevice *result
   FMMTry(device, cudaGetDeviceCount(&count));
   device->comm    = comm;
   device->ordinal = wanted == PETSC_DECIDE ? place % count : (int)wanted;
-  if (wanted >= count) FMMDeviceFail(device, PETSC_ERR_ARG_OUTOFRANGE, "there is no such device; -mat_fmm_device can be from 0 to %d", count - 1);
+  if (wanted >= count)
+    FMMDeviceFail(device, PETSC_ERR_ARG_OUTOFRANGE, "there is no such device; -mat_fmm_device can be from 0 to %d",
+                  count - 1);
   FMMDeviceEnter(device);
   FMMTry(device, cudaDeviceGetStreamPriorityRange(&least, &greatest));
   for (int s = 0; s < FMM_NUM_STREAMS; s++)
-    FMMTry(device, cudaStreamCreateWithPriority(&device->streams[s], cudaStreamNonBlocking, s == FMM_STREAM_NEAR ? least : greatest));
+    FMMTry(device, cudaStreamCreateWithPriority(&device->streams[s], cudaStreamNonBlocking,
+                                                s == FMM_STREAM_NEAR ? least : greatest));
   FMMTry(device, cudaEventCreateWithFlags(&device->order, cudaEventDisableTiming));
   *result = device;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -117,8 +121,10 @@ PetscErrorCode FMMDeviceDestroy(FMMDevice *handle)
   PetscFunctionBegin;
   PetscCall(PetscFree(*handle));
   for (PetscInt i = 0; i < device.memory.n; i++) FMMDeviceNote(&device, "cudaFree", cudaFree(device.memory.at[i]));
-  for (PetscInt i = 0; i < device.pinned.n; i++) FMMDeviceNote(&device, "cudaFreeHost", cudaFreeHost(device.pinned.at[i]));
-  for (int s = 0; s < FMM_NUM_STREAMS && device.streams[s]; s++) FMMDeviceNote(&device, "cudaStreamDestroy", cudaStreamDestroy(device.streams[s]));
+  for (PetscInt i = 0; i < device.pinned.n; i++)
+    FMMDeviceNote(&device, "cudaFreeHost", cudaFreeHost(device.pinned.at[i]));
+  for (int s = 0; s < FMM_NUM_STREAMS && device.streams[s]; s++)
+    FMMDeviceNote(&device, "cudaStreamDestroy", cudaStreamDestroy(device.streams[s]));
   if (device.order) FMMDeviceNote(&device, "cudaEventDestroy", cudaEventDestroy(device.order));
   GiveBack(&device);
   PetscCall(PetscFree(device.memory.at));
@@ -137,9 +143,10 @@ PetscErrorCode FMMDeviceAllocate_Private(FMMDevice device, PetscBool pinned, siz
   const cudaError_t error = pinned ? cudaMallocHost(made, bytes) : cudaMalloc(made, bytes);
 
   if (error == cudaErrorMemoryAllocation)
-    FMMDeviceFail(device, PETSC_ERR_MEM,
-                  "no room for %.3g MB of %s memory, with %.3g MB of the device's taken for this operator so far; use more ranks and devices",
-                  1e-6 * (double)bytes, pinned ? "pinned" : "device", 1e-6 * device->bytes);
+    FMMDeviceFail(
+      device, PETSC_ERR_MEM,
+      "no room for %.3g MB of %s memory, with %.3g MB of the device's taken for this operator so far; use more ranks and devices",
+      1e-6 * (double)bytes, pinned ? "pinned" : "device", 1e-6 * device->bytes);
   FMMDeviceNote(device, pinned ? "cudaMallocHost" : "cudaMalloc", error);
   if (error) *made = NULL;
   else if (pinned) FMMArrayPush(&device->pinned, *made);
@@ -162,7 +169,8 @@ PetscErrorCode FMMDeviceUpload_Private(FMMDevice device, size_t bytes, const voi
 
 void FMMDeviceCheckCount(FMMDevice device, PetscInt64 n)
 {
-  if (n > INT_MAX) FMMDeviceFail(device, PETSC_ERR_SUP, "a list of %" PetscInt64_FMT " entries is too long; use more ranks", n);
+  if (n > INT_MAX)
+    FMMDeviceFail(device, PETSC_ERR_SUP, "a list of %" PetscInt64_FMT " entries is too long; use more ranks", n);
 }
 
 void FMMDeviceZero(FMMDevice device, FMMStream stream, void *array, size_t bytes)

@@ -27,13 +27,15 @@ typedef struct _n_FMMDevice {
 } * FMMDevice;
 
 /* For a call of the runtime, and for one of cuBLAS or cuFFT. */
-#define FMMTry(device, ...)        ((device)->failure ? (void)0 : FMMDeviceNote(device, #__VA_ARGS__, __VA_ARGS__))
-#define FMMTryLibrary(device, ...) ((device)->failure ? (void)0 : FMMDeviceNoteStatus(device, #__VA_ARGS__, __VA_ARGS__))
+#define FMMTry(device, ...) ((device)->failure ? (void)0 : FMMDeviceNote(device, #__VA_ARGS__, __VA_ARGS__))
+#define FMMTryLibrary(device, ...) \
+  ((device)->failure ? (void)0 : FMMDeviceNoteStatus(device, #__VA_ARGS__, __VA_ARGS__))
 PETSC_INTERN void FMMDeviceNote(FMMDevice, const char call[], cudaError_t);
 PETSC_INTERN void FMMDeviceNoteStatus(FMMDevice, const char call[], int status);
 PETSC_INTERN void FMMDeviceFail(FMMDevice, PetscErrorCode, const char format[], ...) PETSC_ATTRIBUTE_FORMAT(3, 4);
 
-/* Collective. Takes the given device, or for PETSC_DECIDE the one that this rank's place on its node gives, and enters it. */
+/* Collective. Takes the given device, or for PETSC_DECIDE the one that this rank's place on its node gives, and enters
+ * it. */
 PETSC_INTERN PetscErrorCode FMMDeviceCreate(MPI_Comm, PetscInt wanted, FMMDevice *);
 /* Frees all that was allocated. */
 PETSC_INTERN PetscErrorCode FMMDeviceDestroy(FMMDevice *);
@@ -44,9 +46,12 @@ PETSC_INTERN void FMMDeviceEnter(FMMDevice);
 PETSC_INTERN PetscErrorCode FMMDeviceLeave(FMMDevice);
 
 /* Arrays of n elements that last as long as the FMMDevice; NULL if n is 0, or if the host's array is. */
-#define FMMDeviceAllocate(device, n, array)     FMMDeviceAllocate_Private(device, PETSC_FALSE, (size_t)(n) * sizeof(**(array)), array)
-#define FMMDevicePin(device, n, array)          FMMDeviceAllocate_Private(device, PETSC_TRUE, (size_t)(n) * sizeof(**(array)), array)
-#define FMMDeviceUpload(device, n, host, array) FMMDeviceUpload_Private(device, (size_t)(n) * sizeof(*(host)), host, array)
+#define FMMDeviceAllocate(device, n, array) \
+  FMMDeviceAllocate_Private(device, PETSC_FALSE, (size_t)(n) * sizeof(**(array)), array)
+#define FMMDevicePin(device, n, array) \
+  FMMDeviceAllocate_Private(device, PETSC_TRUE, (size_t)(n) * sizeof(**(array)), array)
+#define FMMDeviceUpload(device, n, host, array) \
+  FMMDeviceUpload_Private(device, (size_t)(n) * sizeof(*(host)), host, array)
 PETSC_INTERN PetscErrorCode FMMDeviceAllocate_Private(FMMDevice, PetscBool pinned, size_t, void *);
 PETSC_INTERN PetscErrorCode FMMDeviceUpload_Private(FMMDevice, size_t, const void *, void *);
 

@@ -63,8 +63,8 @@ typedef struct {
   double *buffers[2]; /* for batches */
   size_t  length;
 
-  FMMPointBatches to_multipole, to_local[2], from_multipole, from_local;
-  FMMTransferBatches   upward, downward;
+  FMMPointBatches    to_multipole, to_local[2], from_multipole, from_local;
+  FMMTransferBatches upward, downward;
 
   FMMArray(FMMTileBatch) tiles;
   FMMArray(FMMFourierPlan) transforms;
@@ -89,14 +89,17 @@ PETSC_INTERN PetscErrorCode FMMTableUpload(FMMPlan, const void *key, size_t byte
 /* Each matrix is uploaded once. The nodes' entries join in one product. */
 PETSC_INTERN PetscErrorCode FMMAnalysisUpload(FMMPlan, const FMMBasis *, const FMMNodes *, FMMClassMatrix *);
 PETSC_INTERN PetscErrorCode FMMSynthesisUpload(FMMPlan, const FMMBasis *, const FMMNodes *, FMMClassMatrix *);
-PETSC_INTERN PetscErrorCode FMMTransferOperatorUpload(FMMPlan, const FMMTransferOperator *, PetscBool upward, FMMClassMatrix *);
+PETSC_INTERN PetscErrorCode FMMTransferOperatorUpload(FMMPlan, const FMMTransferOperator *, PetscBool upward,
+                                                      FMMClassMatrix *);
 
 /* A move of all rows of those slots, which hold expansions in that basis. */
-PETSC_INTERN PetscErrorCode FMMSlotMoveCreate(FMMPlan, const FMMBasis *, double expansions[], PetscInt n, const int slots[], FMMSlotMove *);
+PETSC_INTERN PetscErrorCode FMMSlotMoveCreate(FMMPlan, const FMMBasis *, double expansions[], PetscInt n,
+                                              const int slots[], FMMSlotMove *);
 /* Makes sure that the buffers will hold the move's batch on either side of the matrix. */
 PETSC_INTERN void FMMReserveBatch(FMMPlan, const FMMSlotMove *, const FMMClassMatrix *);
 
-/* The batch in the first buffer times the matrix is added to the slots; the slots times the matrix become that batch. Both spoil the second buffer. */
+/* The batch in the first buffer times the matrix is added to the slots; the slots times the matrix become that batch.
+ * Both spoil the second buffer. */
 PETSC_INTERN PetscErrorCode FMMMultiplyIntoSlots(FMMPlan, FMMSlotMove, const FMMClassMatrix *);
 PETSC_INTERN PetscErrorCode FMMMultiplyFromSlots(FMMPlan, FMMSlotMove, const FMMClassMatrix *);
 

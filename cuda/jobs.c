@@ -2,13 +2,15 @@
 #include "host.h"
 #include "farfield/kifmm/cost.h"
 
-/* The ends of all items cut the targets into stretches. Stretch s is [cuts[s], cuts[s + 1]), and has segments [first[s], first[s + 1]). */
+/* The ends of all items cut the targets into stretches. Stretch s is [cuts[s], cuts[s + 1]), and has segments
+ * [first[s], first[s + 1]). */
 typedef struct {
   PetscInt    ncuts, *cuts, *first;
   FMMSegment *segments;
 } Stretches;
 
-/* Counts each stretch's segments in the next one's `first`; or, once there is room, stores them and moves that to their end. */
+/* Counts each stretch's segments in the next one's `first`; or, once there is room, stores them and moves that to their
+ * end. */
 static PetscErrorCode Deal(const FMMPairItems *items, Stretches *all)
 {
   PetscFunctionBegin;
@@ -64,7 +66,8 @@ PetscErrorCode FMMJobListCreate(FMMDevice device, FMMPairItems *items, int block
     const PetscInt length = FMMRoundUp((n + pieces - 1) / pieces, FMM_WARP);
 
     for (PetscInt start = all.cuts[s]; start < end && all.first[s] < all.first[s + 1]; start += length)
-      FMMArrayPush(&jobs, (FMMJob){(int)start, (int)PetscMin(length, end - start), (int)all.first[s], (int)all.first[s + 1]});
+      FMMArrayPush(&jobs,
+                   (FMMJob){(int)start, (int)PetscMin(length, end - start), (int)all.first[s], (int)all.first[s + 1]});
   }
   FMMDeviceCheckCount(device, all.first[all.ncuts]);
   list->njobs = (int)jobs.n;
@@ -79,7 +82,8 @@ PetscErrorCode FMMJobListCreate(FMMDevice device, FMMPairItems *items, int block
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMJobListRun(FMMDevice device, FMMStream stream, const FMMJobList *list, PetscBool single, FMMDeviceSum sum)
+PetscErrorCode FMMJobListRun(FMMDevice device, FMMStream stream, const FMMJobList *list, PetscBool single,
+                             FMMDeviceSum sum)
 {
   PetscFunctionBegin;
   if (!list->njobs) PetscFunctionReturn(PETSC_SUCCESS);

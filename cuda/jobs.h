@@ -1,4 +1,5 @@
-/* Lists of pair sums, arranged so that one thread alone adds to each target, in a fixed order: results repeat to the bit. */
+/* Lists of pair sums, arranged so that one thread alone adds to each target, in a fixed order: results repeat to the
+ * bit. */
 #pragma once
 #include "device.h"
 #include "kernels/pairs.h"

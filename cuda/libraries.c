@@ -3,7 +3,8 @@
 
 FMMRoutines FMMToolkit;
 
-/* The version is that of the headers. The system's search comes first, then the toolkit that the library was built with. */
+/* The version is that of the headers. The system's search comes first, then the toolkit that the library was built
+ * with. */
 static void *Open(FMMDevice device, const char name[], int version)
 {
   char  path[PETSC_MAX_PATH_LEN];
@@ -12,7 +13,9 @@ static void *Open(FMMDevice device, const char name[], int version)
   (void)snprintf(path, sizeof(path), "%s/lib%s.so.%d", FMM_TOOLKIT_LIBDIR, name, version);
   library = dlopen(strrchr(path, '/') + 1, RTLD_NOW);
   if (!library) library = dlopen(path, RTLD_NOW);
-  if (!library) FMMDeviceFail(device, PETSC_ERR_LIB, "cannot load %s; add the CUDA toolkit's libraries to LD_LIBRARY_PATH", dlerror());
+  if (!library)
+    FMMDeviceFail(device, PETSC_ERR_LIB, "cannot load %s; add the CUDA toolkit's libraries to LD_LIBRARY_PATH",
+                  dlerror());
   return library;
 }
 

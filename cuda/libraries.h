@@ -1,4 +1,5 @@
-/* cuBLAS and cuFFT are loaded when a plan first needs them, so that the library itself loads where there is no toolkit. */
+/* cuBLAS and cuFFT are loaded when a plan first needs them, so that the library itself loads where there is no toolkit.
+ */
 #pragma once
 #include "device.h"
 #include <cublas_v2.h>

@@ -20,11 +20,13 @@ static PetscErrorCode ListJobs(FMMPlan plan, int place, PetscBool single)
   PetscFunctionBegin;
   for (const FMMNearItem *item = list->items.at; item < list->items.at + list->items.n; item++) {
     if (single != (plan->accuracy.near.single && !(item->flags & FMM_NEAR_PRECISE))) continue;
-    const FMMUnit   unit   = FMMUnitOf(plan->kernel.formula, &plan->kernel.parameters, &item->frame, FMMFormulaDegree(plan->kernel.formula));
+    const FMMUnit unit =
+      FMMUnitOf(plan->kernel.formula, &plan->kernel.parameters, &item->frame, FMMFormulaDegree(plan->kernel.formula));
     const FMMRange *ranges = list->ranges.at + item->sources.start;
 
     for (PetscInt r = 0; r < item->sources.n; r++)
-      FMMArrayPush(&items, (FMMPairItem){item->targets.start, item->targets.n, {unit, (int)ranges[r].start, (int)ranges[r].n}});
+      FMMArrayPush(&items,
+                   (FMMPairItem){item->targets.start, item->targets.n, {unit, (int)ranges[r].start, (int)ranges[r].n}});
   }
   PetscCall(FMMJobListCreate(work->device, &items, work->block_size, &work->near[place][single]));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -44,7 +46,8 @@ PetscErrorCode FMMDeviceNearSetUp(FMMPlan plan)
 PetscErrorCode FMMDeviceNear(FMMPlan plan, int place, PETSC_UNUSED int piece, PETSC_UNUSED int npieces)
 {
   FMMDeviceWork *work = FMMWorkOf(plan);
-  FMMDeviceSum   sum  = {plan->kernel.formula, plan->columns, .parameters = plan->kernel.parameters, .targets = work->targets, .sources = work->sources[place]};
+  FMMDeviceSum   sum  = {plan->kernel.formula, plan->columns, .parameters = plan->kernel.parameters,
+                         .targets = work->targets, .sources = work->sources[place]};
 
   PetscFunctionBegin;
   sum.targets.values = work->near_field;

@@ -26,7 +26,8 @@ typedef struct {
 } Axis;
 
 /* Each class has three axes, of which the first `inner` are the matrix's k and the others its n. */
-static PetscErrorCode UploadMatrix(FMMPlan plan, const double host[], size_t class_step, const Axis axes[3], int inner, FMMClassMatrix *matrix)
+static PetscErrorCode UploadMatrix(FMMPlan plan, const double host[], size_t class_step, const Axis axes[3], int inner,
+                                   FMMClassMatrix *matrix)
 {
   const size_t length = (size_t)8 * axes[0].count * axes[1].count * axes[2].count;
   double      *table, *next;
@@ -40,7 +41,8 @@ static PetscErrorCode UploadMatrix(FMMPlan plan, const double host[], size_t cla
   for (int a = 0; a < 8; a++)
     for (int i = 0; i < axes[0].count; i++)
       for (int j = 0; j < axes[1].count; j++)
-        for (int l = 0; l < axes[2].count; l++) *next++ = host[a * class_step + i * axes[0].step + j * axes[1].step + l * axes[2].step];
+        for (int l = 0; l < axes[2].count; l++)
+          *next++ = host[a * class_step + i * axes[0].step + j * axes[1].step + l * axes[2].step];
   PetscCall(FMMTableUpload(plan, host, length * sizeof(double), table, &matrix->entries));
   PetscCall(PetscFree(table));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -62,22 +64,28 @@ PetscErrorCode FMMSynthesisUpload(FMMPlan plan, const FMMBasis *basis, const FMM
   return UploadMatrix(plan, nodes->synthesis, block, axes, 1, matrix);
 }
 
-PetscErrorCode FMMTransferOperatorUpload(FMMPlan plan, const FMMTransferOperator *transfer_operator, PetscBool upward, FMMClassMatrix *matrix)
+PetscErrorCode FMMTransferOperatorUpload(FMMPlan plan, const FMMTransferOperator *transfer_operator, PetscBool upward,
+                                         FMMClassMatrix *matrix)
 {
   const FMMBasis *parent = transfer_operator->parent, *child = transfer_operator->child;
   const size_t    block = upward ? (size_t)child->n * parent->pitch : (size_t)parent->n * child->pitch;
 
-  if (upward) return UploadMatrix(plan, transfer_operator->to_parent, 8 * block, (Axis[]){{8, block}, {child->n, parent->pitch}, {parent->pitch, 1}}, 2, matrix);
-  return UploadMatrix(plan, transfer_operator->to_child, 8 * block, (Axis[]){{parent->n, child->pitch}, {8, block}, {child->n, 1}}, 1, matrix);
+  if (upward)
+    return UploadMatrix(plan, transfer_operator->to_parent, 8 * block,
+                        (Axis[]){{8, block}, {child->n, parent->pitch}, {parent->pitch, 1}}, 2, matrix);
+  return UploadMatrix(plan, transfer_operator->to_child, 8 * block,
+                      (Axis[]){{parent->n, child->pitch}, {8, block}, {child->n, 1}}, 1, matrix);
 }
 
-PetscErrorCode FMMSlotMoveCreate(FMMPlan plan, const FMMBasis *basis, double expansions[], PetscInt n, const int slots[], FMMSlotMove *move)
+PetscErrorCode FMMSlotMoveCreate(FMMPlan plan, const FMMBasis *basis, double expansions[], PetscInt n,
+                                 const int slots[], FMMSlotMove *move)
 {
   const int          fields = FMMFieldCount(plan->kernel.formula), rows = FMMSlotRows(plan);
   const FMMSlotShape shape = {plan->kernel.formula.family, fields, rows, plan->slot_size, plan->slot_size / rows};
 
   PetscFunctionBegin;
-  *move = (FMMSlotMove){.shape = shape, .expansions = expansions, .n = (int)n, .nrows = rows, .length = 8 * basis->pitch};
+  *move =
+    (FMMSlotMove){.shape = shape, .expansions = expansions, .n = (int)n, .nrows = rows, .length = 8 * basis->pitch};
   FMMDeviceCheckCount(FMMWorkOf(plan)->device, (PetscInt64)n * rows);
   PetscCall(FMMDeviceUpload(FMMWorkOf(plan)->device, n, slots, &move->slots));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -87,18 +95,22 @@ void FMMReserveBatch(FMMPlan plan, const FMMSlotMove *move, const FMMClassMatrix
 {
   FMMDeviceGrids *grids = FMMGridsOf(plan);
 
-  grids->length = PetscMax(grids->length, (size_t)move->n * move->nrows * PetscMax(move->length, 8 * PetscMax(matrix->k, matrix->n)));
+  grids->length =
+    PetscMax(grids->length, (size_t)move->n * move->nrows * PetscMax(move->length, 8 * PetscMax(matrix->k, matrix->n)));
 }
 
-/* Rows of [class][pitch] to rows of [class][n]. To cuBLAS, whose matrices are column-major, that is the product of the transposes. */
-static PetscErrorCode Multiply(FMMPlan plan, int rows, const double in[], int pitch, const FMMClassMatrix *M, double out[])
+/* Rows of [class][pitch] to rows of [class][n]. To cuBLAS, whose matrices are column-major, that is the product of the
+ * transposes. */
+static PetscErrorCode Multiply(FMMPlan plan, int rows, const double in[], int pitch, const FMMClassMatrix *M,
+                               double out[])
 {
   const double one = 1, zero = 0;
 
   PetscFunctionBegin;
   FMMTryLibrary(FMMWorkOf(plan)->device,
-                FMMToolkit.cublasDgemmStridedBatched(FMMGridsOf(plan)->blas, CUBLAS_OP_N, CUBLAS_OP_N, M->n, rows, M->k, &one, M->entries, M->n,
-                                                     (long long)M->k * M->n, in, 8 * pitch, pitch, &zero, out, 8 * M->n, M->n, 8));
+                FMMToolkit.cublasDgemmStridedBatched(FMMGridsOf(plan)->blas, CUBLAS_OP_N, CUBLAS_OP_N, M->n, rows, M->k,
+                                                     &one, M->entries, M->n, (long long)M->k * M->n, in, 8 * pitch,
+                                                     pitch, &zero, out, 8 * M->n, M->n, 8));
   PetscCall(FMMHostLogFlops(16.0 * rows * M->n * M->k));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -31,8 +31,10 @@ static PetscErrorCode ListPoints(FMMPlan plan, const FMMPointList *list, PetscBo
   for (const FMMPointItem *item = list->items.at; item < list->items.at + list->items.n; item++) {
     const FMMRange slot = {item->slot, 1}, to = collect ? slot : item->points, from = collect ? item->points : slot;
 
-    FMMArrayPush(&items,
-                 (FMMPairItem){to.start, to.n, {FMMUnitOf(plan->kernel.formula, &plan->kernel.parameters, &item->frame, 0), (int)from.start, (int)from.n}});
+    FMMArrayPush(&items, (FMMPairItem){to.start,
+                                       to.n,
+                                       {FMMUnitOf(plan->kernel.formula, &plan->kernel.parameters, &item->frame, 0),
+                                        (int)from.start, (int)from.n}});
   }
   PetscCall(FMMJobListCreate(FMMWorkOf(plan)->device, &items, FMM_WARP, jobs));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -102,13 +104,16 @@ static PetscErrorCode Destroy(FMMPlan plan)
   return PetscFree(FMMWorkOf(plan)->far);
 }
 
-static PetscErrorCode Sum(FMMPlan plan, const FMMJobList *list, const FMMDeviceSide *points, double expansions[], int irregular)
+static PetscErrorCode Sum(FMMPlan plan, const FMMJobList *list, const FMMDeviceSide *points, double expansions[],
+                          int irregular)
 {
   const FMMDevice    device  = FMMWorkOf(plan)->device;
   const FMMFormula   f       = plan->kernel.formula;
-  const FMMSeriesSum sum     = {SeriesOf(plan)->shape, irregular, list->njobs, *points, expansions, list->jobs, list->segments};
+  const FMMSeriesSum sum     = {SeriesOf(plan)->shape, irregular, list->njobs, *points, expansions, list->jobs,
+                                list->segments};
   const PetscBool    targets = (PetscBool)(points == &FMMWorkOf(plan)->targets);
-  const int          dim = FMMFormulaDim(f), jet = FMMJetSize(dim, targets ? FMMTargetJetDerivatives(f) : FMMSourceJetDerivatives(f));
+  const int          dim     = FMMFormulaDim(f),
+            jet              = FMMJetSize(dim, targets ? FMMTargetJetDerivatives(f) : FMMSourceJetDerivatives(f));
 
   PetscFunctionBegin;
   if (targets) FMMTry(device, FMMLaunchSeriesEvaluate(&sum, device->streams[FMM_STREAM_FAR]));

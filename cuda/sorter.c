@@ -1,10 +1,12 @@
-/* The set-up's sorts: points along the curve, and the median splits of a bisection tree. Each has the device to itself for the one call. */
+/* The set-up's sorts: points along the curve, and the median splits of a bisection tree. Each has the device to itself
+ * for the one call. */
 #include "host.h"
 #include "kernels/order.h"
 #include "kernels/rows.h"
 #include "work.h"
 
-_Static_assert(offsetof(FMMPoint, key) == 0 && sizeof(FMMPoint) % sizeof(double) == 0 && sizeof(FMMSpot) % sizeof(double) == 0,
+_Static_assert(offsetof(FMMPoint, key) == 0 && sizeof(FMMPoint) % sizeof(double) == 0 &&
+                 sizeof(FMMSpot) % sizeof(double) == 0,
                "Records move as rows of doubles");
 
 typedef struct {
@@ -15,7 +17,8 @@ typedef struct {
   char        *records[2]; /* as they are, and a spare */
 } Sorter;
 
-static PetscErrorCode Begin(MPI_Comm comm, const FMMPlanInput *input, PetscInt n, size_t size, const void *records, Sorter *s)
+static PetscErrorCode Begin(MPI_Comm comm, const FMMPlanInput *input, PetscInt n, size_t size, const void *records,
+                            Sorter *s)
 {
   PetscFunctionBegin;
   *s = (Sorter){.room.n = (int)n, .size = size};
@@ -36,8 +39,11 @@ static PetscErrorCode Begin(MPI_Comm comm, const FMMPlanInput *input, PetscInt n
 /* Puts the records in the order that the last sort left. */
 static void Permute(Sorter *s)
 {
-  const FMMRowCopy copy = {
-    .from = (double *)s->records[0], .to = (double *)s->records[1], .from_rows = s->room.values[1], .n = s->room.n, .width = (int)(s->size / sizeof(double))};
+  const FMMRowCopy copy = {.from      = (double *)s->records[0],
+                           .to        = (double *)s->records[1],
+                           .from_rows = s->room.values[1],
+                           .n         = s->room.n,
+                           .width     = (int)(s->size / sizeof(double))};
 
   FMMTry(s->device, FMMLaunchRowCopy(&copy, s->stream));
   s->records[1] = s->records[0];
@@ -64,7 +70,8 @@ static PetscErrorCode Sort(MPI_Comm comm, const void *input, const FMMRoot *root
 
   PetscFunctionBegin;
   PetscCall(Begin(comm, input, points->n, sizeof(FMMPoint), points->at, &s));
-  FMMCurveKeys keys = {s.room, .points = s.records[0], .size = sizeof(FMMPoint), .offset = offsetof(FMMPoint, x), .width = root->width};
+  FMMCurveKeys keys = {s.room, .points = s.records[0], .size = sizeof(FMMPoint), .offset = offsetof(FMMPoint, x),
+                       .width = root->width};
 
   PetscCall(PetscArraycpy(keys.corner, root->corner, 3));
   if (root->hilbert) PetscCall(FMMDeviceUpload(s.device, 1, &FMMHilbert, &keys.hilbert));

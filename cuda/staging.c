@@ -1,4 +1,5 @@
-/* Densities to the device and to the tree's order, results back, and what other ranks need in between. Only rows that change ranks pass through MPI. */
+/* Densities to the device and to the tree's order, results back, and what other ranks need in between. Only rows that
+ * change ranks pass through MPI. */
 #include "host.h"
 #include "kernels/rows.h"
 #include "work.h"
@@ -7,7 +8,8 @@ _Static_assert(FMM_BLOCK_COLUMNS <= FMM_MOST_COLUMNS, "A block's factors must fi
 
 static size_t Width(FMMPlan plan, int side)
 {
-  return (size_t)plan->columns * (side == FMM_SOURCES ? FMMSourceEntries(plan->kernel.formula) : FMMTargetEntries(plan->kernel.formula));
+  return (size_t)plan->columns *
+         (side == FMM_SOURCES ? FMMSourceEntries(plan->kernel.formula) : FMMTargetEntries(plan->kernel.formula));
 }
 
 /* Marks the roots that have leaves, or the leaves, as far as they are among the first n. */
@@ -27,17 +29,19 @@ static PetscErrorCode Mark(PetscSF sf, PetscBool roots, PetscInt n, char marked[
 /* The roots or the leaves of all of a staged exchange's stages. */
 typedef struct {
   const FMMStagedExchange *staged;
-  PetscBool       roots;
+  PetscBool                roots;
 } Ends;
 
-static PetscErrorCode CreateChannel(FMMDevice device, PetscInt n, size_t width, int nends, const Ends ends[], FMMChannel *channel)
+static PetscErrorCode CreateChannel(FMMDevice device, PetscInt n, size_t width, int nends, const Ends ends[],
+                                    FMMChannel *channel)
 {
   char *marked;
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc1(n + 1, &marked));
   for (int e = 0; e < nends; e++)
-    for (int stage = 0; stage < ends[e].staged->nstages; stage++) PetscCall(Mark(ends[e].staged->stages[stage], ends[e].roots, n, marked));
+    for (int stage = 0; stage < ends[e].staged->nstages; stage++)
+      PetscCall(Mark(ends[e].staged->stages[stage], ends[e].roots, n, marked));
   PetscCall(FMMChannelCreate(device, n, marked, width, channel));
   PetscCall(PetscFree(marked));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -71,17 +75,19 @@ static PetscErrorCode SplitScatter(FMMDevice device, PetscSF scatter, FMMRoute *
 
 static PetscErrorCode SetUpRoute(FMMPlan plan, int side)
 {
-  const FMMDevice device = FMMWorkOf(plan)->device;
+  const FMMDevice          device      = FMMWorkOf(plan)->device;
   const FMMDistributedTree distributed = plan->distributed;
-  const int       set    = side == FMM_SOURCES ? plan->source_set : !plan->source_set;
-  FMMRoute       *route  = &FMMWorkOf(plan)->routes[side];
-  const FMMStagedExchange  moving = {.nstages = 1, .stages = &route->moving};
+  const int                set         = side == FMM_SOURCES ? plan->source_set : !plan->source_set;
+  FMMRoute                *route       = &FMMWorkOf(plan)->routes[side];
+  const FMMStagedExchange  moving      = {.nstages = 1, .stages = &route->moving};
 
   PetscFunctionBegin;
   PetscCall(SplitScatter(device, distributed->scatter[set], route));
   PetscCall(FMMChannelCreate(device, distributed->point_set->n[set], NULL, Width(plan, side), &route->all));
-  PetscCall(CreateChannel(device, distributed->point_set->n[set], Width(plan, side), 1, &(Ends){&moving, PETSC_TRUE}, &route->leaving));
-  PetscCall(CreateChannel(device, distributed->n[set], Width(plan, side), 1, &(Ends){&moving, PETSC_FALSE}, &route->arriving));
+  PetscCall(CreateChannel(device, distributed->point_set->n[set], Width(plan, side), 1, &(Ends){&moving, PETSC_TRUE},
+                          &route->leaving));
+  PetscCall(
+    CreateChannel(device, distributed->n[set], Width(plan, side), 1, &(Ends){&moving, PETSC_FALSE}, &route->arriving));
   PetscCall(FMMDeviceUpload(device, distributed->n[set], plan->weights[set], &route->weights));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -89,17 +95,19 @@ static PetscErrorCode SetUpRoute(FMMPlan plan, int side)
 /* Slots that only pass on partial sums are fetched too, for their zeros. */
 static PetscErrorCode SetUpExpansions(FMMPlan plan)
 {
-  FMMDeviceWork  *work     = FMMWorkOf(plan);
+  FMMDeviceWork           *work     = FMMWorkOf(plan);
   const FMMStagedExchange *partials = &plan->exchange.partials, *multipoles = &plan->exchange.multipoles;
-  const Ends      outgoing[] = {{partials, PETSC_TRUE}, {partials, PETSC_FALSE}, {multipoles, PETSC_TRUE}};
-  const Ends      incoming[] = {{partials, PETSC_TRUE}, {multipoles, PETSC_FALSE}};
-  char           *across;
+  const Ends               outgoing[] = {{partials, PETSC_TRUE}, {partials, PETSC_FALSE}, {multipoles, PETSC_TRUE}};
+  const Ends               incoming[] = {{partials, PETSC_TRUE}, {multipoles, PETSC_FALSE}};
+  char                    *across;
 
   PetscFunctionBegin;
   PetscCall(FMMDeviceAllocate(work->device, plan->nslots[0] * plan->slot_size, &work->multipoles));
   PetscCall(FMMDeviceAllocate(work->device, plan->nslots[1] * plan->slot_size, &work->locals));
-  PetscCall(CreateChannel(work->device, plan->exchange.partials.size, plan->slot_size, PETSC_STATIC_ARRAY_LENGTH(outgoing), outgoing, &work->outgoing));
-  PetscCall(CreateChannel(work->device, plan->nslots[0], plan->slot_size, PETSC_STATIC_ARRAY_LENGTH(incoming), incoming, &work->incoming));
+  PetscCall(CreateChannel(work->device, plan->exchange.partials.size, plan->slot_size,
+                          PETSC_STATIC_ARRAY_LENGTH(outgoing), outgoing, &work->outgoing));
+  PetscCall(CreateChannel(work->device, plan->nslots[0], plan->slot_size, PETSC_STATIC_ARRAY_LENGTH(incoming), incoming,
+                          &work->incoming));
   PetscCall(PetscCalloc1(plan->nslots[1] + 1, &across));
   memset(across + plan->across_slots.start, 1, plan->across_slots.n);
   PetscCall(FMMChannelCreate(work->device, plan->nslots[1], across, plan->slot_size, &work->across));
@@ -118,12 +126,14 @@ PetscErrorCode FMMStagingSetUp(FMMPlan plan)
     length = PetscMax(length, work->routes[side].all.n * Width(plan, side));
   }
   PetscCall(FMMDeviceAllocate(work->device, length, &work->vector));
-  if (work->routes[FMM_SOURCES].leaving.n || work->routes[FMM_TARGETS].leaving.n) PetscCall(FMMBufferCreate(length, &work->mirror));
+  if (work->routes[FMM_SOURCES].leaving.n || work->routes[FMM_TARGETS].leaving.n)
+    PetscCall(FMMBufferCreate(length, &work->mirror));
   if (FMMPlanUsesSingle(plan)) {
     PetscCall(FMMDeviceAllocate(work->device, plan->columns, &work->largest));
     PetscCall(FMMChannelCreate(work->device, 1, NULL, plan->columns, &work->maxima));
   }
-  PetscCall(CreateChannel(work->device, plan->sources[FMM_OWN].n, Width(plan, FMM_SOURCES), 1, &(Ends){&plan->exchange.ghosts, PETSC_TRUE}, &work->wanted));
+  PetscCall(CreateChannel(work->device, plan->sources[FMM_OWN].n, Width(plan, FMM_SOURCES), 1,
+                          &(Ends){&plan->exchange.ghosts, PETSC_TRUE}, &work->wanted));
   PetscCall(FMMChannelCreate(work->device, plan->sources[FMM_GHOST].n, NULL, Width(plan, FMM_SOURCES), &work->ghosts));
   if (plan->slot_size) PetscCall(SetUpExpansions(plan));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -132,7 +142,8 @@ PetscErrorCode FMMStagingSetUp(FMMPlan plan)
 PetscErrorCode FMMStagingClear(FMMPlan plan)
 {
   FMMDeviceWork *work       = FMMWorkOf(plan);
-  FMMChannel    *channels[] = {&work->maxima, &work->wanted, &work->ghosts, &work->outgoing, &work->incoming, &work->across};
+  FMMChannel    *channels[] = {&work->maxima,   &work->wanted,   &work->ghosts,
+                               &work->outgoing, &work->incoming, &work->across};
 
   PetscFunctionBegin;
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(channels); i++) PetscCall(FMMChannelClear(channels[i]));
@@ -152,7 +163,8 @@ static PetscBool IsOnDevice(FMMDevice device, const double array[])
 
   if (array) FMMTry(device, cudaPointerGetAttributes(&where, array));
   if (where.type == cudaMemoryTypeDevice && where.device != device->ordinal)
-    FMMDeviceFail(device, PETSC_ERR_ARG_INCOMP, "a vector is on device %d; leave out -mat_fmm_device, or give that one", where.device);
+    FMMDeviceFail(device, PETSC_ERR_ARG_INCOMP, "a vector is on device %d; leave out -mat_fmm_device, or give that one",
+                  where.device);
   /* After a failure nobody knows, and the host must keep off. */
   return (PetscBool)(where.type == cudaMemoryTypeDevice || device->failure);
 }
@@ -178,8 +190,9 @@ static PetscErrorCode ToTree(FMMPlan plan, const double q[])
   const MPI_Datatype type     = plan->point_type[FMM_SOURCES];
   const PetscBool    in_place = IsOnDevice(work->device, q);
   const double      *on_host  = in_place ? work->mirror : q;
-  const FMMRowCopy   staying  = {in_place ? q : work->vector, work->sources[FMM_OWN].values, route->homes, route->places, route->nstaying,
-                              .width= route->all.width};
+  const FMMRowCopy   staying  = {
+       in_place ? q : work->vector, work->sources[FMM_OWN].values, route->homes, route->places, route->nstaying,
+    .width                    = route->all.width};
 
   PetscFunctionBegin;
   if (in_place) PetscCall(FMMChannelFetch(&route->leaving, q, work->mirror));
@@ -199,7 +212,8 @@ static PetscErrorCode ToCaller(FMMPlan plan, double u[])
   const MPI_Datatype type     = plan->point_type[FMM_TARGETS];
   const PetscBool    in_place = IsOnDevice(work->device, u);
   double            *on_host  = in_place ? work->mirror : u;
-  const FMMRowCopy   staying  = {work->targets.values, in_place ? u : work->vector, route->places, route->homes, route->nstaying, .width = route->all.width};
+  const FMMRowCopy   staying  = {work->targets.values, in_place ? u : work->vector, route->places, route->homes,
+                                 route->nstaying,      .width = route->all.width};
 
   PetscFunctionBegin;
   FMMTry(work->device, FMMLaunchRowCopy(&staying, work->device->streams[FMM_STREAM_FAR]));
@@ -208,7 +222,8 @@ static PetscErrorCode ToCaller(FMMPlan plan, double u[])
   PetscCall(PetscSFReduceBegin(route->moving, type, plan->staged, on_host, MPI_REPLACE));
   PetscCall(PetscSFReduceEnd(route->moving, type, plan->staged, on_host, MPI_REPLACE));
   if (in_place) PetscCall(FMMChannelSend(&route->leaving, work->mirror, u));
-  if (in_place || !(staying.n || route->arriving.n)) FMMTry(work->device, cudaStreamSynchronize(work->device->streams[FMM_STREAM_FAR]));
+  if (in_place || !(staying.n || route->arriving.n))
+    FMMTry(work->device, cudaStreamSynchronize(work->device->streams[FMM_STREAM_FAR]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -225,7 +240,8 @@ static PetscErrorCode Stage(FMMPlan plan, const double q[], double largest[])
 {
   FMMDeviceWork      *work  = FMMWorkOf(plan);
   const FMMDeviceSide own   = work->sources[FMM_OWN];
-  const FMMRowScaling weigh = {.values = own.values, .largest = work->largest, .weights = work->routes[FMM_SOURCES].weights, .n = own.n};
+  const FMMRowScaling weigh = {
+    .values = own.values, .largest = work->largest, .weights = work->routes[FMM_SOURCES].weights, .n = own.n};
 
   PetscFunctionBegin;
   PetscCall(ToTree(plan, q));
@@ -239,11 +255,13 @@ static PetscErrorCode Stage(FMMPlan plan, const double q[], double largest[])
 static PetscErrorCode LoadOwn(FMMPlan plan, const double scale[])
 {
   FMMDeviceWork *work  = FMMWorkOf(plan);
-  const size_t   bytes = work->targets.n * Width(plan, FMM_TARGETS) * sizeof(double), slot = plan->slot_size * sizeof(double);
+  const size_t   bytes = work->targets.n * Width(plan, FMM_TARGETS) * sizeof(double),
+               slot    = plan->slot_size * sizeof(double);
 
   PetscFunctionBegin;
   if (work->largest)
-    PetscCall(Scale(plan, FMM_STREAM_FAR, FMM_SOURCES, scale, (FMMRowScaling){.values = work->sources[FMM_OWN].values, .n = work->sources[FMM_OWN].n}));
+    PetscCall(Scale(plan, FMM_STREAM_FAR, FMM_SOURCES, scale,
+                    (FMMRowScaling){.values = work->sources[FMM_OWN].values, .n = work->sources[FMM_OWN].n}));
   FMMDeviceZero(work->device, FMM_STREAM_NEAR, work->near_field, bytes);
   FMMDeviceOrder(work->device, FMM_STREAM_FAR, FMM_STREAM_NEAR);
   FMMDeviceZero(work->device, FMM_STREAM_FAR, work->targets.values, bytes);
@@ -260,8 +278,10 @@ static PetscErrorCode LoadGhosts(FMMPlan plan, const double scale[])
 
   PetscFunctionBegin;
   if (!ghosts.n) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(FMMChannelUpload(&work->ghosts, plan->staged + Width(plan, FMM_SOURCES) * plan->sources[FMM_OWN].n, ghosts.values));
-  if (work->largest) PetscCall(Scale(plan, FMM_STREAM_UP, FMM_SOURCES, scale, (FMMRowScaling){.values = ghosts.values, .n = ghosts.n}));
+  PetscCall(
+    FMMChannelUpload(&work->ghosts, plan->staged + Width(plan, FMM_SOURCES) * plan->sources[FMM_OWN].n, ghosts.values));
+  if (work->largest)
+    PetscCall(Scale(plan, FMM_STREAM_UP, FMM_SOURCES, scale, (FMMRowScaling){.values = ghosts.values, .n = ghosts.n}));
   FMMDeviceOrder(work->device, FMM_STREAM_UP, FMM_STREAM_NEAR);
   FMMDeviceOrder(work->device, FMM_STREAM_UP, FMM_STREAM_FAR);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -275,7 +295,10 @@ static PetscErrorCode Load(FMMPlan plan, int place, const double scale[])
 static PetscErrorCode Unstage(FMMPlan plan, const double factor[], double u[])
 {
   FMMDeviceWork      *work = FMMWorkOf(plan);
-  const FMMRowScaling sum  = {.values = work->targets.values, .added = work->near_field, .weights = work->routes[FMM_TARGETS].weights, .n = work->targets.n};
+  const FMMRowScaling sum  = {.values  = work->targets.values,
+                              .added   = work->near_field,
+                              .weights = work->routes[FMM_TARGETS].weights,
+                              .n       = work->targets.n};
 
   PetscFunctionBegin;
   FMMDeviceOrder(work->device, FMM_STREAM_NEAR, FMM_STREAM_FAR);
@@ -308,7 +331,8 @@ static PetscErrorCode Arrive(FMMPlan plan)
 static PetscErrorCode BeginAcross(FMMPlan plan)
 {
   PetscFunctionBegin;
-  PetscCall(PetscArrayzero(plan->locals + plan->across_slots.start * plan->slot_size, plan->across_slots.n * plan->slot_size));
+  PetscCall(
+    PetscArrayzero(plan->locals + plan->across_slots.start * plan->slot_size, plan->across_slots.n * plan->slot_size));
   PetscCall(FMMChannelFetchEnd(&FMMWorkOf(plan)->across, plan->multipoles));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,4 +1,5 @@
-/* Between points and expansions, and between parents and children; and the table of the equivalent densities' passes. */
+/* Between points and expansions, and between parents and children; and the table of the equivalent densities' passes.
+ */
 #include "grids.h"
 
 /* What a list of points meets. */
@@ -30,15 +31,20 @@ static PetscErrorCode UploadOctant(FMMPlan plan, const FMMNodes *nodes, const do
 /* A local expansion holds the field times the half-width. */
 static FMMPairItem PairItem(FMMPlan plan, Role role, const FMMPointItem *item, FMMRange nodes)
 {
-  const FMMFormula     f  = role.collect ? FMMFormulaToFields(plan->kernel.formula) : FMMFormulaFromFields(plan->kernel.formula);
+  const FMMFormula f =
+    role.collect ? FMMFormulaToFields(plan->kernel.formula) : FMMFormulaFromFields(plan->kernel.formula);
   const FMMParameters *p  = role.inner ? &plan->kernel.parameters : &FMMLevelOfFrame(plan, &item->frame)->check;
   const FMMRange       to = role.collect ? nodes : item->points, from = role.collect ? item->points : nodes;
 
-  return (FMMPairItem){to.start, to.n, {FMMUnitOf(f, p, &item->frame, FMMFormulaDegree(f) - (role.collect ? 1 : 0)), (int)from.start, (int)from.n}};
+  return (FMMPairItem){
+    to.start,
+    to.n,
+    {FMMUnitOf(f, p, &item->frame, FMMFormulaDegree(f) - (role.collect ? 1 : 0)), (int)from.start, (int)from.n}};
 }
 
 /* `box` gives each slot its number in the batch, counted from 1; it is left zero. */
-static PetscErrorCode AddPointBatch(FMMPlan plan, Role role, const FMMPointList *list, const FMMBasis *basis, PetscInt box[], FMMPointBatches *batches)
+static PetscErrorCode AddPointBatch(FMMPlan plan, Role role, const FMMPointList *list, const FMMBasis *basis,
+                                    PetscInt box[], FMMPointBatches *batches)
 {
   const FMMNodes *nodes = role.inner ? &basis->inner : &basis->check;
   FMMDeviceWork  *work  = FMMWorkOf(plan);
@@ -63,7 +69,8 @@ static PetscErrorCode AddPointBatch(FMMPlan plan, Role role, const FMMPointList 
   PetscCall(PetscFree(slots.at));
   PetscCall((role.collect ? FMMAnalysisUpload : FMMSynthesisUpload)(plan, basis, nodes, &batch.matrix));
   FMMReserveBatch(plan, &batch.slots, &batch.matrix);
-  batch.nodes = (FMMNodeMove){.shape = batch.slots.shape, .n = batch.slots.n, .entries = nodes->entries.n, .nodes = nodes->n};
+  batch.nodes =
+    (FMMNodeMove){.shape = batch.slots.shape, .n = batch.slots.n, .entries = nodes->entries.n, .nodes = nodes->n};
   PetscCall(UploadOctant(plan, nodes, &batch.nodes.octant));
   FMMArrayPush(batches, batch);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -87,19 +94,23 @@ static PetscErrorCode ListPoints(FMMPlan plan, Role role, const FMMPointList *li
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode AddTransferBatch(FMMPlan plan, int side, const FMMTransferOperator *transfer_operator, PetscInt n, const FMMTransfer transfer[], FMMTransferBatches *batches)
+static PetscErrorCode AddTransferBatch(FMMPlan plan, int side, const FMMTransferOperator *transfer_operator, PetscInt n,
+                                       const FMMTransfer transfer[], FMMTransferBatches *batches)
 {
   FMMTransferBatch batch;
-  int        *parents, *children;
+  int             *parents, *children;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc2(n, &parents, 8 * n, &children));
   for (PetscInt i = 0; i < n; i++) {
     parents[i] = (int)transfer[i].parent;
-    for (int c = 0; c < 8; c++) children[8 * i + c] = transfer[i].child[c] == FMM_NO_BOX ? -1 : (int)transfer[i].child[c];
+    for (int c = 0; c < 8; c++)
+      children[8 * i + c] = transfer[i].child[c] == FMM_NO_BOX ? -1 : (int)transfer[i].child[c];
   }
   PetscCall(FMMSlotMoveCreate(plan, transfer_operator->parent, Expansions(plan, side), n, parents, &batch.parents));
-  batch.children = (FMMChildMove){batch.parents.shape, Expansions(plan, side), .n = (int)n, .coefficients = transfer_operator->child->n, .pitch = transfer_operator->child->pitch};
+  batch.children =
+    (FMMChildMove){batch.parents.shape, Expansions(plan, side), .n = (int)n,
+                   .coefficients = transfer_operator->child->n, .pitch = transfer_operator->child->pitch};
   PetscCall(FMMDeviceUpload(FMMWorkOf(plan)->device, 8 * n, children, &batch.children.children));
   PetscCall(PetscFree2(parents, children));
   PetscCall(FMMTransferOperatorUpload(plan, transfer_operator, (PetscBool)(side == FMM_SOURCES), &batch.matrix));
@@ -114,7 +125,9 @@ static PetscErrorCode ListTransfer(FMMPlan plan, int side, const FMMTransferList
   for (int l = 0; l < FMM_MAX_LEVEL; l++) {
     const PetscInt n = list->level[l + 1] - list->level[l];
 
-    if (n) PetscCall(AddTransferBatch(plan, side, FMMPlanLevels(plan)->level[l].transfer_operator[side], n, list->items.at + list->level[l], batches));
+    if (n)
+      PetscCall(AddTransferBatch(plan, side, FMMPlanLevels(plan)->level[l].transfer_operator[side], n,
+                                 list->items.at + list->level[l], batches));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -133,7 +146,8 @@ static PetscErrorCode SetUp(FMMPlan plan)
   FMMTryLibrary(device, FMMToolkit.cublasSetStream_v2(grids->blas, FMMFarStream(plan)));
   PetscCall(ListPoints(plan, (Role){FMM_SOURCES, .collect = PETSC_TRUE}, &plan->to_multipole, &grids->to_multipole));
   for (int place = 0; place < 2; place++)
-    PetscCall(ListPoints(plan, (Role){FMM_TARGETS, .inner = PETSC_TRUE, .collect = PETSC_TRUE}, &plan->to_local[place], &grids->to_local[place]));
+    PetscCall(ListPoints(plan, (Role){FMM_TARGETS, .inner = PETSC_TRUE, .collect = PETSC_TRUE}, &plan->to_local[place],
+                         &grids->to_local[place]));
   PetscCall(ListPoints(plan, (Role){FMM_SOURCES, .inner = PETSC_TRUE}, &plan->from_multipole, &grids->from_multipole));
   PetscCall(ListPoints(plan, (Role){.side = FMM_TARGETS}, &plan->from_local, &grids->from_local));
   PetscCall(ListTransfer(plan, FMM_SOURCES, &plan->upward, &grids->upward));
@@ -151,7 +165,8 @@ static PetscErrorCode Destroy(FMMPlan plan)
 
   PetscFunctionBegin;
   if (!grids) PetscFunctionReturn(PETSC_SUCCESS);
-  FMMPointBatches *lists[] = {&grids->to_multipole, &grids->to_local[FMM_OWN], &grids->to_local[FMM_GHOST], &grids->from_multipole, &grids->from_local};
+  FMMPointBatches *lists[] = {&grids->to_multipole, &grids->to_local[FMM_OWN], &grids->to_local[FMM_GHOST],
+                              &grids->from_multipole, &grids->from_local};
 
   /* The libraries free their handles on the current device. FMMDeviceDestroy() gives the caller's back. */
   if (grids->blas) {
@@ -180,8 +195,8 @@ static FMMDeviceSide NodeSide(FMMPlan plan, const FMMPointBatch *batch, FMMNodeM
 static PetscErrorCode Collect(FMMPlan plan, const FMMPointBatches *batches, int place)
 {
   FMMDeviceWork *work = FMMWorkOf(plan);
-  FMMDeviceSum   sum  = {FMMFormulaToFields(plan->kernel.formula), plan->columns, .parameters = plan->kernel.parameters, .replace = 1,
-                         .sources = work->sources[place]};
+  FMMDeviceSum   sum  = {FMMFormulaToFields(plan->kernel.formula), plan->columns, .parameters = plan->kernel.parameters,
+                         .replace = 1, .sources = work->sources[place]};
   FMMNodeMove    move;
 
   PetscFunctionBegin;
@@ -198,8 +213,9 @@ static PetscErrorCode Collect(FMMPlan plan, const FMMPointBatches *batches, int 
 static PetscErrorCode Evaluate(FMMPlan plan, const FMMPointBatches *batches)
 {
   FMMDeviceWork *work = FMMWorkOf(plan);
-  FMMDeviceSum   sum  = {FMMFormulaFromFields(plan->kernel.formula), plan->columns, .parameters = plan->kernel.parameters, .targets = work->targets};
-  FMMNodeMove    move;
+  FMMDeviceSum sum = {FMMFormulaFromFields(plan->kernel.formula), plan->columns, .parameters = plan->kernel.parameters,
+                      .targets = work->targets};
+  FMMNodeMove  move;
 
   PetscFunctionBegin;
   for (const FMMPointBatch *batch = batches->at; batch < batches->at + batches->n; batch++) {

@@ -36,7 +36,8 @@ static void Store(const Spectra *s, int offset, size_t frequency, double re, dou
   }
 }
 
-/* With the inverse transform's factor. A complex function's second table is that of its conjugate, which gives the negative frequencies. */
+/* With the inverse transform's factor. A complex function's second table is that of its conjugate, which gives the
+ * negative frequencies. */
 static void KeepSpectrum(int table, int offset, const double spectrum[], void *ctx)
 {
   const Spectra *s     = ctx;
@@ -57,9 +58,9 @@ static PetscErrorCode UploadGreen(FMMPlan plan, const FMMLevel *level, FMMTransl
 {
   const FMMGreen *green = &level->green;
   const FMMGrid  *grid  = level->grid[FMM_SOURCES];
-  const void     *key   = level->spectra == FMM_HARMONIC ? (const void *)grid : &FMMPlanLevels(plan)->level[level->spectra];
-  Spectra         s     = {grid, green->complex_valued, (int)(FMM_BAND_BYTES / ComplexBytes(grid->single)), NULL};
-  const size_t    bytes = (size_t)FMMRoundUp(translation->frequencies, s.band) / s.band * FMM_OFFSETS * FMM_BAND_BYTES;
+  const void  *key = level->spectra == FMM_HARMONIC ? (const void *)grid : &FMMPlanLevels(plan)->level[level->spectra];
+  Spectra      s   = {grid, green->complex_valued, (int)(FMM_BAND_BYTES / ComplexBytes(grid->single)), NULL};
+  const size_t bytes = (size_t)FMMRoundUp(translation->frequencies, s.band) / s.band * FMM_OFFSETS * FMM_BAND_BYTES;
 
   PetscFunctionBegin;
   translation->green = FMMTableFind(plan, key);
@@ -71,7 +72,8 @@ static PetscErrorCode UploadGreen(FMMPlan plan, const FMMLevel *level, FMMTransl
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A plan of cuFFT has a fixed batch. Rounding that up to 4 significant bits lets tiles share plans, and wastes an eighth at most. */
+/* A plan of cuFFT has a fixed batch. Rounding that up to 4 significant bits lets tiles share plans, and wastes an
+ * eighth at most. */
 static int RoundBatch(int n)
 {
   int step = 1;
@@ -80,7 +82,8 @@ static int RoundBatch(int n)
   return (int)FMMRoundUp(n, step);
 }
 
-/* A link to a whole family becomes one to each child. Targets without links fill up the batch, so that it holds no garbage. Counts the pairs of boxes. */
+/* A link to a whole family becomes one to each child. Targets without links fill up the batch, so that it holds no
+ * garbage. Counts the pairs of boxes. */
 static PetscErrorCode UploadLinks(FMMDevice device, const FMMTile *tile, FMMTranslation *translation, double *pairs)
 {
   FMMArray(FMMLink) links      = {0};
@@ -89,12 +92,14 @@ static PetscErrorCode UploadLinks(FMMDevice device, const FMMTile *tile, FMMTran
 
   PetscFunctionBegin;
   for (const FMMTileGroup *group = tile->groups.at; group < tile->groups.at + tile->groups.n; group++) {
-    FMMSiblings siblings = {.first_target = group->first_target, .ntargets = group->ntargets, .first_link = (int)links.n};
+    FMMSiblings siblings = {
+      .first_target = group->first_target, .ntargets = group->ntargets, .first_link = (int)links.n};
 
     memcpy(siblings.shift, group->shift, sizeof(group->shift));
     for (int l = 0; l < group->nfamilies + group->nsingles; l++, link++)
       for (int c = 0; c < (l < group->nfamilies ? 8 : 1); c++)
-        FMMArrayPush(&links, (FMMLink){(unsigned short)(link->source / FMM_TILE_SCALE + c), (short)(link->offset / FMM_TILE_SCALE - FMMChildShift(c))});
+        FMMArrayPush(&links, (FMMLink){(unsigned short)(link->source / FMM_TILE_SCALE + c),
+                                       (short)(link->offset / FMM_TILE_SCALE - FMMChildShift(c))});
     siblings.end_link = (int)links.n;
     *pairs += (double)siblings.ntargets * (siblings.end_link - siblings.first_link);
     FMMArrayPush(&groups, siblings);
@@ -117,7 +122,8 @@ static PetscErrorCode GetTransform(FMMPlan plan, FMMFourierPlan *wanted)
   size_t          bytes  = 0;
 
   PetscFunctionBegin;
-  for (const FMMFourierPlan *known = grids->transforms.at; known < grids->transforms.at + grids->transforms.n; known++) {
+  for (const FMMFourierPlan *known = grids->transforms.at; known < grids->transforms.at + grids->transforms.n;
+       known++) {
     if (known->order != wanted->order || known->batch != wanted->batch || known->type != wanted->type) continue;
     *wanted = *known;
     PetscFunctionReturn(PETSC_SUCCESS);
@@ -125,23 +131,25 @@ static PetscErrorCode GetTransform(FMMPlan plan, FMMFourierPlan *wanted)
   FMMTryLibrary(device, FMMToolkit.cufftCreate(&wanted->handle));
   if (!device->failure) FMMArrayPush(&grids->transforms, *wanted);
   FMMTryLibrary(device, FMMToolkit.cufftSetAutoAllocation(wanted->handle, 0));
-  FMMTryLibrary(device, FMMToolkit.cufftMakePlanMany(wanted->handle, 3, n, NULL, 1, 0, NULL, 1, 0, wanted->type, wanted->batch, &bytes));
+  FMMTryLibrary(device, FMMToolkit.cufftMakePlanMany(wanted->handle, 3, n, NULL, 1, 0, NULL, 1, 0, wanted->type,
+                                                     wanted->batch, &bytes));
   FMMTryLibrary(device, FMMToolkit.cufftSetStream(wanted->handle, FMMFarStream(plan)));
   grids->transform_bytes = PetscMax(grids->transform_bytes, bytes);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SetUpSide(FMMPlan plan, const FMMBasis *basis, int side, PetscInt n, const FMMTileBox boxes[], FMMTileBatch *batch)
+static PetscErrorCode SetUpSide(FMMPlan plan, const FMMBasis *basis, int side, PetscInt n, const FMMTileBox boxes[],
+                                FMMTileBatch *batch)
 {
   /* By side, entries and precision. */
-  static const cufftType types[2][2][2] = {
-    [FMM_SOURCES] = {{CUFFT_D2Z, CUFFT_R2C}, {CUFFT_Z2Z, CUFFT_C2C}}, [FMM_TARGETS] = {{CUFFT_Z2D, CUFFT_C2R}, {CUFFT_Z2Z, CUFFT_C2C}}};
-  FMMDeviceWork  *work  = FMMWorkOf(plan);
-  FMMDeviceGrids *grids = FMMGridsOf(plan);
-  FMMTileSide    *made  = &batch->sides[side];
-  const double    cells = pow(Side(batch->grid.order), 3);
-  int            *slots;
-  float          *positions;
+  static const cufftType types[2][2][2] = {[FMM_SOURCES] = {{CUFFT_D2Z, CUFFT_R2C}, {CUFFT_Z2Z, CUFFT_C2C}},
+                                           [FMM_TARGETS] = {{CUFFT_Z2D, CUFFT_C2R}, {CUFFT_Z2Z, CUFFT_C2C}}};
+  FMMDeviceWork         *work           = FMMWorkOf(plan);
+  FMMDeviceGrids        *grids          = FMMGridsOf(plan);
+  FMMTileSide           *made           = &batch->sides[side];
+  const double           cells          = pow(Side(batch->grid.order), 3);
+  int                   *slots;
+  float                 *positions;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc2(n, &slots, 3 * n, &positions));
@@ -149,14 +157,18 @@ static PetscErrorCode SetUpSide(FMMPlan plan, const FMMBasis *basis, int side, P
     slots[i] = (int)boxes[i].slot;
     memcpy(positions + 3 * i, boxes[i].position, sizeof(boxes[i].position));
   }
-  PetscCall(FMMSlotMoveCreate(plan, basis, side == FMM_SOURCES ? work->multipoles : work->locals, n, slots, &made->slots));
+  PetscCall(
+    FMMSlotMoveCreate(plan, basis, side == FMM_SOURCES ? work->multipoles : work->locals, n, slots, &made->slots));
   if (made->slots.shape.fields > 1) PetscCall(FMMDeviceUpload(work->device, 3 * n, positions, &made->slots.positions));
   PetscCall(PetscFree2(slots, positions));
   made->slots.nrows = 1;
   FMMReserveBatch(plan, &made->slots, &made->matrix);
-  made->transform = (FMMFourierPlan){.order = batch->grid.order, .batch = RoundBatch((int)n), .type = types[side][batch->grid.entries - 1][batch->grid.single]};
+  made->transform = (FMMFourierPlan){.order = batch->grid.order,
+                                     .batch = RoundBatch((int)n),
+                                     .type  = types[side][batch->grid.entries - 1][batch->grid.single]};
   PetscCall(GetTransform(plan, &made->transform));
-  grids->spectra_bytes = PetscMax(grids->spectra_bytes, (size_t)made->transform.batch * batch->translation.frequencies * ComplexBytes(batch->grid.single));
+  grids->spectra_bytes = PetscMax(grids->spectra_bytes, (size_t)made->transform.batch * batch->translation.frequencies *
+                                                          ComplexBytes(batch->grid.single));
   batch->flops += 2.5 * batch->grid.entries * (double)n * cells * log2(cells);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -165,16 +177,22 @@ static PetscErrorCode AddTile(FMMPlan plan, const FMMTile *tile)
 {
   const FMMGrid  *grid  = tile->grid;
   const FMMLevel *level = &FMMPlanLevels(plan)->level[tile->level];
-  FMMTileBatch    batch = {.place = tile->place, .grid = {.gain = level->gain, .single = grid->single, .entries = grid->nodes.entries.n, .order = grid->order}};
-  double          pairs = 0;
+  FMMTileBatch    batch = {
+       .place = tile->place,
+       .grid  = {.gain = level->gain, .single = grid->single, .entries = grid->nodes.entries.n, .order = grid->order}};
+  double pairs = 0;
 
   PetscFunctionBegin;
-  batch.translation = (FMMTranslation){.single = grid->single, .frequencies = Frequencies(grid->order, level->green.complex_valued), .offsets = FMM_OFFSETS};
+  batch.translation = (FMMTranslation){.single      = grid->single,
+                                       .frequencies = Frequencies(grid->order, level->green.complex_valued),
+                                       .offsets     = FMM_OFFSETS};
   FMMCallLogged(FMM_EVENT_OPERATORS, UploadGreen(plan, level, &batch.translation));
   PetscCall(UploadLinks(FMMWorkOf(plan)->device, tile, &batch.translation, &pairs));
   batch.flops = 8 * pairs * batch.translation.frequencies;
-  PetscCall(FMMSynthesisUpload(plan, level->basis[FMM_SOURCES], &level->grid[FMM_SOURCES]->nodes, &batch.sides[FMM_SOURCES].matrix));
-  PetscCall(FMMAnalysisUpload(plan, level->basis[FMM_TARGETS], &level->grid[FMM_TARGETS]->nodes, &batch.sides[FMM_TARGETS].matrix));
+  PetscCall(FMMSynthesisUpload(plan, level->basis[FMM_SOURCES], &level->grid[FMM_SOURCES]->nodes,
+                               &batch.sides[FMM_SOURCES].matrix));
+  PetscCall(FMMAnalysisUpload(plan, level->basis[FMM_TARGETS], &level->grid[FMM_TARGETS]->nodes,
+                              &batch.sides[FMM_TARGETS].matrix));
   PetscCall(SetUpSide(plan, level->basis[FMM_SOURCES], FMM_SOURCES, tile->sources.n, tile->sources.at, &batch));
   PetscCall(SetUpSide(plan, level->basis[FMM_TARGETS], FMM_TARGETS, tile->targets.n, tile->targets.at, &batch));
   FMMArrayPush(&FMMGridsOf(plan)->tiles, batch);
@@ -190,9 +208,11 @@ PetscErrorCode FMMDeviceVListSetUp(FMMPlan plan)
   PetscFunctionBegin;
   for (PetscInt t = 0; t < plan->tiles.n; t++) PetscCall(AddTile(plan, &plan->tiles.at[t]));
   PetscCall(FMMDeviceAllocate(device, grids->spectra_bytes, &grids->cells));
-  for (int side = 0; side < 2; side++) PetscCall(FMMDeviceAllocate(device, grids->spectra_bytes, &grids->spectra[side]));
+  for (int side = 0; side < 2; side++)
+    PetscCall(FMMDeviceAllocate(device, grids->spectra_bytes, &grids->spectra[side]));
   PetscCall(FMMDeviceAllocate(device, grids->transform_bytes, &area));
-  for (PetscInt i = 0; i < grids->transforms.n && area; i++) FMMTryLibrary(device, FMMToolkit.cufftSetWorkArea(grids->transforms.at[i].handle, area));
+  for (PetscInt i = 0; i < grids->transforms.n && area; i++)
+    FMMTryLibrary(device, FMMToolkit.cufftSetWorkArea(grids->transforms.at[i].handle, area));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -202,7 +222,8 @@ PetscErrorCode FMMDeviceVListClear(FMMPlan plan)
 
   PetscFunctionBegin;
   for (PetscInt i = 0; i < grids->transforms.n; i++)
-    FMMDeviceNoteStatus(FMMWorkOf(plan)->device, "cufftDestroy", FMMToolkit.cufftDestroy(grids->transforms.at[i].handle));
+    FMMDeviceNoteStatus(FMMWorkOf(plan)->device, "cufftDestroy",
+                        FMMToolkit.cufftDestroy(grids->transforms.at[i].handle));
   PetscCall(PetscFree(grids->transforms.at));
   PetscCall(PetscFree(grids->tiles.at));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -223,7 +244,8 @@ static PetscErrorCode RunRow(FMMPlan plan, FMMTileBatch tile, int row)
   const FMMDevice       device = FMMWorkOf(plan)->device;
   const FMMDeviceGrids *grids  = FMMGridsOf(plan);
   FMMTileSide          *from = &tile.sides[FMM_SOURCES], *to = &tile.sides[FMM_TARGETS];
-  const size_t          grid_bytes = (size_t)Frequencies(tile.grid.order, 1) * tile.grid.entries * ComplexBytes(tile.grid.single) / 2;
+  const size_t          grid_bytes =
+    (size_t)Frequencies(tile.grid.order, 1) * tile.grid.entries * ComplexBytes(tile.grid.single) / 2;
 
   PetscFunctionBegin;
   from->slots.first_row = to->slots.first_row = row;
@@ -252,6 +274,7 @@ PetscErrorCode FMMDeviceVList(FMMPlan plan, int place)
 
   PetscFunctionBegin;
   for (const FMMTileBatch *tile = grids->tiles.at; tile < grids->tiles.at + grids->tiles.n; tile++)
-    for (int row = 0; tile->place == place && row < tile->sides[0].slots.shape.rows; row++) PetscCall(RunRow(plan, *tile, row));
+    for (int row = 0; tile->place == place && row < tile->sides[0].slots.shape.rows; row++)
+      PetscCall(RunRow(plan, *tile, row));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -8,8 +8,9 @@
 typedef struct {
   int        nstaying, *homes, *places; /* the points that stay on this rank: where they are in either order */
   PetscSF    moving;                    /* the others */
-  FMMChannel all, leaving, arriving;    /* the caller's points; those of them that move; those in the tree that have moved */
-  double    *weights;
+  FMMChannel all, leaving,
+    arriving; /* the caller's points; those of them that move; those in the tree that have moved */
+  double *weights;
 } FMMRoute;
 
 typedef struct {

@@ -1,4 +1,5 @@
-static const char help[] = "Solves Laplace's equation inside a smooth closed curve, as a double layer, and compares it with the exact solution.\n\n";
+static const char help[] =
+  "Solves Laplace's equation inside a smooth closed curve, as a double layer, and compares it with the exact solution.\n\n";
 
 #include <petscfmm.h>
 #include <petscksp.h>
@@ -13,7 +14,10 @@ static CurvePoint Starfish(PetscReal t)
   const PetscReal r = 1 + 0.3 * PetscCosReal(5 * t), dr = -1.5 * PetscSinReal(5 * t), ddr = -7.5 * PetscCosReal(5 * t);
   const PetscReal c = PetscCosReal(t), s = PetscSinReal(t), speed = PetscSqrtReal(r * r + dr * dr);
 
-  return (CurvePoint){{r * c, r * s}, {(r * c + dr * s) / speed, (r * s - dr * c) / speed}, speed, (r * r + 2 * dr * dr - r * ddr) / (speed * speed * speed)};
+  return (CurvePoint){{r * c, r * s},
+                      {(r * c + dr * s) / speed, (r * s - dr * c) / speed},
+                      speed,
+                      (r * r + 2 * dr * dr - r * ddr) / (speed * speed * speed)};
 }
 
 static PetscReal Exact(const PetscReal x[2])
@@ -22,8 +26,8 @@ static PetscReal Exact(const PetscReal x[2])
 }
 
 /* The double layer from this rank's n sources, at the given targets. */
-static PetscErrorCode CreateLayer(PetscInt ntargets, const PetscReal targets[], PetscInt n, const PetscReal points[], const PetscReal normals[],
-                                  const PetscReal weights[], Mat *A)
+static PetscErrorCode CreateLayer(PetscInt ntargets, const PetscReal targets[], PetscInt n, const PetscReal points[],
+                                  const PetscReal normals[], const PetscReal weights[], Mat *A)
 {
   PetscFunctionBeginUser;
   PetscCall(MatCreateFMM(PETSC_COMM_WORLD, 2, ntargets, targets, n, points, A));
@@ -63,7 +67,8 @@ int main(int argc, char **argv)
   PetscCall(VecCreateMPI(PETSC_COMM_WORLD, n, N, &diagonal));
   PetscCall(VecGetOwnershipRange(diagonal, &first, NULL));
 
-  /* The trapezoidal rule. From inside, the layer jumps by -1/2, and its kernel tends to -curvature / (4 pi) where the points meet. */
+  /* The trapezoidal rule. From inside, the layer jumps by -1/2, and its kernel tends to -curvature / (4 pi) where the
+   * points meet. */
   PetscCall(PetscMalloc4(2 * n, &points, 2 * n, &normals, n, &weights, 2 * n, &inside));
   PetscCall(VecGetArrayWrite(diagonal, &limits));
   for (PetscInt i = 0; i < n; i++) {

@@ -1,4 +1,5 @@
-static const char help[] = "Adds a kernel of its own, Kelvin's solution of linear elasticity, and sums the displacements of point forces.\n\
+static const char help[] =
+  "Adds a kernel of its own, Kelvin's solution of linear elasticity, and sums the displacements of point forces.\n\
   -n 20000 : points, random in the unit cube\n\
   -shear_modulus 1 -poisson_ratio 0.3\n\n";
 
@@ -9,7 +10,8 @@ typedef struct {
 } Material;
 
 /* ((3 - 4 nu) I / R + r r^T / R^3) / (16 pi mu (1 - nu)). What it gives for R = 0 is ignored. */
-static void Kelvin(PetscInt ntargets, const PetscReal x[], PetscInt nsources, const PetscReal y[], PetscReal K[], void *ctx)
+static void Kelvin(PetscInt ntargets, const PetscReal x[], PetscInt nsources, const PetscReal y[], PetscReal K[],
+                   void *ctx)
 {
   const Material *material = ctx;
   const PetscReal nu = material->poisson_ratio, scale = 1 / (16 * PETSC_PI * material->shear_modulus * (1 - nu));
@@ -18,7 +20,8 @@ static void Kelvin(PetscInt ntargets, const PetscReal x[], PetscInt nsources, co
   for (PetscInt i = 0; i < ntargets; i++)
     for (PetscInt j = 0; j < nsources; j++) {
       const PetscReal r[3]    = {x[3 * i] - y[3 * j], x[3 * i + 1] - y[3 * j + 1], x[3 * i + 2] - y[3 * j + 2]};
-      const PetscReal inverse = 1 / PetscSqrtReal(r[0] * r[0] + r[1] * r[1] + r[2] * r[2]), radial = scale * inverse * inverse * inverse;
+      const PetscReal inverse = 1 / PetscSqrtReal(r[0] * r[0] + r[1] * r[1] + r[2] * r[2]),
+                      radial  = scale * inverse * inverse * inverse;
 
       for (int a = 0; a < 3; a++) {
         PetscReal *row = K + (3 * i + a) * columns + 3 * j;

@@ -48,7 +48,8 @@ int main(int argc, char **argv)
 
   PetscCall(KSPGetIterationNumber(ksp, &iterations));
   PetscCall(VecSum(q, &charge));
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "iterations: %" PetscInt_FMT "\ncapacitance: %.10f\n", iterations, (double)(PetscRealPart(charge) / (4 * PETSC_PI))));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "iterations: %" PetscInt_FMT "\ncapacitance: %.10f\n", iterations,
+                        (double)(PetscRealPart(charge) / (4 * PETSC_PI))));
 
   PetscCall(KSPDestroy(&ksp));
   PetscCall(VecDestroy(&potential));

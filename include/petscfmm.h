@@ -46,9 +46,11 @@ PETSCFMM_EXTERN const char *const DMFMMTreeTypes[];
 PETSCFMM_EXTERN const char *const DMFMMPartitionTypes[];
 PETSCFMM_EXTERN const char *const DMFMMExchangeTypes[];
 
-PETSCFMM_EXTERN PetscErrorCode DMFMMCreate(MPI_Comm, PetscInt, PetscInt, const PetscReal[], PetscInt, const PetscReal[], DM *);
+PETSCFMM_EXTERN PetscErrorCode DMFMMCreate(MPI_Comm, PetscInt, PetscInt, const PetscReal[], PetscInt, const PetscReal[],
+                                           DM *);
 PETSCFMM_EXTERN PetscErrorCode DMFMMSetPoints(DM, PetscInt, PetscInt, const PetscReal[], PetscInt, const PetscReal[]);
-PETSCFMM_EXTERN PetscErrorCode DMFMMGetPoints(DM, PetscInt *, PetscInt *, const PetscReal *[], PetscInt *, const PetscReal *[]);
+PETSCFMM_EXTERN PetscErrorCode DMFMMGetPoints(DM, PetscInt *, PetscInt *, const PetscReal *[], PetscInt *,
+                                              const PetscReal *[]);
 PETSCFMM_EXTERN PetscErrorCode DMFMMSetNormals(DM, const PetscReal[], const PetscReal[]);
 PETSCFMM_EXTERN PetscErrorCode DMFMMGetNormals(DM, const PetscReal *[], const PetscReal *[]);
 PETSCFMM_EXTERN PetscErrorCode DMFMMSetWeights(DM, const PetscReal[]);
@@ -76,10 +78,12 @@ typedef const char *MatFMMKernel;
   A kernel of the user's own, for 3 dimensions. It fills the row-major matrix K of ntargets * target_entries rows and
   nsources * source_entries columns, for interleaved points. It may be called from several threads at once.
 */
-typedef void MatFMMKernelFn(PetscInt ntargets, const PetscReal targets[], PetscInt nsources, const PetscReal sources[], PetscReal K[], void *ctx);
+typedef void MatFMMKernelFn(PetscInt ntargets, const PetscReal targets[], PetscInt nsources, const PetscReal sources[],
+                            PetscReal K[], void *ctx);
 #define MAT_FMM_NOT_HOMOGENEOUS PETSC_MAX_REAL
 
-PETSCFMM_EXTERN PetscErrorCode MatFMMRegisterKernel(const char[], PetscInt, PetscInt, PetscReal, MatFMMKernelFn *, void *);
+PETSCFMM_EXTERN PetscErrorCode MatFMMRegisterKernel(const char[], PetscInt, PetscInt, PetscReal, MatFMMKernelFn *,
+                                                    void *);
 
 typedef enum {
   MAT_FMM_SOURCE_SINGLE,
@@ -112,7 +116,8 @@ PETSCFMM_EXTERN const char *const MatFMMTargetTypes[];
 PETSCFMM_EXTERN const char *const MatFMMBackends[];
 PETSCFMM_EXTERN const char *const MatFMMPrecisions[];
 
-PETSCFMM_EXTERN PetscErrorCode MatCreateFMM(MPI_Comm, PetscInt, PetscInt, const PetscReal[], PetscInt, const PetscReal[], Mat *);
+PETSCFMM_EXTERN PetscErrorCode MatCreateFMM(MPI_Comm, PetscInt, PetscInt, const PetscReal[], PetscInt,
+                                            const PetscReal[], Mat *);
 PETSCFMM_EXTERN PetscErrorCode MatFMMSetPoints(Mat, PetscInt, PetscInt, const PetscReal[], PetscInt, const PetscReal[]);
 PETSCFMM_EXTERN PetscErrorCode MatFMMSetNormals(Mat, const PetscReal[], const PetscReal[]);
 PETSCFMM_EXTERN PetscErrorCode MatFMMSetWeights(Mat, const PetscReal[]);

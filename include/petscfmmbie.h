@@ -49,7 +49,8 @@ PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceSetUp(PetscFMMSurface);
 PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceView(PetscFMMSurface, PetscViewer);
 
 PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceSetShape(PetscFMMSurface, PetscFMMShape, PetscInt, const PetscReal[]);
-PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceSetMesh(PetscFMMSurface, PetscInt, const PetscReal[], PetscInt, const PetscInt[], PetscInt, const PetscInt[]);
+PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceSetMesh(PetscFMMSurface, PetscInt, const PetscReal[], PetscInt,
+                                                      const PetscInt[], PetscInt, const PetscInt[]);
 PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceSetDMPlex(PetscFMMSurface, DM);
 PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceReadMesh(PetscFMMSurface, const char[]);
 
@@ -70,13 +71,14 @@ PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceGetTopology(PetscFMMSurface, Petsc
 PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceGetSizes(PetscFMMSurface, PetscInt *, PetscInt *, PetscInt *);
 PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceGetPanelLength(PetscFMMSurface, PetscReal *);
 PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceGetBody(PetscFMMSurface, PetscInt, PetscBool *, PetscReal *, PetscReal[]);
-PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceGetNodes(PetscFMMSurface, PetscInt *, const PetscReal *[], const PetscReal *[], const PetscReal *[],
-                                                       const PetscInt *[]);
+PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceGetNodes(PetscFMMSurface, PetscInt *, const PetscReal *[],
+                                                       const PetscReal *[], const PetscReal *[], const PetscInt *[]);
 
 PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceCreateLayer(PetscFMMSurface, Mat *);
 PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceAssembleLayer(PetscFMMSurface, PetscFMMLimit, Mat);
 PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceCreateFluxDifference(PetscFMMSurface, Mat, Mat, Mat *);
-PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceCreatePotential(PetscFMMSurface, Mat, MatFMMTargetType, PetscInt, const PetscReal[], const PetscReal[], Mat *);
+PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceCreatePotential(PetscFMMSurface, Mat, MatFMMTargetType, PetscInt,
+                                                              const PetscReal[], const PetscReal[], Mat *);
 PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceWriteVTU(PetscFMMSurface, const char[], PetscInt, const Vec[]);
 
 /* PCFMM: an approximate inverse from the near field of a MATFMM */

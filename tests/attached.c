@@ -15,7 +15,8 @@ static PetscErrorCode Attach(DM dm, Mat *A)
 }
 
 /* Assembles A, which must then be the operator on these points and still have its DM. */
-static PetscErrorCode CheckPoints(Mat A, DM dm, PetscInt dim, PetscInt n, const PetscReal x[], PetscInt total, const char title[])
+static PetscErrorCode CheckPoints(Mat A, DM dm, PetscInt dim, PetscInt n, const PetscReal x[], PetscInt total,
+                                  const char title[])
 {
   PetscReal gap;
   PetscInt  rows;
@@ -52,7 +53,8 @@ static PetscErrorCode Grid(void)
   DM        dm;
 
   PetscFunctionBeginUser;
-  PetscCall(DMDACreate2d(PETSC_COMM_WORLD, DM_BOUNDARY_NONE, DM_BOUNDARY_NONE, DMDA_STENCIL_STAR, 7, 5, PETSC_DECIDE, PETSC_DECIDE, 1, 1, NULL, NULL, &dm));
+  PetscCall(DMDACreate2d(PETSC_COMM_WORLD, DM_BOUNDARY_NONE, DM_BOUNDARY_NONE, DMDA_STENCIL_STAR, 7, 5, PETSC_DECIDE,
+                         PETSC_DECIDE, 1, 1, NULL, NULL, &dm));
   PetscCall(DMSetUp(dm));
   PetscCall(Attach(dm, &A));
   REFUSED(MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY), "DM has no coordinates");
@@ -90,7 +92,8 @@ static PetscErrorCode Mesh(void)
   DM                 dm;
 
   PetscFunctionBeginUser;
-  PetscCall(PetscOptionsInsertString(NULL, "-dm_plex_shape sphere -dm_plex_simplex 0 -dm_refine 1 -petscpartitioner_type simple"));
+  PetscCall(PetscOptionsInsertString(
+    NULL, "-dm_plex_shape sphere -dm_plex_simplex 0 -dm_refine 1 -petscpartitioner_type simple"));
   PetscCall(DMCreate(PETSC_COMM_WORLD, &dm));
   PetscCall(DMSetType(dm, DMPLEX));
   PetscCall(DMSetFromOptions(dm));
@@ -140,14 +143,16 @@ static PetscErrorCode Swarm(void)
   PetscCall(DMSwarmFinalizeFieldRegister(swarm));
   PetscCall(Attach(swarm, &A));
   for (int moved = 0; moved < 2; moved++) {
-    PetscCall(ProblemCreate(PETSC_COMM_WORLD, moved ? DISTRIBUTION_SPHERE : DISTRIBUTION_CUBE, SAME_POINTS, 50 + 9 * moved, &p));
+    PetscCall(ProblemCreate(PETSC_COMM_WORLD, moved ? DISTRIBUTION_SPHERE : DISTRIBUTION_CUBE, SAME_POINTS,
+                            50 + 9 * moved, &p));
     p.sharing = moved ? SHARE_ODD_RANKS : SHARE_EVENLY;
     PetscCall(ProblemShare(&p, &t, &s));
     PetscCall(PlaceParticles(swarm, &s));
     PetscCall(MatFMMSetNormals(A, NULL, s.normals));
     PetscCall(SetForm(A, form));
     PetscCall(Assemble(A));
-    PetscCall(CheckProduct(&p, form, 1e-6, A, PETSC_FALSE, moved ? "after the particles have moved" : "a DMSwarm, with normals"));
+    PetscCall(CheckProduct(&p, form, 1e-6, A, PETSC_FALSE,
+                           moved ? "after the particles have moved" : "a DMSwarm, with normals"));
     PetscCall(ProblemDestroy(&p));
   }
   PetscCall(MatDestroy(&A));

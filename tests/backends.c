@@ -9,8 +9,10 @@
 static PetscBool MachineHas(MatFMMBackend backend)
 {
 #if defined(__x86_64__)
-  if (backend == MAT_FMM_BACKEND_AVX512) return __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") ? PETSC_TRUE : PETSC_FALSE;
-  if (backend == MAT_FMM_BACKEND_AVX2) return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") ? PETSC_TRUE : PETSC_FALSE;
+  if (backend == MAT_FMM_BACKEND_AVX512)
+    return __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") ? PETSC_TRUE : PETSC_FALSE;
+  if (backend == MAT_FMM_BACKEND_AVX2)
+    return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") ? PETSC_TRUE : PETSC_FALSE;
 #endif
   return backend == MAT_FMM_BACKEND_PORTABLE ? PETSC_TRUE : PETSC_FALSE;
 }
@@ -29,7 +31,8 @@ static PetscErrorCode CheckAbsent(MatFMMBackend backend)
   const PetscErrorCode code = Assemble(A);
 
   PetscCall(PetscPopErrorHandler());
-  PetscCall(Check(code && strstr(CaughtMessage(), MatFMMBackends[backend]), "%s is refused by name", MatFMMBackends[backend]));
+  PetscCall(
+    Check(code && strstr(CaughtMessage(), MatFMMBackends[backend]), "%s is refused by name", MatFMMBackends[backend]));
   PetscCall(MatDestroy(&A));
   PetscCall(ProblemDestroy(&p));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -49,7 +52,8 @@ static PetscErrorCode CheckBackend(MatFMMBackend backend)
       const PetscInt n = t == 2 ? 301 : 1500;
 
       if (!Full() && t < 2 && (k + (int)backend) % 2 != t) continue;
-      PetscCall(ProblemCreate(PETSC_COMM_WORLD, (Distribution)(k % DISTRIBUTION_COUNT), (k + t) % 3 ? SAME_POINTS : n - 100, n, &p));
+      PetscCall(ProblemCreate(PETSC_COMM_WORLD, (Distribution)(k % DISTRIBUTION_COUNT),
+                              (k + t) % 3 ? SAME_POINTS : n - 100, n, &p));
       p.leafsize = t == 2 ? 1000 : HasSeries(&p) ? 16 : 70;
       p.far      = (PetscBool)(t < 2);
       p.pairs /= 4;

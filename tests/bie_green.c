@@ -1,7 +1,8 @@
 // run: 1,3 -malloc_dump
 /*
-  Green's identity: for a field u that is regular inside, S[flux of u] - D[u] is u inside, 0 outside, and has those limits on the
-  surface. A linear u is interpolated exactly on flat panels, so that only the quadrature errs; curved ones and waves need a high order.
+  Green's identity: for a field u that is regular inside, S[flux of u] - D[u] is u inside, 0 outside, and has those
+  limits on the surface. A linear u is interpolated exactly on flat panels, so that only the quadrature errs; curved
+  ones and waves need a high order.
 */
 #include "bie_values.h"
 
@@ -16,7 +17,8 @@ typedef struct {
 } Case;
 
 /* Without divergence, so with constant pressure it is a Stokes flow; its first component is harmonic. */
-static const PetscReal constant[3] = {0.7, -0.4, 0.2}, gradient[3][3] = {{0.3, -0.5, 0.8}, {0.1, 0.6, 0.4}, {-0.7, 0.2, -0.9}};
+static const PetscReal constant[3]    = {0.7, -0.4, 0.2},
+                       gradient[3][3] = {{0.3, -0.5, 0.8}, {0.1, 0.6, 0.4}, {-0.7, 0.2, -0.9}};
 
 /* Of the plane waves that take its place for the kernels with a wavenumber. */
 static const PetscReal direction[3] = {0.48, -0.6, 0.64};
@@ -42,9 +44,11 @@ static double complex Flux(Kernel kernel, const PetscReal x[], const PetscReal n
 /* A box of 1 x 1 x 1/2 whose top has a needle, a cap, and a triangle with both faults. */
 static PetscErrorCode SetSlivers(PetscFMMSurface s)
 {
-  static const PetscReal x[]       = {0, 0, 0, 1, 0, 0, 1, 1, 0, 0, 1, 0, 0, 0, .5, 1, 0, .5, 1, 1, .5, 0, 1, .5, .4, 5e-4, .5, .999, .9985, .5};
+  static const PetscReal x[]       = {0, 0, 0,  1, 0, 0,  1, 1, 0,  0,  1,    0,  0,    0,     .5,
+                                      1, 0, .5, 1, 1, .5, 0, 1, .5, .4, 5e-4, .5, .999, .9985, .5};
   static const PetscInt  corners[] = {4, 4, 4, 4, 4, 3, 3, 3, 3, 3, 3};
-  static const PetscInt  nodes[]   = {0, 3, 2, 1, 0, 1, 5, 4, 1, 2, 6, 5, 2, 3, 7, 6, 3, 0, 4, 7, 4, 5, 8, 5, 9, 8, 5, 6, 9, 6, 7, 9, 7, 8, 9, 7, 4, 8};
+  static const PetscInt  nodes[]   = {0, 3, 2, 1, 0, 1, 5, 4, 1, 2, 6, 5, 2, 3, 7, 6, 3, 0, 4,
+                                      7, 4, 5, 8, 5, 9, 8, 5, 6, 9, 6, 7, 9, 7, 8, 9, 7, 4, 8};
   PetscMPIInt            rank;
 
   PetscFunctionBeginUser;
@@ -82,10 +86,11 @@ static PetscErrorCode Represent(Mat operators[2], Vec densities[2], Vec *sum)
 }
 
 /*
-  Targets straight above nodes, which is hardest on the point sum, and half way to the next node. Every other one is inside; the
-  cube and the box are convex, but a node near their edge has less than a tenth of a panel behind it.
+  Targets straight above nodes, which is hardest on the point sum, and half way to the next node. Every other one is
+  inside; the cube and the box are convex, but a node near their edge has less than a tenth of a panel behind it.
 */
-static PetscErrorCode CheckOffSurface(const Case *c, PetscFMMSurface s, Mat layers[2], Vec densities[2], PetscReal scale)
+static PetscErrorCode CheckOffSurface(const Case *c, PetscFMMSurface s, Mat layers[2], Vec densities[2],
+                                      PetscReal scale)
 {
   const PetscInt     bs = Is(c->kernel, MATFMMSTOKES) ? 3 : 1;
   const PetscReal   *x, *normals, *weights;
@@ -98,25 +103,33 @@ static PetscErrorCode CheckOffSurface(const Case *c, PetscFMMSurface s, Mat laye
   PetscFunctionBeginUser;
   PetscCall(PetscFMMSurfaceGetNodes(s, &n, &x, &normals, &weights, NULL));
   for (PetscInt place = 0; place < PLACES && n; place++) {
-    const PetscInt  size = c->order * c->order, panel = place * (n / size - 1) / (PLACES - 1), i = panel * size + (5 * place) % PetscMax(size - 1, 1);
-    const PetscBool flat = (PetscBool)(normals[3 * i] == normals[3 * i + 3] && normals[3 * i + 1] == normals[3 * i + 4]);
-    PetscReal       area = 0;
+    const PetscInt size = c->order * c->order, panel = place * (n / size - 1) / (PLACES - 1),
+                   i = panel * size + (5 * place) % PetscMax(size - 1, 1);
+    const PetscBool flat =
+      (PetscBool)(normals[3 * i] == normals[3 * i + 3] && normals[3 * i + 1] == normals[3 * i + 4]);
+    PetscReal area = 0;
 
     for (PetscInt j = 0; j < size; j++) area += weights[panel * size + j];
     for (PetscInt k = 0; k < 2 * DEPTHS; k++, nt++) {
       const PetscReal offset = (k % 2 ? -1 : 1) * PetscSqrtReal(area) * PetscPowRealInt(10, -1 - k / 2);
 
-      for (int d = 0; d < 3; d++) targets[nt][d] = (flat && place % 2 ? (x[3 * i + d] + x[3 * i + 3 + d]) / 2 : x[3 * i + d]) + offset * normals[3 * i + d];
+      for (int d = 0; d < 3; d++)
+        targets[nt][d] =
+          (flat && place % 2 ? (x[3 * i + d] + x[3 * i + 3 + d]) / 2 : x[3 * i + d]) + offset * normals[3 * i + d];
     }
   }
-  for (int l = 0; l < 2; l++) PetscCall(PetscFMMSurfaceCreatePotential(s, layers[l], MAT_FMM_TARGET_VALUE, nt, *targets, NULL, &potentials[l]));
+  for (int l = 0; l < 2; l++)
+    PetscCall(PetscFMMSurfaceCreatePotential(s, layers[l], MAT_FMM_TARGET_VALUE, nt, *targets, NULL, &potentials[l]));
   PetscCall(Represent(potentials, densities, &sum));
   PetscCall(VecGetArrayRead(sum, &values));
   for (PetscInt i = 0; i < nt * bs; i++)
-    error = Worse(error, cabs(Get(c->kernel, values, i) - (i / bs % 2 ? Field(c->kernel, targets[i / bs], NULL, i % bs) : 0)) / scale);
+    error = Worse(error,
+                  cabs(Get(c->kernel, values, i) - (i / bs % 2 ? Field(c->kernel, targets[i / bs], NULL, i % bs) : 0)) /
+                    scale);
   PetscCall(VecRestoreArrayRead(sum, &values));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &error, 1, MPIU_REAL, MPI_MAX, PETSC_COMM_WORLD));
-  PetscCall(Check(error <= 10 * c->tolerance, "  at targets down to 1e-8 panel widths away: largest error %.2g tolerances", error / c->tolerance));
+  PetscCall(Check(error <= 10 * c->tolerance,
+                  "  at targets down to 1e-8 panel widths away: largest error %.2g tolerances", error / c->tolerance));
   PetscCall(VecDestroy(&sum));
   for (int l = 0; l < 2; l++) PetscCall(MatDestroy(&potentials[l]));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -140,8 +153,8 @@ static PetscErrorCode Run(const Case *c)
   PetscCall(VecNorm(sum, NORM_2, &error));
   PetscCall(VecNorm(densities[1], NORM_2, &norm));
   PetscCall(VecNorm(densities[1], NORM_INFINITY, &scale));
-  PetscCall(Check(error <= c->tolerance * norm, "%s on the %s, order %d, tolerance %g: error %.2g tolerances", c->kernel.name, c->name, (int)c->order,
-                  c->tolerance, error / norm / c->tolerance));
+  PetscCall(Check(error <= c->tolerance * norm, "%s on the %s, order %d, tolerance %g: error %.2g tolerances",
+                  c->kernel.name, c->name, (int)c->order, c->tolerance, error / norm / c->tolerance));
   PetscCall(CheckOffSurface(c, s, layers, densities, scale));
   PetscCall(VecDestroy(&sum));
   for (int l = 0; l < 2; l++) {
@@ -170,7 +183,8 @@ static PetscErrorCode SubtractNormals(PetscFMMSurface s, Kernel kernel, Mat sing
     PetscCall(VecRestoreArrayWrite(q, &in));
     PetscCall(MatMult(single, q, u));
     PetscCall(VecGetArray(u, &out));
-    for (PetscInt i = 0; i < n; i++) Put(kernel, array, i, Get(kernel, array, i) - kernel.k * kernel.k * normals[3 * i + d] * Get(kernel, out, i));
+    for (PetscInt i = 0; i < n; i++)
+      Put(kernel, array, i, Get(kernel, array, i) - kernel.k * kernel.k * normals[3 * i + d] * Get(kernel, out, i));
     PetscCall(VecRestoreArray(u, &out));
   }
   PetscCall(VecRestoreArray(v, &array));
@@ -179,7 +193,8 @@ static PetscErrorCode SubtractNormals(PetscFMMSurface s, Kernel kernel, Mat sing
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Maue's identity: on any closed surface the flux of a double layer of unit density is k^2 m . S[n], which vanishes for k = 0. */
+/* Maue's identity: on any closed surface the flux of a double layer of unit density is k^2 m . S[n], which vanishes for
+ * k = 0. */
 static PetscErrorCode RunDifference(const Case *c)
 {
   const Kernel    still = {Is(c->kernel, MATFMMYUKAWA) ? MATFMMLAPLACE : MATFMMHELMHOLTZ, 0};
@@ -200,8 +215,9 @@ static PetscErrorCode RunDifference(const Case *c)
   PetscCall(VecNorm(flux, NORM_2, &norm));
   PetscCall(SubtractNormals(s, c->kernel, single, flux));
   PetscCall(VecNorm(flux, NORM_2, &error));
-  PetscCall(Check(error <= c->tolerance * norm, "difference of fluxes, %s on the %s, order %d, tolerance %g: error %.2g tolerances", c->kernel.name, c->name,
-                  (int)c->order, c->tolerance, error / norm / c->tolerance));
+  PetscCall(Check(error <= c->tolerance * norm,
+                  "difference of fluxes, %s on the %s, order %d, tolerance %g: error %.2g tolerances", c->kernel.name,
+                  c->name, (int)c->order, c->tolerance, error / norm / c->tolerance));
   PetscCall(VecDestroy(&ones));
   PetscCall(VecDestroy(&flux));
   PetscCall(MatDestroy(&single));

@@ -1,5 +1,6 @@
 // run: 1,3 -malloc_dump
-/* Layer operators and potentials against what is known exactly on a sphere, their order of convergence, and their misuse. */
+/* Layer operators and potentials against what is known exactly on a sphere, their order of convergence, and their
+ * misuse. */
 #include "bie_values.h"
 
 #define LAPLACE \
@@ -14,17 +15,20 @@
 static PetscMPIInt rank;
 
 /* A spherical harmonic of degree 2, and two rigid motions. */
-static double complex Harmonic(PETSC_UNUSED Kernel kernel, const PetscReal x[], PETSC_UNUSED const PetscReal normal[], PETSC_UNUSED PetscInt c)
+static double complex Harmonic(PETSC_UNUSED Kernel kernel, const PetscReal x[], PETSC_UNUSED const PetscReal normal[],
+                               PETSC_UNUSED PetscInt c)
 {
   return x[0] * x[1] + 0.3 * (x[2] * x[2] - x[0] * x[0]);
 }
 
-static double complex Translation(PETSC_UNUSED Kernel kernel, PETSC_UNUSED const PetscReal x[], PETSC_UNUSED const PetscReal normal[], PetscInt c)
+static double complex Translation(PETSC_UNUSED Kernel kernel, PETSC_UNUSED const PetscReal x[],
+                                  PETSC_UNUSED const PetscReal normal[], PetscInt c)
 {
   return c == 2;
 }
 
-static double complex Rotation(PETSC_UNUSED Kernel kernel, const PetscReal x[], PETSC_UNUSED const PetscReal normal[], PetscInt c)
+static double complex Rotation(PETSC_UNUSED Kernel kernel, const PetscReal x[], PETSC_UNUSED const PetscReal normal[],
+                               PetscInt c)
 {
   return c == 0 ? -x[1] : c == 1 ? x[0] : 0;
 }
@@ -32,19 +36,22 @@ static double complex Rotation(PETSC_UNUSED Kernel kernel, const PetscReal x[], 
 /* The spherical Hankel function of degree 2 at k r, or its derivative by r. */
 static double complex Hankel(double complex k, PetscReal r, int derivative)
 {
-  const double complex z = k * r, first = -(z + I) / (z * z) * cexp(I * z), second = I * (z * z + 3 * I * z - 3) / (z * z * z) * cexp(I * z);
+  const double complex z = k * r, first = -(z + I) / (z * z) * cexp(I * z),
+                       second = I * (z * z + 3 * I * z - 3) / (z * z * z) * cexp(I * z);
 
   return derivative ? k * (first - 3 * second / z) : second;
 }
 
-/* The layers of that harmonic, outside the unit sphere: by the addition theorem, with a derivative for a dipole and one for a flux. */
+/* The layers of that harmonic, outside the unit sphere: by the addition theorem, with a derivative for a dipole and one
+ * for a flux. */
 static double complex Outside(double complex k, int dipole, PetscReal r, int flux)
 {
   return I * k * (Hankel(k, 1, dipole) + Hankel(-k, 1, dipole)) / 2 * Hankel(k, r, flux);
 }
 
 /* The relative residual of f as an eigenfunction. */
-static PetscErrorCode Residual(PetscFMMSurface s, Kernel kernel, Mat A, Density *f, double complex eigenvalue, PetscReal *residual)
+static PetscErrorCode Residual(PetscFMMSurface s, Kernel kernel, Mat A, Density *f, double complex eigenvalue,
+                               PetscReal *residual)
 {
   PetscScalar *in, *out;
   PetscReal    norm;
@@ -57,7 +64,8 @@ static PetscErrorCode Residual(PetscFMMSurface s, Kernel kernel, Mat A, Density 
   PetscCall(VecDuplicate(q, &u));
   PetscCall(MatMult(A, q, u));
   PetscCall(VecGetArrayPair(q, u, &in, &out));
-  for (PetscInt i = 0; i < (Is(kernel, MATFMMSTOKES) ? 3 : 1) * n; i++) Put(kernel, out, i, Get(kernel, out, i) - eigenvalue * Get(kernel, in, i));
+  for (PetscInt i = 0; i < (Is(kernel, MATFMMSTOKES) ? 3 : 1) * n; i++)
+    Put(kernel, out, i, Get(kernel, out, i) - eigenvalue * Get(kernel, in, i));
   PetscCall(VecRestoreArrayPair(q, u, &in, &out));
   PetscCall(VecNorm(u, NORM_2, residual));
   PetscCall(VecNorm(q, NORM_2, &norm));
@@ -67,7 +75,8 @@ static PetscErrorCode Residual(PetscFMMSurface s, Kernel kernel, Mat A, Density 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* One Mat serves all cases, assembled again for each. Waves have the combination (3 + i, -2 + 4 i), the others its real part. */
+/* One Mat serves all cases, assembled again for each. Waves have the combination (3 + i, -2 + 4 i), the others its real
+ * part. */
 static PetscErrorCode Eigenvalues(PetscFMMSurface s)
 {
   const double complex k = 2 + 0.5 * I;
@@ -86,8 +95,18 @@ static PetscErrorCode Eigenvalues(PetscFMMSurface s)
     {LAPLACE, SERIAL, MAT_FMM_SOURCE_COMBINED, MAT_FMM_TARGET_VALUE, PETSC_FMM_LIMIT_EXTERIOR, 3 * 0.2 - 2 * 0.4},
     {STOKES, PARALLEL, MAT_FMM_SOURCE_SINGLE, MAT_FMM_TARGET_FLUX, PETSC_FMM_LIMIT_EXTERIOR, -1},
     {STOKES, SERIAL, MAT_FMM_SOURCE_COMBINED, MAT_FMM_TARGET_VALUE, PETSC_FMM_LIMIT_INTERIOR, 3 * 2 / (3 * 4.0) + 2},
-    {{MATFMMYUKAWA, 2 * I}, SERIAL, MAT_FMM_SOURCE_SINGLE, MAT_FMM_TARGET_FLUX, PETSC_FMM_LIMIT_INTERIOR, Outside(2 * I, 0, 1, 1) + 1},
-    {{MATFMMHELMHOLTZ, k}, SERIAL, MAT_FMM_SOURCE_SINGLE, MAT_FMM_TARGET_FLUX, PETSC_FMM_LIMIT_EXTERIOR, Outside(k, 0, 1, 1)},
+    {{MATFMMYUKAWA, 2 * I},
+     SERIAL,
+     MAT_FMM_SOURCE_SINGLE,
+     MAT_FMM_TARGET_FLUX,
+     PETSC_FMM_LIMIT_INTERIOR,
+     Outside(2 * I, 0, 1, 1) + 1},
+    {{MATFMMHELMHOLTZ, k},
+     SERIAL,
+     MAT_FMM_SOURCE_SINGLE,
+     MAT_FMM_TARGET_FLUX,
+     PETSC_FMM_LIMIT_EXTERIOR,
+     Outside(k, 0, 1, 1)},
     {{MATFMMHELMHOLTZ, k},
      PARALLEL,
      MAT_FMM_SOURCE_COMBINED,
@@ -112,9 +131,11 @@ static PetscErrorCode Eigenvalues(PetscFMMSurface s)
     PetscCall(MatFMMSetSourceType(A, cases[c].source));
     PetscCall(MatFMMSetTargetType(A, cases[c].target));
     PetscCall(PetscFMMSurfaceAssembleLayer(s, cases[c].limit, A));
-    PetscCall(Residual(s, kernel, A, Is(kernel, MATFMMSTOKES) ? Translation : Harmonic, cases[c].eigenvalue, &residual));
-    PetscCall(Check(residual <= 1e-6, "%s %s layer's %s, %s: eigenvalue %g%+gi to %.1e", kernel.name, MatFMMSourceTypes[cases[c].source],
-                    MatFMMTargetTypes[cases[c].target], PetscFMMLimits[cases[c].limit], creal(cases[c].eigenvalue), cimag(cases[c].eigenvalue), residual));
+    PetscCall(
+      Residual(s, kernel, A, Is(kernel, MATFMMSTOKES) ? Translation : Harmonic, cases[c].eigenvalue, &residual));
+    PetscCall(Check(residual <= 1e-6, "%s %s layer's %s, %s: eigenvalue %g%+gi to %.1e", kernel.name,
+                    MatFMMSourceTypes[cases[c].source], MatFMMTargetTypes[cases[c].target],
+                    PetscFMMLimits[cases[c].limit], creal(cases[c].eigenvalue), cimag(cases[c].eigenvalue), residual));
   }
   PetscCall(MatDestroy(&A));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -130,7 +151,8 @@ static PetscErrorCode FluxDifference(PetscFMMSurface s)
   PetscCall(PetscFMMSurfaceSetOrder(s, 7));
   for (int l = 0; l < 2; l++) PetscCall(CreateLayer(s, kernels[l], MAT_FMM_SOURCE_SINGLE, 1e-6, &layers[l]));
   PetscCall(PetscFMMSurfaceCreateFluxDifference(s, layers[0], layers[1], &difference));
-  PetscCall(Residual(s, kernels[0], difference, Harmonic, Outside(kernels[0].k, 1, 1, 1) - Outside(kernels[1].k, 1, 1, 1), &residual));
+  PetscCall(Residual(s, kernels[0], difference, Harmonic,
+                     Outside(kernels[0].k, 1, 1, 1) - Outside(kernels[1].k, 1, 1, 1), &residual));
   PetscCall(Check(residual <= 1e-6, "the difference of two double layers' fluxes: eigenvalue to %.1e", residual));
   PetscCall(MatDestroy(&difference));
   for (int l = 0; l < 2; l++) PetscCall(MatDestroy(&layers[l]));
@@ -155,7 +177,8 @@ static PetscErrorCode Convergence(PetscFMMSurface s, Kernel kernel, PetscInt ord
     PetscCall(MatDestroy(&A));
   }
   rate = PetscLog2Real(errors[0] / errors[1]);
-  PetscCall(Check(rate >= order + 0.5, "%s at order %d: errors %.1e and %.1e converge as h^%.1f", kernel.name, (int)order, errors[0], errors[1], rate));
+  PetscCall(Check(rate >= order + 0.5, "%s at order %d: errors %.1e and %.1e converge as h^%.1f", kernel.name,
+                  (int)order, errors[0], errors[1], rate));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -187,15 +210,17 @@ static PetscErrorCode Potentials(PetscFMMSurface s, Kernel kernel)
   PetscCall(CreateLayer(s, kernel, stokes ? MAT_FMM_SOURCE_SINGLE : MAT_FMM_SOURCE_DOUBLE, 1e-6, &A));
   PetscCall(PetscFMMSurfaceGetNodes(s, NULL, &x, NULL, NULL, NULL));
   for (PetscInt i = 0; i < 3 * n; i++) targets[i / 3][i % 3] = radii[i / 3] * x[3 * 123 + i % 3];
-  PetscCall(PetscFMMSurfaceCreatePotential(s, A, stokes ? MAT_FMM_TARGET_PRESSURE : MAT_FMM_TARGET_GRADIENT, n, *targets, NULL, &E));
+  PetscCall(PetscFMMSurfaceCreatePotential(s, A, stokes ? MAT_FMM_TARGET_PRESSURE : MAT_FMM_TARGET_GRADIENT, n,
+                                           *targets, NULL, &E));
   PetscCall(Sample(s, kernel, E, stokes ? Translation : Harmonic, &q));
   PetscCall(MatCreateVecs(E, NULL, &u));
   PetscCall(MatMult(E, q, u));
   PetscCall(VecGetArrayRead(u, &values));
-  for (PetscInt i = 0; i < n * bs; i++) error = Worse(error, cabs(Get(kernel, values, i) - ExactPotential(kernel, targets[i / bs], radii[i / bs], i % bs)));
+  for (PetscInt i = 0; i < n * bs; i++)
+    error = Worse(error, cabs(Get(kernel, values, i) - ExactPotential(kernel, targets[i / bs], radii[i / bs], i % bs)));
   PetscCall(VecRestoreArrayRead(u, &values));
-  PetscCall(
-    Check(error <= 1e-5, "%s, %s off the surface: error %.1e", kernel.name, stokes ? "pressure of a single layer" : "gradient of a double layer", error));
+  PetscCall(Check(error <= 1e-5, "%s, %s off the surface: error %.1e", kernel.name,
+                  stokes ? "pressure of a single layer" : "gradient of a double layer", error));
   PetscCall(VecDestroy(&q));
   PetscCall(VecDestroy(&u));
   PetscCall(MatDestroy(&E));
@@ -203,7 +228,8 @@ static PetscErrorCode Potentials(PetscFMMSurface s, Kernel kernel)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A kernel that dies away long before the next edge sees a plane, where the single layer of a unit density is i / (2 k). */
+/* A kernel that dies away long before the next edge sees a plane, where the single layer of a unit density is i / (2
+ * k). */
 static PetscErrorCode Screened(PetscFMMSurface s, Kernel kernel)
 {
   PetscReal residual = 1;
@@ -216,7 +242,8 @@ static PetscErrorCode Screened(PetscFMMSurface s, Kernel kernel)
   PetscCall(PetscFMMSurfaceAssembleLayer(s, PETSC_FMM_LIMIT_PRINCIPAL, A));
   PetscCall(Residual(s, kernel, A, Unit, I / (2 * kernel.k), &residual));
   residual *= 2 * cabs(kernel.k);
-  PetscCall(Check(residual <= 1e-6, "%s, on panels %g times as long as its range: error %.1e", kernel.name, cimag(kernel.k) / 2, residual));
+  PetscCall(Check(residual <= 1e-6, "%s, on panels %g times as long as its range: error %.1e", kernel.name,
+                  cimag(kernel.k) / 2, residual));
   PetscCall(MatDestroy(&A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -227,7 +254,9 @@ static void Power(PetscInt m, const PetscReal x[], PetscInt n, const PetscReal y
   for (PetscInt e = 0; e < m * n; e++) {
     const PetscReal *a = &x[e / n * 3], *b = &y[e % n * 3];
 
-    K[e] = PetscPowReal(PetscSqr(a[0] - b[0]) + PetscSqr(a[1] - b[1]) + PetscSqr(a[2] - b[2]), *(PetscReal *)power / 2) / (4 * PETSC_PI);
+    K[e] =
+      PetscPowReal(PetscSqr(a[0] - b[0]) + PetscSqr(a[1] - b[1]) + PetscSqr(a[2] - b[2]), *(PetscReal *)power / 2) /
+      (4 * PETSC_PI);
   }
 }
 
@@ -281,8 +310,10 @@ static PetscErrorCode Misuse(PetscFMMSurface s)
   PetscCall(PetscFMMSurfaceCreatePotential(s, A, MAT_FMM_TARGET_VALUE, !rank, on, NULL, &E));
   PetscCall(MatDestroy(&E));
   PetscCall(MatFMMSetSourceType(A, MAT_FMM_SOURCE_DOUBLE));
-  REFUSED(PetscFMMSurfaceCreatePotential(s, A, MAT_FMM_TARGET_VALUE, !rank, on, NULL, &E), "(0.2, 0.1, 0.5) lies on the surface");
-  REFUSED(PetscFMMSurfaceCreatePotential(s, A, MAT_FMM_TARGET_VALUE, !rank, (PetscReal[]){0, NAN, 0}, NULL, &E), "Target 0 of rank 0");
+  REFUSED(PetscFMMSurfaceCreatePotential(s, A, MAT_FMM_TARGET_VALUE, !rank, on, NULL, &E),
+          "(0.2, 0.1, 0.5) lies on the surface");
+  REFUSED(PetscFMMSurfaceCreatePotential(s, A, MAT_FMM_TARGET_VALUE, !rank, (PetscReal[]){0, NAN, 0}, NULL, &E),
+          "Target 0 of rank 0");
   REFUSED(PetscFMMSurfaceCreatePotential(s, A, MAT_FMM_TARGET_PRESSURE, 1, sheets, NULL, &E), "pressure");
   REFUSED(PetscFMMSurfaceCreatePotential(s, A, MAT_FMM_TARGET_FLUX, 1, sheets, NULL, &E), "normals");
   PetscCall(MatFMMSetTargetType(A, MAT_FMM_TARGET_FLUX));

@@ -3,7 +3,8 @@
 #include "bie_values.h"
 
 /* Solves with a seeded right-hand side. The residual is the true one, relative to it. */
-static PetscErrorCode Solve(Mat A, Mat P, PetscBool transpose, const char options[], PetscInt *iterations, PetscReal *residual)
+static PetscErrorCode Solve(Mat A, Mat P, PetscBool transpose, const char options[], PetscInt *iterations,
+                            PetscReal *residual)
 {
   PetscOptions database;
   PetscRandom  random;
@@ -40,15 +41,16 @@ static PetscErrorCode Solve(Mat A, Mat P, PetscBool transpose, const char option
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CheckSolve(const char what[], Mat A, Mat P, PetscBool transpose, const char options[], PetscInt most)
+static PetscErrorCode CheckSolve(const char what[], Mat A, Mat P, PetscBool transpose, const char options[],
+                                 PetscInt most)
 {
   PetscReal residual   = 1;
   PetscInt  iterations = 0;
 
   PetscFunctionBeginUser;
   PetscCall(Solve(A, P, transpose, options, &iterations, &residual));
-  PetscCall(
-    Check(iterations <= most && residual <= 1e-5, "%s, %s: %d iterations (at most %d), residual %.0e", what, options, (int)iterations, (int)most, residual));
+  PetscCall(Check(iterations <= most && residual <= 1e-5, "%s, %s: %d iterations (at most %d), residual %.0e", what,
+                  options, (int)iterations, (int)most, residual));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -61,7 +63,8 @@ static PetscErrorCode CheckNearField(const char what[], Mat A, PetscInt *plain)
   PetscCall(Solve(A, A, PETSC_FALSE, "-pc_type none", plain, &residual));
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%s, -pc_type none: %d iterations\n", what, (int)*plain));
   PetscCall(CheckSolve(what, A, A, PETSC_FALSE, "-pc_type fmm", *plain / 3));
-  PetscCall(CheckSolve("  transposed", A, A, PETSC_TRUE, "-pc_type fmm -pc_fmm_cluster_size 16 -pc_fmm_overlap 80", *plain / 3));
+  PetscCall(CheckSolve("  transposed", A, A, PETSC_TRUE, "-pc_type fmm -pc_fmm_cluster_size 16 -pc_fmm_overlap 80",
+                       *plain / 3));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -87,7 +90,8 @@ static PetscErrorCode Plate(Kernel kernel, PetscInt refinement)
   PetscCall(MatDuplicate(A, MAT_COPY_VALUES, &coarse));
   PetscCall(MatFMMSetTolerance(coarse, 1e-3));
   PetscCall(Assemble(coarse));
-  PetscCall(CheckSolve("  with a coarse copy", A, coarse, PETSC_FALSE, "-ksp_type fgmres -pc_type ksp -ksp_ksp_rtol 1e-3 -ksp_pc_type fmm", 5));
+  PetscCall(CheckSolve("  with a coarse copy", A, coarse, PETSC_FALSE,
+                       "-ksp_type fgmres -pc_type ksp -ksp_ksp_rtol 1e-3 -ksp_pc_type fmm", 5));
   PetscCall(MatDestroy(&coarse));
   PetscCall(MatDestroy(&A));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -133,8 +137,10 @@ static PetscErrorCode Cloud(void)
   PetscCall(CheckNearField("shifted points", A, &iterations));
   PetscCall(MatScale(A, -1e-3));
   PetscCall(CheckNearField("scaled points", A, &iterations));
-  PetscCall(Solve(A, A, PETSC_FALSE, "-pc_type fmm -ksp_rtol 1e-16 -ksp_gmres_restart 30 -ksp_max_it 10000", &iterations, &residual));
-  PetscCall(Check(iterations < 10000 && residual <= 1e-5, "a solve to 1e-16 with an operator good to 1e-6 ends after %d iterations, at %.0e", (int)iterations,
+  PetscCall(Solve(A, A, PETSC_FALSE, "-pc_type fmm -ksp_rtol 1e-16 -ksp_gmres_restart 30 -ksp_max_it 10000",
+                  &iterations, &residual));
+  PetscCall(Check(iterations < 10000 && residual <= 1e-5,
+                  "a solve to 1e-16 with an operator good to 1e-6 ends after %d iterations, at %.0e", (int)iterations,
                   residual));
   PetscCall(MatDestroy(&A));
 
@@ -154,7 +160,8 @@ static PetscErrorCode Cloud(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The trapezoidal rule for the single layer on a circle of radius 1/2, whose diagonal is that of the logarithm's exact rule. */
+/* The trapezoidal rule for the single layer on a circle of radius 1/2, whose diagonal is that of the logarithm's exact
+ * rule. */
 static PetscErrorCode Circle(void)
 {
   PetscReal x[400][2], ones[400];

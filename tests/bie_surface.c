@@ -11,7 +11,8 @@
 static PetscMPIInt rank, size;
 
 /* The volume comes from the divergence theorem, so it is right only if every normal is. */
-static PetscErrorCode CheckMeasures(PetscFMMSurface s, const char what[], PetscInt nbodies, PetscReal area, PetscReal volume, PetscReal tolerance)
+static PetscErrorCode CheckMeasures(PetscFMMSurface s, const char what[], PetscInt nbodies, PetscReal area,
+                                    PetscReal volume, PetscReal tolerance)
 {
   const PetscReal *x, *normals, *weights;
   long double      area_here = 0, volume_here = 0; /* or the sums would round by more than the tolerance */
@@ -29,7 +30,8 @@ static PetscErrorCode CheckMeasures(PetscFMMSurface s, const char what[], PetscI
   sums[0] = area_here;
   sums[1] = volume_here;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, 2, MPIU_REAL, MPI_SUM, PETSC_COMM_WORLD));
-  PetscCall(Check(found == nbodies && PetscAbs(sums[0] / area - 1) <= tolerance && (!volume || PetscAbs(sums[1] / volume - 1) <= tolerance),
+  PetscCall(Check(found == nbodies && PetscAbs(sums[0] / area - 1) <= tolerance &&
+                    (!volume || PetscAbs(sums[1] / volume - 1) <= tolerance),
                   "%s: %d bodies, area %.10g, volume %.10g", what, (int)found, sums[0], sums[1]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -41,7 +43,8 @@ static PetscErrorCode CheckTopology(PetscFMMSurface s, PetscFMMTopology expected
 
   PetscFunctionBeginUser;
   PetscCall(PetscFMMSurfaceGetTopology(s, &topology, &defect));
-  PetscCall(Check(topology == expected && (words ? defect && strstr(defect, words) : !defect), "  is %s", defect ? defect : "closed"));
+  PetscCall(Check(topology == expected && (words ? defect && strstr(defect, words) : !defect), "  is %s",
+                  defect ? defect : "closed"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -104,7 +107,8 @@ static PetscErrorCode Files(PetscFMMSurface s)
 
     PetscCall(PetscSNPrintf(path, sizeof(path), FIXTURES "%s", fixtures[f].name));
     PetscCall(PetscFMMSurfaceReadMesh(s, path));
-    PetscCall(CheckMeasures(s, fixtures[f].name, fixtures[f].bodies, fixtures[f].area, fixtures[f].volume, fixtures[f].tolerance));
+    PetscCall(CheckMeasures(s, fixtures[f].name, fixtures[f].bodies, fixtures[f].area, fixtures[f].volume,
+                            fixtures[f].tolerance));
     PetscCall(CheckTopology(s, PETSC_FMM_TOPOLOGY_CLOSED, NULL));
     PetscCall(PetscFMMSurfaceGetRepairs(s, &repairs));
     PetscCall(PetscStrcmp(repairs, fixtures[f].repairs, &same));
@@ -129,7 +133,8 @@ static PetscErrorCode Store(const char path[], size_t length, const char bytes[]
 static PetscErrorCode ScratchName(const char name[], char path[PETSC_MAX_PATH_LEN])
 {
   PetscFunctionBeginUser;
-  PetscCall(PetscSNPrintf(path, PETSC_MAX_PATH_LEN, "%s/%ld-%s", getenv("TMPDIR") ? getenv("TMPDIR") : "/tmp", (long)getpid(), name));
+  PetscCall(PetscSNPrintf(path, PETSC_MAX_PATH_LEN, "%s/%ld-%s", getenv("TMPDIR") ? getenv("TMPDIR") : "/tmp",
+                          (long)getpid(), name));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -146,7 +151,8 @@ static PetscErrorCode ReadText(PetscFMMSurface s, const char name[], const char 
   PetscFunctionReturn(status);
 }
 
-/* Cut anywhere, a file is refused, unless all that it lost is its last few bytes of no meaning. Changed anywhere, it does no harm. */
+/* Cut anywhere, a file is refused, unless all that it lost is its last few bytes of no meaning. Changed anywhere, it
+ * does no harm. */
 static PetscErrorCode Damage(PetscFMMSurface s, const char name[], size_t meaningless)
 {
   static char bytes[1 << 14];
@@ -173,7 +179,8 @@ static PetscErrorCode Damage(PetscFMMSurface s, const char name[], size_t meanin
   }
   PetscCall(PetscPopErrorHandler());
   (void)remove(path);
-  PetscCall(Check(!accepted, "%s: %zu truncations accepted; %zu changed copies read, and the rest refused", name, accepted, survived));
+  PetscCall(Check(!accepted, "%s: %zu truncations accepted; %zu changed copies read, and the rest refused", name,
+                  accepted, survived));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -192,7 +199,8 @@ static PetscErrorCode MSMSHeaders(PetscFMMSurface s)
     PetscCall(ReadText(s, "a.vert", text));
     PetscCall(CheckMeasures(s, "MSMS with another header", 1, TETRAHEDRON_AREA, 1. / 6, 1e-13));
   }
-  REFUSED(ReadText(s, "a.vert", "0 0 0 0 0 1\n1 0 0 0 0 1\n0 1 0 0 0 1\n0 0 1."), "line 4: the file ends within a line");
+  REFUSED(ReadText(s, "a.vert", "0 0 0 0 0 1\n1 0 0 0 0 1\n0 1 0 0 0 1\n0 0 1."),
+          "line 4: the file ends within a line");
   (void)remove(path);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -201,11 +209,14 @@ static PetscErrorCode MSMSHeaders(PetscFMMSurface s)
 static PetscErrorCode Repeats(PetscFMMSurface s)
 {
   PetscFunctionBeginUser;
-  PetscCall(ReadText(s, "a.msh",
-                     "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n5\n1 0 0 0\n2 1 0 0\n3 0 1 0\n4 0 0 1\n5 .5 .5 0\n$EndNodes\n"
-                     "$Elements\n3\n1 4 2 1 1 1 2 5 4\n2 4 2 2 1 1 2 5 4\n3 4 2 1 2 1 5 3 4\n$EndElements\n"));
+  PetscCall(ReadText(
+    s, "a.msh",
+    "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n5\n1 0 0 0\n2 1 0 0\n3 0 1 0\n4 0 0 1\n5 .5 .5 0\n$EndNodes\n"
+    "$Elements\n3\n1 4 2 1 1 1 2 5 4\n2 4 2 2 1 1 2 5 4\n3 4 2 1 2 1 5 3 4\n$EndElements\n"));
   PetscCall(CheckMeasures(s, "a volume in two physical groups", 1, TETRAHEDRON_AREA, 1. / 6, 1e-13));
-  PetscCall(ReadText(s, "a.obj", "v 0 0 0\nv 1 1 0\nv 2 2 0\nv 3 3 0\nv 3 0 0\nv 2 1 0\nv 0 3 0\nv 1 2 0\nf 1 5 4 3 6 2\nf 1 2 8 3 4 7\n"));
+  PetscCall(
+    ReadText(s, "a.obj",
+             "v 0 0 0\nv 1 1 0\nv 2 2 0\nv 3 3 0\nv 3 0 0\nv 2 1 0\nv 0 3 0\nv 1 2 0\nf 1 5 4 3 6 2\nf 1 2 8 3 4 7\n"));
   PetscCall(CheckMeasures(s, "two hexagons with four corners in common", 1, 8, 0, 1e-13));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -231,8 +242,10 @@ static PetscErrorCode BadFiles(PetscFMMSurface s)
   REFUSED(PetscFMMSurfaceReadMesh(s, FIXTURES), "not a regular file");
   REFUSED(ReadText(s, "a.txt", "1 2 3\n"), "no known format");
   REFUSED(ReadText(s, "a.off", "OFF\n2000000000 1 0\n0 0 0\n"), "line 2: the file claims 2000000000 vertices");
-  REFUSED(ReadText(s, "a.ply", "ply\nformat binary_little_endian 1.0\nelement vertex 99999999999\n"), "claims 99999999999 vertices");
-  REFUSED(ReadText(s, "a.msh", "$MeshFormat\n4.1 0 8\n$EndMeshFormat\n$Nodes\n1 1e18 1 1\n0 1 0 1\n"), "claims 1e+18 nodes");
+  REFUSED(ReadText(s, "a.ply", "ply\nformat binary_little_endian 1.0\nelement vertex 99999999999\n"),
+          "claims 99999999999 vertices");
+  REFUSED(ReadText(s, "a.msh", "$MeshFormat\n4.1 0 8\n$EndMeshFormat\n$Nodes\n1 1e18 1 1\n0 1 0 1\n"),
+          "claims 1e+18 nodes");
   REFUSED(ReadText(s, "a.msh", "$MeshFormat\n4 0 8\n$EndMeshFormat\n"), "save as 4.1 or 2.2");
   REFUSED(ReadText(s, "a.obj", "v 0 0 0\rv 1 0 0\rv 0 1 0\rf 1 2 4\r"), "line 4: a face names vertex 4");
   REFUSED(ReadText(s, "a.obj", "v 0 0 0\nv 1 nan 0\n"), "line 2: the vertex");
@@ -253,7 +266,8 @@ static PetscErrorCode BadFiles(PetscFMMSurface s)
 }
 
 /* Deals quadrilaterals to the ranks in turn; every rank has all the vertices. */
-static PetscErrorCode SetQuads(PetscFMMSurface s, PetscInt nvertices, const PetscReal x[], PetscInt n, const PetscInt quads[])
+static PetscErrorCode SetQuads(PetscFMMSurface s, PetscInt nvertices, const PetscReal x[], PetscInt n,
+                               const PetscInt quads[])
 {
   PetscInt corners[16], nodes[64], mine = 0;
 
@@ -269,8 +283,9 @@ static PetscErrorCode SetQuads(PetscFMMSurface s, PetscInt nvertices, const Pets
 static PetscErrorCode Arrays(PetscFMMSurface s)
 {
   /* Two concentric cubes whose faces turn either way, and a diagonal wall in the first. */
-  static const PetscInt  cubes[]   = {0,  1,  3,  2,  4,  5,  7, 6, 0,  1,  5,  4,  2,  3,  7, 6,  0,  2,  6, 4,  1,  3,  7, 5, 8, 9,
-                                      11, 10, 12, 13, 15, 14, 8, 9, 13, 12, 10, 11, 15, 14, 8, 10, 14, 12, 9, 11, 15, 13, 0, 1, 7, 6};
+  static const PetscInt  cubes[]   = {0,  1,  3,  2,  4, 5,  7,  6,  0,  1,  5,  4,  2,  3,  7, 6, 0,  2,
+                                      6,  4,  1,  3,  7, 5,  8,  9,  11, 10, 12, 13, 15, 14, 8, 9, 13, 12,
+                                      10, 11, 15, 14, 8, 10, 14, 12, 9,  11, 15, 13, 0,  1,  7, 6};
   static const PetscInt  strip[]   = {0, 1, 3, 2, 2, 3, 5, 4, 4, 5, 0, 1};
   static const PetscReal twisted[] = {1, 0, -.2, 1, 0, .2, -.4, .7, -.1, -.6, 1, .1, -.4, -.7, .1, -.6, -1, -.1};
   PetscReal              x[48], centroid[3], area;
@@ -289,7 +304,8 @@ static PetscErrorCode Arrays(PetscFMMSurface s)
   PetscCall(CheckMeasures(s, "a box without a lid", 1, 20, 0, 1e-13));
   PetscCall(CheckTopology(s, PETSC_FMM_TOPOLOGY_OPEN, "only one face has the edge from (1"));
   PetscCall(PetscFMMSurfaceGetBody(s, 0, &closed, &area, centroid));
-  PetscCall(Check(!closed && PetscAbs(area - 20) + PetscAbs(centroid[0] + 0.2) + PetscAbs(centroid[1]) < 1e-12, "  and has its centroid off the middle"));
+  PetscCall(Check(!closed && PetscAbs(area - 20) + PetscAbs(centroid[0] + 0.2) + PetscAbs(centroid[1]) < 1e-12,
+                  "  and has its centroid off the middle"));
   PetscCall(SetQuads(s, 6, twisted, 3, strip));
   PetscCall(CheckTopology(s, PETSC_FMM_TOPOLOGY_NONORIENTABLE, "one-sided"));
 
@@ -297,8 +313,8 @@ static PetscErrorCode Arrays(PetscFMMSurface s)
   REFUSED(PetscFMMSurfaceSetMesh(s, 0, NULL, 0, NULL, 1, NULL), "no faces");
   if (rank == size - 1) x[4] = NAN;
   REFUSED(SetQuads(s, 16, x, 6, cubes), "Vertex 1");
-  PetscCall(
-    PetscFMMSurfaceSetMesh(s, 6, (PetscReal[]){0, 0, 0, 1, 0, 0, 0, 1, 0, .5, .6, 0, .5, .5, 0, 0, .5, 0}, !rank, NULL, 2, (PetscInt[]){0, 1, 2, 3, 4, 5}));
+  PetscCall(PetscFMMSurfaceSetMesh(s, 6, (PetscReal[]){0, 0, 0, 1, 0, 0, 0, 1, 0, .5, .6, 0, .5, .5, 0, 0, .5, 0},
+                                   !rank, NULL, 2, (PetscInt[]){0, 1, 2, 3, 4, 5}));
   REFUSED(PetscFMMSurfaceSetUp(s), "folds over itself");
   REFUSED(PetscFMMSurfaceSetShape(s, PETSC_FMM_SHAPE_PAIR, 2, (PetscReal[]){1, 2}), "more than twice");
   REFUSED(PetscFMMSurfaceSetOrder(s, 13), "from 1 to 12");
@@ -311,7 +327,9 @@ static PetscErrorCode Arrays(PetscFMMSurface s)
   if (size > 1) REFUSED(PetscFMMSurfaceSetUp(s), "differs between ranks");
   PetscCall(PetscFMMSurfaceSetRefinement(s, 0));
   PetscCall(CheckMeasures(s, "a sphere once the ranks agree again", 1, 4 * PETSC_PI, 4 * PETSC_PI / 3, 1e-6));
-  if (size > 1) REFUSED(PetscFMMSurfaceSetShape(s, rank ? PETSC_FMM_SHAPE_CUBE : PETSC_FMM_SHAPE_SPHERE, 0, NULL), "shape differs between ranks");
+  if (size > 1)
+    REFUSED(PetscFMMSurfaceSetShape(s, rank ? PETSC_FMM_SHAPE_CUBE : PETSC_FMM_SHAPE_SPHERE, 0, NULL),
+            "shape differs between ranks");
   REFUSED(PetscFMMSurfaceSetShape(s, PETSC_FMM_SHAPE_SPHERE, 1, NULL), "its radius");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -343,7 +361,8 @@ static PetscErrorCode Plexes(PetscFMMSurface s)
   PetscCall(CheckMeasures(s, "the boundary of a DMPlex", 1, 22, 6, 1e-13));
   PetscCall(SetPlex(s, "-dm_plex_dim 3 -dm_plex_simplex 0 -dm_plex_box_faces 2,3,2 -dm_distribute_overlap 1"));
   PetscCall(CheckMeasures(s, "the same with overlap", 1, 6, 1, 1e-13));
-  PetscCall(SetPlex(s, "-dm_plex_filename " FIXTURES "sphere-tri6.msh -dm_plex_gmsh_spacedim 3 -dm_distribute_overlap 1"));
+  PetscCall(
+    SetPlex(s, "-dm_plex_filename " FIXTURES "sphere-tri6.msh -dm_plex_gmsh_spacedim 3 -dm_distribute_overlap 1"));
   PetscCall(CheckMeasures(s, "a curved DMPlex", 1, 4 * PETSC_PI, 4 * PETSC_PI / 3, 1e-2));
   PetscCall(CheckTopology(s, PETSC_FMM_TOPOLOGY_CLOSED, NULL));
   REFUSED(SetPlex(s, "-dm_plex_dim 2 -dm_plex_simplex 0"), "dm_plex_gmsh_spacedim");

@@ -1,4 +1,5 @@
-/* A Vec's values as complex numbers, for any kernel and either kind of scalar. Only those of waves have imaginary parts. */
+/* A Vec's values as complex numbers, for any kernel and either kind of scalar. Only those of waves have imaginary
+ * parts. */
 #pragma once
 #include <complex.h>
 #include <petscfmmbie.h>
@@ -34,7 +35,8 @@ static inline PetscErrorCode SetKernel(Mat A, Kernel kernel)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static inline PetscErrorCode CreateLayer(PetscFMMSurface s, Kernel kernel, MatFMMSourceType source, PetscReal tolerance, Mat *A)
+static inline PetscErrorCode CreateLayer(PetscFMMSurface s, Kernel kernel, MatFMMSourceType source, PetscReal tolerance,
+                                         Mat *A)
 {
   PetscFunctionBeginUser;
   PetscCall(PetscFMMSurfaceCreateLayer(s, A));
@@ -64,7 +66,8 @@ static inline PetscErrorCode Sample(PetscFMMSurface s, Kernel kernel, Mat A, Den
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static inline double complex Unit(PETSC_UNUSED Kernel kernel, PETSC_UNUSED const PetscReal x[], PETSC_UNUSED const PetscReal normal[], PETSC_UNUSED PetscInt c)
+static inline double complex Unit(PETSC_UNUSED Kernel kernel, PETSC_UNUSED const PetscReal x[],
+                                  PETSC_UNUSED const PetscReal normal[], PETSC_UNUSED PetscInt c)
 {
   return 1;
 }

@@ -14,7 +14,8 @@ typedef struct {
   PetscLogDouble petsc, heap, resident;
 } Usage;
 
-/* glibc counts the few freed blocks that it keeps ready, of each size up to a kilobyte, as in use. This makes it keep all that it will. */
+/* glibc counts the few freed blocks that it keeps ready, of each size up to a kilobyte, as in use. This makes it keep
+ * all that it will. */
 static inline void FillSpareBlocks(void)
 {
   void *volatile blocks[16];
@@ -44,7 +45,8 @@ static PetscErrorCode Measure(Usage *usage)
 /* The waves' parameters are new each time, so a cache of their operators would grow. */
 static PetscErrorCode Cycle(Problem p[2], int cycle, PetscBool checked)
 {
-  const Form forms[] = {FormNumbered(0), FormInPlane(FormNumbered(0)), FormYukawa(0, 1 + 1e-3 * cycle), FormHelmholtz(0, 1 + 1e-3 * cycle, 0)};
+  const Form forms[] = {FormNumbered(0), FormInPlane(FormNumbered(0)), FormYukawa(0, 1 + 1e-3 * cycle),
+                        FormHelmholtz(0, 1 + 1e-3 * cycle, 0)};
   const int  turn    = cycle % WARM_UP;
   const Form form    = forms[turn < (int)PETSC_STATIC_ARRAY_LENGTH(forms) ? turn : 0];
   Mat        A;
@@ -82,9 +84,10 @@ int main(int argc, char **argv)
   }
   PetscCall(Measure(&after));
   /* An MPI type or an FFTW plan lost in each cycle would be hundreds of bytes. */
-  PetscCall(Check(after.petsc - before.petsc < 1e3 && after.heap - before.heap < 3e4 && after.resident - before.resident < 2e6,
-                  "%d cycles add %.0f bytes of PETSc's, %.0f to the heap and %.0f to the process", (int)cycles, after.petsc - before.petsc,
-                  after.heap - before.heap, after.resident - before.resident));
+  PetscCall(
+    Check(after.petsc - before.petsc < 1e3 && after.heap - before.heap < 3e4 && after.resident - before.resident < 2e6,
+          "%d cycles add %.0f bytes of PETSc's, %.0f to the heap and %.0f to the process", (int)cycles,
+          after.petsc - before.petsc, after.heap - before.heap, after.resident - before.resident));
   for (int k = 0; k < 2; k++) PetscCall(ProblemDestroy(&p[k]));
   PetscCall(PetscFinalize());
   return 0;

@@ -57,7 +57,8 @@ static PetscErrorCode Run(const Problem *p, Form form, PetscReal tol, const char
     PetscCall(ProblemError(p, form, PETSC_FALSE, q, u, &error));
     worst[k % 2] = Worse(worst[k % 2], error);
   }
-  PetscCall(Check(worst[0] <= tol && worst[1] <= tol, "%s: %s, worst error %.1e, and %.1e with no mean at all, for %.0e", title, FormName(form), worst[0],
+  PetscCall(Check(worst[0] <= tol && worst[1] <= tol,
+                  "%s: %s, worst error %.1e, and %.1e with no mean at all, for %.0e", title, FormName(form), worst[0],
                   worst[1], tol));
   PetscCall(VecDestroy(&u));
   PetscCall(VecDestroy(&q));
@@ -73,7 +74,8 @@ int main(int argc, char **argv)
   for (size_t c = 0; c < sizeof(cases) / sizeof(cases[0]); c++) {
     PetscCall(ProblemCreate(PETSC_COMM_WORLD, cases[c].kind, cases[c].ntargets, 1500, &p));
     p.leafsize = 30;
-    for (PetscInt i = 0; i < 3 * p.targets.n; i++) p.targets.x[i] = cases[c].scale * p.targets.x[i] + (i % 3 ? 0 : cases[c].shift);
+    for (PetscInt i = 0; i < 3 * p.targets.n; i++)
+      p.targets.x[i] = cases[c].scale * p.targets.x[i] + (i % 3 ? 0 : cases[c].shift);
     for (int digits = Full() ? 2 : 2 + (int)c % 2; digits <= (Full() ? 9 : 5); digits += Full() ? 1 : 3)
       PetscCall(Run(&p, FormNumbered(cases[c].form), pow(10, -digits), cases[c].name));
     PetscCall(ProblemDestroy(&p));

@@ -1,4 +1,5 @@
-/* Every pair formula of the plane and of waves, in one leaf, against the reference: both ways, in both precisions, at any scale. */
+/* Every pair formula of the plane and of waves, in one leaf, against the reference: both ways, in both precisions, at
+ * any scale. */
 // run: 1
 #include "support/problem.h"
 
@@ -8,7 +9,8 @@ static PetscErrorCode Run(Form form, PetscReal scale, PetscReal tol, PetscBool s
   Mat     A;
 
   PetscFunctionBeginUser;
-  PetscCall(ProblemCreateIn(form.dim, PETSC_COMM_WORLD, DISTRIBUTION_CUBE, same ? SAME_POINTS : 37, same ? 150 : 45, &p));
+  PetscCall(
+    ProblemCreateIn(form.dim, PETSC_COMM_WORLD, DISTRIBUTION_CUBE, same ? SAME_POINTS : 37, same ? 150 : 45, &p));
   for (PetscInt i = 0; i < 3 * p.sources.n; i++) p.sources.x[i] *= scale;
   for (PetscInt i = 0; i < 3 * p.targets.n && !same; i++) p.targets.x[i] *= scale;
   form.screening /= scale;

@@ -39,7 +39,8 @@ int main(int argc, char **argv)
     /* At full size on sampled rows, which the parallel runs share out; then few points in a deep tree, on every row. */
     if (Full() || *only || size == 1 || (c + size) % (size > 3 ? 6 : 3) == 0)
       PetscCall(Run(c, PETSC_MAX_INT, 0, FormNumbered(0), size == 1 || size == 3 ? 1e-6 : 1e-3));
-    for (int k = 0; k < (Full() ? FORM_COUNT : 1); k++) PetscCall(Run(c, 1000, 16, FormNumbered(k + c + 5 * size), pow(10, -3 - (k + c + size) % spread)));
+    for (int k = 0; k < (Full() ? FORM_COUNT : 1); k++)
+      PetscCall(Run(c, 1000, 16, FormNumbered(k + c + 5 * size), pow(10, -3 - (k + c + size) % spread)));
   }
   PetscCall(PetscFinalize());
   return 0;

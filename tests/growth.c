@@ -1,4 +1,5 @@
-/* A mesh file ten times larger takes ten times the memory to read and repair. With -full the files are large enough to compare the times too. */
+/* A mesh file ten times larger takes ten times the memory to read and repair. With -full the files are large enough to
+ * compare the times too. */
 // run: 1 -malloc_dump
 #include "support/problem.h"
 #include <petscfmmbie.h>
@@ -64,7 +65,8 @@ static PetscErrorCode Read(const Format *f, int n, PetscLogDouble *bytes, double
   PetscFMMTopology topology;
 
   PetscFunctionBeginUser;
-  PetscCall(PetscSNPrintf(path, sizeof(path), "%s/torus.%s", getenv("TMPDIR") ? getenv("TMPDIR") : "/tmp", f->extension));
+  PetscCall(
+    PetscSNPrintf(path, sizeof(path), "%s/torus.%s", getenv("TMPDIR") ? getenv("TMPDIR") : "/tmp", f->extension));
   PetscCall(PetscFOpen(PETSC_COMM_SELF, path, "w", &file));
   if (f->header) WriteIndexed(file, f, n);
   else WriteSTL(file, n);
@@ -79,7 +81,8 @@ static PetscErrorCode Read(const Format *f, int n, PetscLogDouble *bytes, double
   PetscCall(PetscMallocPopMaximumUsage(0, bytes));
   *bytes -= before;
   PetscCall(PetscFMMSurfaceGetTopology(surface, &topology, NULL));
-  PetscCheck(topology == PETSC_FMM_TOPOLOGY_CLOSED && !remove(path), PETSC_COMM_SELF, PETSC_ERR_PLIB, "%s was not read as a closed surface", path);
+  PetscCheck(topology == PETSC_FMM_TOPOLOGY_CLOSED && !remove(path), PETSC_COMM_SELF, PETSC_ERR_PLIB,
+             "%s was not read as a closed surface", path);
   PetscCall(PetscFMMSurfaceDestroy(&surface));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -92,7 +95,8 @@ int main(int argc, char **argv)
     {"ply",
      "ply\nformat ascii 1.0\nelement vertex %d\nproperty double x\nproperty double y\nproperty double z\nelement face %d\nproperty list uchar int vertex_indices\nend_header\n",
      "", "", "3 ", "", 0},
-    {"msh", "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n%d\n", "%d ", "$EndNodes\n$Elements\n%d\n", "%d 2 0 ", "$EndElements\n", 1},
+    {"msh", "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n%d\n", "%d ", "$EndNodes\n$Elements\n%d\n", "%d 2 0 ",
+     "$EndElements\n", 1},
     {.extension = "stl"}};
 
   PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
@@ -102,11 +106,12 @@ int main(int argc, char **argv)
     PetscLogDouble bytes[2] = {0, 0};
     double         seconds[2];
 
-    for (int large = 0; large < 2; large++) PetscCall(Read(&formats[k], large ? 10 * n : n, &bytes[large], &seconds[large]));
+    for (int large = 0; large < 2; large++)
+      PetscCall(Read(&formats[k], large ? 10 * n : n, &bytes[large], &seconds[large]));
     /* Lists grow by half at a time. */
     PetscCall(Check(bytes[1] >= 5 * bytes[0] && bytes[0] > 0 && bytes[1] <= 15 * bytes[0],
-                    "%s: ten times the faces take %.1f times the memory (and %.1f times the CPU time)", formats[k].extension, bytes[1] / bytes[0],
-                    seconds[1] / seconds[0]));
+                    "%s: ten times the faces take %.1f times the memory (and %.1f times the CPU time)",
+                    formats[k].extension, bytes[1] / bytes[0], seconds[1] / seconds[0]));
   }
   PetscCall(PetscFinalize());
   return 0;

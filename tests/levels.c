@@ -1,6 +1,6 @@
 /*
-  Operators per level: Yukawa at any screening, and Helmholtz on bodies of up to a few wavelengths. Each run takes a few of the
-  cases, in rotation; -full takes them all, and -only picks one group.
+  Operators per level: Yukawa at any screening, and Helmholtz on bodies of up to a few wavelengths. Each run takes a few
+  of the cases, in rotation; -full takes them all, and -only picks one group.
 */
 // run: 1,3,7
 #include "support/arrangements.h"
@@ -35,10 +35,12 @@ static PetscErrorCode Sweep(KernelKind kernel, PetscReal times_diameter, int k, 
   Problem         p;
 
   PetscFunctionBeginUser;
-  PetscCall(PetscSNPrintf(title, sizeof(title), "%g over the diameter of a %s", times_diameter, k % 2 ? "sphere" : "cube"));
+  PetscCall(
+    PetscSNPrintf(title, sizeof(title), "%g over the diameter of a %s", times_diameter, k % 2 ? "sphere" : "cube"));
   PetscCall(Create(k % 2 ? DISTRIBUTION_SPHERE : DISTRIBUTION_CUBE, SAME_POINTS, Full() ? 6000 : 1200, &p));
   p.far = (PetscBool)(digits <= far);
-  PetscCall(CheckPromise(&p, kernel == KERNEL_YUKAWA ? FormYukawa(k, parameter) : FormHelmholtz(k, parameter, 0), pow(10, -digits), title));
+  PetscCall(CheckPromise(&p, kernel == KERNEL_YUKAWA ? FormYukawa(k, parameter) : FormHelmholtz(k, parameter, 0),
+                         pow(10, -digits), title));
   PetscCall(ProblemDestroy(&p));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -54,7 +56,8 @@ static PetscErrorCode Screenings(void)
     const PetscReal screening = screenings[k % COUNT(screenings)];
     const int       d         = digits[k / COUNT(screenings)];
 
-    if (Full() || (d < (ranks <= 3 ? 12 : 9) && Taken(k, 2, 5, 8))) PetscCall(Sweep(KERNEL_YUKAWA, screening, k, d, screening < 100 ? 10 : 0));
+    if (Full() || (d < (ranks <= 3 ? 12 : 9) && Taken(k, 2, 5, 8)))
+      PetscCall(Sweep(KERNEL_YUKAWA, screening, k, d, screening < 100 ? 10 : 0));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -79,14 +82,16 @@ static PetscErrorCode OddWavenumbers(void)
   static const struct {
     const char *name;
     PetscReal   re, im;
-  } cases[] = {{"a wavenumber of zero", 0, 0}, {"a tiny wavenumber", 1e-300, 0}, {"a small wavenumber", 1e-5, 1e-5}, {"a negative wavenumber", -5, 0},
-               {"decaying waves", 5, 2},       {"growing waves", -4, -1},        {"an imaginary wavenumber", 0, 7},  {"waves that die at once", 10, 25}};
+  } cases[] = {{"a wavenumber of zero", 0, 0},    {"a tiny wavenumber", 1e-300, 0},  {"a small wavenumber", 1e-5, 1e-5},
+               {"a negative wavenumber", -5, 0},  {"decaying waves", 5, 2},          {"growing waves", -4, -1},
+               {"an imaginary wavenumber", 0, 7}, {"waves that die at once", 10, 25}};
   Problem p;
 
   PetscFunctionBeginUser;
   PetscCall(Create(DISTRIBUTION_SPHERE, SAME_POINTS, 1000, &p));
   for (int k = 0; k < COUNT(cases); k++)
-    if (Taken(k, 1, 4, 7)) PetscCall(CheckPromise(&p, FormHelmholtz(k, cases[k].re, cases[k].im), Full() ? 1e-8 : 1e-4, cases[k].name));
+    if (Taken(k, 1, 4, 7))
+      PetscCall(CheckPromise(&p, FormHelmholtz(k, cases[k].re, cases[k].im), Full() ? 1e-8 : 1e-4, cases[k].name));
   PetscCall(ProblemDestroy(&p));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -197,7 +202,8 @@ static PetscReal Extent(const Problem *p)
 {
   PetscReal extent = 0;
 
-  for (PetscInt i = 0; i < 3 * p->targets.n && p->sources.n; i++) extent = PetscMax(extent, fabs(p->targets.x[i] - p->sources.x[i % 3]));
+  for (PetscInt i = 0; i < 3 * p->targets.n && p->sources.n; i++)
+    extent = PetscMax(extent, fabs(p->targets.x[i] - p->sources.x[i % 3]));
   return extent > 0 ? extent : 1;
 }
 
@@ -221,7 +227,8 @@ static PetscErrorCode Arrangements(void)
     PetscCall(MatDestroy(&A));
     PetscCallMPI(MPI_Bcast(&direct, 1, MPIU_BOOL, 0, p.comm));
     p.far = (PetscBool)!direct;
-    PetscCall(CheckPromise(&p, k % 2 ? FormYukawa(k, 2 / Extent(&p)) : FormHelmholtz(k, 3 / Extent(&p), 0), tol, ArrangementName(k / 2)));
+    PetscCall(CheckPromise(&p, k % 2 ? FormYukawa(k, 2 / Extent(&p)) : FormHelmholtz(k, 3 / Extent(&p), 0), tol,
+                           ArrangementName(k / 2)));
     PetscCall(ProblemDestroy(&p));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

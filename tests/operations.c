@@ -48,9 +48,16 @@ typedef enum {
   PRODUCT_COUNT
 } Product;
 
-static const char *const ProductNames[] = {
-  "MatMult",        "MatMultAdd", "MatMultAdd in place", "MatMultTranspose", "MatMultTransposeAdd", "MatMultHermitianTranspose", "MatMultHermitianTransposeAdd",
-  "MatGetDiagonal", "MatMatMult", "MatTransposeMatMult"};
+static const char *const ProductNames[] = {"MatMult",
+                                           "MatMultAdd",
+                                           "MatMultAdd in place",
+                                           "MatMultTranspose",
+                                           "MatMultTransposeAdd",
+                                           "MatMultHermitianTranspose",
+                                           "MatMultHermitianTransposeAdd",
+                                           "MatGetDiagonal",
+                                           "MatMatMult",
+                                           "MatTransposeMatMult"};
 
 /* The block's columns, summed with the weights 1, 2, ..., so that none can stand in for another. */
 static PetscErrorCode MultiplyBlock(Mat A, PetscBool transposed, Vec out)
@@ -92,7 +99,8 @@ static PetscErrorCode Evaluate(Mat A, Product product, Vec *out)
   PetscCall(RandomVector(added, 2));
   PetscCall(RandomVector(*out, 3));
   if (product == MULT) PetscCall(MatMult(A, in, *out));
-  if (product == MULT_ADD || product == MULT_ADD_IN_PLACE) PetscCall(MatMultAdd(A, in, product == MULT_ADD ? added : *out, *out));
+  if (product == MULT_ADD || product == MULT_ADD_IN_PLACE)
+    PetscCall(MatMultAdd(A, in, product == MULT_ADD ? added : *out, *out));
   if (product == TRANSPOSE) PetscCall(MatMultTranspose(A, in, *out));
   if (product == TRANSPOSE_ADD) PetscCall(MatMultTransposeAdd(A, in, added, *out));
   if (product == HERMITIAN) PetscCall(MatMultHermitianTranspose(A, in, *out));
@@ -150,7 +158,8 @@ static PetscErrorCode CreateCorrection(Mat A, Mat *C)
   PetscCall(MatCreateAIJ(PETSC_COMM_WORLD, m, n, PETSC_DETERMINE, PETSC_DETERMINE, 2, NULL, 2, NULL, C));
   PetscCall(MatGetOwnershipRange(*C, &start, &end));
   for (PetscInt i = start; i < end; i++) {
-    for (PetscInt k = 0; k < 2; k++) PetscCall(MatSetValue(*C, i, (i + k * columns / 2) % columns, RandomDensity(9, i, k), INSERT_VALUES));
+    for (PetscInt k = 0; k < 2; k++)
+      PetscCall(MatSetValue(*C, i, (i + k * columns / 2) % columns, RandomDensity(9, i, k), INSERT_VALUES));
   }
   PetscCall(Assemble(*C));
   PetscCall(MatScale(*C, TURN));
@@ -249,7 +258,8 @@ static PetscErrorCode CheckComputeError(Form form, PetscInt nrows)
   PetscCall(MatFMMComputeError(A, q, u, 1000, &good));
   PetscCall(VecScale(u, 1 - 0.01 * TURN));
   PetscCall(MatFMMComputeError(A, q, u, nrows, &spoilt));
-  PetscCall(Check(good <= TOL && fabs(spoilt - 0.01) < 2e-4, "MatFMMComputeError gives %.1e, and %.4f for a result 1%% off", good, spoilt));
+  PetscCall(Check(good <= TOL && fabs(spoilt - 0.01) < 2e-4,
+                  "MatFMMComputeError gives %.1e, and %.4f for a result 1%% off", good, spoilt));
   PetscCall(VecDestroy(&u));
   PetscCall(VecDestroy(&q));
   PetscCall(MatDestroy(&A));

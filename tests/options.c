@@ -42,16 +42,18 @@ static PetscErrorCode CheckSettings(Mat A, const char expected[], const char tit
   PetscCall(DMFMMGetTreeType(dm, &tree));
   PetscCall(DMFMMGetPartitionType(dm, &partition));
   PetscCall(DMFMMGetExchangeType(dm, &exchange));
-  (void)snprintf(text, sizeof(text), "%s %s %s %g,%g %g %g %g,%g %g %d %s %s %d %d %d %d %d %d %s %s %s", kernel, MatFMMSourceTypes[source],
-                 MatFMMTargetTypes[target], PetscRealPart(a), PetscRealPart(b), viscosity, screening, k[0], k[1], tol, (int)order, MatFMMBackends[backend],
-                 MatFMMPrecisions[precision], (int)threads, (int)device, (int)block, (int)check, (int)leafsize, (int)overlap, DMFMMTreeTypes[tree],
+  (void)snprintf(text, sizeof(text), "%s %s %s %g,%g %g %g %g,%g %g %d %s %s %d %d %d %d %d %d %s %s %s", kernel,
+                 MatFMMSourceTypes[source], MatFMMTargetTypes[target], PetscRealPart(a), PetscRealPart(b), viscosity,
+                 screening, k[0], k[1], tol, (int)order, MatFMMBackends[backend], MatFMMPrecisions[precision],
+                 (int)threads, (int)device, (int)block, (int)check, (int)leafsize, (int)overlap, DMFMMTreeTypes[tree],
                  DMFMMPartitionTypes[partition], DMFMMExchangeTypes[exchange]);
   PetscCall(Check(!strcmp(text, expected), "%s: %s", title, text));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static const char defaults[] = "laplace single value 1,1 1 1 1,0 1e-06 -1 auto auto 1 -1 -1 0 -1 -1 auto auto auto";
-static const char changed[]  = "stokes combined flux 2,-3 4 6 8,0.5 0.001 5 portable double 2 3 64 1 33 7 octree morton sf";
+static const char changed[] =
+  "stokes combined flux 2,-3 4 6 8,0.5 0.001 5 portable double 2 3 64 1 33 7 octree morton sf";
 
 static PetscErrorCode Setters(void)
 {
@@ -61,7 +63,8 @@ static PetscErrorCode Setters(void)
   PetscFunctionBeginUser;
   PetscCall(MatCreateFMM(PETSC_COMM_WORLD, 3, 0, NULL, 0, NULL, &A));
   PetscCall(CheckSettings(A, defaults, "defaults"));
-  PetscCall(SetForm(A, (Form){KERNEL_STOKES, 3, MAT_FMM_SOURCE_COMBINED, MAT_FMM_TARGET_FLUX, 4, 6, {8, 0.5}, {2, 0}, {-3, 0}}));
+  PetscCall(SetForm(
+    A, (Form){KERNEL_STOKES, 3, MAT_FMM_SOURCE_COMBINED, MAT_FMM_TARGET_FLUX, 4, 6, {8, 0.5}, {2, 0}, {-3, 0}}));
   PetscCall(MatFMMSetTolerance(A, 1e-3));
   PetscCall(MatFMMSetOrder(A, 5));
   PetscCall(MatFMMSetBackend(A, MAT_FMM_BACKEND_PORTABLE));
@@ -90,17 +93,19 @@ static PetscErrorCode Prefixes(void)
 
   PetscFunctionBeginUser;
   PetscCall(PetscOptionsPrefixPush(NULL, "outer_"));
-  PetscCall(PetscOptionsInsertString(NULL, "-mat_fmm_kernel Stokes -mat_fmm_source combined -mat_fmm_target flux -mat_fmm_combination 2,-3 "
-                                           "-mat_fmm_viscosity 4 -mat_fmm_tol 1e-3 -mat_fmm_order 5 -mat_fmm_backend portable "
-                                           "-mat_fmm_precision double -mat_fmm_threads 2 -mat_fmm_check -dm_fmm_leaf_size 33 -dm_fmm_exchange_overlap 7 "
-                                           "-mat_fmm_screening 6 -mat_fmm_wavenumber 8,0.5 -mat_fmm_device 3 -mat_fmm_device_block_size 64 "
-                                           "-dm_fmm_tree octree -dm_fmm_partition morton -dm_fmm_exchange sf"));
+  PetscCall(PetscOptionsInsertString(
+    NULL, "-mat_fmm_kernel Stokes -mat_fmm_source combined -mat_fmm_target flux -mat_fmm_combination 2,-3 "
+          "-mat_fmm_viscosity 4 -mat_fmm_tol 1e-3 -mat_fmm_order 5 -mat_fmm_backend portable "
+          "-mat_fmm_precision double -mat_fmm_threads 2 -mat_fmm_check -dm_fmm_leaf_size 33 -dm_fmm_exchange_overlap 7 "
+          "-mat_fmm_screening 6 -mat_fmm_wavenumber 8,0.5 -mat_fmm_device 3 -mat_fmm_device_block_size 64 "
+          "-dm_fmm_tree octree -dm_fmm_partition morton -dm_fmm_exchange sf"));
   PetscCall(PetscOptionsPrefixPop(NULL));
   for (int k = 0; k < 3; k++) {
     PetscCall(MatCreateFMM(PETSC_COMM_WORLD, 3, 0, NULL, 0, NULL, &A));
     PetscCall(MatSetOptionsPrefix(A, prefixes[k]));
     PetscCall(MatSetFromOptions(A));
-    PetscCall(CheckSettings(A, k == 2 ? changed : defaults, k == 2 ? "options under the Mat's prefix" : "options under another prefix"));
+    PetscCall(CheckSettings(A, k == 2 ? changed : defaults,
+                            k == 2 ? "options under the Mat's prefix" : "options under another prefix"));
     PetscCall(MatDestroy(&A));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -140,7 +145,8 @@ static PetscErrorCode Copies(void)
   int same = dim == 3 && nt == t.n && ns == s.n;
 
   for (PetscInt i = 0; i < 3 * nt && same; i++) same = x[i] == t.x[i] && m[i] == t.normals[i];
-  for (PetscInt i = 0; i < 3 * ns && same; i++) same = y[i] == s.x[i] && n[i] == s.normals[i] && w[i / 3] == s.weights[i / 3];
+  for (PetscInt i = 0; i < 3 * ns && same; i++)
+    same = y[i] == s.x[i] && n[i] == s.normals[i] && w[i / 3] == s.weights[i / 3];
   PetscCall(Check(same, "the DM gives the points back in the caller's order"));
   PetscCall(MatDestroy(&A));
   PetscCall(ProblemDestroy(&scratch));

@@ -1,8 +1,10 @@
-/* Expansions of a given order, which assembly does not check, so that it cannot hide their faults behind a direct sum. */
+/* Expansions of a given order, which assembly does not check, so that it cannot hide their faults behind a direct sum.
+ */
 // run: 1
 #include "support/problem.h"
 
-static PetscErrorCode CheckOrder(const Problem *p, Form form, PetscInt order, MatFMMBackend backend, PetscReal bound, PetscBool transposed_too)
+static PetscErrorCode CheckOrder(const Problem *p, Form form, PetscInt order, MatFMMBackend backend, PetscReal bound,
+                                 PetscBool transposed_too)
 {
   char title[64];
   Mat  A;
@@ -33,8 +35,10 @@ static PetscErrorCode CheckSeries(int dim, DMFMMTreeType tree)
     p[i].pairs /= 4;
   }
   for (PetscInt order = 3; order <= (dim == 2 ? 48 : 30); order += 3)
-    PetscCall(CheckOrder(&p[0], FormNumbered(0), order, MAT_FMM_BACKEND_AUTO, PetscMax(pow(0.55, (double)order + 1), 1e-12), PETSC_FALSE));
-  for (int k = 0; k < FORM_COUNT; k++) PetscCall(CheckOrder(&p[k > 0], FormNumbered(k), 18, MAT_FMM_BACKEND_AUTO, pow(0.55, 15), PETSC_TRUE));
+    PetscCall(CheckOrder(&p[0], FormNumbered(0), order, MAT_FMM_BACKEND_AUTO,
+                         PetscMax(pow(0.55, (double)order + 1), 1e-12), PETSC_FALSE));
+  for (int k = 0; k < FORM_COUNT; k++)
+    PetscCall(CheckOrder(&p[k > 0], FormNumbered(k), 18, MAT_FMM_BACKEND_AUTO, pow(0.55, 15), PETSC_TRUE));
   for (int i = 0; i < 2; i++) PetscCall(ProblemDestroy(&p[i]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -49,7 +53,8 @@ static PetscErrorCode CheckTangentialPairs(Form form)
   p.leafsize = 100;
   for (PetscInt i = 0; i < 8; i++) {
     PetscReal      *x = p.sources.x + 6 * i, *normal = p.sources.normals + 6 * i;
-    const PetscReal angle = 1e-4 * (double)(i + 1), turned[3] = {x[0] * cos(angle) - x[1] * sin(angle), x[0] * sin(angle) + x[1] * cos(angle), x[2]};
+    const PetscReal angle     = 1e-4 * (double)(i + 1),
+                    turned[3] = {x[0] * cos(angle) - x[1] * sin(angle), x[0] * sin(angle) + x[1] * cos(angle), x[2]};
 
     for (int d = 0; d < 3; d++) x[3 + d] = normal[3 + d] = turned[d];
   }
@@ -73,7 +78,8 @@ int main(int argc, char **argv)
     PetscCall(CheckOrder(&p, FormNumbered(0), order, MAT_FMM_BACKEND_AUTO, bound, PETSC_FALSE));
     if (order < 10) PetscCall(CheckOrder(&p, FormNumbered(0), order, MAT_FMM_BACKEND_PORTABLE, bound, PETSC_FALSE));
   }
-  for (int k = 0; k < FORM_COUNT; k++) PetscCall(CheckOrder(&p, FormNumbered(k), 7, MAT_FMM_BACKEND_AUTO, 2e-5, PETSC_TRUE));
+  for (int k = 0; k < FORM_COUNT; k++)
+    PetscCall(CheckOrder(&p, FormNumbered(k), 7, MAT_FMM_BACKEND_AUTO, 2e-5, PETSC_TRUE));
   PetscCall(ProblemDestroy(&p));
   PetscCall(CheckSeries(3, DM_FMM_TREE_BISECTION));
   PetscCall(CheckSeries(2, DM_FMM_TREE_BISECTION));

@@ -30,7 +30,8 @@ static double WaveTerm(Form form, int i, int j)
 
   if (form.kernel == KERNEL_YUKAWA) return -PetscSqr(form.screening) * Entry(form, MAT_FMM_TARGET_VALUE, r, i, j);
   if (form.kernel != KERNEL_HELMHOLTZ) return 0;
-  return (k[0] * k[0] - k[1] * k[1]) * Entry(form, MAT_FMM_TARGET_VALUE, r, i, j) + (i ? 2 : -2) * k[0] * k[1] * Entry(form, MAT_FMM_TARGET_VALUE, r, !i, j);
+  return (k[0] * k[0] - k[1] * k[1]) * Entry(form, MAT_FMM_TARGET_VALUE, r, i, j) +
+         (i ? 2 : -2) * k[0] * k[1] * Entry(form, MAT_FMM_TARGET_VALUE, r, !i, j);
 }
 
 static PetscErrorCode CheckDerivatives(Form form)
@@ -48,7 +49,8 @@ static PetscErrorCode CheckDerivatives(Form form)
       for (int k = 0; k < form.dim; k++) {
         const int row = form.kernel == KERNEL_STOKES ? form.dim * i + k : width * k + i;
 
-        gradient += fabs(Difference(form, MAT_FMM_TARGET_VALUE, i, j, k) - Entry(form, MAT_FMM_TARGET_GRADIENT, r, row, j));
+        gradient +=
+          fabs(Difference(form, MAT_FMM_TARGET_VALUE, i, j, k) - Entry(form, MAT_FMM_TARGET_GRADIENT, r, row, j));
         residual += form.viscosity * Difference(form, MAT_FMM_TARGET_GRADIENT, row, j, k);
       }
       residual += WaveTerm(form, i, j);
@@ -75,7 +77,8 @@ static PetscErrorCode CheckClosedForms(void)
   for (int j = 0; j < 3; j++) {
     gap += fabs(Entry(stokes, MAT_FMM_TARGET_PRESSURE, r, 0, j) - r[j] / (4 * M_PI * pow(R, 3)));
     for (int i = 0; i < 3; i++) {
-      gap += fabs(Entry(stokes, MAT_FMM_TARGET_VALUE, r, i, j) - ((i == j) / R + r[i] * r[j] / pow(R, 3)) / (8 * M_PI * 2.5));
+      gap += fabs(Entry(stokes, MAT_FMM_TARGET_VALUE, r, i, j) -
+                  ((i == j) / R + r[i] * r[j] / pow(R, 3)) / (8 * M_PI * 2.5));
       gap += fabs(Entry(stokes, MAT_FMM_TARGET_FLUX, r, i, j) + 3 * r[i] * r[j] * rm / (4 * M_PI * pow(R, 5)));
     }
   }
@@ -85,7 +88,8 @@ static PetscErrorCode CheckClosedForms(void)
 
 static PetscErrorCode CheckOtherClosedForms(void)
 {
-  const double           R = sqrt(r[0] * r[0] + r[1] * r[1] + r[2] * r[2]), flat = hypot(r[0], r[1]), rn = r[0] * n[0] + r[1] * n[1];
+  const double R = sqrt(r[0] * r[0] + r[1] * r[1] + r[2] * r[2]), flat = hypot(r[0], r[1]),
+               rn              = r[0] * n[0] + r[1] * n[1];
   const MatFMMTargetType value = MAT_FMM_TARGET_VALUE;
   double                 gap   = fabs(Entry(FormInPlane(FormNumbered(0)), value, r, 0, 0) + log(flat) / (2 * M_PI));
 
@@ -93,14 +97,17 @@ static PetscErrorCode CheckOtherClosedForms(void)
   gap += fabs(Entry(FormInPlane(FormNumbered(3)), value, r, 0, 0) - rn / (2 * M_PI * flat * flat));
   for (int i = 0; i < 2; i++) {
     for (int j = 0; j < 2; j++) {
-      gap += fabs(Entry(FormInPlane(FormNumbered(9)), value, r, i, j) - (r[i] * r[j] / (flat * flat) - (i == j) * log(flat)) / (4 * M_PI * 2.5));
+      gap += fabs(Entry(FormInPlane(FormNumbered(9)), value, r, i, j) -
+                  (r[i] * r[j] / (flat * flat) - (i == j) * log(flat)) / (4 * M_PI * 2.5));
       gap += fabs(Entry(FormInPlane(FormNumbered(13)), value, r, i, j) - r[i] * r[j] * rn / (M_PI * pow(flat, 4)));
     }
-    gap += fabs(Entry(FormHelmholtz(0, 3, 0.5), value, r, i, 0) - exp(-0.5 * R) * (i ? sin(3 * R) : cos(3 * R)) / (4 * M_PI * R));
+    gap += fabs(Entry(FormHelmholtz(0, 3, 0.5), value, r, i, 0) -
+                exp(-0.5 * R) * (i ? sin(3 * R) : cos(3 * R)) / (4 * M_PI * R));
     /* Moving the source is moving the target the other way. */
     double dipole = Entry(FormHelmholtz(3, 3, 0.5), value, r, i, 0);
 
-    for (int k = 0; k < 3; k++) dipole += n[k] * Entry(FormHelmholtz(0, 3, 0.5), MAT_FMM_TARGET_GRADIENT, r, 2 * k + i, 0);
+    for (int k = 0; k < 3; k++)
+      dipole += n[k] * Entry(FormHelmholtz(0, 3, 0.5), MAT_FMM_TARGET_GRADIENT, r, 2 * k + i, 0);
     gap += fabs(dipole);
   }
   gap += fabs(Entry(FormYukawa(0, 2), value, r, 0, 0) - exp(-2 * R) / (4 * M_PI * R));

@@ -57,7 +57,8 @@ static PetscErrorCode CheckRecovers(const Problem *p, Mat A)
   PetscFunctionBeginUser;
   PetscCall(Restore(p, A));
   PetscCall(Assemble(A));
-  PetscCall(CheckProduct(p, FormMake(KERNEL_LAPLACE, MAT_FMM_SOURCE_DOUBLE, MAT_FMM_TARGET_FLUX), TOL, A, PETSC_FALSE, "put right"));
+  PetscCall(CheckProduct(p, FormMake(KERNEL_LAPLACE, MAT_FMM_SOURCE_DOUBLE, MAT_FMM_TARGET_FLUX), TOL, A, PETSC_FALSE,
+                         "put right"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -154,10 +155,12 @@ static PetscErrorCode Mismatches(const Problem *p, Mat A)
   PetscCall(MatFMMSetPoints(A, other, t.n, t.x, s.n, s.x));
   PetscCall(CheckAssemblyRefused(p, A, "a dimension that the normals do not have", "normals dimension"));
   PetscCall(CatchErrors());
-  PetscCall(CheckRefused(MatFMMSetPoints(A, rank ? p->dim : 4, t.n, t.x, s.n, s.x), "a fourth dimension", "dimension 4"));
+  PetscCall(
+    CheckRefused(MatFMMSetPoints(A, rank ? p->dim : 4, t.n, t.x, s.n, s.x), "a fourth dimension", "dimension 4"));
   if (size == 1) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(CatchErrors());
-  PetscCall(CheckRefused(MatFMMSetPoints(A, rank ? p->dim : other, t.n, t.x, s.n, s.x), "a dimension that differs between ranks", "dimension rank"));
+  PetscCall(CheckRefused(MatFMMSetPoints(A, rank ? p->dim : other, t.n, t.x, s.n, s.x),
+                         "a dimension that differs between ranks", "dimension rank"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -196,10 +199,12 @@ static PetscErrorCode Sizes(const Problem *p, Mat A)
   PetscCall(ProblemShare(p, &t, &s));
   PetscCall(MatCreate(p->comm, &B));
   PetscCall(CatchErrors());
-  PetscCall(CheckRefused(SizeAndAssemble(p, B, t.n + (rank == size - 1), s.n), "a size that disagrees with the points", "size"));
+  PetscCall(CheckRefused(SizeAndAssemble(p, B, t.n + (rank == size - 1), s.n), "a size that disagrees with the points",
+                         "size"));
   PetscCall(MatDestroy(&B));
 
-  PetscCall(MatCreateAIJ(p->comm, t.n, s.n + (rank == size - 1), PETSC_DETERMINE, PETSC_DETERMINE, 0, NULL, 0, NULL, &B));
+  PetscCall(
+    MatCreateAIJ(p->comm, t.n, s.n + (rank == size - 1), PETSC_DETERMINE, PETSC_DETERMINE, 0, NULL, 0, NULL, &B));
   PetscCall(Assemble(B));
   PetscCall(MatFMMSetCorrection(A, B));
   PetscCall(MatDestroy(&B));
@@ -216,7 +221,8 @@ static PetscErrorCode Retyped(const Problem *p, Mat A)
   PetscCall(MatSetType(A, MATDENSE));
   PetscCall(MatSetType(A, MATFMM));
   PetscCall(CatchErrors());
-  PetscCall(CheckRefused(MatConvert(A, MATDENSE, MAT_INITIAL_MATRIX, &D), "a conversion after a change of type", "assembled"));
+  PetscCall(
+    CheckRefused(MatConvert(A, MATDENSE, MAT_INITIAL_MATRIX, &D), "a conversion after a change of type", "assembled"));
   PetscCall(CheckRecovers(p, A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

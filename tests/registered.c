@@ -50,7 +50,8 @@ static void Wave(PETSC_UNUSED const double r[3], double R, double K[])
 }
 
 /* What it gives at distance zero is not finite, and must not show. */
-static void Evaluate(PetscInt ntargets, const PetscReal x[], PetscInt nsources, const PetscReal y[], PetscReal K[], void *ctx)
+static void Evaluate(PetscInt ntargets, const PetscReal x[], PetscInt nsources, const PetscReal y[], PetscReal K[],
+                     void *ctx)
 {
   const Kernel *kernel = ctx;
   const int     td = FormTargetWidth(kernel->form), sd = FormSourceWidth(kernel->form);
@@ -68,7 +69,8 @@ static void Evaluate(PetscInt ntargets, const PetscReal x[], PetscInt nsources, 
 
 static PetscErrorCode Register(Kernel *kernel)
 {
-  return MatFMMRegisterKernel(kernel->name, FormTargetWidth(kernel->form), FormSourceWidth(kernel->form), kernel->degree, Evaluate, kernel);
+  return MatFMMRegisterKernel(kernel->name, FormTargetWidth(kernel->form), FormSourceWidth(kernel->form),
+                              kernel->degree, Evaluate, kernel);
 }
 
 static PetscErrorCode CreateMat(const Problem *p, const char name[], PetscReal tol, Mat *A)
@@ -103,7 +105,8 @@ static PetscErrorCode CheckKernel(Kernel *kernel, PetscBool same, PetscReal tol,
   PetscCall(CreateMat(&p, kernel->name, tol, &A));
   PetscCall(Assemble(A));
   PetscCall(CheckProduct(&p, kernel->form, tol, A, PETSC_FALSE, kernel->name));
-  PetscCall(block ? CheckBlock(&p, kernel->form, tol, A, PETSC_TRUE, kernel->name) : CheckProduct(&p, kernel->form, tol, A, PETSC_TRUE, kernel->name));
+  PetscCall(block ? CheckBlock(&p, kernel->form, tol, A, PETSC_TRUE, kernel->name)
+                  : CheckProduct(&p, kernel->form, tol, A, PETSC_TRUE, kernel->name));
   PetscCall(MatDestroy(&A));
   PetscCall(ProblemDestroy(&p));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -164,7 +167,8 @@ static PetscErrorCode CheckReplacement(void)
     PetscCall(Register(i ? &second : &first));
     PetscCall(MatSetFromOptions(A));
     PetscCall(Assemble(A));
-    PetscCall(CheckProduct(&p, (i ? second : first).form, 1e-3, A, PETSC_FALSE, i ? "registered again" : "named by the option"));
+    PetscCall(CheckProduct(&p, (i ? second : first).form, 1e-3, A, PETSC_FALSE,
+                           i ? "registered again" : "named by the option"));
   }
   PetscCall(PetscOptionsClearValue(NULL, "-mat_fmm_kernel"));
   PetscCall(MatDestroy(&A));
@@ -174,11 +178,13 @@ static PetscErrorCode CheckReplacement(void)
 
 #define RIPPLES 9
 
-static void Ripples(PetscInt ntargets, const PetscReal x[], PetscInt nsources, const PetscReal y[], PetscReal K[], PETSC_UNUSED void *ctx)
+static void Ripples(PetscInt ntargets, const PetscReal x[], PetscInt nsources, const PetscReal y[], PetscReal K[],
+                    PETSC_UNUSED void *ctx)
 {
   for (PetscInt i = 0; i < ntargets; i++)
     for (PetscInt j = 0; j < nsources; j++) {
-      const double R = sqrt(PetscSqr(x[3 * i] - y[3 * j]) + PetscSqr(x[3 * i + 1] - y[3 * j + 1]) + PetscSqr(x[3 * i + 2] - y[3 * j + 2]));
+      const double R = sqrt(PetscSqr(x[3 * i] - y[3 * j]) + PetscSqr(x[3 * i + 1] - y[3 * j + 1]) +
+                            PetscSqr(x[3 * i + 2] - y[3 * j + 2]));
 
       for (int a = 0; a < RIPPLES; a++) K[(i * RIPPLES + a) * nsources + j] = cos(20 * (a + 1) * R);
     }
@@ -217,7 +223,8 @@ static PetscErrorCode CheckManyEntries(void)
   PetscCall(VecRestoreArray(exact, &sums));
   PetscCall(VecRestoreArrayRead(q, &density));
   PetscCall(Distance(u, exact, &error));
-  PetscCall(Check(error <= tol, "%d entries at a target for one at a source: error %.1e for %.0e", RIPPLES, error, tol));
+  PetscCall(
+    Check(error <= tol, "%d entries at a target for one at a source: error %.1e for %.0e", RIPPLES, error, tol));
   PetscCall(VecDestroy(&exact));
   PetscCall(VecDestroy(&u));
   PetscCall(VecDestroy(&q));
@@ -232,7 +239,8 @@ typedef enum {
   NOT_SMOOTH
 } Flaw;
 
-static void Flawed(PetscInt ntargets, const PetscReal x[], PetscInt nsources, const PetscReal y[], PetscReal K[], void *ctx)
+static void Flawed(PetscInt ntargets, const PetscReal x[], PetscInt nsources, const PetscReal y[], PetscReal K[],
+                   void *ctx)
 {
   const Flaw flaw = *(const Flaw *)ctx;
 
@@ -280,7 +288,8 @@ static PetscErrorCode Refusals(Kernel *good, PetscBool few)
   PetscCall(Create(DISTRIBUTION_CUBE, SAME_POINTS, 300, &p));
   PetscCall(CreateMat(&p, good->name, 1e-3, &A));
   PetscCall(CatchErrors());
-  PetscCall(CheckFailed(MatFMMRegisterKernel("Stokes", 3, 3, -1, Evaluate, NULL), "a name that is built in", "built in"));
+  PetscCall(
+    CheckFailed(MatFMMRegisterKernel("Stokes", 3, 3, -1, Evaluate, NULL), "a name that is built in", "built in"));
   PetscCall(CheckFailed(MatFMMRegisterKernel("", 3, 3, -1, Evaluate, NULL), "an empty name", "name"));
   PetscCall(CheckFailed(MatFMMRegisterKernel("wide", 10, 1, -1, Evaluate, NULL), "too many entries", "entries"));
   PetscCall(CheckFailed(MatFMMRegisterKernel("none", 1, 1, -1, NULL, NULL), "no function", "function"));
@@ -331,7 +340,8 @@ int main(int argc, char **argv)
   for (int k = 0; k < count; k++) {
     PetscCall(Register(&kernels[k]));
     for (int digits = 3; digits <= (Full() ? 9 : 3); digits += 3)
-      PetscCall(CheckKernel(&kernels[k], (PetscBool)((k + digits) % 2), pow(10, -digits), (PetscBool)(k % 4 == 0 && !few)));
+      PetscCall(
+        CheckKernel(&kernels[k], (PetscBool)((k + digits) % 2), pow(10, -digits), (PetscBool)(k % 4 == 0 && !few)));
     PetscCall(CheckDense(&kernels[k]));
   }
   if (!few) PetscCall(CheckUneven(&kernels[0]));

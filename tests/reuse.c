@@ -105,7 +105,8 @@ static PetscErrorCode SideBySide(void)
     PetscCall(Assemble(A[k]));
   }
   for (int k = 0; k < 3; k++) {
-    PetscCall(CheckProduct(&p[k / 2], form[k], tol[k], A[k], PETSC_FALSE, k < 2 ? "beside other operators" : "on a sub-communicator"));
+    PetscCall(CheckProduct(&p[k / 2], form[k], tol[k], A[k], PETSC_FALSE,
+                           k < 2 ? "beside other operators" : "on a sub-communicator"));
     PetscCall(MatDestroy(&A[k]));
   }
   for (int k = 0; k < 2; k++) PetscCall(ProblemDestroy(&p[k]));
@@ -145,7 +146,8 @@ static PetscErrorCode SharedDM(void)
   PetscCall(DMCreateGlobalVector(dm, &q));
   PetscCall(VecGetBlockSize(q, &width));
   PetscCall(VecGetLocalSize(q, &t.n));
-  PetscCall(Check(held[0] == dm && held[1] == dm && width == p.dim && t.n == p.dim * s.n, "two Mats share a DM, whose vectors suit the latest"));
+  PetscCall(Check(held[0] == dm && held[1] == dm && width == p.dim && t.n == p.dim * s.n,
+                  "two Mats share a DM, whose vectors suit the latest"));
   PetscCall(VecDestroy(&q));
   PetscCall(DMDestroy(&dm));
   for (int k = 0; k < 2; k++) PetscCall(CheckProduct(&p, form[k], tol[k], A[k], PETSC_FALSE, "shared DM"));
@@ -173,14 +175,16 @@ static PetscErrorCode LentDM(void)
   DM         dm;
 
   PetscFunctionBeginUser;
-  for (int k = 0; k < 2; k++) PetscCall(ProblemCreate(PETSC_COMM_WORLD, k ? DISTRIBUTION_SPHERE : DISTRIBUTION_CUBE, SAME_POINTS, 40, &p[k]));
+  for (int k = 0; k < 2; k++)
+    PetscCall(ProblemCreate(PETSC_COMM_WORLD, k ? DISTRIBUTION_SPHERE : DISTRIBUTION_CUBE, SAME_POINTS, 40, &p[k]));
   PetscCall(ProblemCreateMat(&p[1], form, 1e-6, &A[0]));
   PetscCall(MatGetDM(A[0], &dm));
   PetscCall(DMCreateMatrix(dm, &A[1]));
   PetscCall(ProblemSetPoints(&p[0], A[0]));
   for (int k = 0; k < 2; k++) {
     PetscCall(Assemble(A[k]));
-    PetscCall(CheckProduct(&p[k], form, 1e-6, A[k], PETSC_FALSE, k ? "a Mat from its DM keeps the old points" : "a Mat is given new points"));
+    PetscCall(CheckProduct(&p[k], form, 1e-6, A[k], PETSC_FALSE,
+                           k ? "a Mat from its DM keeps the old points" : "a Mat is given new points"));
     PetscCall(MatDestroy(&A[k]));
     PetscCall(ProblemDestroy(&p[k]));
   }
@@ -211,14 +215,16 @@ static PetscErrorCode Copies(void)
   PetscCall(MatCopy(A, B[1], SAME_NONZERO_PATTERN));
   PetscCall(MatDestroy(&A));
   for (int k = 0; k < 2; k++) {
-    PetscCall(CheckProduct(&p, form, 1e-6, B[k], PETSC_FALSE, k ? "MatCopy into an empty Mat" : "MatDuplicate after the DM has changed"));
+    PetscCall(CheckProduct(&p, form, 1e-6, B[k], PETSC_FALSE,
+                           k ? "MatCopy into an empty Mat" : "MatDuplicate after the DM has changed"));
     PetscCall(MatDestroy(&B[k]));
   }
   PetscCall(ProblemDestroy(&p));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Columns against MatMult(), and two against the reference. The columns' scales differ beyond single precision's range. */
+/* Columns against MatMult(), and two against the reference. The columns' scales differ beyond single precision's range.
+ */
 static PetscErrorCode Block(Form form, PetscReal tol, PetscInt ntargets, PetscInt ncolumns)
 {
   PetscReal gap = 0, error = 0, value;
@@ -260,8 +266,8 @@ static PetscErrorCode Block(Form form, PetscReal tol, PetscInt ntargets, PetscIn
     PetscCall(MatDenseRestoreColumnVecRead(U, k, &u));
     PetscCall(MatDenseRestoreColumnVecRead(Q, k, &q));
   }
-  PetscCall(
-    Check(error <= tol && gap <= tol, "%d right-hand sides: %s, error %.1e and %.1e from MatMult for %.0e", (int)ncolumns, FormName(form), error, gap, tol));
+  PetscCall(Check(error <= tol && gap <= tol, "%d right-hand sides: %s, error %.1e and %.1e from MatMult for %.0e",
+                  (int)ncolumns, FormName(form), error, gap, tol));
   PetscCall(VecDestroy(&single));
   PetscCall(MatDestroy(&U));
   PetscCall(MatDestroy(&Q));
@@ -283,7 +289,8 @@ int main(int argc, char **argv)
   PetscCall(Copies());
   PetscCall(Block(FormNumbered(0), 1e-3, SAME_POINTS, 200));
   PetscCall(Block(FormNumbered(size), 1e-7, 700, 3));
-  for (int k = 0; k < (Full() ? FORM_COUNT : 2); k++) PetscCall(Block(FormNumbered(3 * size + 10 * k), k % 2 ? 1e-3 : 1e-6, k % 2 ? SAME_POINTS : 700, 11));
+  for (int k = 0; k < (Full() ? FORM_COUNT : 2); k++)
+    PetscCall(Block(FormNumbered(3 * size + 10 * k), k % 2 ? 1e-3 : 1e-6, k % 2 ? SAME_POINTS : 700, 11));
   PetscCall(PetscFinalize());
   return 0;
 }

@@ -1,4 +1,5 @@
-/* MatView() to a binary viewer and MatLoad(): round trips between rank counts, files of version 1, and damaged files. */
+/* MatView() to a binary viewer and MatLoad(): round trips between rank counts, files of version 1, and damaged files.
+ */
 // run: 1,3 -malloc_dump
 // run: 2 -viewer_binary_mpiio
 #include "bie_check.h"
@@ -198,8 +199,8 @@ static PetscErrorCode Settings(void)
   PetscCall(MatGetDM(B, &dm));
   PetscCall(DMFMMGetLeafSize(dm, &leaf_size));
   PetscCall(DMFMMGetPartitionType(dm, &partition));
-  PetscCall(
-    Check(tol == TOL && leaf_size == p.leafsize && partition == p.partition, "the tree's settings come from the file, and the tolerance from its option"));
+  PetscCall(Check(tol == TOL && leaf_size == p.leafsize && partition == p.partition,
+                  "the tree's settings come from the file, and the tolerance from its option"));
   PetscCall(MatAXPY(A, 1, B, DIFFERENT_NONZERO_PATTERN));
   REFUSED(Save(A), "MatAXPY");
   PetscCall(MatDestroy(&A));
@@ -233,13 +234,17 @@ static PetscErrorCode VersionOne(Mat A)
   const PetscReal g3 = 1 / (12 * PETSC_PI), g4 = 1 / (16 * PETSC_PI);
 
   PetscFunctionBeginUser;
-  /* Weights 1, 2, 3; the correction's row 0.5, 0, 0.25; scaled by 2 on the left and by 1, -1, 2 on the right; 5 on the diagonal. */
-  PetscCall(CheckFirstRow(A, "tests/data/saved/v1-laplace.dat", 3, (PetscScalar[]){2 * 0.5 + 5, -2 * 2 * g3, 2 * 2 * (3 * g4 + 0.25)}));
+  /* Weights 1, 2, 3; the correction's row 0.5, 0, 0.25; scaled by 2 on the left and by 1, -1, 2 on the right; 5 on the
+   * diagonal. */
+  PetscCall(CheckFirstRow(A, "tests/data/saved/v1-laplace.dat", 3,
+                          (PetscScalar[]){2 * 0.5 + 5, -2 * 2 * g3, 2 * 2 * (3 * g4 + 0.25)}));
 #if defined(PETSC_USE_COMPLEX)
-  PetscCall(CheckFirstRow(A, "tests/data/saved/v1-helmholtz.dat", 3, (PetscScalar[]){0, g3 * cexp(6 * PETSC_i), g4 * cexp(8 * PETSC_i)}));
+  PetscCall(CheckFirstRow(A, "tests/data/saved/v1-helmholtz.dat", 3,
+                          (PetscScalar[]){0, g3 * cexp(6 * PETSC_i), g4 * cexp(8 * PETSC_i)}));
   PetscCall(CheckFirstRow(A, "tests/data/saved/v1-complex.dat", 3, (PetscScalar[]){PETSC_i, g3, g4}));
 #else
-  PetscCall(CheckFirstRow(A, "tests/data/saved/v1-helmholtz.dat", 6, (PetscScalar[]){0, 0, g3 * cos(6), -g3 * sin(6), g4 * cos(8), -g4 * sin(8)}));
+  PetscCall(CheckFirstRow(A, "tests/data/saved/v1-helmholtz.dat", 6,
+                          (PetscScalar[]){0, 0, g3 * cos(6), -g3 * sin(6), g4 * cos(8), -g4 * sin(8)}));
   REFUSED(LoadInto(A, "tests/data/saved/v1-complex.dat"), "needs a complex PETSc");
 #endif
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -6,7 +6,8 @@
 
 #define TOLERANCE 1e-4
 
-static PetscErrorCode CreateWith(const Problem *problem, Form form, DMFMMPartitionType partition, DMFMMExchangeType exchange, PetscInt overlap, Mat *A)
+static PetscErrorCode CreateWith(const Problem *problem, Form form, DMFMMPartitionType partition,
+                                 DMFMMExchangeType exchange, PetscInt overlap, Mat *A)
 {
   DM dm;
 
@@ -25,14 +26,19 @@ static PetscErrorCode CreateWith(const Problem *problem, Form form, DMFMMPartiti
 static PetscErrorCode CheckExchanges(const Problem *problem, Form form)
 {
   PetscFunctionBeginUser;
-  for (int partition = DM_FMM_PARTITION_MORTON; partition <= (HasSeries(problem) ? DM_FMM_PARTITION_ORB : DM_FMM_PARTITION_HILBERT); partition++)
+  for (int partition = DM_FMM_PARTITION_MORTON;
+       partition <= (HasSeries(problem) ? DM_FMM_PARTITION_ORB : DM_FMM_PARTITION_HILBERT); partition++)
     for (int exchange = DM_FMM_EXCHANGE_SF; exchange <= DM_FMM_EXCHANGE_NEIGHBOR; exchange++) {
       char title[64];
       Mat  A;
 
-      PetscCall(PetscSNPrintf(title, sizeof(title), "%s with %s", DMFMMPartitionTypes[partition], DMFMMExchangeTypes[exchange]));
-      PetscCall(CreateWith(problem, form, (DMFMMPartitionType)partition, (DMFMMExchangeType)exchange, PETSC_DECIDE, &A));
-      PetscCall(CheckProduct(problem, form, TOLERANCE, A, (PetscBool)(form.kernel == KERNEL_STOKES && exchange == DM_FMM_EXCHANGE_HYPERCUBE), title));
+      PetscCall(PetscSNPrintf(title, sizeof(title), "%s with %s", DMFMMPartitionTypes[partition],
+                              DMFMMExchangeTypes[exchange]));
+      PetscCall(
+        CreateWith(problem, form, (DMFMMPartitionType)partition, (DMFMMExchangeType)exchange, PETSC_DECIDE, &A));
+      PetscCall(CheckProduct(problem, form, TOLERANCE, A,
+                             (PetscBool)(form.kernel == KERNEL_STOKES && exchange == DM_FMM_EXCHANGE_HYPERCUBE),
+                             title));
       PetscCall(MatDestroy(&A));
     }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -173,11 +179,12 @@ int main(int argc, char **argv)
 {
   PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
   for (int stokes = 0; stokes < 2; stokes++) {
-    const Form form = FormMake(stokes ? KERNEL_STOKES : KERNEL_LAPLACE, stokes ? MAT_FMM_SOURCE_COMBINED : MAT_FMM_SOURCE_SINGLE, MAT_FMM_TARGET_VALUE);
-    Problem    problem;
+    const Form form = FormMake(stokes ? KERNEL_STOKES : KERNEL_LAPLACE,
+                               stokes ? MAT_FMM_SOURCE_COMBINED : MAT_FMM_SOURCE_SINGLE, MAT_FMM_TARGET_VALUE);
+    Problem problem;
 
-    PetscCall(
-      ProblemCreate(PETSC_COMM_WORLD, stokes ? DISTRIBUTION_ELLIPSOID : DISTRIBUTION_PLUMMER, stokes ? 700 : SAME_POINTS, stokes ? 1000 : 3000, &problem));
+    PetscCall(ProblemCreate(PETSC_COMM_WORLD, stokes ? DISTRIBUTION_ELLIPSOID : DISTRIBUTION_PLUMMER,
+                            stokes ? 700 : SAME_POINTS, stokes ? 1000 : 3000, &problem));
     PetscCall(ProblemAddWeights(&problem));
     problem.leafsize = 20;
     PetscCall(CheckExchanges(&problem, form));

@@ -1,6 +1,7 @@
 /*
-  The tolerance is a promise: every form, at tolerances from 1e-2 to 1e-12, on the four distributions, trees and dimensions.
-  Each form takes a few of the cases, in rotation; with -full it takes them all, and -seed changes the points.
+  The tolerance is a promise: every form, at tolerances from 1e-2 to 1e-12, on the four distributions, trees and
+  dimensions. Each form takes a few of the cases, in rotation; with -full it takes them all, and -seed changes the
+  points.
 */
 // run: 1 -part 0 -every 2 -from 0
 // run: 1 -part 0 -every 2 -from 1
@@ -33,7 +34,8 @@ static PetscErrorCode Sweep(int k)
       if (!Full() && ((digits + k / PARTS) % 3 || (digits / 3 + k) % DISTRIBUTION_COUNT != d)) continue;
       /* High orders of Stokes' four fields are the dearest by far. */
       if (!Full() && form.kernel == KERNEL_STOKES && digits > 7 && (k + digits) % 4 != 1) continue;
-      PetscCall(ProblemCreate(PETSC_COMM_WORLD, (Distribution)d, SAME_POINTS, Full() ? 20000 : (digits <= 6 ? 4000 : 2000), &p));
+      PetscCall(ProblemCreate(PETSC_COMM_WORLD, (Distribution)d, SAME_POINTS,
+                              Full() ? 20000 : (digits <= 6 ? 4000 : 2000), &p));
       p.leafsize = HasSeries(&p) ? 30 : digits <= 6 ? 60 : 150;
       /* The last digits may be beyond expansions, where assembly rightly sums directly. */
       p.far = (PetscBool)(digits <= 10);
@@ -61,8 +63,8 @@ static PetscErrorCode Rectangular(int k)
     PetscCall(ProblemAddWeights(&p));
     p.leafsize = HasSeries(&p) ? 20 : 80;
     /* On a circle the double layer's kernel is a constant, so a neutral density has no field to be accurate against. */
-    p.far = (PetscBool)(digits <= 10 && !(p.dim == 2 && kind == DISTRIBUTION_SPHERE && form.kernel == KERNEL_LAPLACE && form.source == MAT_FMM_SOURCE_DOUBLE &&
-                                          form.target == MAT_FMM_TARGET_VALUE));
+    p.far = (PetscBool)(digits <= 10 && !(p.dim == 2 && kind == DISTRIBUTION_SPHERE && form.kernel == KERNEL_LAPLACE &&
+                                          form.source == MAT_FMM_SOURCE_DOUBLE && form.target == MAT_FMM_TARGET_VALUE));
     PetscCall(ProblemCreateMat(&p, form, tol, &A));
     PetscCall(Assemble(A));
     PetscCall(CheckProduct(&p, form, tol, A, PETSC_FALSE, "weights and separate targets"));

@@ -55,7 +55,9 @@ static int Converges(const Inbox *inbox, PetscInt box, const double x[3], double
 {
   const FMMFrame ball = FMMTreeFrame(inbox->tree, box);
 
-  return ball.half_width <= 1.000001 * inbox->theta * (hypot(hypot(x[0] - ball.center[0], x[1] - ball.center[1]), x[2] - ball.center[2]) - within);
+  return ball.half_width <=
+         1.000001 * inbox->theta *
+           (hypot(hypot(x[0] - ball.center[0], x[1] - ball.center[1]), x[2] - ball.center[2]) - within);
 }
 
 /* Its sources are numbered rank by rank, in the trees' order. */
@@ -69,9 +71,12 @@ static PetscErrorCode ReceiveInBisection(Inbox *inbox, PetscInt target, PetscInt
 
   PetscFunctionBeginUser;
   FMMArrayPush(&inbox->covered, (Interval){first, first + box->total[inbox->set]});
-  for (int d = 0; d < 3; d++) nearest[d] = PetscClipInterval((list == W ? from : to).center[d], points.low[d], points.high[d]);
+  for (int d = 0; d < 3; d++)
+    nearest[d] = PetscClipInterval((list == W ? from : to).center[d], points.low[d], points.high[d]);
   if (list == U || list == X) inbox->separated &= box->leaf;
-  if (list == M) inbox->separated &= Converges(inbox, source, to.center, to.half_width) && Converges(inbox, target, from.center, from.half_width);
+  if (list == M)
+    inbox->separated &=
+      Converges(inbox, source, to.center, to.half_width) && Converges(inbox, target, from.center, from.half_width);
   if (list == X || list == W) inbox->separated &= Converges(inbox, list == W ? source : target, nearest, 0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -96,23 +101,28 @@ static PetscErrorCode ReceiveLists(Inbox *inbox, const FMMLists *lists, PetscInt
   for (int list = 0; list < 4; list++)
     for (PetscInt i = 0; i < pairs[list]->n; i++)
       if (pairs[list]->at[i].target == b)
-        PetscCall((FMMTreeIsOctree(inbox->tree) ? ReceiveInOctree : ReceiveInBisection)(inbox, b, pairs[list]->at[i].source, list));
+        PetscCall((FMMTreeIsOctree(inbox->tree) ? ReceiveInOctree
+                                                : ReceiveInBisection)(inbox, b, pairs[list]->at[i].source, list));
   for (PetscInt i = 0; i < lists->v.n; i++) {
     const FMMFamilyList *family = &lists->v.at[i];
 
-    if (family->box != boxes[b].parent || !(family->targets >> FMMOctantBranch(&boxes[b].octant, boxes[b].octant.level) & 1)) continue;
+    if (family->box != boxes[b].parent ||
+        !(family->targets >> FMMOctantBranch(&boxes[b].octant, boxes[b].octant.level) & 1))
+      continue;
     for (int k = 0; k < FMM_NEIGHBORS; k++)
       for (int c = 0; c < 8; c++) {
         const PetscInt source = family->sources[k] >> c & 1 ? boxes[family->neighbor[k]].child[c] : FMM_NO_BOX;
 
-        if (source != FMM_NO_BOX && !FMMOctantsTouch(&boxes[source].octant, &boxes[b].octant)) PetscCall(ReceiveInOctree(inbox, b, source, M));
+        if (source != FMM_NO_BOX && !FMMOctantsTouch(&boxes[source].octant, &boxes[b].octant))
+          PetscCall(ReceiveInOctree(inbox, b, source, M));
       }
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* `keys` are those of all ranks' sources, sorted. */
-static PetscErrorCode CheckLeaves(const FMMTree *tree, int set, FMMListRule rule, PetscInt n, const FMMKey keys[], int *ok, PetscInt64 *targets)
+static PetscErrorCode CheckLeaves(const FMMTree *tree, int set, FMMListRule rule, PetscInt n, const FMMKey keys[],
+                                  int *ok, PetscInt64 *targets)
 {
   Inbox       inbox = {.tree = tree, .set = set, .theta = rule.theta, .separated = 1};
   FMMLists    lists;
@@ -148,7 +158,8 @@ static PetscErrorCode CheckLeaves(const FMMTree *tree, int set, FMMListRule rule
 }
 
 /* Uneven enough to move the points again. */
-static PetscErrorCode WeighByDepth(PETSC_UNUSED FMMPointSet point_set, const FMMTree *tree, PETSC_UNUSED const void *ctx, double work[], double *point)
+static PetscErrorCode WeighByDepth(PETSC_UNUSED FMMPointSet point_set, const FMMTree *tree,
+                                   PETSC_UNUSED const void *ctx, double work[], double *point)
 {
   PetscFunctionBeginUser;
   *point = 1;
@@ -159,9 +170,9 @@ static PetscErrorCode WeighByDepth(PETSC_UNUSED FMMPointSet point_set, const FMM
 /* Each ball holds its points, and the tree is no deeper than halving makes it. */
 static int IsSoundBisection(FMMDistributedTree distributed)
 {
-  const FMMTree *tree  = &distributed->tree;
-  const double   depth = log2(1 + (double)(distributed->n[0] + distributed->n[1]) / (double)distributed->kind.leaf_size);
-  int            ok    = 1;
+  const FMMTree *tree = &distributed->tree;
+  const double depth  = log2(1 + (double)(distributed->n[0] + distributed->n[1]) / (double)distributed->kind.leaf_size);
+  int          ok     = 1;
 
   for (PetscInt b = 0; b < tree->nlocal; b++) {
     const FMMBox  *box  = &tree->boxes.at[b];
@@ -172,7 +183,8 @@ static int IsSoundBisection(FMMDistributedTree distributed)
       for (PetscInt i = box->start[s]; i < box->start[s] + box->n[s]; i++) {
         double distance = 0;
 
-        for (int d = 0; d < distributed->point_set->dim; d++) distance = hypot(distance, distributed->x[s][d * distributed->n[s] + i] - ball.center[d]);
+        for (int d = 0; d < distributed->point_set->dim; d++)
+          distance = hypot(distance, distributed->x[s][d * distributed->n[s] + i] - ball.center[d]);
         ok &= distance <= 1.000001 * ball.half_width;
       }
   }
@@ -182,17 +194,18 @@ static int IsSoundBisection(FMMDistributedTree distributed)
 /* Both trees with each of their partitions, in both dimensions. In the plane, an octree's V list comes as pairs. */
 static PetscErrorCode Trial(int trial, PetscMPIInt rank, PetscMPIInt size)
 {
-  const int                same = Draw() < 0.5, dim = 2 + trial / 5 % 2, octree = trial % 5 < 2;
-  const DMFMMPartitionType partitions[] = {DM_FMM_PARTITION_MORTON, DM_FMM_PARTITION_HILBERT, DM_FMM_PARTITION_ORB};
-  const FMMListRule        rule         = {(PetscInt)(20 * Draw()), octree && dim == 3 ? 0 : 0.3 + 0.4 * Draw()};
-  const FMMDistributedTreeKind      kind  = {octree ? DM_FMM_TREE_OCTREE : DM_FMM_TREE_BISECTION, partitions[trial % 5 % 3], 1 + (PetscInt)(30 * Draw()), 0, rule.theta};
-  const FMMDistributedTreeInput     input = {.kind = kind, .threads = 1, .weigh = WeighByDepth};
-  PetscInt                 total[2], n[2];
-  double                  *all[2];
-  const double            *own[2];
-  FMMPointSet                 point_set;
-  FMMDistributedTree                distributed;
-  int                      ok = 1;
+  const int                    same = Draw() < 0.5, dim = 2 + trial / 5 % 2, octree = trial % 5 < 2;
+  const DMFMMPartitionType     partitions[] = {DM_FMM_PARTITION_MORTON, DM_FMM_PARTITION_HILBERT, DM_FMM_PARTITION_ORB};
+  const FMMListRule            rule         = {(PetscInt)(20 * Draw()), octree && dim == 3 ? 0 : 0.3 + 0.4 * Draw()};
+  const FMMDistributedTreeKind kind   = {octree ? DM_FMM_TREE_OCTREE : DM_FMM_TREE_BISECTION, partitions[trial % 5 % 3],
+                                       1 + (PetscInt)(30 * Draw()), 0, rule.theta};
+  const FMMDistributedTreeInput input = {.kind = kind, .threads = 1, .weigh = WeighByDepth};
+  PetscInt                      total[2], n[2];
+  double                       *all[2];
+  const double                 *own[2];
+  FMMPointSet                   point_set;
+  FMMDistributedTree            distributed;
+  int                           ok = 1;
 
   PetscFunctionBeginUser;
   for (int s = 0; s < 2; s++) {
@@ -222,16 +235,19 @@ static PetscErrorCode Trial(int trial, PetscMPIInt rank, PetscMPIInt size)
     ok &= targets == total[!set];
     PetscCall(FMMBufferDestroy(&keys));
   }
-  PetscCall(Check(ok, "%s %d covers each pair once, both ways, in %dD by %s: %" PetscInt_FMT " and %" PetscInt_FMT " points, leaves of %" PetscInt_FMT,
-                  DMFMMTreeTypes[kind.tree], trial, dim, DMFMMPartitionTypes[kind.partition], total[0], total[1], kind.leaf_size));
+  PetscCall(Check(ok,
+                  "%s %d covers each pair once, both ways, in %dD by %s: %" PetscInt_FMT " and %" PetscInt_FMT
+                  " points, leaves of %" PetscInt_FMT,
+                  DMFMMTreeTypes[kind.tree], trial, dim, DMFMMPartitionTypes[kind.partition], total[0], total[1],
+                  kind.leaf_size));
   PetscCall(FMMDistributedTreeDestroy(&distributed));
   PetscCall(FMMPointSetDestroy(&point_set));
   for (int s = 0; s < 2; s++) PetscCall(PetscFree(all[s]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode WeighEvenly(PETSC_UNUSED FMMPointSet point_set, PETSC_UNUSED const FMMTree *tree, PETSC_UNUSED const void *ctx, PETSC_UNUSED double work[],
-                                  double *point)
+static PetscErrorCode WeighEvenly(PETSC_UNUSED FMMPointSet point_set, PETSC_UNUSED const FMMTree *tree,
+                                  PETSC_UNUSED const void *ctx, PETSC_UNUSED double work[], double *point)
 {
   *point = 1;
   return PETSC_SUCCESS;
@@ -243,12 +259,13 @@ static PetscErrorCode CheckMultisection(PetscMPIInt rank, PetscMPIInt size)
   enum {
     POINTS = 4000
   };
-  const FMMDistributedTreeInput input = {.kind = {DM_FMM_TREE_BISECTION, DM_FMM_PARTITION_ORB, 30, 0, 0.5}, .threads = 1, .weigh = WeighEvenly};
-  static double        x[3 * POINTS];
-  const PetscInt       n = rank ? 0 : POINTS;
-  FMMPointSet             point_set;
-  FMMDistributedTree            distributed;
-  int                  roots = 0;
+  const FMMDistributedTreeInput input = {
+    .kind = {DM_FMM_TREE_BISECTION, DM_FMM_PARTITION_ORB, 30, 0, 0.5}, .threads = 1, .weigh = WeighEvenly};
+  static double      x[3 * POINTS];
+  const PetscInt     n = rank ? 0 : POINTS;
+  FMMPointSet        point_set;
+  FMMDistributedTree distributed;
+  int                roots = 0;
 
   PetscFunctionBeginUser;
   for (int i = 0; i < 3 * POINTS; i++) x[i] = pow(Draw(), 6);
@@ -258,8 +275,10 @@ static PetscErrorCode CheckMultisection(PetscMPIInt rank, PetscMPIInt size)
 
   for (PetscInt b = 1; b < tree->boxes.n; b++)
     roots +=
-      tree->boxes.at[b].parent == FMM_NO_BOX && FMMBoundsGap2(&tree->shapes.at[0].bounds, tree->shapes.at[b].bounds.low, tree->shapes.at[b].bounds.high) > 0;
-  PetscCall(Check(roots == size - 1 && fabs((double)distributed->n[0] * size / POINTS - 1) < 0.01, "orb gives each rank a box with its share"));
+      tree->boxes.at[b].parent == FMM_NO_BOX &&
+      FMMBoundsGap2(&tree->shapes.at[0].bounds, tree->shapes.at[b].bounds.low, tree->shapes.at[b].bounds.high) > 0;
+  PetscCall(Check(roots == size - 1 && fabs((double)distributed->n[0] * size / POINTS - 1) < 0.01,
+                  "orb gives each rank a box with its share"));
   PetscCall(FMMDistributedTreeDestroy(&distributed));
   PetscCall(FMMPointSetDestroy(&point_set));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -287,7 +306,9 @@ static PetscErrorCode CheckHilbert(void)
   for (int k = 1; k < BOXES; k++) {
     const int a = visited[k - 1] - 1, b = visited[k] - 1;
 
-    ok &= a >= 0 && b >= 0 && abs(a % SIDE - b % SIDE) + abs(a / SIDE % SIDE - b / SIDE % SIDE) + abs(a / SIDE / SIDE - b / SIDE / SIDE) == 1;
+    ok &=
+      a >= 0 && b >= 0 &&
+      abs(a % SIDE - b % SIDE) + abs(a / SIDE % SIDE - b / SIDE % SIDE) + abs(a / SIDE / SIDE - b / SIDE / SIDE) == 1;
   }
   PetscCall(Check(ok, "the Hilbert curve moves from face to face"));
   PetscFunctionReturn(PETSC_SUCCESS);

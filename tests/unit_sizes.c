@@ -1,4 +1,5 @@
-/* Sizes that do not fit: past 2^31, which takes 64-bit indices, and those of normals and weights that were given for other points. */
+/* Sizes that do not fit: past 2^31, which takes 64-bit indices, and those of normals and weights that were given for
+ * other points. */
 // run: 3
 #include "support/catch.h"
 #include "support/check.h"
@@ -22,7 +23,8 @@ static PetscErrorCode CheckStaleValues(void)
   const int refused = DMFMMGetNormals(dm, &normals, NULL) && DMFMMGetWeights(dm, &weights);
 
   PetscCall(PetscPopErrorHandler());
-  PetscCall(Check(refused && strstr(CaughtMessage(), "other points"), "the getters give no array that is too short: %s", CaughtMessage()));
+  PetscCall(Check(refused && strstr(CaughtMessage(), "other points"), "the getters give no array that is too short: %s",
+                  CaughtMessage()));
   PetscCall(DMDestroy(&dm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -30,11 +32,11 @@ static PetscErrorCode CheckStaleValues(void)
 /* The point set only claims so many points. */
 int main(int argc, char **argv)
 {
-  const PetscInt64   each = 400000000, block_size = 3;
-  PetscInt64         ranges[] = {0, each, 2 * each, 3 * each};
-  struct _n_FMMPointSet point_set    = {.ranges = {ranges, ranges}};
-  PetscLayout        layout   = NULL;
-  PetscMPIInt        rank, size;
+  const PetscInt64      each = 400000000, block_size = 3;
+  PetscInt64            ranges[]  = {0, each, 2 * each, 3 * each};
+  struct _n_FMMPointSet point_set = {.ranges = {ranges, ranges}};
+  PetscLayout           layout    = NULL;
+  PetscMPIInt           rank, size;
 
   PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
   point_set.comm = PETSC_COMM_WORLD;
@@ -46,8 +48,11 @@ int main(int argc, char **argv)
 
   PetscCall(PetscPopErrorHandler());
   if (PetscDefined(USE_64BIT_INDICES))
-    PetscCall(Check(!code && layout->N == 3 * each * block_size && layout->rstart == rank * each * block_size, "3.6e9 unknowns are laid out"));
-  else PetscCall(Check(code && strstr(CaughtMessage(), "3600000000") && strstr(CaughtMessage(), "64-bit"), "3.6e9 unknowns are refused: %s", CaughtMessage()));
+    PetscCall(Check(!code && layout->N == 3 * each * block_size && layout->rstart == rank * each * block_size,
+                    "3.6e9 unknowns are laid out"));
+  else
+    PetscCall(Check(code && strstr(CaughtMessage(), "3600000000") && strstr(CaughtMessage(), "64-bit"),
+                    "3.6e9 unknowns are refused: %s", CaughtMessage()));
   PetscCall(PetscLayoutDestroy(&layout));
   PetscCall(CheckStaleValues());
   PetscCall(PetscFinalize());

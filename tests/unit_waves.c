@@ -1,6 +1,6 @@
 /*
-  Plane waves on their own, with no trial apply to tighten them: random densities at random nodes of the hand-over level's
-  boxes give the potentials of a direct sum, to the error that the bandwidths were chosen for.
+  Plane waves on their own, with no trial apply to tighten them: random densities at random nodes of the hand-over
+  level's boxes give the potentials of a direct sum, to the error that the bandwidths were chosen for.
 */
 // run: 3
 #include "support/catch.h"
@@ -17,9 +17,9 @@ typedef struct {
   const char  *title;
   Distribution distribution;
   PetscInt     n;
-  double       wavelengths, decay, error; /* across the points; Im k / |Re k| */
-  double       apart;                     /* the targets are the sources moved so far, in the points' extent */
-  int          threads, columns, nwave_levels;  /* the least number of wave levels */
+  double       wavelengths, decay, error;      /* across the points; Im k / |Re k| */
+  double       apart;                          /* the targets are the sources moved so far, in the points' extent */
+  int          threads, columns, nwave_levels; /* the least number of wave levels */
 } Case;
 
 typedef struct {
@@ -47,10 +47,13 @@ static FMMBasis NodalBasis(void)
 
   for (int part = 0; part < 2; part++)
     for (int a = 0; a < 8; a++)
-      for (int j = 0; j < OCTANT; j++) synthesis[part][a][part * OCTANT + j][j] = analysis[part][a][j][part * OCTANT + j] = 1;
-  return (FMMBasis){.n     = 2 * OCTANT,
-                    .pitch = 2 * OCTANT,
-                    .inner = {.n = OCTANT, .pitch = OCTANT, .x = nodes[0], .analysis = analysis[0][0][0], .synthesis = synthesis[0][0][0]}};
+      for (int j = 0; j < OCTANT; j++)
+        synthesis[part][a][part * OCTANT + j][j] = analysis[part][a][j][part * OCTANT + j] = 1;
+  return (FMMBasis){
+    .n     = 2 * OCTANT,
+    .pitch = 2 * OCTANT,
+    .inner = {
+      .n = OCTANT, .pitch = OCTANT, .x = nodes[0], .analysis = analysis[0][0][0], .synthesis = synthesis[0][0][0]}};
 }
 
 static double Sign(size_t parity, size_t node)
@@ -70,7 +73,8 @@ static void SetMultipoles(FMMPlan plan)
     for (size_t i = 0; i < plan->slot_size; i++) {
       const double density = Density(CellOf(&plan->distributed->tree.boxes.at[b].octant), i);
 
-      for (size_t a = 0; a < 8; a++) plan->multipoles[Place(plan, b, i / NODES / 2, a, i / NODES % 2, i)] += Sign(a, i % NODES) * density / 8;
+      for (size_t a = 0; a < 8; a++)
+        plan->multipoles[Place(plan, b, i / NODES / 2, a, i / NODES % 2, i)] += Sign(a, i % NODES) * density / 8;
     }
 }
 
@@ -79,7 +83,8 @@ static double complex Potential(FMMPlan plan, PetscInt box, size_t column, size_
   double complex sum = 0;
 
   for (size_t a = 0; a < 8; a++)
-    sum += Sign(a, node) * (plan->locals[Place(plan, box, column, a, 0, node)] + I * plan->locals[Place(plan, box, column, a, 1, node)]);
+    sum += Sign(a, node) * (plan->locals[Place(plan, box, column, a, 0, node)] +
+                            I * plan->locals[Place(plan, box, column, a, 1, node)]);
   return sum / 8;
 }
 
@@ -96,8 +101,9 @@ static PetscInt FindCells(FMMDistributedTree distributed, PetscInt n, const doub
 
   for (PetscInt i = 0; i < n; i++)
     for (int d = 0; d < 3; d++)
-      cells[i].at[d] =
-        (int64_t)(((x[3 * i + d] - distributed->point_set->origin[d]) * distributed->point_set->scale - root->corner[d]) / (2 * FMMHalfWidth(root, root->min_level)));
+      cells[i].at[d] = (int64_t)(((x[3 * i + d] - distributed->point_set->origin[d]) * distributed->point_set->scale -
+                                  root->corner[d]) /
+                                 (2 * FMMHalfWidth(root, root->min_level)));
   qsort(cells, n, sizeof(Cell), CompareCells);
   for (PetscInt i = 0; i < n; i++)
     if (!i || CompareCells(&cells[i], &cells[distinct - 1])) cells[distinct++] = cells[i];
@@ -105,7 +111,8 @@ static PetscInt FindCells(FMMDistributedTree distributed, PetscInt n, const doub
 }
 
 /* Adds one node's squared error, and the expected square of its field if that did not decay. */
-static void CompareNode(FMMWaves waves, PetscInt box, size_t node, size_t column, PetscInt ncells, const Cell cells[], double squares[2])
+static void CompareNode(FMMWaves waves, PetscInt box, size_t node, size_t column, PetscInt ncells, const Cell cells[],
+                        double squares[2])
 {
   const Cell     target = CellOf(&waves->plan->distributed->tree.boxes.at[box].octant);
   const int      up     = waves->border.first_listed == waves->border.level;
@@ -116,10 +123,12 @@ static void CompareNode(FMMWaves waves, PetscInt box, size_t node, size_t column
 
     for (int d = 0; d < 3; d++) apart = PetscMax(apart, llabs((target.at[d] >> up) - (cell->at[d] >> up)));
     for (size_t j = 0; j < NODES && apart > 1; j++) {
-      const double complex q = Density(*cell, 2 * column * NODES + j) + I * Density(*cell, (2 * column + 1) * NODES + j);
-      double               R = 0;
+      const double complex q =
+        Density(*cell, 2 * column * NODES + j) + I * Density(*cell, (2 * column + 1) * NODES + j);
+      double R = 0;
 
-      for (int d = 0; d < 3; d++) R += PetscSqr(2 * (double)(target.at[d] - cell->at[d]) + nodes[d][node] - nodes[d][j]);
+      for (int d = 0; d < 3; d++)
+        R += PetscSqr(2 * (double)(target.at[d] - cell->at[d]) + nodes[d][node] - nodes[d][j]);
       R = sqrt(R);
       exact += q * cexp(I * waves->k * R) / R;
       squares[1] += creal(q * conj(q)) * exp(-2 * PetscMin(cimag(waves->k), 0) * R) / (R * R);
@@ -137,11 +146,13 @@ static PetscErrorCode MeasureError(FMMWaves waves, PetscInt n, const double sour
 
   PetscFunctionBeginUser;
   for (PetscInt b = 0; b < tree->nlocal; b++)
-    if (tree->boxes.at[b].octant.level == waves->border.level && tree->boxes.at[b].n[FMM_TARGETS]) FMMArrayPush(&boxes, b);
+    if (tree->boxes.at[b].octant.level == waves->border.level && tree->boxes.at[b].n[FMM_TARGETS])
+      FMMArrayPush(&boxes, b);
   PetscCall(PetscMalloc1(n, &cells));
   const PetscInt ncells = FindCells(waves->plan->distributed, n, sources, cells), sampled = PetscMin(boxes.n, SAMPLED);
 
-  for (PetscInt i = 0; i < sampled; i++) CompareNode(waves, boxes.at[i * boxes.n / sampled], i % NODES, i % waves->plan->columns, ncells, cells, squares);
+  for (PetscInt i = 0; i < sampled; i++)
+    CompareNode(waves, boxes.at[i * boxes.n / sampled], i % NODES, i % waves->plan->columns, ncells, cells, squares);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, squares, 2, MPI_DOUBLE, MPI_SUM, PETSC_COMM_WORLD));
   *error = sqrt(squares[0] / squares[1]);
   PetscCall(PetscFree(cells));
@@ -149,8 +160,8 @@ static PetscErrorCode MeasureError(FMMWaves waves, PetscInt n, const double sour
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode WeighNothing(PETSC_UNUSED FMMPointSet point_set, PETSC_UNUSED const FMMTree *tree, PETSC_UNUSED const void *ctx, PETSC_UNUSED double work[],
-                                   double *point)
+static PetscErrorCode WeighNothing(PETSC_UNUSED FMMPointSet point_set, PETSC_UNUSED const FMMTree *tree,
+                                   PETSC_UNUSED const void *ctx, PETSC_UNUSED double work[], double *point)
 {
   *point = 1;
   return PETSC_SUCCESS;
@@ -173,34 +184,41 @@ static PetscErrorCode CreatePointSet(const Case *c, double *x[2], FMMPointSet *p
   }
   const PetscInt n = rank == size - 1 ? c->n : 0;
 
-  PetscCall(FMMPointSetCreate(PETSC_COMM_WORLD, 3, (PetscInt[]){n, n}, (const double *[]){x[0], x[c->apart > 0]}, point_set));
+  PetscCall(
+    FMMPointSetCreate(PETSC_COMM_WORLD, 3, (PetscInt[]){n, n}, (const double *[]){x[0], x[c->apart > 0]}, point_set));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode RunCase(const Case *c, const FMMBackend *backend)
 {
-  struct _n_FMMPlan plan = {
-    .source_set = FMM_SOURCES, .columns = c->columns, .threads = c->threads, .slot_size = (size_t)2 * NODES * c->columns, .backend = backend};
-  const FMMBasis basis = NodalBasis();
+  struct _n_FMMPlan plan  = {.source_set = FMM_SOURCES,
+                             .columns    = c->columns,
+                             .threads    = c->threads,
+                             .slot_size  = (size_t)2 * NODES * c->columns,
+                             .backend    = backend};
+  const FMMBasis    basis = NodalBasis();
   FMMPointSet       point_set;
-  FMMWaves       waves;
-  double        *x[2], error = 0;
+  FMMWaves          waves;
+  double           *x[2], error = 0;
 
   PetscFunctionBeginUser;
   PetscCall(CreatePointSet(c, x, &point_set));
-  const double         k     = 2 * PETSC_PI * c->wavelengths / (point_set->high[2] - point_set->low[2]);
-  const FMMWaveGoal    goal  = {{k, c->decay * fabs(k)}, c->error, PETSC_TRUE};
-  const FMMDistributedTreeKind  kind  = {DM_FMM_TREE_OCTREE, DM_FMM_PARTITION_HILBERT, .leaf_size = 100, .widest_leaf = FMMWavesLeafWidth(&goal)};
+  const double                  k     = 2 * PETSC_PI * c->wavelengths / (point_set->high[2] - point_set->low[2]);
+  const FMMWaveGoal             goal  = {{k, c->decay * fabs(k)}, c->error, PETSC_TRUE};
+  const FMMDistributedTreeKind  kind  = {DM_FMM_TREE_OCTREE, DM_FMM_PARTITION_HILBERT, .leaf_size = 100,
+                                         .widest_leaf = FMMWavesLeafWidth(&goal)};
   const FMMDistributedTreeInput input = {.kind = kind, .threads = 1, .weigh = WeighNothing};
 
   PetscCall(FMMDistributedTreeGet(point_set, &input, &plan.distributed));
-  PetscCall(PetscCalloc2(plan.slot_size * plan.distributed->tree.nlocal, &plan.multipoles, plan.slot_size * plan.distributed->tree.nlocal, &plan.locals));
+  PetscCall(PetscCalloc2(plan.slot_size * plan.distributed->tree.nlocal, &plan.multipoles,
+                         plan.slot_size * plan.distributed->tree.nlocal, &plan.locals));
   SetMultipoles(&plan);
   PetscCall(FMMWavesCreate(&plan, &basis, &goal, &waves));
   PetscCall(FMMWavesApply(waves));
   PetscCall(MeasureError(waves, c->n, x[0], &error));
-  PetscCall(Check(error <= c->error && waves->nwave_levels >= c->nwave_levels, "%s, %g wavelengths, %s: error %.1e for %g, with %d tiers in %s precision", c->title,
-                  c->wavelengths, backend->name, error, c->error, waves->nwave_levels, waves->single ? "single" : "double"));
+  PetscCall(Check(error <= c->error && waves->nwave_levels >= c->nwave_levels,
+                  "%s, %g wavelengths, %s: error %.1e for %g, with %d tiers in %s precision", c->title, c->wavelengths,
+                  backend->name, error, c->error, waves->nwave_levels, waves->single ? "single" : "double"));
   PetscCall(FMMWavesDestroy(&waves));
   PetscCall(PetscFree2(plan.multipoles, plan.locals));
   PetscCall(FMMDistributedTreeDestroy(&plan.distributed));
@@ -212,7 +230,8 @@ static PetscErrorCode RunCase(const Case *c, const FMMBackend *backend)
 /* Narrower vectors take other paths through the loops. */
 static PetscErrorCode OtherBackends(void)
 {
-  static const Case cases[] = {{"sphere", DISTRIBUTION_SPHERE, 1000, 9, 0, 1e-3, 0, 1, 1, 2}, {"sphere", DISTRIBUTION_SPHERE, 1000, 7, 0, 1e-7, 0, 1, 1, 2}};
+  static const Case cases[] = {{"sphere", DISTRIBUTION_SPHERE, 1000, 9, 0, 1e-3, 0, 1, 1, 2},
+                               {"sphere", DISTRIBUTION_SPHERE, 1000, 7, 0, 1e-7, 0, 1, 1, 2}};
 
   PetscFunctionBeginUser;
   for (MatFMMBackend type = MAT_FMM_BACKEND_AVX2; type <= MAT_FMM_BACKEND_PORTABLE; type++) {

@@ -1,6 +1,7 @@
 /*
-  The Helmholtz operator where it has plane waves: the tolerance from the static limit to 32 wavelengths, odd wavenumbers,
-  uneven clouds, and the choice between plane waves, a direct sum and a refusal. -full takes every size at every tolerance.
+  The Helmholtz operator where it has plane waves: the tolerance from the static limit to 32 wavelengths, odd
+  wavenumbers, uneven clouds, and the choice between plane waves, a direct sum and a refusal. -full takes every size at
+  every tolerance.
 */
 // run: 1 -part 0
 // run: 3 -part 1
@@ -35,10 +36,12 @@ static PetscErrorCode CreateSphere(PetscInt ntargets, PetscInt nsources, Problem
 /* Shrinks the points [first, end) about the origin, and then moves them along (1, 1/2, 1/3). */
 static void Move(Points *points, PetscInt first, PetscInt end, PetscReal scale, PetscReal distance)
 {
-  for (PetscInt i = 3 * first; i < 3 * end; i++) points->x[i] = scale * points->x[i] + distance / (PetscReal)(1 + i % 3);
+  for (PetscInt i = 3 * first; i < 3 * end; i++)
+    points->x[i] = scale * points->x[i] + distance / (PetscReal)(1 + i % 3);
 }
 
-/* The numbers that follow a label in the Mat's description, which only the first rank has; zeros if it has no such label. */
+/* The numbers that follow a label in the Mat's description, which only the first rank has; zeros if it has no such
+ * label. */
 static PetscErrorCode Described(Mat A, const char label[], int n, double numbers[])
 {
   char *text, *at;
@@ -95,7 +98,8 @@ static PetscErrorCode Sizes(void)
 
       if (!Full() && digits != sizes[i].digits[part]) continue;
       (void)snprintf(title, sizeof(title), "%g wavelengths", sizes[i].wavelengths);
-      PetscCall((sizes[i].wavelengths < 8 ? CheckPromise : CheckOnce)(&p, FormHelmholtz(0, Across(sizes[i].wavelengths), 0), pow(10, -digits), title));
+      PetscCall((sizes[i].wavelengths < 8 ? CheckPromise : CheckOnce)(
+        &p, FormHelmholtz(0, Across(sizes[i].wavelengths), 0), pow(10, -digits), title));
     }
   PetscCall(ProblemDestroy(&p));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -137,7 +141,8 @@ static PetscErrorCode TreeDepths(void)
 
   PetscFunctionBeginUser;
   PetscCall(CreateSphere(SAME_POINTS, 6000, &p));
-  for (p.leafsize = 4; p.leafsize < 2000; p.leafsize *= 7) PetscCall(CheckOnce(&p, FormHelmholtz(0, Across(7), 0), 1e-4, "one wavenumber at another depth"));
+  for (p.leafsize = 4; p.leafsize < 2000; p.leafsize *= 7)
+    PetscCall(CheckOnce(&p, FormHelmholtz(0, Across(7), 0), 1e-4, "one wavenumber at another depth"));
   PetscCall(ProblemDestroy(&p));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -178,7 +183,8 @@ static PetscErrorCode UnevenClouds(void)
   PetscCall(ProblemDestroy(&p));
 
   PetscCall(CreateSphere(SAME_POINTS, 4000, &p));
-  for (PetscInt i = 0; i < 3 * p.sources.n; i++) p.sources.x[i] = i % 3 == 2 ? 0 : (PetscReal)(i % 3 ? i / 3 % 65 : i / 3 / 65) / 32;
+  for (PetscInt i = 0; i < 3 * p.sources.n; i++)
+    p.sources.x[i] = i % 3 == 2 ? 0 : (PetscReal)(i % 3 ? i / 3 % 65 : i / 3 / 65) / 32;
   PetscCall(CheckOnce(&p, FormHelmholtz(0, Across(10), 0), 1e-4, "a flat lattice"));
   PetscCall(ProblemDestroy(&p));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -200,7 +206,8 @@ static PetscErrorCode Arrangements(void)
       low  = PetscMin(low, p.sources.x[3 * i]);
       high = PetscMax(high, p.sources.x[3 * i]);
     }
-    PetscCall(CheckPromise(&p, FormHelmholtz(0, Across(14) / (high > low ? high - low : 1), 0), 1e-5, ArrangementName(c)));
+    PetscCall(
+      CheckPromise(&p, FormHelmholtz(0, Across(14) / (high > low ? high - low : 1), 0), 1e-5, ArrangementName(c)));
     PetscCall(ProblemDestroy(&p));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -249,7 +256,8 @@ static PetscErrorCode Refusal(void)
 
   PetscCall(PetscPopErrorHandler());
   PetscCall(PetscMemoryGetCurrentUsage(&after));
-  PetscCall(Check(code == PETSC_ERR_MEM && strstr(CaughtMessage(), "1e+05 wavelengths") && strstr(CaughtMessage(), "GB") && after - before < 5e7,
+  PetscCall(Check(code == PETSC_ERR_MEM && strstr(CaughtMessage(), "1e+05 wavelengths") &&
+                    strstr(CaughtMessage(), "GB") && after - before < 5e7,
                   "a wavenumber beyond memory is refused before anything is allocated: %s", CaughtMessage()));
   PetscCall(SetForm(A, form));
   PetscCall(Assemble(A));
@@ -271,7 +279,8 @@ static PetscErrorCode Balance(void)
   p.leafsize = LEAF;
   PetscCall(CheckWaves(&p, FormHelmholtz(0, Across(10), 0), 1e-3, "an ellipsoid 40 wavelengths long", &A));
   PetscCall(Described(A, "wave samples", 3, samples));
-  PetscCall(Check(samples[2] <= 1.5 * samples[1], "the fullest rank has %.2f times the mean of the samples", samples[2] / samples[1]));
+  PetscCall(Check(samples[2] <= 1.5 * samples[1], "the fullest rank has %.2f times the mean of the samples",
+                  samples[2] / samples[1]));
   PetscCall(MatDestroy(&A));
   PetscCall(ProblemDestroy(&p));
   PetscFunctionReturn(PETSC_SUCCESS);

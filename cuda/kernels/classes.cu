@@ -21,23 +21,27 @@ FMM_KERNEL void SlotsToBatch(const FMMSlotMove a)
   double value = SlotRow(a.shape, a.expansions, a.slots[box], row)[k];
 
   if (a.positions && IsMoment(a.shape, row))
-    for (int d = 0; d < 3; d++) value += a.positions[3 * box + d] * SlotRow(a.shape, a.expansions, a.slots[box], row - FMM_MOMENT_FIELD + d)[k];
+    for (int d = 0; d < 3; d++)
+      value += a.positions[3 * box + d] * SlotRow(a.shape, a.expansions, a.slots[box], row - FMM_MOMENT_FIELD + d)[k];
   a.batch[ThreadNumber()] = value;
 }
 
 FMM_KERNEL void BatchToSlots(const FMMSlotMove a)
 {
   size_t    box = ThreadNumber();
-  const int k = Peel(box, a.length), row = a.first_row + Peel(box, a.nrows), field = row % a.shape.fields, moment = row - field + FMM_MOMENT_FIELD;
+  const int k = Peel(box, a.length), row = a.first_row + Peel(box, a.nrows), field = row % a.shape.fields,
+            moment = row - field + FMM_MOMENT_FIELD;
 
   if (box >= (size_t)a.n) return;
   const double value = a.batch[ThreadNumber()];
 
   SlotRow(a.shape, a.expansions, a.slots[box], row)[k] += value;
-  if (a.positions && row < moment && IsMoment(a.shape, moment)) SlotRow(a.shape, a.expansions, a.slots[box], moment)[k] -= a.positions[3 * box + field] * value;
+  if (a.positions && row < moment && IsMoment(a.shape, moment))
+    SlotRow(a.shape, a.expansions, a.slots[box], moment)[k] -= a.positions[3 * box + field] * value;
 }
 
-/* The pair sums take Stokes' moments about each node, and expansions about the centre. Adds a field's part of the difference. */
+/* The pair sums take Stokes' moments about each node, and expansions about the centre. Adds a field's part of the
+ * difference. */
 FMM_DEVICE void AddMoments(int axis, double coordinate, const double field[8], double v[8])
 {
   FMM_UNROLL

@@ -1,6 +1,6 @@
 /*
-  What lies around the products of the equivalent densities' passes: see farfield/kifmm/operators/expansion.h. A box has a row for each
-  field of each column. The products act on batches of rows, [box][row][class][...], with no gaps.
+  What lies around the products of the equivalent densities' passes: see farfield/kifmm/operators/expansion.h. A box has
+  a row for each field of each column. The products act on batches of rows, [box][row][class][...], with no gaps.
 */
 #pragma once
 #include "launcher.h"
@@ -13,8 +13,8 @@ typedef struct {
   size_t    slot_size, row_size;
 } FMMSlotShape;
 
-/* Between some rows of n boxes' slots and a batch. Stokes' moments are about the boxes' centres in the slots; given positions, they are about the origin of
- * those in the batch. */
+/* Between some rows of n boxes' slots and a batch. Stokes' moments are about the boxes' centres in the slots; given
+ * positions, they are about the origin of those in the batch. */
 typedef struct {
   FMMSlotShape shape;
   double      *expansions, *batch;
@@ -38,7 +38,8 @@ typedef struct {
 FMM_LAUNCHER FMMLaunchNodesToBatch(const FMMNodeMove *, cudaStream_t);
 FMM_LAUNCHER FMMLaunchBatchToNodes(const FMMNodeMove *, cudaStream_t);
 
-/* Between the children of n parents and a batch [parent][row][parent's class][g][coefficient], with g as in FMMTransferOperator. */
+/* Between the children of n parents and a batch [parent][row][parent's class][g][coefficient], with g as in
+ * FMMTransferOperator. */
 typedef struct {
   FMMSlotShape shape;
   double      *expansions, *batch;

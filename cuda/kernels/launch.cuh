@@ -19,7 +19,8 @@ extern __shared__ __align__(16) unsigned char dynamic_shared[];
 constexpr unsigned FMM_WHOLE_WARP = 0xffffffff;
 
 template <class Arguments>
-static cudaError_t Launch(void (*kernel)(Arguments), const Arguments *arguments, dim3 grid, dim3 block, size_t shared, cudaStream_t stream)
+static cudaError_t Launch(void (*kernel)(Arguments), const Arguments *arguments, dim3 grid, dim3 block, size_t shared,
+                          cudaStream_t stream)
 {
   cudaLaunchConfig_t config = {};
 
@@ -37,7 +38,8 @@ static inline unsigned BlocksFor(size_t n, size_t each)
 }
 
 /* At least n threads, numbered by ThreadNumber(). */
-template <class Arguments> static cudaError_t LaunchThreads(void (*kernel)(Arguments), const Arguments *arguments, size_t n, cudaStream_t stream)
+template <class Arguments>
+static cudaError_t LaunchThreads(void (*kernel)(Arguments), const Arguments *arguments, size_t n, cudaStream_t stream)
 {
   return Launch(kernel, arguments, BlocksFor(n, FMM_BLOCK), FMM_BLOCK, 0, stream);
 }

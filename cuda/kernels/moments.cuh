@@ -17,9 +17,11 @@ template <int DIM> struct Point {
   }
 };
 
-/* FMMHarmonicJets() without the room for all of them: calls visit(j, scale, h) with entry j of each harmonic's jet, for up to MOST derivatives. */
+/* FMMHarmonicJets() without the room for all of them: calls visit(j, scale, h) with entry j of each harmonic's jet, for
+ * up to MOST derivatives. */
 template <int DIM, int ORDER, int MOST, class Visit>
-FMM_DEVICE void VisitJets(const FMMSeriesSum &a, const FMMUnit &unit, const Point<DIM> &point, int derivatives, Visit visit)
+FMM_DEVICE void VisitJets(const FMMSeriesSum &a, const FMMUnit &unit, const Point<DIM> &point, int derivatives,
+                          Visit visit)
 {
   const FMMSeriesTables *t     = a.shape.tables;
   const int              order = a.shape.order, extra = a.irregular ? derivatives : 0;
@@ -70,21 +72,24 @@ template <int DIM, int ORDER> FMM_KERNEL void CollectSeries(const FMMSeriesSum a
 {
   const FMMFormula f    = a.shape.formula;
   const FMMJob     job  = a.jobs[blockIdx.x];
-  const int        size = FMMSeriesSize(DIM, a.shape.order), field = blockIdx.y % FMMFieldCount(f), column = blockIdx.y / FMMFieldCount(f);
-  double           sums[ROOM<DIM, ORDER>], q[FMM_MAX_ENTRIES] = {}, jets[FMM_MAX_FIELDS][FMM_MAX_JET] = {};
+  const int        size = FMMSeriesSize(DIM, a.shape.order), field = blockIdx.y % FMMFieldCount(f),
+            column = blockIdx.y / FMMFieldCount(f);
+  double sums[ROOM<DIM, ORDER>], q[FMM_MAX_ENTRIES] = {}, jets[FMM_MAX_FIELDS][FMM_MAX_JET] = {};
 
   for (int i = 0; i < size; i++) sums[i] = 0;
   for (const FMMSegment *s = a.segments + job.first; s < a.segments + job.end; s++)
     for (int p = s->start + threadIdx.x; p < s->start + s->n; p += FMM_WARP) {
       const Point<DIM> point(a.points, s->unit, p);
 
-      for (int e = 0; e < FMMSourceEntries(f); e++) q[e] = a.points.values[((size_t)p * FMMSourceEntries(f) + e) * a.shape.columns + column];
+      for (int e = 0; e < FMMSourceEntries(f); e++)
+        q[e] = a.points.values[((size_t)p * FMMSourceEntries(f) + e) * a.shape.columns + column];
       FMMSourceJets(f, point.x, point.normal, q, jets);
-      VisitJets<DIM, ORDER, 1>(a, s->unit, point, FMMSourceJetDerivatives(f), [&](int j, double scale, const double h[]) {
-        const double strength = scale * jets[field][j];
+      VisitJets<DIM, ORDER, 1>(a, s->unit, point, FMMSourceJetDerivatives(f),
+                               [&](int j, double scale, const double h[]) {
+                                 const double strength = scale * jets[field][j];
 
-        for (int i = 0; i < size; i++) sums[i] += strength * h[i];
-      });
+                                 for (int i = 0; i < size; i++) sums[i] += strength * h[i];
+                               });
     }
   AddOverThreads(size, sums, a.expansions + ((size_t)job.start * gridDim.y + blockIdx.y) * a.shape.pitch);
 }
@@ -112,6 +117,7 @@ template <int DIM, int ORDER> FMM_KERNEL void EvaluateSeries(const FMMSeriesSum 
       }
     });
     FMMTargetOfJets(f, point.x, point.normal, jets, u);
-    for (int e = 0; e < FMMTargetEntries(f); e++) a.points.values[((size_t)p * FMMTargetEntries(f) + e) * gridDim.y + blockIdx.y] += u[e];
+    for (int e = 0; e < FMMTargetEntries(f); e++)
+      a.points.values[((size_t)p * FMMTargetEntries(f) + e) * gridDim.y + blockIdx.y] += u[e];
   }
 }

@@ -2,7 +2,8 @@
   The pair kernel, in the FMMReal that the including file defines. Each thread keeps a target, while the block brings
   sources through shared memory a tile at a time. A tile is summed in FMMReal, and the tiles in double precision.
 
-  There is one kernel for each family. Only its innermost loop is specialised for each pair of ports, which keeps the code small.
+  There is one kernel for each family. Only its innermost loop is specialised for each pair of ports, which keeps the
+  code small.
 */
 #pragma once
 #include "arithmetic.cuh"
@@ -22,8 +23,10 @@ FMM_INLINE int SourcePitch(FMMFormula f)
   return (DensityOffset(f) + FMMSourceEntries(f) + vector - 1) / vector * vector;
 }
 
-/* The position of point i in the unit, and its normal if the port has one. A node is made from its image in the first octant. */
-FMM_DEVICE void Place(int dim, const FMMDeviceSide &side, FMMPort port, const FMMUnit &unit, int i, FMMReal x[], FMMReal normal[])
+/* The position of point i in the unit, and its normal if the port has one. A node is made from its image in the first
+ * octant. */
+FMM_DEVICE void Place(int dim, const FMMDeviceSide &side, FMMPort port, const FMMUnit &unit, int i, FMMReal x[],
+                      FMMReal normal[])
 {
   const int octant = side.nodes / 8;
 
@@ -31,7 +34,8 @@ FMM_DEVICE void Place(int dim, const FMMDeviceSide &side, FMMPort port, const FM
   for (int d = 0; d < dim; d++) {
     if (side.nodes) x[d] = (FMMReal)Mirrored(side.x[d * octant + i % octant], i / octant, d);
     else x[d] = (FMMReal)((side.x[(size_t)d * side.n + i] - unit.center[d]) * unit.inverse);
-    if (FMMPortHasNormal(port)) normal[d] = (FMMReal)(side.normals[(size_t)d * side.n + i] * (port == FMM_PORT_COMBINED ? unit.inverse : 1));
+    if (FMMPortHasNormal(port))
+      normal[d] = (FMMReal)(side.normals[(size_t)d * side.n + i] * (port == FMM_PORT_COMBINED ? unit.inverse : 1));
   }
 }
 
@@ -46,7 +50,8 @@ struct Target {
   FMMReal x[3], m[3], u[FMM_MAX_ENTRIES];
 };
 
-template <FMMFamily FAMILY, FMMPort TARGET, FMMPort SOURCE> FMM_DEVICE void SumTile(const FMMConstants &c, int count, Target &t)
+template <FMMFamily FAMILY, FMMPort TARGET, FMMPort SOURCE>
+FMM_DEVICE void SumTile(const FMMConstants &c, int count, Target &t)
 {
   const FMMFormula f      = {FAMILY, TARGET, SOURCE};
   const int        dim    = FMMFormulaDim(f);
@@ -63,8 +68,10 @@ template <FMMFamily FAMILY, FMMPort TARGET, FMMPort SOURCE> FMM_DEVICE void SumT
     const FMMDistance s = FMMDistanceMake(f, &c, r2, y, 1, 0);
 
     /* Through FMMFormulaApply(), each loop would first inline every family, which triples the time to compile. */
-    if constexpr (FAMILY == FMM_YUKAWA || FAMILY == FMM_HELMHOLTZ) FMMWave(f, &c, r, s, t.m, source + dim, source + DensityOffset(f), t.u);
-    else if constexpr (FAMILY == FMM_STOKES || FAMILY == FMM_STOKES_2D) FMMStokes(f, r, s, t.m, source + dim, source + DensityOffset(f), t.u);
+    if constexpr (FAMILY == FMM_YUKAWA || FAMILY == FMM_HELMHOLTZ)
+      FMMWave(f, &c, r, s, t.m, source + dim, source + DensityOffset(f), t.u);
+    else if constexpr (FAMILY == FMM_STOKES || FAMILY == FMM_STOKES_2D)
+      FMMStokes(f, r, s, t.m, source + dim, source + DensityOffset(f), t.u);
     else FMMLaplace(f, r, s, t.m, source + dim, source + DensityOffset(f), t.u);
   }
 }
@@ -73,7 +80,8 @@ template <FMMFamily FAMILY> FMM_DEVICE void SumTileOf(FMMFormula f, const FMMCon
 {
 #define SUM_IF(F, T, S) \
   if constexpr (FMM_##F == FAMILY) { \
-    if (f.target == FMM_PORT_##T && f.source == FMM_PORT_##S) return SumTile<FAMILY, FMM_PORT_##T, FMM_PORT_##S>(c, count, t); \
+    if (f.target == FMM_PORT_##T && f.source == FMM_PORT_##S) \
+      return SumTile<FAMILY, FMM_PORT_##T, FMM_PORT_##S>(c, count, t); \
   }
   FMM_EACH_FORMULA(SUM_IF)
 }
@@ -84,7 +92,8 @@ FMM_DEVICE void LoadSource(const FMMDeviceSum &a, FMMFormula f, const FMMUnit &u
 
   Place(FMMFormulaDim(f), a.sources, f.source, unit, i, source, source + FMMFormulaDim(f));
   FMM_UNROLL_BY(1)
-  for (int e = 0; e < FMMSourceEntries(f); e++) source[DensityOffset(f) + e] = (FMMReal)Value(a.sources, FMMSourceEntries(f), i, e);
+  for (int e = 0; e < FMMSourceEntries(f); e++)
+    source[DensityOffset(f) + e] = (FMMReal)Value(a.sources, FMMSourceEntries(f), i, e);
 }
 
 FMM_DEVICE FMMUnit UnitOf(const FMMDeviceSum &a, const FMMSegment &segment)
@@ -139,9 +148,11 @@ template <FMMFamily FAMILY, class = FMMReal> FMM_KERNEL void SumPairs(const FMMD
 
 static cudaError_t LaunchSum(FMMDeviceSum a, int njobs, int block_size, cudaStream_t stream)
 {
-  static void (*const kernels[])(FMMDeviceSum) = {SumPairs<FMM_LAPLACE>,   SumPairs<FMM_STOKES>, SumPairs<FMM_LAPLACE_2D>,
-                                                  SumPairs<FMM_STOKES_2D>, SumPairs<FMM_YUKAWA>, SumPairs<FMM_HELMHOLTZ>};
+  static void (*const kernels[])(FMMDeviceSum) = {SumPairs<FMM_LAPLACE>,    SumPairs<FMM_STOKES>,
+                                                  SumPairs<FMM_LAPLACE_2D>, SumPairs<FMM_STOKES_2D>,
+                                                  SumPairs<FMM_YUKAWA>,     SumPairs<FMM_HELMHOLTZ>};
 
   a.formula = FMMFormulaListed(a.formula);
-  return Launch(kernels[a.formula.family], &a, dim3(njobs, a.columns), block_size, sizeof(FMMReal) * block_size * SourcePitch(a.formula), stream);
+  return Launch(kernels[a.formula.family], &a, dim3(njobs, a.columns), block_size,
+                sizeof(FMMReal) * block_size * SourcePitch(a.formula), stream);
 }

@@ -4,8 +4,9 @@
 #include "kernels/formula.h"
 
 /*
-  n points, with planes of coordinates and normals, and values [point][entry][column]. Or, if `nodes` is not 0, that many
-  nodes of each of some boxes, in the units of a frame: x then holds one octant, and values are [box][column][entry][node].
+  n points, with planes of coordinates and normals, and values [point][entry][column]. Or, if `nodes` is not 0, that
+  many nodes of each of some boxes, in the units of a frame: x then holds one octant, and values are
+  [box][column][entry][node].
 */
 typedef struct {
   const double *x, *normals;
@@ -13,7 +14,8 @@ typedef struct {
   int           n, nodes;
 } FMMDeviceSide;
 
-/* The unit of length of a sum: x becomes (x - center) inverse, the parameters become these, and the sum is multiplied by `factor`. */
+/* The unit of length of a sum: x becomes (x - center) inverse, the parameters become these, and the sum is multiplied
+ * by `factor`. */
 typedef struct {
   double center[3], inverse, factor;
   double k[2], log_unit;

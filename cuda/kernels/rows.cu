@@ -24,15 +24,18 @@ FMM_KERNEL void ScaleRows(const FMMRowScaling a)
   double       largest = 0;
 
   for (size_t i = ThreadNumber(); i < (size_t)a.n * a.width; i += (size_t)gridDim.x * blockDim.x) {
-    const double value = factor * (a.weights ? a.weights[i / a.width] : 1) * (a.added ? a.values[i] + a.added[i] : a.values[i]);
+    const double value =
+      factor * (a.weights ? a.weights[i / a.width] : 1) * (a.added ? a.values[i] + a.added[i] : a.values[i]);
 
     a.values[i] = value;
     largest     = fmax(largest, fabs(value));
   }
   if (!a.largest) return;
-  for (int flip = FMM_WARP / 2; flip >= a.columns; flip /= 2) largest = fmax(largest, __shfl_xor_sync(FMM_WHOLE_WARP, largest, flip));
+  for (int flip = FMM_WARP / 2; flip >= a.columns; flip /= 2)
+    largest = fmax(largest, __shfl_xor_sync(FMM_WHOLE_WARP, largest, flip));
   /* Magnitudes are ordered as their bits are. */
-  if ((int)threadIdx.x % FMM_WARP < a.columns) atomicMax((unsigned long long *)a.largest + column, (unsigned long long)__double_as_longlong(largest));
+  if ((int)threadIdx.x % FMM_WARP < a.columns)
+    atomicMax((unsigned long long *)a.largest + column, (unsigned long long)__double_as_longlong(largest));
 }
 
 FMM_LAUNCHER FMMLaunchRowCopy(const FMMRowCopy *a, cudaStream_t stream)

@@ -13,8 +13,9 @@ typedef struct {
 #define FMM_MOST_COLUMNS 16
 
 /*
-  values = factor weight (values + added), on [point][entry][column], with a factor for each column and a weight for each point.
-  `largest` is raised to each column's largest magnitude. Any array but `values` may be NULL. The columns are a power of two.
+  values = factor weight (values + added), on [point][entry][column], with a factor for each column and a weight for
+  each point. `largest` is raised to each column's largest magnitude. Any array but `values` may be NULL. The columns
+  are a power of two.
 */
 typedef struct {
   double       *values, *largest;

@@ -11,12 +11,14 @@ FMM_LAUNCHER FMMLaunchSeriesCollect(const FMMSeriesSum *a, cudaStream_t stream)
 {
   const dim3 grid(a->njobs, a->shape.columns * FMMFieldCount(a->shape.formula));
 
-  return Launch(OfSize(a->shape, CollectSeries<2, PLANE>, CollectSeries<3, LOW>, CollectSeries<3, HIGH>), a, grid, FMM_WARP, sizeof(Square), stream);
+  return Launch(OfSize(a->shape, CollectSeries<2, PLANE>, CollectSeries<3, LOW>, CollectSeries<3, HIGH>), a, grid,
+                FMM_WARP, sizeof(Square), stream);
 }
 
 FMM_LAUNCHER FMMLaunchSeriesEvaluate(const FMMSeriesSum *a, cudaStream_t stream)
 {
   const dim3 grid(a->njobs, a->shape.columns);
 
-  return Launch(OfSize(a->shape, EvaluateSeries<2, PLANE>, EvaluateSeries<3, LOW>, EvaluateSeries<3, HIGH>), a, grid, FMM_WARP, 0, stream);
+  return Launch(OfSize(a->shape, EvaluateSeries<2, PLANE>, EvaluateSeries<3, LOW>, EvaluateSeries<3, HIGH>), a, grid,
+                FMM_WARP, 0, stream);
 }

@@ -1,4 +1,5 @@
-/* Translations of series, in the FMMReal that the including file defines. A thread has one row of one target, and its sources pass by. */
+/* Translations of series, in the FMMReal that the including file defines. A thread has one row of one target, and its
+ * sources pass by. */
 #pragma once
 #include "arithmetic.cuh"
 #include "farfield/series/shift.h"
@@ -7,7 +8,8 @@
 /* Threads of a block: few, as the upper levels have few boxes to spread over the device. */
 constexpr int SHIFTS_EACH = 64;
 
-template <int DIM> FMM_DEVICE void Prepare(const FMMSeriesShift &a, int order, const FMMFrame &from, const FMMFrame &to, FMMShift *shift)
+template <int DIM>
+FMM_DEVICE void Prepare(const FMMSeriesShift &a, int order, const FMMFrame &from, const FMMFrame &to, FMMShift *shift)
 {
   double  unit     = from.half_width + to.half_width;
   FMMReal delta[3] = {};
@@ -16,8 +18,8 @@ template <int DIM> FMM_DEVICE void Prepare(const FMMSeriesShift &a, int order, c
   const double inverse = 1 / unit;
 
   for (int d = 0; d < DIM; d++) delta[d] = (FMMReal)((to.center[d] - from.center[d]) * inverse);
-  FMMShiftPrepare(DIM, a.kind, order, delta, (FMMReal)(from.half_width * inverse), (FMMReal)(to.half_width * inverse), (FMMReal)inverse, (FMMReal)a.log_unit,
-                  shift);
+  FMMShiftPrepare(DIM, a.kind, order, delta, (FMMReal)(from.half_width * inverse), (FMMReal)(to.half_width * inverse),
+                  (FMMReal)inverse, (FMMReal)a.log_unit, shift);
 }
 
 FMM_DEVICE auto Swaps(const FMMSeriesTables *tables, float)
@@ -63,5 +65,6 @@ template <int DIM, int ORDER, class = FMMReal> FMM_KERNEL void ShiftSeries(const
 
 static cudaError_t LaunchShift(void (*kernel)(FMMSeriesShift), const FMMSeriesShift *a, cudaStream_t stream)
 {
-  return Launch(kernel, a, dim3(BlocksFor(a->nruns, SHIFTS_EACH), a->shape.columns * FMMFieldCount(a->shape.formula)), SHIFTS_EACH, 0, stream);
+  return Launch(kernel, a, dim3(BlocksFor(a->nruns, SHIFTS_EACH), a->shape.columns * FMMFieldCount(a->shape.formula)),
+                SHIFTS_EACH, 0, stream);
 }

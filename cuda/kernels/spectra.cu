@@ -11,7 +11,8 @@ template <class Real> struct GridNode {
   double *classes;
   Real   *grid;
 
-  __device__ explicit GridNode(const FMMGridMove &a) : box(ThreadNumber()), half((a.order + 1) / 2), width(a.entries * half * half * half)
+  __device__ explicit GridNode(const FMMGridMove &a)
+      : box(ThreadNumber()), half((a.order + 1) / 2), width(a.entries * half * half * half)
   {
     const int m = 2 * a.order - 1, within = Peel(box, width), node = within % (half * half * half);
 
@@ -27,7 +28,8 @@ template <class Real> struct GridNode {
     int cell = 0;
 
     FMM_UNROLL
-    for (int d = 0; d < 3; d++) cell = cell * (2 * a.order - 1) + (mirror >> d & 1 ? half - 1 - index[d] : a.order - half + index[d]);
+    for (int d = 0; d < 3; d++)
+      cell = cell * (2 * a.order - 1) + (mirror >> d & 1 ? half - 1 - index[d] : a.order - half + index[d]);
     return grid[cell * a.entries];
   }
 };
@@ -70,7 +72,9 @@ template <class Real> struct alignas(2 * sizeof(Real)) Complex {
 template <class Real> constexpr int BAND = FMM_BAND_BYTES / sizeof(Complex<Real>);
 
 /* A source's spectrum is loaded once for all the siblings, whose sums stay in registers. */
-template <class Real> FMM_DEVICE void TranslateGroup(const FMMTranslation &a, const FMMSiblings &group, const Complex<Real> green[], size_t frequency)
+template <class Real>
+FMM_DEVICE void TranslateGroup(const FMMTranslation &a, const FMMSiblings &group, const Complex<Real> green[],
+                               size_t frequency)
 {
   const Complex<Real> *sources = (const Complex<Real> *)a.sources + frequency;
   Complex<Real>       *targets = (Complex<Real> *)a.targets + frequency;
@@ -94,10 +98,12 @@ template <class Real> FMM_DEVICE void TranslateGroup(const FMMTranslation &a, co
     if (t < group.ntargets) targets[(size_t)(group.first_target + t) * a.frequencies] = sum[t];
 }
 
-/* A block has one band of frequencies, along x, and keeps that band of all the Green's function's spectra in shared memory. Groups go along y. */
+/* A block has one band of frequencies, along x, and keeps that band of all the Green's function's spectra in shared
+ * memory. Groups go along y. */
 template <class Real> FMM_KERNEL void Translate(const FMMTranslation a)
 {
-  const int length = a.offsets * BAND<Real>, frequency = blockIdx.x * BAND<Real> + threadIdx.x, end = min(a.ngroups, (int)(blockIdx.y + 1) * GROUPS_EACH);
+  const int length = a.offsets * BAND<Real>, frequency = blockIdx.x * BAND<Real> + threadIdx.x,
+            end              = min(a.ngroups, (int)(blockIdx.y + 1) * GROUPS_EACH);
   const Complex<Real> *band  = (const Complex<Real> *)a.green + (size_t)blockIdx.x * length;
   Complex<Real>       *green = (Complex<Real> *)dynamic_shared;
 
@@ -134,5 +140,6 @@ FMM_LAUNCHER FMMLaunchTranslation(const FMMTranslation *a, cudaStream_t stream)
   const dim3 grid(BlocksFor(a->frequencies, band), BlocksFor(a->ngroups, GROUPS_EACH)),
     block(band, min(FMM_BLOCK / band, (int)BlocksFor(a->ngroups, in_warp) * in_warp));
 
-  return Launch(a->single ? Translate<float> : Translate<double>, a, grid, block, (size_t)a->offsets * FMM_BAND_BYTES, stream);
+  return Launch(a->single ? Translate<float> : Translate<double>, a, grid, block, (size_t)a->offsets * FMM_BAND_BYTES,
+                stream);
 }

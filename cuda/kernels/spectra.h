@@ -2,7 +2,8 @@
 #pragma once
 #include "launcher.h"
 
-/* Between a batch [box][class][entry][node] and grids of Real, [box][x][y][z][entry], that have 2 order - 1 cells a side. */
+/* Between a batch [box][class][entry][node] and grids of Real, [box][x][y][z][entry], that have 2 order - 1 cells a
+ * side. */
 typedef struct {
   double *batch;
   void   *grids;
@@ -14,7 +15,8 @@ typedef struct {
 FMM_LAUNCHER FMMLaunchBatchToGrids(const FMMGridMove *, cudaStream_t);
 FMM_LAUNCHER FMMLaunchGridsToBatch(const FMMGridMove *, cudaStream_t);
 
-/* Consecutive targets that share their links. Target t meets a link's source through the spectrum of offset link.offset + shift[t]. */
+/* Consecutive targets that share their links. Target t meets a link's source through the spectrum of offset link.offset
+ * + shift[t]. */
 typedef struct {
   int           first_target, ntargets, first_link, end_link;
   unsigned char shift[8];

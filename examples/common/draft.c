@@ -11,7 +11,8 @@ static PetscErrorCode Open(Draft *draft)
 
   PetscFunctionBeginUser;
   /* Renaming would replace a link, a pipe or a device, not write to it. */
-  PetscCheck(lstat(draft->path, &old) || S_ISREG(old.st_mode), PETSC_COMM_SELF, PETSC_ERR_FILE_OPEN, "Cannot write %s: not a regular file", draft->path);
+  PetscCheck(lstat(draft->path, &old) || S_ISREG(old.st_mode), PETSC_COMM_SELF, PETSC_ERR_FILE_OPEN,
+             "Cannot write %s: not a regular file", draft->path);
   /* A limit on file sizes then fails the write, as a full disk does, and the draft can be removed. */
   (void)signal(SIGXFSZ, SIG_IGN);
   PetscCall(PetscSNPrintf(draft->name, sizeof(draft->name), "%s.%ld.part", draft->path, (long)getpid()));

@@ -7,8 +7,9 @@
 static char message[2048];
 
 /* Keeps the error's message, as one line, in place of PETSc's traceback. */
-static PetscErrorCode KeepMessage(PETSC_UNUSED MPI_Comm comm, PETSC_UNUSED int line, PETSC_UNUSED const char *function, PETSC_UNUSED const char *file,
-                                  PetscErrorCode code, PetscErrorType type, const char *text, PETSC_UNUSED void *ctx)
+static PetscErrorCode KeepMessage(PETSC_UNUSED MPI_Comm comm, PETSC_UNUSED int line, PETSC_UNUSED const char *function,
+                                  PETSC_UNUSED const char *file, PetscErrorCode code, PetscErrorType type,
+                                  const char *text, PETSC_UNUSED void *ctx)
 {
   if (type != PETSC_ERROR_INITIAL) return code;
   if (!text || !text[strspn(text, " \n")]) (void)PetscErrorMessage(code, &text, NULL);
@@ -25,7 +26,8 @@ static int Completes(MPI_Request *request, double seconds)
   const double end  = MPI_Wtime() + seconds;
   int          done = 0;
 
-  while (MPI_Test(request, &done, MPI_STATUS_IGNORE) == MPI_SUCCESS && !done && MPI_Wtime() < end) (void)PetscSleep(0.002);
+  while (MPI_Test(request, &done, MPI_STATUS_IGNORE) == MPI_SUCCESS && !done && MPI_Wtime() < end)
+    (void)PetscSleep(0.002);
   return done;
 }
 
@@ -43,7 +45,8 @@ static int Conclude(MPI_Comm comm, const char name[], int failed)
   first = failed ? rank : size;
   MPI_Iallreduce(MPI_IN_PLACE, &first, 1, MPI_INT, MPI_MIN, comm, &request);
   if (failed && !Completes(&request, PATIENCE * (rank ? 2 + (double)rank / size : 1))) {
-    (void)fprintf(stderr, "%s: %s\n", name, message); /* NOLINT(clang-analyzer-optin.mpi.MPI-Checker): the request is given up */
+    (void)fprintf(stderr, "%s: %s\n", name,
+                  message); /* NOLINT(clang-analyzer-optin.mpi.MPI-Checker): the request is given up */
     _Exit(1);
   }
   MPI_Wait(&request, MPI_STATUS_IGNORE);
@@ -75,7 +78,8 @@ static PetscErrorCode Execute(PetscErrorCode (*options)(void *), PetscErrorCode 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-int ProgramMain(int argc, char **argv, const char help[], PetscErrorCode (*options)(void *), PetscErrorCode (*run)(void *), void *ctx)
+int ProgramMain(int argc, char **argv, const char help[], PetscErrorCode (*options)(void *),
+                PetscErrorCode (*run)(void *), void *ctx)
 {
   const char *name = strrchr(argv[0], '/') ? strrchr(argv[0], '/') + 1 : argv[0];
   MPI_Comm    comm;

@@ -6,7 +6,8 @@
   The whole of a program's main(). options() reads the options into ctx; run() does the work, and is left out
   under -help. An error in either, on any of the ranks, gives one line on stderr and the status 1.
 */
-int ProgramMain(int argc, char **argv, const char help[], PetscErrorCode (*options)(void *ctx), PetscErrorCode (*run)(void *ctx), void *ctx);
+int ProgramMain(int argc, char **argv, const char help[], PetscErrorCode (*options)(void *ctx),
+                PetscErrorCode (*run)(void *ctx), void *ctx);
 
 /* Collective: prints the result line "name: value". */
 PetscErrorCode ProgramPrint(const char name[], PetscReal value);

@@ -1,8 +1,8 @@
 /*
-  Around closed bodies the field is (D + eta S) phi, which gives the equation of the second kind (1/2 + D + eta S) phi = values.
-  The single layer removes the null space of 1/2 + D, the constants or rigid motions of each body, and carries all
-  charge, force and torque. For waves an imaginary eta removes every resonance of the bodies' insides (Brakhage and Werner).
-  Any other surface gets the equation of the first kind, S sigma = values.
+  Around closed bodies the field is (D + eta S) phi, which gives the equation of the second kind (1/2 + D + eta S) phi =
+  values. The single layer removes the null space of 1/2 + D, the constants or rigid motions of each body, and carries
+  all charge, force and torque. For waves an imaginary eta removes every resonance of the bodies' insides (Brakhage and
+  Werner). Any other surface gets the equation of the first kind, S sigma = values.
 */
 #include "solve.h"
 
@@ -15,7 +15,8 @@ static PetscErrorCode ChooseKind(const Settings *settings, PetscFMMSurface surfa
   PetscCheck(!defect || settings->formulation != FORMULATION_SECOND, PETSC_COMM_SELF, PETSC_ERR_USER_INPUT,
              "The second kind needs separate closed bodies, but the surface is %s", defect);
   *second = (PetscBool)(!defect && settings->formulation != FORMULATION_FIRST);
-  if (defect) PetscCall(PetscPrintf(PETSC_COMM_WORLD, "note: solved as thin sheets, since the surface is %s\n", defect));
+  if (defect)
+    PetscCall(PetscPrintf(PETSC_COMM_WORLD, "note: solved as thin sheets, since the surface is %s\n", defect));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -41,7 +42,8 @@ static PetscErrorCode ChooseCoupling(Solver *s)
 
   PetscFunctionBeginUser;
   PetscCall(MeanRadius(s->surface, &radius));
-  if (s->settings->problem == PROBLEM_SCATTER) s->coupling = -I * PetscMax(1 / radius, cabs(s->settings->wavenumber) / 2);
+  if (s->settings->problem == PROBLEM_SCATTER)
+    s->coupling = -I * PetscMax(1 / radius, cabs(s->settings->wavenumber) / 2);
   else s->coupling = (s->settings->problem == PROBLEM_DRAG ? s->viscosity : 1) / radius;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -49,11 +51,13 @@ static PetscErrorCode ChooseCoupling(Solver *s)
 static PetscErrorCode Couple(const Solver *s, PetscReal dipole, Mat A)
 {
   PetscFunctionBeginUser;
-  PetscCall(MatFMMSetComplexCombination(A, (PetscReal[]){creal(s->coupling), cimag(s->coupling)}, (PetscReal[]){dipole, 0}));
+  PetscCall(
+    MatFMMSetComplexCombination(A, (PetscReal[]){creal(s->coupling), cimag(s->coupling)}, (PetscReal[]){dipole, 0}));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A pressure on a closed body moves no fluid, and no single layer has a flux through it: the normal, and it times the weights. */
+/* A pressure on a closed body moves no fluid, and no single layer has a flux through it: the normal, and it times the
+ * weights. */
 static PetscErrorCode CreatePressureModes(const Solver *s, PetscBool weighted, MatNullSpace *space)
 {
   const PetscReal *normals, *weights;
@@ -73,7 +77,8 @@ static PetscErrorCode CreatePressureModes(const Solver *s, PetscBool weighted, M
     if (!closed) continue;
     PetscCall(MatCreateVecs(s->A, &modes[nmodes], NULL));
     PetscCall(VecGetArrayWrite(modes[nmodes], &mode));
-    for (PetscInt i = 0; i < 3 * n; i++) mode[i] = bodies[i / 3] != b ? 0 : normals[i] * (weighted ? weights[i / 3] : 1);
+    for (PetscInt i = 0; i < 3 * n; i++)
+      mode[i] = bodies[i / 3] != b ? 0 : normals[i] * (weighted ? weights[i / 3] : 1);
     PetscCall(VecRestoreArrayWrite(modes[nmodes], &mode));
     PetscCall(VecNormalize(modes[nmodes++], NULL));
   }
@@ -106,7 +111,8 @@ PetscErrorCode DirichletSetUp(const Settings *settings, PetscFMMSurface surface,
 
   PetscFunctionBeginUser;
   PetscCall(ChooseKind(settings, surface, &second));
-  PetscCall(SolverCreate(settings, surface, second ? "second kind" : "first kind", second ? MAT_FMM_SOURCE_COMBINED : MAT_FMM_SOURCE_SINGLE, s));
+  PetscCall(SolverCreate(settings, surface, second ? "second kind" : "first kind",
+                         second ? MAT_FMM_SOURCE_COMBINED : MAT_FMM_SOURCE_SINGLE, s));
   PetscCall(Assemble(s));
   if (settings->coarse_tolerance != 0) {
     PetscCall(MatDuplicate(s->A, MAT_COPY_VALUES, &coarse));

@@ -5,8 +5,9 @@
 #define COLUMNS 8
 
 /*
-  On a hard body far smaller than the wavelength the field is almost constant, and the integral of the normal, which is zero
-  but for the error of quadrature, would swamp the amplitude. So the integrand's value at the body's centroid is left out.
+  On a hard body far smaller than the wavelength the field is almost constant, and the integral of the normal, which is
+  zero but for the error of quadrature, would swamp the amplitude. So the integrand's value at the body's centroid is
+  left out.
 */
 static PetscErrorCode Constant(const Solver *s, PetscInt body, const PetscReal direction[3], double complex *constant)
 {
@@ -34,13 +35,15 @@ PetscErrorCode FarFieldAmplitude(const Layers *layers, const PetscReal direction
   for (size_t i = 0; i < (size_t)n; i++) {
     const double complex value = ((const double complex *)array)[i] * cexp(-ik * Dot(direction, &x[3 * i]));
 
-    if (s->settings->hard && (!i || bodies[i] != bodies[i - 1])) PetscCall(Constant(s, bodies[i], direction, &constant));
+    if (s->settings->hard && (!i || bodies[i] != bodies[i - 1]))
+      PetscCall(Constant(s, bodies[i], direction, &constant));
     sum += weights[i] * (layers->single - ik * layers->dipole * Dot(direction, &normals[3 * i])) * (value - constant);
   }
   PetscCall(VecRestoreArrayRead(layers->density, &array));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &sum, 2, MPI_DOUBLE, MPI_SUM, PETSC_COMM_WORLD));
   *amplitude = sum / (4 * PETSC_PI);
-  PetscCheck(isfinite(cabs(sum)), PETSC_COMM_SELF, PETSC_ERR_FP, "The far field overflows: the wave is damped too strongly between the bodies and the origin");
+  PetscCheck(isfinite(cabs(sum)), PETSC_COMM_SELF, PETSC_ERR_FP,
+             "The far field overflows: the wave is damped too strongly between the bodies and the origin");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -51,7 +54,8 @@ static void CompleteFrame(const PetscReal last[3], PetscReal frame[3][3])
   const PetscReal length = PetscSqrtReal(1 - PetscSqr(last[lean]));
 
   for (int d = 0; d < 3; d++) frame[0][d] = ((d == lean) - last[lean] * last[d]) / length;
-  for (int d = 0; d < 3; d++) frame[1][d] = last[(d + 1) % 3] * frame[0][(d + 2) % 3] - last[(d + 2) % 3] * frame[0][(d + 1) % 3];
+  for (int d = 0; d < 3; d++)
+    frame[1][d] = last[(d + 1) % 3] * frame[0][(d + 2) % 3] - last[(d + 2) % 3] * frame[0][(d + 1) % 3];
   for (int d = 0; d < 3; d++) frame[2][d] = last[d];
 }
 
@@ -59,7 +63,8 @@ static void CompleteFrame(const PetscReal last[3], PetscReal frame[3][3])
 static PetscErrorCode ComputeRow(const Layers *layers, PetscReal theta, PetscReal phi, PetscReal row[COLUMNS])
 {
   const PetscReal degree = PETSC_PI / 180, sine = PetscSinReal(PetscMin(theta, 180 - theta) * degree);
-  const PetscReal local[] = {sine * PetscCosReal(phi * degree), sine * PetscSinReal(phi * degree), PetscCosReal(theta * degree)};
+  const PetscReal local[] = {sine * PetscCosReal(phi * degree), sine * PetscSinReal(phi * degree),
+                             PetscCosReal(theta * degree)};
   PetscReal       frame[3][3], *direction = &row[2];
   double complex  amplitude;
 
@@ -86,7 +91,8 @@ PetscErrorCode FarFieldWrite(const Layers *layers)
   PetscFunctionBeginUser;
   PetscCall(PetscMalloc1(thetas * phis, &rows));
   for (PetscInt j = 0; j < phis; j++) {
-    for (PetscInt i = 0; i < thetas; i++) PetscCall(ComputeRow(layers, 180.0 * i / (thetas - 1), 360.0 * j / phis, rows[j * thetas + i]));
+    for (PetscInt i = 0; i < thetas; i++)
+      PetscCall(ComputeRow(layers, 180.0 * i / (thetas - 1), 360.0 * j / phis, rows[j * thetas + i]));
   }
   PetscCall(DraftOpen(settings->far_field, &draft));
   if (draft.file) (void)fputs("theta,phi,x,y,z,re,im,strength\n", draft.file);

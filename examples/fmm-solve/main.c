@@ -2,17 +2,19 @@
 #include "../common/program.h"
 #include "wave.h"
 
-static const char help[] = "Solves a boundary-integral problem on a mesh or a built-in shape.\n\n"
-                           "  fmm-solve -problem capacitance -mesh part.stl -output part.vtu\n"
-                           "  fmm-solve -problem drag -shape ellipsoid -size 1,0.5,0.5 -matrix\n"
-                           "  fmm-solve -problem scatter -boundary hard -mat_fmm_wavenumber 5 -far_field pattern.csv\n\n"
-                           "capacitance: C / (4 pi eps) with all bodies at one potential; a sphere gives its radius.\n"
-                           "drag: the force that moves all bodies at unit speed along -direction; a unit sphere gives 6 pi mu.\n"
-                           "scatter: the target strength, in dB re 1 length^2, for a plane wave along -direction.\n"
-                           "Meshes: Gmsh, STL, OBJ, OFF, PLY, MSMS. The viscosity is -mat_fmm_viscosity, the wavenumber -mat_fmm_wavenumber,\n"
-                           "the accuracy -mat_fmm_tol.\n\n";
+static const char help[] =
+  "Solves a boundary-integral problem on a mesh or a built-in shape.\n\n"
+  "  fmm-solve -problem capacitance -mesh part.stl -output part.vtu\n"
+  "  fmm-solve -problem drag -shape ellipsoid -size 1,0.5,0.5 -matrix\n"
+  "  fmm-solve -problem scatter -boundary hard -mat_fmm_wavenumber 5 -far_field pattern.csv\n\n"
+  "capacitance: C / (4 pi eps) with all bodies at one potential; a sphere gives its radius.\n"
+  "drag: the force that moves all bodies at unit speed along -direction; a unit sphere gives 6 pi mu.\n"
+  "scatter: the target strength, in dB re 1 length^2, for a plane wave along -direction.\n"
+  "Meshes: Gmsh, STL, OBJ, OFF, PLY, MSMS. The viscosity is -mat_fmm_viscosity, the wavenumber -mat_fmm_wavenumber,\n"
+  "the accuracy -mat_fmm_tol.\n\n";
 
-/* Built-in shapes get this many times the least nodes per wavelength, but no more refinements than any machine could hold. */
+/* Built-in shapes get this many times the least nodes per wavelength, but no more refinements than any machine could
+ * hold. */
 #define MARGIN     (4.0 / 3)
 #define MAX_LEVELS 12
 
@@ -49,7 +51,9 @@ static PetscErrorCode MakeSurface(const Options *o, PetscFMMSurface surface)
   if (o->settings.problem != PROBLEM_SCATTER || o->mesh[0] || o->refine_given) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(WaveCountRefinements(&o->settings, surface, MARGIN, &levels));
   PetscCheck(levels <= MAX_LEVELS, PETSC_COMM_SELF, PETSC_ERR_USER_INPUT,
-             "The wavelength is so short that each panel would become 4^%" PetscInt_FMT ": check the units of -mat_fmm_wavenumber and -size", levels);
+             "The wavelength is so short that each panel would become 4^%" PetscInt_FMT
+             ": check the units of -mat_fmm_wavenumber and -size",
+             levels);
   PetscCall(PetscFMMSurfaceSetRefinement(surface, levels));
   PetscCall(PetscFMMSurfaceSetUp(surface));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -65,7 +69,9 @@ static PetscErrorCode DescribeSurface(PetscFMMSurface surface)
   PetscCall(PetscFMMSurfaceGetSizes(surface, &bodies, &panels, NULL));
   PetscCall(PetscFMMSurfaceGetOrder(surface, &order));
   if (repairs) PetscCall(PetscPrintf(PETSC_COMM_WORLD, "repairs: %s\n", repairs));
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "bodies: %" PetscInt_FMT "\npanels: %" PetscInt_FMT "\norder: %" PetscInt_FMT "\n", bodies, panels, order));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD,
+                        "bodies: %" PetscInt_FMT "\npanels: %" PetscInt_FMT "\norder: %" PetscInt_FMT "\n", bodies,
+                        panels, order));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,6 +1,7 @@
 /*
-  A sphere scatters straight back with the amplitude (i / k) times the sum of (-1)^n (2 n + 1) j_n(x) / h_n(x), for x = k radius;
-  a hard one has the derivatives of both. The functions themselves overflow or lose their digits, but the ratios of neighbours do not.
+  A sphere scatters straight back with the amplitude (i / k) times the sum of (-1)^n (2 n + 1) j_n(x) / h_n(x), for x =
+  k radius; a hard one has the derivatives of both. The functions themselves overflow or lose their digits, but the
+  ratios of neighbours do not.
 */
 #include "wave.h"
 

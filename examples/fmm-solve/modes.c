@@ -1,6 +1,6 @@
 /*
-  A mode is a boundary value that costs no field inside: a unit potential, or one of six rigid motions. The capacitance and
-  resistance matrices are the integrals of each mode against the density that each other mode calls for.
+  A mode is a boundary value that costs no field inside: a unit potential, or one of six rigid motions. The capacitance
+  and resistance matrices are the integrals of each mode against the density that each other mode calls for.
 */
 #include "../common/program.h"
 #include "solve.h"
@@ -68,7 +68,8 @@ static PetscErrorCode Respond(const Modes *m, const PetscReal amplitudes[], Pets
   for (PetscInt i = 0; i < n * m->bs; i++) {
     const PetscInt node = i / m->bs, group = bodies[node] % m->ngroups;
 
-    for (PetscInt k = 0; k < m->count; k++) array[i] += amplitudes[group * m->count + k] * Mode(m, group, k, &x[3 * node], i % m->bs);
+    for (PetscInt k = 0; k < m->count; k++)
+      array[i] += amplitudes[group * m->count + k] * Mode(m, group, k, &x[3 * node], i % m->bs);
   }
   PetscCall(VecRestoreArray(m->values, &array));
   PetscCall(SolverSolve(m->solver, m->solver->ksp, m->values, m->density));
@@ -79,10 +80,13 @@ static PetscErrorCode Respond(const Modes *m, const PetscReal amplitudes[], Pets
   for (PetscInt i = 0; i < n * m->bs; i++) {
     const PetscInt node = i / m->bs, group = bodies[node] % m->ngroups;
 
-    for (PetscInt k = 0; k < m->count; k++) loads[group * m->count + k] += weights[node] * PetscRealPart(array[i]) * Mode(m, group, k, &x[3 * node], i % m->bs);
+    for (PetscInt k = 0; k < m->count; k++)
+      loads[group * m->count + k] +=
+        weights[node] * PetscRealPart(array[i]) * Mode(m, group, k, &x[3 * node], i % m->bs);
   }
   PetscCall(VecRestoreArray(m->density, &array));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, loads, (PetscMPIInt)(m->ngroups * m->count), MPIU_REAL, MPI_SUM, PETSC_COMM_WORLD));
+  PetscCallMPI(
+    MPI_Allreduce(MPI_IN_PLACE, loads, (PetscMPIInt)(m->ngroups * m->count), MPIU_REAL, MPI_SUM, PETSC_COMM_WORLD));
   for (PetscInt g = 0; g < m->ngroups && m->bs == 1; g++) loads[g] /= 4 * PETSC_PI;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -136,13 +140,15 @@ static PetscErrorCode ReportTotal(Solver *s, PetscReal radius)
   PetscFunctionBeginUser;
   PetscCall(ModesCreate(s, PETSC_TRUE, &m));
   PetscCall(PetscCalloc2(m.ngroups * m.count, &amplitudes, m.ngroups * m.count, &loads));
-  for (PetscInt i = 0; i < m.ngroups * m.bs; i++) amplitudes[i / m.bs * m.count + i % m.bs] = m.bs == 1 ? 1 : s->settings->direction[i % m.bs];
+  for (PetscInt i = 0; i < m.ngroups * m.bs; i++)
+    amplitudes[i / m.bs * m.count + i % m.bs] = m.bs == 1 ? 1 : s->settings->direction[i % m.bs];
   PetscCall(Respond(&m, amplitudes, loads));
   for (PetscInt i = 0; i < m.ngroups * m.bs; i++) total[i % m.bs] += loads[i / m.bs * m.count + i % m.bs];
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, "iterations: %" PetscInt_FMT "\n", s->iterations));
   PetscCall(PrintRow(m.bs == 1 ? "capacitance" : "drag", -1, m.bs, total));
   if (radius > 0) PetscCall(PrintExact(&m, radius, total));
-  for (PetscInt g = 0; g < m.ngroups && m.ngroups > 1; g++) PetscCall(PrintRow(m.bs == 1 ? "charge on body" : "force on body", g, m.bs, &loads[g * m.count]));
+  for (PetscInt g = 0; g < m.ngroups && m.ngroups > 1; g++)
+    PetscCall(PrintRow(m.bs == 1 ? "charge on body" : "force on body", g, m.bs, &loads[g * m.count]));
   if (s->settings->output[0]) PetscCall(WriteDensity(&m));
   PetscCall(PetscFree2(amplitudes, loads));
   PetscCall(ModesDestroy(&m));
@@ -159,7 +165,8 @@ static PetscErrorCode ReportMatrix(Solver *s)
   PetscFunctionBeginUser;
   PetscCall(ModesCreate(s, (PetscBool)(!drag || s->settings->separate), &m));
   PetscCall(PetscCalloc2(m.ngroups * m.count, &amplitudes, m.ngroups * m.count, &loads));
-  for (PetscInt g = 0; g < m.ngroups && drag; g++) PetscCall(PrintRow("center", s->settings->separate ? g : -1, 3, m.centers[g]));
+  for (PetscInt g = 0; g < m.ngroups && drag; g++)
+    PetscCall(PrintRow("center", s->settings->separate ? g : -1, 3, m.centers[g]));
   for (PetscInt i = 0; i < m.ngroups * m.count; i++) {
     amplitudes[i] = 1;
     PetscCall(Respond(&m, amplitudes, loads));

@@ -1,14 +1,17 @@
 /*
-  Around hard bodies the total field is the incident wave plus D u, where u is its value on them. Inside them that sum, w, vanishes.
-  Asking this of its value on the surface gives an equation of the second kind, which fails where a body's inside resonates.
-  Burton and Miller ask it of w + c dw/dn, with c not real, which leaves only w = 0 at any wavenumber, by Green's identity.
+  Around hard bodies the total field is the incident wave plus D u, where u is its value on them. Inside them that sum,
+  w, vanishes. Asking this of its value on the surface gives an equation of the second kind, which fails where a body's
+  inside resonates. Burton and Miller ask it of w + c dw/dn, with c not real, which leaves only w = 0 at any wavenumber,
+  by Green's identity.
 
-  That stays true on any surface, corners and all, if dw/dn is first smoothed by a positive operator. Here it is the single layer S~
-  for the wavenumber i |k|, which also tames the hypersingular flux N of the double layer, since S~ N~ = D~^2 - 1/4:
+  That stays true on any surface, corners and all, if dw/dn is first smoothed by a positive operator. Here it is the
+  single layer S~ for the wavenumber i |k|, which also tames the hypersingular flux N of the double layer, since S~ N~ =
+  D~^2 - 1/4:
 
     (D - 1/2) u + c (S~ (N - N~) u + D~ D~ u - u / 4) = -(incident + c S~ d incident/dn).
 
-  No kernel in it is worse than 1 / R. The unknown is a field, and so is continuous at edges, where a density would be infinite.
+  No kernel in it is worse than 1 / R. The unknown is a field, and so is continuous at edges, where a density would be
+  infinite.
 */
 #include "wave.h"
 
@@ -45,7 +48,8 @@ static PetscErrorCode LargestRadius(PetscFMMSurface surface, PetscReal *radius)
   PetscCall(PetscCalloc1(nbodies, &volumes));
   for (size_t i = 0; i < (size_t)n; i++) {
     PetscCall(PetscFMMSurfaceGetBody(surface, bodies[i], NULL, NULL, centroid));
-    for (int d = 0; d < 3; d++) volumes[bodies[i]] += weights[i] * (x[3 * i + d] - centroid[d]) * normals[3 * i + d] / 3;
+    for (int d = 0; d < 3; d++)
+      volumes[bodies[i]] += weights[i] * (x[3 * i + d] - centroid[d]) * normals[3 * i + d] / 3;
   }
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, volumes, (PetscMPIInt)nbodies, MPIU_REAL, MPI_SUM, PETSC_COMM_WORLD));
   *radius = 0;
@@ -63,7 +67,8 @@ static PetscErrorCode CreatePrincipal(const Solver *s, MatFMMSourceType source, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The scattered part alone is the unknown, as it may be far smaller than the incident wave: (D - 1/2) v = -S d incident/dn. */
+/* The scattered part alone is the unknown, as it may be far smaller than the incident wave: (D - 1/2) v = -S d
+ * incident/dn. */
 static PetscErrorCode SolveBelowResonance(Solver *s, Vec field)
 {
   Mat single;
@@ -153,15 +158,19 @@ PetscErrorCode NeumannSolve(const Settings *settings, PetscFMMSurface surface, S
 
   PetscFunctionBeginUser;
   PetscCall(PetscFMMSurfaceGetTopology(surface, NULL, &defect));
-  PetscCheck(!defect, PETSC_COMM_SELF, PETSC_ERR_USER_INPUT, "-boundary hard needs separate closed bodies, but the surface is %s", defect);
+  PetscCheck(!defect, PETSC_COMM_SELF, PETSC_ERR_USER_INPUT,
+             "-boundary hard needs separate closed bodies, but the surface is %s", defect);
   PetscCall(LargestRadius(surface, &radius));
 
   const PetscReal size  = cabs(settings->wavenumber) * radius;
   const PetscBool below = (PetscBool)(size < BELOW_RESONANCE);
 
   PetscCheck(size >= SMALLEST, PETSC_COMM_SELF, PETSC_ERR_USER_INPUT,
-             "The wavenumber times the bodies' radius is %.1e: below %g, a hard body's echo is lost in rounding", size, SMALLEST);
-  PetscCall(SolverCreate(settings, surface, below ? "second kind, below the first resonance" : "second kind, Burton-Miller", MAT_FMM_SOURCE_DOUBLE, s));
+             "The wavenumber times the bodies' radius is %.1e: below %g, a hard body's echo is lost in rounding", size,
+             SMALLEST);
+  PetscCall(SolverCreate(settings, surface,
+                         below ? "second kind, below the first resonance" : "second kind, Burton-Miller",
+                         MAT_FMM_SOURCE_DOUBLE, s));
   PetscCall(PetscFMMSurfaceAssembleLayer(surface, PETSC_FMM_LIMIT_INTERIOR, s->A));
   PetscCall(MatCreateVecs(s->A, field, NULL));
   PetscCall(below ? SolveBelowResonance(s, *field) : SolveCombined(s, *field));

@@ -1,4 +1,5 @@
-/* The plane wave exp(i k direction . x) meets bodies on which the total field vanishes (soft), or its normal derivative does (hard). */
+/* The plane wave exp(i k direction . x) meets bodies on which the total field vanishes (soft), or its normal derivative
+ * does (hard). */
 #include "../common/program.h"
 #include "wave.h"
 

@@ -60,15 +60,18 @@ PetscErrorCode SolverCreateLayer(const Solver *, MatFMMSourceType, MatFMMTargetT
 PetscErrorCode SolverCreateKSP(const Solver *, Mat A, Mat P, KSP *);
 PetscErrorCode SolverSolve(Solver *, KSP, Vec b, Vec x);
 
-/* dirichlet.c: s->ksp leads from boundary values to a density. Times the coupling, that has the charge, force and torque of each body. */
+/* dirichlet.c: s->ksp leads from boundary values to a density. Times the coupling, that has the charge, force and
+ * torque of each body. */
 PetscErrorCode DirichletSetUp(const Settings *, PetscFMMSurface, Solver *);
-/* For the second kind: the density whose single layer, inside the bodies, has a given flux + coupling value on their surfaces. */
+/* For the second kind: the density whose single layer, inside the bodies, has a given flux + coupling value on their
+ * surfaces. */
 PetscErrorCode DirichletSolveForFlux(Solver *, Vec given, Vec density);
 
 /* neumann.c: sets a solver up for sound-hard bodies, and finds the total field on them. */
 PetscErrorCode NeumannSolve(const Settings *, PetscFMMSurface, Solver *, Vec *field);
 
-/* modes.c and scatter.c solve, and print what the settings ask for. The sphere's radius gives the exact answer, unless it is 0. */
+/* modes.c and scatter.c solve, and print what the settings ask for. The sphere's radius gives the exact answer, unless
+ * it is 0. */
 PetscErrorCode ReportModes(const Settings *, PetscFMMSurface, PetscReal radius);
 PetscErrorCode ReportScattering(const Settings *, PetscFMMSurface, PetscReal radius);
 

@@ -11,7 +11,8 @@ static PetscErrorCode ChooseQuadrature(Solver *s)
   PetscCall(PetscFMMSurfaceGetOrder(s->surface, &order));
   PetscCall(PetscFMMSurfaceGetQuadratureTolerance(s->surface, &tolerance));
   PetscCall(PetscOptionsHasName(NULL, NULL, "-mat_fmm_tol", &given));
-  if (tolerance == PETSC_DECIDE) tolerance = given ? s->tolerance : PetscMax(s->tolerance, PetscPowRealInt(10, -order - 2));
+  if (tolerance == PETSC_DECIDE)
+    tolerance = given ? s->tolerance : PetscMax(s->tolerance, PetscPowRealInt(10, -order - 2));
   PetscCall(PetscFMMSurfaceSetQuadratureTolerance(s->surface, tolerance));
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, "quadrature tolerance: %.3g\n", tolerance));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -19,7 +20,8 @@ static PetscErrorCode ChooseQuadrature(Solver *s)
 
 PetscErrorCode SolverCreateLayer(const Solver *s, MatFMMSourceType source, MatFMMTargetType target, Mat *A)
 {
-  static const MatFMMKernel kernels[] = {[PROBLEM_CAPACITANCE] = MATFMMLAPLACE, [PROBLEM_DRAG] = MATFMMSTOKES, [PROBLEM_SCATTER] = MATFMMHELMHOLTZ};
+  static const MatFMMKernel kernels[] = {
+    [PROBLEM_CAPACITANCE] = MATFMMLAPLACE, [PROBLEM_DRAG] = MATFMMSTOKES, [PROBLEM_SCATTER] = MATFMMHELMHOLTZ};
 
   PetscFunctionBeginUser;
   PetscCall(PetscFMMSurfaceCreateLayer(s->surface, A));
@@ -29,18 +31,23 @@ PetscErrorCode SolverCreateLayer(const Solver *s, MatFMMSourceType source, MatFM
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SolverCreate(const Settings *settings, PetscFMMSurface surface, const char formulation[], MatFMMSourceType source, Solver *s)
+PetscErrorCode SolverCreate(const Settings *settings, PetscFMMSurface surface, const char formulation[],
+                            MatFMMSourceType source, Solver *s)
 {
   PetscInt nodes;
 
   PetscFunctionBeginUser;
-  *s = (Solver){.settings = settings, .surface = surface, .second_kind = (PetscBool)(source != MAT_FMM_SOURCE_SINGLE), .coupling = 1};
+  *s = (Solver){.settings    = settings,
+                .surface     = surface,
+                .second_kind = (PetscBool)(source != MAT_FMM_SOURCE_SINGLE),
+                .coupling    = 1};
   if (settings->progress) PetscCall(ProgressWatch(surface, NULL));
   PetscCall(SolverCreateLayer(s, source, MAT_FMM_TARGET_VALUE, &s->A));
   PetscCall(MatFMMGetViscosity(s->A, &s->viscosity));
   PetscCall(MatFMMGetTolerance(s->A, &s->tolerance));
   PetscCall(PetscFMMSurfaceGetSizes(surface, NULL, NULL, &nodes));
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "formulation: %s\nunknowns: %" PetscInt_FMT "\n", formulation, (settings->problem == PROBLEM_DRAG ? 3 : 1) * nodes));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "formulation: %s\nunknowns: %" PetscInt_FMT "\n", formulation,
+                        (settings->problem == PROBLEM_DRAG ? 3 : 1) * nodes));
   PetscCall(ChooseQuadrature(s));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -96,9 +103,10 @@ PetscErrorCode SolverSolve(Solver *s, KSP ksp, Vec b, Vec x)
   PetscCall(VecNorm(r, NORM_2, &residual));
   PetscCall(VecNorm(b, NORM_2, &norm));
   PetscCall(VecDestroy(&r));
-  PetscCheck(residual <= s->tolerance * norm, PETSC_COMM_SELF, PETSC_ERR_NOT_CONVERGED, "The solver stopped (%s) at a relative residual of %.1e",
-             KSPConvergedReasons[reason], residual / norm);
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "note: the solver stopped (%s) at a relative residual of %.1e, within the operator's tolerance\n",
-                        KSPConvergedReasons[reason], residual / norm));
+  PetscCheck(residual <= s->tolerance * norm, PETSC_COMM_SELF, PETSC_ERR_NOT_CONVERGED,
+             "The solver stopped (%s) at a relative residual of %.1e", KSPConvergedReasons[reason], residual / norm);
+  PetscCall(PetscPrintf(
+    PETSC_COMM_WORLD, "note: the solver stopped (%s) at a relative residual of %.1e, within the operator's tolerance\n",
+    KSPConvergedReasons[reason], residual / norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,8 +1,9 @@
 #include "wave.h"
 
 /*
-  With p nodes along a panel of length h, a wave is interpolated to about 2 (k h / 4)^p / p!. The far field is much better than
-  that: this bound on it, with at least a few nodes to a wavelength, keeps a sphere's target strength within about 0.05 dB.
+  With p nodes along a panel of length h, a wave is interpolated to about 2 (k h / 4)^p / p!. The far field is much
+  better than that: this bound on it, with at least a few nodes to a wavelength, keeps a sphere's target strength within
+  about 0.05 dB.
 */
 #define INTERPOLATION_ERROR 0.1
 #define FEWEST_NODES        5.0
@@ -18,7 +19,9 @@ PetscErrorCode WaveCreateIncident(const Solver *s, double complex a, double comp
   PetscCall(PetscFMMSurfaceGetNodes(s->surface, &n, &x, &normals, NULL, NULL));
   PetscCall(MatCreateVecs(s->A, NULL, wave));
   PetscCall(VecGetArrayWrite(*wave, &array));
-  for (size_t i = 0; i < (size_t)n; i++) ((double complex *)array)[i] = (a + b * ik * Dot(direction, &normals[3 * i])) * cexp(ik * Dot(direction, &x[3 * i]));
+  for (size_t i = 0; i < (size_t)n; i++)
+    ((double complex *)array)[i] =
+      (a + b * ik * Dot(direction, &normals[3 * i])) * cexp(ik * Dot(direction, &x[3 * i]));
   PetscCall(VecRestoreArrayWrite(*wave, &array));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -33,7 +36,8 @@ PetscErrorCode WaveAXPY(Vec y, double complex a, Vec x)
   PetscCall(VecGetLocalSize(y, &n));
   PetscCall(VecGetArrayRead(x, &from));
   PetscCall(VecGetArray(y, &to));
-  for (size_t i = 0; i < n * sizeof(PetscScalar) / sizeof(double complex); i++) ((double complex *)to)[i] += a * ((const double complex *)from)[i];
+  for (size_t i = 0; i < n * sizeof(PetscScalar) / sizeof(double complex); i++)
+    ((double complex *)to)[i] += a * ((const double complex *)from)[i];
   PetscCall(VecRestoreArray(y, &to));
   PetscCall(VecRestoreArrayRead(x, &from));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -54,7 +58,8 @@ static PetscErrorCode CountNodes(const Settings *settings, PetscFMMSurface surfa
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode WaveCountRefinements(const Settings *settings, PetscFMMSurface surface, PetscReal margin, PetscInt *levels)
+PetscErrorCode WaveCountRefinements(const Settings *settings, PetscFMMSurface surface, PetscReal margin,
+                                    PetscInt *levels)
 {
   PetscReal have = 1, need = 0;
 

@@ -20,7 +20,8 @@ PetscErrorCode CloudGenerate(int dim, Distribution kind, PetscInt seed, PetscInt
   PetscCall(Allocate(cloud, 3, &cloud->x));
   PetscCall(Allocate(cloud, 3, &cloud->normals));
   /* In the plane, each point overwrites the z of the one before. */
-  for (PetscInt i = 0; i < cloud->n; i++) DistributionPoint(dim, kind, seed, cloud->first + i, cloud->x + dim * i, cloud->normals + dim * i);
+  for (PetscInt i = 0; i < cloud->n; i++)
+    DistributionPoint(dim, kind, seed, cloud->first + i, cloud->x + dim * i, cloud->normals + dim * i);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -30,7 +31,8 @@ static PetscErrorCode ReadChunk(Table *table, PetscReal chunk[], int *n)
 
   PetscFunctionBeginUser;
   for (*n = 0; *n < CHUNK && found; *n += found) PetscCall(TableReadRow(table, chunk + *n * COLUMN_COUNT, &found));
-  TextCheck(&table->text, table->nrows <= PETSC_MAX_INT / COLUMN_COUNT, "more points than this PETSc's indices can count");
+  TextCheck(&table->text, table->nrows <= PETSC_MAX_INT / COLUMN_COUNT,
+            "more points than this PETSc's indices can count");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -92,8 +94,9 @@ static PetscErrorCode Unpack(Vec rows, int dim, const int field[], Cloud *cloud)
   const struct {
     int         column, width;
     PetscReal **array;
-  } parts[] = {{COLUMN_X, dim, &cloud->x},      {COLUMN_Q, 1, &cloud->charges},        {COLUMN_Q_IM, 1, &cloud->imaginary},
-               {COLUMN_F, dim, &cloud->forces}, {COLUMN_NORMAL, dim, &cloud->normals}, {COLUMN_WEIGHT, 1, &cloud->weights}};
+  } parts[] = {
+    {COLUMN_X, dim, &cloud->x},      {COLUMN_Q, 1, &cloud->charges},        {COLUMN_Q_IM, 1, &cloud->imaginary},
+    {COLUMN_F, dim, &cloud->forces}, {COLUMN_NORMAL, dim, &cloud->normals}, {COLUMN_WEIGHT, 1, &cloud->weights}};
   const PetscScalar *row;
   PetscInt           start, end;
 
@@ -106,7 +109,8 @@ static PetscErrorCode Unpack(Vec rows, int dim, const int field[], Cloud *cloud)
 
     if (field[column] < 0) continue;
     PetscCall(Allocate(cloud, width, parts[p].array));
-    for (PetscInt i = 0; i < cloud->n * width; i++) (*parts[p].array)[i] = PetscRealPart(row[i / width * COLUMN_COUNT + column + i % width]);
+    for (PetscInt i = 0; i < cloud->n * width; i++)
+      (*parts[p].array)[i] = PetscRealPart(row[i / width * COLUMN_COUNT + column + i % width]);
   }
   PetscCall(VecRestoreArrayRead(rows, &row));
   PetscFunctionReturn(PETSC_SUCCESS);

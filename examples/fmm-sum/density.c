@@ -20,7 +20,8 @@ static PetscErrorCode Describe(Mat A, Vec v, Reals *reals)
   const PetscBool pairs      = strcmp(kernel, MATFMMHELMHOLTZ) ? PETSC_FALSE : PETSC_TRUE;
   const PetscInt  per_scalar = pairs ? SCALAR_PARTS : 1;
 
-  *reals = (Reals){pairs, SCALAR_PARTS / per_scalar, start * per_scalar, (end - start) * per_scalar, block * per_scalar / (pairs ? 2 : 1)};
+  *reals = (Reals){pairs, SCALAR_PARTS / per_scalar, start * per_scalar, (end - start) * per_scalar,
+                   block * per_scalar / (pairs ? 2 : 1)};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -33,7 +34,8 @@ PetscErrorCode DensityRandom(Mat A, PetscInt seed, PetscInt column, Vec q)
   PetscCall(Describe(A, q, &reals));
   PetscCall(VecSet(q, 0));
   PetscCall(VecGetArray(q, &values));
-  for (PetscInt i = 0; i < reals.n; i++) ((PetscReal *)values)[i * reals.stride] = RandomDensity(seed, reals.first + i, column);
+  for (PetscInt i = 0; i < reals.n; i++)
+    ((PetscReal *)values)[i * reals.stride] = RandomDensity(seed, reals.first + i, column);
   PetscCall(VecRestoreArray(q, &values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -50,7 +52,8 @@ PetscErrorCode DensityFromCloud(Mat A, const char path[], const Cloud *cloud, Ve
 
   PetscCheck(parts[0], PETSC_COMM_SELF, PETSC_ERR_ARG_INCOMP, "This kernel's density is %s, which %s does not have",
              wanted[PetscClipInterval(reals.width, 1, 3) - 1], path);
-  PetscCheck(reals.pairs || !parts[1], PETSC_COMM_SELF, PETSC_ERR_ARG_INCOMP, "%s has a column q_im, but only Helmholtz's densities are complex", path);
+  PetscCheck(reals.pairs || !parts[1], PETSC_COMM_SELF, PETSC_ERR_ARG_INCOMP,
+             "%s has a column q_im, but only Helmholtz's densities are complex", path);
   PetscCall(VecSet(q, 0));
   PetscCall(VecGetArray(q, &values));
   for (PetscInt i = 0; i < reals.n; i++) {

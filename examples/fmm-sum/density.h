@@ -6,5 +6,6 @@
 PetscErrorCode DensityRandom(Mat, PetscInt seed, PetscInt column, Vec);
 /* Refuses a cloud, read from this path, that has not the kernel's kind of density. */
 PetscErrorCode DensityFromCloud(Mat, const char path[], const Cloud *, Vec);
-/* A new array of a density's or a result's values: `width` components a point, each an (re, im) pair if the kernel is complex. */
+/* A new array of a density's or a result's values: `width` components a point, each an (re, im) pair if the kernel is
+ * complex. */
 PetscErrorCode DensityToReals(Mat, Vec, PetscInt *width, PetscBool *pairs, PetscReal **);

@@ -61,5 +61,7 @@ PetscBool FieldMayGroup(const char field[])
   const char  *c    = field + strspn(field, "+-");
   const size_t lead = strspn(c, DIGITS);
 
-  return lead >= 1 && lead <= 3 && *c != '0' && c[lead] == ',' && strspn(c + lead + 1, DIGITS) == 3 && !c[lead + 4] ? PETSC_TRUE : PETSC_FALSE;
+  return lead >= 1 && lead <= 3 && *c != '0' && c[lead] == ',' && strspn(c + lead + 1, DIGITS) == 3 && !c[lead + 4]
+           ? PETSC_TRUE
+           : PETSC_FALSE;
 }

@@ -1,8 +1,9 @@
-static const char help[] = "Sums a kernel over points with the fast multipole method, and reports the error and the times.\n\n"
-                           "  fmm-sum -distribution cube|sphere|ellipsoid|plummer|normal -n N [-dim 2] [options]\n"
-                           "  fmm-sum -points FILE [-dim 2] [-targets FILE] [-output FILE.csv|FILE.vtu] [options]\n\n"
-                           "A file is PQR, or has the columns x y z q (x y z fx fy fz for Stokes) and then, if needed, nx ny nz.\n"
-                           "A header may name them in any order. The -mat_fmm_ options choose the kernel and the tolerance.\n\n";
+static const char help[] =
+  "Sums a kernel over points with the fast multipole method, and reports the error and the times.\n\n"
+  "  fmm-sum -distribution cube|sphere|ellipsoid|plummer|normal -n N [-dim 2] [options]\n"
+  "  fmm-sum -points FILE [-dim 2] [-targets FILE] [-output FILE.csv|FILE.vtu] [options]\n\n"
+  "A file is PQR, or has the columns x y z q (x y z fx fy fz for Stokes) and then, if needed, nx ny nz.\n"
+  "A header may name them in any order. The -mat_fmm_ options choose the kernel and the tolerance.\n\n";
 
 #include "density.h"
 #include "output.h"
@@ -57,11 +58,15 @@ static PetscErrorCode ReadOptions(void *ctx)
 
   PetscFunctionBeginUser;
   PetscOptionsBegin(PETSC_COMM_WORLD, NULL, "fmm-sum options", NULL);
-  PetscCall(PetscOptionsString("-points", "File of sources and their densities", NULL, o->points, o->points, sizeof(o->points), &points));
-  PetscCall(PetscOptionsString("-targets", "File of targets, if they are not the sources", NULL, o->targets, o->targets, sizeof(o->targets), &targets));
-  PetscCall(PetscOptionsString("-output", "File for the result, .csv or .vtu", NULL, o->output, o->output, sizeof(o->output), &output));
-  PetscCall(PetscOptionsEList("-distribution", "Shape of the generated points", NULL, DistributionNames, DISTRIBUTION_NORMAL + 1,
-                              DistributionNames[o->distribution], &o->distribution, &generated));
+  PetscCall(PetscOptionsString("-points", "File of sources and their densities", NULL, o->points, o->points,
+                               sizeof(o->points), &points));
+  PetscCall(PetscOptionsString("-targets", "File of targets, if they are not the sources", NULL, o->targets, o->targets,
+                               sizeof(o->targets), &targets));
+  PetscCall(PetscOptionsString("-output", "File for the result, .csv or .vtu", NULL, o->output, o->output,
+                               sizeof(o->output), &output));
+  PetscCall(PetscOptionsEList("-distribution", "Shape of the generated points", NULL, DistributionNames,
+                              DISTRIBUTION_NORMAL + 1, DistributionNames[o->distribution], &o->distribution,
+                              &generated));
   for (size_t k = 0; k < sizeof(counts) / sizeof(counts[0]); k++) {
     PetscReal value = *counts[k].count;
 
@@ -70,9 +75,10 @@ static PetscErrorCode ReadOptions(void *ctx)
   }
   PetscOptionsEnd();
   PetscCall(PetscOptionsHasName(NULL, NULL, "-n", &sized));
-  PetscCheck((!points || *o->points) && (!targets || *o->targets) && (!output || *o->output), PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG,
-             "-points, -targets and -output each need a file's name");
-  PetscCheck(!points || !(sized || (generated && !o->ntargets)), PETSC_COMM_SELF, PETSC_ERR_ARG_INCOMP, "Give either -points, or -distribution and -n");
+  PetscCheck((!points || *o->points) && (!targets || *o->targets) && (!output || *o->output), PETSC_COMM_SELF,
+             PETSC_ERR_ARG_WRONG, "-points, -targets and -output each need a file's name");
+  PetscCheck(!points || !(sized || (generated && !o->ntargets)), PETSC_COMM_SELF, PETSC_ERR_ARG_INCOMP,
+             "Give either -points, or -distribution and -n");
   PetscCheck(!targets || !o->ntargets, PETSC_COMM_SELF, PETSC_ERR_ARG_INCOMP, "Give either -targets or -ntargets");
   PetscCheck(o->dim <= 3, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "-dim must be 2 or 3");
   if (output) PetscCall(OutputCheckName(o->output));
@@ -90,9 +96,11 @@ static PetscErrorCode SetNormals(const Options *o, Mat A, const Cloud *targets, 
   PetscCall(MatFMMGetTargetType(A, &target));
   PetscCheck(source == MAT_FMM_SOURCE_SINGLE || sources->normals, PETSC_COMM_SELF, PETSC_ERR_ARG_INCOMP,
              "A double layer needs normals, and %s has no columns nx ny%s", o->points, o->dim == 3 ? " nz" : "");
-  PetscCheck(target != MAT_FMM_TARGET_FLUX || targets->normals, PETSC_COMM_SELF, PETSC_ERR_ARG_INCOMP, "A flux needs normals, and %s has no columns nx ny%s",
-             *o->targets ? o->targets : o->points, o->dim == 3 ? " nz" : "");
-  PetscCall(MatFMMSetNormals(A, target == MAT_FMM_TARGET_FLUX ? targets->normals : NULL, source != MAT_FMM_SOURCE_SINGLE ? sources->normals : NULL));
+  PetscCheck(target != MAT_FMM_TARGET_FLUX || targets->normals, PETSC_COMM_SELF, PETSC_ERR_ARG_INCOMP,
+             "A flux needs normals, and %s has no columns nx ny%s", *o->targets ? o->targets : o->points,
+             o->dim == 3 ? " nz" : "");
+  PetscCall(MatFMMSetNormals(A, target == MAT_FMM_TARGET_FLUX ? targets->normals : NULL,
+                             source != MAT_FMM_SOURCE_SINGLE ? sources->normals : NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -108,10 +116,10 @@ static PetscErrorCode HasEnergy(const Options *o, Sum *sum)
   PetscCall(MatFMMGetKernel(sum->A, &kernel));
   PetscCall(MatFMMGetSourceType(sum->A, &source));
   PetscCall(MatFMMGetTargetType(sum->A, &target));
-  sum->energy =
-    *o->points && o->dim == 3 && !sum->separate && !strcmp(kernel, MATFMMLAPLACE) && source == MAT_FMM_SOURCE_SINGLE && target == MAT_FMM_TARGET_VALUE
-      ? PETSC_TRUE
-      : PETSC_FALSE;
+  sum->energy = *o->points && o->dim == 3 && !sum->separate && !strcmp(kernel, MATFMMLAPLACE) &&
+                    source == MAT_FMM_SOURCE_SINGLE && target == MAT_FMM_TARGET_VALUE
+                  ? PETSC_TRUE
+                  : PETSC_FALSE;
   PetscCall(PetscOptionsHasName(NULL, NULL, "-mat_fmm_tol", &given));
   if (sum->energy && !given) PetscCall(MatFMMSetTolerance(sum->A, ENERGY_TOLERANCE));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -140,7 +148,8 @@ static PetscErrorCode CreateSum(const Options *o, Sum *sum)
   if (sources.weights) PetscCall(MatFMMSetWeights(sum->A, sources.weights));
   PetscCall(HasEnergy(o, sum));
   PetscCall(MatCreateVecs(sum->A, &sum->q, &sum->u));
-  PetscCall(*o->points ? DensityFromCloud(sum->A, o->points, &sources, sum->q) : DensityRandom(sum->A, o->seed, 0, sum->q));
+  PetscCall(*o->points ? DensityFromCloud(sum->A, o->points, &sources, sum->q)
+                       : DensityRandom(sum->A, o->seed, 0, sum->q));
   PetscCall(CloudDestroy(&sources));
   PetscCall(CloudDestroy(&apart));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -174,7 +183,8 @@ static PetscErrorCode CreateBlock(const Options *o, Mat A, Vec q, Mat *Q)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Leaves the result for the sum's own density in u. Of a block, the error is the worse of the first and the last column's. */
+/* Leaves the result for the sum's own density in u. Of a block, the error is the worse of the first and the last
+ * column's. */
 static PetscErrorCode Apply(const Options *o, const Sum *sum, PetscReal *seconds, PetscReal *error)
 {
   Mat            Q = NULL, U = NULL;
@@ -185,7 +195,8 @@ static PetscErrorCode Apply(const Options *o, const Sum *sum, PetscReal *seconds
   *seconds = PETSC_MAX_REAL;
   for (PetscInt r = 0; r < o->repeat; r++) {
     PetscCall(Now(&start));
-    PetscCall(Q ? MatMatMult(sum->A, Q, U ? MAT_REUSE_MATRIX : MAT_INITIAL_MATRIX, PETSC_DEFAULT, &U) : MatMult(sum->A, sum->q, sum->u));
+    PetscCall(Q ? MatMatMult(sum->A, Q, U ? MAT_REUSE_MATRIX : MAT_INITIAL_MATRIX, PETSC_DEFAULT, &U)
+                : MatMult(sum->A, sum->q, sum->u));
     PetscCall(Now(&end));
     *seconds = PetscMin(*seconds, end - start);
   }

@@ -14,7 +14,8 @@ static PetscBool EndsWith(const char path[], const char ending[])
 PetscErrorCode OutputCheckName(const char path[])
 {
   PetscFunctionBeginUser;
-  PetscCheck(EndsWith(path, ".csv") || EndsWith(path, ".vtu"), PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG, "The output's name, %s, must end in .csv or .vtu", path);
+  PetscCheck(EndsWith(path, ".csv") || EndsWith(path, ".vtu"), PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG,
+             "The output's name, %s, must end in .csv or .vtu", path);
   PetscCall(DraftCheckPath(path));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -69,21 +70,23 @@ static void WriteVtuArray(FILE *file, PetscInt n, PetscInt dim, const Quantity *
 {
   const int rows = quantity->width > dim ? 3 : 1, columns = quantity->width > 1 ? 3 : 1;
 
-  fprintf(file, "<DataArray type=\"Float64\" Name=\"%s%s\" NumberOfComponents=\"%d\" format=\"ascii\">\n", *quantity->name ? quantity->name : "Points",
-          PartName(quantity, part), rows * columns);
+  fprintf(file, "<DataArray type=\"Float64\" Name=\"%s%s\" NumberOfComponents=\"%d\" format=\"ascii\">\n",
+          *quantity->name ? quantity->name : "Points", PartName(quantity, part), rows * columns);
   for (PetscInt i = 0; i < n; i++) {
     const PetscReal *values = quantity->values + i * RealsPerPoint(quantity) + part;
 
     for (int k = 0; k < rows * columns; k++) {
       const int row = k / columns, column = k % columns;
 
-      fprintf(file, "%.17g%c", row < dim && column < dim ? values[(row * dim + column) * Parts(quantity)] : 0, k + 1 < rows * columns ? ' ' : '\n');
+      fprintf(file, "%.17g%c", row < dim && column < dim ? values[(row * dim + column) * Parts(quantity)] : 0,
+              k + 1 < rows * columns ? ' ' : '\n');
     }
   }
   fputs("</DataArray>\n", file);
 }
 
-static void WriteVtuSequence(FILE *file, const char type[], const char name[], PetscInt n, PetscInt first, PetscInt step)
+static void WriteVtuSequence(FILE *file, const char type[], const char name[], PetscInt n, PetscInt first,
+                             PetscInt step)
 {
   fprintf(file, "<DataArray type=\"%s\" Name=\"%s\" format=\"ascii\">\n", type, name);
   for (PetscInt i = 0; i < n; i++) fprintf(file, "%" PetscInt_FMT "\n", first + i * step);
@@ -101,7 +104,8 @@ static void WriteVtuPiece(FILE *file, PetscInt n, int count, const Quantity quan
   WriteVtuSequence(file, "UInt8", "types", n, 1, 0);
   fputs("</Cells>\n<PointData>\n", file);
   for (int v = 1; v < count; v++) {
-    for (int part = 0; part < Parts(&quantity[v]); part++) WriteVtuArray(file, n, quantity[0].width, &quantity[v], part);
+    for (int part = 0; part < Parts(&quantity[v]); part++)
+      WriteVtuArray(file, n, quantity[0].width, &quantity[v], part);
   }
   fputs("</PointData>\n</Piece>\n", file);
 }
@@ -110,7 +114,9 @@ static PetscErrorCode SendShare(PetscInt n, int count, const Quantity quantity[]
 {
   PetscFunctionBeginUser;
   PetscCallMPI(MPI_Ssend(&n, 1, MPIU_INT, 0, 0, PETSC_COMM_WORLD));
-  for (int v = 0; v < count; v++) PetscCallMPI(MPI_Send(quantity[v].values, (PetscMPIInt)(n * RealsPerPoint(&quantity[v])), MPIU_REAL, 0, 0, PETSC_COMM_WORLD));
+  for (int v = 0; v < count; v++)
+    PetscCallMPI(
+      MPI_Send(quantity[v].values, (PetscMPIInt)(n * RealsPerPoint(&quantity[v])), MPIU_REAL, 0, 0, PETSC_COMM_WORLD));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -123,13 +129,15 @@ static PetscErrorCode WriteShares(FILE *file, PetscBool vtu, PetscInt n, int cou
 
   PetscFunctionBeginUser;
   PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &size));
-  if (vtu) fputs("<?xml version=\"1.0\"?>\n<VTKFile type=\"UnstructuredGrid\" version=\"1.0\">\n<UnstructuredGrid>\n", file);
+  if (vtu)
+    fputs("<?xml version=\"1.0\"?>\n<VTKFile type=\"UnstructuredGrid\" version=\"1.0\">\n<UnstructuredGrid>\n", file);
   else WriteCsvHeader(file, count, own);
   for (PetscMPIInt from = 0; from < size; from++) {
     if (from) PetscCallMPI(MPI_Recv(&n, 1, MPIU_INT, from, 0, PETSC_COMM_WORLD, MPI_STATUS_IGNORE));
     for (int v = 0; v < count && from; v++) {
       PetscCall(PetscMalloc1(n * RealsPerPoint(&own[v]), &buffer[v]));
-      PetscCallMPI(MPI_Recv(buffer[v], (PetscMPIInt)(n * RealsPerPoint(&own[v])), MPIU_REAL, from, 0, PETSC_COMM_WORLD, MPI_STATUS_IGNORE));
+      PetscCallMPI(MPI_Recv(buffer[v], (PetscMPIInt)(n * RealsPerPoint(&own[v])), MPIU_REAL, from, 0, PETSC_COMM_WORLD,
+                            MPI_STATUS_IGNORE));
       share[v] = (Quantity){own[v].name, own[v].width, buffer[v], own[v].pairs};
     }
     if (n) (vtu ? WriteVtuPiece : WriteCsvRows)(file, n, count, from ? share : own);
@@ -144,9 +152,11 @@ PetscErrorCode OutputWrite(const char path[], PetscInt n, int count, const Quant
   Draft draft;
 
   PetscFunctionBeginUser;
-  PetscCheck(count >= 1 && count <= MAX_QUANTITIES, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "From 1 to %d quantities can be written", MAX_QUANTITIES);
+  PetscCheck(count >= 1 && count <= MAX_QUANTITIES, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
+             "From 1 to %d quantities can be written", MAX_QUANTITIES);
   PetscCall(DraftOpen(path, &draft));
-  PetscCall(draft.file ? WriteShares(draft.file, EndsWith(path, ".vtu"), n, count, quantity) : SendShare(n, count, quantity));
+  PetscCall(draft.file ? WriteShares(draft.file, EndsWith(path, ".vtu"), n, count, quantity)
+                       : SendShare(n, count, quantity));
   PetscCall(DraftPublish(&draft));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -48,7 +48,8 @@ PetscErrorCode TableOpen(const char path[], int dim, PetscBool targets, Table *t
   table->targets = targets;
   table->pqr     = dot && !strcasecmp(dot, ".pqr") ? PETSC_TRUE : PETSC_FALSE;
   for (int c = 0; c < COLUMN_COUNT; c++) table->field[c] = -1;
-  PetscCheck(!table->pqr || dim == 3, PETSC_COMM_SELF, PETSC_ERR_FILE_UNEXPECTED, "%s holds atoms in 3 dimensions, not %d", path, dim);
+  PetscCheck(!table->pqr || dim == 3, PETSC_COMM_SELF, PETSC_ERR_FILE_UNEXPECTED,
+             "%s holds atoms in 3 dimensions, not %d", path, dim);
   PetscCall(TextOpen(path, &table->text));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -127,7 +128,8 @@ static PetscErrorCode ColumnsFromHeader(Table *table)
     const int c = table->header.column[k];
 
     if (c < 0) continue;
-    PetscCheck(table->field[c] < 0, PETSC_COMM_SELF, PETSC_ERR_FILE_UNEXPECTED, "%s, line %ld: the header names column %s twice", path, line, Names[c][0]);
+    PetscCheck(table->field[c] < 0, PETSC_COMM_SELF, PETSC_ERR_FILE_UNEXPECTED,
+               "%s, line %ld: the header names column %s twice", path, line, Names[c][0]);
     table->field[c] = k;
   }
   for (int v = 0; v < 3; v++) {
@@ -135,10 +137,12 @@ static PetscErrorCode ColumnsFromHeader(Table *table)
 
     if (v && field[0] < 0 && field[1] < 0 && field[2] < 0) continue;
     PetscCheck(table->dim == 3 || field[2] < 0, PETSC_COMM_SELF, PETSC_ERR_FILE_UNEXPECTED,
-               "%s, line %ld: the header names column %s, but there are 2 dimensions", path, line, Names[first[v] + 2][0]);
+               "%s, line %ld: the header names column %s, but there are 2 dimensions", path, line,
+               Names[first[v] + 2][0]);
     for (int k = 0; k < table->dim; k++)
       PetscCheck(field[k] >= 0, PETSC_COMM_SELF, PETSC_ERR_FILE_UNEXPECTED,
-                 "%s, line %ld: the header names no column %s (if the line is a title, start it with #)", path, line, Names[first[v] + k][0]);
+                 "%s, line %ld: the header names no column %s (if the line is a title, start it with #)", path, line,
+                 Names[first[v] + k][0]);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -151,8 +155,8 @@ static PetscErrorCode ColumnsFromCount(Table *table, int n)
   int                      next = 0;
 
   PetscFunctionBeginUser;
-  TextCheck(&table->text, n == dim + density || n == 2 * dim + density, "%d columns and no header; expected %s or nothing", n,
-            expected[dim - 2][table->targets]);
+  TextCheck(&table->text, n == dim + density || n == 2 * dim + density,
+            "%d columns and no header; expected %s or nothing", n, expected[dim - 2][table->targets]);
   for (int k = 0; k < dim; k++) table->field[COLUMN_X + k] = next++;
   for (int k = 0; k < density; k++) table->field[density == 1 ? COLUMN_Q : COLUMN_F + k] = next++;
   for (int k = 0; next < n; k++) table->field[COLUMN_NORMAL + k] = next++;
@@ -169,7 +173,8 @@ static PetscErrorCode ReadPreamble(Table *table, const char line[], PetscBool co
   const char separator = SplitBest(table, line, &numbers, &names);
   const int  n         = table->fields.n;
   const int  headed    = table->header.line && FitHeader(table, numbers ? n : -1);
-  /* One number less will do in a short row, so that a first row with a slip in it is refused and not taken for a title. */
+  /* One number less will do in a short row, so that a first row with a slip in it is refused and not taken for a title.
+   */
   const int enough = headed ? 1 : table->dim - (n >= 2 && n <= table->dim + 1);
 
   PetscFunctionBeginUser;
@@ -196,8 +201,10 @@ static PetscErrorCode ReadNumber(Table *table, const char field[], int column, P
     if (!table->commaline) table->commaline = text->number;
     if (table->separator == ';' || !FieldMayGroup(field)) table->commaproven = PETSC_TRUE;
   }
-  TextCheck(text, !table->pointline || !table->commaline,
-            "numbers have both points (line %ld) and commas (line %ld); use one decimal mark and no thousands separators", table->pointline, table->commaline);
+  TextCheck(
+    text, !table->pointline || !table->commaline,
+    "numbers have both points (line %ld) and commas (line %ld); use one decimal mark and no thousands separators",
+    table->pointline, table->commaline);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -234,14 +241,16 @@ static PetscErrorCode ReadDelimited(Table *table, PetscReal row[], PetscBool *is
 
   PetscFunctionBeginUser;
   *isdata = !commented && line[strspn(line, " \t,;|\"")] ? PETSC_TRUE : PETSC_FALSE;
-  if (!table->nrows && (*isdata || commented)) PetscCall(ReadPreamble(table, commented ? start + marks : line, commented, isdata));
+  if (!table->nrows && (*isdata || commented))
+    PetscCall(ReadPreamble(table, commented ? start + marks : line, commented, isdata));
   if (!*isdata) PetscFunctionReturn(PETSC_SUCCESS);
   FieldsSplit(line, table->separator, &table->fields);
   TextCheck(&table->text, !IsTotal(fields), "a row of totals; remove it, or start it with #");
-  TextCheck(&table->text, fields->n == table->nfields || (fields->n < table->nfields && table->separator != ' '), "%d fields where %d are expected", fields->n,
-            table->nfields);
+  TextCheck(&table->text, fields->n == table->nfields || (fields->n < table->nfields && table->separator != ' '),
+            "%d fields where %d are expected", fields->n, table->nfields);
   for (int c = 0; c < COLUMN_COUNT; c++) {
-    if (table->field[c] >= 0) PetscCall(ReadNumber(table, table->field[c] < fields->n ? fields->field[table->field[c]] : "", c, &row[c]));
+    if (table->field[c] >= 0)
+      PetscCall(ReadNumber(table, table->field[c] < fields->n ? fields->field[table->field[c]] : "", c, &row[c]));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -294,6 +303,7 @@ PetscErrorCode TableReadRow(Table *table, PetscReal row[COLUMN_COUNT], PetscBool
   if (*found) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCheck(table->nrows, PETSC_COMM_SELF, PETSC_ERR_FILE_UNEXPECTED, "%s holds no points", table->text.path);
   PetscCheck(!table->commaline || table->commaproven, PETSC_COMM_SELF, PETSC_ERR_FILE_UNEXPECTED,
-             "%s, line %ld: a comma as in 1,234 may mark decimals or thousands; use decimal points", table->text.path, table->commaline);
+             "%s, line %ld: a comma as in 1,234 may mark decimals or thousands; use decimal points", table->text.path,
+             table->commaline);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

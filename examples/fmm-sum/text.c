@@ -90,6 +90,7 @@ PetscErrorCode TextReadLine(Text *text, PetscBool *found)
   }
   text->line[length] = 0;
   text->aftercr      = c == '\r' ? PETSC_TRUE : PETSC_FALSE;
-  PetscCheck(!ferror(text->file), PETSC_COMM_SELF, PETSC_ERR_FILE_READ, "Cannot read %s: %s", text->path, strerror(errno));
+  PetscCheck(!ferror(text->file), PETSC_COMM_SELF, PETSC_ERR_FILE_READ, "Cannot read %s: %s", text->path,
+             strerror(errno));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

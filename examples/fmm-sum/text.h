@@ -22,4 +22,5 @@ void           TextClose(Text *);
 
 /* PetscCheck() whose message names the file and the line. */
 #define TextCheck(text, ok, format, ...) \
-  PetscCheck(ok, PETSC_COMM_SELF, PETSC_ERR_FILE_UNEXPECTED, "%s, line %ld: " format, (text)->path, (text)->number, ##__VA_ARGS__)
+  PetscCheck(ok, PETSC_COMM_SELF, PETSC_ERR_FILE_UNEXPECTED, "%s, line %ld: " format, (text)->path, (text)->number, \
+             ##__VA_ARGS__)

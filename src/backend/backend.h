@@ -4,7 +4,8 @@
 
 struct _n_FMMWaves;
 
-/* One method's far field. All expansions are zero when the upward pass adds to them: the host's pass, or a device's staging, sees to that. */
+/* One method's far field. All expansions are zero when the upward pass adds to them: the host's pass, or a device's
+ * staging, sees to that. */
 typedef struct {
   PetscErrorCode (*setup)(FMMPlan);
   PetscErrorCode (*destroy)(FMMPlan); /* may be NULL */
@@ -26,9 +27,11 @@ typedef enum {
   FMM_APPLY_ENDED         /* collective: the time to raise failures */
 } FMMMoment;
 
-/* How densities reach the passes, and results the caller. There is a largest density, a scale and a factor for each column. */
+/* How densities reach the passes, and results the caller. There is a largest density, a scale and a factor for each
+ * column. */
 typedef struct {
-  /* Collective. To the tree's order, and weighed; the plan's `staged` gets at least those that other ranks need. `largest` is for single precision only. */
+  /* Collective. To the tree's order, and weighed; the plan's `staged` gets at least those that other ranks need.
+   * `largest` is for single precision only. */
   PetscErrorCode (*stage)(FMMPlan, const double q[], double largest[]);
   PetscErrorCode (*load)(FMMPlan, int place, const double scale[]);
   /* Collective. */
@@ -38,7 +41,8 @@ typedef struct {
 
 PETSC_INTERN const FMMStaging FMMHostStaging;
 
-/* Its set-up comes before that of the far field, if there is one, and its destruction after; but only if the plan has its `work`. */
+/* Its set-up comes before that of the far field, if there is one, and its destruction after; but only if the plan has
+ * its `work`. */
 typedef struct FMMBackend {
   const char   *name;
   MatFMMBackend isa;       /* of what runs on the host */

@@ -1,11 +1,12 @@
 /* The table of each instruction set, and the choice among them. */
 #include "backend/passes.h"
 
-static const FMMPasses grids = {FMMWorkSetUpGrids, NULL, FMMPassUpward, FMMPassXList, FMMPassVList, FMMPassWList, FMMPassDownward};
+static const FMMPasses grids = {FMMWorkSetUpGrids, NULL,         FMMPassUpward,  FMMPassXList,
+                                FMMPassVList,      FMMPassWList, FMMPassDownward};
 
 #define PASSES \
-  .setup = FMMWorkSetUp, .destroy = FMMWorkDestroy, .near = FMMPassNear, .waves = FMMPassWaves, .far[FMM_METHOD_GRIDS] = &grids, \
-  .far[FMM_METHOD_SERIES] = &FMMSeriesPasses
+  .setup = FMMWorkSetUp, .destroy = FMMWorkDestroy, .near = FMMPassNear, .waves = FMMPassWaves, \
+  .far[FMM_METHOD_GRIDS] = &grids, .far[FMM_METHOD_SERIES] = &FMMSeriesPasses
 
 static const FMMBackend backends[] = {
   [MAT_FMM_BACKEND_AVX512]   = {"avx512", MAT_FMM_BACKEND_AVX512, PASSES},
@@ -23,7 +24,8 @@ const FMMMicro *FMMBackendMicro(const FMMBackend *backend, PetscBool single)
 static PetscBool RunsHere(MatFMMBackend type)
 {
 #if defined(__x86_64__)
-  if (type == MAT_FMM_BACKEND_AVX512) return (PetscBool)(__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq"));
+  if (type == MAT_FMM_BACKEND_AVX512)
+    return (PetscBool)(__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq"));
   if (type == MAT_FMM_BACKEND_AVX2) return (PetscBool)(__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"));
 #endif
   return (PetscBool)(type == MAT_FMM_BACKEND_PORTABLE);
@@ -56,8 +58,10 @@ PetscErrorCode FMMBackendGet(MatFMMBackend type, const FMMBackend **backend)
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   if (type == MAT_FMM_BACKEND_AUTO) type = BestHere();
-  PetscCheck(micros[type][0], PETSC_COMM_SELF, PETSC_ERR_SUP, "This build of petscfmm has no %s backend; use -mat_fmm_backend auto", MatFMMBackends[type]);
-  PetscCheck(RunsHere(type), PETSC_COMM_SELF, PETSC_ERR_SUP, "This processor cannot run the %s backend; use -mat_fmm_backend auto", MatFMMBackends[type]);
+  PetscCheck(micros[type][0], PETSC_COMM_SELF, PETSC_ERR_SUP,
+             "This build of petscfmm has no %s backend; use -mat_fmm_backend auto", MatFMMBackends[type]);
+  PetscCheck(RunsHere(type), PETSC_COMM_SELF, PETSC_ERR_SUP,
+             "This processor cannot run the %s backend; use -mat_fmm_backend auto", MatFMMBackends[type]);
   *backend = &backends[type];
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -6,5 +6,6 @@
 /* Not collective. Refuses a backend that this machine or build lacks. */
 PETSC_INTERN PetscErrorCode  FMMBackendGet(MatFMMBackend, const FMMBackend **);
 PETSC_INTERN PetscErrorCode  FMMTransformsFinalize(void);
-PETSC_INTERN PetscErrorCode  FMMPassWaves(struct _n_FMMWaves *, int step, int wave_level); /* needs no `work`, so any backend can use it */
+PETSC_INTERN PetscErrorCode  FMMPassWaves(struct _n_FMMWaves *, int step,
+                                          int wave_level); /* needs no `work`, so any backend can use it */
 PETSC_INTERN const FMMMicro *FMMBackendMicro(const FMMBackend *, PetscBool single);

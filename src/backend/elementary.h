@@ -1,6 +1,6 @@
 /*
-  The logarithm, the exponential, the sine and the cosine of vectors, as kernels/formulas.h asks for them. Each reduces its
-  argument and sums a Taylor series, to the last bit or, if rough, to a little better than a rough 1 / R.
+  The logarithm, the exponential, the sine and the cosine of vectors, as kernels/formulas.h asks for them. Each reduces
+  its argument and sums a Taylor series, to the last bit or, if rough, to a little better than a rough 1 / R.
 */
 #pragma once
 #include "backend/simd.h"
@@ -87,14 +87,16 @@ FMM_INLINE Vector FMMLog(Vector x, int rough)
   return e * (Real)M_LN2 + s * Series(odd, 1, BY_PRECISION(4, 5), BY_PRECISION(4, 9), rough, s * s);
 }
 
-/* Zero where it would underflow. It stops growing well before overflow, so that the points that pad a panel stay finite. */
+/* Zero where it would underflow. It stops growing well before overflow, so that the points that pad a panel stay
+ * finite. */
 FMM_INLINE Vector FMMExp(Vector x, int rough)
 {
   const Real least = BY_PRECISION(-80, -700), most = BY_PRECISION(40, 600);
 
   x                    = x - FMMWherePositive(x - most, x - most);
-  const Vector rounded = x * (Real)M_LOG2E + ROUNDER, rest = Reduce(x, rounded - ROUNDER, M_LN2, 2.3190468138462996e-17);
-  const Vector sum = Series(inverse_factorials, 1, BY_PRECISION(6, 9), BY_PRECISION(8, 13), rough, rest);
+  const Vector rounded = x * (Real)M_LOG2E + ROUNDER,
+               rest    = Reduce(x, rounded - ROUNDER, M_LN2, 2.3190468138462996e-17);
+  const Vector sum     = Series(inverse_factorials, 1, BY_PRECISION(6, 9), BY_PRECISION(8, 13), rough, rest);
 
   return FMMWherePositive(x - least, (Vector)((Words)sum + ((Words)rounded << MANTISSA)));
 }
@@ -102,9 +104,12 @@ FMM_INLINE Vector FMMExp(Vector x, int rough)
 /* Each half turn changes the sign of both. */
 FMM_INLINE void FMMSinCos(Vector x, int rough, Vector *sine, Vector *cosine)
 {
-  const Vector rounded = x * (Real)M_1_PI + ROUNDER, rest = Reduce(x, rounded - ROUNDER, M_PI, 1.2246467991473532e-16), square = -rest * rest;
-  const Words  sign = (Words)rounded << (8 * sizeof(Word) - 1);
+  const Vector rounded = x * (Real)M_1_PI + ROUNDER, rest = Reduce(x, rounded - ROUNDER, M_PI, 1.2246467991473532e-16),
+               square = -rest * rest;
+  const Words sign    = (Words)rounded << (8 * sizeof(Word) - 1);
 
-  *sine   = (Vector)((Words)rest ^ sign) * Series(inverse_factorials + 1, 2, BY_PRECISION(5, 7), BY_PRECISION(6, 10), rough, square);
-  *cosine = (Vector)((Words)Series(inverse_factorials, 2, BY_PRECISION(5, 8), BY_PRECISION(7, 11), rough, square) ^ sign);
+  *sine = (Vector)((Words)rest ^ sign) *
+          Series(inverse_factorials + 1, 2, BY_PRECISION(5, 7), BY_PRECISION(6, 10), rough, square);
+  *cosine =
+    (Vector)((Words)Series(inverse_factorials, 2, BY_PRECISION(5, 8), BY_PRECISION(7, 11), rough, square) ^ sign);
 }

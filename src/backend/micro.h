@@ -19,14 +19,14 @@ typedef struct {
   field of the points in `to` at those. Only a guarded sum may hold pairs at distance zero.
 */
 typedef struct {
-  FMMFormula         formula;
-  FMMParameters      parameters;     /* in the units of the points */
-  int                columns, terms; /* 1 or FMM_BLOCK_COLUMNS; of the series that refines 1 / R */
-  PetscBool          mutual, guarded;
-  FMMFrame           frame;
-  double             factor;
+  FMMFormula            formula;
+  FMMParameters         parameters;     /* in the units of the points */
+  int                   columns, terms; /* 1 or FMM_BLOCK_COLUMNS; of the series that refines 1 / R */
+  PetscBool             mutual, guarded;
+  FMMFrame              frame;
+  double                factor;
   const FMMPointPlanes *targets, *sources;
-  FMMPairSide        to, from;
+  FMMPairSide           to, from;
 } FMMPairSum;
 
 /*
@@ -38,9 +38,9 @@ typedef struct FMMTransform {
   const struct FMMMicro *micro;
   int                    order, half, nplane, nvectors; /* vectors in a plane, and in all */
   /* All Real. */
-  void                *waves;   /* [k][parity][half] */
-  void                *along_z; /* [odd axes among x and y][z parity][half][kz, padded to vectors] */
-  void                *back_z;  /* [odd axes among x and y][2 order][half][z parity], the last two padded together to FMM_MAX_LANES */
+  void *waves;   /* [k][parity][half] */
+  void *along_z; /* [odd axes among x and y][z parity][half][kz, padded to vectors] */
+  void *back_z;  /* [odd axes among x and y][2 order][half][z parity], the last two padded together to FMM_MAX_LANES */
   struct FMMTransform *next;
 } FMMTransform;
 
@@ -54,25 +54,32 @@ typedef struct {
 #define FMM_PRODUCT_ROWS 8
 
 typedef struct FMMMicro {
-  int           lanes, real_size;
-  size_t        sum_scratch[2], transform_scratch; /* bytes, aligned and zero at first; the first for one column and for a block */
-  const double *rsqrt_errors;                      /* of 1 / R by number of terms, ending with 0 */
+  int    lanes, real_size;
+  size_t sum_scratch[2],
+    transform_scratch;        /* bytes, aligned and zero at first; the first for one column and for a block */
+  const double *rsqrt_errors; /* of 1 / R by number of terms, ending with 0 */
 
   void (*sum)(const FMMPairSum *, void *scratch);
   /* One target against n sources, both Real, as FMMEvaluatorRow(). */
-  void (*row)(const FMMKernel *, int terms, const void *x, const void *m, PetscInt n, const void *y, const void *normals, size_t ld, void *K, size_t ldk);
+  void (*row)(const FMMKernel *, int terms, const void *x, const void *m, PetscInt n, const void *y,
+              const void *normals, size_t ld, void *K, size_t ldk);
 
   /* From densities [class][pitch] to a spectrum. Back, to potentials [x parity + 2 y parity][pitch][z parity]. */
   void (*forward)(const FMMTransform *, const double densities[], int pitch, FMMSpectra, PetscInt box, void *scratch);
   void (*backward)(const FMMTransform *, FMMSpectra, PetscInt box, double potentials[], int pitch, void *scratch);
   /* A tile's V lists at one vector of frequencies. `upcoming` holds the sources of the next call. */
-  void (*translate)(const FMMTile *, const void *green, const void *sources, void *targets, int add, const void *upcoming);
-  /* Between n vectors of the spectra of real parts and of imaginary parts: a, b become a + i b, a - i b; or, going back, a + b, i (b - a). */
+  void (*translate)(const FMMTile *, const void *green, const void *sources, void *targets, int add,
+                    const void *upcoming);
+  /* Between n vectors of the spectra of real parts and of imaginary parts: a, b become a + i b, a - i b; or, going
+   * back, a + b, i (b - a). */
   void (*mix)(PetscInt n, int back, void *a, void *b);
 
-  /* C = A B, or C += A B, in Real. A(i, l) is A[i ars + l acs]; the rows of B are whole, aligned vectors. Unless it adds, those of C may be packed closer. */
-  void (*product)(PetscInt m, int n, int k, const void *A, size_t ars, size_t acs, const void *B, size_t ldb, void *C, size_t ldc, int add);
-  /* The Walsh-Hadamard transform of 8 rows of Real. It reads and writes whole vectors; the 8 outputs may be packed closer than that. */
+  /* C = A B, or C += A B, in Real. A(i, l) is A[i ars + l acs]; the rows of B are whole, aligned vectors. Unless it
+   * adds, those of C may be packed closer. */
+  void (*product)(PetscInt m, int n, int k, const void *A, size_t ars, size_t acs, const void *B, size_t ldb, void *C,
+                  size_t ldc, int add);
+  /* The Walsh-Hadamard transform of 8 rows of Real. It reads and writes whole vectors; the 8 outputs may be packed
+   * closer than that. */
   void (*butterfly)(int n, const void *in, size_t in_pitch, void *out, size_t out_pitch);
 } FMMMicro;
 

@@ -46,7 +46,8 @@ PETSC_INTERN void     FMMLeaveLoops(unsigned mode);
 /* Runs one section on each thread, and logs their flops. */
 PETSC_INTERN PetscErrorCode FMMRunSections(FMMPlan, FMMSectionFn *, const void *ctx);
 
-/* Runs a pair sum in the given arithmetic, which sets its terms. The second takes other parameters than the kernel's. */
+/* Runs a pair sum in the given arithmetic, which sets its terms. The second takes other parameters than the kernel's.
+ */
 PETSC_INTERN void FMMRunPairSum(FMMPlan, FMMArithmetic, FMMPairSum *, FMMThread *);
 PETSC_INTERN void FMMRunPairSumWith(FMMPlan, const FMMParameters *, FMMArithmetic, FMMPairSum *, FMMThread *);
 
@@ -55,10 +56,12 @@ PETSC_INTERN void FMMRunPairSumWith(FMMPlan, const FMMParameters *, FMMArithmeti
   [entry][class][pitch]. Potentials that are `paired` have their classes as a backward transform leaves them.
 */
 PETSC_INTERN void FMMRunSynthesis(FMMPlan, PetscInt nrows, const FMMBasis *, const FMMNodes *, FMMThread *);
-PETSC_INTERN void FMMRunAnalysis(FMMPlan, PetscInt nrows, const FMMBasis *, const FMMNodes *, PetscBool paired, FMMThread *);
+PETSC_INTERN void FMMRunAnalysis(FMMPlan, PetscInt nrows, const FMMBasis *, const FMMNodes *, PetscBool paired,
+                                 FMMThread *);
 
 /* The spectra of a level that has its grids. Harmonic ones last until PetscFinalize(); others join the list `owned`. */
-PETSC_INTERN PetscErrorCode FMMGreenSpectraGet(const FMMMicro *, const FMMLevel *, FMMGreenSpectra **owned, const FMMGreenSpectra **);
+PETSC_INTERN PetscErrorCode FMMGreenSpectraGet(const FMMMicro *, const FMMLevel *, FMMGreenSpectra **owned,
+                                               const FMMGreenSpectra **);
 PETSC_INTERN PetscErrorCode FMMGreenSpectraDestroy(FMMGreenSpectra **list);
 PETSC_INTERN PetscErrorCode FMMSetUpVList(FMMPlan);
 

@@ -19,7 +19,8 @@ typedef struct {
 /* Right-hand sides in a blocked apply. */
 #define FMM_BLOCK_COLUMNS 16
 
-/* Whether backends can use each pair for both of its points. It is not worth the code for rare formulas, or long ones. */
+/* Whether backends can use each pair for both of its points. It is not worth the code for rare formulas, or long ones.
+ */
 FMM_INLINE int FMMHasMutualLoop(FMMFormula f, int columns)
 {
   if (f.family == FMM_USER) return 1;

@@ -130,11 +130,13 @@ FMM_INLINE Vector Estimate(Vector x)
 #elif FMM_VECTOR_BYTES == 32 && FMM_SINGLE
   return _mm256_rsqrt_ps(x);
 #elif FMM_VECTOR_BYTES == 32
-  /* AVX2 estimates only floats, whose range x may exceed: estimate for x / 4^k in [1/2, 2), and take k from the exponent. */
+  /* AVX2 estimates only floats, whose range x may exceed: estimate for x / 4^k in [1/2, 2), and take k from the
+   * exponent. */
   typedef uint64_t Bits __attribute__((vector_size(32)));
   const Bits       reduced = ((Bits)x >> 29 & 0x00ffffff) | 0x3f000000;
 
-  return (Vector)(((Bits)_mm256_rsqrt_ps((__m256)reduced) << 29) + ((uint64_t)(896 + 511) << 52) - ((Bits)x >> 53 << 52));
+  return (Vector)(((Bits)_mm256_rsqrt_ps((__m256)reduced) << 29) + ((uint64_t)(896 + 511) << 52) -
+                  ((Bits)x >> 53 << 52));
 #else
   FMM_UNROLL
   for (int i = 0; i < LANES; i++) x[i] = FMM_SINGLE ? sqrtf((float)x[i]) : sqrt(x[i]);

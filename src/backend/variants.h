@@ -1,4 +1,5 @@
-/* Each source in cpu/isa is compiled once for each instruction set and precision, and names its tables after that variant. */
+/* Each source in cpu/isa is compiled once for each instruction set and precision, and names its tables after that
+ * variant. */
 #pragma once
 #include "sys/sys.h"
 
@@ -9,7 +10,8 @@
 #define FMM_OF_VARIANT(name)     FMM_JOIN(name, FMM_VARIANT)
 
 #define FMM_DECLARE_VARIANTS(type, name) \
-  PETSC_INTERN const type name##_avx512_double, name##_avx512_single, name##_avx2_double, name##_avx2_single, name##_portable_double, name##_portable_single
+  PETSC_INTERN const type name##_avx512_double, name##_avx512_single, name##_avx2_double, name##_avx2_single, \
+    name##_portable_double, name##_portable_single
 
 #if defined(FMM_HAVE_avx512)
   #define FMM_AVX512_ROW(name) [MAT_FMM_BACKEND_AVX512] = {&name##_avx512_double, &name##_avx512_single},
@@ -29,4 +31,5 @@
 
 /* Defines `tables`, by instruction set and then by precision, double first; NULL for what the build lacks. */
 #define FMM_LIST_VARIANTS(type, name, tables) \
-  static const type *const tables[MAT_FMM_BACKEND_CUDA][2] = {FMM_AVX512_ROW(name) FMM_AVX2_ROW(name) FMM_PORTABLE_ROW(name)}
+  static const type *const tables[MAT_FMM_BACKEND_CUDA][2] = {FMM_AVX512_ROW(name) FMM_AVX2_ROW(name) \
+                                                                FMM_PORTABLE_ROW(name)}

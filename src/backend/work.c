@@ -20,8 +20,8 @@ static unsigned SetMode(PETSC_UNUSED unsigned keep, PETSC_UNUSED unsigned set)
 #define MASK_EXCEPTIONS 0x1f80
 
 /*
-  Discarded lanes may divide by zero, which must not stop a run under -fp_trap. Terms that underflow single precision are
-  negligible, but slow unless flushed to zero.
+  Discarded lanes may divide by zero, which must not stop a run under -fp_trap. Terms that underflow single precision
+  are negligible, but slow unless flushed to zero.
 */
 unsigned FMMEnterLoops(PetscBool single)
 {
@@ -74,7 +74,8 @@ static double CountPoints(const FMMPairSide *side)
   return (double)n;
 }
 
-void FMMRunPairSumWith(FMMPlan plan, const FMMParameters *parameters, FMMArithmetic arithmetic, FMMPairSum *sum, FMMThread *thread)
+void FMMRunPairSumWith(FMMPlan plan, const FMMParameters *parameters, FMMArithmetic arithmetic, FMMPairSum *sum,
+                       FMMThread *thread)
 {
   const FMMMicro *micro = FMMBackendMicro(plan->backend, arithmetic.single);
 
@@ -82,7 +83,8 @@ void FMMRunPairSumWith(FMMPlan plan, const FMMParameters *parameters, FMMArithme
   sum->columns    = plan->columns;
   sum->terms      = FMMMicroTerms(micro, arithmetic.error);
   micro->sum(sum, thread->pairs[arithmetic.single]);
-  thread->flops += CountPoints(&sum->to) * CountPoints(&sum->from) * FMMPairFlops(sum->formula, sum->terms, sum->mutual, plan->columns);
+  thread->flops += CountPoints(&sum->to) * CountPoints(&sum->from) *
+                   FMMPairFlops(sum->formula, sum->terms, sum->mutual, plan->columns);
 }
 
 void FMMRunPairSum(FMMPlan plan, FMMArithmetic arithmetic, FMMPairSum *sum, FMMThread *thread)
@@ -100,7 +102,8 @@ PetscErrorCode FMMWorkSetUp(FMMPlan plan)
   PetscCall(FMMBufferCreate(plan->threads, &work->threads));
   for (FMMThread *thread = work->threads; thread < work->threads + plan->threads; thread++)
     for (int single = 0; single < 2; single++)
-      PetscCall(FMMBufferCreate_Private(FMMBackendMicro(plan->backend, (PetscBool)single)->sum_scratch[plan->columns > 1], &thread->pairs[single]));
+      PetscCall(FMMBufferCreate_Private(
+        FMMBackendMicro(plan->backend, (PetscBool)single)->sum_scratch[plan->columns > 1], &thread->pairs[single]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -126,7 +129,8 @@ PetscErrorCode FMMWorkSetUpGrids(FMMPlan plan)
   row = PetscMax(row, nodes);
   for (FMMThread *thread = work->threads; thread < work->threads + plan->threads; thread++) {
     for (int single = 0; single < 2; single++)
-      PetscCall(FMMBufferCreate_Private(FMMBackendMicro(plan->backend, (PetscBool)single)->transform_scratch, &thread->transform[single]));
+      PetscCall(FMMBufferCreate_Private(FMMBackendMicro(plan->backend, (PetscBool)single)->transform_scratch,
+                                        &thread->transform[single]));
     PetscCall(FMMBufferCreate(work->batch * row, &thread->in));
     PetscCall(FMMBufferCreate(work->batch * row, &thread->out));
     PetscCall(FMMBufferCreate(2 * box_rows * nodes, &thread->nodes));
@@ -142,7 +146,8 @@ PetscErrorCode FMMWorkDestroy(FMMPlan plan)
 
   PetscFunctionBegin;
   for (FMMThread *thread = work->threads; thread < work->threads + plan->threads; thread++) {
-    void *buffers[] = {&thread->pairs[0], &thread->pairs[1], &thread->transform[0], &thread->transform[1], &thread->in, &thread->out, &thread->nodes};
+    void *buffers[] = {&thread->pairs[0], &thread->pairs[1], &thread->transform[0], &thread->transform[1],
+                       &thread->in,       &thread->out,      &thread->nodes};
 
     for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(buffers); i++) PetscCall(FMMBufferDestroy(buffers[i]));
   }

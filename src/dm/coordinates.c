@@ -9,7 +9,8 @@ static void FindCoordinateField(PETSC_UNUSED DM swarm, PETSC_UNUSED const char *
   const char  **names;
   PetscInt      n;
 
-  if (!DMSwarmGetCellDMActive(swarm, &cells) && cells && !DMSwarmCellDMGetCoordinateFields(cells, &n, &names) && n == 1) *name = names[0];
+  if (!DMSwarmGetCellDMActive(swarm, &cells) && cells && !DMSwarmCellDMGetCoordinateFields(cells, &n, &names) && n == 1)
+    *name = names[0];
 #endif
 }
 

@@ -3,8 +3,10 @@
 #include <petsc/private/dmimpl.h>
 
 const char *const DMFMMTreeTypes[]      = {"auto", "octree", "bisection", "DMFMMTreeType", "DM_FMM_TREE_", NULL};
-const char *const DMFMMPartitionTypes[] = {"auto", "morton", "hilbert", "orb", "DMFMMPartitionType", "DM_FMM_PARTITION_", NULL};
-const char *const DMFMMExchangeTypes[]  = {"auto", "sf", "hypercube", "neighbor", "DMFMMExchangeType", "DM_FMM_EXCHANGE_", NULL};
+const char *const DMFMMPartitionTypes[] = {
+  "auto", "morton", "hilbert", "orb", "DMFMMPartitionType", "DM_FMM_PARTITION_", NULL};
+const char *const DMFMMExchangeTypes[] = {
+  "auto", "sf", "hypercube", "neighbor", "DMFMMExchangeType", "DM_FMM_EXCHANGE_", NULL};
 
 #define MAX_OVERLAP 10000
 
@@ -33,34 +35,39 @@ PetscErrorCode DMFMMSetBlockSize(DM dm, PetscInt block_size)
 PetscErrorCode DMFMMSettingsCheck(const DMFMMSettings *s)
 {
   PetscFunctionBegin;
-  PetscCheck(s->leaf_size > 0 || s->leaf_size == PETSC_DECIDE, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "The leaf size must be positive, not %" PetscInt_FMT,
-             s->leaf_size);
+  PetscCheck(s->leaf_size > 0 || s->leaf_size == PETSC_DECIDE, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
+             "The leaf size must be positive, not %" PetscInt_FMT, s->leaf_size);
   if (s->overlap != PETSC_DECIDE) PetscCall(FMMCheckCount("exchange's overlap", s->overlap, 0, MAX_OVERLAP));
   PetscCall(FMMCheckEnum(DMFMMTreeTypes, s->tree));
   PetscCall(FMMCheckEnum(DMFMMPartitionTypes, s->partition));
   PetscCall(FMMCheckEnum(DMFMMExchangeTypes, s->exchange));
-  PetscCheck(s->tree != DM_FMM_TREE_OCTREE || s->partition != DM_FMM_PARTITION_ORB, PETSC_COMM_SELF, PETSC_ERR_ARG_INCOMP,
+  PetscCheck(s->tree != DM_FMM_TREE_OCTREE || s->partition != DM_FMM_PARTITION_ORB, PETSC_COMM_SELF,
+             PETSC_ERR_ARG_INCOMP,
              "The orb partition needs the bisection tree; an octree is cut along a curve, morton or hilbert");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscBool DMFMMSettingsSame(const DMFMMSettings *a, const DMFMMSettings *b)
 {
-  return (PetscBool)(a->leaf_size == b->leaf_size && a->overlap == b->overlap && a->tree == b->tree && a->partition == b->partition &&
-                     a->exchange == b->exchange);
+  return (PetscBool)(a->leaf_size == b->leaf_size && a->overlap == b->overlap && a->tree == b->tree &&
+                     a->partition == b->partition && a->exchange == b->exchange);
 }
 
 PetscErrorCode DMFMMSettingsFromOptions(DMFMMSettings *s, FMMOptionItems PetscOptionsObject)
 {
   PetscFunctionBegin;
+  PetscCall(PetscOptionsInt("-dm_fmm_leaf_size", "Most points in a leaf; -1 leaves it to the cost model",
+                            "DMFMMSetLeafSize", s->leaf_size, &s->leaf_size, NULL));
   PetscCall(
-    PetscOptionsInt("-dm_fmm_leaf_size", "Most points in a leaf; -1 leaves it to the cost model", "DMFMMSetLeafSize", s->leaf_size, &s->leaf_size, NULL));
-  PetscCall(FMMOptionsEnum(PetscOptionsObject, "-dm_fmm_tree", "Kind of tree", "DMFMMSetTreeType", DMFMMTreeTypes, &s->tree));
-  PetscCall(
-    FMMOptionsEnum(PetscOptionsObject, "-dm_fmm_partition", "How points are shared among ranks", "DMFMMSetPartitionType", DMFMMPartitionTypes, &s->partition));
-  PetscCall(FMMOptionsEnum(PetscOptionsObject, "-dm_fmm_exchange", "How ranks exchange expansions", "DMFMMSetExchangeType", DMFMMExchangeTypes, &s->exchange));
-  PetscCall(PetscOptionsInt("-dm_fmm_exchange_overlap", "Pieces of local work between which messages are moved on; 0 for no overlap, -1 to suit the exchange",
-                            "DMFMMSetExchangeOverlap", s->overlap, &s->overlap, NULL));
+    FMMOptionsEnum(PetscOptionsObject, "-dm_fmm_tree", "Kind of tree", "DMFMMSetTreeType", DMFMMTreeTypes, &s->tree));
+  PetscCall(FMMOptionsEnum(PetscOptionsObject, "-dm_fmm_partition", "How points are shared among ranks",
+                           "DMFMMSetPartitionType", DMFMMPartitionTypes, &s->partition));
+  PetscCall(FMMOptionsEnum(PetscOptionsObject, "-dm_fmm_exchange", "How ranks exchange expansions",
+                           "DMFMMSetExchangeType", DMFMMExchangeTypes, &s->exchange));
+  PetscCall(PetscOptionsInt(
+    "-dm_fmm_exchange_overlap",
+    "Pieces of local work between which messages are moved on; 0 for no overlap, -1 to suit the exchange",
+    "DMFMMSetExchangeOverlap", s->overlap, &s->overlap, NULL));
   PetscCall(DMFMMSettingsCheck(s));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -99,7 +106,8 @@ PetscErrorCode FMMPointSetCreateLayout(FMMPointSet point_set, int set, PetscInt 
   PetscInt        *ranges;
 
   PetscFunctionBegin;
-  PetscCheck(total <= PETSC_MAX_INT, PETSC_COMM_SELF, PETSC_ERR_SUP, "%" PetscInt64_FMT " unknowns need a PETSc configured --with-64-bit-indices", total);
+  PetscCheck(total <= PETSC_MAX_INT, PETSC_COMM_SELF, PETSC_ERR_SUP,
+             "%" PetscInt64_FMT " unknowns need a PETSc configured --with-64-bit-indices", total);
   PetscCallMPI(MPI_Comm_size(point_set->comm, &size));
   PetscCall(PetscMalloc1(size + 1, &ranges));
   for (PetscMPIInt r = 0; r <= size; r++) ranges[r] = (PetscInt)(point_set->ranges[set][r] * block_size);
@@ -126,23 +134,27 @@ static PetscErrorCode DMCreateGlobalVector_FMM(DM dm, Vec *v)
 static PetscErrorCode DMView_FMM(DM dm, PetscViewer viewer)
 {
   const FMMPointSet point_set = ((DM_FMM *)dm->data)->geometry.point_set;
-  PetscBool      ascii, vtk;
-  const char    *path;
+  PetscBool         ascii, vtk;
+  const char       *path;
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
   PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERVTK, &vtk));
   PetscCheck(ascii || vtk, PETSC_COMM_SELF, PETSC_ERR_SUP, "A DMFMM can only be viewed as ASCII or as VTK");
   if (vtk) {
-    PetscCheck(point_set && point_set->distributed_trees, PETSC_COMM_SELF, PETSC_ERR_ORDER, "There are no boxes to write until a Mat is assembled");
+    PetscCheck(point_set && point_set->distributed_trees, PETSC_COMM_SELF, PETSC_ERR_ORDER,
+               "There are no boxes to write until a Mat is assembled");
     PetscCall(PetscViewerFileGetName(viewer, &path));
     PetscCall(FMMDistributedTreeWriteVTU(point_set->distributed_trees, path));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(PetscViewerASCIIPushTab(viewer));
   if (point_set) PetscCall(FMMPointSetView(point_set, viewer));
-  for (FMMDistributedTree distributed = point_set ? point_set->distributed_trees : NULL; distributed; distributed = distributed->next) PetscCall(FMMDistributedTreeView(distributed, &distributed->load, viewer));
-  if (!point_set || !point_set->distributed_trees) PetscCall(PetscViewerASCIIPrintf(viewer, "tree: none until a Mat is assembled\n"));
+  for (FMMDistributedTree distributed = point_set ? point_set->distributed_trees : NULL; distributed;
+       distributed                    = distributed->next)
+    PetscCall(FMMDistributedTreeView(distributed, &distributed->load, viewer));
+  if (!point_set || !point_set->distributed_trees)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "tree: none until a Mat is assembled\n"));
   PetscCall(PetscViewerASCIIPopTab(viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -30,7 +30,8 @@ FMMGeometry FMMGeometryShare(const FMMGeometry *g)
 
 PetscBool FMMGeometrySame(const FMMGeometry *a, const FMMGeometry *b)
 {
-  return (PetscBool)(a->point_set == b->point_set && a->normals[0] == b->normals[0] && a->normals[1] == b->normals[1] && a->weights == b->weights);
+  return (PetscBool)(a->point_set == b->point_set && a->normals[0] == b->normals[0] && a->normals[1] == b->normals[1] &&
+                     a->weights == b->weights);
 }
 
 PetscErrorCode FMMGeometryClear(FMMGeometry *g)
@@ -42,7 +43,8 @@ PetscErrorCode FMMGeometryClear(FMMGeometry *g)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CheckAttribute(FMMPointSet point_set, int set, const FMMAttribute *attribute, int width, const char what[])
+static PetscErrorCode CheckAttribute(FMMPointSet point_set, int set, const FMMAttribute *attribute, int width,
+                                     const char what[])
 {
   const PetscInt n = point_set->n[set];
   PetscMPIInt    rank;
@@ -50,8 +52,8 @@ static PetscErrorCode CheckAttribute(FMMPointSet point_set, int set, const FMMAt
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_rank(point_set->comm, &rank));
   FMMCheckAll(point_set->comm, !attribute || !n || attribute->n == n, PETSC_ERR_ARG_SIZ,
-              "Rank %d has %" PetscInt_FMT " points but %ss for %" PetscInt_FMT "; set them again after the points", rank, n, what,
-              attribute ? attribute->n : 0);
+              "Rank %d has %" PetscInt_FMT " points but %ss for %" PetscInt_FMT "; set them again after the points",
+              rank, n, what, attribute ? attribute->n : 0);
   FMMCheckAll(point_set->comm, !attribute || !n || attribute->width == width, PETSC_ERR_ARG_SIZ,
               "The %ss are of another dimension; set them again after the points", what);
   PetscCall(FMMCheckFinite(point_set->comm, n, width, attribute ? attribute->values : NULL, what, set));
@@ -61,7 +63,8 @@ static PetscErrorCode CheckAttribute(FMMPointSet point_set, int set, const FMMAt
 PetscErrorCode FMMGeometryCheck(const FMMGeometry *g)
 {
   PetscFunctionBegin;
-  PetscCheck(g->point_set, PETSC_COMM_SELF, PETSC_ERR_ORDER, "No points were given: call MatFMMSetPoints() or DMFMMSetPoints()");
+  PetscCheck(g->point_set, PETSC_COMM_SELF, PETSC_ERR_ORDER,
+             "No points were given: call MatFMMSetPoints() or DMFMMSetPoints()");
   PetscCall(FMMPointSetCheck(g->point_set));
   for (int s = 0; s < 2; s++) PetscCall(CheckAttribute(g->point_set, s, g->normals[s], g->point_set->dim, "normal"));
   PetscCall(CheckAttribute(g->point_set, FMM_SOURCES, g->weights, 1, "weight"));

@@ -1,4 +1,5 @@
-/* Points with their normals and weights. The parts never change, so a copy of the structure with new references is a snapshot. */
+/* Points with their normals and weights. The parts never change, so a copy of the structure with new references is a
+ * snapshot. */
 #pragma once
 #include "nearfield/direct.h"
 
@@ -11,7 +12,7 @@ typedef struct {
 
 /* Any part may be NULL. */
 typedef struct {
-  FMMPointSet      point_set;
+  FMMPointSet   point_set;
   FMMAttribute *normals[2], *weights;
 } FMMGeometry;
 

@@ -2,7 +2,8 @@
 #include "dm/dmfmm.h"
 
 /* Collective. */
-PetscErrorCode DMFMMCreate(MPI_Comm comm, PetscInt dim, PetscInt ntargets, const PetscReal targets[], PetscInt nsources, const PetscReal sources[], DM *dm)
+PetscErrorCode DMFMMCreate(MPI_Comm comm, PetscInt dim, PetscInt ntargets, const PetscReal targets[], PetscInt nsources,
+                           const PetscReal sources[], DM *dm)
 {
   PetscFunctionBegin;
   PetscAssertPointer(dm, 7);
@@ -14,12 +15,13 @@ PetscErrorCode DMFMMCreate(MPI_Comm comm, PetscInt dim, PetscInt ntargets, const
 }
 
 /* Collective. Counts are local, and the interleaved coordinates are copied. Normals and weights are kept. */
-PetscErrorCode DMFMMSetPoints(DM dm, PetscInt dim, PetscInt ntargets, const PetscReal targets[], PetscInt nsources, const PetscReal sources[])
+PetscErrorCode DMFMMSetPoints(DM dm, PetscInt dim, PetscInt ntargets, const PetscReal targets[], PetscInt nsources,
+                              const PetscReal sources[])
 {
   const PetscInt         n[2] = {[FMM_SOURCES] = nsources, [FMM_TARGETS] = ntargets};
   const PetscReal *const x[2] = {[FMM_SOURCES] = sources, [FMM_TARGETS] = targets};
   DM_FMM                *data;
-  FMMPointSet               point_set;
+  FMMPointSet            point_set;
 
   PetscFunctionBegin;
   PetscCall(DMFMMGetData(dm, &data));
@@ -27,10 +29,10 @@ PetscErrorCode DMFMMSetPoints(DM dm, PetscInt dim, PetscInt ntargets, const Pets
 
   FMMCheckAll(comm, dim == 2 || dim == 3, PETSC_ERR_SUP, "The dimension must be 2 or 3, not %" PetscInt_FMT, dim);
   PetscCall(FMMCheckAgreement(comm, 1, (const char *const[]){"dimension"}, (double[]){(double)dim}));
-  FMMCheckAll(comm, ntargets >= 0 && nsources >= 0, PETSC_ERR_ARG_OUTOFRANGE, "The local number of points cannot be negative: %" PetscInt_FMT,
-              PetscMin(ntargets, nsources));
-  FMMCheckAll(comm, (targets || !ntargets) && (sources || !nsources), PETSC_ERR_ARG_NULL, "The coordinates of the %s are NULL",
-              targets || !ntargets ? "sources" : "targets");
+  FMMCheckAll(comm, ntargets >= 0 && nsources >= 0, PETSC_ERR_ARG_OUTOFRANGE,
+              "The local number of points cannot be negative: %" PetscInt_FMT, PetscMin(ntargets, nsources));
+  FMMCheckAll(comm, (targets || !ntargets) && (sources || !nsources), PETSC_ERR_ARG_NULL,
+              "The coordinates of the %s are NULL", targets || !ntargets ? "sources" : "targets");
   PetscCall(FMMPointSetCreate(comm, (int)dim, n, x, &point_set));
   PetscCall(FMMPointSetDestroy(&data->geometry.point_set));
   data->geometry.point_set = point_set;
@@ -51,17 +53,19 @@ static PetscErrorCode GetGeometry(DM dm, FMMGeometry **geometry)
 }
 
 /* New points keep the old values, whose array may be shorter than a caller would read. */
-static PetscErrorCode GetValues(const FMMAttribute *attribute, PetscInt n, int width, const char what[], const PetscReal *values[])
+static PetscErrorCode GetValues(const FMMAttribute *attribute, PetscInt n, int width, const char what[],
+                                const PetscReal *values[])
 {
   PetscFunctionBegin;
-  PetscCheck(!attribute || !n || (attribute->n == n && attribute->width == width), PETSC_COMM_SELF, PETSC_ERR_ARG_WRONGSTATE,
-             "The %s were given for other points; set them again after the points", what);
+  PetscCheck(!attribute || !n || (attribute->n == n && attribute->width == width), PETSC_COMM_SELF,
+             PETSC_ERR_ARG_WRONGSTATE, "The %s were given for other points; set them again after the points", what);
   *values = attribute ? attribute->values : NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Not collective. The arrays are the DM's, in the caller's order; any output may be NULL. */
-PetscErrorCode DMFMMGetPoints(DM dm, PetscInt *dim, PetscInt *ntargets, const PetscReal *targets[], PetscInt *nsources, const PetscReal *sources[])
+PetscErrorCode DMFMMGetPoints(DM dm, PetscInt *dim, PetscInt *ntargets, const PetscReal *targets[], PetscInt *nsources,
+                              const PetscReal *sources[])
 {
   FMMGeometry *g;
 
@@ -94,8 +98,12 @@ PetscErrorCode DMFMMGetNormals(DM dm, const PetscReal *target_normals[], const P
 
   PetscFunctionBegin;
   PetscCall(GetGeometry(dm, &g));
-  if (target_normals) PetscCall(GetValues(g->normals[FMM_TARGETS], g->point_set->n[FMM_TARGETS], g->point_set->dim, "normals", target_normals));
-  if (source_normals) PetscCall(GetValues(g->normals[FMM_SOURCES], g->point_set->n[FMM_SOURCES], g->point_set->dim, "normals", source_normals));
+  if (target_normals)
+    PetscCall(
+      GetValues(g->normals[FMM_TARGETS], g->point_set->n[FMM_TARGETS], g->point_set->dim, "normals", target_normals));
+  if (source_normals)
+    PetscCall(
+      GetValues(g->normals[FMM_SOURCES], g->point_set->n[FMM_SOURCES], g->point_set->dim, "normals", source_normals));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -214,7 +222,8 @@ PetscErrorCode DMFMMGetExchangeType(DM dm, DMFMMExchangeType *exchange)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Logically collective. The pieces of local work between which messages are moved on; 0 waits for them first. May be PETSC_DECIDE. */
+/* Logically collective. The pieces of local work between which messages are moved on; 0 waits for them first. May be
+ * PETSC_DECIDE. */
 PetscErrorCode DMFMMSetExchangeOverlap(DM dm, PetscInt pieces)
 {
   DM_FMM *data;

@@ -1,25 +1,27 @@
-/* Building a distributed tree: partition by count, build the tree, weigh its leaves, partition by work, build it again. */
+/* Building a distributed tree: partition by count, build the tree, weigh its leaves, partition by work, build it again.
+ */
 #include "geometry/distributed.h"
 #include "geometry/parallel/steps.h"
 #include "sys/log.h"
 #include "geometry/tree/bisection.h"
 
-/* Work at the border between ranks is dearer, and moves with the border; so one round of balancing is not always enough. */
+/* Work at the border between ranks is dearer, and moves with the border; so one round of balancing is not always
+ * enough. */
 #define ROUNDS        3
 #define WELL_BALANCED 1.02
 
 typedef struct {
   FMMDistributedTree             distributed;
-  MPI_Comm              comm;
-  PetscMPIInt           rank, size;
-  int                   nsets; /* 1 if the targets are the sources */
-  FMMPoints             points[2];
-  const FMMPoints      *sets[2];
-  PetscInt             *order[2]; /* of a bisection tree's points among those; an octree's are sorted */
-  FMMRoot               root;
+  MPI_Comm                       comm;
+  PetscMPIInt                    rank, size;
+  int                            nsets; /* 1 if the targets are the sources */
+  FMMPoints                      points[2];
+  const FMMPoints               *sets[2];
+  PetscInt                      *order[2]; /* of a bisection tree's points among those; an octree's are sorted */
+  FMMRoot                        root;
   const FMMDistributedTreeInput *input;
   FMMDistributedTreeKind         kind;
-  PetscBool             placed; /* the points stay where they are */
+  PetscBool                      placed; /* the points stay where they are */
 } Builder;
 
 static PetscErrorCode NormalizePoints(Builder *b)
@@ -34,7 +36,8 @@ static PetscErrorCode NormalizePoints(Builder *b)
     for (PetscInt i = 0; i < point_set->n[s]; i++) {
       FMMPoint *point = &b->points[s].at[i];
 
-      for (int d = 0; d < point_set->dim; d++) point->x[d] = (point_set->x[s][point_set->dim * (size_t)i + d] - point_set->origin[d]) * point_set->scale;
+      for (int d = 0; d < point_set->dim; d++)
+        point->x[d] = (point_set->x[s][point_set->dim * (size_t)i + d] - point_set->origin[d]) * point_set->scale;
       point->home = (PetscSFNode){b->rank, i};
     }
   }
@@ -43,20 +46,25 @@ static PetscErrorCode NormalizePoints(Builder *b)
 
 static PetscErrorCode SortAlongCurve(Builder *b)
 {
-  const FMMPointSet point_set  = b->distributed->point_set;
-  const int      larger = FMMPointSetTotal(point_set, 1) > FMMPointSetTotal(point_set, 0);
+  const FMMPointSet point_set = b->distributed->point_set;
+  const int         larger    = FMMPointSetTotal(point_set, 1) > FMMPointSetTotal(point_set, 0);
 
   PetscFunctionBegin;
   b->root.hilbert = (PetscBool)(b->kind.partition == DM_FMM_PARTITION_HILBERT);
   if (b->placed) b->root = point_set->root;
-  else PetscCall(FMMRootFit(b->comm, b->sets[larger], point_set->low, point_set->high, (double)b->kind.leaf_size / FMM_FULL_OVER_TYPICAL, &b->root));
+  else
+    PetscCall(FMMRootFit(b->comm, b->sets[larger], point_set->low, point_set->high,
+                         (double)b->kind.leaf_size / FMM_FULL_OVER_TYPICAL, &b->root));
   b->root.min_level = 0;
-  while (b->kind.widest_leaf > 0 && b->root.min_level < FMM_MAX_LEVEL && 2 * FMMHalfWidth(&b->root, b->root.min_level) > b->kind.widest_leaf)
+  while (b->kind.widest_leaf > 0 && b->root.min_level < FMM_MAX_LEVEL &&
+         2 * FMMHalfWidth(&b->root, b->root.min_level) > b->kind.widest_leaf)
     b->root.min_level++;
-  for (int s = 0; s < b->nsets && b->input->sorter; s++) PetscCall(b->input->sorter->sort(b->comm, b->input->ctx, &b->root, &b->points[s]));
+  for (int s = 0; s < b->nsets && b->input->sorter; s++)
+    PetscCall(b->input->sorter->sort(b->comm, b->input->ctx, &b->root, &b->points[s]));
   for (int s = 0; s < b->nsets && !b->input->sorter; s++) {
 #pragma omp parallel for num_threads(b->input->threads)
-    for (PetscInt i = 0; i < point_set->n[s]; i++) b->points[s].at[i].key = FMMKeyOfPoint(&b->root, b->points[s].at[i].x);
+    for (PetscInt i = 0; i < point_set->n[s]; i++)
+      b->points[s].at[i].key = FMMKeyOfPoint(&b->root, b->points[s].at[i].x);
     PetscCall(FMMPointsSort(&b->points[s], b->input->threads));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -70,7 +78,8 @@ static PetscErrorCode Migrate(Builder *b, const double *const work[2])
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(FMMSplittersFind(b->comm, b->sets, work, b->kind.leaf_size, b->distributed->splitters));
-  for (int s = 0; s < b->nsets; s++) PetscCall(FMMPointsMigrate(b->comm, b->distributed->splitters, b->input->threads, &b->points[s]));
+  for (int s = 0; s < b->nsets; s++)
+    PetscCall(FMMPointsMigrate(b->comm, b->distributed->splitters, b->input->threads, &b->points[s]));
   PetscCall(FMMSplittersTighten(b->comm, b->sets, b->distributed->splitters));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -88,7 +97,8 @@ static PetscErrorCode Bisect(Builder *b, FMMTree *tree)
     PetscCall(PetscMalloc1(b->points[s].n, &b->order[s]));
   }
   PetscCall(FMMSpotsCreate(b->nsets, b->points, &n, &spots));
-  if (b->input->sorter) FMMCallOrUndo(b->input->sorter->bisect(b->comm, b->input->ctx, most, n, spots), FMMBufferDestroy(&spots));
+  if (b->input->sorter)
+    FMMCallOrUndo(b->input->sorter->bisect(b->comm, b->input->ctx, most, n, spots), FMMBufferDestroy(&spots));
   else FMMSpotsBisect(most, n, spots, b->input->threads);
   PetscCall(FMMBisectionBuild(b->nsets, b->points, spots, most, b->rank, tree, b->order));
   PetscCall(FMMBufferDestroy(&spots));
@@ -123,8 +133,8 @@ static PetscInt PointAt(const Builder *b, int s, PetscInt i)
 static PetscErrorCode Rebalance(Builder *b, PetscBool *balanced)
 {
   const FMMPointSet point_set = b->distributed->point_set;
-  const FMMTree *tree  = &b->distributed->tree;
-  double        *box_work, *work[2], point = 0, most, all;
+  const FMMTree    *tree      = &b->distributed->tree;
+  double           *box_work, *work[2], point = 0, most, all;
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc3(tree->nlocal, &box_work, b->sets[0]->n + 1, &work[0], b->sets[1]->n + 1, &work[1]));
@@ -142,7 +152,9 @@ static PetscErrorCode Rebalance(Builder *b, PetscBool *balanced)
   most = work[0][b->sets[0]->n] + work[1][b->sets[1]->n];
   PetscCallMPI(MPI_Allreduce(&most, &all, 1, MPI_DOUBLE, MPI_SUM, b->comm));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &most, 1, MPI_DOUBLE, MPI_MAX, b->comm));
-  *balanced = (PetscBool)(most * b->size <= WELL_BALANCED * all || FMMPointSetTotal(point_set, 0) + FMMPointSetTotal(point_set, 1) < (PetscInt64)b->size * b->kind.leaf_size);
+  *balanced = (PetscBool)(most * b->size <= WELL_BALANCED * all ||
+                          FMMPointSetTotal(point_set, 0) + FMMPointSetTotal(point_set, 1) <
+                            (PetscInt64)b->size * b->kind.leaf_size);
   if (!*balanced) FMMCallLogged(FMM_EVENT_PARTITION, Migrate(b, (const double *const *)work));
   PetscCall(PetscFree3(box_work, work[0], work[1]));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -151,8 +163,8 @@ static PetscErrorCode Rebalance(Builder *b, PetscBool *balanced)
 static PetscErrorCode KeepPoints(Builder *b, int s)
 {
   const FMMDistributedTree distributed = b->distributed;
-  const size_t    n = distributed->n[s] = b->sets[s]->n;
-  PetscSFNode    *homes;
+  const size_t             n = distributed->n[s] = b->sets[s]->n;
+  PetscSFNode             *homes;
 
   PetscFunctionBegin;
   if (s >= b->nsets) {
@@ -171,7 +183,8 @@ static PetscErrorCode KeepPoints(Builder *b, int s)
   }
   PetscCall(FMMBufferDestroy(&b->points[s].at));
   PetscCall(PetscSFCreate(b->comm, &distributed->scatter[s]));
-  PetscCall(PetscSFSetGraph(distributed->scatter[s], distributed->point_set->n[s], distributed->n[s], NULL, PETSC_OWN_POINTER, homes, PETSC_OWN_POINTER));
+  PetscCall(PetscSFSetGraph(distributed->scatter[s], distributed->point_set->n[s], distributed->n[s], NULL,
+                            PETSC_OWN_POINTER, homes, PETSC_OWN_POINTER));
   PetscCall(PetscSFSetUp(distributed->scatter[s]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -183,7 +196,8 @@ static PetscErrorCode Distribute(Builder *b)
 
   PetscFunctionBegin;
   FMMCallLogged(FMM_EVENT_PARTITION, NormalizePoints(b));
-  if (b->kind.tree == DM_FMM_TREE_OCTREE || (b->kind.partition != DM_FMM_PARTITION_ORB && !b->placed)) FMMCallLogged(FMM_EVENT_PARTITION, SortAlongCurve(b));
+  if (b->kind.tree == DM_FMM_TREE_OCTREE || (b->kind.partition != DM_FMM_PARTITION_ORB && !b->placed))
+    FMMCallLogged(FMM_EVENT_PARTITION, SortAlongCurve(b));
   if (b->placed) PetscCall(PetscArraycpy(b->distributed->splitters, b->distributed->point_set->splitters, b->size + 1));
   else FMMCallLogged(FMM_EVENT_PARTITION, Migrate(b, by_count));
   FMMCallLogged(FMM_EVENT_TREE, BuildTree(b));
@@ -197,7 +211,12 @@ static PetscErrorCode Distribute(Builder *b)
 
 static PetscErrorCode Build(FMMDistributedTree distributed, const FMMDistributedTreeInput *input, PetscBool placed)
 {
-  Builder b = {.distributed = distributed, .comm = distributed->point_set->comm, .nsets = distributed->point_set->same ? 1 : 2, .input = input, .kind = distributed->kind, .placed = placed};
+  Builder b = {.distributed = distributed,
+               .comm        = distributed->point_set->comm,
+               .nsets       = distributed->point_set->same ? 1 : 2,
+               .input       = input,
+               .kind        = distributed->kind,
+               .placed      = placed};
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_rank(b.comm, &b.rank));
@@ -217,16 +236,19 @@ static PetscErrorCode Build(FMMDistributedTree distributed, const FMMDistributed
 
 static PetscBool SameKind(FMMDistributedTreeKind a, FMMDistributedTreeKind b)
 {
-  return (PetscBool)(a.tree == b.tree && a.partition == b.partition && a.leaf_size == b.leaf_size && a.widest_leaf == b.widest_leaf && a.theta == b.theta);
+  return (PetscBool)(a.tree == b.tree && a.partition == b.partition && a.leaf_size == b.leaf_size &&
+                     a.widest_leaf == b.widest_leaf && a.theta == b.theta);
 }
 
-PetscErrorCode FMMDistributedTreeGet(FMMPointSet point_set, const FMMDistributedTreeInput *input, FMMDistributedTree *result)
+PetscErrorCode FMMDistributedTreeGet(FMMPointSet point_set, const FMMDistributedTreeInput *input,
+                                     FMMDistributedTree *result)
 {
-  FMMDistributedTreeKind kind   = input->kind;
+  FMMDistributedTreeKind kind        = input->kind;
   FMMDistributedTree     distributed = point_set->distributed_trees;
   /* A direct sum on an octree needs all points in one leaf, wherever they were placed. */
   const int placed = point_set->splitters && point_set->kind.tree == kind.tree &&
-                     (kind.tree == DM_FMM_TREE_BISECTION || FMMBoxSplits(0, FMMPointSetTotal(point_set, 0), FMMPointSetTotal(point_set, 1), kind.leaf_size));
+                     (kind.tree == DM_FMM_TREE_BISECTION ||
+                      FMMBoxSplits(0, FMMPointSetTotal(point_set, 0), FMMPointSetTotal(point_set, 1), kind.leaf_size));
 
   PetscFunctionBegin;
   if (placed) kind.partition = point_set->kind.partition;
@@ -234,7 +256,8 @@ PetscErrorCode FMMDistributedTreeGet(FMMPointSet point_set, const FMMDistributed
   if (distributed) distributed->references++;
   else {
     PetscCall(PetscNew(&distributed));
-    *distributed        = (struct _n_FMMDistributedTree){.references = 1, .point_set = point_set, .next = point_set->distributed_trees, .kind = kind};
+    *distributed = (struct _n_FMMDistributedTree){
+      .references = 1, .point_set = point_set, .next = point_set->distributed_trees, .kind = kind};
     point_set->distributed_trees = distributed;
     point_set->references++;
     FMMCallOrUndo(Build(distributed, input, (PetscBool)placed), FMMDistributedTreeDestroy(&distributed));
@@ -269,6 +292,7 @@ double FMMDistributedTreeBytes(FMMDistributedTree distributed)
   double       bytes = FMMArrayBytes(&distributed->tree.boxes) + FMMArrayBytes(&distributed->tree.shapes);
 
   for (int s = 0; s < (distributed->point_set->same ? 1 : 2); s++)
-    bytes += point * (double)distributed->point_set->n[s] + (point + sizeof(PetscSFNode) + 3 * sizeof(PetscInt)) * (double)distributed->n[s];
+    bytes += point * (double)distributed->point_set->n[s] +
+             (point + sizeof(PetscSFNode) + 3 * sizeof(PetscInt)) * (double)distributed->n[s];
   return bytes;
 }

@@ -26,9 +26,9 @@ typedef struct FMMSorter {
 } FMMSorter;
 
 typedef struct {
-  FMMDistributedTreeKind    kind;
-  int              threads;
-  const FMMSorter *sorter; /* may be NULL */
+  FMMDistributedTreeKind kind;
+  int                    threads;
+  const FMMSorter       *sorter; /* may be NULL */
   /* Collective. Adds the work of each local box's lists, and gives that of a point apart from them. */
   PetscErrorCode (*weigh)(FMMPointSet, const FMMTree *, const void *ctx, double work[], double *point);
   const void *ctx;
@@ -43,7 +43,8 @@ typedef struct {
 
 typedef struct _n_FMMDistributedTree *FMMDistributedTree;
 
-/* Points in the caller's order and on the caller's ranks. They never change, so whatever is built on them can share them. */
+/* Points in the caller's order and on the caller's ranks. They never change, so whatever is built on them can share
+ * them. */
 struct _n_FMMPointSet {
   PetscInt    references;
   MPI_Comm    comm;
@@ -53,22 +54,22 @@ struct _n_FMMPointSet {
   PetscInt64 *ranges[2]; /* each rank's first point, and the total */
   double     *x[2];      /* interleaved */
   /* (x - origin) * scale is exact, and lies in the box [low, high] of extent from 1 to 2. The plane lies at z = 0. */
-  double    origin[3], scale, low[3], high[3];
+  double             origin[3], scale, low[3], high[3];
   FMMDistributedTree distributed_trees; /* those in use */
   /* If not NULL, the points are already in the order and on the ranks of a distributed tree, which had these. */
-  FMMKey       *splitters;
-  FMMRoot       root;
+  FMMKey                *splitters;
+  FMMRoot                root;
   FMMDistributedTreeKind kind;
 };
 
 struct _n_FMMDistributedTree {
-  PetscInt      references;
-  FMMPointSet      point_set;
+  PetscInt               references;
+  FMMPointSet            point_set;
   FMMDistributedTree     next;
   FMMDistributedTreeKind kind;
-  FMMKey       *splitters; /* of a curve */
-  FMMTree       tree;      /* locally essential */
-  FMMLoad       load;      /* of its latest plan */
+  FMMKey                *splitters; /* of a curve */
+  FMMTree                tree;      /* locally essential */
+  FMMLoad                load;      /* of its latest plan */
   /* Each set in the tree's order and partition. */
   PetscInt n[2];
   double  *x[2];       /* normalised; a plane of n entries for each axis */
@@ -76,19 +77,22 @@ struct _n_FMMDistributedTree {
 };
 
 /* Collective. Copies the points, which FMMPointSetCheck() must accept before a distributed tree is made. */
-PETSC_INTERN PetscErrorCode FMMPointSetCreate(MPI_Comm, int dim, const PetscInt n[2], const double *const x[2], FMMPointSet *);
+PETSC_INTERN PetscErrorCode FMMPointSetCreate(MPI_Comm, int dim, const PetscInt n[2], const double *const x[2],
+                                              FMMPointSet *);
 PETSC_INTERN PetscErrorCode FMMPointSetCheck(FMMPointSet);
 PETSC_INTERN PetscErrorCode FMMPointSetView(FMMPointSet, PetscViewer);
 PETSC_INTERN PetscErrorCode FMMPointSetDestroy(FMMPointSet *);
 PETSC_INTERN PetscInt64     FMMPointSetTotal(FMMPointSet, int set);
 
-/* Tells a new point set that its points are those of a distributed tree, in that distributed tree's order and partition. */
+/* Tells a new point set that its points are those of a distributed tree, in that distributed tree's order and
+ * partition. */
 PETSC_INTERN PetscErrorCode FMMPointSetPlace(FMMPointSet, FMMDistributedTree);
 
 /* Collective. Refuses NaN and infinity in an array of `width` entries for each of n points; the array may be NULL. */
 PETSC_INTERN PetscErrorCode FMMCheckFinite(MPI_Comm, PetscInt n, int width, const double[], const char what[], int set);
 
-/* Collective. A new reference to the point set's distributed tree of this kind, which is built, and balanced, if none is in use. */
+/* Collective. A new reference to the point set's distributed tree of this kind, which is built, and balanced, if none
+ * is in use. */
 PETSC_INTERN PetscErrorCode FMMDistributedTreeGet(FMMPointSet, const FMMDistributedTreeInput *, FMMDistributedTree *);
 PETSC_INTERN PetscErrorCode FMMDistributedTreeDestroy(FMMDistributedTree *);
 PETSC_INTERN PetscErrorCode FMMDistributedTreeView(FMMDistributedTree, const FMMLoad *, PetscViewer);

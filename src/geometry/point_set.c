@@ -27,9 +27,10 @@ static PetscErrorCode Normalize(FMMPointSet point_set)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMPointSetCreate(MPI_Comm comm, int dim, const PetscInt n[2], const double *const x[2], FMMPointSet *result)
+PetscErrorCode FMMPointSetCreate(MPI_Comm comm, int dim, const PetscInt n[2], const double *const x[2],
+                                 FMMPointSet *result)
 {
-  FMMPointSet    point_set;
+  FMMPointSet point_set;
   PetscMPIInt size;
   int         same = n[0] == n[1] && (!n[0] || x[0] == x[1] || !memcmp(x[0], x[1], dim * sizeof(double) * n[0]));
 
@@ -67,8 +68,10 @@ PetscErrorCode FMMCheckFinite(MPI_Comm comm, PetscInt n, int width, const double
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_rank(comm, &rank));
   while (i < length && isfinite(values[i])) i++;
-  FMMCheckAll(comm, i == length, PETSC_ERR_FP, "The %s of %s point %" PetscInt_FMT " on rank %d is not finite: it is %s", what,
-              set == FMM_SOURCES ? "source" : "target", (PetscInt)(i / width), rank, i < length && isnan(values[i]) ? "NaN" : "infinite");
+  FMMCheckAll(comm, i == length, PETSC_ERR_FP,
+              "The %s of %s point %" PetscInt_FMT " on rank %d is not finite: it is %s", what,
+              set == FMM_SOURCES ? "source" : "target", (PetscInt)(i / width), rank,
+              i < length && isnan(values[i]) ? "NaN" : "infinite");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -77,7 +80,8 @@ PetscErrorCode FMMPointSetCheck(FMMPointSet point_set)
   double extent = 0;
 
   PetscFunctionBegin;
-  for (int s = 0; s < (point_set->same ? 1 : 2); s++) PetscCall(FMMCheckFinite(point_set->comm, point_set->n[s], point_set->dim, point_set->x[s], "coordinate", s));
+  for (int s = 0; s < (point_set->same ? 1 : 2); s++)
+    PetscCall(FMMCheckFinite(point_set->comm, point_set->n[s], point_set->dim, point_set->x[s], "coordinate", s));
   for (int d = 0; d < 3; d++) extent = PetscMax(extent, point_set->high[d] - point_set->low[d]);
   PetscCheck(extent < 2 && (extent >= 1 || extent == 0), PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
              "The extent of the points is outside the range of double precision");
@@ -107,8 +111,9 @@ PetscInt64 FMMPointSetTotal(FMMPointSet point_set, int set)
 
 PetscErrorCode FMMPointSetView(FMMPointSet point_set, PetscViewer viewer)
 {
-  return PetscViewerASCIIPrintf(viewer, "points: %" PetscInt64_FMT " targets, %" PetscInt64_FMT " sources%s\n", FMMPointSetTotal(point_set, FMM_TARGETS),
-                                FMMPointSetTotal(point_set, FMM_SOURCES), point_set->same ? " (the same)" : "");
+  return PetscViewerASCIIPrintf(viewer, "points: %" PetscInt64_FMT " targets, %" PetscInt64_FMT " sources%s\n",
+                                FMMPointSetTotal(point_set, FMM_TARGETS), FMMPointSetTotal(point_set, FMM_SOURCES),
+                                point_set->same ? " (the same)" : "");
 }
 
 PetscErrorCode FMMPointSetDestroy(FMMPointSet *handle)

@@ -40,12 +40,13 @@ PetscErrorCode FMMDistributedTreeView(FMMDistributedTree distributed, const FMML
 
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &sum, 2, MPI_DOUBLE, MPI_SUM, distributed->point_set->comm));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &max, 3, MPI_DOUBLE, MPI_MAX, distributed->point_set->comm));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "tree: %s, depth %.0f, leaf size %" PetscInt_FMT "\n", DMFMMTreeTypes[distributed->kind.tree], max.depth,
-                                   distributed->kind.leaf_size));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "tree: %s, depth %.0f, leaf size %" PetscInt_FMT "\n",
+                                   DMFMMTreeTypes[distributed->kind.tree], max.depth, distributed->kind.leaf_size));
   if (sum.leaves > 0)
-    PetscCall(PetscViewerASCIIPrintf(viewer, "leaves: %.0f, with %.0f to %.0f points, mean %.1f\n", sum.leaves, -max.minus_smallest, max.largest,
-                                     sum.points / sum.leaves));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "partition: %s, exchange: %s\n", DMFMMPartitionTypes[distributed->kind.partition], load->exchange));
+    PetscCall(PetscViewerASCIIPrintf(viewer, "leaves: %.0f, with %.0f to %.0f points, mean %.1f\n", sum.leaves,
+                                     -max.minus_smallest, max.largest, sum.points / sum.leaves));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "partition: %s, exchange: %s\n",
+                                   DMFMMPartitionTypes[distributed->kind.partition], load->exchange));
   PetscCall(PetscViewerASCIIPrintf(viewer, "%-16s %12s %12s %12s\n", "on a rank", "least", "mean", "most"));
   PetscCall(ViewBalance(distributed, viewer, "  points", points));
   PetscCall(ViewBalance(distributed, viewer, "  work (Mflop)", load->flops / 1e6));

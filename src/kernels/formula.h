@@ -38,7 +38,8 @@ typedef struct {
   double k[2];       /* the wavenumber, (re, im); Yukawa's is i lambda */
   double a[2], b[2]; /* the phases of the single and the double layer in Helmholtz's combined port */
   double log_unit;   /* of that unit in the caller's, which shifts the logarithm of the plane */
-  /* A user's kernel; that unit itself; whether the kernel is transposed, and whether it is known to equal its transpose. */
+  /* A user's kernel; that unit itself; whether the kernel is transposed, and whether it is known to equal its
+   * transpose. */
   const struct FMMUserKernel *user;
   double                      unit;
   int                         transposed, symmetric;
@@ -169,9 +170,10 @@ FMM_INLINE double FMMMomentWeight(FMMFamily family, int field, const double delt
 #define FMM_MOMENT_FIELD 3 /* in three dimensions */
 
 /* X(family, target, source) for every formula that an operator, its transpose or its far field uses. */
-#define FMM_EACH_LAYER(X, family, target)        X(family, target, VALUE) X(family, target, NORMAL) X(family, target, COMBINED)
-#define FMM_EACH_LAYER_TARGET(X, family, source) X(family, VALUE, source) X(family, NORMAL, source) X(family, COMBINED, source)
-#define FMM_EACH_DERIVED(X, family, port)        FMM_EACH_LAYER(X, family, port) FMM_EACH_LAYER_TARGET(X, family, port)
+#define FMM_EACH_LAYER(X, family, target) X(family, target, VALUE) X(family, target, NORMAL) X(family, target, COMBINED)
+#define FMM_EACH_LAYER_TARGET(X, family, source) \
+  X(family, VALUE, source) X(family, NORMAL, source) X(family, COMBINED, source)
+#define FMM_EACH_DERIVED(X, family, port) FMM_EACH_LAYER(X, family, port) FMM_EACH_LAYER_TARGET(X, family, port)
 #define FMM_EACH_COMMON(X, family) \
   FMM_EACH_LAYER(X, family, VALUE) \
   FMM_EACH_LAYER(X, family, NORMAL) \
@@ -191,7 +193,9 @@ FMM_INLINE double FMMMomentWeight(FMMFamily family, int field, const double delt
   X(STOKES, FIELDS, PRESSURE) \
   X(STOKES, GRADIENT, FIELDS) \
   X(STOKES, PRESSURE, FIELDS)
-#define FMM_EACH_FORMULA(X) FMM_EACH_LAPLACE(X) FMM_EACH_STOKES(X) FMM_EACH_LAPLACE_2D(X) FMM_EACH_STOKES_2D(X) FMM_EACH_YUKAWA(X) FMM_EACH_HELMHOLTZ(X)
+#define FMM_EACH_FORMULA(X) \
+  FMM_EACH_LAPLACE(X) \
+  FMM_EACH_STOKES(X) FMM_EACH_LAPLACE_2D(X) FMM_EACH_STOKES_2D(X) FMM_EACH_YUKAWA(X) FMM_EACH_HELMHOLTZ(X)
 
 /* The entry of that list which computes f: a scalar family's field is its value. */
 FMM_INLINE FMMFormula FMMFormulaListed(FMMFormula f)

@@ -27,8 +27,10 @@ typedef struct {
 
 FMM_INLINE FMMConstants FMMConstantsMake(const FMMParameters *p)
 {
-  const FMMConstants c = {
-    {(FMMReal)p->k[0], (FMMReal)p->k[1]}, {(FMMReal)p->a[0], (FMMReal)p->a[1]}, {(FMMReal)p->b[0], (FMMReal)p->b[1]}, (FMMReal)p->log_unit};
+  const FMMConstants c = {{(FMMReal)p->k[0], (FMMReal)p->k[1]},
+                          {(FMMReal)p->a[0], (FMMReal)p->a[1]},
+                          {(FMMReal)p->b[0], (FMMReal)p->b[1]},
+                          (FMMReal)p->log_unit};
 
   return c;
 }
@@ -40,7 +42,8 @@ typedef struct {
 } FMMDistance;
 
 /* From r . r and y. Where r may be zero, y must be too, and the pair must be called guarded. */
-FMM_INLINE FMMDistance FMMDistanceMake(FMMFormula f, const FMMConstants *c, FMMValue r2, FMMValue y, int guarded, int rough)
+FMM_INLINE FMMDistance FMMDistanceMake(FMMFormula f, const FMMConstants *c, FMMValue r2, FMMValue y, int guarded,
+                                       int rough)
 {
   FMMDistance s = {r2 * y, y, {y, FMM_NOTHING}};
 
@@ -49,7 +52,8 @@ FMM_INLINE FMMDistance FMMDistanceMake(FMMFormula f, const FMMConstants *c, FMMV
     s.green[0] = (FMMReal)-0.5 * FMMLog(r2, rough) - c->log_unit;
     if (guarded) s.green[0] = FMMWherePositive(r2, s.green[0]);
   }
-  if (f.family == FMM_YUKAWA || (f.family == FMM_HELMHOLTZ && c->k[1] != 0)) s.green[0] *= FMMExp(-c->k[1] * s.R, rough);
+  if (f.family == FMM_YUKAWA || (f.family == FMM_HELMHOLTZ && c->k[1] != 0))
+    s.green[0] *= FMMExp(-c->k[1] * s.R, rough);
   if (f.family == FMM_HELMHOLTZ) {
     FMMValue sine, cosine;
 
@@ -69,8 +73,8 @@ FMM_INLINE FMMValue FMMDot(int dim, const FMMValue a[], const FMMValue b[])
 #include "kernels/stokes.h"
 #include "kernels/wave.h"
 
-FMM_INLINE void FMMFormulaApply(FMMFormula f, const FMMConstants *c, const FMMValue r[], FMMDistance s, const FMMValue m[], const FMMValue n[],
-                                const FMMValue q[], FMMValue u[])
+FMM_INLINE void FMMFormulaApply(FMMFormula f, const FMMConstants *c, const FMMValue r[], FMMDistance s,
+                                const FMMValue m[], const FMMValue n[], const FMMValue q[], FMMValue u[])
 {
   FMM_PIN_FAMILY(f);
   if (FMMFamilyIsWave(f.family)) FMMWave(f, c, r, s, m, n, q, u);

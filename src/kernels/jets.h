@@ -1,7 +1,8 @@
 /*
-  Laplace's and Stokes' ports in terms of their harmonic fields, as stokes.h defines those, for any arithmetic type FMMValue. A field's
-  jet at a point is its value, its gradient and the lower triangle of its Hessian, as far as they are needed. A source's jets are
-  its charges and its dipoles. Positions count from the origin of the moments. The formula need not be a constant.
+  Laplace's and Stokes' ports in terms of their harmonic fields, as stokes.h defines those, for any arithmetic type
+  FMMValue. A field's jet at a point is its value, its gradient and the lower triangle of its Hessian, as far as they
+  are needed. A source's jets are its charges and its dipoles. Positions count from the origin of the moments. The
+  formula need not be a constant.
 */
 #pragma once
 #include "kernels/formula.h"
@@ -30,7 +31,8 @@ FMM_INLINE int FMMTargetJetDerivatives(FMMFormula f)
   return (FMMPortHasNormal(f.target) || f.target == FMM_PORT_GRADIENT) + FMMFamilyIsStokes(f.family);
 }
 
-FMM_INLINE void FMMSourceJets(FMMFormula f, const FMMValue y[], const FMMValue n[], const FMMValue q[], FMMValue jets[][FMM_MAX_JET])
+FMM_INLINE void FMMSourceJets(FMMFormula f, const FMMValue y[], const FMMValue n[], const FMMValue q[],
+                              FMMValue jets[][FMM_MAX_JET])
 {
   const int      dim = FMMFormulaDim(f), stokes = FMMFamilyIsStokes(f.family), dipole = FMMSourceJetDerivatives(f);
   const int      charge = f.source == FMM_PORT_VALUE || f.source == FMM_PORT_COMBINED;
@@ -38,7 +40,10 @@ FMM_INLINE void FMMSourceJets(FMMFormula f, const FMMValue y[], const FMMValue n
 
   for (int j = 0; j < (stokes ? dim : 1); j++) {
     jets[j][0] = charge ? q[j] : zero;
-    for (int k = 0; k < dim && dipole; k++) jets[j][1 + k] = f.source == FMM_PORT_GRADIENT ? q[dim * j + k] : stokes ? q[j] * n[k] + n[j] * q[k] : q[0] * n[k];
+    for (int k = 0; k < dim && dipole; k++)
+      jets[j][1 + k] = f.source == FMM_PORT_GRADIENT ? q[dim * j + k]
+                       : stokes                      ? q[j] * n[k] + n[j] * q[k]
+                                                     : q[0] * n[k];
   }
   if (!stokes) return;
   /* The moments, and tr D - s, which the double layer leaves at zero. */
@@ -60,9 +65,11 @@ FMM_INLINE FMMValue FMMStokesPotential(int dim, const FMMValue x[], const FMMVal
 }
 
 /* Sets u. The pressure is -2 div phi, and the traction 2 (div phi) m + 2 (the potential's Hessian) m. */
-FMM_INLINE void FMMTargetOfJets(FMMFormula f, const FMMValue x[], const FMMValue m[], const FMMValue jets[][FMM_MAX_JET], FMMValue u[])
+FMM_INLINE void FMMTargetOfJets(FMMFormula f, const FMMValue x[], const FMMValue m[],
+                                const FMMValue jets[][FMM_MAX_JET], FMMValue u[])
 {
-  const int      dim = FMMFormulaDim(f), stokes = FMMFamilyIsStokes(f.family), value = f.target == FMM_PORT_VALUE || f.target == FMM_PORT_COMBINED;
+  const int dim = FMMFormulaDim(f), stokes = FMMFamilyIsStokes(f.family),
+            value           = f.target == FMM_PORT_VALUE || f.target == FMM_PORT_COMBINED;
   const FMMValue zero       = FMM_NOTHING;
   FMMValue       divergence = zero;
 

@@ -1,6 +1,7 @@
 #include "kernels/kernel.h"
 
-const char *const FMMFamilyNames[FMM_NUM_FAMILIES] = {MATFMMLAPLACE, MATFMMSTOKES, MATFMMLAPLACE, MATFMMSTOKES, MATFMMYUKAWA, MATFMMHELMHOLTZ, "registered"};
+const char *const FMMFamilyNames[FMM_NUM_FAMILIES] = {MATFMMLAPLACE, MATFMMSTOKES,    MATFMMLAPLACE, MATFMMSTOKES,
+                                                      MATFMMYUKAWA,  MATFMMHELMHOLTZ, "registered"};
 
 /* Stokes' formulas have unit viscosity; stresses and pressures regain its factor. */
 static double StressFactor(FMMFamily family, FMMPort port, double viscosity)
@@ -35,13 +36,15 @@ static void Combine(const FMMPhysics *physics, FMMKernel *k)
 FMMKernel FMMKernelMake(FMMFormula f, const FMMPhysics *physics)
 {
   const double sphere = 2 * PETSC_PI * (FMMFormulaDim(f) - 1);
-  FMMKernel    k      = {.formula = f, .scale = 1 / (FMMFamilyIsStokes(f.family) ? 2 * sphere * physics->viscosity : sphere)};
+  FMMKernel k = {.formula = f, .scale = 1 / (FMMFamilyIsStokes(f.family) ? 2 * sphere * physics->viscosity : sphere)};
 
-  if (f.family == FMM_USER) return (FMMKernel){.formula = f, .scale = 1, .parameters = {.user = physics->user, .unit = 1}};
+  if (f.family == FMM_USER)
+    return (FMMKernel){.formula = f, .scale = 1, .parameters = {.user = physics->user, .unit = 1}};
   if (f.family == FMM_YUKAWA) k.parameters.k[1] = physics->screening;
   for (int i = 0; i < 2 && f.family == FMM_HELMHOLTZ; i++) k.parameters.k[i] = physics->wavenumber[i];
   if (f.source == FMM_PORT_COMBINED) Combine(physics, &k);
-  k.scale *= StressFactor(f.family, k.formula.target, physics->viscosity) * StressFactor(f.family, k.formula.source, physics->viscosity);
+  k.scale *= StressFactor(f.family, k.formula.target, physics->viscosity) *
+             StressFactor(f.family, k.formula.source, physics->viscosity);
   return k;
 }
 
@@ -59,9 +62,18 @@ FMMKernel FMMKernelTranspose(FMMKernel k)
 int FMMFormulaFlops(FMMFormula f)
 {
   /* Additions and multiplications of laplace.h and stokes.h that remain once compiled, by [target][source]. */
-  static const int flops[2][FMM_NUM_PORTS][FMM_NUM_PORTS] = {
-    {{2, 10, 12, 9, 0, 2}, {10, 25, 26, 24, 0, 10}, {12, 26, 0, 25, 0, 12}, {9, 23, 24, 0, 0, 9}, {0, 0, 0, 0, 0, 0}, {2, 10, 12, 9, 0, 2}},
-    {{20, 23, 30, 55, 10, 21}, {22, 67, 68, 67, 26, 31}, {35, 75, 0, 85, 33, 44}, {59, 61, 87, 0, 0, 60}, {10, 27, 28, 0, 0, 10}, {13, 32, 40, 35, 3, 0}}};
+  static const int flops[2][FMM_NUM_PORTS][FMM_NUM_PORTS] = {{{2, 10, 12, 9, 0, 2},
+                                                              {10, 25, 26, 24, 0, 10},
+                                                              {12, 26, 0, 25, 0, 12},
+                                                              {9, 23, 24, 0, 0, 9},
+                                                              {0, 0, 0, 0, 0, 0},
+                                                              {2, 10, 12, 9, 0, 2}},
+                                                             {{20, 23, 30, 55, 10, 21},
+                                                              {22, 67, 68, 67, 26, 31},
+                                                              {35, 75, 0, 85, 33, 44},
+                                                              {59, 61, 87, 0, 0, 60},
+                                                              {10, 27, 28, 0, 0, 10},
+                                                              {13, 32, 40, 35, 3, 0}}};
 
   if (f.family == FMM_USER) return 2 * FMMTargetEntries(f) * FMMSourceEntries(f);
   const int count = flops[FMMFamilyIsStokes(f.family)][f.target][f.source], derivatives = FMMFormulaDerivatives(f);

@@ -1,12 +1,14 @@
 /*
-  Laplace's kernels times the unit sphere's area: a charge q gives q / R or -q log R, and a dipole d gives (r . d) / R^dim.
-  See formulas.h.
+  Laplace's kernels times the unit sphere's area: a charge q gives q / R or -q log R, and a dipole d gives (r . d) /
+  R^dim. See formulas.h.
 */
 #pragma once
 
-FMM_INLINE void FMMLaplace(FMMFormula f, const FMMValue r[], FMMDistance s, const FMMValue m[], const FMMValue n[], const FMMValue q[], FMMValue u[])
+FMM_INLINE void FMMLaplace(FMMFormula f, const FMMValue r[], FMMDistance s, const FMMValue m[], const FMMValue n[],
+                           const FMMValue q[], FMMValue u[])
 {
-  const int      dim = FMMFormulaDim(f), charge = f.source == FMM_PORT_VALUE || f.source == FMM_PORT_COMBINED, dipole = f.source != FMM_PORT_VALUE;
+  const int dim = FMMFormulaDim(f), charge = f.source == FMM_PORT_VALUE || f.source == FMM_PORT_COMBINED,
+            dipole  = f.source != FMM_PORT_VALUE;
   const FMMValue y2 = s.y * s.y, yd = dim == 2 ? y2 : y2 * s.y;
   /* The dipole is a strength times a direction. The gradient is pull * direction - radial * r. */
   const FMMValue *direction = f.source == FMM_PORT_GRADIENT ? q : n;

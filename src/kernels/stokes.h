@@ -1,6 +1,6 @@
 /*
-  Stokes' kernels at unit viscosity, times twice the unit sphere's area. See formulas.h. In the plane, -log R takes the place of
-  1 / R, and each other power of R and the 3 in B are less by one.
+  Stokes' kernels at unit viscosity, times twice the unit sphere's area. See formulas.h. In the plane, -log R takes the
+  place of 1 / R, and each other power of R and the 3 in B are less by one.
 
   Every source is made of a force f, a force dipole D (D_jk weighs the derivative of f_j along y_k) and a mass source s:
 
@@ -25,7 +25,8 @@ typedef struct {
   FMMValue monopole;      /* r . f + s - tr D */
 } FMMStokesSource;
 
-FMM_INLINE FMMStokesSource FMMStokesLoad(int dim, FMMPort port, const FMMValue r[], FMMValue y2, const FMMValue n[], const FMMValue q[])
+FMM_INLINE FMMStokesSource FMMStokesLoad(int dim, FMMPort port, const FMMValue r[], FMMValue y2, const FMMValue n[],
+                                         const FMMValue q[])
 {
   FMMStokesSource s;
 
@@ -63,7 +64,8 @@ FMM_INLINE FMMStokesSource FMMStokesLoad(int dim, FMMPort port, const FMMValue r
   return s;
 }
 
-FMM_INLINE void FMMStokes(FMMFormula f, const FMMValue r[], FMMDistance distance, const FMMValue m[], const FMMValue n[], const FMMValue q[], FMMValue u[])
+FMM_INLINE void FMMStokes(FMMFormula f, const FMMValue r[], FMMDistance distance, const FMMValue m[],
+                          const FMMValue n[], const FMMValue q[], FMMValue u[])
 {
   const int dim = FMMFormulaDim(f);
   /* Named as in three dimensions. */
@@ -87,7 +89,8 @@ FMM_INLINE void FMMStokes(FMMFormula f, const FMMValue r[], FMMDistance distance
       if (s.has_skew) u[i] += (s.Dr[i] - s.DTr[i]) * y3;
     }
   }
-  if (f.target == FMM_PORT_PRESSURE) u[0] += 2 * (f.source == FMM_PORT_FIELDS ? FMMDot(dim, r, q) * y3 : s.has_mass ? B - s.mass * y3 : B);
+  if (f.target == FMM_PORT_PRESSURE)
+    u[0] += 2 * (f.source == FMM_PORT_FIELDS ? FMMDot(dim, r, q) * y3 : s.has_mass ? B - s.mass * y3 : B);
   if (FMMPortHasNormal(f.target)) {
     /* traction = 6 (D^T r (r . m) + r (D^T r . m) - kappa r (r . m)) / R^5 + 2 s m / R^3 */
     const FMMValue rm = FMMDot(dim, r, m), c = 2 * three * y5;

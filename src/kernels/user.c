@@ -1,6 +1,7 @@
 #include "kernels/user.h"
 
-static void LeaveOutCoincident(const FMMUserKernel *user, size_t ntargets, const double x[], size_t nsources, const double y[], double K[])
+static void LeaveOutCoincident(const FMMUserKernel *user, size_t ntargets, const double x[], size_t nsources,
+                               const double y[], double K[])
 {
   const size_t td = user->target_entries, sd = user->source_entries;
 
@@ -11,7 +12,8 @@ static void LeaveOutCoincident(const FMMUserKernel *user, size_t ntargets, const
     }
 }
 
-FMMUserStrides FMMUserBlock(const FMMParameters *p, int ntargets, const double x[], int nsources, const double y[], int guarded, double K[])
+FMMUserStrides FMMUserBlock(const FMMParameters *p, int ntargets, const double x[], int nsources, const double y[],
+                            int guarded, double K[])
 {
   const FMMUserKernel *user = p->user;
   const int            rows = p->transposed ? nsources : ntargets, columns = p->transposed ? ntargets : nsources;

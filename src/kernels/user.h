@@ -17,7 +17,8 @@ typedef struct {
 } FMMUserStrides;
 
 /*
-  Calls the user's function, for the kernel or its transpose, on interleaved points in the user's units. The result lacks
-  the factor `unit`. If guarded, pairs at distance zero get zeros.
+  Calls the user's function, for the kernel or its transpose, on interleaved points in the user's units. The result
+  lacks the factor `unit`. If guarded, pairs at distance zero get zeros.
 */
-PETSC_INTERN FMMUserStrides FMMUserBlock(const FMMParameters *, int ntargets, const double x[], int nsources, const double y[], int guarded, double K[]);
+PETSC_INTERN FMMUserStrides FMMUserBlock(const FMMParameters *, int ntargets, const double x[], int nsources,
+                                         const double y[], int guarded, double K[]);

@@ -1,7 +1,9 @@
 /*
-  4 pi times Helmholtz's kernels, and Yukawa's, which are the same with nothing imaginary. See formulas.h. With z = i k R,
+  4 pi times Helmholtz's kernels, and Yukawa's, which are the same with nothing imaginary. See formulas.h. With z = i k
+  R,
 
-    g = exp(z) / R,    grad g = -g1 r,    grad g1 = -g2 r / R^2,    g1 = g (1 - z) / R^2,    g2 = g (3 - 3 z + z^2) / R^2.
+    g = exp(z) / R,    grad g = -g1 r,    grad g1 = -g2 r / R^2,    g1 = g (1 - z) / R^2,    g2 = g (3 - 3 z + z^2) /
+  R^2.
 
   A charge q gives q g, and a dipole d gives (r . d) g1.
 */
@@ -33,7 +35,8 @@ FMM_INLINE void FMMComplexStore(int im, FMMComplex z, FMMValue u[], int i)
 /* z + a b */
 FMM_INLINE FMMComplex FMMAddProduct(int im, FMMComplex z, FMMComplex a, FMMComplex b)
 {
-  return im ? FMMComplexMake(z.re + a.re * b.re - a.im * b.im, z.im + a.re * b.im + a.im * b.re) : FMMComplexMake(z.re + a.re * b.re, z.im);
+  return im ? FMMComplexMake(z.re + a.re * b.re - a.im * b.im, z.im + a.re * b.im + a.im * b.re)
+            : FMMComplexMake(z.re + a.re * b.re, z.im);
 }
 
 /* z + a x */
@@ -49,31 +52,38 @@ FMM_INLINE FMMComplex FMMAddMultiple(FMMComplex z, FMMComplex a, FMMValue x)
 /* z, times the phase if the port has one. */
 FMM_INLINE FMMComplex FMMTurn(int im, FMMPort port, const FMMReal phase[2], FMMComplex z)
 {
-  return im && port == FMM_PORT_COMBINED ? FMMComplexMake(phase[0] * z.re - phase[1] * z.im, phase[0] * z.im + phase[1] * z.re) : z;
+  return im && port == FMM_PORT_COMBINED
+           ? FMMComplexMake(phase[0] * z.re - phase[1] * z.im, phase[0] * z.im + phase[1] * z.re)
+           : z;
 }
 
 /* The source's dipole along a direction. */
-FMM_INLINE FMMComplex FMMWaveDipole(FMMFormula f, const FMMConstants *c, const FMMValue n[], const FMMValue q[], const FMMValue direction[])
+FMM_INLINE FMMComplex FMMWaveDipole(FMMFormula f, const FMMConstants *c, const FMMValue n[], const FMMValue q[],
+                                    const FMMValue direction[])
 {
   const int  im  = f.family == FMM_HELMHOLTZ;
   FMMComplex sum = FMM_COMPLEX_NOTHING;
 
-  if (f.source != FMM_PORT_GRADIENT) return FMMMultiple(FMMTurn(im, f.source, c->b, FMMComplexLoad(im, q, 0)), FMMDot(3, n, direction));
+  if (f.source != FMM_PORT_GRADIENT)
+    return FMMMultiple(FMMTurn(im, f.source, c->b, FMMComplexLoad(im, q, 0)), FMMDot(3, n, direction));
   FMM_UNROLL
   for (int k = 0; k < 3; k++) sum = FMMAddMultiple(sum, FMMComplexLoad(im, q, k), direction[k]);
   return sum;
 }
 
-FMM_INLINE void FMMWave(FMMFormula f, const FMMConstants *c, const FMMValue r[], FMMDistance s, const FMMValue m[], const FMMValue n[], const FMMValue q[],
-                        FMMValue u[])
+FMM_INLINE void FMMWave(FMMFormula f, const FMMConstants *c, const FMMValue r[], FMMDistance s, const FMMValue m[],
+                        const FMMValue n[], const FMMValue q[], FMMValue u[])
 {
-  const int        im = f.family == FMM_HELMHOLTZ, charge = f.source == FMM_PORT_VALUE || f.source == FMM_PORT_COMBINED, dipole = f.source != FMM_PORT_VALUE;
+  const int im = f.family == FMM_HELMHOLTZ, charge = f.source == FMM_PORT_VALUE || f.source == FMM_PORT_COMBINED,
+            dipole    = f.source != FMM_PORT_VALUE;
   const FMMValue   y2 = s.y * s.y;
   const FMMComplex g = FMMComplexMake(s.green[0], s.green[1]), z = FMMComplexMake(-c->k[1] * s.R, c->k[0] * s.R);
-  const FMMComplex falling = FMMComplexMake(1 - z.re, -z.im), bending = FMMAddProduct(im, FMMComplexMake(3 * falling.re, 3 * falling.im), z, z);
+  const FMMComplex falling = FMMComplexMake(1 - z.re, -z.im),
+                   bending = FMMAddProduct(im, FMMComplexMake(3 * falling.re, 3 * falling.im), z, z);
   const FMMComplex g1 = FMMProduct(im, FMMMultiple(g, y2), falling), g2 = FMMProduct(im, FMMMultiple(g, y2), bending);
   /* The gradient is g1 dipole - radial r. */
-  FMMComplex sum = FMMComplexLoad(im, u, 0), value = f.target == FMM_PORT_VALUE ? sum : FMM_COMPLEX_NOTHING, radial = FMM_COMPLEX_NOTHING;
+  FMMComplex sum = FMMComplexLoad(im, u, 0), value = f.target == FMM_PORT_VALUE ? sum : FMM_COMPLEX_NOTHING,
+             radial = FMM_COMPLEX_NOTHING;
 
   if (charge) {
     const FMMComplex strength = FMMTurn(im, f.source, c->a, FMMComplexLoad(im, q, 0));
@@ -101,7 +111,8 @@ FMM_INLINE void FMMWave(FMMFormula f, const FMMConstants *c, const FMMValue r[],
     FMM_UNROLL
     for (int k = 0; k < 3; k++) {
       sum = FMMAddMultiple(FMMComplexLoad(im, u, k), radial, -r[k]);
-      if (dipole) sum = FMMAddMultiple(sum, FMMProduct(im, g1, FMMTurn(im, f.source, c->b, FMMComplexLoad(im, q, 0))), n[k]);
+      if (dipole)
+        sum = FMMAddMultiple(sum, FMMProduct(im, g1, FMMTurn(im, f.source, c->b, FMMComplexLoad(im, q, 0))), n[k]);
       FMMComplexStore(im, sum, u, k);
     }
   }

@@ -30,16 +30,18 @@ PetscErrorCode MatFMMGetData(Mat A, Mat_FMM **fmm)
   PetscValidHeaderSpecific(A, MAT_CLASSID, 1);
   PetscCall(MatFMMFindData(A, fmm));
   PetscCall(IsFMM(A, &is_fmm, &is_dense));
-  PetscCheck(*fmm && (is_fmm || is_dense), PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG,
-             "The Mat's type is %s: it must be fmm, or dense if it comes from MatCreateFMM() or from DMCreateMatrix() on a DMFMM",
-             ((PetscObject)A)->type_name ? ((PetscObject)A)->type_name : "not set");
+  PetscCheck(
+    *fmm && (is_fmm || is_dense), PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG,
+    "The Mat's type is %s: it must be fmm, or dense if it comes from MatCreateFMM() or from DMCreateMatrix() on a DMFMM",
+    ((PetscObject)A)->type_name ? ((PetscObject)A)->type_name : "not set");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode MatFMMSetLayouts(Mat A, Mat_FMM *fmm, PetscLayout rows, PetscLayout columns)
 {
   PetscFunctionBegin;
-  if (!fmm->has_layouts) PetscCall(PetscArraycpy(fmm->given_sizes, ((PetscInt[]){A->rmap->n, A->cmap->n, A->rmap->N, A->cmap->N}), 4));
+  if (!fmm->has_layouts)
+    PetscCall(PetscArraycpy(fmm->given_sizes, ((PetscInt[]){A->rmap->n, A->cmap->n, A->rmap->N, A->cmap->N}), 4));
   fmm->has_layouts = PETSC_TRUE;
   PetscCall(PetscLayoutReference(rows, &A->rmap));
   PetscCall(PetscLayoutReference(columns, &A->cmap));
@@ -91,7 +93,8 @@ static PetscErrorCode UpdateLayouts(Mat A, Mat_FMM *fmm, FMMPointSet point_set)
   PetscFunctionBegin;
   PetscCall(MatFMMGetBlockSizes(A, point_set->dim, sizes));
   PetscCall(FMMPointSetCreateLayout(point_set, FMM_TARGETS, sizes[FMM_TARGETS], &rows));
-  FMMCallOrUndo(FMMPointSetCreateLayout(point_set, FMM_SOURCES, sizes[FMM_SOURCES], &columns), PetscLayoutDestroy(&rows));
+  FMMCallOrUndo(FMMPointSetCreateLayout(point_set, FMM_SOURCES, sizes[FMM_SOURCES], &columns),
+                PetscLayoutDestroy(&rows));
   if (fmm->has_layouts && rows->bs == A->rmap->bs && columns->bs == A->cmap->bs) {
     PetscCall(PetscLayoutCompare(rows, A->rmap, &same_rows));
     PetscCall(PetscLayoutCompare(columns, A->cmap, &same_columns));
@@ -110,8 +113,8 @@ static PetscBool OperatorIsCurrent(const Mat_FMM *fmm, const DM_FMM *dm)
 {
   const FMMOperator op = fmm->op;
 
-  return (PetscBool)(op && FMMGeometrySame(&op->geometry, &dm->geometry) && MatFMMSettingsSame(&op->settings, &fmm->settings) &&
-                     DMFMMSettingsSame(&op->tree, &dm->settings));
+  return (PetscBool)(op && FMMGeometrySame(&op->geometry, &dm->geometry) &&
+                     MatFMMSettingsSame(&op->settings, &fmm->settings) && DMFMMSettingsSame(&op->tree, &dm->settings));
 }
 
 PetscErrorCode MatFMMChanged(Mat A, PetscBool sizes_too)
@@ -142,9 +145,10 @@ static PetscErrorCode CheckSizes(Mat A, Mat_FMM *fmm)
 
   for (int j = 0; j < 4; j++) fmm->given_sizes[j] = PETSC_DECIDE;
   FMMCheckAll(comm, given < 0 || given == sizes[i], PETSC_ERR_ARG_SIZ,
-              "MatSetSizes() gave %" PetscInt_FMT " %s, but the points and the kernel make that size %" PetscInt_FMT, given, names[i], sizes[i]);
-  FMMCheckAll(comm, !C || (C->rmap->n == sizes[0] && C->cmap->n == sizes[1] && C->rmap->N == sizes[2]), PETSC_ERR_ARG_SIZ,
-              "The correction's sizes differ from the operator's");
+              "MatSetSizes() gave %" PetscInt_FMT " %s, but the points and the kernel make that size %" PetscInt_FMT,
+              given, names[i], sizes[i]);
+  FMMCheckAll(comm, !C || (C->rmap->n == sizes[0] && C->cmap->n == sizes[1] && C->rmap->N == sizes[2]),
+              PETSC_ERR_ARG_SIZ, "The correction's sizes differ from the operator's");
   FMMCheckAll(comm, !C || C->assembled, PETSC_ERR_ARG_WRONGSTATE, "The correction must be assembled");
   PetscFunctionReturn(PETSC_SUCCESS);
 }

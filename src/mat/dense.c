@@ -9,13 +9,14 @@ typedef struct {
 
 static PetscErrorCode GatherSources(const FMMGeometry *geometry, Source **all)
 {
-  const FMMPointSet        point_set = geometry->point_set;
-  const FMMCallerPoints own   = FMMGeometryPoints(geometry, FMM_SOURCES);
+  const FMMPointSet     point_set = geometry->point_set;
+  const FMMCallerPoints own       = FMMGeometryPoints(geometry, FMM_SOURCES);
   PetscMPIInt           rank, length;
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_rank(point_set->comm, &rank));
-  PetscCall(PetscMPIIntCast((PetscInt)(FMMPointSetTotal(point_set, FMM_SOURCES) * (sizeof(Source) / sizeof(double))), &length));
+  PetscCall(
+    PetscMPIIntCast((PetscInt)(FMMPointSetTotal(point_set, FMM_SOURCES) * (sizeof(Source) / sizeof(double))), &length));
   PetscCall(PetscCalloc1(FMMPointSetTotal(point_set, FMM_SOURCES), all));
   for (size_t i = 0; i < (size_t)own.n; i++) {
     Source *source = *all + point_set->ranges[FMM_SOURCES][rank] + i;
@@ -29,7 +30,8 @@ static PetscErrorCode GatherSources(const FMMGeometry *geometry, Source **all)
 }
 
 /* A complex number is the first column of its real 2 by 2 block. */
-static void StoreColumns(FMMFormula f, size_t ntargets, double weight, const double K[], size_t ld, PetscScalar columns[], size_t lda)
+static void StoreColumns(FMMFormula f, size_t ntargets, double weight, const double K[], size_t ld,
+                         PetscScalar columns[], size_t lda)
 {
   const size_t width = FMMScalarEntries(f), td = FMMPointScalars(f, FMM_TARGETS), sd = FMMPointScalars(f, FMM_SOURCES);
 
@@ -37,7 +39,8 @@ static void StoreColumns(FMMFormula f, size_t ntargets, double weight, const dou
     for (size_t a = 0; a < td; a++) {
       const double *plane = K + (b * FMMTargetEntries(f) + a) * width * ld;
 
-      for (size_t i = 0; i < ntargets; i++) columns[b * lda + i * td + a] = weight * FMMScalarAt(plane + i, (int)width, ld);
+      for (size_t i = 0; i < ntargets; i++)
+        columns[b * lda + i * td + a] = weight * FMMScalarAt(plane + i, (int)width, ld);
     }
   }
 }
@@ -47,10 +50,11 @@ static PetscErrorCode FillPointSum(FMMOperator op, PetscScalar entries[], size_t
 {
   const FMMDirect       direct  = FMMDirectMake(FMMKernelTranspose(op->kernel), op->backend, 0);
   const FMMCallerPoints targets = FMMGeometryPoints(&op->geometry, FMM_TARGETS);
-  const size_t          td = FMMTargetEntries(op->kernel.formula), sd = FMMSourceEntries(op->kernel.formula), ld = FMMRoundUp(targets.n, 8);
-  const size_t          nsources = FMMPointSetTotal(op->geometry.point_set, FMM_SOURCES);
-  Source               *sources;
-  double               *x, *normals, *K;
+  const size_t          td = FMMTargetEntries(op->kernel.formula), sd = FMMSourceEntries(op->kernel.formula),
+               ld       = FMMRoundUp(targets.n, 8);
+  const size_t nsources = FMMPointSetTotal(op->geometry.point_set, FMM_SOURCES);
+  Source      *sources;
+  double      *x, *normals, *K;
 
   PetscFunctionBegin;
   PetscCall(GatherSources(&op->geometry, &sources));
@@ -60,12 +64,13 @@ static PetscErrorCode FillPointSum(FMMOperator op, PetscScalar entries[], size_t
   PetscCall(PetscFPTrapPush(PETSC_FP_TRAP_OFF));
   for (size_t j = 0; j < nsources && targets.n; j++) {
     FMMDirectRow(&direct, sources[j].x, sources[j].normal, targets.n, x, normals, ld, K, ld);
-    StoreColumns(op->kernel.formula, targets.n, sources[j].weight, K, ld, entries + j * FMMPointScalars(op->kernel.formula, FMM_SOURCES) * lda, lda);
+    StoreColumns(op->kernel.formula, targets.n, sources[j].weight, K, ld,
+                 entries + j * FMMPointScalars(op->kernel.formula, FMM_SOURCES) * lda, lda);
   }
   PetscCall(PetscFPTrapPop());
-  PetscCall(
-    PetscLogFlops((double)nsources * (double)targets.n *
-                  (FMMPairFlops(direct.kernel.formula, direct.terms, PETSC_FALSE, 1) + (double)((td - 1) * FMMFormulaFlops(direct.kernel.formula) + td * sd))));
+  PetscCall(PetscLogFlops((double)nsources * (double)targets.n *
+                          (FMMPairFlops(direct.kernel.formula, direct.terms, PETSC_FALSE, 1) +
+                           (double)((td - 1) * FMMFormulaFlops(direct.kernel.formula) + td * sd))));
   PetscCall(PetscFree3(x, normals, K));
   PetscCall(PetscFree(sources));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -78,7 +83,8 @@ PetscErrorCode MatFMMGetByRows(Mat A, Mat *by_rows)
 
   PetscFunctionBegin;
   *by_rows = A;
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)A, &has_rows, MATSEQAIJ, MATMPIAIJ, MATSEQBAIJ, MATSEQDENSE, MATMPIDENSE, ""));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)A, &has_rows, MATSEQAIJ, MATMPIAIJ, MATSEQBAIJ, MATSEQDENSE,
+                                      MATMPIDENSE, ""));
   PetscCall(has_rows ? PetscObjectReference((PetscObject)A) : MatConvert(A, MATAIJ, MAT_INITIAL_MATRIX, by_rows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -126,8 +132,9 @@ static PetscErrorCode CheckDenseSize(Mat A)
   PetscFunctionBegin;
   PetscCall(FMMMemoryDemand(comm, entries * sizeof(PetscScalar), &demand, &memory));
   FMMCheckAll(comm, entries <= (double)PETSC_MAX_INT && demand < memory, PETSC_ERR_MEM,
-              "A dense matrix of %" PetscInt_FMT " by %" PetscInt_FMT " would take %.1f GB on a machine; use -mat_type fmm", A->rmap->N, A->cmap->N,
-              1e-9 * demand);
+              "A dense matrix of %" PetscInt_FMT " by %" PetscInt_FMT
+              " would take %.1f GB on a machine; use -mat_type fmm",
+              A->rmap->N, A->cmap->N, 1e-9 * demand);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -216,10 +223,11 @@ PetscErrorCode MatGetDiagonal_FMM(Mat A, Vec v)
   else PetscCall(VecSet(v, 0));
 
   const FMMDirect       direct  = FMMDirectMake(fmm->op->kernel, fmm->op->backend, 0);
-  const FMMCallerPoints targets = FMMGeometryPoints(&fmm->op->geometry, FMM_TARGETS), sources = FMMGeometryPoints(&fmm->op->geometry, FMM_SOURCES);
-  const size_t          td = A->rmap->bs, sd = A->cmap->bs, row_length = FMMSourceEntries(direct.kernel.formula);
-  const int             dim = FMMFormulaDim(direct.kernel.formula), width = FMMScalarEntries(direct.kernel.formula);
-  double                y[3 * 8] = {0}, normal[3 * 8] = {0}, K[FMM_MAX_ENTRIES * FMM_MAX_ENTRIES * 8];
+  const FMMCallerPoints targets = FMMGeometryPoints(&fmm->op->geometry, FMM_TARGETS),
+                        sources = FMMGeometryPoints(&fmm->op->geometry, FMM_SOURCES);
+  const size_t td = A->rmap->bs, sd = A->cmap->bs, row_length = FMMSourceEntries(direct.kernel.formula);
+  const int    dim = FMMFormulaDim(direct.kernel.formula), width = FMMScalarEntries(direct.kernel.formula);
+  double       y[3 * 8] = {0}, normal[3 * 8] = {0}, K[FMM_MAX_ENTRIES * FMM_MAX_ENTRIES * 8];
 
   PetscCall(VecGetArray(v, &diagonal));
   PetscCall(PetscFPTrapPush(PETSC_FP_TRAP_OFF));
@@ -228,8 +236,10 @@ PetscErrorCode MatGetDiagonal_FMM(Mat A, Vec v)
 
     FMMToPlanes((PetscInt)j, 1, dim, sources.x, 1, NULL, 8, y);
     if (sources.normals) FMMToPlanes((PetscInt)j, 1, dim, sources.normals, 1, NULL, 8, normal);
-    FMMDirectRow(&direct, targets.x + dim * i, targets.normals ? targets.normals + dim * i : NULL, 1, y, normal, 8, K, 8);
-    diagonal[row] += (sources.weights ? sources.weights[j] : 1) * FMMScalarAt(K + (row % td * row_length + row % sd) * width * 8, width, row_length * 8);
+    FMMDirectRow(&direct, targets.x + dim * i, targets.normals ? targets.normals + dim * i : NULL, 1, y, normal, 8, K,
+                 8);
+    diagonal[row] += (sources.weights ? sources.weights[j] : 1) *
+                     FMMScalarAt(K + (row % td * row_length + row % sd) * width * 8, width, row_length * 8);
   }
   PetscCall(PetscFPTrapPop());
   PetscCall(VecRestoreArray(v, &diagonal));

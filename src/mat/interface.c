@@ -1,11 +1,12 @@
 /*
-  The public functions of MATFMM. They also serve the dense Mat that stands in for one. A change takes effect at the next
-  assembly, which checks the values on all ranks together.
+  The public functions of MATFMM. They also serve the dense Mat that stands in for one. A change takes effect at the
+  next assembly, which checks the values on all ranks together.
 */
 #include "mat/matfmm.h"
 
 /* Collective. Counts are local, and the interleaved coordinates are copied. */
-PetscErrorCode MatCreateFMM(MPI_Comm comm, PetscInt dim, PetscInt ntargets, const PetscReal targets[], PetscInt nsources, const PetscReal sources[], Mat *A)
+PetscErrorCode MatCreateFMM(MPI_Comm comm, PetscInt dim, PetscInt ntargets, const PetscReal targets[],
+                            PetscInt nsources, const PetscReal sources[], Mat *A)
 {
   PetscFunctionBegin;
   PetscAssertPointer(A, 7);
@@ -17,7 +18,8 @@ PetscErrorCode MatCreateFMM(MPI_Comm comm, PetscInt dim, PetscInt ntargets, cons
 }
 
 /* Collective. As DMFMMSetPoints(), for this Mat alone. */
-PetscErrorCode MatFMMSetPoints(Mat A, PetscInt dim, PetscInt ntargets, const PetscReal targets[], PetscInt nsources, const PetscReal sources[])
+PetscErrorCode MatFMMSetPoints(Mat A, PetscInt dim, PetscInt ntargets, const PetscReal targets[], PetscInt nsources,
+                               const PetscReal sources[])
 {
   DM dm;
 
@@ -153,7 +155,8 @@ PetscErrorCode MatFMMGetTargetType(Mat A, MatFMMTargetType *target)
 /* Logically collective. A combined source is a times the single layer plus b times the double layer. */
 PetscErrorCode MatFMMSetCombination(Mat A, PetscScalar a, PetscScalar b)
 {
-  return MatFMMSetComplexCombination(A, (PetscReal[]){PetscRealPart(a), PetscImaginaryPart(a)}, (PetscReal[]){PetscRealPart(b), PetscImaginaryPart(b)});
+  return MatFMMSetComplexCombination(A, (PetscReal[]){PetscRealPart(a), PetscImaginaryPart(a)},
+                                     (PetscReal[]){PetscRealPart(b), PetscImaginaryPart(b)});
 }
 
 /* Not collective. Real scalars get the real parts. Either output may be NULL. */
@@ -461,8 +464,8 @@ PetscErrorCode MatFMMGetCheck(Mat A, PetscBool *check)
 }
 
 /*
-  Collective. The relative error in the 2-norm of u as the point sum of q, which leaves out any correction, shift and scaling.
-  It is estimated from a direct sum at about nrows targets, and is exact if there are no more.
+  Collective. The relative error in the 2-norm of u as the point sum of q, which leaves out any correction, shift and
+  scaling. It is estimated from a direct sum at about nrows targets, and is exact if there are no more.
 */
 PetscErrorCode MatFMMComputeError(Mat A, Vec q, Vec u, PetscInt nrows, PetscReal *error)
 {
@@ -481,7 +484,8 @@ PetscErrorCode MatFMMComputeError(Mat A, Vec q, Vec u, PetscInt nrows, PetscReal
 
   FMMCheckAll(comm, A->assembled, PETSC_ERR_ARG_WRONGSTATE, "The Mat must be assembled");
   FMMCheckAll(comm, m == A->rmap->n && n == A->cmap->n, PETSC_ERR_ARG_SIZ, "The vectors' sizes do not match the Mat's");
-  FMMCheckAll(comm, nrows > 0, PETSC_ERR_ARG_OUTOFRANGE, "The number of rows must be positive, not %" PetscInt_FMT, nrows);
+  FMMCheckAll(comm, nrows > 0, PETSC_ERR_ARG_OUTOFRANGE, "The number of rows must be positive, not %" PetscInt_FMT,
+              nrows);
   PetscCheck(fmm->op, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONGSTATE, "The Mat must be assembled");
   PetscCall(VecGetArrayRead(q, &density));
   PetscCall(VecGetArrayRead(u, &result));

@@ -15,7 +15,8 @@ PetscErrorCode MatFMMCreateEvaluator(Mat A, FMMEvaluator *evaluator)
   PetscFunctionBegin;
   PetscCall(MatFMMGetData(A, &fmm));
   if (fmm->dm) PetscCall(DMGetDimension(fmm->dm, &dim));
-  PetscCall(MatFMMSettingsResolve(PetscObjectComm((PetscObject)A), dim == 2 ? 2 : 3, &fmm->settings, &no_tree, &kernel, &backend));
+  PetscCall(MatFMMSettingsResolve(PetscObjectComm((PetscObject)A), dim == 2 ? 2 : 3, &fmm->settings, &no_tree, &kernel,
+                                  &backend));
   PetscCall(PetscNew(evaluator));
   (*evaluator)->direct = FMMDirectMake(kernel, backend, fmm->settings.tolerance / 100);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -34,8 +35,8 @@ void FMMEvaluatorGetBlockSizes(FMMEvaluator evaluator, PetscInt *td, PetscInt *s
   *sd = FMMSourceEntries(evaluator->direct.kernel.formula);
 }
 
-void FMMEvaluatorRow(FMMEvaluator evaluator, const double x[3], const double m[3], PetscInt n, const double y[], const double normals[], PetscInt ld,
-                     double K[], PetscInt ldk)
+void FMMEvaluatorRow(FMMEvaluator evaluator, const double x[3], const double m[3], PetscInt n, const double y[],
+                     const double normals[], PetscInt ld, double K[], PetscInt ldk)
 {
   FMMDirectRow(&evaluator->direct, x, m, n, y, normals, ld, K, ldk);
 }

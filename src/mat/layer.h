@@ -20,8 +20,8 @@ PETSC_INTERN void FMMEvaluatorGetBlockSizes(FMMEvaluator, PetscInt *td, PetscInt
   be NULL. K[(a * sd + b) * ldk + j] receives entry (a, b) of K(x, y_j), without weight, and 0 where x = y_j.
   ld and ldk are at least n rounded up to a multiple of 8: the padding is read and written, and may hold anything.
 */
-PETSC_INTERN void FMMEvaluatorRow(FMMEvaluator, const double x[3], const double m[3], PetscInt n, const double y[], const double normals[], PetscInt ld,
-                                  double K[], PetscInt ldk);
+PETSC_INTERN void FMMEvaluatorRow(FMMEvaluator, const double x[3], const double m[3], PetscInt n, const double y[],
+                                  const double normals[], PetscInt ld, double K[], PetscInt ldk);
 
 /* Collective. Copies every setting, but not the points or the correction. */
 PETSC_INTERN PetscErrorCode MatFMMCopySettings(Mat from, Mat to);

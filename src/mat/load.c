@@ -1,7 +1,8 @@
 /* MatLoad(): makes a Mat what a record describes. */
 #include "mat/record.h"
 
-static PetscErrorCode FindChoice(PetscViewer viewer, const char *const names[], const char name[], const char what[], void *choice)
+static PetscErrorCode FindChoice(PetscViewer viewer, const char *const names[], const char name[], const char what[],
+                                 void *choice)
 {
   PetscBool found;
 
@@ -24,10 +25,11 @@ static PetscErrorCode CheckKernel(PetscViewer viewer, const FMMRecordHeader *h, 
 
   PetscFunctionBegin;
   FMMRecordCheck(viewer, MatFMMSettingsFormula(settings, (int)h->integers.dim, &f),
-                 "names the kernel \"%s\", which is neither built in nor registered for %d dimensions", h->names.kernel, (int)h->integers.dim);
+                 "names the kernel \"%s\", which is neither built in nor registered for %d dimensions", h->names.kernel,
+                 (int)h->integers.dim);
   FMMRecordCheck(viewer,
-                 f.family != FMM_USER ||
-                   (h->integers.block_sizes[FMM_TARGETS] == FMMTargetEntries(f) && h->integers.block_sizes[FMM_SOURCES] == FMMSourceEntries(f)),
+                 f.family != FMM_USER || (h->integers.block_sizes[FMM_TARGETS] == FMMTargetEntries(f) &&
+                                          h->integers.block_sizes[FMM_SOURCES] == FMMSourceEntries(f)),
                  "was saved with another kernel named \"%s\": their numbers of entries differ", h->names.kernel);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -72,16 +74,20 @@ static PetscErrorCode CheckScalars(PetscViewer viewer, const FMMRecordHeader *h,
 
   PetscFunctionBegin;
   for (int set = 0; set < 2; set++)
-    FMMRecordCheck(viewer, (double)h->integers.points[set] * sizes[set] <= (double)PETSC_MAX_INT, "holds an operator that needs a PETSc with 64-bit indices");
+    FMMRecordCheck(viewer, (double)h->integers.points[set] * sizes[set] <= (double)PETSC_MAX_INT,
+                   "holds an operator that needs a PETSc with 64-bit indices");
   if (!(h->integers.arrays >> FMM_RECORD_SCALINGS)) PetscFunctionReturn(PETSC_SUCCESS);
-  FMMRecordCheck(viewer, h->integers.scalar_parts <= FMM_SCALAR_PARTS, "has a complex correction, shift or scaling, which needs a complex PETSc");
-  FMMRecordCheck(viewer, saved[FMM_TARGETS] == sizes[FMM_TARGETS] && saved[FMM_SOURCES] == sizes[FMM_SOURCES],
-                 "has a correction, shift or scaling for blocks of %d by %d, but the operator's are %d by %d here: the options or PETSc's scalars differ",
-                 (int)saved[FMM_TARGETS], (int)saved[FMM_SOURCES], sizes[FMM_TARGETS], sizes[FMM_SOURCES]);
+  FMMRecordCheck(viewer, h->integers.scalar_parts <= FMM_SCALAR_PARTS,
+                 "has a complex correction, shift or scaling, which needs a complex PETSc");
+  FMMRecordCheck(
+    viewer, saved[FMM_TARGETS] == sizes[FMM_TARGETS] && saved[FMM_SOURCES] == sizes[FMM_SOURCES],
+    "has a correction, shift or scaling for blocks of %d by %d, but the operator's are %d by %d here: the options or PETSc's scalars differ",
+    (int)saved[FMM_TARGETS], (int)saved[FMM_SOURCES], sizes[FMM_TARGETS], sizes[FMM_SOURCES]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Local sizes that the Mat has are kept if they fit. Otherwise the shares are even, and alike for the two sides of a square operator. */
+/* Local sizes that the Mat has are kept if they fit. Otherwise the shares are even, and alike for the two sides of a
+ * square operator. */
 static PetscErrorCode Share(Mat A, const int sizes[2], FMMRecord *record)
 {
   const MPI_Comm    comm     = PetscObjectComm((PetscObject)A);
@@ -108,8 +114,8 @@ static PetscErrorCode TakeGeometry(Mat A, const FMMRecord *record)
   void *const *x = record->arrays + FMM_RECORD_POINTS, *const *normals = record->arrays + FMM_RECORD_NORMALS;
 
   PetscFunctionBegin;
-  PetscCall(MatFMMSetPoints(A, (PetscInt)record->header.integers.dim, (PetscInt)record->points[FMM_TARGETS], x[FMM_TARGETS],
-                            (PetscInt)record->points[FMM_SOURCES], x[FMM_SOURCES]));
+  PetscCall(MatFMMSetPoints(A, (PetscInt)record->header.integers.dim, (PetscInt)record->points[FMM_TARGETS],
+                            x[FMM_TARGETS], (PetscInt)record->points[FMM_SOURCES], x[FMM_SOURCES]));
   PetscCall(MatFMMSetNormals(A, normals[FMM_TARGETS], normals[FMM_SOURCES]));
   PetscCall(MatFMMSetWeights(A, record->arrays[FMM_RECORD_WEIGHTS]));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -169,7 +175,8 @@ static PetscErrorCode TakeScalings(Mat A, const FMMRecord *record)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Where the targets are the sources but rows and columns are shared differently, each rank needs other ranks' points. */
+/* Where the targets are the sources but rows and columns are shared differently, each rank needs other ranks' points.
+ */
 static PetscErrorCode CopyTargets(MPI_Comm comm, FMMRecord *record)
 {
   PetscLayout layout;
@@ -184,7 +191,8 @@ static PetscErrorCode CopyTargets(MPI_Comm comm, FMMRecord *record)
   PetscCall(PetscLayoutCreateFromSizes(comm, (PetscInt)record->points[FMM_SOURCES], PETSC_DECIDE, 1, &layout));
   PetscCall(PetscSFCreate(comm, &sf));
   PetscCall(PetscSFSetGraphLayout(sf, layout, n, NULL, PETSC_COPY_VALUES, wanted));
-  PetscCall(FMMBroadcastRecords(sf, record->header.integers.dim * sizeof(double), record->arrays[FMM_RECORD_POINTS + FMM_SOURCES],
+  PetscCall(FMMBroadcastRecords(sf, record->header.integers.dim * sizeof(double),
+                                record->arrays[FMM_RECORD_POINTS + FMM_SOURCES],
                                 record->arrays[FMM_RECORD_POINTS + FMM_TARGETS]));
   PetscCall(PetscSFDestroy(&sf));
   PetscCall(PetscLayoutDestroy(&layout));
@@ -206,10 +214,12 @@ static PetscErrorCode Load(Mat A, Mat_FMM *fmm, PetscViewer viewer, FMMRecord *r
   PetscCall(CheckScalars(viewer, header, sizes));
   PetscCall(Share(A, sizes, record));
   PetscCall(FMMRecordReadArrays(viewer, record));
-  if (!FMMRecordHas(header, FMM_RECORD_POINTS + FMM_TARGETS)) PetscCall(CopyTargets(PetscObjectComm((PetscObject)A), record));
+  if (!FMMRecordHas(header, FMM_RECORD_POINTS + FMM_TARGETS))
+    PetscCall(CopyTargets(PetscObjectComm((PetscObject)A), record));
   PetscCall(TakeGeometry(A, record));
   PetscCall(MatHasCongruentLayouts(A, &square));
-  FMMRecordCheck(viewer, square || !FMMRecordHas(header, FMM_RECORD_SCALINGS + FMM_DIAGONAL), "has a shift, which needs as many rows as columns on every rank");
+  FMMRecordCheck(viewer, square || !FMMRecordHas(header, FMM_RECORD_SCALINGS + FMM_DIAGONAL),
+                 "has a shift, which needs as many rows as columns on every rank");
   if (FMMRecordHas(header, FMM_RECORD_LENGTHS)) PetscCall(TakeCorrection(A, record));
   PetscCall(MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(A, MAT_FINAL_ASSEMBLY));

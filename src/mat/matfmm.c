@@ -37,9 +37,11 @@ static PetscErrorCode Multiply(Mat A, PetscBool transposed, Vec q, Vec u)
     PetscCall(VecSet(u, fmm->stand_in->result));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  PetscCheck(fmm->op, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONGSTATE, "The Mat has no operator: its assembly failed or was not begun");
+  PetscCheck(fmm->op, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONGSTATE,
+             "The Mat has no operator: its assembly failed or was not begun");
   PetscCall(SumPoints(fmm, transposed, q, u));
-  if (fmm->applied_correction) PetscCall((transposed ? MatMultTransposeAdd : MatMultAdd)(fmm->applied_correction, q, u, u));
+  if (fmm->applied_correction)
+    PetscCall((transposed ? MatMultTransposeAdd : MatMultAdd)(fmm->applied_correction, q, u, u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -70,12 +72,14 @@ static PetscErrorCode SetUp(Mat A, Mat_FMM *fmm)
     FMMCallLogged(FMM_EVENT_VERIFY, FMMOperatorProbe(fmm->op, plan, PETSC_TRUE, &probe));
     fmm->op->error[0] = probe.error;
   }
-  PetscCall(PetscPrintf(PetscObjectComm((PetscObject)A), "MatFMM check: relative error %.3e on sampled rows, tolerance %g\n", fmm->op->error[0],
+  PetscCall(PetscPrintf(PetscObjectComm((PetscObject)A),
+                        "MatFMM check: relative error %.3e on sampled rows, tolerance %g\n", fmm->op->error[0],
                         fmm->settings.tolerance));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* PETSc calls this where a Mat has no layouts yet. DMCreateMatrix() on other DMs gives the sizes first, and the points later. */
+/* PETSc calls this where a Mat has no layouts yet. DMCreateMatrix() on other DMs gives the sizes first, and the points
+ * later. */
 static PetscErrorCode MatSetUp_FMM(Mat A)
 {
   PetscFunctionBegin;
@@ -97,7 +101,8 @@ static PetscErrorCode MatAssemblyBegin_FMM(Mat A, MatAssemblyType type)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The shell forgets its shifts and scalings at every assembly; they should go only with the operator that they were for. */
+/* The shell forgets its shifts and scalings at every assembly; they should go only with the operator that they were
+ * for. */
 static PetscErrorCode MatAssemblyEnd_FMM(Mat A, MatAssemblyType type)
 {
   Mat_FMM *fmm;
@@ -123,13 +128,15 @@ static PetscErrorCode MatView_FMM(Mat A, PetscViewer viewer)
   if (fmm->op->error[0] >= 0) PetscCall(PetscViewerASCIIPrintf(viewer, "measured error: %.1e\n", fmm->op->error[0]));
   PetscCall(FMMPointSetView(fmm->op->geometry.point_set, viewer));
   if (fmm->op->plans[0][0]) PetscCall(FMMPlanView(fmm->op->plans[0][0], viewer));
-  if (fmm->applied_correction) PetscCall(PetscViewerASCIIPrintf(viewer, "correction: %s\n", ((PetscObject)fmm->applied_correction)->type_name));
+  if (fmm->applied_correction)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "correction: %s\n", ((PetscObject)fmm->applied_correction)->type_name));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /*
-  The shell copies its shifts and scalings, and is still at work on B, which so must keep its type. The two Mats then share the DM and
-  the operator until either is changed. The layouts are the operator's, as the DM may have other points by now.
+  The shell copies its shifts and scalings, and is still at work on B, which so must keep its type. The two Mats then
+  share the DM and the operator until either is changed. The layouts are the operator's, as the DM may have other points
+  by now.
 */
 static PetscErrorCode MatCopy_FMM(Mat A, Mat B, PETSC_UNUSED MatStructure structure)
 {
@@ -138,8 +145,8 @@ static PetscErrorCode MatCopy_FMM(Mat A, Mat B, PETSC_UNUSED MatStructure struct
   PetscFunctionBegin;
   PetscCall(MatFMMGetData(A, &from));
   PetscCall(MatFMMGetData(B, &to));
-  FMMCheckAll(PetscObjectComm((PetscObject)A), B->rmap->n < 0 || (B->rmap->n == A->rmap->n && B->cmap->n == A->cmap->n), PETSC_ERR_ARG_SIZ,
-              "The copy's local sizes differ from the original's");
+  FMMCheckAll(PetscObjectComm((PetscObject)A), B->rmap->n < 0 || (B->rmap->n == A->rmap->n && B->cmap->n == A->cmap->n),
+              PETSC_ERR_ARG_SIZ, "The copy's local sizes differ from the original's");
   if (from->has_layouts) PetscCall(MatFMMSetLayouts(B, to, A->rmap, A->cmap));
   to->settings = from->settings;
   PetscCall(MatFMMSetCorrection(B, from->correction));
@@ -173,8 +180,10 @@ static PetscErrorCode ComposeFunctions(Mat A, PetscBool on)
   PetscCall(PetscObjectComposeFunction((PetscObject)A, "MatConvert_fmm_dense_C", on ? MatConvert_FMM_Dense : NULL));
   PetscCall(PetscObjectComposeFunction((PetscObject)A, "MatConvert_fmm_seqdense_C", on ? MatConvert_FMM_Dense : NULL));
   PetscCall(PetscObjectComposeFunction((PetscObject)A, "MatConvert_fmm_mpidense_C", on ? MatConvert_FMM_Dense : NULL));
-  PetscCall(PetscObjectComposeFunction((PetscObject)A, "MatProductSetFromOptions_fmm_seqdense_C", on ? MatProductSetFromOptions_FMM_Dense : NULL));
-  PetscCall(PetscObjectComposeFunction((PetscObject)A, "MatProductSetFromOptions_fmm_mpidense_C", on ? MatProductSetFromOptions_FMM_Dense : NULL));
+  PetscCall(PetscObjectComposeFunction((PetscObject)A, "MatProductSetFromOptions_fmm_seqdense_C",
+                                       on ? MatProductSetFromOptions_FMM_Dense : NULL));
+  PetscCall(PetscObjectComposeFunction((PetscObject)A, "MatProductSetFromOptions_fmm_mpidense_C",
+                                       on ? MatProductSetFromOptions_FMM_Dense : NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -13,7 +13,7 @@ typedef struct {
 typedef struct {
   MatFMMSettings settings;
   DM             dm;
-  FMMPointSet       borrowed;      /* the points as last copied from a DM of another type */
+  FMMPointSet    borrowed;      /* the points as last copied from a DM of another type */
   PetscBool      reads_options; /* MatSetFromOptions() was called */
   Mat            correction;
   PetscBool      has_layouts;
@@ -40,7 +40,8 @@ PETSC_INTERN PetscErrorCode MatFMMGetData(Mat, Mat_FMM **);  /* refuses other Ma
 PETSC_INTERN PetscErrorCode MatFMMGetBlockSizes(Mat, int dim, int sizes[2]);
 /* For a Mat whose type holds nothing of other local sizes. */
 PETSC_INTERN PetscErrorCode MatFMMSetLayouts(Mat, Mat_FMM *, PetscLayout rows, PetscLayout columns);
-/* Marks the Mat unassembled if its operator is out of date. If its sizes may have changed too, is collective and keeps the layouts current. */
+/* Marks the Mat unassembled if its operator is out of date. If its sizes may have changed too, is collective and keeps
+ * the layouts current. */
 PETSC_INTERN PetscErrorCode MatFMMChanged(Mat, PetscBool sizes_too);
 /* Collective. The part of assembly that both types share: renews the operator and the correction if they changed. */
 PETSC_INTERN PetscErrorCode MatFMMRenew(Mat);
@@ -63,7 +64,8 @@ PETSC_INTERN PetscErrorCode MatFMMCheckPoints(Mat);
 PETSC_INTERN PetscErrorCode MatFMMHandleOptions(PetscObject, FMMOptionItems, void *);
 PETSC_INTERN PetscErrorCode MatFMMRereadOptions(Mat);
 
-/* scalings.c, both collective. The vectors are those of MatFMMGetScalings(): one for each set of points, then the diagonal. */
+/* scalings.c, both collective. The vectors are those of MatFMMGetScalings(): one for each set of points, then the
+ * diagonal. */
 enum {
   FMM_DIAGONAL = 2,
   FMM_NUM_SCALINGS

@@ -27,8 +27,10 @@ static PetscErrorCode CheckNormals(const FMMGeometry *g, int set, FMMPort port, 
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_rank(g->point_set->comm, &rank));
-  FMMCheckAll(g->point_set->comm, !FMMPortHasNormal(port) || g->normals[set] || !g->point_set->n[set], PETSC_ERR_ARG_WRONGSTATE,
-              "The %s type \"%s\" needs normals there, and rank %d has none: call MatFMMSetNormals()", set == FMM_SOURCES ? "source" : "target", type, rank);
+  FMMCheckAll(g->point_set->comm, !FMMPortHasNormal(port) || g->normals[set] || !g->point_set->n[set],
+              PETSC_ERR_ARG_WRONGSTATE,
+              "The %s type \"%s\" needs normals there, and rank %d has none: call MatFMMSetNormals()",
+              set == FMM_SOURCES ? "source" : "target", type, rank);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -36,23 +38,29 @@ static PetscErrorCode CheckNormals(const FMMGeometry *g, int set, FMMPort port, 
 static PetscErrorCode CheckGrowth(FMMPointSet point_set, const FMMKernel *kernel)
 {
   const double *k        = kernel->parameters.k;
-  const double  diameter = hypot(hypot(point_set->high[0] - point_set->low[0], point_set->high[1] - point_set->low[1]), point_set->high[2] - point_set->low[2]) / point_set->scale;
+  const double  diameter = hypot(hypot(point_set->high[0] - point_set->low[0], point_set->high[1] - point_set->low[1]),
+                                 point_set->high[2] - point_set->low[2]) /
+                          point_set->scale;
 
   PetscFunctionBegin;
   PetscCheck(-k[1] * diameter <= MOST_GROWTH, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
              "A wavenumber with the imaginary part %g makes the kernel overflow across these points", k[1]);
-  PetscCheck(fabs(k[0]) * diameter <= MOST_PHASE, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
-             "The wavenumber times the extent of the points is %.1e, a phase of which double precision has too few digits", fabs(k[0]) * diameter);
+  PetscCheck(
+    fabs(k[0]) * diameter <= MOST_PHASE, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
+    "The wavenumber times the extent of the points is %.1e, a phase of which double precision has too few digits",
+    fabs(k[0]) * diameter);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode FMMOperatorCreate(MPI_Comm comm, const DM_FMM *dm, const MatFMMSettings *settings, FMMOperator *op)
 {
   const FMMGoal         goal = {settings->tolerance, settings->tolerance};
-  struct _n_FMMOperator made = {.references = 1, .settings = *settings, .tree = dm->settings, .goal = {goal, goal}, .error = {-1, -1}};
+  struct _n_FMMOperator made = {
+    .references = 1, .settings = *settings, .tree = dm->settings, .goal = {goal, goal}, .error = {-1, -1}};
 
   PetscFunctionBegin;
-  PetscCall(MatFMMSettingsResolve(comm, dm->geometry.point_set ? dm->geometry.point_set->dim : 3, settings, &dm->settings, &made.kernel, &made.backend));
+  PetscCall(MatFMMSettingsResolve(comm, dm->geometry.point_set ? dm->geometry.point_set->dim : 3, settings,
+                                  &dm->settings, &made.kernel, &made.backend));
   PetscCall(FMMGeometryCheck(&dm->geometry));
   PetscCall(CheckNormals(&dm->geometry, FMM_SOURCES, made.kernel.formula.source, MatFMMSourceTypes[settings->source]));
   PetscCall(CheckNormals(&dm->geometry, FMM_TARGETS, made.kernel.formula.target, MatFMMTargetTypes[settings->target]));
@@ -100,19 +108,23 @@ static PetscErrorCode CreatePlan(FMMOperator op, PetscBool transposed, PetscBool
     input.normals[s] = FMMGeometryPoints(&op->geometry, s).normals;
     input.weights[s] = FMMGeometryPoints(&op->geometry, s).weights;
   }
-  if (goal.far == 0) input.leaf_size = (PetscInt)PetscMax(FMMPointSetTotal(op->geometry.point_set, 0), FMMPointSetTotal(op->geometry.point_set, 1));
+  if (goal.far == 0)
+    input.leaf_size =
+      (PetscInt)PetscMax(FMMPointSetTotal(op->geometry.point_set, 0), FMMPointSetTotal(op->geometry.point_set, 1));
   PetscCall(FMMPlanCreate(op->geometry.point_set, &input, plan));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Each attempt goes further than the one before, should the error not follow the goal. Gives false if no stricter goal would help. */
+/* Each attempt goes further than the one before, should the error not follow the goal. Gives false if no stricter goal
+ * would help. */
 static PetscBool Tighten(FMMPlan plan, const FMMProbe *probe, double allowed, int attempt, FMMGoal *goal)
 {
   const double factor   = PetscMax(1e-5, pow(0.6 * allowed / probe->sampled, attempt));
   const int    at_limit = goal->far <= STRICTEST_GOAL || plan->accuracy.exhausted;
 
   /* The rounding of close pairs falls as the square of the least distance that single precision is given. */
-  if (probe->rounding > 0.6 * allowed) goal->near *= PetscMax(1e-5, pow(0.2 * allowed / probe->rounding, attempt / 2.0));
+  if (probe->rounding > 0.6 * allowed)
+    goal->near *= PetscMax(1e-5, pow(0.2 * allowed / probe->rounding, attempt / 2.0));
   if (probe->sampled <= 0.8 * allowed) return PETSC_TRUE;
   if (at_limit) return PETSC_FALSE;
   goal->far *= factor;
@@ -124,32 +136,38 @@ static PetscBool Tighten(FMMPlan plan, const FMMProbe *probe, double allowed, in
 static PetscErrorCode Settle(FMMOperator op, FMMPlan plan, FMMProbe *probe)
 {
   PetscFunctionBegin;
-  if (probe->error > LAST_MARGIN * op->settings.tolerance) FMMCallLogged(FMM_EVENT_VERIFY, FMMOperatorProbe(op, plan, PETSC_FALSE, probe));
-  PetscCheck(probe->error <= LAST_MARGIN * op->settings.tolerance, PETSC_COMM_SELF, PETSC_ERR_NOT_CONVERGED,
-             "The tolerance %g cannot be met on these points: the highest order leaves a relative error of %.1e, as happens when %s", op->settings.tolerance,
-             probe->error,
-             op->kernel.formula.family == FMM_USER ? "the kernel oscillates or is not elliptic, or its field all but cancels" : "the field all but cancels");
+  if (probe->error > LAST_MARGIN * op->settings.tolerance)
+    FMMCallLogged(FMM_EVENT_VERIFY, FMMOperatorProbe(op, plan, PETSC_FALSE, probe));
+  PetscCheck(
+    probe->error <= LAST_MARGIN * op->settings.tolerance, PETSC_COMM_SELF, PETSC_ERR_NOT_CONVERGED,
+    "The tolerance %g cannot be met on these points: the highest order leaves a relative error of %.1e, as happens when %s",
+    op->settings.tolerance, probe->error,
+    op->kernel.formula.family == FMM_USER ? "the kernel oscillates or is not elliptic, or its field all but cancels"
+                                          : "the field all but cancels");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode CreateVerifiedPlan(FMMOperator op, PetscBool transposed, PetscBool block, FMMPlan *plan)
 {
   const FMMPointSet point_set = op->geometry.point_set;
-  const double   tol = op->settings.tolerance, pairs = (double)FMMPointSetTotal(point_set, FMM_SOURCES) * (double)FMMPointSetTotal(point_set, FMM_TARGETS);
-  FMMGoal        goal = op->goal[transposed];
-  FMMProbe       probe;
+  const double      tol = op->settings.tolerance, pairs = (double)FMMPointSetTotal(point_set, FMM_SOURCES) *
+                                                     (double)FMMPointSetTotal(point_set, FMM_TARGETS);
+  FMMGoal  goal = op->goal[transposed];
+  FMMProbe probe;
 
   PetscFunctionBegin;
   for (int attempt = 1;; attempt++) {
     PetscCall(CreatePlan(op, transposed, block, goal, plan));
     probe.error = -1;
-    if (op->settings.order != PETSC_DECIDE || (!(*plan)->far && !(*plan)->accuracy.near.single && (*plan)->accuracy.near.error < EXACT)) break;
+    if (op->settings.order != PETSC_DECIDE ||
+        (!(*plan)->far && !(*plan)->accuracy.near.single && (*plan)->accuracy.near.error < EXACT))
+      break;
     FMMCallLogged(FMM_EVENT_VERIFY, FMMOperatorProbe(op, *plan, PETSC_TRUE, &probe));
     /* A field with d degrees of freedom is f times smaller than usual for about one density in f^d. */
     const double allowed = tol * PetscMin(MARGIN, pow(UNLUCKY, 1 / probe.freedom));
 
-    PetscCall(PetscInfo(NULL, "Order %d has error %g for tolerance %g (rounding %g, %.0f degrees of freedom)\n", (*plan)->accuracy.order, probe.error, tol,
-                        probe.rounding, probe.freedom));
+    PetscCall(PetscInfo(NULL, "Order %d has error %g for tolerance %g (rounding %g, %.0f degrees of freedom)\n",
+                        (*plan)->accuracy.order, probe.error, tol, probe.rounding, probe.freedom));
     if (probe.error <= allowed) break;
     if (!Tighten(*plan, &probe, allowed, attempt, &goal)) {
       if (pairs > DIRECT_PAIRS) {

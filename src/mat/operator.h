@@ -1,4 +1,5 @@
-/* The point sum as an assembly found it. It never changes, so duplicates share it; its plans are made as they are needed. */
+/* The point sum as an assembly found it. It never changes, so duplicates share it; its plans are made as they are
+ * needed. */
 #pragma once
 #include "mat/settings.h"
 
@@ -22,21 +23,23 @@ PETSC_INTERN PetscErrorCode FMMOperatorDestroy(FMMOperator *);
 /* A plan that was seen to meet the tolerance. The operator keeps it. */
 PETSC_INTERN PetscErrorCode FMMOperatorGetPlan(FMMOperator, PetscBool transposed, PetscBool block, FMMPlan *);
 
-/* The relative error of u as the field of q, from a direct sum at about nrows targets. A distributed tree, if given, guides their choice. */
-PETSC_INTERN PetscErrorCode FMMOperatorSampleError(FMMOperator, PetscBool transposed, FMMDistributedTree, const double q[], const double u[], PetscInt nrows,
-                                                   double *error);
+/* The relative error of u as the field of q, from a direct sum at about nrows targets. A distributed tree, if given,
+ * guides their choice. */
+PETSC_INTERN PetscErrorCode FMMOperatorSampleError(FMMOperator, PetscBool transposed, FMMDistributedTree,
+                                                   const double q[], const double u[], PetscInt nrows, double *error);
 
 /* The same as squared norms, of the error and of the field, in a unit that keeps them in range. */
 typedef struct {
   double error2, exact2, unit;
 } FMMNorms;
 
-PETSC_INTERN PetscErrorCode FMMOperatorSampleNorms(FMMOperator, PetscBool transposed, FMMDistributedTree, const double q[], const double u[], PetscInt nrows,
-                                                   FMMNorms *);
+PETSC_INTERN PetscErrorCode FMMOperatorSampleNorms(FMMOperator, PetscBool transposed, FMMDistributedTree,
+                                                   const double q[], const double u[], PetscInt nrows, FMMNorms *);
 
 /* A plan's largest relative errors over a few random densities. */
 typedef struct {
-  double    error, sampled, rounding; /* in all; on sampled rows; of the near field's single precision, if measured apart */
+  double error, sampled,
+    rounding; /* in all; on sampled rows; of the near field's single precision, if measured apart */
   PetscBool apart;
   double    freedom; /* the fields' degrees of freedom */
 } FMMProbe;

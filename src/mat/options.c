@@ -9,7 +9,9 @@ static PetscErrorCode ReadOptions(MatFMMSettings *settings, DMFMMSettings *tree,
   PetscOptionsHeadBegin(PetscOptionsObject, "MATFMM options");
   PetscCall(MatFMMSettingsFromOptions(settings, PetscOptionsObject));
   PetscCall(DMFMMSettingsFromOptions(tree, PetscOptionsObject));
-  PetscCall(PetscOptionsName("-dm_fmm_view", "After assembly, describe the tree and its balance; vtk:NAME.vtu writes its leaves", "DMView", &set));
+  PetscCall(PetscOptionsName("-dm_fmm_view",
+                             "After assembly, describe the tree and its balance; vtk:NAME.vtu writes its leaves",
+                             "DMView", &set));
   PetscOptionsHeadEnd();
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -42,7 +44,8 @@ static PetscErrorCode SetFromOptions(Mat A, FMMOptionItems PetscOptionsObject)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* An options handler runs after -mat_type has had its effect, whatever the type now is. A refusal skips PetscOptionsEnd(), which would leak. */
+/* An options handler runs after -mat_type has had its effect, whatever the type now is. A refusal skips
+ * PetscOptionsEnd(), which would leak. */
 PetscErrorCode MatFMMHandleOptions(PetscObject object, FMMOptionItems items, PETSC_UNUSED void *ctx)
 {
   PetscFunctionBegin;

@@ -91,9 +91,10 @@ static PetscErrorCode Unshare(Mat A, Mat_FMM *fmm)
 
 static PetscErrorCode Borrow(Mat A, Mat_FMM *fmm, PetscInt dim, PetscInt n, const PetscReal x[])
 {
-  const FMMPointSet old  = fmm->borrowed;
-  int            same = old && old->dim == dim && old->n[FMM_SOURCES] == n && (!n || !memcmp(old->x[FMM_SOURCES], x, sizeof(*x) * dim * n));
-  DM_FMM        *data;
+  const FMMPointSet old = fmm->borrowed;
+  int               same =
+    old && old->dim == dim && old->n[FMM_SOURCES] == n && (!n || !memcmp(old->x[FMM_SOURCES], x, sizeof(*x) * dim * n));
+  DM_FMM *data;
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &same, 1, MPI_INT, MPI_MIN, PetscObjectComm((PetscObject)A)));
@@ -135,7 +136,8 @@ PetscErrorCode MatFMMCheckPoints(Mat A)
   PetscCall(MatFMMGetData(A, &fmm));
   PetscCall(MatFMMGetDMData(A, fmm, &data));
   PetscCall(GetForeignDM(A, &foreign));
-  PetscCheck(data->geometry.point_set, PETSC_COMM_SELF, PETSC_ERR_ORDER, "No points were given%s: call MatFMMSetPoints(), MatSetDM() or MatLoad()",
+  PetscCheck(data->geometry.point_set, PETSC_COMM_SELF, PETSC_ERR_ORDER,
+             "No points were given%s: call MatFMMSetPoints(), MatSetDM() or MatLoad()",
              foreign ? ", and the Mat's DM has no coordinates in 2 or 3 dimensions" : "");
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -6,13 +6,14 @@
 #define FEW_POINTS  50000
 #define MORE_PROBES 4
 
-/* Uniform in (-1, 1). A neutral density has no net strength, which is the hard case: its field is the weakest at a distance. */
+/* Uniform in (-1, 1). A neutral density has no net strength, which is the hard case: its field is the weakest at a
+ * distance. */
 static PetscErrorCode RandomDensity(FMMOperator op, int set, int sd, int seed, PetscBool neutral, double q[])
 {
-  const FMMPointSet point_set                     = op->geometry.point_set;
-  const double  *weights                   = FMMGeometryPoints(&op->geometry, set).weights;
-  double         sums[FMM_MAX_ENTRIES + 1] = {0}; /* w . q for each entry, and w . w */
-  PetscMPIInt    rank;
+  const FMMPointSet point_set                 = op->geometry.point_set;
+  const double     *weights                   = FMMGeometryPoints(&op->geometry, set).weights;
+  double            sums[FMM_MAX_ENTRIES + 1] = {0}; /* w . q for each entry, and w . w */
+  PetscMPIInt       rank;
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_rank(point_set->comm, &rank));
@@ -20,7 +21,8 @@ static PetscErrorCode RandomDensity(FMMOperator op, int set, int sd, int seed, P
     const double w = weights ? weights[i] : 1;
 
     for (int e = 0; e < sd; e++) {
-      q[i * sd + e] = 2 * FMMHashUniform(((uint64_t)(seed + 1) << 56) + (point_set->ranges[set][rank] + i) * sd + e) - 1;
+      q[i * sd + e] =
+        2 * FMMHashUniform(((uint64_t)(seed + 1) << 56) + (point_set->ranges[set][rank] + i) * sd + e) - 1;
       sums[e] += w * q[i * sd + e];
     }
     sums[sd] += w * w;
@@ -70,10 +72,12 @@ static PetscErrorCode Apply(FMMPlan plan, size_t nq, const double q[], size_t nu
 }
 
 /*
-  On a smooth surface r . n all but cancels, so rounding r to single precision can spoil a few close pairs that no sample
-  would find. Replaces u with the result of a near field in double precision, and gives the difference at all targets.
+  On a smooth surface r . n all but cancels, so rounding r to single precision can spoil a few close pairs that no
+  sample would find. Replaces u with the result of a near field in double precision, and gives the difference at all
+  targets.
 */
-static PetscErrorCode MeasureRounding(FMMPlan plan, size_t nq, const double q[], size_t nu, double u[], double *rounding)
+static PetscErrorCode MeasureRounding(FMMPlan plan, size_t nq, const double q[], size_t nu, double u[],
+                                      double *rounding)
 {
   const MPI_Comm comm = plan->distributed->point_set->comm;
   double        *precise, unit = 1, sums[2] = {0, 0};
@@ -96,13 +100,15 @@ static PetscErrorCode MeasureRounding(FMMPlan plan, size_t nq, const double q[],
 }
 
 /* It makes the buffers of the density and of the fields. */
-static PetscErrorCode Probe(FMMOperator op, FMMPlan plan, PetscBool neutral, double **density, double *u[MORE_PROBES], FMMProbe *probe)
+static PetscErrorCode Probe(FMMOperator op, FMMPlan plan, PetscBool neutral, double **density, double *u[MORE_PROBES],
+                            FMMProbe *probe)
 {
-  const FMMPointSet   point_set = op->geometry.point_set;
-  const FMMFormula f     = plan->kernel.formula;
-  const int        set = plan->source_set, sd = FMMSourceEntries(f);
-  const size_t     nq = (size_t)point_set->n[set] * sd, nu = (size_t)point_set->n[!set] * FMMTargetEntries(f);
-  const int        probes = plan->columns > 1 || (point_set->same && FMMPointSetTotal(point_set, set) > FEW_POINTS) ? 1 : MORE_PROBES;
+  const FMMPointSet point_set = op->geometry.point_set;
+  const FMMFormula  f         = plan->kernel.formula;
+  const int         set = plan->source_set, sd = FMMSourceEntries(f);
+  const size_t      nq = (size_t)point_set->n[set] * sd, nu = (size_t)point_set->n[!set] * FMMTargetEntries(f);
+  const int         probes =
+    plan->columns > 1 || (point_set->same && FMMPointSetTotal(point_set, set) > FEW_POINTS) ? 1 : MORE_PROBES;
 
   PetscFunctionBegin;
   *probe = (FMMProbe){.apart = (PetscBool)(plan->accuracy.near.single && FMMFormulaHasNormal(f)), .freedom = INFINITY};
@@ -119,7 +125,8 @@ static PetscErrorCode Probe(FMMOperator op, FMMPlan plan, PetscBool neutral, dou
 
     if (probe->apart) PetscCall(MeasureRounding(plan, nq, q, nu, u[seed], &rounding));
     plan->load = plan->distributed->load = load;
-    PetscCall(FMMOperatorSampleError(op, (PetscBool)(set != FMM_SOURCES), plan->distributed, q, u[seed], probes > 1 ? PROBE_ROWS / 2 : PROBE_ROWS, &sampled));
+    PetscCall(FMMOperatorSampleError(op, (PetscBool)(set != FMM_SOURCES), plan->distributed, q, u[seed],
+                                     probes > 1 ? PROBE_ROWS / 2 : PROBE_ROWS, &sampled));
     probe->sampled  = PetscMax(probe->sampled, sampled);
     probe->rounding = PetscMax(probe->rounding, rounding);
   }

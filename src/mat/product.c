@@ -16,10 +16,12 @@ typedef struct {
 /* Rows of a chunk stay in cache while its columns are visited. */
 #define CHUNK 128
 
-/* Where a block has the real or imaginary part of the scalar in row i and column c: it is a row of its own, or a column. */
+/* Where a block has the real or imaginary part of the scalar in row i and column c: it is a row of its own, or a
+ * column. */
 static inline size_t Place(const Product *p, size_t i, size_t c, int part)
 {
-  return p->passes > 1 ? i * FMM_BLOCK_COLUMNS + c * FMM_SCALAR_PARTS + part : (i * FMM_SCALAR_PARTS + part) * FMM_BLOCK_COLUMNS + c;
+  return p->passes > 1 ? i * FMM_BLOCK_COLUMNS + c * FMM_SCALAR_PARTS + part
+                       : (i * FMM_SCALAR_PARTS + part) * FMM_BLOCK_COLUMNS + c;
 }
 
 /* A plan's transpose is the Hermitian one, and A^T B = conj(A^H conj(B)). */
@@ -43,7 +45,8 @@ static PetscErrorCode PackColumns(const Product *p, PetscInt first, PetscInt cou
       for (size_t i = start; i < PetscMin(n, start + CHUNK); i++) {
         const PetscScalar value = c < (size_t)count ? Conjugated(p, before[i] * B[(first + c) * ld + i]) : 0;
 
-        for (int part = 0; part < FMM_SCALAR_PARTS; part++) q[Place(p, i, c, part)] = part ? PetscImaginaryPart(value) : PetscRealPart(value);
+        for (int part = 0; part < FMM_SCALAR_PARTS; part++)
+          q[Place(p, i, c, part)] = part ? PetscImaginaryPart(value) : PetscRealPart(value);
       }
     }
   }
@@ -66,7 +69,8 @@ static PetscErrorCode UnpackColumns(const Product *p, PetscInt first, PetscInt c
   for (size_t start = 0; start < n; start += CHUNK)
     for (size_t c = 0; c < (size_t)count; c++)
       for (size_t i = start; i < PetscMin(n, start + CHUNK); i++)
-        C[(first + c) * ld + i] = after[i] * Conjugated(p, FMMScalarAt(u + Place(p, i, c, 0), FMM_SCALAR_PARTS, Place(p, 0, 0, 1)));
+        C[(first + c) * ld + i] =
+          after[i] * Conjugated(p, FMMScalarAt(u + Place(p, i, c, 0), FMM_SCALAR_PARTS, Place(p, 0, 0, 1)));
   PetscCall(VecRestoreArrayRead(p->after, &after));
   PetscCall(MatDenseRestoreArray(p->C, &C));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -122,10 +126,12 @@ static PetscErrorCode MatProductNumeric_FMM_Dense(Mat C)
 
   PetscFunctionBegin;
   PetscCall(MatFMMGetData(A, &p.fmm));
-  PetscCheck(p.fmm->op, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONGSTATE, "The Mat has no operator: its assembly failed or was not begun");
+  PetscCheck(p.fmm->op, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONGSTATE,
+             "The Mat has no operator: its assembly failed or was not begun");
   p.passes = FMM_SCALAR_PARTS / FMMScalarEntries(p.fmm->op->kernel.formula);
   if (p.B->cmap->N >= BREAK_EVEN / p.passes)
-    PetscCall(MatFMMGetScalings(A, p.transposed ? &p.before : &p.after, p.transposed ? &p.after : &p.before, &p.diagonal));
+    PetscCall(
+      MatFMMGetScalings(A, p.transposed ? &p.before : &p.after, p.transposed ? &p.after : &p.before, &p.diagonal));
   if (p.diagonal) PetscCall(VecNorm(p.diagonal, NORM_MAX, &shift));
   if (shift == 0) PetscCall(VecDestroy(&p.diagonal));
   if (p.before) {
@@ -160,7 +166,8 @@ static PetscErrorCode MatProductSymbolic_FMM_Dense(Mat C)
 
   PetscFunctionBegin;
   FMMCheckAll(PetscObjectComm((PetscObject)A), B->rmap->n == inner->n, PETSC_ERR_ARG_SIZ,
-              "The dense matrix has %" PetscInt_FMT " local rows where the operator takes %" PetscInt_FMT, B->rmap->n, inner->n);
+              "The dense matrix has %" PetscInt_FMT " local rows where the operator takes %" PetscInt_FMT, B->rmap->n,
+              inner->n);
   PetscCall(MatSetSizes(C, rows->n, B->cmap->n, rows->N, B->cmap->N));
   PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)C, &dense, MATSEQDENSE, MATMPIDENSE, ""));
   if (!dense) PetscCall(MatSetType(C, MATDENSE));
@@ -173,6 +180,7 @@ static PetscErrorCode MatProductSymbolic_FMM_Dense(Mat C)
 PetscErrorCode MatProductSetFromOptions_FMM_Dense(Mat C)
 {
   PetscFunctionBegin;
-  if (C->product->type == MATPRODUCT_AB || C->product->type == MATPRODUCT_AtB) C->ops->productsymbolic = MatProductSymbolic_FMM_Dense;
+  if (C->product->type == MATPRODUCT_AB || C->product->type == MATPRODUCT_AtB)
+    C->ops->productsymbolic = MatProductSymbolic_FMM_Dense;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -53,7 +53,8 @@ static PetscErrorCode BytesLeft(PetscViewer viewer, double *left)
   PetscCallMPI(MPI_Comm_rank(comm, &rank));
   PetscCall(PetscViewerBinaryGetDescriptor(viewer, &descriptor));
   *left = -1;
-  if (!rank && !fstat(descriptor, &info) && S_ISREG(info.st_mode)) *left = (double)(info.st_size - lseek(descriptor, 0, SEEK_CUR));
+  if (!rank && !fstat(descriptor, &info) && S_ISREG(info.st_mode))
+    *left = (double)(info.st_size - lseek(descriptor, 0, SEEK_CUR));
   PetscCallMPI(MPI_Bcast(left, 1, MPI_DOUBLE, 0, comm));
   FMMRecordCheck(viewer, *left >= 0, "is not a regular file");
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -77,10 +78,12 @@ static PetscErrorCode ReadVersion(PetscViewer viewer)
   PetscFunctionBegin;
   PetscCall(Expect(viewer, 2 * FMM_RECORD_WORD));
   PetscCall(PetscViewerBinaryRead(viewer, magic, FMM_RECORD_WORD, NULL, PETSC_CHAR));
-  FMMRecordCheck(viewer, !memcmp(magic, FMM_RECORD_MAGIC, FMM_RECORD_WORD), "holds no MATFMM at this place; other matrices load with another -mat_type");
+  FMMRecordCheck(viewer, !memcmp(magic, FMM_RECORD_MAGIC, FMM_RECORD_WORD),
+                 "holds no MATFMM at this place; other matrices load with another -mat_type");
   PetscCall(PetscViewerBinaryRead(viewer, &version, 1, NULL, PETSC_INT64));
   FMMRecordCheck(viewer, version >= 1, "is damaged: its format version is %" PetscInt64_FMT, version);
-  FMMRecordCheck(viewer, version <= FMM_RECORD_VERSION, "is newer than this petscfmm: its format version is %" PetscInt64_FMT ", and the latest known is %d",
+  FMMRecordCheck(viewer, version <= FMM_RECORD_VERSION,
+                 "is newer than this petscfmm: its format version is %" PetscInt64_FMT ", and the latest known is %d",
                  version, FMM_RECORD_VERSION);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -102,13 +105,19 @@ static const char *Flaw(const FMMRecordHeader *h)
     if (h->integers.points[set] < 0) return "number of points";
     if (!Within(h->integers.block_sizes[set], 1, MAX_BLOCK_SIZE)) return "block size";
   }
-  if (!Within(h->integers.arrays, 0, (1 << FMM_RECORD_ARRAYS) - 1) || !FMMRecordHas(h, FMM_RECORD_POINTS + FMM_SOURCES)) return "list of arrays";
-  if (FMMRecordHas(h, FMM_RECORD_COLUMNS) != corrected || FMMRecordHas(h, FMM_RECORD_VALUES) != corrected) return "list of arrays";
-  if (!FMMRecordHas(h, FMM_RECORD_POINTS + FMM_TARGETS) && h->integers.points[FMM_TARGETS] != h->integers.points[FMM_SOURCES]) return "number of targets";
+  if (!Within(h->integers.arrays, 0, (1 << FMM_RECORD_ARRAYS) - 1) || !FMMRecordHas(h, FMM_RECORD_POINTS + FMM_SOURCES))
+    return "list of arrays";
+  if (FMMRecordHas(h, FMM_RECORD_COLUMNS) != corrected || FMMRecordHas(h, FMM_RECORD_VALUES) != corrected)
+    return "list of arrays";
+  if (!FMMRecordHas(h, FMM_RECORD_POINTS + FMM_TARGETS) &&
+      h->integers.points[FMM_TARGETS] != h->integers.points[FMM_SOURCES])
+    return "number of targets";
   if (h->integers.nonzeros < 0) return "number of nonzeros";
-  if (h->integers.order < PETSC_DECIDE || h->integers.leaf_size < PETSC_DECIDE || h->integers.overlap < PETSC_DECIDE) return "order, leaf size or overlap";
+  if (h->integers.order < PETSC_DECIDE || h->integers.leaf_size < PETSC_DECIDE || h->integers.overlap < PETSC_DECIDE)
+    return "order, leaf size or overlap";
   for (size_t i = 0; i < sizeof(h->names); i++) {
-    if (names[i] && (i % FMM_RECORD_NAME == FMM_RECORD_NAME - 1 || iscntrl((unsigned char)names[i]))) return "list of names";
+    if (names[i] && (i % FMM_RECORD_NAME == FMM_RECORD_NAME - 1 || iscntrl((unsigned char)names[i])))
+      return "list of names";
   }
   return NULL;
 }
@@ -123,7 +132,8 @@ PetscErrorCode FMMRecordReadHeader(PetscViewer viewer, FMMRecordHeader *header)
   PetscCall(FMMRecordMoveHeader(viewer, FILE_MODE_READ, header));
   FMMRecordCheck(viewer, !Flaw(header), "is damaged: its %s cannot be right", Flaw(header));
   for (int array = 0; array < FMM_RECORD_ARRAYS; array++) {
-    if (FMMRecordHas(header, array)) numbers += FMMRecordLength(header, array, header->integers.points, header->integers.nonzeros);
+    if (FMMRecordHas(header, array))
+      numbers += FMMRecordLength(header, array, header->integers.points, header->integers.nonzeros);
   }
   PetscCall(Expect(viewer, numbers * FMM_RECORD_WORD));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -139,7 +149,8 @@ static PetscErrorCode CountNonzeros(PetscViewer viewer, FMMRecord *record)
   PetscFunctionBegin;
   for (size_t row = 0; row < rows; row++) own += lengths[row] < 0 ? INFINITY : (double)lengths[row];
   PetscCallMPI(MPI_Allreduce(&own, &all, 1, MPI_DOUBLE, MPI_SUM, PetscObjectComm((PetscObject)viewer)));
-  FMMRecordCheck(viewer, all == (double)record->header.integers.nonzeros, "is damaged: the rows of its correction do not add up to its nonzeros");
+  FMMRecordCheck(viewer, all == (double)record->header.integers.nonzeros,
+                 "is damaged: the rows of its correction do not add up to its nonzeros");
   record->nonzeros = (PetscInt64)own;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -148,8 +159,8 @@ static PetscErrorCode CheckColumns(PetscViewer viewer, const FMMRecord *record)
 {
   const PetscInt64 *lengths = record->arrays[FMM_RECORD_LENGTHS], *columns = record->arrays[FMM_RECORD_COLUMNS];
   const size_t      rows = (size_t)FMMRecordLength(&record->header, FMM_RECORD_LENGTHS, record->points, 0);
-  const PetscInt64  end  = record->header.integers.points[FMM_SOURCES] * record->header.integers.block_sizes[FMM_SOURCES];
-  int               ok   = 1;
+  const PetscInt64 end = record->header.integers.points[FMM_SOURCES] * record->header.integers.block_sizes[FMM_SOURCES];
+  int              ok  = 1;
 
   PetscFunctionBegin;
   for (size_t row = 0; row < rows; row++) {

@@ -1,9 +1,10 @@
 /*
-  A MATFMM in a binary file: the header, then each array that it lists, in the order of their enumeration and of the points.
-  All numbers are big-endian and of 8 bytes, whatever PETSc's indices and scalars, and choices go by their names.
+  A MATFMM in a binary file: the header, then each array that it lists, in the order of their enumeration and of the
+  points. All numbers are big-endian and of 8 bytes, whatever PETSc's indices and scalars, and choices go by their
+  names.
 
-  Files must open for ever. So no order or meaning here may change: anything new takes a new version, and the old ones are still read.
-  share/doc/saving.md gives the layout to users.
+  Files must open for ever. So no order or meaning here may change: anything new takes a new version, and the old ones
+  are still read. share/doc/saving.md gives the layout to users.
 */
 #pragma once
 #include "mat/matfmm.h"
@@ -54,7 +55,8 @@ static inline PetscBool FMMRecordHas(const FMMRecordHeader *header, int array)
 }
 
 /* The numbers in an array, for so many points and nonzeros. As a real, since a damaged header's may overflow. */
-PETSC_INTERN double FMMRecordLength(const FMMRecordHeader *, int array, const PetscInt64 points[2], PetscInt64 nonzeros);
+PETSC_INTERN double FMMRecordLength(const FMMRecordHeader *, int array, const PetscInt64 points[2],
+                                    PetscInt64 nonzeros);
 /* Collective. Makes room for this rank's share of an array. */
 PETSC_INTERN PetscErrorCode FMMRecordAllocate(MPI_Comm, FMMRecord *, int array);
 PETSC_INTERN PetscErrorCode FMMRecordClear(FMMRecord *);
@@ -65,7 +67,8 @@ PETSC_INTERN PetscErrorCode FMMRecordMoveArray(PetscViewer, PetscFileMode, FMMRe
 /* Collective. Refuses a viewer that is not binary, or not on the Mat's ranks, and opens any other. */
 PETSC_INTERN PetscErrorCode FMMRecordCheckViewer(Mat, PetscViewer);
 
-/* read.c, all collective. The header is sound once read, and the file long enough for it. The second needs the record's points. */
+/* read.c, all collective. The header is sound once read, and the file long enough for it. The second needs the record's
+ * points. */
 PETSC_INTERN PetscErrorCode FMMRecordReadHeader(PetscViewer, FMMRecordHeader *);
 PETSC_INTERN PetscErrorCode FMMRecordReadArrays(PetscViewer, FMMRecord *);
 /* PetscCheck() with the file's name before the message. */

@@ -1,8 +1,10 @@
 /* An operator in its tree's own order and partition. */
 #include "mat/matfmm.h"
 
-/* A new array of the values of the points that the tree puts on this rank; NULL if no rank has any. Points without values get `absent`. */
-static PetscErrorCode ToTreeOrder(FMMDistributedTree distributed, int set, int width, const double values[], double absent, double **ordered)
+/* A new array of the values of the points that the tree puts on this rank; NULL if no rank has any. Points without
+ * values get `absent`. */
+static PetscErrorCode ToTreeOrder(FMMDistributedTree distributed, int set, int width, const double values[],
+                                  double absent, double **ordered)
 {
   int     given = values != NULL;
   double *filled;
@@ -27,12 +29,15 @@ static PetscErrorCode CreateOrdered(Mat A, FMMOperator op, FMMDistributedTree di
 
   PetscFunctionBegin;
   for (int s = 0; s < 2; s++) {
-    PetscCall(ToTreeOrder(distributed, s, distributed->point_set->dim, FMMGeometryPoints(&op->geometry, s).x, 0, &x[s]));
-    PetscCall(ToTreeOrder(distributed, s, distributed->point_set->dim, FMMGeometryPoints(&op->geometry, s).normals, 0, &normals[s]));
+    PetscCall(
+      ToTreeOrder(distributed, s, distributed->point_set->dim, FMMGeometryPoints(&op->geometry, s).x, 0, &x[s]));
+    PetscCall(ToTreeOrder(distributed, s, distributed->point_set->dim, FMMGeometryPoints(&op->geometry, s).normals, 0,
+                          &normals[s]));
   }
-  PetscCall(ToTreeOrder(distributed, FMM_SOURCES, 1, FMMGeometryPoints(&op->geometry, FMM_SOURCES).weights, 1, &weights));
   PetscCall(
-    MatCreateFMM(PetscObjectComm((PetscObject)A), distributed->point_set->dim, distributed->n[FMM_TARGETS], x[FMM_TARGETS], distributed->n[FMM_SOURCES], x[FMM_SOURCES], B));
+    ToTreeOrder(distributed, FMM_SOURCES, 1, FMMGeometryPoints(&op->geometry, FMM_SOURCES).weights, 1, &weights));
+  PetscCall(MatCreateFMM(PetscObjectComm((PetscObject)A), distributed->point_set->dim, distributed->n[FMM_TARGETS],
+                         x[FMM_TARGETS], distributed->n[FMM_SOURCES], x[FMM_SOURCES], B));
   PetscCall(MatFMMSetNormals(*B, normals[FMM_TARGETS], normals[FMM_SOURCES]));
   PetscCall(MatFMMSetWeights(*B, weights));
   PetscCall(MatFMMCopySettings(A, *B));
@@ -57,8 +62,10 @@ static PetscErrorCode CreateIndices(FMMDistributedTree distributed, int set, Pet
   PetscFunctionBegin;
   PetscCall(PetscSFGetGraph(distributed->scatter[set], NULL, NULL, NULL, &homes));
   PetscCall(PetscMalloc1(distributed->n[set], &points));
-  for (PetscInt i = 0; i < distributed->n[set]; i++) points[i] = (PetscInt)distributed->point_set->ranges[set][homes[i].rank] + homes[i].index;
-  PetscCall(ISCreateBlock(distributed->point_set->comm, block_size, distributed->n[set], points, PETSC_OWN_POINTER, is));
+  for (PetscInt i = 0; i < distributed->n[set]; i++)
+    points[i] = (PetscInt)distributed->point_set->ranges[set][homes[i].rank] + homes[i].index;
+  PetscCall(
+    ISCreateBlock(distributed->point_set->comm, block_size, distributed->n[set], points, PETSC_OWN_POINTER, is));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -105,14 +112,15 @@ PetscErrorCode MatFMMCreateInTreeOrder(Mat A, Mat *B, VecScatter *rows, VecScatt
   PetscFunctionBegin;
   PetscAssertPointer(B, 2);
   PetscCall(MatFMMGetData(A, &fmm));
-  FMMCheckAll(PetscObjectComm((PetscObject)A), A->assembled && fmm->op && fmm->op->plans[0][0], PETSC_ERR_ARG_WRONGSTATE,
-              "The Mat must be an assembled MATFMM");
+  FMMCheckAll(PetscObjectComm((PetscObject)A), A->assembled && fmm->op && fmm->op->plans[0][0],
+              PETSC_ERR_ARG_WRONGSTATE, "The Mat must be an assembled MATFMM");
   const FMMDistributedTree distributed = fmm->op->plans[0][0]->distributed;
 
   PetscCall(MatFMMGetNeededScalings(A, "put in the tree's order", scalings));
   if (scalings[FMM_DIAGONAL] && !distributed->point_set->same) {
     for (int k = 0; k < FMM_NUM_SCALINGS; k++) PetscCall(VecDestroy(&scalings[k]));
-    SETERRQ(PETSC_COMM_SELF, PETSC_ERR_SUP, "A shift where the targets are not the sources has no place in the tree's order");
+    SETERRQ(PETSC_COMM_SELF, PETSC_ERR_SUP,
+            "A shift where the targets are not the sources has no place in the tree's order");
   }
   PetscCall(CreateOrdered(A, fmm->op, distributed, B));
   PetscCall(CreateIndices(distributed, FMM_SOURCES, A->cmap->bs, &is[FMM_SOURCES]));

@@ -4,8 +4,8 @@
 #include <float.h>
 
 /*
-  Errors crowd where pairs are closest and where boxes are smallest. So this part of the samples goes by the size of a target's
-  field, and as much is shared equally among the levels of the tree; the rest is uniform.
+  Errors crowd where pairs are closest and where boxes are smallest. So this part of the samples goes by the size of a
+  target's field, and as much is shared equally among the levels of the tree; the rest is uniform.
 */
 #define WEIGHTED 0.25
 
@@ -37,7 +37,8 @@ PetscErrorCode FMMFindUnit(MPI_Comm comm, size_t n, const double u[], double *un
 /* A bisection tree is balanced, so its boxes count as of the level that an octree's of their size would have. */
 static int LevelOf(const FMMTree *tree, PetscInt b)
 {
-  return FMMTreeIsOctree(tree) ? tree->boxes.at[b].octant.level : PetscClipInterval(-ilogb(FMMTreeFrame(tree, b).half_width), 0, FMM_MAX_LEVEL);
+  return FMMTreeIsOctree(tree) ? tree->boxes.at[b].octant.level
+                               : PetscClipInterval(-ilogb(FMMTreeFrame(tree, b).half_width), 0, FMM_MAX_LEVEL);
 }
 
 /* A new array of each of the caller's points' share, if the leaves of each level have the same in all. */
@@ -49,8 +50,10 @@ static PetscErrorCode ShareByLevel(FMMDistributedTree distributed, int set, floa
   int           levels = 0;
 
   PetscFunctionBegin;
-  for (PetscInt b = 0; b < distributed->tree.nlocal; b++) counts[LevelOf(&distributed->tree, b)] += boxes[b].leaf ? (double)boxes[b].n[set] : 0;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, counts, FMM_MAX_LEVEL + 1, MPI_DOUBLE, MPI_SUM, distributed->point_set->comm));
+  for (PetscInt b = 0; b < distributed->tree.nlocal; b++)
+    counts[LevelOf(&distributed->tree, b)] += boxes[b].leaf ? (double)boxes[b].n[set] : 0;
+  PetscCallMPI(
+    MPI_Allreduce(MPI_IN_PLACE, counts, FMM_MAX_LEVEL + 1, MPI_DOUBLE, MPI_SUM, distributed->point_set->comm));
   for (int level = 0; level <= FMM_MAX_LEVEL; level++) levels += counts[level] > 0;
   if (levels < 2) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscMalloc1(distributed->n[set], &ordered));
@@ -65,8 +68,8 @@ static PetscErrorCode ShareByLevel(FMMDistributedTree distributed, int set, floa
 }
 
 /* Also gives |u|^2 in a unit that keeps it in range; it is not finite if u is not. */
-static PetscErrorCode ChooseTargets(FMMPointSet point_set, int set, int td, const double u[], const float shares[], PetscInt nrows, Choices *choices, double *unit,
-                                    double *norm2)
+static PetscErrorCode ChooseTargets(FMMPointSet point_set, int set, int td, const double u[], const float shares[],
+                                    PetscInt nrows, Choices *choices, double *unit, double *norm2)
 {
   const double total = (double)FMMPointSetTotal(point_set, set);
   PetscMPIInt  rank;
@@ -78,8 +81,11 @@ static PetscErrorCode ChooseTargets(FMMPointSet point_set, int set, int td, cons
   for (size_t i = 0; i < (size_t)point_set->n[set]; i++) *norm2 += Norm2(td, u + i * td, *unit);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, norm2, 1, MPI_DOUBLE, MPI_SUM, point_set->comm));
   for (PetscInt i = 0; i < point_set->n[set] && isfinite(*norm2); i++) {
-    const double share  = *norm2 > 0 ? Norm2(td, u + (size_t)i * td, *unit) / *norm2 : 1 / total;
-    const double chance = total <= nrows ? 1 : PetscMin(1, nrows * ((1 - 2 * WEIGHTED) / total + WEIGHTED * (share + (shares ? shares[i] : 1 / total))));
+    const double share = *norm2 > 0 ? Norm2(td, u + (size_t)i * td, *unit) / *norm2 : 1 / total;
+    const double chance =
+      total <= nrows
+        ? 1
+        : PetscMin(1, nrows * ((1 - 2 * WEIGHTED) / total + WEIGHTED * (share + (shares ? shares[i] : 1 / total))));
 
     if (FMMHashUniform(point_set->ranges[set][rank] + i) < chance) FMMArrayPush(choices, (Choice){i, chance});
   }
@@ -87,12 +93,13 @@ static PetscErrorCode ChooseTargets(FMMPointSet point_set, int set, int td, cons
 }
 
 /* Every rank sums its own sources at all ranks' chosen targets; exact receives the totals at this rank's. */
-static PetscErrorCode SumDirectly(FMMOperator op, PetscBool transposed, const Choices *choices, const double q[], double exact[])
+static PetscErrorCode SumDirectly(FMMOperator op, PetscBool transposed, const Choices *choices, const double q[],
+                                  double exact[])
 {
-  const FMMPointSet        point_set   = op->geometry.point_set;
-  const FMMDirect       direct  = FMMDirectMake(FMMOperatorKernel(op, transposed), op->backend, 0);
-  const FMMCallerPoints sources = FMMGeometryPoints(&op->geometry, FMMSourceSet(transposed)),
-                        targets = FMMGeometryPoints(&op->geometry, !FMMSourceSet(transposed));
+  const FMMPointSet     point_set = op->geometry.point_set;
+  const FMMDirect       direct    = FMMDirectMake(FMMOperatorKernel(op, transposed), op->backend, 0);
+  const FMMCallerPoints sources   = FMMGeometryPoints(&op->geometry, FMMSourceSet(transposed)),
+                        targets   = FMMGeometryPoints(&op->geometry, !FMMSourceSet(transposed));
   const size_t td = FMMTargetEntries(direct.kernel.formula), dim = point_set->dim;
   PetscInt     end, total;
   PetscMPIInt  length;
@@ -116,24 +123,27 @@ static PetscErrorCode SumDirectly(FMMOperator op, PetscBool transposed, const Ch
     weights[first + c] = targets.weights ? targets.weights[i] : 1;
   }
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, x, 7 * length, MPI_DOUBLE, MPI_SUM, point_set->comm));
-  FMMCallLogged(FMM_EVENT_DIRECT, FMMDirectSum(&direct, 1 / point_set->scale, &(FMMCallerPoints){total, x, normals, weights}, &sources, q, sums));
+  FMMCallLogged(FMM_EVENT_DIRECT, FMMDirectSum(&direct, 1 / point_set->scale,
+                                               &(FMMCallerPoints){total, x, normals, weights}, &sources, q, sums));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, (int)td * length, MPI_DOUBLE, MPI_SUM, point_set->comm));
   PetscCall(PetscArraycpy(exact, sums + td * first, td * choices->n));
   PetscCall(PetscFree2(x, sums));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMOperatorSampleNorms(FMMOperator op, PetscBool transposed, FMMDistributedTree distributed, const double q[], const double u[], PetscInt nrows,
-                                      FMMNorms *norms)
+PetscErrorCode FMMOperatorSampleNorms(FMMOperator op, PetscBool transposed, FMMDistributedTree distributed,
+                                      const double q[], const double u[], PetscInt nrows, FMMNorms *norms)
 {
   const int td      = FMMTargetEntries(FMMOperatorKernel(op, transposed).formula);
   Choices   choices = {0};
-  double    unit = 1, norm2 = 0, *exact, sums[2] = {0, 0}; /* of squared errors, and of what the exact values change in the norm */
-  float    *shares = NULL;
+  double    unit = 1, norm2 = 0, *exact,
+         sums[2] = {0, 0}; /* of squared errors, and of what the exact values change in the norm */
+  float *shares  = NULL;
 
   PetscFunctionBegin;
   if (distributed) PetscCall(ShareByLevel(distributed, !FMMSourceSet(transposed), &shares));
-  PetscCall(ChooseTargets(op->geometry.point_set, !FMMSourceSet(transposed), td, u, shares, nrows, &choices, &unit, &norm2));
+  PetscCall(
+    ChooseTargets(op->geometry.point_set, !FMMSourceSet(transposed), td, u, shares, nrows, &choices, &unit, &norm2));
   PetscCall(PetscFree(shares));
   PetscCall(PetscMalloc1((size_t)td * choices.n, &exact));
   PetscCall(SumDirectly(op, transposed, &choices, q, exact));
@@ -150,7 +160,8 @@ PetscErrorCode FMMOperatorSampleNorms(FMMOperator op, PetscBool transposed, FMMD
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMOperatorSampleError(FMMOperator op, PetscBool transposed, FMMDistributedTree distributed, const double q[], const double u[], PetscInt nrows, double *error)
+PetscErrorCode FMMOperatorSampleError(FMMOperator op, PetscBool transposed, FMMDistributedTree distributed,
+                                      const double q[], const double u[], PetscInt nrows, double *error)
 {
   FMMNorms norms = {0};
 

@@ -3,21 +3,26 @@
 
 static PetscErrorCode Describe(Mat A, FMMOperator op, FMMRecord *record)
 {
-  const MatFMMSettings *s      = &op->settings;
-  const FMMPhysics     *p      = &s->physics;
-  const FMMPointSet        point_set  = op->geometry.point_set;
-  FMMRecordHeader      *header = &record->header;
+  const MatFMMSettings *s         = &op->settings;
+  const FMMPhysics     *p         = &s->physics;
+  const FMMPointSet     point_set = op->geometry.point_set;
+  FMMRecordHeader      *header    = &record->header;
 
   PetscFunctionBegin;
-  *header =
-    (FMMRecordHeader){.integers = {.dim          = point_set->dim,
-                                   .points       = {FMMPointSetTotal(point_set, FMM_SOURCES), FMMPointSetTotal(point_set, FMM_TARGETS)},
-                                   .block_sizes  = {A->cmap->bs, A->rmap->bs},
-                                   .scalar_parts = FMM_SCALAR_PARTS,
-                                   .order        = s->order,
-                                   .leaf_size    = op->tree.leaf_size,
-                                   .overlap      = op->tree.overlap},
-                      .reals    = {s->tolerance, p->viscosity, p->screening, {p->wavenumber[0], p->wavenumber[1]}, {p->a[0], p->a[1]}, {p->b[0], p->b[1]}}};
+  *header = (FMMRecordHeader){
+    .integers = {.dim          = point_set->dim,
+                 .points       = {FMMPointSetTotal(point_set, FMM_SOURCES), FMMPointSetTotal(point_set, FMM_TARGETS)},
+                 .block_sizes  = {A->cmap->bs, A->rmap->bs},
+                 .scalar_parts = FMM_SCALAR_PARTS,
+                 .order        = s->order,
+                 .leaf_size    = op->tree.leaf_size,
+                 .overlap      = op->tree.overlap},
+    .reals    = {s->tolerance,
+                 p->viscosity,
+                 p->screening,
+                 {p->wavenumber[0], p->wavenumber[1]},
+                 {p->a[0], p->a[1]},
+                 {p->b[0], p->b[1]}}};
   PetscCall(PetscStrncpy(header->names.kernel, s->kernel, FMM_RECORD_NAME));
   PetscCall(PetscStrncpy(header->names.source, MatFMMSourceTypes[s->source], FMM_RECORD_NAME));
   PetscCall(PetscStrncpy(header->names.target, MatFMMTargetTypes[s->target], FMM_RECORD_NAME));
@@ -51,7 +56,8 @@ static PetscErrorCode AddGeometry(const FMMGeometry *geometry, FMMRecord *record
   for (int set = 0; set < 2; set++) {
     const FMMCallerPoints points = FMMGeometryPoints(geometry, set);
 
-    if (set == FMM_SOURCES || !geometry->point_set->same) PetscCall(AddReals(comm, record, FMM_RECORD_POINTS + set, points.x, 0));
+    if (set == FMM_SOURCES || !geometry->point_set->same)
+      PetscCall(AddReals(comm, record, FMM_RECORD_POINTS + set, points.x, 0));
     PetscCall(AddReals(comm, record, FMM_RECORD_NORMALS + set, points.normals, 0));
     if (set == FMM_SOURCES) PetscCall(AddReals(comm, record, FMM_RECORD_WEIGHTS, points.weights, 1));
   }
@@ -109,7 +115,8 @@ static PetscErrorCode AddCorrection(MPI_Comm comm, Mat correction, FMMRecord *re
   PetscCall(MatFMMGetByRows(correction, &C));
   PetscCall(VisitRows(C, record));
   PetscCallMPI(MPI_Allreduce(&record->nonzeros, &record->header.integers.nonzeros, 1, MPIU_INT64, MPI_SUM, comm));
-  for (int array = FMM_RECORD_LENGTHS; array <= FMM_RECORD_VALUES; array++) FMMCallOrUndo(FMMRecordAllocate(comm, record, array), MatDestroy(&C));
+  for (int array = FMM_RECORD_LENGTHS; array <= FMM_RECORD_VALUES; array++)
+    FMMCallOrUndo(FMMRecordAllocate(comm, record, array), MatDestroy(&C));
   PetscCall(VisitRows(C, record));
   PetscCall(MatDestroy(&C));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -125,7 +132,8 @@ static PetscErrorCode Save(Mat A, const Mat_FMM *fmm, PetscViewer viewer, FMMRec
   PetscCall(Describe(A, fmm->op, record));
   PetscCall(AddScalings(A, record));
   PetscCall(AddGeometry(&fmm->op->geometry, record));
-  if (fmm->applied_correction) PetscCall(AddCorrection(PetscObjectComm((PetscObject)A), fmm->applied_correction, record));
+  if (fmm->applied_correction)
+    PetscCall(AddCorrection(PetscObjectComm((PetscObject)A), fmm->applied_correction, record));
   PetscCall(PetscViewerBinaryWrite(viewer, magic, FMM_RECORD_WORD, PETSC_CHAR));
   PetscCall(PetscViewerBinaryWrite(viewer, &version, 1, PETSC_INT64));
   PetscCall(FMMRecordMoveHeader(viewer, FILE_MODE_WRITE, &record->header));
@@ -142,7 +150,8 @@ PetscErrorCode MatView_FMM_Binary(Mat A, PetscViewer viewer)
 
   PetscFunctionBegin;
   PetscCall(MatFMMGetData(A, &fmm));
-  FMMCheckAll(PetscObjectComm((PetscObject)A), A->assembled && fmm->op, PETSC_ERR_ARG_WRONGSTATE, "A MATFMM must be assembled to be saved");
+  FMMCheckAll(PetscObjectComm((PetscObject)A), A->assembled && fmm->op, PETSC_ERR_ARG_WRONGSTATE,
+              "A MATFMM must be assembled to be saved");
   PetscCall(FMMRecordCheckViewer(A, viewer));
   FMMCallOrUndo(Save(A, fmm, viewer, &record), FMMRecordClear(&record));
   PetscCall(FMMRecordClear(&record));

@@ -18,7 +18,8 @@ static int TakePart(size_t n, const PetscScalar values[], int part, double reals
 }
 
 /* A part that is zero on every rank, as for a real density, costs no pass. */
-static PetscErrorCode ApplyByParts(MPI_Comm comm, FMMPlan plan, size_t nq, const PetscScalar q[], size_t nu, PetscScalar u[], double work[])
+static PetscErrorCode ApplyByParts(MPI_Comm comm, FMMPlan plan, size_t nq, const PetscScalar q[], size_t nu,
+                                   PetscScalar u[], double work[])
 {
   PetscFunctionBegin;
   for (int part = 0; part < FMM_SCALAR_PARTS; part++) {
@@ -32,7 +33,8 @@ static PetscErrorCode ApplyByParts(MPI_Comm comm, FMMPlan plan, size_t nq, const
 }
 
 /* A plan's transpose is the Hermitian one, and A^T q = conj(A^H conj(q)). */
-static PetscErrorCode ApplyConjugated(FMMPlan plan, size_t nq, const PetscScalar q[], size_t nu, PetscScalar u[], PetscScalar work[])
+static PetscErrorCode ApplyConjugated(FMMPlan plan, size_t nq, const PetscScalar q[], size_t nu, PetscScalar u[],
+                                      PetscScalar work[])
 {
   PetscFunctionBegin;
   for (size_t i = 0; i < nq; i++) work[i] = PetscConj(q[i]);
@@ -41,20 +43,23 @@ static PetscErrorCode ApplyConjugated(FMMPlan plan, size_t nq, const PetscScalar
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMOperatorApply(FMMOperator op, PetscBool transposed, const PetscScalar q[], PetscScalar u[], PetscScalar work[])
+PetscErrorCode FMMOperatorApply(FMMOperator op, PetscBool transposed, const PetscScalar q[], PetscScalar u[],
+                                PetscScalar work[])
 {
   const size_t nq = LocalScalars(op, FMMSourceSet(transposed)), nu = LocalScalars(op, !FMMSourceSet(transposed));
   FMMPlan      plan;
 
   PetscFunctionBegin;
   PetscCall(FMMOperatorGetPlan(op, transposed, PETSC_FALSE, &plan));
-  if (FMMScalarsPassThrough(op->kernel.formula, transposed)) PetscCall(FMMPlanApply(plan, (const double *)q, (double *)u));
+  if (FMMScalarsPassThrough(op->kernel.formula, transposed))
+    PetscCall(FMMPlanApply(plan, (const double *)q, (double *)u));
   else if (FMMScalarEntries(op->kernel.formula) > 1) PetscCall(ApplyConjugated(plan, nq, q, nu, u, work));
   else PetscCall(ApplyByParts(op->geometry.point_set->comm, plan, nq, q, nu, u, (double *)work));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SampleByParts(FMMOperator op, FMMDistributedTree distributed, const PetscScalar q[], const PetscScalar u[], PetscInt nrows, double *error)
+static PetscErrorCode SampleByParts(FMMOperator op, FMMDistributedTree distributed, const PetscScalar q[],
+                                    const PetscScalar u[], PetscInt nrows, double *error)
 {
   const size_t nq = LocalScalars(op, FMM_SOURCES), nu = LocalScalars(op, FMM_TARGETS);
   FMMNorms     norms[2] = {{0}};
@@ -79,12 +84,15 @@ static PetscErrorCode SampleByParts(FMMOperator op, FMMDistributedTree distribut
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMOperatorComputeError(FMMOperator op, const PetscScalar q[], const PetscScalar u[], PetscInt nrows, double *error)
+PetscErrorCode FMMOperatorComputeError(FMMOperator op, const PetscScalar q[], const PetscScalar u[], PetscInt nrows,
+                                       double *error)
 {
   const FMMDistributedTree distributed = op->plans[0][0] ? op->plans[0][0]->distributed : NULL;
 
   PetscFunctionBegin;
-  if (FMMScalarEntries(op->kernel.formula) < FMM_SCALAR_PARTS) PetscCall(SampleByParts(op, distributed, q, u, nrows, error));
-  else PetscCall(FMMOperatorSampleError(op, PETSC_FALSE, distributed, (const double *)q, (const double *)u, nrows, error));
+  if (FMMScalarEntries(op->kernel.formula) < FMM_SCALAR_PARTS)
+    PetscCall(SampleByParts(op, distributed, q, u, nrows, error));
+  else
+    PetscCall(FMMOperatorSampleError(op, PETSC_FALSE, distributed, (const double *)q, (const double *)u, nrows, error));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,6 +1,6 @@
 /*
-  PETSc's scalars against a plan's real entries. Real scalars are those entries. A complex scalar is the (re, im) pair of a
-  complex kernel, while a real kernel is applied to the real and the imaginary parts in turn.
+  PETSc's scalars against a plan's real entries. Real scalars are those entries. A complex scalar is the (re, im) pair
+  of a complex kernel, while a real kernel is applied to the real and the imaginary parts in turn.
 */
 #pragma once
 #include "mat/operator.h"
@@ -42,6 +42,8 @@ static inline PetscBool FMMScalarsPassThrough(FMMFormula f, PetscBool transposed
 }
 
 /* Collective. u is the point sum, or its transpose without conjugation, times q. */
-PETSC_INTERN PetscErrorCode FMMOperatorApply(FMMOperator, PetscBool transposed, const PetscScalar q[], PetscScalar u[], PetscScalar work[]);
+PETSC_INTERN PetscErrorCode FMMOperatorApply(FMMOperator, PetscBool transposed, const PetscScalar q[], PetscScalar u[],
+                                             PetscScalar work[]);
 /* Collective. As MatFMMComputeError(). */
-PETSC_INTERN PetscErrorCode FMMOperatorComputeError(FMMOperator, const PetscScalar q[], const PetscScalar u[], PetscInt nrows, double *error);
+PETSC_INTERN PetscErrorCode FMMOperatorComputeError(FMMOperator, const PetscScalar q[], const PetscScalar u[],
+                                                    PetscInt nrows, double *error);

@@ -75,7 +75,8 @@ PetscErrorCode MatFMMGetNeededScalings(Mat A, const char purpose[], Vec scalings
 {
   PetscFunctionBegin;
   PetscCall(MatFMMGetScalings(A, &scalings[FMM_TARGETS], &scalings[FMM_SOURCES], &scalings[FMM_DIAGONAL]));
-  PetscCheck(scalings[FMM_SOURCES], PETSC_COMM_SELF, PETSC_ERR_SUP, "After MatAXPY() a MATFMM cannot be %s; use MatFMMSetCorrection() in its place", purpose);
+  PetscCheck(scalings[FMM_SOURCES], PETSC_COMM_SELF, PETSC_ERR_SUP,
+             "After MatAXPY() a MATFMM cannot be %s; use MatFMMSetCorrection() in its place", purpose);
   for (int k = 0; k < FMM_NUM_SCALINGS; k++) {
     int needed;
 
@@ -90,14 +91,16 @@ static PetscErrorCode AddAsMatrix(Mat A, Vec diagonal)
   Mat D;
 
   PetscFunctionBegin;
-  PetscCall(MatCreateAIJ(PetscObjectComm((PetscObject)A), A->rmap->n, A->cmap->n, A->rmap->N, A->cmap->N, 1, NULL, 0, NULL, &D));
+  PetscCall(MatCreateAIJ(PetscObjectComm((PetscObject)A), A->rmap->n, A->cmap->n, A->rmap->N, A->cmap->N, 1, NULL, 0,
+                         NULL, &D));
   PetscCall(MatDiagonalSet(D, diagonal, INSERT_VALUES));
   PetscCall(MatAXPY(A, 1, D, DIFFERENT_NONZERO_PATTERN));
   PetscCall(MatDestroy(&D));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A shell keeps its diagonal inside its scalings, and would lose it where one of them is zero, as after MatZeroRows(). */
+/* A shell keeps its diagonal inside its scalings, and would lose it where one of them is zero, as after MatZeroRows().
+ */
 PetscErrorCode MatFMMApplyScalings(Mat A, Vec scalings[FMM_NUM_SCALINGS])
 {
   PetscBool shell;
@@ -106,8 +109,11 @@ PetscErrorCode MatFMMApplyScalings(Mat A, Vec scalings[FMM_NUM_SCALINGS])
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)A, MATFMM, &shell));
   for (int set = 0; set < 2 && shell; set++) PetscCall(HasEntry(scalings[set], PETSC_TRUE, 0, &zeros[set]));
-  if (scalings[FMM_TARGETS] || scalings[FMM_SOURCES]) PetscCall(MatDiagonalScale(A, scalings[FMM_TARGETS], scalings[FMM_SOURCES]));
-  if (scalings[FMM_DIAGONAL]) PetscCall(zeros[0] || zeros[1] ? AddAsMatrix(A, scalings[FMM_DIAGONAL]) : MatDiagonalSet(A, scalings[FMM_DIAGONAL], ADD_VALUES));
+  if (scalings[FMM_TARGETS] || scalings[FMM_SOURCES])
+    PetscCall(MatDiagonalScale(A, scalings[FMM_TARGETS], scalings[FMM_SOURCES]));
+  if (scalings[FMM_DIAGONAL])
+    PetscCall(zeros[0] || zeros[1] ? AddAsMatrix(A, scalings[FMM_DIAGONAL])
+                                   : MatDiagonalSet(A, scalings[FMM_DIAGONAL], ADD_VALUES));
   for (int k = 0; k < FMM_NUM_SCALINGS; k++) PetscCall(VecDestroy(&scalings[k]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

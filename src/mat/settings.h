@@ -26,5 +26,6 @@ PETSC_INTERN PetscErrorCode MatFMMSettingsFromOptions(MatFMMSettings *, FMMOptio
 PETSC_INTERN PetscBool MatFMMSettingsFormula(const MatFMMSettings *, int dim, FMMFormula *);
 
 /* Collective. Checks everything, and that all ranks agree. */
-PETSC_INTERN PetscErrorCode MatFMMSettingsResolve(MPI_Comm, int dim, const MatFMMSettings *, const DMFMMSettings *, FMMKernel *, const FMMBackend **);
+PETSC_INTERN PetscErrorCode MatFMMSettingsResolve(MPI_Comm, int dim, const MatFMMSettings *, const DMFMMSettings *,
+                                                  FMMKernel *, const FMMBackend **);
 PETSC_INTERN PetscErrorCode MatFMMSettingsView(const MatFMMSettings *, PetscViewer);

@@ -15,30 +15,36 @@ static double NormalFactor(const FMMKernel *kernel, FMMPort port)
   return port == FMM_PORT_COMBINED ? kernel->mix : 1;
 }
 
-void FMMDirectRow(const FMMDirect *direct, const double x[], const double m[], PetscInt n, const double y[], const double normals[], size_t ld, double K[],
-                  size_t ldk)
+void FMMDirectRow(const FMMDirect *direct, const double x[], const double m[], PetscInt n, const double y[],
+                  const double normals[], size_t ld, double K[], size_t ldk)
 {
   direct->micro->row(&direct->kernel, direct->terms, x, m, n, y, normals, ld, K, ldk);
 }
 
-void FMMToPlanes(PetscInt first, PetscInt n, int width, const double interleaved[], double factor, const double weights[], size_t ld, double planes[])
+void FMMToPlanes(PetscInt first, PetscInt n, int width, const double interleaved[], double factor,
+                 const double weights[], size_t ld, double planes[])
 {
   for (size_t i = 0; i < (size_t)n; i++)
-    for (int e = 0; e < width; e++) planes[e * ld + i] = factor * (weights ? weights[first + i] : 1) * interleaved[(first + i) * width + e];
+    for (int e = 0; e < width; e++)
+      planes[e * ld + i] = factor * (weights ? weights[first + i] : 1) * interleaved[(first + i) * width + e];
 }
 
-static void Load(const FMMKernel *kernel, FMMPort port, const FMMCallerPoints *points, PetscInt first, PetscInt n, FMMPointPlanes *set)
+static void Load(const FMMKernel *kernel, FMMPort port, const FMMCallerPoints *points, PetscInt first, PetscInt n,
+                 FMMPointPlanes *set)
 {
   FMMToPlanes(first, n, FMMFormulaDim(kernel->formula), points->x, 1, NULL, set->n, set->x);
-  if (FMMPortHasNormal(port)) FMMToPlanes(first, n, FMMFormulaDim(kernel->formula), points->normals, NormalFactor(kernel, port), NULL, set->n, set->normals);
+  if (FMMPortHasNormal(port))
+    FMMToPlanes(first, n, FMMFormulaDim(kernel->formula), points->normals, NormalFactor(kernel, port), NULL, set->n,
+                set->normals);
 }
 
-PetscErrorCode FMMDirectSum(const FMMDirect *direct, double unit, const FMMCallerPoints *targets, const FMMCallerPoints *sources, const double q[], double u[])
+PetscErrorCode FMMDirectSum(const FMMDirect *direct, double unit, const FMMCallerPoints *targets,
+                            const FMMCallerPoints *sources, const double q[], double u[])
 {
   const FMMFormula f         = direct->kernel.formula;
   const int        td        = FMMTargetEntries(f);
   const size_t     n         = targets->n;
-  FMMPointPlanes      sets[2]   = {{.n = CHUNK}, {.n = targets->n}};
+  FMMPointPlanes   sets[2]   = {{.n = CHUNK}, {.n = targets->n}};
   FMMRange         ranges[2] = {{0, 0}, {0, targets->n}};
   void            *scratch;
   const FMMPairSum sum = {.formula    = f,
@@ -68,14 +74,16 @@ PetscErrorCode FMMDirectSum(const FMMDirect *direct, double unit, const FMMCalle
   for (PetscInt first = 0; first < sources->n; first += CHUNK) {
     ranges[FMM_SOURCES].n = PetscMin(CHUNK, sources->n - first);
     Load(&direct->kernel, f.source, sources, first, ranges[FMM_SOURCES].n, &sets[FMM_SOURCES]);
-    FMMToPlanes(first, ranges[FMM_SOURCES].n, FMMSourceEntries(f), q, 1, sources->weights, CHUNK, sets[FMM_SOURCES].values);
+    FMMToPlanes(first, ranges[FMM_SOURCES].n, FMMSourceEntries(f), q, 1, sources->weights, CHUNK,
+                sets[FMM_SOURCES].values);
     direct->micro->sum(&sum, scratch);
   }
   PetscCall(PetscFPTrapPop());
   for (size_t i = 0; i < n; i++)
     for (int e = 0; e < td; e++)
       u[i * td + e] =
-        ldexp(direct->kernel.scale * (targets->weights ? targets->weights[i] : 1) * sets[FMM_TARGETS].values[e * n + i], -FMMFormulaDegree(f) * ilogb(unit));
+        ldexp(direct->kernel.scale * (targets->weights ? targets->weights[i] : 1) * sets[FMM_TARGETS].values[e * n + i],
+              -FMMFormulaDegree(f) * ilogb(unit));
   for (int s = 0; s < 2; s++) PetscCall(FMMBufferDestroy(&sets[s].x));
   PetscCall(FMMBufferDestroy(&scratch));
   PetscCall(PetscLogFlops((double)n * (double)sources->n * FMMPairFlops(f, direct->terms, PETSC_FALSE, 1)));

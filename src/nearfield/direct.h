@@ -12,8 +12,8 @@ typedef struct {
 PETSC_INTERN FMMDirect FMMDirectMake(FMMKernel, const FMMBackend *, double tolerance);
 
 /* As FMMEvaluatorRow(). */
-PETSC_INTERN void FMMDirectRow(const FMMDirect *, const double x[], const double m[], PetscInt n, const double y[], const double normals[], size_t ld,
-                               double K[], size_t ldk);
+PETSC_INTERN void FMMDirectRow(const FMMDirect *, const double x[], const double m[], PetscInt n, const double y[],
+                               const double normals[], size_t ld, double K[], size_t ldk);
 
 /* Points as the caller has them, interleaved. Normals and weights may be NULL. */
 typedef struct {
@@ -22,9 +22,10 @@ typedef struct {
 } FMMCallerPoints;
 
 /* Sets u to the field of q. `unit` is a power of two near the extent of the points. */
-PETSC_INTERN PetscErrorCode FMMDirectSum(const FMMDirect *, double unit, const FMMCallerPoints *targets, const FMMCallerPoints *sources, const double q[],
-                                         double u[]);
+PETSC_INTERN PetscErrorCode FMMDirectSum(const FMMDirect *, double unit, const FMMCallerPoints *targets,
+                                         const FMMCallerPoints *sources, const double q[], double u[]);
 
-/* Copies points [first, first + n) of `width` interleaved entries to planes of pitch ld, times a factor and any weights. */
-PETSC_INTERN void FMMToPlanes(PetscInt first, PetscInt n, int width, const double interleaved[], double factor, const double weights[], size_t ld,
-                              double planes[]);
+/* Copies points [first, first + n) of `width` interleaved entries to planes of pitch ld, times a factor and any
+ * weights. */
+PETSC_INTERN void FMMToPlanes(PetscInt first, PetscInt n, int width, const double interleaved[], double factor,
+                              const double weights[], size_t ld, double planes[]);

@@ -32,15 +32,18 @@ static FMMBounds Enclose(FMMPlan plan, const FMMPointPlanes *set, FMMRange range
   return bounds;
 }
 
-/* Whether a source is closer than the distance to a target, and not at it. In a range against itself, half of the pairs tell. */
-static PetscBool HasClosePair(int dim, const FMMPointPlanes *targets, FMMRange t, const FMMBounds *around, const FMMPointPlanes *sources, FMMRange s, double distance)
+/* Whether a source is closer than the distance to a target, and not at it. In a range against itself, half of the pairs
+ * tell. */
+static PetscBool HasClosePair(int dim, const FMMPointPlanes *targets, FMMRange t, const FMMBounds *around,
+                              const FMMPointPlanes *sources, FMMRange s, double distance)
 {
   const size_t  tn = targets->n, sn = sources->n;
   const double *x = targets->x + t.start, *z = x + (dim - 1) * tn, depth = dim == 3, limit = distance * distance;
   const int     itself = targets->x == sources->x && t.start == s.start && t.n == s.n;
 
   for (PetscInt j = 0; j < s.n; j++) {
-    const double   y[3] = {sources->x[s.start + j], sources->x[sn + s.start + j], dim == 3 ? sources->x[2 * sn + s.start + j] : 0};
+    const double   y[3] = {sources->x[s.start + j], sources->x[sn + s.start + j],
+                         dim == 3 ? sources->x[2 * sn + s.start + j] : 0};
     const PetscInt n    = itself ? j : t.n;
     double         hits = 0;
 
@@ -57,7 +60,8 @@ static PetscBool HasClosePair(int dim, const FMMPointPlanes *targets, FMMRange t
 }
 
 /* Queues sources of one leaf for a piece of another, or of the same. A median may part copies of one point. */
-static PetscErrorCode Queue(Builder *b, FMMBoxPair pair, FMMRange targets, const FMMBounds *around, FMMRange sources, PetscBool mutual)
+static PetscErrorCode Queue(Builder *b, FMMBoxPair pair, FMMRange targets, const FMMBounds *around, FMMRange sources,
+                            PetscBool mutual)
 {
   const FMMPlan    plan  = b->plan;
   const FMMBounds *other = &b->bounds[FMM_SOURCES][pair.source];
@@ -71,7 +75,8 @@ static PetscErrorCode Queue(Builder *b, FMMBoxPair pair, FMMRange targets, const
     const double size = FMMPlanFrame(plan, pair.target).half_width, distance = plan->accuracy.close * size;
 
     if (FMMPlanFrame(plan, pair.source).half_width > SINGLE_REACH * size ||
-        (gap2 < distance * distance && HasClosePair(plan->distributed->point_set->dim, &plan->targets, targets, around, &plan->sources[place], sources, distance)))
+        (gap2 < distance * distance && HasClosePair(plan->distributed->point_set->dim, &plan->targets, targets, around,
+                                                    &plan->sources[place], sources, distance)))
       flags |= FMM_NEAR_PRECISE;
   }
   FMMRange *last = b->pending[place][flags].n ? &b->pending[place][flags].at[b->pending[place][flags].n - 1] : NULL;
@@ -90,7 +95,8 @@ static PetscErrorCode Flush(Builder *b, PetscInt leaf, FMMRange targets)
     for (int flags = 0; flags < FMM_NEAR_VARIANTS; flags++) {
       const PetscInt n = b->pending[place][flags].n;
 
-      if (n) FMMArrayPush(&list->items, (FMMNearItem){FMMPlanFrame(b->plan, leaf), targets, {list->ranges.n, n}, flags});
+      if (n)
+        FMMArrayPush(&list->items, (FMMNearItem){FMMPlanFrame(b->plan, leaf), targets, {list->ranges.n, n}, flags});
       for (PetscInt i = 0; i < n; i++) FMMArrayPush(&list->ranges, b->pending[place][flags].at[i]);
       b->pending[place][flags].n = 0;
     }
@@ -150,7 +156,8 @@ static PetscErrorCode SurveyLeaves(Builder *b, const FMMBoxPairs *u)
     const FMMBoxPair p = u->at[i];
 
     if (!PetscBTLookupSet(seen, p.source))
-      b->bounds[FMM_SOURCES][p.source] = Enclose(plan, &plan->sources[FMMPlanPlace(plan, p.source)], FMMPlanSources(plan, p.source));
+      b->bounds[FMM_SOURCES][p.source] =
+        Enclose(plan, &plan->sources[FMMPlanPlace(plan, p.source)], FMMPlanSources(plan, p.source));
     if (i && u->at[i - 1].target == p.target) continue;
     b->thread[p.target]              = (int)PetscMin(plan->threads - 1, done / total * plan->threads);
     b->bounds[FMM_TARGETS][p.target] = Enclose(plan, &plan->targets, FMMPlanTargets(plan, p.target));
@@ -163,19 +170,23 @@ PetscErrorCode FMMPlanNearField(FMMPlan plan, const FMMLists *lists)
 {
   const FMMTree     *tree = &plan->distributed->tree;
   const FMMBoxPairs *u    = &lists->u;
-  Builder            b    = {.plan = plan, .mutual = FMMIsMutual(plan->backend, plan->distributed->point_set, plan->kernel.formula, plan->columns)};
+  Builder            b    = {.plan = plan,
+                             .mutual = FMMIsMutual(plan->backend, plan->distributed->point_set, plan->kernel.formula, plan->columns)};
 
   PetscFunctionBegin;
-  PetscCall(PetscCalloc3(tree->nlocal, &b.thread, tree->boxes.n, &b.bounds[FMM_SOURCES], tree->nlocal, &b.bounds[FMM_TARGETS]));
+  PetscCall(
+    PetscCalloc3(tree->nlocal, &b.thread, tree->boxes.n, &b.bounds[FMM_SOURCES], tree->nlocal, &b.bounds[FMM_TARGETS]));
   for (int place = 0; place < 2; place++) PetscCall(PetscCalloc1(plan->threads + 1, &plan->near[place].sections));
   PetscCall(SurveyLeaves(&b, u));
   for (PetscInt first = 0, end = 0; first < u->n; first = end) {
     const FMMRange targets = FMMPlanTargets(plan, u->at[first].target);
-    const PetscInt npieces = (targets.n + FMM_PIECE - 1) / FMM_PIECE, length = FMMRoundUp((targets.n + npieces - 1) / npieces, 16);
+    const PetscInt npieces = (targets.n + FMM_PIECE - 1) / FMM_PIECE,
+                   length  = FMMRoundUp((targets.n + npieces - 1) / npieces, 16);
 
     while (end < u->n && u->at[end].target == u->at[first].target) end++;
     for (PetscInt done = 0; done < targets.n; done += length)
-      PetscCall(PlanPiece(&b, u->at + first, end - first, (FMMRange){targets.start + done, PetscMin(length, targets.n - done)}));
+      PetscCall(PlanPiece(&b, u->at + first, end - first,
+                          (FMMRange){targets.start + done, PetscMin(length, targets.n - done)}));
   }
   for (int place = 0; place < 2; place++)
     for (int flags = 0; flags < FMM_NEAR_VARIANTS; flags++) PetscCall(PetscFree(b.pending[place][flags].at));

@@ -22,7 +22,8 @@ PetscErrorCode FMMBlocksCreate(Mat A, FMMBlocks *b)
   PetscFunctionBegin;
   *b = (FMMBlocks){.comm = PetscObjectComm((PetscObject)A)};
   PetscCall(MatFMMFindData(A, &ours));
-  PetscCheck(ours, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG, "-pc_type fmm needs a preconditioning matrix that is a MATFMM, or made by a DMFMM");
+  PetscCheck(ours, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG,
+             "-pc_type fmm needs a preconditioning matrix that is a MATFMM, or made by a DMFMM");
   PetscCall(MatFMMGetPointsDM(A, &dm));
   PetscCall(FMMIntegrandCreate(A, &b->kernel));
   b->bs = b->kernel.td;
@@ -77,7 +78,8 @@ static PetscErrorCode FetchVector(const FMMBlocks *b, Vec *v, PetscScalar copies
   for (PetscInt i = 0; i < b->bs * b->halo.n; i++) copies[i] = 1;
   if (!*v) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecGetArrayRead(*v, &entries));
-  PetscCall(FMMHaloFetch(b->comm, &b->halo, b->n, b->bs * sizeof(PetscScalar) / sizeof(double), (const double *)entries, 0, (double *)copies));
+  PetscCall(FMMHaloFetch(b->comm, &b->halo, b->n, b->bs * sizeof(PetscScalar) / sizeof(double), (const double *)entries,
+                         0, (double *)copies));
   PetscCall(VecRestoreArrayRead(*v, &entries));
   PetscCall(VecDestroy(v));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -135,7 +137,8 @@ PetscErrorCode FMMBlocksFetchEntries(Mat A, const FMMIndices *places, PetscInt m
   PetscFunctionBegin;
   PetscCall(FetchDiagonals(A, b));
   PetscCall(FetchCorrection(A, places, b));
-  PetscCall(PetscCalloc5(size, &b->global, size, &b->local, 6 * ld, &b->y, (b->kernel.rows + FMM_SPARE_ROWS) * ld, &b->rows, size * b->bs, &b->entries));
+  PetscCall(PetscCalloc5(size, &b->global, size, &b->local, 6 * ld, &b->y, (b->kernel.rows + FMM_SPARE_ROWS) * ld,
+                         &b->rows, size * b->bs, &b->entries));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -164,7 +167,8 @@ static PetscErrorCode ReadCorrection(const FMMBlocks *b, PetscInt place, PetscIn
   if (!b->correction) PetscFunctionReturn(PETSC_SUCCESS);
   if (ghost) PetscCall(PetscFindInt(point, b->ghosts.n, b->ghosts.at, &point));
   for (PetscInt a = 0, row = point * b->bs; a < b->bs; a++, row++) {
-    PetscCall(MatGetValues(ghost ? b->ghost_rows[0] : b->correction, 1, &row, size, ghost ? b->local : b->global, &values[a * size]));
+    PetscCall(MatGetValues(ghost ? b->ghost_rows[0] : b->correction, 1, &row, size, ghost ? b->local : b->global,
+                           &values[a * size]));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -193,7 +197,8 @@ PetscErrorCode FMMBlocksFill(const FMMBlocks *b, PetscInt n, const PetscInt plac
     const PetscInt place = places[i];
     PetscScalar   *rows  = &block[(size_t)i * bs * size];
 
-    FMMIntegrandEvaluate(&b->kernel, &b->halo.x[3 * place], &b->halo.normals[3 * place], n, b->y, &b->y[3 * ld], ld, b->rows);
+    FMMIntegrandEvaluate(&b->kernel, &b->halo.x[3 * place], &b->halo.normals[3 * place], n, b->y, &b->y[3 * ld], ld,
+                         b->rows);
     for (int r = 0; r < b->kernel.rows; r++) {
       for (PetscInt j = 0; j < n; j++) b->rows[r * ld + j] *= b->weights[places[j]];
     }
@@ -202,7 +207,8 @@ PetscErrorCode FMMBlocksFill(const FMMBlocks *b, PetscInt n, const PetscInt plac
     for (PetscInt a = 0; a < bs; a++) {
       const PetscScalar left = b->scalings[0][place * bs + a];
 
-      for (PetscInt j = 0; j < size; j++) rows[a * size + j] = left * (rows[a * size + j] + b->entries[a * size + j]) * b->scalings[1][b->local[j]];
+      for (PetscInt j = 0; j < size; j++)
+        rows[a * size + j] = left * (rows[a * size + j] + b->entries[a * size + j]) * b->scalings[1][b->local[j]];
       rows[a * size + i * bs + a] = b->diagonal[place * bs + a];
     }
   }

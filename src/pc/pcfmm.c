@@ -56,8 +56,10 @@ static PetscErrorCode PCSetFromOptions_FMM(PC pc, FMMOptionItems PetscOptionsObj
 
   PetscFunctionBegin;
   PetscOptionsHeadBegin(PetscOptionsObject, "FMM near-field options");
-  PetscCall(PetscOptionsInt("-pc_fmm_cluster_size", "Most points in a cluster", "PCFMMSetClusterSize", size, &size, NULL));
-  PetscCall(PetscOptionsInt("-pc_fmm_overlap", "Nearest points that join each cluster's block", "PCFMMSetOverlap", overlap, &overlap, NULL));
+  PetscCall(
+    PetscOptionsInt("-pc_fmm_cluster_size", "Most points in a cluster", "PCFMMSetClusterSize", size, &size, NULL));
+  PetscCall(PetscOptionsInt("-pc_fmm_overlap", "Nearest points that join each cluster's block", "PCFMMSetOverlap",
+                            overlap, &overlap, NULL));
   PetscCall(PCFMMSetClusterSize(pc, size));
   PetscCall(PCFMMSetOverlap(pc, overlap));
   PetscOptionsHeadEnd();
@@ -72,7 +74,9 @@ static PetscErrorCode PCView_FMM(PC pc, PetscViewer viewer)
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
   if (ascii)
-    PetscCall(PetscViewerASCIIPrintf(viewer, "  clusters of up to %" PetscInt_FMT " points, with an overlap of %" PetscInt_FMT "\n", fmm->size, fmm->overlap));
+    PetscCall(PetscViewerASCIIPrintf(
+      viewer, "  clusters of up to %" PetscInt_FMT " points, with an overlap of %" PetscInt_FMT "\n", fmm->size,
+      fmm->overlap));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -34,7 +34,8 @@ static PetscErrorCode CutClusters(Work *w, PetscInt first, PetscInt n, PetscInt 
     for (PetscInt i = first; i < first + n; i++) {
       for (int d = 0; d < 3; d++) cluster.center[d] += w->tree.points[i].x[d] / n;
     }
-    for (PetscInt i = first; i < first + n; i++) cluster.radius = PetscMax(cluster.radius, Distance3(cluster.center, w->tree.points[i].x));
+    for (PetscInt i = first; i < first + n; i++)
+      cluster.radius = PetscMax(cluster.radius, Distance3(cluster.center, w->tree.points[i].x));
     FMMArrayPush(&w->clusters, cluster);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -46,7 +47,9 @@ static void MeasureDistances(const Work *w, const Cluster *cluster, const FMMInd
   for (PetscInt j = 0; j < found->n; j++) {
     distances[j] = INFINITY;
     for (const FMMSpot *p = &w->tree.points[cluster->first]; p < &w->tree.points[cluster->first + cluster->n]; p++) {
-      distances[j] = PetscMin(distances[j], found->at[j] == w->op.own + p->index ? -1 : DistanceSquared3(p->x, &w->op.halo.x[3 * (size_t)found->at[j]]));
+      distances[j] = PetscMin(distances[j], found->at[j] == w->op.own + p->index
+                                              ? -1
+                                              : DistanceSquared3(p->x, &w->op.halo.x[3 * (size_t)found->at[j]]));
     }
   }
 }
@@ -121,7 +124,8 @@ static PetscErrorCode InvertBlocks(Work *w, Mat inverse)
       for (PetscInt a = 0; a < w->op.bs; a++) w->solution[(i * w->op.bs + a) * size + j * w->op.bs + a] = 1;
     }
     PetscCallBLAS("LAPACKgesv", LAPACKgesv_(&size, &members, w->block, &size, w->pivots, w->solution, &size, &info));
-    PetscCheck(!info, PETSC_COMM_SELF, PETSC_ERR_MAT_LU_ZRPVT, "The operator is singular among the points near " FMM_POINT_FORMAT ": do some of them coincide?",
+    PetscCheck(!info, PETSC_COMM_SELF, PETSC_ERR_MAT_LU_ZRPVT,
+               "The operator is singular among the points near " FMM_POINT_FORMAT ": do some of them coincide?",
                FMM_POINT(cluster->center));
     PetscCall(PetscLogFlops(2.0 * size * size * (size / 3.0 + members)));
     PetscCall(FMMSparseSetBlocks(inverse, w->op.bs, cluster->n, w->rows, cluster->size, w->columns, w->solution));
@@ -138,7 +142,8 @@ static PetscErrorCode Build(Mat A, PetscInt size, PetscInt overlap, Work *w, Mat
   PetscCall(FMMBlocksCreate(A, &w->op));
   PetscCall(FMMKDTreeCreate(w->op.n, w->op.targets, &w->tree));
   PetscCall(CutClusters(w, 0, w->op.n, size));
-  for (PetscInt c = 0; c < w->clusters.n; c++) FMMBoundsAddBall(&bounds, w->clusters.at[c].center, 3 * w->clusters.at[c].radius);
+  for (PetscInt c = 0; c < w->clusters.n; c++)
+    FMMBoundsAddBall(&bounds, w->clusters.at[c].center, 3 * w->clusters.at[c].radius);
   PetscCall(FMMBlocksFetchPoints(A, &bounds, &w->op));
   PetscCall(ChooseBlocks(w, overlap));
   PetscCall(FMMBlocksFetchEntries(A, &w->places, size + overlap, &w->op));
@@ -146,7 +151,8 @@ static PetscErrorCode Build(Mat A, PetscInt size, PetscInt overlap, Work *w, Mat
 
   const size_t entries = most * w->op.bs;
 
-  PetscCall(PetscMalloc5(most, &w->rows, most, &w->columns, entries, &w->pivots, entries * entries, &w->block, entries * size * w->op.bs, &w->solution));
+  PetscCall(PetscMalloc5(most, &w->rows, most, &w->columns, entries, &w->pivots, entries * entries, &w->block,
+                         entries * size * w->op.bs, &w->solution));
   FMMCallAll(w->op.comm, InvertBlocks(w, *inverse));
   PetscCall(MatAssemblyBegin(*inverse, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(*inverse, MAT_FINAL_ASSEMBLY));

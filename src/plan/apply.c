@@ -19,8 +19,12 @@ static PetscErrorCode StageDensities(FMMPlan plan, const double q[], double scal
 
   PetscFunctionBegin;
   PetscCall(StagingOf(plan)->stage(plan, q, largest));
-  if (FMMPlanUsesSingle(plan)) PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, largest, plan->columns, MPI_DOUBLE, MPI_MAX, plan->distributed->point_set->comm));
-  for (int c = 0; c < plan->columns; c++) scale[c] = largest[c] > 0 && isfinite(largest[c]) ? ldexp(1, -PetscClipInterval(ilogb(largest[c]), -1000, 1000)) : 1;
+  if (FMMPlanUsesSingle(plan))
+    PetscCallMPI(
+      MPI_Allreduce(MPI_IN_PLACE, largest, plan->columns, MPI_DOUBLE, MPI_MAX, plan->distributed->point_set->comm));
+  for (int c = 0; c < plan->columns; c++)
+    scale[c] =
+      largest[c] > 0 && isfinite(largest[c]) ? ldexp(1, -PetscClipInterval(ilogb(largest[c]), -1000, 1000)) : 1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -30,7 +34,9 @@ static PetscErrorCode ReturnResults(FMMPlan plan, const double scale[], double u
   double factor[FMM_BLOCK_COLUMNS] = {0};
 
   for (int c = 0; c < plan->columns; c++)
-    factor[c] = ldexp(plan->kernel.scale, FMMFormulaDegree(plan->kernel.formula) * ilogb(plan->distributed->point_set->scale) - ilogb(scale[c]));
+    factor[c] =
+      ldexp(plan->kernel.scale,
+            FMMFormulaDegree(plan->kernel.formula) * ilogb(plan->distributed->point_set->scale) - ilogb(scale[c]));
   return StagingOf(plan)->unstage(plan, factor, u);
 }
 
@@ -45,12 +51,14 @@ static PetscErrorCode MoveOn(FMMPlan plan, Traffic *t)
 
   PetscFunctionBegin;
   /* Any call lets MPI push on. The last stage of each transfer is not waited for until its data are needed. */
-  PetscCallMPI(MPI_Iprobe(MPI_ANY_SOURCE, MPI_ANY_TAG, plan->distributed->point_set->comm, &arrived, MPI_STATUS_IGNORE));
+  PetscCallMPI(
+    MPI_Iprobe(MPI_ANY_SOURCE, MPI_ANY_TAG, plan->distributed->point_set->comm, &arrived, MPI_STATUS_IGNORE));
   if (t->ghosts.begun < t->ghosts.staged->nstages) PetscCall(FMMDeliveryAdvance(&t->ghosts));
   if (!plan->slot_size) PetscFunctionReturn(PETSC_SUCCESS);
   if (!t->partials.begun) PetscCall(Announce(plan, FMM_MULTIPOLES_LEAVING));
   PetscCall(FMMDeliveryAdvance(&t->partials));
-  if (t->partials.ended == t->partials.staged->nstages && t->multipoles.begun < t->multipoles.staged->nstages) PetscCall(FMMDeliveryAdvance(&t->multipoles));
+  if (t->partials.ended == t->partials.staged->nstages && t->multipoles.begun < t->multipoles.staged->nstages)
+    PetscCall(FMMDeliveryAdvance(&t->multipoles));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -58,7 +66,9 @@ static PetscErrorCode MoveOn(FMMPlan plan, Traffic *t)
 static PetscErrorCode CatchUp(FMMPlan plan, Traffic *t, PetscBool finish)
 {
   PetscFunctionBegin;
-  while (t->ghosts.begun < t->ghosts.staged->nstages || (plan->slot_size && t->multipoles.begun < t->multipoles.staged->nstages)) PetscCall(MoveOn(plan, t));
+  while (t->ghosts.begun < t->ghosts.staged->nstages ||
+         (plan->slot_size && t->multipoles.begun < t->multipoles.staged->nstages))
+    PetscCall(MoveOn(plan, t));
   if (finish) PetscCall(FMMDeliveryFinish(&t->ghosts));
   if (finish && plan->slot_size) PetscCall(FMMDeliveryFinish(&t->multipoles));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -78,12 +88,22 @@ static PetscErrorCode RunPasses(FMMPlan plan, const double scale[])
 {
   const FMMBackend *backend = plan->backend;
   const FMMPasses  *far     = FMMPlanPasses(plan);
-  const PetscBool   queued  = FMMBackendIsDevice(backend); /* its passes return at once, so the near field is begun before any wait */
-  const int         pieces  = queued ? 1 : PetscMax(plan->overlap, 1);
-  Traffic           traffic = {
-              .ghosts     = {.staged = &plan->exchange.ghosts, .type = plan->point_type[FMM_SOURCES], .array = plan->staged, .op = MPI_REPLACE},
-              .partials   = {.staged = &plan->exchange.partials, .type = plan->slot_type, .array = plan->multipoles, .op = MPIU_SUM},
-              .multipoles = {.staged = &plan->exchange.multipoles, .type = plan->slot_type, .array = plan->multipoles, .op = MPI_REPLACE},
+  const PetscBool   queued =
+    FMMBackendIsDevice(backend); /* its passes return at once, so the near field is begun before any wait */
+  const int pieces  = queued ? 1 : PetscMax(plan->overlap, 1);
+  Traffic   traffic = {
+      .ghosts     = {.staged = &plan->exchange.ghosts,
+                     .type   = plan->point_type[FMM_SOURCES],
+                     .array  = plan->staged,
+                     .op     = MPI_REPLACE},
+      .partials   = {.staged = &plan->exchange.partials,
+                     .type   = plan->slot_type,
+                     .array  = plan->multipoles,
+                     .op     = MPIU_SUM},
+      .multipoles = {.staged = &plan->exchange.multipoles,
+                     .type   = plan->slot_type,
+                     .array  = plan->multipoles,
+                     .op     = MPI_REPLACE},
   };
 
   PetscFunctionBegin;
@@ -128,7 +148,7 @@ PetscErrorCode FMMPlanApply(FMMPlan plan, const double q[], double u[])
   FMMCallLogged(FMM_EVENT_SCATTER, ReturnResults(plan, scale, u));
   PetscCall(Announce(plan, FMM_APPLY_ENDED));
   PetscCall(PetscGetFlops(&after));
-  plan->load.flops   = after - before;
+  plan->load.flops        = after - before;
   plan->distributed->load = plan->load;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -37,6 +37,7 @@ static inline FMMRange FMMPlanSources(FMMPlan plan, PetscInt b)
 {
   const FMMBox *box = FMMPlanBox(plan, b);
 
-  if (FMMPlanPlace(plan, b) == FMM_GHOST) return (FMMRange){plan->exchange.ghost_start[b], (PetscInt)box->total[plan->source_set]};
+  if (FMMPlanPlace(plan, b) == FMM_GHOST)
+    return (FMMRange){plan->exchange.ghost_start[b], (PetscInt)box->total[plan->source_set]};
   return (FMMRange){box->start[plan->source_set], box->n[plan->source_set]};
 }

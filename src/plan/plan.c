@@ -20,7 +20,8 @@ static PetscErrorCode CopyToGhosts(FMMPlan plan, const double own[], double **gh
   PetscCall(CreateBuffer(plan, dim * nghosts, ghosts));
   for (size_t d = 0; d < dim; d++) {
     PetscCall(PetscArraycpy(plan->staged, own + d * n, n));
-    PetscCall(FMMDeliveryFinish(&(FMMDelivery){.staged = &plan->exchange.ghosts, .type = MPI_DOUBLE, .array = plan->staged, .op = MPI_REPLACE}));
+    PetscCall(FMMDeliveryFinish(
+      &(FMMDelivery){.staged = &plan->exchange.ghosts, .type = MPI_DOUBLE, .array = plan->staged, .op = MPI_REPLACE}));
     PetscCall(PetscArraycpy(*ghosts + d * nghosts, plan->staged + n, nghosts));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -35,12 +36,13 @@ static PetscErrorCode ScatterPlane(PetscSF scatter, const double from[], double 
 }
 
 /* Brings one set's normals and weights to the tree's order. */
-static PetscErrorCode SetUpPoints(FMMPlan plan, const FMMPlanInput *input, int set, FMMPort port, int entries, FMMPointPlanes *points)
+static PetscErrorCode SetUpPoints(FMMPlan plan, const FMMPlanInput *input, int set, FMMPort port, int entries,
+                                  FMMPointPlanes *points)
 {
   const FMMDistributedTree distributed = plan->distributed;
-  const size_t    n = distributed->point_set->n[set], dim = distributed->point_set->dim;
-  int             weighted = input->weights[set] != NULL;
-  double         *given;
+  const size_t             n = distributed->point_set->n[set], dim = distributed->point_set->dim;
+  int                      weighted = input->weights[set] != NULL;
+  double                  *given;
 
   PetscFunctionBegin;
   *points = (FMMPointPlanes){.n = distributed->n[set], .x = distributed->x[set]};
@@ -67,10 +69,10 @@ static PetscErrorCode SetUpPoints(FMMPlan plan, const FMMPlanInput *input, int s
 
 static PetscErrorCode SetUpGhosts(FMMPlan plan)
 {
-  const FMMFormula   f      = plan->kernel.formula;
+  const FMMFormula      f      = plan->kernel.formula;
   const FMMPointPlanes *own    = &plan->sources[FMM_OWN];
   FMMPointPlanes       *ghosts = &plan->sources[FMM_GHOST];
-  const size_t       sd = (size_t)FMMSourceEntries(f) * plan->columns, td = (size_t)FMMTargetEntries(f) * plan->columns;
+  const size_t sd = (size_t)FMMSourceEntries(f) * plan->columns, td = (size_t)FMMTargetEntries(f) * plan->columns;
 
   PetscFunctionBegin;
   ghosts->n = plan->exchange.nghosts;
@@ -95,7 +97,8 @@ static PetscErrorCode SetUpExpansions(FMMPlan plan, const FMMPlanInput *input, F
 
 static PetscErrorCode SetUpExchange(FMMPlan plan, const FMMPlanInput *input, const FMMLists *lists)
 {
-  const double widths[2] = {(double)(sizeof(double) * FMMSourceEntries(plan->kernel.formula) * plan->columns), (double)(sizeof(double) * plan->slot_size)};
+  const double widths[2] = {(double)(sizeof(double) * FMMSourceEntries(plan->kernel.formula) * plan->columns),
+                            (double)(sizeof(double) * plan->slot_size)};
   PetscMPIInt  size;
 
   PetscFunctionBegin;
@@ -105,7 +108,9 @@ static PetscErrorCode SetUpExchange(FMMPlan plan, const FMMPlanInput *input, con
   plan->load.messages = plan->exchange.messages;
   plan->load.bytes    = plan->exchange.bytes;
   /* A piece for each stage of the expansions' way, and a few in which MPI can push on large messages. */
-  plan->overlap = input->overlap != PETSC_DECIDE ? (int)input->overlap : size == 1 ? 1 : 2 * plan->exchange.multipoles.nstages + 6;
+  plan->overlap = input->overlap != PETSC_DECIDE ? (int)input->overlap
+                  : size == 1                    ? 1
+                                                 : 2 * plan->exchange.multipoles.nstages + 6;
   if (plan->slot_size) PetscCall(FMMCreateRealsType(plan->slot_size, &plan->slot_type));
   plan->nslots[0] = plan->exchange.multipoles.size;
   plan->nslots[1] = plan->distributed->tree.nlocal;
@@ -122,15 +127,19 @@ static PetscErrorCode Build(FMMPlan plan, const FMMPlanInput *input, FMMLists *l
   PetscCall(SetUpExpansions(plan, input, lists));
   PetscCall(SetUpExchange(plan, input, lists));
   PetscCall(FMMExchangeFindUsed(&plan->exchange, &plan->distributed->tree, plan->source_set, lists, &used));
-  PetscCall(SetUpPoints(plan, input, plan->source_set, plan->kernel.formula.source, FMMSourceEntries(plan->kernel.formula), &plan->sources[FMM_OWN]));
-  PetscCall(SetUpPoints(plan, input, !plan->source_set, plan->kernel.formula.target, FMMTargetEntries(plan->kernel.formula), &plan->targets));
+  PetscCall(SetUpPoints(plan, input, plan->source_set, plan->kernel.formula.source,
+                        FMMSourceEntries(plan->kernel.formula), &plan->sources[FMM_OWN]));
+  PetscCall(SetUpPoints(plan, input, !plan->source_set, plan->kernel.formula.target,
+                        FMMTargetEntries(plan->kernel.formula), &plan->targets));
   PetscCall(SetUpGhosts(plan));
   PetscCall(FMMPlanNearField(plan, lists));
   if (plan->slot_size) FMMCallOrUndo(plan->method->list(plan, lists, used), PetscFree(used));
   PetscCall(PetscFree(used));
-  for (int place = 0; place < 2; place++) plan->load.memory += FMMArrayBytes(&plan->near[place].items) + FMMArrayBytes(&plan->near[place].ranges);
+  for (int place = 0; place < 2; place++)
+    plan->load.memory += FMMArrayBytes(&plan->near[place].items) + FMMArrayBytes(&plan->near[place].ranges);
   plan->load.memory += FMMArrayBytes(&plan->to_multipole.items) + FMMArrayBytes(&plan->from_local.items);
-  for (PetscInt t = 0; t < plan->tiles.n; t++) plan->load.memory += FMMArrayBytes(&plan->tiles.at[t].links) + FMMArrayBytes(&plan->tiles.at[t].sources);
+  for (PetscInt t = 0; t < plan->tiles.n; t++)
+    plan->load.memory += FMMArrayBytes(&plan->tiles.at[t].links) + FMMArrayBytes(&plan->tiles.at[t].sources);
   PetscCall(plan->backend->setup(plan));
   if (plan->slot_size) PetscCall(FMMPlanPasses(plan)->setup(plan));
   plan->load.memory += FMMDistributedTreeBytes(plan->distributed);
@@ -138,21 +147,26 @@ static PetscErrorCode Build(FMMPlan plan, const FMMPlanInput *input, FMMLists *l
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode GetDistributedTree(FMMPointSet point_set, const FMMPlanInput *input, const FMMMethod *method, FMMDistributedTree *distributed)
+static PetscErrorCode GetDistributedTree(FMMPointSet point_set, const FMMPlanInput *input, const FMMMethod *method,
+                                         FMMDistributedTree *distributed)
 {
-  const int      octree = input->tree == DM_FMM_TREE_OCTREE;
-  FMMDistributedTreeInput wanted = {.kind    = {input->tree, input->partition, input->leaf_size, input->widest_leaf, octree ? 0 : input->rule.theta},
-                           .threads = input->threads,
-                           .sorter  = input->backend->sorter,
-                           .weigh   = method->weigh,
-                           .ctx     = input};
-  PetscMPIInt    size;
+  const int               octree = input->tree == DM_FMM_TREE_OCTREE;
+  FMMDistributedTreeInput wanted = {
+    .kind    = {input->tree, input->partition, input->leaf_size, input->widest_leaf, octree ? 0 : input->rule.theta},
+    .threads = input->threads,
+    .sorter  = input->backend->sorter,
+    .weigh   = method->weigh,
+    .ctx     = input};
+  PetscMPIInt size;
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_size(point_set->comm, &size));
-  /* Hilbert's curve gives more compact parts; Morton's keys are quicker to make, which is all that counts on one rank. */
+  /* Hilbert's curve gives more compact parts; Morton's keys are quicker to make, which is all that counts on one rank.
+   */
   if (input->partition == DM_FMM_PARTITION_AUTO)
-    wanted.kind.partition = !octree ? DM_FMM_PARTITION_ORB : size > 1 ? DM_FMM_PARTITION_HILBERT : DM_FMM_PARTITION_MORTON;
+    wanted.kind.partition = !octree    ? DM_FMM_PARTITION_ORB
+                            : size > 1 ? DM_FMM_PARTITION_HILBERT
+                                       : DM_FMM_PARTITION_MORTON;
   PetscCall(FMMDistributedTreeGet(point_set, &wanted, distributed));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -167,11 +181,11 @@ static PetscErrorCode ListAndBuild(FMMPlan plan, const FMMPlanInput *input, FMML
 
 PetscErrorCode FMMPlanCreate(FMMPointSet point_set, const FMMPlanInput *given, FMMPlan *result)
 {
-  FMMPlanInput     input = *given;
-  const FMMMethod *method;
-  FMMPlan          plan;
-  FMMLists         lists = {0};
-  FMMDistributedTree        distributed;
+  FMMPlanInput       input = *given;
+  const FMMMethod   *method;
+  FMMPlan            plan;
+  FMMLists           lists = {0};
+  FMMDistributedTree distributed;
 
   PetscFunctionBegin;
   input.kernel.parameters = FMMParametersInUnit(input.kernel.formula, input.kernel.parameters, 1 / point_set->scale);
@@ -187,7 +201,7 @@ PetscErrorCode FMMPlanCreate(FMMPointSet point_set, const FMMPlanInput *given, F
                                                   .threads           = input.threads,
                                                   .device            = input.device,
                                                   .device_block_size = input.device_block_size,
-                                                  .distributed            = distributed,
+                                                  .distributed       = distributed,
                                                   .method            = method,
                                                   .point_type        = {MPI_DATATYPE_NULL, MPI_DATATYPE_NULL},
                                                   .slot_type         = MPI_DATATYPE_NULL,
@@ -203,7 +217,8 @@ PetscErrorCode FMMPlanCreate(FMMPointSet point_set, const FMMPlanInput *given, F
 
 static PetscErrorCode ClearLists(FMMPlan plan)
 {
-  FMMPointList *lists[] = {&plan->to_multipole, &plan->to_local[FMM_OWN], &plan->to_local[FMM_GHOST], &plan->from_multipole, &plan->from_local};
+  FMMPointList *lists[] = {&plan->to_multipole, &plan->to_local[FMM_OWN], &plan->to_local[FMM_GHOST],
+                           &plan->from_multipole, &plan->from_local};
 
   PetscFunctionBegin;
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(lists); i++) {
@@ -263,13 +278,17 @@ PetscErrorCode FMMPlanDestroy(FMMPlan *handle)
 PetscErrorCode FMMPlanView(FMMPlan plan, PetscViewer viewer)
 {
   PetscFunctionBegin;
-  PetscCall(PetscViewerASCIIPrintf(viewer, "backend: %s, %d thread%s a rank\n", plan->backend->name, plan->threads, plan->threads == 1 ? "" : "s"));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "backend: %s, %d thread%s a rank\n", plan->backend->name, plan->threads,
+                                   plan->threads == 1 ? "" : "s"));
   if (plan->backend->view) PetscCall(plan->backend->view(plan, viewer));
-  if (plan->declined) PetscCall(PetscViewerASCIIPrintf(viewer, "on the host: everything, as the device has no passes for this kernel\n"));
+  if (plan->declined)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "on the host: everything, as the device has no passes for this kernel\n"));
   if (plan->slot_size) PetscCall(plan->method->view(plan, viewer));
   else {
-    PetscCall(PetscViewerASCIIPrintf(viewer, "order: none (%s)\n", plan->far ? "the far field has decayed" : "direct sum"));
-    PetscCall(PetscViewerASCIIPrintf(viewer, "precision: near field %s\n", plan->accuracy.near.single ? "single" : "double"));
+    PetscCall(
+      PetscViewerASCIIPrintf(viewer, "order: none (%s)\n", plan->far ? "the far field has decayed" : "direct sum"));
+    PetscCall(
+      PetscViewerASCIIPrintf(viewer, "precision: near field %s\n", plan->accuracy.near.single ? "single" : "double"));
   }
   PetscCall(FMMDistributedTreeView(plan->distributed, &plan->load, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,8 +1,8 @@
 /*
   A plan is one operator as flat lists of work, which a backend runs without knowing of trees or of MPI.
 
-  Lengths are the point set's normalised ones. Each box has a slot for a multipole expansion, and each local box one for a
-  local expansion. What a slot holds is up to the plan's method.
+  Lengths are the point set's normalised ones. Each box has a slot for a multipole expansion, and each local box one for
+  a local expansion. What a slot holds is up to the plan's method.
 */
 #pragma once
 #include "farfield/kifmm/accuracy.h"
@@ -10,7 +10,8 @@
 #include "farfield/kifmm/tile.h"
 #include "geometry/parallel/exchange.h"
 
-/* A list's items are cut into one section a thread, [sections[t], sections[t + 1]), such that no two write to one place. */
+/* A list's items are cut into one section a thread, [sections[t], sections[t + 1]), such that no two write to one
+ * place. */
 typedef PetscInt *FMMSections;
 
 enum {
@@ -81,21 +82,21 @@ typedef struct FMMPlanInput {
 } FMMPlanInput;
 
 struct _n_FMMPlan {
-  FMMKernel   kernel; /* its parameters are in normalised lengths */
-  FMMAccuracy accuracy;
-  int         source_set, columns, threads, device, device_block_size;
-  FMMDistributedTree   distributed;
-  FMMExchange exchange;
-  int         overlap; /* pieces of the near field between which messages move on; 0 for none */
+  FMMKernel          kernel; /* its parameters are in normalised lengths */
+  FMMAccuracy        accuracy;
+  int                source_set, columns, threads, device, device_block_size;
+  FMMDistributedTree distributed;
+  FMMExchange        exchange;
+  int                overlap; /* pieces of the near field between which messages move on; 0 for none */
 
   FMMPointPlanes sources[2], targets;
-  double     *weights[2]; /* by set, in the tree's order */
-  double     *staged;     /* values point by point, as they travel: own, then ghost, then passing through */
+  double        *weights[2]; /* by set, in the tree's order */
+  double        *staged;     /* values point by point, as they travel: own, then ghost, then passing through */
 
-  PetscBool    all_precise; /* the near field ignores its leave to use single precision */
-  FMMNearList  near[2];
-  FMMPointList to_multipole, to_local[2], from_multipole, from_local; /* S2M, X, W and L2T */
-  FMMTransferList   upward, downward;
+  PetscBool       all_precise; /* the near field ignores its leave to use single precision */
+  FMMNearList     near[2];
+  FMMPointList    to_multipole, to_local[2], from_multipole, from_local; /* S2M, X, W and L2T */
+  FMMTransferList upward, downward;
   FMMArray(FMMTile) tiles; /* of equivalent densities */
 
   const FMMMethod *method;
@@ -121,5 +122,6 @@ PETSC_INTERN PetscErrorCode FMMPlanDestroy(FMMPlan *);
 
 static inline PetscBool FMMPlanUsesSingle(FMMPlan plan)
 {
-  return (PetscBool)(plan->accuracy.near.single || plan->accuracy.far.single || plan->accuracy.cheaper[0].single || plan->accuracy.cheaper[1].single);
+  return (PetscBool)(plan->accuracy.near.single || plan->accuracy.far.single || plan->accuracy.cheaper[0].single ||
+                     plan->accuracy.cheaper[1].single);
 }

@@ -1,7 +1,7 @@
 /*
-  The flux of a double layer grows as 1 / R^3, which no rule of this library integrates on the surface. That term is the same for
-  every wavenumber, so the difference of two such operators is as mild as a single layer. The two point sums stay apart, and
-  the first carries the correction of both.
+  The flux of a double layer grows as 1 / R^3, which no rule of this library integrates on the surface. That term is the
+  same for every wavenumber, so the difference of two such operators is as mild as a single layer. The two point sums
+  stay apart, and the first carries the correction of both.
 */
 #include "surface/surface.h"
 
@@ -15,7 +15,9 @@ static PetscErrorCode CheckKernels(PetscFMMSurface s, const Mat layers[2], doubl
     PetscCall(FMMOperatorGetFamily(layers[t], &families[t], k[t]));
     if (families[t] == FMM_LAPLACE) families[t] = FMM_YUKAWA;
   }
-  FMMCheckAll(PetscObjectComm((PetscObject)s), families[0] == families[1] && (families[0] == FMM_YUKAWA || families[0] == FMM_HELMHOLTZ), PETSC_ERR_ARG_INCOMP,
+  FMMCheckAll(PetscObjectComm((PetscObject)s),
+              families[0] == families[1] && (families[0] == FMM_YUKAWA || families[0] == FMM_HELMHOLTZ),
+              PETSC_ERR_ARG_INCOMP,
               "A difference of fluxes needs two helmholtz kernels, or two that are yukawa or laplace");
   FMMCheckAll(PetscObjectComm((PetscObject)s), k[0][0] != k[1][0] || k[0][1] != k[1][1], PETSC_ERR_ARG_INCOMP,
               "A difference of fluxes needs two different kernels");
@@ -52,8 +54,8 @@ static PetscErrorCode Build(PetscFMMSurface s, const Mat layers[2], Mat terms[2]
 }
 
 /*
-  Collective. An assembled operator on the surface: the flux of the double layer with the first layer's kernel, less that with
-  the second's. It has the first's tolerance. The layers need not be assembled, and their types do not matter.
+  Collective. An assembled operator on the surface: the flux of the double layer with the first layer's kernel, less
+  that with the second's. It has the first's tolerance. The layers need not be assembled, and their types do not matter.
 */
 PetscErrorCode PetscFMMSurfaceCreateFluxDifference(PetscFMMSurface s, Mat first, Mat second, Mat *difference)
 {

@@ -2,7 +2,8 @@
 #include "sys/memory.h"
 
 /* Lists the global indices of this rank's points in each rank's box, and that rank beside each. */
-static PetscErrorCode ListOffers(MPI_Comm comm, PetscInt n, const double x[], const FMMBounds *wanted, FMMIndices *points, FMMIndices *ranks)
+static PetscErrorCode ListOffers(MPI_Comm comm, PetscInt n, const double x[], const FMMBounds *wanted,
+                                 FMMIndices *points, FMMIndices *ranks)
 {
   FMMBounds   own = FMMBoundsEmpty(), *boxes;
   PetscMPIInt size;
@@ -50,7 +51,8 @@ static PetscErrorCode GatherOffers(MPI_Comm comm, const FMMIndices *points, cons
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMHaloFetch(MPI_Comm comm, const FMMHalo *halo, PetscInt n, PetscInt bs, const double owned[], double absent, double copies[])
+PetscErrorCode FMMHaloFetch(MPI_Comm comm, const FMMHalo *halo, PetscInt n, PetscInt bs, const double owned[],
+                            double absent, double copies[])
 {
   PetscLayout layout;
   PetscSF     sf;
@@ -69,7 +71,8 @@ PetscErrorCode FMMHaloFetch(MPI_Comm comm, const FMMHalo *halo, PetscInt n, Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMHaloCreate(MPI_Comm comm, PetscInt n, const double x[], const double normals[], const FMMBounds *wanted, FMMHalo *halo)
+PetscErrorCode FMMHaloCreate(MPI_Comm comm, PetscInt n, const double x[], const double normals[],
+                             const FMMBounds *wanted, FMMHalo *halo)
 {
   FMMIndices points = {0}, ranks = {0};
 

@@ -10,7 +10,10 @@ typedef struct {
 } FMMHalo;
 
 /* Collective. Each rank gives its own points, with their normals or NULL, and the box that it wants filled. */
-PETSC_INTERN PetscErrorCode FMMHaloCreate(MPI_Comm, PetscInt n, const double x[], const double normals[], const FMMBounds *, FMMHalo *);
+PETSC_INTERN PetscErrorCode FMMHaloCreate(MPI_Comm, PetscInt n, const double x[], const double normals[],
+                                          const FMMBounds *, FMMHalo *);
 PETSC_INTERN PetscErrorCode FMMHaloDestroy(FMMHalo *);
-/* Collective: the same values for each of the halo's points as its owner has, bs to a point; all `absent` if the owner gives NULL. */
-PETSC_INTERN PetscErrorCode FMMHaloFetch(MPI_Comm, const FMMHalo *, PetscInt n, PetscInt bs, const double owned[], double absent, double copies[]);
+/* Collective: the same values for each of the halo's points as its owner has, bs to a point; all `absent` if the owner
+ * gives NULL. */
+PETSC_INTERN PetscErrorCode FMMHaloFetch(MPI_Comm, const FMMHalo *, PetscInt n, PetscInt bs, const double owned[],
+                                         double absent, double copies[]);

@@ -38,11 +38,12 @@ PetscErrorCode FMMIntegrandDestroy(FMMIntegrand *f)
 }
 
 /* The evaluator gives a complex number as the block (re, -im; im, re), whose first column is kept. */
-void FMMIntegrandEvaluate(const FMMIntegrand *f, const double x[3], const double m[3], PetscInt n, const double y[], const double normals[], PetscInt ld,
-                          double rows[])
+void FMMIntegrandEvaluate(const FMMIntegrand *f, const double x[3], const double m[3], PetscInt n, const double y[],
+                          const double normals[], PetscInt ld, double rows[])
 {
   FMMEvaluatorRow(f->evaluator, x, m, n, y, normals, ld, rows, ld);
-  for (int r = 1; r < f->rows && f->waves; r++) memcpy(&rows[r * ld], &rows[2 * r * ld], sizeof(double) * FMMRoundUp(n, 8));
+  for (int r = 1; r < f->rows && f->waves; r++)
+    memcpy(&rows[r * ld], &rows[2 * r * ld], sizeof(double) * FMMRoundUp(n, 8));
 }
 
 double FMMIntegrandDegree(const FMMIntegrand *f, double distance)
@@ -81,7 +82,8 @@ void FMMIntegrandToEntries(const FMMIntegrand *f, PetscInt n, PetscInt ld, const
   const PetscInt sd = f->sd;
 
   if (f->waves) {
-    for (int a = 0; a < f->rows / 2; a++) SetComplexRow(n, &rows[2 * a * ld], &rows[(2 * a + 1) * ld], &entries[a * sd * sd * n]);
+    for (int a = 0; a < f->rows / 2; a++)
+      SetComplexRow(n, &rows[2 * a * ld], &rows[(2 * a + 1) * ld], &entries[a * sd * sd * n]);
     return;
   }
   for (int r = 0; r < f->rows; r++) {

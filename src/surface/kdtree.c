@@ -40,7 +40,8 @@ PetscErrorCode FMMKDTreeDestroy(FMMKDTree *tree)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Search(const FMMSpot p[], const FMMKDCut cuts[], PetscInt n, const double center[3], double radius, FMMIndices *found)
+static PetscErrorCode Search(const FMMSpot p[], const FMMKDCut cuts[], PetscInt n, const double center[3],
+                             double radius, FMMIndices *found)
 {
   PetscFunctionBeginHot;
   if (n > LEAF_SIZE) {

@@ -36,7 +36,8 @@ static PetscErrorCode CheckNodes(PetscFMMSurface s, Mat A)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. Computes the singular quadrature for the operator's settings, and assembles it. Call it again after changing them. */
+/* Collective. Computes the singular quadrature for the operator's settings, and assembles it. Call it again after
+ * changing them. */
 PetscErrorCode PetscFMMSurfaceAssembleLayer(PetscFMMSurface s, PetscFMMLimit limit, Mat A)
 {
   PetscFunctionBegin;

@@ -1,9 +1,11 @@
-/* What all operators from a surface share: each is the FMM's sum over the nodes, plus the sparse correction of its near field. */
+/* What all operators from a surface share: each is the FMM's sum over the nodes, plus the sparse correction of its near
+ * field. */
 #include "surface/surface.h"
 
 /* Nodes on well-shaped panels stay below this. */
 #define HARMLESS_CANCELLATION 2
-/* Single precision errs by about this times crowding^(3/2) in a few rows, which the FMM's own check would not sample. */
+/* Single precision errs by about this times crowding^(3/2) in a few rows, which the FMM's own check would not sample.
+ */
 #define SINGLE_PRECISION_RISK 3e-9
 
 /* In panel lengths: where a kernel shows its singularity alone. */
@@ -24,7 +26,8 @@ static PetscErrorCode CreateMatrix(PetscFMMSurface s, const FMMPanelNodes *nodes
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMSurfaceCreateOperator(PetscFMMSurface s, const FMMPanelNodes *nodes, PetscInt n, const double x[], const double normals[], Mat *A)
+PetscErrorCode FMMSurfaceCreateOperator(PetscFMMSurface s, const FMMPanelNodes *nodes, PetscInt n, const double x[],
+                                        const double normals[], Mat *A)
 {
   DM dm;
 
@@ -35,7 +38,8 @@ PetscErrorCode FMMSurfaceCreateOperator(PetscFMMSurface s, const FMMPanelNodes *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A Vec on the operator remembers the tolerance asked for and the one set, so that a second assembly does not tighten it again. */
+/* A Vec on the operator remembers the tolerance asked for and the one set, so that a second assembly does not tighten
+ * it again. */
 static PetscErrorCode GetAskedTolerance(Mat A, PetscReal *tolerance)
 {
   PetscScalar pair[2];
@@ -76,24 +80,29 @@ PetscErrorCode FMMCreateSum(PetscInt n, const Mat terms[], Mat model, Mat *sum)
 }
 
 /*
-  The FMM errs in proportion to its own result. Where nodes crowd, as across a sliver, its near entries are far larger than
-  the operator's, and the correction takes them away again: the FMM must then be that much more accurate.
+  The FMM errs in proportion to its own result. Where nodes crowd, as across a sliver, its near entries are far larger
+  than the operator's, and the correction takes them away again: the FMM must then be that much more accurate.
 */
 static PetscErrorCode Tighten(Mat A, PetscReal asked, const FMMCorrectionTask *task, const FMMCorrectionReport *report)
 {
-  const PetscReal tolerance = PetscMin(asked, PetscMax(asked * HARMLESS_CANCELLATION / report->cancellation, FMM_TIGHTEST)),
-                  needed    = PetscMax(asked, task->tolerance);
-  /* A difference of fluxes cancels as the square of a sliver's aspect: it would be refused on many a real mesh for errors on almost no area. */
+  const PetscReal tolerance =
+                    PetscMin(asked, PetscMax(asked * HARMLESS_CANCELLATION / report->cancellation, FMM_TIGHTEST)),
+                  needed = PetscMax(asked, task->tolerance);
+  /* A difference of fluxes cancels as the square of a sliver's aspect: it would be refused on many a real mesh for
+   * errors on almost no area. */
   const double cancellation = task->minus ? report->by_area : report->cancellation;
   Vec          memo;
 
   PetscFunctionBegin;
-  PetscCheck(cancellation * tolerance <= 10 * needed, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
-             "The panels are so thin that the operator is good to %.1g at best, not to %g: loosen the tolerance, or mend the slivers",
-             cancellation * FMM_TIGHTEST, needed);
+  PetscCheck(
+    cancellation * tolerance <= 10 * needed, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
+    "The panels are so thin that the operator is good to %.1g at best, not to %g: loosen the tolerance, or mend the slivers",
+    cancellation * FMM_TIGHTEST, needed);
   PetscCall(MatFMMSetTolerance(A, tolerance));
-  if (SINGLE_PRECISION_RISK * pow(report->crowding, 1.5) > asked) PetscCall(MatFMMSetPrecision(A, MAT_FMM_PRECISION_DOUBLE));
-  PetscCall(PetscInfo(A, "Cancellation %g, crowding %g: the point sum's tolerance is %g\n", report->cancellation, report->crowding, tolerance));
+  if (SINGLE_PRECISION_RISK * pow(report->crowding, 1.5) > asked)
+    PetscCall(MatFMMSetPrecision(A, MAT_FMM_PRECISION_DOUBLE));
+  PetscCall(PetscInfo(A, "Cancellation %g, crowding %g: the point sum's tolerance is %g\n", report->cancellation,
+                      report->crowding, tolerance));
   PetscCall(VecCreateSeq(PETSC_COMM_SELF, 2, &memo));
   PetscCall(VecSetValues(memo, 2, (PetscInt[]){0, 1}, (PetscScalar[]){asked, tolerance}, INSERT_VALUES));
   PetscCall(PetscObjectCompose((PetscObject)A, TOLERANCES_KEY, (PetscObject)memo));
@@ -108,7 +117,8 @@ static PetscErrorCode Monitor(void *ctx, double fraction)
   return s->monitor(s, fraction, s->monitor_ctx);
 }
 
-/* From inside to outside a double layer rises by its density, and a single layer's flux falls by it, whichever the kernel. */
+/* From inside to outside a double layer rises by its density, and a single layer's flux falls by it, whichever the
+ * kernel. */
 static PetscErrorCode DescribeKernel(Mat A, FMMCorrectionTask *task, PetscBool *continuous, PetscBool *integrable)
 {
   MatFMMSourceType source;
@@ -121,7 +131,8 @@ static PetscErrorCode DescribeKernel(Mat A, FMMCorrectionTask *task, PetscBool *
   if (source == MAT_FMM_SOURCE_COMBINED) PetscCall(MatFMMGetComplexCombination(A, single, dipole));
   if (source == MAT_FMM_SOURCE_SINGLE) dipole[0] = 0;
 
-  const PetscBool dipoles = (PetscBool)(dipole[0] != 0 || dipole[1] != 0), value = (PetscBool)(target == MAT_FMM_TARGET_VALUE);
+  const PetscBool dipoles = (PetscBool)(dipole[0] != 0 || dipole[1] != 0),
+                  value   = (PetscBool)(target == MAT_FMM_TARGET_VALUE);
 
   for (int part = 0; part < 2 && !task->minus; part++) task->jump[part] = value ? dipole[part] : -single[part];
   task->hypersingular = (PetscBool)(dipoles && !value && !task->minus);
@@ -140,8 +151,9 @@ static PetscErrorCode CheckSingularity(PetscFMMSurface s, Mat A)
   PetscCall(FMMIntegrandCreate(A, &f));
   degree = FMMIntegrandDegree(&f, PROBE_DISTANCE * s->longest);
   PetscCall(FMMIntegrandDestroy(&f));
-  FMMCheckAll(PetscObjectComm((PetscObject)s), round(degree) >= -1 && fabs(degree - round(degree)) < 1e-3, PETSC_ERR_SUP,
-              "Near its source this kernel goes as R^%.3g; integrals over a surface need a whole power, from -1 up", degree);
+  FMMCheckAll(
+    PetscObjectComm((PetscObject)s), round(degree) >= -1 && fabs(degree - round(degree)) < 1e-3, PETSC_ERR_SUP,
+    "Near its source this kernel goes as R^%.3g; integrals over a surface need a whole power, from -1 up", degree);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -154,16 +166,19 @@ static PetscErrorCode CheckKernel(PetscFMMSurface s, Mat A)
   PetscCall(FMMOperatorGetFamily(A, &family, k));
   if (family == FMM_USER) PetscCall(CheckSingularity(s, A));
   /* No density could follow such a wave, and the quadrature would take for ever to. */
-  FMMCheckAll(PetscObjectComm((PetscObject)s), !(fabs(k[0]) * s->longest > 2 * PETSC_PI * s->nodes.basis.order), PETSC_ERR_ARG_OUTOFRANGE,
-              "A panel is %.3g wavelengths long, with less than one node to each: refine the surface, or check the units of the wavenumber",
-              fabs(k[0]) * s->longest / (2 * PETSC_PI));
+  FMMCheckAll(
+    PetscObjectComm((PetscObject)s), !(fabs(k[0]) * s->longest > 2 * PETSC_PI * s->nodes.basis.order),
+    PETSC_ERR_ARG_OUTOFRANGE,
+    "A panel is %.3g wavelengths long, with less than one node to each: refine the surface, or check the units of the wavenumber",
+    fabs(k[0]) * s->longest / (2 * PETSC_PI));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode FMMSurfaceAssembleOperator(PetscFMMSurface s, FMMCorrectionTask task, PetscFMMLimit limit, Mat A)
 {
-  static const double sides[] = {[PETSC_FMM_LIMIT_PRINCIPAL] = 0, [PETSC_FMM_LIMIT_EXTERIOR] = 0.5, [PETSC_FMM_LIMIT_INTERIOR] = -0.5};
-  MPI_Comm            comm    = PetscObjectComm((PetscObject)s);
+  static const double sides[] = {
+    [PETSC_FMM_LIMIT_PRINCIPAL] = 0, [PETSC_FMM_LIMIT_EXTERIOR] = 0.5, [PETSC_FMM_LIMIT_INTERIOR] = -0.5};
+  MPI_Comm            comm = PetscObjectComm((PetscObject)s);
   FMMCorrectionReport report;
   PetscBool           continuous = PETSC_FALSE, integrable = PETSC_FALSE;
   PetscReal           asked;
@@ -172,9 +187,10 @@ PetscErrorCode FMMSurfaceAssembleOperator(PetscFMMSurface s, FMMCorrectionTask t
 
   PetscFunctionBegin;
   PetscCall(DescribeKernel(A, &task, &continuous, &integrable));
-  FMMCheckAll(comm, integrable || !task.on_surface, PETSC_ERR_SUP,
-              "On the surface only the value of a layer and the flux of a single layer are integrable; PetscFMMSurfaceCreatePotential() gives the rest off it, "
-              "and PetscFMMSurfaceCreateFluxDifference() the difference of two double layers' fluxes on it");
+  FMMCheckAll(
+    comm, integrable || !task.on_surface, PETSC_ERR_SUP,
+    "On the surface only the value of a layer and the flux of a single layer are integrable; PetscFMMSurfaceCreatePotential() gives the rest off it, "
+    "and PetscFMMSurfaceCreateFluxDifference() the difference of two double layers' fluxes on it");
   FMMCheckAll(comm, continuous || s->report.topology != PETSC_FMM_TOPOLOGY_NONORIENTABLE, PETSC_ERR_ARG_WRONG,
               "This operator needs normals, but the surface is %s", s->report.defect);
   PetscCall(GetAskedTolerance(A, &asked));
@@ -193,9 +209,11 @@ PetscErrorCode FMMSurfaceAssembleOperator(PetscFMMSurface s, FMMCorrectionTask t
   PetscCall(status);
   PetscCall(MatFMMSetCorrection(A, correction));
   PetscCall(MatDestroy(&correction));
-  FMMCheckAll(comm, !report.touching || !task.on_surface, PETSC_ERR_ARG_WRONG, "The surface overlaps itself at " FMM_POINT_FORMAT, FMM_POINT(report.place));
+  FMMCheckAll(comm, !report.touching || !task.on_surface, PETSC_ERR_ARG_WRONG,
+              "The surface overlaps itself at " FMM_POINT_FORMAT, FMM_POINT(report.place));
   FMMCheckAll(comm, !report.touching || continuous, PETSC_ERR_ARG_OUTOFRANGE,
-              "The target " FMM_POINT_FORMAT " lies on the surface, across which this potential jumps", FMM_POINT(report.place));
+              "The target " FMM_POINT_FORMAT " lies on the surface, across which this potential jumps",
+              FMM_POINT(report.place));
   PetscCall(Tighten(A, asked, &task, &report));
   PetscCall(MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(A, MAT_FINAL_ASSEMBLY));

@@ -27,7 +27,9 @@ static PetscErrorCode MeasureCrowding(PetscFMMSurface s, const FMMPanelNodes *no
       const PetscInt place = near->list.at[i];
 
       for (size_t j = (size_t)k * size; j < (size_t)(k + 1) * size; j++) {
-        const double ratio = nodes->weights[j] / PetscMax(DistanceSquared3(&near->halo.x[3 * (size_t)place], &nodes->x[3 * j]), 1e-100 * nodes->weights[j]);
+        const double ratio =
+          nodes->weights[j] /
+          PetscMax(DistanceSquared3(&near->halo.x[3 * (size_t)place], &nodes->x[3 * j]), 1e-100 * nodes->weights[j]);
 
         if (ratio > CROWDED) PetscCall(VecSetValue(crowding, near->halo.index[place], ratio, ADD_VALUES));
       }
@@ -52,7 +54,8 @@ static PetscErrorCode GroupTargets(PetscFMMSurface s, PetscInt n, const double x
     PetscCall(MeasureCrowding(s, g ? &w->finer : &s->nodes, &near, vecs[g]));
     PetscCall(VecGetArrayRead(vecs[g], &crowding[g]));
   }
-  for (PetscInt i = 0; i < n; i++) FMMArrayPush(&w->group[PetscRealPart(crowding[1][i]) < PetscRealPart(crowding[0][i])], i);
+  for (PetscInt i = 0; i < n; i++)
+    FMMArrayPush(&w->group[PetscRealPart(crowding[1][i]) < PetscRealPart(crowding[0][i])], i);
   for (int g = 0; g < 2; g++) {
     PetscCall(VecRestoreArrayRead(vecs[g], &crowding[g]));
     PetscCall(VecDestroy(&vecs[g]));
@@ -83,7 +86,8 @@ static PetscErrorCode CreateInterpolation(PetscFMMSurface s, const FMMPanelNodes
   PetscScalar    entries[FMM_MAX_PANEL_NODES];
 
   PetscFunctionBegin;
-  PetscCall(MatCreateAIJ(PetscObjectComm((PetscObject)s), finer->n, s->nodes.n, PETSC_DECIDE, PETSC_DECIDE, size, NULL, 0, NULL, P));
+  PetscCall(MatCreateAIJ(PetscObjectComm((PetscObject)s), finer->n, s->nodes.n, PETSC_DECIDE, PETSC_DECIDE, size, NULL,
+                         0, NULL, P));
   PetscCall(MatGetOwnershipRange(*P, &row, NULL));
   PetscCall(MatGetOwnershipRangeColumn(*P, &column, NULL));
   for (PetscInt k = 0; k < s->panels.n; k++) {
@@ -91,7 +95,8 @@ static PetscErrorCode CreateInterpolation(PetscFMMSurface s, const FMMPanelNodes
 
     for (PetscInt j = 0; j < size; j++) columns[j] = column++;
     for (PetscInt i = 0; i < order * order; i++, row++) {
-      FMMPanelBasisInterpolate(&s->nodes.basis, collapsed, finer->basis.rules[collapsed].x[i / order], finer->basis.rules[0].x[i % order], weights);
+      FMMPanelBasisInterpolate(&s->nodes.basis, collapsed, finer->basis.rules[collapsed].x[i / order],
+                               finer->basis.rules[0].x[i % order], weights);
       for (PetscInt j = 0; j < size; j++) entries[j] = weights[j];
       PetscCall(MatSetValues(*P, 1, &row, size, columns, entries, INSERT_VALUES));
     }
@@ -114,7 +119,8 @@ static PetscErrorCode CreatePlacement(MPI_Comm comm, const FMMIndices *group, Pe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CreateTerm(PetscFMMSurface s, Mat layer, MatFMMTargetType type, PetscInt n, const double x[], const double normals[], int g, Work *w)
+static PetscErrorCode CreateTerm(PetscFMMSurface s, Mat layer, MatFMMTargetType type, PetscInt n, const double x[],
+                                 const double normals[], int g, Work *w)
 {
   const FMMIndices    *group   = &w->group[g];
   const FMMPanelNodes *nodes   = g ? &w->finer : &s->nodes;
@@ -137,7 +143,8 @@ static PetscErrorCode CreateTerm(PetscFMMSurface s, Mat layer, MatFMMTargetType 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Build(PetscFMMSurface s, Mat layer, MatFMMTargetType type, PetscInt n, const double x[], const double normals[], Work *w, Mat *E)
+static PetscErrorCode Build(PetscFMMSurface s, Mat layer, MatFMMTargetType type, PetscInt n, const double x[],
+                            const double normals[], Work *w, Mat *E)
 {
   MPI_Comm comm = PetscObjectComm((PetscObject)s);
   PetscInt crowded;
@@ -154,11 +161,12 @@ static PetscErrorCode Build(PetscFMMSurface s, Mat layer, MatFMMTargetType type,
 }
 
 /*
-  Collective. An assembled operator from a density on the surface to n targets of this rank, off the surface, with the kernel,
-  source type and tolerance of a layer operator, which need not be assembled. The targets' normals are for a flux, or NULL.
+  Collective. An assembled operator from a density on the surface to n targets of this rank, off the surface, with the
+  kernel, source type and tolerance of a layer operator, which need not be assembled. The targets' normals are for a
+  flux, or NULL.
 */
-PetscErrorCode PetscFMMSurfaceCreatePotential(PetscFMMSurface s, Mat layer, MatFMMTargetType type, PetscInt n, const PetscReal targets[],
-                                              const PetscReal normals[], Mat *E)
+PetscErrorCode PetscFMMSurfaceCreatePotential(PetscFMMSurface s, Mat layer, MatFMMTargetType type, PetscInt n,
+                                              const PetscReal targets[], const PetscReal normals[], Mat *E)
 {
   Work           w   = {0};
   PetscInt       bad = 0;
@@ -173,7 +181,8 @@ PetscErrorCode PetscFMMSurfaceCreatePotential(PetscFMMSurface s, Mat layer, MatF
   FMMCheckAll(PetscObjectComm((PetscObject)s), n == 0 || (n > 0 && targets), PETSC_ERR_ARG_WRONG,
               "Rank %d has a negative number of targets, or no array for them", rank);
   while (bad < n && isfinite(Norm3(&targets[3 * (size_t)bad]))) bad++;
-  FMMCheckAll(PetscObjectComm((PetscObject)s), bad == n, PETSC_ERR_FP, "Target %" PetscInt_FMT " of rank %d is not finite", bad, rank);
+  FMMCheckAll(PetscObjectComm((PetscObject)s), bad == n, PETSC_ERR_FP,
+              "Target %" PetscInt_FMT " of rank %d is not finite", bad, rank);
   status = Build(s, layer, type, n, targets, normals, &w, E);
   for (int g = 0; g < 2; g++) {
     for (int f = 0; f < 3; f++) PetscCall(MatDestroy(&w.factors[g][f]));

@@ -1,4 +1,5 @@
-/* What a PetscFMMSurface tells about itself. Any output may be NULL; arrays and strings last until the surface changes. */
+/* What a PetscFMMSurface tells about itself. Any output may be NULL; arrays and strings last until the surface changes.
+ */
 #include "surface/surface.h"
 
 static PetscErrorCode Require(PetscFMMSurface s, PetscBool nodes)
@@ -19,7 +20,8 @@ PetscErrorCode PetscFMMSurfaceGetRepairs(PetscFMMSurface s, const char *repairs[
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Not collective. The defect completes the sentence "The surface is ..." and says where; it is NULL for a closed surface. */
+/* Not collective. The defect completes the sentence "The surface is ..." and says where; it is NULL for a closed
+ * surface. */
 PetscErrorCode PetscFMMSurfaceGetTopology(PetscFMMSurface s, PetscFMMTopology *topology, const char *defect[])
 {
   PetscFunctionBegin;
@@ -40,7 +42,8 @@ PetscErrorCode PetscFMMSurfaceGetSizes(PetscFMMSurface s, PetscInt *bodies, Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Not collective. The longest side of any panel, which with the order sets the shortest wave that a density can follow. */
+/* Not collective. The longest side of any panel, which with the order sets the shortest wave that a density can follow.
+ */
 PetscErrorCode PetscFMMSurfaceGetPanelLength(PetscFMMSurface s, PetscReal *length)
 {
   PetscFunctionBegin;
@@ -49,22 +52,25 @@ PetscErrorCode PetscFMMSurfaceGetPanelLength(PetscFMMSurface s, PetscReal *lengt
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Not collective. Bodies are the connected parts, numbered in the order of their first faces; the centroid is that of the area. */
-PetscErrorCode PetscFMMSurfaceGetBody(PetscFMMSurface s, PetscInt body, PetscBool *closed, PetscReal *area, PetscReal centroid[])
+/* Not collective. Bodies are the connected parts, numbered in the order of their first faces; the centroid is that of
+ * the area. */
+PetscErrorCode PetscFMMSurfaceGetBody(PetscFMMSurface s, PetscInt body, PetscBool *closed, PetscReal *area,
+                                      PetscReal centroid[])
 {
   PetscFunctionBegin;
   PetscCall(Require(s, PETSC_TRUE));
-  PetscCheck(body >= 0 && body < s->report.nbodies, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "There is no body %" PetscInt_FMT " among %" PetscInt_FMT, body,
-             s->report.nbodies);
+  PetscCheck(body >= 0 && body < s->report.nbodies, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
+             "There is no body %" PetscInt_FMT " among %" PetscInt_FMT, body, s->report.nbodies);
   if (closed) *closed = (PetscBool)(s->bodies[body].closed > 0);
   if (area) *area = s->bodies[body].area;
   if (centroid) Copy3(s->bodies[body].centroid, centroid);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Not collective. This rank's nodes, in the order of a density's entries: their places, unit normals, weights and bodies. */
-PetscErrorCode PetscFMMSurfaceGetNodes(PetscFMMSurface s, PetscInt *n, const PetscReal *points[], const PetscReal *normals[], const PetscReal *weights[],
-                                       const PetscInt *bodies[])
+/* Not collective. This rank's nodes, in the order of a density's entries: their places, unit normals, weights and
+ * bodies. */
+PetscErrorCode PetscFMMSurfaceGetNodes(PetscFMMSurface s, PetscInt *n, const PetscReal *points[],
+                                       const PetscReal *normals[], const PetscReal *weights[], const PetscInt *bodies[])
 {
   PetscFunctionBegin;
   PetscCall(Require(s, PETSC_TRUE));
@@ -89,10 +95,16 @@ PetscErrorCode PetscFMMSurfaceView(PetscFMMSurface s, PetscViewer viewer)
   PetscCall(PetscViewerASCIIPrintf(viewer, "PetscFMMSurface:%s\n", s->defined ? "" : " empty"));
   if (!s->defined) PetscFunctionReturn(PETSC_SUCCESS);
   if (s->smooth) PetscCall(PetscViewerASCIIPrintf(viewer, "  shape: %s\n", PetscFMMShapes[s->shape]));
-  else PetscCall(PetscViewerASCIIPrintf(viewer, "  mesh: %" PetscInt_FMT " faces of degree %" PetscInt_FMT "\n", s->nfaces, s->report.degree));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "  bodies: %" PetscInt_FMT ", %s\n", s->report.nbodies, s->report.defect[0] ? s->report.defect : "closed"));
+  else
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  mesh: %" PetscInt_FMT " faces of degree %" PetscInt_FMT "\n", s->nfaces,
+                                     s->report.degree));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  bodies: %" PetscInt_FMT ", %s\n", s->report.nbodies,
+                                   s->report.defect[0] ? s->report.defect : "closed"));
   if (s->report.repairs[0]) PetscCall(PetscViewerASCIIPrintf(viewer, "  repairs: %s\n", s->report.repairs));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "  refinement %" PetscInt_FMT ", grading %" PetscInt_FMT "\n", s->refinement, s->grading));
-  if (s->ready) PetscCall(PetscViewerASCIIPrintf(viewer, "  %" PetscInt_FMT " panels of order %d\n", s->npanels, s->nodes.basis.order));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  refinement %" PetscInt_FMT ", grading %" PetscInt_FMT "\n", s->refinement,
+                                   s->grading));
+  if (s->ready)
+    PetscCall(
+      PetscViewerASCIIPrintf(viewer, "  %" PetscInt_FMT " panels of order %d\n", s->npanels, s->nodes.basis.order));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

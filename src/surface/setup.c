@@ -23,9 +23,11 @@ static PetscErrorCode CheckSize(PetscFMMSurface s, double panels, PetscInt order
   PetscCallMPI(MPI_Comm_size(comm, &size));
   PetscCall(FMMMemoryDemand(comm, nodes / size * bytes_per_node, &demand, &memory));
   FMMCheckAll(comm, demand < memory, PETSC_ERR_MEM,
-              "Refinement %" PetscInt_FMT " and grading %" PetscInt_FMT " give at least %.3g nodes, which need over %.3g GB on a machine with %.3g GB",
+              "Refinement %" PetscInt_FMT " and grading %" PetscInt_FMT
+              " give at least %.3g nodes, which need over %.3g GB on a machine with %.3g GB",
               s->refinement, s->grading, nodes, demand / 1e9, memory / 1e9);
-  PetscCheck(3 * nodes < (double)PETSC_MAX_INT, PETSC_COMM_SELF, PETSC_ERR_SUP, "%.3g nodes need a PETSc with 64-bit indices", nodes);
+  PetscCheck(3 * nodes < (double)PETSC_MAX_INT, PETSC_COMM_SELF, PETSC_ERR_SUP,
+             "%.3g nodes need a PETSc with 64-bit indices", nodes);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -52,7 +52,8 @@ PetscErrorCode PetscFMMSurfaceSetShape(PetscFMMSurface s, PetscFMMShape shape, P
   PetscCall(Clear(s));
   PetscCallMPI(MPI_Comm_rank(PetscObjectComm((PetscObject)s), &rank));
   FMMCallAll(PetscObjectComm((PetscObject)s), FMMShapeCompleteSizes(shape, n, sizes, s->sizes));
-  PetscCall(FMMCheckAgreement(PetscObjectComm((PetscObject)s), 4, names, (double[]){shape, s->sizes[0], s->sizes[1], s->sizes[2]}));
+  PetscCall(FMMCheckAgreement(PetscObjectComm((PetscObject)s), 4, names,
+                              (double[]){shape, s->sizes[0], s->sizes[1], s->sizes[2]}));
   s->shape = shape;
   if (shape == PETSC_FMM_SHAPE_CUBE) {
     if (!rank) PetscCall(FMMMeshFromCube(s->sizes[0], &s->mesh));
@@ -65,12 +66,14 @@ PetscErrorCode PetscFMMSurfaceSetShape(PetscFMMSurface s, PetscFMMShape shape, P
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CopyArrays(PetscInt nvertices, const PetscReal vertices[], PetscInt nfaces, const PetscInt corners[], PetscInt degree,
-                                 const PetscInt nodes[], FMMMesh *mesh)
+static PetscErrorCode CopyArrays(PetscInt nvertices, const PetscReal vertices[], PetscInt nfaces,
+                                 const PetscInt corners[], PetscInt degree, const PetscInt nodes[], FMMMesh *mesh)
 {
   PetscFunctionBegin;
-  PetscCheck(nvertices >= 0 && nfaces >= 0, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "The numbers of vertices and faces cannot be negative");
-  PetscCheck((vertices || !nvertices) && (nodes || !nfaces), PETSC_COMM_SELF, PETSC_ERR_ARG_NULL, "The vertices or the faces' nodes are NULL");
+  PetscCheck(nvertices >= 0 && nfaces >= 0, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
+             "The numbers of vertices and faces cannot be negative");
+  PetscCheck((vertices || !nvertices) && (nodes || !nfaces), PETSC_COMM_SELF, PETSC_ERR_ARG_NULL,
+             "The vertices or the faces' nodes are NULL");
   for (PetscInt v = 0; v < nvertices; v++) PetscCall(FMMMeshAddVertex(mesh, &vertices[3 * (size_t)v]));
   for (PetscInt f = 0; f < nfaces; f++) {
     const PetscInt first = mesh->nodes.n;
@@ -78,28 +81,32 @@ static PetscErrorCode CopyArrays(PetscInt nvertices, const PetscReal vertices[],
     PetscCall(FMMMeshAddFace(mesh, corners ? corners[f] : 3, degree, &nodes[first], PETSC_FALSE));
     for (PetscInt k = first; k < mesh->nodes.n; k++) {
       PetscCheck(nodes[k] >= 0 && nodes[k] < nvertices, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
-                 "Face %" PetscInt_FMT " names vertex %" PetscInt_FMT ", but its rank has %" PetscInt_FMT, f, nodes[k], nvertices);
+                 "Face %" PetscInt_FMT " names vertex %" PetscInt_FMT ", but its rank has %" PetscInt_FMT, f, nodes[k],
+                 nvertices);
     }
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /*
-  Collective. Each rank gives any part of the mesh, or none, with vertices of its own counted from 0; the parts are joined
-  where their vertices coincide. corners[] is NULL if all faces are triangles. nodes[] lists each face's vertices, in Gmsh's
-  order if the degree is above 1. The arrays are copied.
+  Collective. Each rank gives any part of the mesh, or none, with vertices of its own counted from 0; the parts are
+  joined where their vertices coincide. corners[] is NULL if all faces are triangles. nodes[] lists each face's
+  vertices, in Gmsh's order if the degree is above 1. The arrays are copied.
 */
-PetscErrorCode PetscFMMSurfaceSetMesh(PetscFMMSurface s, PetscInt nvertices, const PetscReal vertices[], PetscInt nfaces, const PetscInt corners[],
-                                      PetscInt degree, const PetscInt nodes[])
+PetscErrorCode PetscFMMSurfaceSetMesh(PetscFMMSurface s, PetscInt nvertices, const PetscReal vertices[],
+                                      PetscInt nfaces, const PetscInt corners[], PetscInt degree,
+                                      const PetscInt nodes[])
 {
   PetscFunctionBegin;
   PetscCall(Clear(s));
-  FMMCallAll(PetscObjectComm((PetscObject)s), CopyArrays(nvertices, vertices, nfaces, corners, degree, nodes, &s->mesh));
+  FMMCallAll(PetscObjectComm((PetscObject)s),
+             CopyArrays(nvertices, vertices, nfaces, corners, degree, nodes, &s->mesh));
   PetscCall(AdoptMesh(s));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. The cells of a DMPlex of dimension 2 in space, or the boundary of one of dimension 3, distributed in any way. */
+/* Collective. The cells of a DMPlex of dimension 2 in space, or the boundary of one of dimension 3, distributed in any
+ * way. */
 PetscErrorCode PetscFMMSurfaceSetDMPlex(PetscFMMSurface s, DM dm)
 {
   PetscFunctionBegin;

@@ -3,7 +3,8 @@
 #include "sys/sys.h"
 
 /* Collective. own[] and other[] count each block row's blocks in this rank's columns and in the rest. */
-static inline PetscErrorCode FMMCreateSparse(Mat A, PetscInt bs, const PetscInt own[], const PetscInt other[], Mat *sparse)
+static inline PetscErrorCode FMMCreateSparse(Mat A, PetscInt bs, const PetscInt own[], const PetscInt other[],
+                                             Mat *sparse)
 {
   PetscInt m, n;
 
@@ -17,8 +18,8 @@ static inline PetscErrorCode FMMCreateSparse(Mat A, PetscInt bs, const PetscInt 
 }
 
 /* AIJ's blocked insertion would copy the indices first. */
-static inline PetscErrorCode FMMSparseSetBlocks(Mat sparse, PetscInt bs, PetscInt m, const PetscInt rows[], PetscInt n, const PetscInt columns[],
-                                                const PetscScalar values[])
+static inline PetscErrorCode FMMSparseSetBlocks(Mat sparse, PetscInt bs, PetscInt m, const PetscInt rows[], PetscInt n,
+                                                const PetscInt columns[], const PetscScalar values[])
 {
   return (bs > 1 ? MatSetValuesBlocked : MatSetValues)(sparse, m, rows, n, columns, values, INSERT_VALUES);
 }

@@ -6,7 +6,8 @@
 PetscClassId  PETSCFMMSURFACE_CLASSID;
 PetscLogEvent FMM_SurfaceMesh, FMM_SurfacePanels, FMM_SurfaceQuadrature;
 
-const char *const PetscFMMTopologies[] = {"closed", "nested", "open", "nonmanifold", "nonorientable", "PetscFMMTopology", "PETSC_FMM_TOPOLOGY_", NULL};
+const char *const PetscFMMTopologies[] = {
+  "closed", "nested", "open", "nonmanifold", "nonorientable", "PetscFMMTopology", "PETSC_FMM_TOPOLOGY_", NULL};
 
 PetscErrorCode FMMSurfaceRegister(void)
 {
@@ -28,8 +29,8 @@ PetscErrorCode PetscFMMSurfaceCreate(MPI_Comm comm, PetscFMMSurface *surface)
   PetscFunctionBegin;
   PetscAssertPointer(surface, 2);
   PetscCall(PetscFMMInitializePackage());
-  PetscCall(PetscHeaderCreate(s, PETSCFMMSURFACE_CLASSID, "PetscFMMSurface", "Surface for boundary integrals", "Mat", comm, PetscFMMSurfaceDestroy,
-                              PetscFMMSurfaceView));
+  PetscCall(PetscHeaderCreate(s, PETSCFMMSURFACE_CLASSID, "PetscFMMSurface", "Surface for boundary integrals", "Mat",
+                              comm, PetscFMMSurfaceDestroy, PetscFMMSurfaceView));
   s->order       = PETSC_DECIDE;
   s->tolerance   = PETSC_DECIDE;
   s->sharp_angle = 30;
@@ -80,7 +81,8 @@ PetscErrorCode PetscFMMSurfaceGetOptionsPrefix(PetscFMMSurface s, const char *pr
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SetCount(PetscFMMSurface s, const char name[], PetscInt value, PetscInt low, PetscInt high, PetscInt *setting)
+static PetscErrorCode SetCount(PetscFMMSurface s, const char name[], PetscInt value, PetscInt low, PetscInt high,
+                               PetscInt *setting)
 {
   PetscFunctionBegin;
   PetscCall(FMMCheckCount(name, value, low, high));
@@ -99,7 +101,8 @@ PetscErrorCode PetscFMMSurfaceSetOrder(PetscFMMSurface s, PetscInt order)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Not collective. The order in use: past the degree of the geometry, more nodes gain little unless the faces are few and large. */
+/* Not collective. The order in use: past the degree of the geometry, more nodes gain little unless the faces are few
+ * and large. */
 PetscErrorCode PetscFMMSurfaceGetOrder(PetscFMMSurface s, PetscInt *order)
 {
   PetscFunctionBegin;
@@ -128,7 +131,8 @@ PetscErrorCode PetscFMMSurfaceGetRefinement(PetscFMMSurface s, PetscInt *levels)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Logically collective. After refinement, panels along sharp edges are cut into strips, each level a quarter as wide as the last. */
+/* Logically collective. After refinement, panels along sharp edges are cut into strips, each level a quarter as wide as
+ * the last. */
 PetscErrorCode PetscFMMSurfaceSetGrading(PetscFMMSurface s, PetscInt levels)
 {
   PetscFunctionBegin;
@@ -146,13 +150,14 @@ PetscErrorCode PetscFMMSurfaceGetGrading(PetscFMMSurface s, PetscInt *levels)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Logically collective. An edge is sharp if the normal turns across it by more than this, or if it does not have two faces. */
+/* Logically collective. An edge is sharp if the normal turns across it by more than this, or if it does not have two
+ * faces. */
 PetscErrorCode PetscFMMSurfaceSetSharpAngle(PetscFMMSurface s, PetscReal degrees)
 {
   PetscFunctionBegin;
   PetscValidHeaderSpecific(s, PETSCFMMSURFACE_CLASSID, 1);
-  PetscCheck(degrees > 0 && degrees <= 180, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "The sharp angle must be above 0 and at most 180 degrees, not %g",
-             degrees);
+  PetscCheck(degrees > 0 && degrees <= 180, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
+             "The sharp angle must be above 0 and at most 180 degrees, not %g", degrees);
   if (degrees != s->sharp_angle) PetscCall(FMMSurfaceReset(s));
   s->sharp_angle = degrees;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -173,8 +178,8 @@ PetscErrorCode PetscFMMSurfaceSetQuadratureTolerance(PetscFMMSurface s, PetscRea
   PetscFunctionBegin;
   PetscValidHeaderSpecific(s, PETSCFMMSURFACE_CLASSID, 1);
   /* With an operator's room for a tolerance that was computed. */
-  PetscCheck(tolerance == PETSC_DECIDE || (tolerance >= 0.999 * FMM_TIGHTEST && tolerance <= 1.001e-2), PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
-             "The quadrature's tolerance must be from 1e-12 to 1e-2, not %g", tolerance);
+  PetscCheck(tolerance == PETSC_DECIDE || (tolerance >= 0.999 * FMM_TIGHTEST && tolerance <= 1.001e-2), PETSC_COMM_SELF,
+             PETSC_ERR_ARG_OUTOFRANGE, "The quadrature's tolerance must be from 1e-12 to 1e-2, not %g", tolerance);
   s->tolerance = tolerance;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -188,7 +193,8 @@ PetscErrorCode PetscFMMSurfaceGetQuadratureTolerance(PetscFMMSurface s, PetscRea
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Not collective. The monitor, which replaces any other, is called about a hundred times during an operator's quadrature, and must not communicate. */
+/* Not collective. The monitor, which replaces any other, is called about a hundred times during an operator's
+ * quadrature, and must not communicate. */
 PetscErrorCode PetscFMMSurfaceMonitorSet(PetscFMMSurface s, PetscFMMSurfaceMonitorFn *monitor, void *ctx)
 {
   PetscFunctionBegin;
@@ -212,14 +218,18 @@ PetscErrorCode PetscFMMSurfaceSetFromOptions(PetscFMMSurface s)
   angle      = s->sharp_angle;
   tolerance  = s->tolerance;
   PetscObjectOptionsBegin((PetscObject)s);
-  PetscCall(PetscOptionsInt("-fmm_surface_order", "Nodes along a panel's side; -1 suits the geometry", "PetscFMMSurfaceSetOrder", order, &order, NULL));
-  PetscCall(PetscOptionsInt("-fmm_surface_refinement", "Uniform refinements", "PetscFMMSurfaceSetRefinement", refinement, &refinement, NULL));
-  PetscCall(PetscOptionsInt("-fmm_surface_grading", "Levels of grading towards sharp edges", "PetscFMMSurfaceSetGrading", grading, &grading, NULL));
-  PetscCall(PetscOptionsReal("-fmm_surface_sharp_angle", "Turn of the normal, in degrees, that makes an edge sharp", "PetscFMMSurfaceSetSharpAngle", angle,
-                             &angle, NULL));
-  PetscCall(PetscOptionsReal("-fmm_surface_quadrature_tol", "Tolerance of the quadrature; -1 follows the operator's", "PetscFMMSurfaceSetQuadratureTolerance",
-                             tolerance, &tolerance, NULL));
-  PetscCall(PetscOptionsName("-fmm_surface_view", "Describe the surface after its set-up", "PetscFMMSurfaceView", &(PetscBool){PETSC_FALSE}));
+  PetscCall(PetscOptionsInt("-fmm_surface_order", "Nodes along a panel's side; -1 suits the geometry",
+                            "PetscFMMSurfaceSetOrder", order, &order, NULL));
+  PetscCall(PetscOptionsInt("-fmm_surface_refinement", "Uniform refinements", "PetscFMMSurfaceSetRefinement",
+                            refinement, &refinement, NULL));
+  PetscCall(PetscOptionsInt("-fmm_surface_grading", "Levels of grading towards sharp edges",
+                            "PetscFMMSurfaceSetGrading", grading, &grading, NULL));
+  PetscCall(PetscOptionsReal("-fmm_surface_sharp_angle", "Turn of the normal, in degrees, that makes an edge sharp",
+                             "PetscFMMSurfaceSetSharpAngle", angle, &angle, NULL));
+  PetscCall(PetscOptionsReal("-fmm_surface_quadrature_tol", "Tolerance of the quadrature; -1 follows the operator's",
+                             "PetscFMMSurfaceSetQuadratureTolerance", tolerance, &tolerance, NULL));
+  PetscCall(PetscOptionsName("-fmm_surface_view", "Describe the surface after its set-up", "PetscFMMSurfaceView",
+                             &(PetscBool){PETSC_FALSE}));
   PetscOptionsEnd();
   PetscCall(PetscFMMSurfaceSetOrder(s, order));
   PetscCall(PetscFMMSurfaceSetRefinement(s, refinement));

@@ -39,7 +39,8 @@ PETSC_INTERN PetscErrorCode FMMSurfaceRegister(void);
 PETSC_INTERN PetscErrorCode FMMSurfaceReset(PetscFMMSurface);
 
 /* operator.c, all collective. An unassembled operator from nodes on the surface to targets. */
-PETSC_INTERN PetscErrorCode FMMSurfaceCreateOperator(PetscFMMSurface, const FMMPanelNodes *, PetscInt n, const double x[], const double normals[], Mat *);
+PETSC_INTERN PetscErrorCode FMMSurfaceCreateOperator(PetscFMMSurface, const FMMPanelNodes *, PetscInt n,
+                                                     const double x[], const double normals[], Mat *);
 /* Gives an operator a layer's settings, but this target type. */
 PETSC_INTERN PetscErrorCode FMMOperatorCopySettings(Mat layer, MatFMMTargetType, Mat);
 /* Quadrature and assembly. The caller fills the first group of the task's fields. */

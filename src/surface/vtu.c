@@ -1,4 +1,5 @@
-/* The surface and densities on it as a VTK unstructured grid: a piece for each rank, and a lattice of quadrilaterals for each panel. */
+/* The surface and densities on it as a VTK unstructured grid: a piece for each rank, and a lattice of quadrilaterals
+ * for each panel. */
 #include <errno.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -32,7 +33,8 @@ static size_t ArrayBytes(const Writer *w, PetscInt array, size_t panels)
 {
   const size_t points = panels * PetscSqr(w->steps + 1), cells = panels * PetscSqr(w->steps);
 
-  if (array == POINTS || array >= FIELDS) return points * sizeof(double) * (array == POINTS ? 3 : w->widths[array - FIELDS]);
+  if (array == POINTS || array >= FIELDS)
+    return points * sizeof(double) * (array == POINTS ? 3 : w->widths[array - FIELDS]);
   return cells * sizeof(int32_t) * (array == CONNECTIVITY ? 4 : 1);
 }
 
@@ -57,7 +59,8 @@ static void PackCells(const Writer *w)
 
   for (int32_t k = 0; k < w->surface->panels.n; k++) {
     for (int32_t c = 0; c < w->steps * w->steps; c++, cell++) {
-      const int32_t first = (k * side + c / (side - 1)) * side + c % (side - 1), corners[] = {first, first + side, first + side + 1, first + 1};
+      const int32_t first     = (k * side + c / (side - 1)) * side + c % (side - 1),
+                    corners[] = {first, first + side, first + side + 1, first + 1};
       const int32_t end = 4 * ((int32_t)cell + 1), body = (int32_t)w->surface->panels.panels[k].body;
 
       memcpy(ArrayData(w, CONNECTIVITY) + cell * sizeof(corners), corners, sizeof(corners));
@@ -88,7 +91,8 @@ static void PackPoints(const Writer *w, PetscInt width, PetscInt stride, const d
       for (PetscInt c = 0; c < width; c++, out += sizeof(double)) {
         double value = values ? 0 : x[c];
 
-        for (PetscInt j = 0; j < size && values; j++) value += weights[j] * values[(((size_t)k * size + j) * width + c) * stride];
+        for (PetscInt j = 0; j < size && values; j++)
+          value += weights[j] * values[(((size_t)k * size + j) * width + c) * stride];
         memcpy(out, &value, sizeof(value));
       }
     }
@@ -119,8 +123,10 @@ static PetscErrorCode Pack(const Writer *w)
 static void Declare(const Writer *w, const char type[], const char name[], PetscInt width, size_t offset)
 {
   (void)fprintf(w->file, "<DataArray type=\"%s\" Name=\"", type);
-  for (const char *c = name; *c; c++) (void)fprintf(w->file, strchr("<>&\"", *c) ? "&#%d;" : "%c", (unsigned char)*c < ' ' ? ' ' : *c);
-  (void)fprintf(w->file, "\" NumberOfComponents=\"%" PetscInt_FMT "\" format=\"appended\" offset=\"%zu\"/>\n", width, offset);
+  for (const char *c = name; *c; c++)
+    (void)fprintf(w->file, strchr("<>&\"", *c) ? "&#%d;" : "%c", (unsigned char)*c < ' ' ? ' ' : *c);
+  (void)fprintf(w->file, "\" NumberOfComponents=\"%" PetscInt_FMT "\" format=\"appended\" offset=\"%zu\"/>\n", width,
+                offset);
 }
 
 /* Under another name. Renaming would replace a link, a pipe or a device, not write to it. */
@@ -129,7 +135,8 @@ static PetscErrorCode Open(Writer *w, const char filename[])
   struct stat old;
 
   PetscFunctionBegin;
-  PetscCheck(lstat(filename, &old) || S_ISREG(old.st_mode), PETSC_COMM_SELF, PETSC_ERR_FILE_OPEN, "Cannot write %s: not a regular file", filename);
+  PetscCheck(lstat(filename, &old) || S_ISREG(old.st_mode), PETSC_COMM_SELF, PETSC_ERR_FILE_OPEN,
+             "Cannot write %s: not a regular file", filename);
   PetscCall(PetscSNPrintf(w->partial, sizeof(w->partial), "%s.%ld.part", filename, (long)getpid()));
   w->file = fopen(w->partial, "wbx");
   PetscCheck(w->file, PETSC_COMM_SELF, PETSC_ERR_FILE_OPEN, "Cannot write %s: %s", filename, strerror(errno));
@@ -140,14 +147,16 @@ static void WriteHeader(const Writer *w, PetscMPIInt size)
 {
   size_t base = 0;
 
-  (void)fprintf(w->file,
-                "<?xml version=\"1.0\"?>\n<VTKFile type=\"UnstructuredGrid\" version=\"1.0\" byte_order=\"%s\" header_type=\"UInt64\">\n<UnstructuredGrid>\n",
-                PetscBinaryBigEndian() ? "BigEndian" : "LittleEndian");
+  (void)fprintf(
+    w->file,
+    "<?xml version=\"1.0\"?>\n<VTKFile type=\"UnstructuredGrid\" version=\"1.0\" byte_order=\"%s\" header_type=\"UInt64\">\n<UnstructuredGrid>\n",
+    PetscBinaryBigEndian() ? "BigEndian" : "LittleEndian");
   for (PetscMPIInt rank = 0; rank < size; rank++) {
     const size_t n = w->counts[rank];
 
     if (!n) continue;
-    (void)fprintf(w->file, "<Piece NumberOfPoints=\"%zu\" NumberOfCells=\"%zu\">\n<Points>\n", n * PetscSqr(w->steps + 1), n * PetscSqr(w->steps));
+    (void)fprintf(w->file, "<Piece NumberOfPoints=\"%zu\" NumberOfCells=\"%zu\">\n<Points>\n",
+                  n * PetscSqr(w->steps + 1), n * PetscSqr(w->steps));
     Declare(w, "Float64", "points", 3, base + ArrayOffset(w, POINTS, n));
     (void)fputs("</Points>\n<Cells>\n", w->file);
     Declare(w, "Int32", "connectivity", 1, base + ArrayOffset(w, CONNECTIVITY, n));
@@ -156,7 +165,8 @@ static void WriteHeader(const Writer *w, PetscMPIInt size)
     (void)fputs("</Cells>\n<CellData>\n", w->file);
     Declare(w, "Int32", "body", 1, base + ArrayOffset(w, BODIES, n));
     (void)fputs("</CellData>\n<PointData>\n", w->file);
-    for (PetscInt f = 0; f < w->nfields; f++) Declare(w, "Float64", ((PetscObject)w->fields[f])->name, w->widths[f], base + ArrayOffset(w, FIELDS + f, n));
+    for (PetscInt f = 0; f < w->nfields; f++)
+      Declare(w, "Float64", ((PetscObject)w->fields[f])->name, w->widths[f], base + ArrayOffset(w, FIELDS + f, n));
     (void)fputs("</PointData>\n</Piece>\n", w->file);
     base += ArrayOffset(w, FIELDS + w->nfields, n);
   }
@@ -169,7 +179,8 @@ static PetscErrorCode Finish(Writer *w, const char filename[])
   int failed, reason;
 
   PetscFunctionBegin;
-  failed = fputs("\n</AppendedData>\n</VTKFile>\n", w->file) < 0 || fflush(w->file) || ferror(w->file) || fsync(fileno(w->file));
+  failed = fputs("\n</AppendedData>\n</VTKFile>\n", w->file) < 0 || fflush(w->file) || ferror(w->file) ||
+           fsync(fileno(w->file));
   failed = fclose(w->file) || failed || rename(w->partial, filename);
   reason = errno;
   if (failed) (void)remove(w->partial);
@@ -216,12 +227,14 @@ static PetscErrorCode Write(Writer *w, const char filename[], PetscMPIInt size)
   for (PetscInt f = 0; f < w->nfields; f++) PetscCall(MeasureField(w, f));
   PetscCallMPI(MPI_Gather(&s->panels.n, 1, MPIU_INT, w->counts, 1, MPIU_INT, 0, comm));
   PetscCallMPI(MPI_Allreduce(&s->panels.n, &most, 1, MPIU_INT, MPI_MAX, comm));
-  PetscCheck(ArrayOffset(w, FIELDS + w->nfields, most) < INT_MAX, PETSC_COMM_SELF, PETSC_ERR_SUP, "One rank's piece of %s would exceed 2 GB", filename);
+  PetscCheck(ArrayOffset(w, FIELDS + w->nfields, most) < INT_MAX, PETSC_COMM_SELF, PETSC_ERR_SUP,
+             "One rank's piece of %s would exceed 2 GB", filename);
   FMMCallAll(comm, PetscMalloc1(ArrayOffset(w, FIELDS + w->nfields, rank ? s->panels.n : most), &w->buffer));
   PetscCall(Pack(w));
   FMMCallAll(comm, rank ? PETSC_SUCCESS : Open(w, filename));
   if (!rank) WriteHeader(w, size);
-  if (rank && s->panels.n) PetscCallMPI(MPI_Send(w->buffer, (int)ArrayOffset(w, FIELDS + w->nfields, s->panels.n), MPI_BYTE, 0, tag, comm));
+  if (rank && s->panels.n)
+    PetscCallMPI(MPI_Send(w->buffer, (int)ArrayOffset(w, FIELDS + w->nfields, s->panels.n), MPI_BYTE, 0, tag, comm));
   for (PetscMPIInt from = 0; from < size && !rank; from++) {
     const size_t bytes = ArrayOffset(w, FIELDS + w->nfields, w->counts[from]);
 
@@ -233,7 +246,8 @@ static PetscErrorCode Write(Writer *w, const char filename[], PetscMPIInt size)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. Writes the surface for ParaView, with n fields at its nodes, each under its Vec's name; complex values are (re, im) pairs. */
+/* Collective. Writes the surface for ParaView, with n fields at its nodes, each under its Vec's name; complex values
+ * are (re, im) pairs. */
 PetscErrorCode PetscFMMSurfaceWriteVTU(PetscFMMSurface s, const char filename[], PetscInt n, const Vec fields[])
 {
   Writer         w = {.surface = s, .nfields = n, .fields = fields};
@@ -243,7 +257,8 @@ PetscErrorCode PetscFMMSurfaceWriteVTU(PetscFMMSurface s, const char filename[],
   PetscFunctionBegin;
   PetscCall(PetscFMMSurfaceSetUp(s));
   PetscAssertPointer(filename, 2);
-  PetscCheck(n == 0 || (n > 0 && fields), PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG, "The number of fields is negative, or there is no array of them");
+  PetscCheck(n == 0 || (n > 0 && fields), PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG,
+             "The number of fields is negative, or there is no array of them");
   PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)s), &size));
   w.steps = PetscMax(s->nodes.basis.order - 1, s->smooth ? 4 : s->report.degree);
   PetscCall(PetscMalloc3(n, &w.widths, n, &w.strides, size, &w.counts));

@@ -3,7 +3,8 @@
 
 /* PETSc declares only the routines for its own scalars, which may be complex. */
 typedef const PetscBLASInt *Size;
-extern void dgemm_(const char *, const char *, Size, Size, Size, const double *, const double *, Size, const double *, Size, const double *, double *, Size);
+extern void dgemm_(const char *, const char *, Size, Size, Size, const double *, const double *, Size, const double *,
+                   Size, const double *, double *, Size);
 extern void dgeqp3_(Size, Size, double *, Size, PetscBLASInt *, double *, double *, Size, PetscBLASInt *);
 extern void dorgqr_(Size, Size, Size, double *, Size, const double *, double *, Size, PetscBLASInt *);
 extern void dtrtri_(const char *, const char *, Size, double *, Size, PetscBLASInt *);
@@ -24,7 +25,8 @@ static int SetBLASThreads(int threads)
   return before;
 }
 
-PetscErrorCode FMMMultiply(const char *opA, const char *opB, int m, int n, int k, const double A[], const double B[], double C[])
+PetscErrorCode FMMMultiply(const char *opA, const char *opB, int m, int n, int k, const double A[], const double B[],
+                           double C[])
 {
   const PetscBLASInt bm = m, bn = n, bk = k, lda = *opA == 'N' ? k : m, ldb = *opB == 'N' ? n : k;
   const double       one = 1, zero = 0;
@@ -67,7 +69,8 @@ PetscErrorCode FMMOrthonormalize(int m, int n, double negligible, double A[], do
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* X [A, damping I] = [B, 0] by least squares; or, which is the same and cheaper for n > m, the least [X, Z] with X A + damping Z = B. */
+/* X [A, damping I] = [B, 0] by least squares; or, which is the same and cheaper for n > m, the least [X, Z] with X A +
+ * damping Z = B. */
 PetscErrorCode FMMDampedFit(int k, int n, int m, double damping, const double A[], const double B[], double X[])
 {
   const int          least_norm = n > m, smaller = PetscMin(m, n);

@@ -4,9 +4,11 @@
 
 /*
   Raised on PETSC_COMM_SELF: given a wider communicator, PETSc's default handler ends every rank but the first.
-  In a debugging PETSc each PetscError() takes a frame off the stack, so every function on an error's way must have put one on.
+  In a debugging PETSc each PetscError() takes a frame off the stack, so every function on an error's way must have put
+  one on.
 */
-static PetscErrorCode RaiseOnAllRanks(MPI_Comm comm, int line, const char function[], const char file[], PetscErrorCode code, const char text[])
+static PetscErrorCode RaiseOnAllRanks(MPI_Comm comm, int line, const char function[], const char file[],
+                                      PetscErrorCode code, const char text[])
 {
   PetscMPIInt rank, size, first;
   struct {
@@ -25,7 +27,8 @@ static PetscErrorCode RaiseOnAllRanks(MPI_Comm comm, int line, const char functi
   return PetscError(PETSC_COMM_SELF, line, function, file, error.code, PETSC_ERROR_INITIAL, "%s", error.text);
 }
 
-PetscErrorCode FMMCheckAll_Private(MPI_Comm comm, int line, const char function[], const char file[], int ok, PetscErrorCode code, const char format[], ...)
+PetscErrorCode FMMCheckAll_Private(MPI_Comm comm, int line, const char function[], const char file[], int ok,
+                                   PetscErrorCode code, const char format[], ...)
 {
   char text[MESSAGE_LENGTH] = "";
 
@@ -44,8 +47,9 @@ PetscErrorCode FMMCheckAll_Private(MPI_Comm comm, int line, const char function[
 
 static char held[MESSAGE_LENGTH];
 
-static PetscErrorCode Hold(PETSC_UNUSED MPI_Comm comm, PETSC_UNUSED int line, PETSC_UNUSED const char *function, PETSC_UNUSED const char *file,
-                           PetscErrorCode code, PetscErrorType type, const char *text, PETSC_UNUSED void *ctx)
+static PetscErrorCode Hold(PETSC_UNUSED MPI_Comm comm, PETSC_UNUSED int line, PETSC_UNUSED const char *function,
+                           PETSC_UNUSED const char *file, PetscErrorCode code, PetscErrorType type, const char *text,
+                           PETSC_UNUSED void *ctx)
 {
   if (type == PETSC_ERROR_INITIAL) (void)snprintf(held, sizeof(held), "%s", text ? text : "");
   return code;
@@ -57,7 +61,8 @@ PetscErrorCode FMMHoldErrors_Private(void)
   return PetscPushErrorHandler(Hold, NULL);
 }
 
-PetscErrorCode FMMShareError_Private(MPI_Comm comm, int line, const char function[], const char file[], PetscErrorCode code)
+PetscErrorCode FMMShareError_Private(MPI_Comm comm, int line, const char function[], const char file[],
+                                     PetscErrorCode code)
 {
   PetscFunctionBegin;
   PetscCall(PetscPopErrorHandler());

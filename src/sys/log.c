@@ -4,10 +4,11 @@ PetscLogEvent FMMEvents[FMM_NUM_EVENTS];
 
 PetscErrorCode FMMRegisterEvents(void)
 {
-  static const char *const names[FMM_NUM_EVENTS] = {"FMMPartition", "FMMTree",    "FMMLists",      "FMMOperators",     "FMMPlan",    "FMMVerify",
-                                                    "FMMDirect",    "FMMScatter", "FMMExchange",   "FMMUpward",        "FMMNear",    "FMMVList",
-                                                    "FMMXList",     "FMMWList",   "FMMWaveFilter", "FMMWaveTranslate", "FMMDownward"};
-  PetscClassId             id;
+  static const char *const names[FMM_NUM_EVENTS] = {
+    "FMMPartition", "FMMTree",    "FMMLists",      "FMMOperators",     "FMMPlan",    "FMMVerify",
+    "FMMDirect",    "FMMScatter", "FMMExchange",   "FMMUpward",        "FMMNear",    "FMMVList",
+    "FMMXList",     "FMMWList",   "FMMWaveFilter", "FMMWaveTranslate", "FMMDownward"};
+  PetscClassId id;
 
   PetscFunctionBegin;
   PetscCall(PetscClassIdRegister("Fast Multipole", &id));

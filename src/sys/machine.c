@@ -33,7 +33,8 @@ static double JobLimit(void)
     char *group = strchr(line, '/');
 
     if (group && !strncmp(line, "0::", 3)) least = fmin(least, GroupLimit("/sys/fs/cgroup", group, "memory.max"));
-    else if (group && strstr(line, ":memory:")) least = fmin(least, GroupLimit("/sys/fs/cgroup/memory", group, "memory.limit_in_bytes"));
+    else if (group && strstr(line, ":memory:"))
+      least = fmin(least, GroupLimit("/sys/fs/cgroup/memory", group, "memory.limit_in_bytes"));
   }
   (void)fclose(file);
   return least;

@@ -37,7 +37,8 @@ PetscErrorCode FMMBufferDestroy(void *buffer)
 PetscErrorCode FMMArrayGrow_Private(void *items, PetscInt *capacity, size_t size)
 {
   PetscFunctionBegin;
-  PetscCheck(*capacity < PETSC_MAX_INT / 2, PETSC_COMM_SELF, PETSC_ERR_MEM, "A list outgrew PetscInt; use more ranks or 64-bit indices");
+  PetscCheck(*capacity < PETSC_MAX_INT / 2, PETSC_COMM_SELF, PETSC_ERR_MEM,
+             "A list outgrew PetscInt; use more ranks or 64-bit indices");
   *capacity += *capacity / 2 + 16;
   PetscCall(PetscRealloc((size_t)*capacity * size, (void **)items));
   PetscFunctionReturn(PETSC_SUCCESS);

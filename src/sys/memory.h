@@ -19,7 +19,8 @@ PETSC_INTERN PetscErrorCode FMMBufferDestroy(void *);
   }
 #define FMMArrayPush(array, ...) \
   do { \
-    if ((array)->n == (array)->capacity) PetscCall(FMMArrayGrow_Private(&(array)->at, &(array)->capacity, sizeof(*(array)->at))); \
+    if ((array)->n == (array)->capacity) \
+      PetscCall(FMMArrayGrow_Private(&(array)->at, &(array)->capacity, sizeof(*(array)->at))); \
     (array)->at[(array)->n++] = (__VA_ARGS__); \
   } while (0)
 #define FMMArrayBytes(array) ((double)(array)->capacity * sizeof(*(array)->at))
@@ -36,7 +37,8 @@ static inline PetscErrorCode FMMReserve_Private(PetscInt64 count, size_t size, P
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective: the bytes that the ranks on this machine are about to ask for together, and the most that they can have. */
+/* Collective: the bytes that the ranks on this machine are about to ask for together, and the most that they can have.
+ */
 PETSC_INTERN PetscErrorCode FMMMemoryDemand(MPI_Comm, double bytes, double *demand, double *memory);
 
 /* Collective: PetscSFBcast() for records whose size is a multiple of a double's. */

@@ -14,7 +14,8 @@ PetscErrorCode FMMCheckAgreement(MPI_Comm comm, int n, const char *const names[]
   PetscCallMPI(MPI_Bcast(first, n, MPI_DOUBLE, 0, comm));
   while (i < n && first[i] == values[i]) i++;
   PetscCall(PetscFree(first));
-  FMMCheckAll(comm, i == n, PETSC_ERR_ARG_INCOMP, "The %s differs between ranks 0 and %d; it must be the same on every rank", i < n ? names[i] : "", rank);
+  FMMCheckAll(comm, i == n, PETSC_ERR_ARG_INCOMP,
+              "The %s differs between ranks 0 and %d; it must be the same on every rank", i < n ? names[i] : "", rank);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -38,12 +39,13 @@ static int CountNames(const char *const names[])
 PetscErrorCode FMMCheckEnum(const char *const names[], int value)
 {
   PetscFunctionBegin;
-  PetscCheck(value >= 0 && value < CountNames(names), PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "%d is not a %s", value, names[CountNames(names)]);
+  PetscCheck(value >= 0 && value < CountNames(names), PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "%d is not a %s",
+             value, names[CountNames(names)]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMOptionsEnum(FMMOptionItems PetscOptionsObject, const char option[], const char text[], const char function[], const char *const names[],
-                              void *value)
+PetscErrorCode FMMOptionsEnum(FMMOptionItems PetscOptionsObject, const char option[], const char text[],
+                              const char function[], const char *const names[], void *value)
 {
   const int n            = CountNames(names);
   int      *chosen       = value;
@@ -57,10 +59,12 @@ PetscErrorCode FMMOptionsEnum(FMMOptionItems PetscOptionsObject, const char opti
     PetscCall(PetscStrlcat(choices, names[i], sizeof(choices)));
   }
   PetscCall(PetscSNPrintf(help, sizeof(help), "%s: %s", text, choices));
-  PetscCall(PetscOptionsString(option, help, function, *chosen >= 0 && *chosen < n ? names[*chosen] : "?", given, sizeof(given), &set));
+  PetscCall(PetscOptionsString(option, help, function, *chosen >= 0 && *chosen < n ? names[*chosen] : "?", given,
+                               sizeof(given), &set));
   if (!set) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscEListFind(n, names, given, &index, &found));
-  PetscCheck(found, PETSC_COMM_SELF, PETSC_ERR_ARG_UNKNOWN_TYPE, "Unknown value \"%s\" of %s; the choices are %s", given, option, choices);
+  PetscCheck(found, PETSC_COMM_SELF, PETSC_ERR_ARG_UNKNOWN_TYPE, "Unknown value \"%s\" of %s; the choices are %s",
+             given, option, choices);
   *chosen = (int)index;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -7,8 +7,10 @@
   Collective PetscCheck(): if ok is false on any rank, every rank returns the code with the message of the
   lowest such rank. The message's arguments are evaluated on all ranks.
 */
-#define FMMCheckAll(comm, ok, code, ...) PetscCall(FMMCheckAll_Private(comm, __LINE__, PETSC_FUNCTION_NAME, __FILE__, !!(ok), code, __VA_ARGS__))
-PETSC_INTERN PetscErrorCode FMMCheckAll_Private(MPI_Comm, int, const char[], const char[], int, PetscErrorCode, const char[], ...) PETSC_ATTRIBUTE_FORMAT(7, 8);
+#define FMMCheckAll(comm, ok, code, ...) \
+  PetscCall(FMMCheckAll_Private(comm, __LINE__, PETSC_FUNCTION_NAME, __FILE__, !!(ok), code, __VA_ARGS__))
+PETSC_INTERN PetscErrorCode FMMCheckAll_Private(MPI_Comm, int, const char[], const char[], int, PetscErrorCode,
+                                                const char[], ...) PETSC_ATTRIBUTE_FORMAT(7, 8);
 
 /*
   Collective PetscCall() for a call that does not communicate and may fail on some ranks only: if it does,
@@ -33,11 +35,12 @@ PETSC_INTERN PetscErrorCode FMMShareError_Private(MPI_Comm, int, const char[], c
 /* Collective. Refuses n settings unless every rank has the same values. */
 PETSC_INTERN PetscErrorCode FMMCheckAgreement(MPI_Comm, int n, const char *const names[], const double values[]);
 
-/* For PETSc's lists of an enumeration's names. The second is PetscOptionsEnum() with a refusal that lists the choices. */
+/* For PETSc's lists of an enumeration's names. The second is PetscOptionsEnum() with a refusal that lists the choices.
+ */
 PETSC_INTERN PetscErrorCode FMMCheckEnum(const char *const names[], int value);
 PETSC_INTERN PetscErrorCode FMMCheckCount(const char name[], PetscInt value, PetscInt low, PetscInt high);
-PETSC_INTERN PetscErrorCode FMMOptionsEnum(FMMOptionItems, const char option[], const char text[], const char function[], const char *const names[],
-                                           void *value);
+PETSC_INTERN PetscErrorCode FMMOptionsEnum(FMMOptionItems, const char option[], const char text[],
+                                           const char function[], const char *const names[], void *value);
 
 /* A committed MPI type of n reals. */
 static inline PetscErrorCode FMMCreateRealsType(size_t n, MPI_Datatype *type)

@@ -70,20 +70,29 @@ int main()
 {
   int *array, *pinned, on_host = 0, orders = 0;
 
-  if (cudaStreamCreateWithPriority(&stream, cudaStreamNonBlocking, 0) || cudaMalloc((void **)&array, 8) || cudaMallocHost((void **)&pinned, 8)) return 1;
-  const auto fetch = [&] { return cudaMemcpyAsync(pinned, array, 8, cudaMemcpyDeviceToHost, stream) || cudaStreamSynchronize(stream); };
+  if (cudaStreamCreateWithPriority(&stream, cudaStreamNonBlocking, 0) || cudaMalloc((void **)&array, 8) ||
+      cudaMallocHost((void **)&pinned, 8))
+    return 1;
+  const auto fetch = [&] {
+    return cudaMemcpyAsync(pinned, array, 8, cudaMemcpyDeviceToHost, stream) || cudaStreamSynchronize(stream);
+  };
 
-  Check(!HostCanRead(array) && Run(Nothing, &on_host, 1, 1) && Run(Nothing, pinned, 1, 1), "neither side reaches the other's memory");
-  Check(!Run(Nothing, array, dim3(1, 2), 1024, 48 << 10) && Run(Nothing, array, 1, 1025) && Run(Nothing, array, dim3(1, 65536), 1) &&
-          Run(Nothing, array, 0, 1) && Run(Nothing, array, 1, 1, (48 << 10) + 1),
+  Check(!HostCanRead(array) && Run(Nothing, &on_host, 1, 1) && Run(Nothing, pinned, 1, 1),
+        "neither side reaches the other's memory");
+  Check(!Run(Nothing, array, dim3(1, 2), 1024, 48 << 10) && Run(Nothing, array, 1, 1025) &&
+          Run(Nothing, array, dim3(1, 65536), 1) && Run(Nothing, array, 0, 1) &&
+          Run(Nothing, array, 1, 1, (48 << 10) + 1),
         "launches keep to their limits");
-  Check(!Run(SumInWarp, array, 1, 64) && !fetch() && pinned[0] == 496 && pinned[1] == 1520, "shuffles stay within a warp");
-  Check(!cudaMemsetAsync(array, 0, 8, stream) && !cudaMemcpyAsync(pinned, array, 8, cudaMemcpyDeviceToHost, stream) && pinned[0] == 496 &&
-          !cudaStreamSynchronize(stream) && !pinned[0],
+  Check(!Run(SumInWarp, array, 1, 64) && !fetch() && pinned[0] == 496 && pinned[1] == 1520,
+        "shuffles stay within a warp");
+  Check(!cudaMemsetAsync(array, 0, 8, stream) && !cudaMemcpyAsync(pinned, array, 8, cudaMemcpyDeviceToHost, stream) &&
+          pinned[0] == 496 && !cudaStreamSynchronize(stream) && !pinned[0],
         "a copy is not done until it is waited for");
   for (int i = 0; i < 20 && !Run(LastThread, array, 1, 4) && !fetch(); i++) orders |= 1 << pinned[0];
   Check(orders == 15, "any thread may come last");
-  Check(Run(Diverge, array, 1, 32) && Run(ShuffleAlone, array, 1, 32), "a barrier or a shuffle that some threads miss is a fault");
-  Check(Run(OverrunShared, array, 1, 1, 64) && !Run(Overrun, array, 1, 1) && cudaFree(array), "so is a write past shared or device memory");
+  Check(Run(Diverge, array, 1, 32) && Run(ShuffleAlone, array, 1, 32),
+        "a barrier or a shuffle that some threads miss is a fault");
+  Check(Run(OverrunShared, array, 1, 1, 64) && !Run(Overrun, array, 1, 1) && cudaFree(array),
+        "so is a write past shared or device memory");
   return cudaFreeHost(pinned) || cudaStreamDestroy(stream);
 }

@@ -1,4 +1,5 @@
-/* Batches of unnormalised three-dimensional transforms, out of place in the default layout, through FFTW in the same precision. */
+/* Batches of unnormalised three-dimensional transforms, out of place in the default layout, through FFTW in the same
+ * precision. */
 #include "internal.h"
 #include <cufft.h>
 #include <fftw3.h>
@@ -38,7 +39,9 @@ struct Plan {
   /* Of one transform's input or output. The spectrum of real data keeps half of its last axis. */
   size_t Bytes(bool real) const
   {
-    return RealSize() * (real ? Points() : FromReal() || ToReal() ? 2 * Points() / n[2] * (n[2] / 2 + 1) : 2 * Points());
+    return RealSize() * (real                     ? Points()
+                         : FromReal() || ToReal() ? 2 * Points() / n[2] * (n[2] / 2 + 1)
+                                                  : 2 * Points());
   }
 
   size_t WorkBytes() const
@@ -56,9 +59,15 @@ void TransformDouble(const Plan &p, void *in, void *out, int sign)
   const int from = p.Bytes(p.FromReal()) / sizeof(double), to = p.Bytes(p.ToReal()) / sizeof(double);
   fftw_plan plan;
 
-  if (p.FromReal()) plan = fftw_plan_many_dft_r2c(3, p.n, p.batch, (double *)in, nullptr, 1, from, (fftw_complex *)out, nullptr, 1, to / 2, QUICK);
-  else if (p.ToReal()) plan = fftw_plan_many_dft_c2r(3, p.n, p.batch, (fftw_complex *)in, nullptr, 1, from / 2, (double *)out, nullptr, 1, to, QUICK);
-  else plan = fftw_plan_many_dft(3, p.n, p.batch, (fftw_complex *)in, nullptr, 1, from / 2, (fftw_complex *)out, nullptr, 1, to / 2, sign, QUICK);
+  if (p.FromReal())
+    plan = fftw_plan_many_dft_r2c(3, p.n, p.batch, (double *)in, nullptr, 1, from, (fftw_complex *)out, nullptr, 1,
+                                  to / 2, QUICK);
+  else if (p.ToReal())
+    plan = fftw_plan_many_dft_c2r(3, p.n, p.batch, (fftw_complex *)in, nullptr, 1, from / 2, (double *)out, nullptr, 1,
+                                  to, QUICK);
+  else
+    plan = fftw_plan_many_dft(3, p.n, p.batch, (fftw_complex *)in, nullptr, 1, from / 2, (fftw_complex *)out, nullptr,
+                              1, to / 2, sign, QUICK);
   fftw_execute(plan);
   fftw_destroy_plan(plan);
 }
@@ -68,9 +77,15 @@ void TransformSingle(const Plan &p, void *in, void *out, int sign)
   const int  from = p.Bytes(p.FromReal()) / sizeof(float), to = p.Bytes(p.ToReal()) / sizeof(float);
   fftwf_plan plan;
 
-  if (p.FromReal()) plan = fftwf_plan_many_dft_r2c(3, p.n, p.batch, (float *)in, nullptr, 1, from, (fftwf_complex *)out, nullptr, 1, to / 2, QUICK);
-  else if (p.ToReal()) plan = fftwf_plan_many_dft_c2r(3, p.n, p.batch, (fftwf_complex *)in, nullptr, 1, from / 2, (float *)out, nullptr, 1, to, QUICK);
-  else plan = fftwf_plan_many_dft(3, p.n, p.batch, (fftwf_complex *)in, nullptr, 1, from / 2, (fftwf_complex *)out, nullptr, 1, to / 2, sign, QUICK);
+  if (p.FromReal())
+    plan = fftwf_plan_many_dft_r2c(3, p.n, p.batch, (float *)in, nullptr, 1, from, (fftwf_complex *)out, nullptr, 1,
+                                   to / 2, QUICK);
+  else if (p.ToReal())
+    plan = fftwf_plan_many_dft_c2r(3, p.n, p.batch, (fftwf_complex *)in, nullptr, 1, from / 2, (float *)out, nullptr, 1,
+                                   to, QUICK);
+  else
+    plan = fftwf_plan_many_dft(3, p.n, p.batch, (fftwf_complex *)in, nullptr, 1, from / 2, (fftwf_complex *)out,
+                               nullptr, 1, to / 2, sign, QUICK);
   fftwf_execute(plan);
   fftwf_destroy_plan(plan);
 }
@@ -91,7 +106,8 @@ cufftResult Execute(cufftHandle handle, cufftType type, void *in, void *out, int
   const size_t read    = p.batch * p.Bytes(p.FromReal());
   const bool   aligned = ((uintptr_t)in | (uintptr_t)out) % (2 * p.RealSize()) == 0;
 
-  if (in == out || !aligned || !OnDevice(in, read) || !OnDevice(out, p.batch * p.Bytes(p.ToReal()))) return CUFFT_INVALID_VALUE;
+  if (in == out || !aligned || !OnDevice(in, read) || !OnDevice(out, p.batch * p.Bytes(p.ToReal())))
+    return CUFFT_INVALID_VALUE;
   if (!p.allocates && !OnDevice(p.work, p.WorkBytes())) return CUFFT_INVALID_VALUE;
   const cudaError_t error = Enqueue(p.stream, [=] {
     if (!p.allocates) memset(p.work, GARBAGE, p.WorkBytes());
@@ -136,7 +152,8 @@ cufftResult cufftSetAutoAllocation(cufftHandle handle, int allocates)
   });
 }
 
-cufftResult cufftMakePlanMany(cufftHandle handle, int rank, int *n, int *inembed, int, int, int *onembed, int, int, cufftType type, int batch, size_t *work)
+cufftResult cufftMakePlanMany(cufftHandle handle, int rank, int *n, int *inembed, int, int, int *onembed, int, int,
+                              cufftType type, int batch, size_t *work)
 {
   return Set(handle, [=](Plan &p) {
     if (p.batch || rank != 3 || inembed || onembed || batch < 1) return false;

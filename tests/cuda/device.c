@@ -1,4 +1,5 @@
-/* The CUDA backend as a user meets it, on a real device or on the emulator. With -absent, its refusal where there is no device. */
+/* The CUDA backend as a user meets it, on a real device or on the emulator. With -absent, its refusal where there is no
+ * device. */
 #include "../support/catch.h"
 #include "../support/problem.h"
 
@@ -48,7 +49,9 @@ static PetscErrorCode CheckChoice(PetscBool absent, PetscBool only_ask)
   if (only_ask) PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%s\n", none ? CaughtMessage() : "found"));
   else {
     if (absent) PetscCall(Check(none, "without a device, cuda is refused on every rank: %s", CaughtMessage()));
-    else PetscCall(Check(code && strstr(CaughtMessage(), "no such device"), "device 999 is refused on every rank: %s", CaughtMessage()));
+    else
+      PetscCall(Check(code && strstr(CaughtMessage(), "no such device"), "device 999 is refused on every rank: %s",
+                      CaughtMessage()));
     PetscCall(MatFMMSetBackend(A, MAT_FMM_BACKEND_AUTO));
     PetscCall(Assemble(A));
     PetscCall(CheckProduct(&p, FormNumbered(0), 1e-6, A, PETSC_FALSE, "auto, after that refusal"));
@@ -130,7 +133,8 @@ static PetscErrorCode CheckCase(const Case *c)
   Mat          A;
 
   PetscFunctionBeginUser;
-  PetscCall(ProblemCreateIn(c->form.dim, PETSC_COMM_WORLD, c->distribution, c->block ? 300 : 700, c->block ? 400 : 900, &p));
+  PetscCall(
+    ProblemCreateIn(c->form.dim, PETSC_COMM_WORLD, c->distribution, c->block ? 300 : 700, c->block ? 400 : 900, &p));
   PetscCall(ProblemAddWeights(&p));
   p.leafsize = c->leaf_size;
   p.tree     = c->tree;
@@ -147,14 +151,16 @@ static PetscErrorCode CheckCase(const Case *c)
   if (c->form.wavenumber[0] > 20) PetscCall(CheckView(A, "on the host: messages and plane waves", PETSC_TRUE));
   PetscCall(CheckProduct(&p, c->form, c->tol, A, PETSC_FALSE, "on the device"));
   if (c->block) PetscCall(CheckBlock(&p, c->form, c->tol, A));
-  else if (c->form.source == MAT_FMM_SOURCE_COMBINED) PetscCall(CheckProduct(&p, c->form, c->tol, A, PETSC_TRUE, "on the device"));
+  else if (c->form.source == MAT_FMM_SOURCE_COMBINED)
+    PetscCall(CheckProduct(&p, c->form, c->tol, A, PETSC_TRUE, "on the device"));
   PetscCall(CheckRepeats(A));
   PetscCall(MatDestroy(&A));
   PetscCall(ProblemDestroy(&p));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Values, as a derivative's norm is nearly all near field; the sweeps have those. Plummer's cluster gives W and X lists. */
+/* Values, as a derivative's norm is nearly all near field; the sweeps have those. Plummer's cluster gives W and X
+ * lists. */
 static PetscErrorCode CheckCases(void)
 {
   const Form laplace = FormNumbered(0), stokes = FormMake(KERNEL_STOKES, MAT_FMM_SOURCE_SINGLE, MAT_FMM_TARGET_VALUE);
@@ -162,9 +168,12 @@ static PetscErrorCode CheckCases(void)
     {laplace, 1e-7, DISTRIBUTION_PLUMMER, DM_FMM_TREE_OCTREE, 200, PETSC_FALSE, ""},
     {laplace, 1e-3, DISTRIBUTION_CUBE, DM_FMM_TREE_OCTREE, 30, PETSC_TRUE,
      "-mat_fmm_device_block_size 32 -dm_fmm_exchange hypercube -dm_fmm_exchange_overlap 0"},
-    {stokes, 1e-3, DISTRIBUTION_PLUMMER, DM_FMM_TREE_OCTREE, 140, PETSC_FALSE, "-mat_fmm_device_block_size 256 -dm_fmm_exchange neighbor"},
-    {FormYukawa(0, 2), 1e-4, DISTRIBUTION_SPHERE, DM_FMM_TREE_OCTREE, 30, PETSC_FALSE, "-mat_fmm_device_block_size 96 -mat_fmm_precision double"},
-    {FormHelmholtz(6, 4, 0.2), 1e-3, DISTRIBUTION_CUBE, DM_FMM_TREE_OCTREE, 40, PETSC_FALSE, "-dm_fmm_partition morton"},
+    {stokes, 1e-3, DISTRIBUTION_PLUMMER, DM_FMM_TREE_OCTREE, 140, PETSC_FALSE,
+     "-mat_fmm_device_block_size 256 -dm_fmm_exchange neighbor"},
+    {FormYukawa(0, 2), 1e-4, DISTRIBUTION_SPHERE, DM_FMM_TREE_OCTREE, 30, PETSC_FALSE,
+     "-mat_fmm_device_block_size 96 -mat_fmm_precision double"},
+    {FormHelmholtz(6, 4, 0.2), 1e-3, DISTRIBUTION_CUBE, DM_FMM_TREE_OCTREE, 40, PETSC_FALSE,
+     "-dm_fmm_partition morton"},
     {FormHelmholtz(0, 7 * PETSC_PI, 0), 1e-2, DISTRIBUTION_SPHERE, DM_FMM_TREE_OCTREE, 100, PETSC_FALSE, ""},
     {stokes, 1e-3, DISTRIBUTION_SPHERE, DM_FMM_TREE_BISECTION, 40, PETSC_FALSE, ""},
     {laplace, 1e-7, DISTRIBUTION_ELLIPSOID, DM_FMM_TREE_BISECTION, 60, PETSC_FALSE, "-dm_fmm_exchange hypercube"},

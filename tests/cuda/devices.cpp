@@ -63,9 +63,10 @@ using namespace emulator;
 
 const char *cudaGetErrorString(cudaError_t error)
 {
-  static const char *const texts[] = {"no error",        "invalid argument", "out of memory",           "invalid launch configuration",
-                                      "no device",       "invalid device",   "invalid resource handle", "launch failure",
-                                      "injected failure"};
+  static const char *const texts[] = {
+    "no error",        "invalid argument", "out of memory",           "invalid launch configuration",
+    "no device",       "invalid device",   "invalid resource handle", "launch failure",
+    "injected failure"};
 
   return texts[error];
 }

@@ -3,7 +3,8 @@
 
   - Device memory faults when the host touches it, starts as NaN, and has red zones. A kernel is refused a host pointer.
   - Nothing runs until the host waits for it, and then streams go in a random order, each as far as its events let it.
-  - Blocks, and threads between barriers, run one at a time in a varying order. Shared memory starts as NaN in each block.
+  - Blocks, and threads between barriers, run one at a time in a varying order. Shared memory starts as NaN in each
+  block.
 */
 #pragma once
 #include <cuda_runtime_api.h>

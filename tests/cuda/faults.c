@@ -1,4 +1,5 @@
-/* What only the emulator can show: an apply's traffic, vectors on the device, failing calls, and that no barrier, copy or wait can be spared. */
+/* What only the emulator can show: an apply's traffic, vectors on the device, failing calls, and that no barrier, copy
+ * or wait can be spared. */
 #include "../support/catch.h"
 #include "../support/problem.h"
 #include "emulator.h"
@@ -99,17 +100,21 @@ static PetscErrorCode CheckTraffic(const Subject *s)
   PetscFunctionBeginUser;
   PetscCall(Count(s, 0, &e));
   PetscCall(VecGetLocalSize(s->q, &n));
-  PetscCall(Check(!e.counts.allocations && !e.counts.pageable_copies, "an apply allocates nothing, and copies only through pinned memory"));
+  PetscCall(Check(!e.counts.allocations && !e.counts.pageable_copies,
+                  "an apply allocates nothing, and copies only through pinned memory"));
   if (size == 1 && SCALAR_PARTS == 1)
     PetscCall(Check(e.counts.bytes_up == n * sizeof(double) && e.counts.bytes_down == (n + 1) * sizeof(double),
-                    "it moves the densities, their largest and the results alone: %zu bytes up, %zu down", e.counts.bytes_up, e.counts.bytes_down));
+                    "it moves the densities, their largest and the results alone: %zu bytes up, %zu down",
+                    e.counts.bytes_up, e.counts.bytes_down));
   PetscCall(PetscSNPrintf(text, sizeof(text), "rank %d: device %d (emulator)", size - 1, (size - 1) % e.devices));
   PetscCall(ViewHas(s->A, text, &placed));
-  PetscCall(Check((rank || placed) && !cudaGetDevice(&current) && current == 0, "%s, and the caller's device is as it was", text));
+  PetscCall(Check((rank || placed) && !cudaGetDevice(&current) && current == 0,
+                  "%s, and the caller's device is as it was", text));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whether the sabotage spoils a result. An apply to a huge density comes first, so that nothing left from before is right. */
+/* Whether the sabotage spoils a result. An apply to a huge density comes first, so that nothing left from before is
+ * right. */
 static PetscErrorCode Shows(const Subject *s, int barrier, long step, PetscBool *shows)
 {
   PetscErrorCode code  = PETSC_SUCCESS;
@@ -177,11 +182,14 @@ static PetscErrorCode CheckFailingApplies(const Subject *s, int every)
     PetscCall(Apply(s, 1, &code, &right));
     missed += !right;
   }
-  PetscCall(Check(!missed, "a failure among an apply's %ld calls is an error on every rank, and the next apply is right", e.counts.calls));
+  PetscCall(Check(!missed,
+                  "a failure among an apply's %ld calls is an error on every rank, and the next apply is right",
+                  e.counts.calls));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode AssembleAndDestroy(const Problem *p, Form form, long failed_call, long *calls, PetscErrorCode *code)
+static PetscErrorCode AssembleAndDestroy(const Problem *p, Form form, long failed_call, long *calls,
+                                         PetscErrorCode *code)
 {
   Mat A;
 
@@ -212,11 +220,13 @@ static PetscErrorCode CheckFailingAssemblies(const Problem *p, Form form, int ev
     PetscCall(AssembleAndDestroy(p, form, call, &calls, &code));
     missed += !NamesCUDA(code);
   }
-  PetscCall(Check(!missed && cuda_emulator.live == before.live, "a failure among an assembly's %ld calls is an error on every rank, and loses nothing", total));
+  PetscCall(Check(!missed && cuda_emulator.live == before.live,
+                  "a failure among an assembly's %ld calls is an error on every rank, and loses nothing", total));
   if (rank == size - 1) cuda_emulator.capacity = 1e4;
   PetscCall(AssembleAndDestroy(p, form, 0, &calls, &code));
   cuda_emulator.capacity = before.capacity;
-  PetscCall(Check(code == PETSC_ERR_MEM && strstr(CaughtMessage(), "no room"), "a full device is refused on every rank: %s", CaughtMessage()));
+  PetscCall(Check(code == PETSC_ERR_MEM && strstr(CaughtMessage(), "no room"),
+                  "a full device is refused on every rank: %s", CaughtMessage()));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -246,7 +256,8 @@ static PetscErrorCode Copy(Vec v, PetscScalar on_device[], enum cudaMemcpyKind k
   PetscFunctionBeginUser;
   PetscCall(VecGetArray(v, &on_host));
   PetscCheck(!cudaStreamCreateWithPriority(&stream, cudaStreamNonBlocking, 0) &&
-               !cudaMemcpyAsync(up ? on_device : on_host, up ? on_host : on_device, v->map->n * sizeof(PetscScalar), kind, stream) &&
+               !cudaMemcpyAsync(up ? on_device : on_host, up ? on_host : on_device, v->map->n * sizeof(PetscScalar),
+                                kind, stream) &&
                !cudaStreamDestroy(stream),
              PETSC_COMM_SELF, PETSC_ERR_GPU, "The test's own copy failed");
   PetscCall(VecRestoreArray(v, &on_host));
@@ -260,8 +271,9 @@ static PetscErrorCode CheckDeviceVectors(const Subject *s)
   Vec          q, u;
 
   PetscFunctionBeginUser;
-  PetscCheck(!cudaSetDevice(rank % cuda_emulator.devices) && !cudaMalloc((void **)&densities, bytes) && !cudaMalloc((void **)&results, bytes), PETSC_COMM_SELF,
-             PETSC_ERR_GPU, "The test's own allocation failed");
+  PetscCheck(!cudaSetDevice(rank % cuda_emulator.devices) && !cudaMalloc((void **)&densities, bytes) &&
+               !cudaMalloc((void **)&results, bytes),
+             PETSC_COMM_SELF, PETSC_ERR_GPU, "The test's own allocation failed");
   PetscCall(Copy(s->q, densities, cudaMemcpyHostToDevice));
   PetscCall(MatCreateVecs(s->A, &q, &u));
   q->ops->getarrayreadandmemtype  = GetDensities;
@@ -272,10 +284,12 @@ static PetscErrorCode CheckDeviceVectors(const Subject *s)
 
   PetscCall(Copy(u, results, cudaMemcpyDeviceToHost));
   PetscCall(VecEqual(u, s->u, &same));
-  PetscCall(Check(same && (size > 1 || moved == sizeof(double)), "vectors on the device are used in place: %zu bytes moved", moved));
+  PetscCall(Check(same && (size > 1 || moved == sizeof(double)),
+                  "vectors on the device are used in place: %zu bytes moved", moved));
   PetscCall(VecDestroy(&q));
   PetscCall(VecDestroy(&u));
-  PetscCheck(!cudaFree(densities) && !cudaFree(results) && !cudaSetDevice(0), PETSC_COMM_SELF, PETSC_ERR_GPU, "The test's own arrays were overrun");
+  PetscCheck(!cudaFree(densities) && !cudaFree(results) && !cudaSetDevice(0), PETSC_COMM_SELF, PETSC_ERR_GPU,
+             "The test's own arrays were overrun");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -4,10 +4,12 @@
 #include <sys/mman.h>
 
 #if defined(__x86_64__)
-/* swapcontext() makes a system call, which would cost more than most threads' work. This keeps the six registers that a callee must. */
+/* swapcontext() makes a system call, which would cost more than most threads' work. This keeps the six registers that a
+ * callee must. */
 extern "C" __attribute__((visibility("hidden"))) void SwitchStacks(void **from, void *to);
-asm(".pushsection .text; SwitchStacks: push %rbp; push %rbx; push %r12; push %r13; push %r14; push %r15; mov %rsp, (%rdi);"
-    "mov %rsi, %rsp; pop %r15; pop %r14; pop %r13; pop %r12; pop %rbx; pop %rbp; pop %rax; jmp *%rax; .popsection");
+asm(
+  ".pushsection .text; SwitchStacks: push %rbp; push %rbx; push %r12; push %r13; push %r14; push %r15; mov %rsp, (%rdi);"
+  "mov %rsi, %rsp; pop %r15; pop %r14; pop %r13; pop %r12; pop %rbx; pop %rbp; pop %rax; jmp *%rax; .popsection");
 #endif
 
 namespace emulator
@@ -17,7 +19,9 @@ static constexpr size_t STACK = 1 << 18;
 Fibre         *Fibre::running;
 Fibre::Context Fibre::caller;
 
-Fibre::Fibre(void (*body)()) : body(body), stack((char *)mmap(nullptr, STACK, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0)), context()
+Fibre::Fibre(void (*body)())
+    : body(body), stack((char *)mmap(nullptr, STACK, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0)),
+      context()
 {
   if (stack == MAP_FAILED) abort();
 #if defined(__x86_64__)

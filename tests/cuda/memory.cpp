@@ -92,7 +92,8 @@ bool OnDevice(const void *pointer, size_t bytes)
   return allocation && allocation->device == current_device;
 }
 
-/* Whether a word of a kernel's arguments points into the host's memory, freed memory or another device's. Heaps and stacks lie high, above pairs of counts. */
+/* Whether a word of a kernel's arguments points into the host's memory, freed memory or another device's. Heaps and
+ * stacks lie high, above pairs of counts. */
 bool IsForeignPointer(uintptr_t word)
 {
   constexpr uintptr_t LOWEST = uintptr_t(0x55) << 40, HIGHEST = uintptr_t(1) << 48;
@@ -177,7 +178,8 @@ cudaError_t cudaFreeHost(void *pointer)
 cudaError_t cudaPointerGetAttributes(cudaPointerAttributes *attributes, const void *pointer)
 {
   if (Fails()) return Refuse(cudaErrorUnknown);
-  if (const Allocation *allocation = Find(on_device, pointer, 1)) *attributes = {cudaMemoryTypeDevice, allocation->device};
+  if (const Allocation *allocation = Find(on_device, pointer, 1))
+    *attributes = {cudaMemoryTypeDevice, allocation->device};
   else *attributes = {Find(pinned, pointer, 1) ? cudaMemoryTypeHost : cudaMemoryTypeUnregistered, -1};
   return cudaSuccess;
 }
@@ -188,7 +190,8 @@ cudaError_t cudaMemcpyAsync(void *to, const void *from, size_t bytes, cudaMemcpy
   const bool up = kind == cudaMemcpyHostToDevice, down = kind == cudaMemcpyDeviceToHost;
 
   if (Fails()) return Refuse(cudaErrorUnknown);
-  if ((up ? InArena(from) : !OnDevice(from, bytes)) || (down ? InArena(to) : !OnDevice(to, bytes))) return Refuse(cudaErrorInvalidValue);
+  if ((up ? InArena(from) : !OnDevice(from, bytes)) || (down ? InArena(to) : !OnDevice(to, bytes)))
+    return Refuse(cudaErrorInvalidValue);
   if (Drops(up ? "a copy to the device" : down ? "a copy to the host" : "a copy on the device")) return cudaSuccess;
   const bool pageable = (up && !Find(pinned, from, bytes)) || (down && !Find(pinned, to, bytes));
 

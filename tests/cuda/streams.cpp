@@ -87,7 +87,8 @@ cudaError_t Synchronize(cudaStream_t stream)
 
 cudaError_t SynchronizeAll()
 {
-  return RunUntil([] { return std::all_of(streams.begin(), streams.end(), [](cudaStream_t s) { return s->queue.empty(); }); });
+  return RunUntil(
+    [] { return std::all_of(streams.begin(), streams.end(), [](cudaStream_t s) { return s->queue.empty(); }); });
 }
 } // namespace emulator
 
@@ -156,5 +157,6 @@ cudaError_t cudaEventSynchronize(cudaEvent_t event)
 {
   if (Fails()) return Refuse(cudaErrorUnknown);
   if (!event) return Refuse(cudaErrorInvalidResourceHandle);
-  return Drops("a wait of the host for an event") ? cudaSuccess : RunUntil([=] { return !event->latest || *event->latest; });
+  return Drops("a wait of the host for an event") ? cudaSuccess
+                                                  : RunUntil([=] { return !event->latest || *event->latest; });
 }

@@ -97,7 +97,8 @@ bool ExchangeInWarps()
     Thread  *warp    = threads + first;
     unsigned present = 0;
 
-    for (size_t lane = 0; lane < WARP && first + lane < nthreads; lane++) present |= unsigned(warp[lane].state == AT_SHUFFLE) << lane;
+    for (size_t lane = 0; lane < WARP && first + lane < nthreads; lane++)
+      present |= unsigned(warp[lane].state == AT_SHUFFLE) << lane;
     for (unsigned rest = present; rest; rest &= rest - 1) {
       const unsigned lane = __builtin_ctz(rest), other = (lane ^ warp[lane].flip) % WARP;
 
@@ -113,7 +114,8 @@ bool ExchangeInWarps()
 void PassBarrier()
 {
   for (Thread *t = threads; t < threads + nthreads; t++) {
-    if (t->state != AT_BARRIER || t->barrier != threads->barrier) Fault("a barrier that not all threads of the block reach");
+    if (t->state != AT_BARRIER || t->barrier != threads->barrier)
+      Fault("a barrier that not all threads of the block reach");
     if (t->state == AT_BARRIER) t->state = READY;
   }
 }
@@ -174,8 +176,9 @@ bool IsWithinLimits(const cudaLaunchConfig_t &config)
 {
   const dim3 grid = config.gridDim, block = config.blockDim;
 
-  return Volume(grid) && grid.x <= MOST_BLOCKS_X && grid.y <= MOST_BLOCKS_YZ && grid.z <= MOST_BLOCKS_YZ && Volume(block) && Volume(block) <= MOST_THREADS &&
-         block.z <= MOST_DEPTH && config.dynamicSmemBytes <= MOST_SHARED;
+  return Volume(grid) && grid.x <= MOST_BLOCKS_X && grid.y <= MOST_BLOCKS_YZ && grid.z <= MOST_BLOCKS_YZ &&
+         Volume(block) && Volume(block) <= MOST_THREADS && block.z <= MOST_DEPTH &&
+         config.dynamicSmemBytes <= MOST_SHARED;
 }
 
 /* Numbers the places in the sources from 1, in the order in which they are met. */

@@ -34,7 +34,8 @@ int LLVMFuzzerInitialize(PETSC_UNUSED int *argc, PETSC_UNUSED char ***argv)
   PetscCallAbort(PETSC_COMM_SELF, PetscSNPrintf(folder, sizeof(folder), "%s/fuzz-XXXXXX", tmp ? tmp : "/tmp"));
   if (!extension || !mkdtemp(folder) || atexit(Finish)) abort();
   PetscCallAbort(PETSC_COMM_SELF, PetscSNPrintf(path, sizeof(path), "%s/input.%s", folder, extension));
-  if (!strcmp(extension, "vert")) PetscCallAbort(PETSC_COMM_SELF, PetscSNPrintf(partner, sizeof(partner), "%s/input.face", folder));
+  if (!strcmp(extension, "vert"))
+    PetscCallAbort(PETSC_COMM_SELF, PetscSNPrintf(partner, sizeof(partner), "%s/input.face", folder));
   PetscCallAbort(PETSC_COMM_SELF, PetscPushErrorHandler(PetscReturnErrorHandler, NULL));
   __lsan_enable();
   return 0;

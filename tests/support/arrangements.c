@@ -115,7 +115,8 @@ const char *ArrangementName(int c)
 PetscErrorCode ProblemCreateArranged(int c, PetscInt most, Problem *p)
 {
   PetscFunctionBeginUser;
-  PetscCall(ProblemCreate(PETSC_COMM_WORLD, DISTRIBUTION_CUBE, PetscMin(cases[c].ntargets, most), PetscMin(cases[c].nsources, most), p));
+  PetscCall(ProblemCreate(PETSC_COMM_WORLD, DISTRIBUTION_CUBE, PetscMin(cases[c].ntargets, most),
+                          PetscMin(cases[c].nsources, most), p));
   p->sharing = cases[c].sharing;
   for (PetscInt i = 0; i < p->targets.n && cases[c].move; i++) cases[c].move(i, p->targets.n, p->targets.x + 3 * i);
   PetscFunctionReturn(PETSC_SUCCESS);

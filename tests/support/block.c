@@ -28,7 +28,8 @@ PetscErrorCode CheckBlock(const Problem *p, Form form, PetscReal tol, Mat A, Pet
     PetscCall(MatDenseRestoreColumnVecRead(Q, c, &q));
     PetscCall(MatDenseRestoreColumnVecRead(U, c, &u));
   }
-  PetscCall(Check(worst <= tol, "%s: %s, a block%s, error %.1e for %.0e", title, FormName(form), transposed ? ", transposed" : "", worst, tol));
+  PetscCall(Check(worst <= tol, "%s: %s, a block%s, error %.1e for %.0e", title, FormName(form),
+                  transposed ? ", transposed" : "", worst, tol));
   PetscCall(MatDestroy(&U));
   PetscCall(MatDestroy(&Q));
   PetscFunctionReturn(PETSC_SUCCESS);

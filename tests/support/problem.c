@@ -23,7 +23,8 @@ PetscBool Chosen(void)
   static PetscInt calls;
   PetscInt        every = 1, from = 0;
 
-  if (PetscOptionsGetInt(NULL, NULL, "-every", &every, NULL) || PetscOptionsGetInt(NULL, NULL, "-from", &from, NULL)) return PETSC_TRUE;
+  if (PetscOptionsGetInt(NULL, NULL, "-every", &every, NULL) || PetscOptionsGetInt(NULL, NULL, "-from", &from, NULL))
+    return PETSC_TRUE;
   return (PetscBool)(calls++ % every == from);
 }
 
@@ -47,7 +48,8 @@ PetscErrorCode ProblemCreate(MPI_Comm comm, Distribution kind, PetscInt ntargets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProblemCreateIn(int dim, MPI_Comm comm, Distribution kind, PetscInt ntargets, PetscInt nsources, Problem *p)
+PetscErrorCode ProblemCreateIn(int dim, MPI_Comm comm, Distribution kind, PetscInt ntargets, PetscInt nsources,
+                               Problem *p)
 {
   PetscInt seed = 1;
 
@@ -91,7 +93,8 @@ static Points Slice(const Points *all, double from, double to)
 {
   const PetscInt first = (PetscInt)(from * all->n);
 
-  return (Points){(PetscInt)(to * all->n) - first, all->x + 3 * first, all->normals + 3 * first, all->weights ? all->weights + first : NULL};
+  return (Points){(PetscInt)(to * all->n) - first, all->x + 3 * first, all->normals + 3 * first,
+                  all->weights ? all->weights + first : NULL};
 }
 
 PetscErrorCode ProblemShare(const Problem *p, Points *targets, Points *sources)
@@ -99,8 +102,10 @@ PetscErrorCode ProblemShare(const Problem *p, Points *targets, Points *sources)
   PetscMPIInt rank = 0, size = 1;
   const int   code = MPI_Comm_rank(p->comm, &rank) || MPI_Comm_size(p->comm, &size);
 
-  *targets = Slice(&p->targets, ShareBefore(p->sharing, PETSC_TRUE, rank, size), ShareBefore(p->sharing, PETSC_TRUE, rank + 1, size));
-  *sources = Slice(&p->sources, ShareBefore(p->sharing, PETSC_FALSE, rank, size), ShareBefore(p->sharing, PETSC_FALSE, rank + 1, size));
+  *targets = Slice(&p->targets, ShareBefore(p->sharing, PETSC_TRUE, rank, size),
+                   ShareBefore(p->sharing, PETSC_TRUE, rank + 1, size));
+  *sources = Slice(&p->sources, ShareBefore(p->sharing, PETSC_FALSE, rank, size),
+                   ShareBefore(p->sharing, PETSC_FALSE, rank + 1, size));
   return code ? PETSC_ERR_MPI : PETSC_SUCCESS;
 }
 
@@ -184,7 +189,8 @@ PetscErrorCode RandomVector(Vec v, PetscInt seed)
   PetscFunctionBeginUser;
   PetscCall(VecGetOwnershipRange(v, &start, &end));
   PetscCall(VecGetArray(v, &values));
-  for (PetscInt i = 0; i < SCALAR_PARTS * (end - start); i++) ((PetscReal *)values)[i] = RandomDensity(seed, SCALAR_PARTS * start + i, 0);
+  for (PetscInt i = 0; i < SCALAR_PARTS * (end - start); i++)
+    ((PetscReal *)values)[i] = RandomDensity(seed, SCALAR_PARTS * start + i, 0);
   PetscCall(VecRestoreArray(v, &values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -221,8 +227,8 @@ static int LargerFirst(const void *a, const void *b)
   it takes the largest values one by one, since close pairs put most of the norm and their rounding there, and
   lets an even sample stand for the rest.
 */
-static PetscErrorCode AddSquares(const Problem *p, Form form, PetscBool transposed, PetscInt first, PetscInt n, const double in[], const double out[],
-                                 double squares[2])
+static PetscErrorCode AddSquares(const Problem *p, Form form, PetscBool transposed, PetscInt first, PetscInt n,
+                                 const double in[], const double out[], double squares[2])
 {
   const int      width  = transposed ? FormSourceWidth(form) : FormTargetWidth(form);
   const double   share  = p->pairs / PetscMax(1.0, (double)p->targets.n * p->sources.n);
@@ -261,15 +267,19 @@ static int PartsOfKernel(Form form)
   return form.kernel == KERNEL_HELMHOLTZ ? SCALAR_PARTS : 1;
 }
 
-/* A real kernel acts on each part of complex scalars. A complex one's real transpose is its plain transpose between conjugates. */
-static PetscErrorCode RealView(Form form, PetscBool transposed, int part, PetscInt n, const PetscScalar values[], double **reals)
+/* A real kernel acts on each part of complex scalars. A complex one's real transpose is its plain transpose between
+ * conjugates. */
+static PetscErrorCode RealView(Form form, PetscBool transposed, int part, PetscInt n, const PetscScalar values[],
+                               double **reals)
 {
   const int parts = PartsOfKernel(form);
 
   PetscFunctionBeginUser;
   PetscCall(PetscMalloc1(n * parts + 1, reals));
   for (PetscInt i = 0; i < n; i++)
-    for (int k = 0; k < parts; k++) (*reals)[i * parts + k] = part + k ? (k && transposed ? -1 : 1) * PetscImaginaryPart(values[i]) : PetscRealPart(values[i]);
+    for (int k = 0; k < parts; k++)
+      (*reals)[i * parts + k] =
+        part + k ? (k && transposed ? -1 : 1) * PetscImaginaryPart(values[i]) : PetscRealPart(values[i]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -285,11 +295,12 @@ PetscErrorCode ProblemError(const Problem *p, Form form, PetscBool transposed, V
   PetscFunctionBeginUser;
   form.dim = p->dim;
   PetscCall(ProblemShare(p, &t, &s));
-  const PetscInt n = transposed ? s.n : t.n, first = (PetscInt)(transposed ? s.x - p->sources.x : t.x - p->targets.x) / 3;
+  const PetscInt n     = transposed ? s.n : t.n,
+                 first = (PetscInt)(transposed ? s.x - p->sources.x : t.x - p->targets.x) / 3;
 
   PetscCall(VecGetLocalSize(out, &length));
-  PetscCheck(length * PartsOfKernel(form) == n * (transposed ? FormSourceWidth(form) : FormTargetWidth(form)), PETSC_COMM_SELF, PETSC_ERR_ARG_SIZ,
-             "The result is not laid out as the caller's points are");
+  PetscCheck(length * PartsOfKernel(form) == n * (transposed ? FormSourceWidth(form) : FormTargetWidth(form)),
+             PETSC_COMM_SELF, PETSC_ERR_ARG_SIZ, "The result is not laid out as the caller's points are");
   PetscCall(VecScatterCreateToAll(in, &scatter, &gathered));
   PetscCall(VecScatterBegin(scatter, in, gathered, INSERT_VALUES, SCATTER_FORWARD));
   PetscCall(VecScatterEnd(scatter, in, gathered, INSERT_VALUES, SCATTER_FORWARD));
@@ -368,12 +379,13 @@ PetscErrorCode CheckProduct(const Problem *p, Form form, PetscReal tol, Mat A, P
   PetscCall(MatFMMGetBackend(A, &backend));
   if (p->far) PetscCall(ViewHas(A, "order: none", &direct));
   if (backend == MAT_FMM_BACKEND_CUDA) PetscCall(ViewHas(A, "on the host: everything", &declined));
-  PetscCall(
-    Check(error <= tol && !direct && !declined && rows * PartsOfKernel(form) == FormTargetWidth(form) && columns * PartsOfKernel(form) == FormSourceWidth(form),
-          "%s: %s%s, error %.1e for %.0e%s", title, FormName(form), transposed ? ", transposed" : "", error, tol,
-          direct     ? ", but by a direct sum"
-          : declined ? ", but on the host"
-                     : ""));
+  PetscCall(Check(error <= tol && !direct && !declined && rows * PartsOfKernel(form) == FormTargetWidth(form) &&
+                    columns * PartsOfKernel(form) == FormSourceWidth(form),
+                  "%s: %s%s, error %.1e for %.0e%s", title, FormName(form), transposed ? ", transposed" : "", error,
+                  tol,
+                  direct     ? ", but by a direct sum"
+                  : declined ? ", but on the host"
+                             : ""));
   PetscCall(VecDestroy(&in));
   PetscCall(VecDestroy(&out));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -390,7 +402,8 @@ PetscErrorCode CheckPromise(const Problem *p, Form form, PetscReal tol, const ch
   const PetscErrorCode code = Assemble(A);
 
   PetscCall(PetscPopErrorHandler());
-  PetscCall(code ? Check(0, "%s: %s, %.0e refused: %s", title, FormName(form), tol, CaughtMessage()) : CheckProduct(p, form, tol, A, PETSC_FALSE, title));
+  PetscCall(code ? Check(0, "%s: %s, %.0e refused: %s", title, FormName(form), tol, CaughtMessage())
+                 : CheckProduct(p, form, tol, A, PETSC_FALSE, title));
   PetscCall(MatDestroy(&A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -19,9 +19,14 @@ typedef struct {
 
 static const Lanes zero;
 
-#define Times(a, b) ((Dual){(a).v * (b).v, {(a).v * (b).d[0] + (a).d[0] * (b).v, (a).v * (b).d[1] + (a).d[1] * (b).v, (a).v * (b).d[2] + (a).d[2] * (b).v}})
+#define Times(a, b) \
+  ((Dual){ \
+    (a).v * (b).v, \
+    {(a).v * (b).d[0] + (a).d[0] * (b).v, (a).v * (b).d[1] + (a).d[1] * (b).v, (a).v * (b).d[2] + (a).d[2] * (b).v}})
 /* s a + t b */
-#define Mix(s, a, t, b) ((Dual){(s) * (a).v + (t) * (b).v, {(s) * (a).d[0] + (t) * (b).d[0], (s) * (a).d[1] + (t) * (b).d[1], (s) * (a).d[2] + (t) * (b).d[2]}})
+#define Mix(s, a, t, b) \
+  ((Dual){(s) * (a).v + (t) * (b).v, \
+          {(s) * (a).d[0] + (t) * (b).d[0], (s) * (a).d[1] + (t) * (b).d[1], (s) * (a).d[2] + (t) * (b).d[2]}})
 
 const MatFMMKernel KernelNames[] = {MATFMMLAPLACE, MATFMMSTOKES, MATFMMYUKAWA, MATFMMHELMHOLTZ};
 
@@ -73,8 +78,8 @@ const char *FormName(Form form)
 {
   static char name[64];
 
-  (void)snprintf(name, sizeof(name), "%s%s %s %s", KernelNames[form.kernel], form.dim == 2 ? " 2D" : "", MatFMMSourceTypes[form.source],
-                 MatFMMTargetTypes[form.target]);
+  (void)snprintf(name, sizeof(name), "%s%s %s %s", KernelNames[form.kernel], form.dim == 2 ? " 2D" : "",
+                 MatFMMSourceTypes[form.source], MatFMMTargetTypes[form.target]);
   return name;
 }
 
@@ -85,7 +90,9 @@ int FormSourceWidth(Form form)
 
 int FormTargetWidth(Form form)
 {
-  return form.target == MAT_FMM_TARGET_PRESSURE ? 1 : FormSourceWidth(form) * (form.target == MAT_FMM_TARGET_GRADIENT ? form.dim : 1);
+  return form.target == MAT_FMM_TARGET_PRESSURE
+           ? 1
+           : FormSourceWidth(form) * (form.target == MAT_FMM_TARGET_GRADIENT ? form.dim : 1);
 }
 
 /* What the layers are made of. All are zero at r = 0. */
@@ -107,8 +114,10 @@ INLINE void CompletePair(Form form, Pair *p)
   for (int l = 0; l < LANES; l++) p->R[l] = sqrt(p->R[l]);
   s = (Lanes)((p->R > 0) & (__typeof__(s > 0))(1 / p->R));
   for (int i = 0; i < 2; i++) {
-    p->a[i] = (form.source == MAT_FMM_SOURCE_COMBINED ? form.a[i] : !i && form.source == MAT_FMM_SOURCE_SINGLE) / (2 * M_PI * (form.dim - 1));
-    p->b[i] = (form.source == MAT_FMM_SOURCE_COMBINED ? form.b[i] : !i && form.source == MAT_FMM_SOURCE_DOUBLE) / (2 * M_PI * (form.dim - 1));
+    p->a[i] = (form.source == MAT_FMM_SOURCE_COMBINED ? form.a[i] : !i && form.source == MAT_FMM_SOURCE_SINGLE) /
+              (2 * M_PI * (form.dim - 1));
+    p->b[i] = (form.source == MAT_FMM_SOURCE_COMBINED ? form.b[i] : !i && form.source == MAT_FMM_SOURCE_DOUBLE) /
+              (2 * M_PI * (form.dim - 1));
   }
   const Dual along = {r[0] * n[0] + r[1] * n[1] + r[2] * n[2], {n[0], n[1], n[2]}};
 
@@ -123,8 +132,9 @@ INLINE void Stokes(Form form, const Pair *p, Dual u[3][3], Lanes pressure[3])
 {
   const double mu = form.viscosity, a = p->a[0], b = p->b[0];
   const Lanes  s = p->inverse.v, falloff = form.dim == 3 ? s * s * s : s * s;
-  const Dual   level = form.dim == 3 ? p->inverse : (Dual){zero + 1, {zero, zero, zero}}, radial = Mix(a / (2 * mu), level, form.dim * b, p->dipole);
-  Dual         e[3];
+  const Dual   level = form.dim == 3 ? p->inverse : (Dual){zero + 1, {zero, zero, zero}},
+             radial  = Mix(a / (2 * mu), level, form.dim * b, p->dipole);
+  Dual e[3];
 
   for (int i = 0; i < form.dim; i++) {
     const Dual coordinate = {p->r[i], {zero + (i == 0), zero + (i == 1), zero + (i == 2)}};
@@ -135,8 +145,9 @@ INLINE void Stokes(Form form, const Pair *p, Dual u[3][3], Lanes pressure[3])
     const Dual column = Times(e[j], radial);
 
     for (int i = 0; i < form.dim; i++) u[i][j] = Times(e[i], column);
-    u[j][j]     = Mix(1, u[j][j], a / (2 * mu), p->single);
-    pressure[j] = a * p->r[j] * falloff + 2 * mu * b * ((double)form.dim * e[j].v * s * p->dipole.v - p->n[j] * falloff);
+    u[j][j] = Mix(1, u[j][j], a / (2 * mu), p->single);
+    pressure[j] =
+      a * p->r[j] * falloff + 2 * mu * b * ((double)form.dim * e[j].v * s * p->dipole.v - p->n[j] * falloff);
   }
 }
 
@@ -149,13 +160,16 @@ INLINE void Multiply(const Dual z[2], const Dual w[2], Dual product[2])
   product[1] = Mix(1, terms[2], 1, terms[3]);
 }
 
-/* Laplace's single layer times exp(i k R), and its double layer times (1 - i k R) exp(i k R); as a real matrix of 2 by 2. */
+/* Laplace's single layer times exp(i k R), and its double layer times (1 - i k R) exp(i k R); as a real matrix of 2
+ * by 2. */
 INLINE void Wave(Form form, const Pair *p, Dual u[3][3])
 {
-  const double k[2]     = {form.kernel == KERNEL_YUKAWA ? 0 : form.wavenumber[0], form.kernel == KERNEL_YUKAWA ? form.screening : form.wavenumber[1]};
-  const Dual   distance = {p->R, {p->r[0] * p->inverse.v, p->r[1] * p->inverse.v, p->r[2] * p->inverse.v}}, stretched = Times(distance, p->dipole);
-  const Dual   falling[2] = {Mix(1, p->dipole, k[1], stretched), Mix(0, p->dipole, -k[0], stretched)};
-  Dual         wave[2], layers[2], product[2];
+  const double k[2] = {form.kernel == KERNEL_YUKAWA ? 0 : form.wavenumber[0],
+                       form.kernel == KERNEL_YUKAWA ? form.screening : form.wavenumber[1]};
+  const Dual distance   = {p->R, {p->r[0] * p->inverse.v, p->r[1] * p->inverse.v, p->r[2] * p->inverse.v}},
+             stretched  = Times(distance, p->dipole);
+  const Dual falling[2] = {Mix(1, p->dipole, k[1], stretched), Mix(0, p->dipole, -k[0], stretched)};
+  Dual       wave[2], layers[2], product[2];
 
   for (int l = 0; l < LANES; l++) {
     const double size = k[1] != 0 ? exp(-k[1] * p->R[l]) : 1;
@@ -195,7 +209,8 @@ INLINE void Kernel(Form form, Pair *pair, Lanes K[27])
       else if (form.target == MAT_FMM_TARGET_GRADIENT) {
         for (int k = 0; k < form.dim; k++) K[(stokes ? form.dim * i + k : width * k + i) * width + j] = u[i][j].d[k];
       } else {
-        for (int k = 0; k < form.dim; k++) flux += pair->m[k] * (stokes ? form.viscosity * (u[i][j].d[k] + u[k][j].d[i]) : u[i][j].d[k]);
+        for (int k = 0; k < form.dim; k++)
+          flux += pair->m[k] * (stokes ? form.viscosity * (u[i][j].d[k] + u[k][j].d[i]) : u[i][j].d[k]);
         K[i * width + j] = flux;
       }
     }
@@ -203,8 +218,8 @@ INLINE void Kernel(Form form, Pair *pair, Lanes K[27])
 }
 
 /* The one point against the eight from `first` on, of which those past the end count for nothing. */
-INLINE void LoadPairs(const Points *targets, const Points *sources, PetscBool transposed, PetscInt at, PetscInt first, int width, const double in[], Pair *pair,
-                      Lanes q[9])
+INLINE void LoadPairs(const Points *targets, const Points *sources, PetscBool transposed, PetscInt at, PetscInt first,
+                      int width, const double in[], Pair *pair, Lanes q[9])
 {
   const PetscInt n = (transposed ? targets : sources)->n;
 
@@ -221,7 +236,8 @@ INLINE void LoadPairs(const Points *targets, const Points *sources, PetscBool tr
   }
 }
 
-WIDEST void ReferenceSum(Form form, const Points *targets, const Points *sources, PetscBool transposed, PetscInt at, const double in[], double out[9])
+WIDEST void ReferenceSum(Form form, const Points *targets, const Points *sources, PetscBool transposed, PetscInt at,
+                         const double in[], double out[9])
 {
   const int rows = FormTargetWidth(form), columns = FormSourceWidth(form);
   Lanes     K[27], q[9], sums[9] = {{0}};

@@ -18,10 +18,11 @@ static void OfferM2LOrders(PetscBool allow_single, FMMAccuracy *a)
   while (FMMM2LOrderError(m2l) > a->translation && m2l.order < FMM_MAX_ORDER) {
     before[0] = before[1];
     before[1] = m2l;
-    m2l      = m2l.single && m2l.order == 7 ? (FMMM2LOrder){7, PETSC_FALSE} : (FMMM2LOrder){m2l.order + 1, m2l.single};
+    m2l       = m2l.single && m2l.order == 7 ? (FMMM2LOrder){7, PETSC_FALSE} : (FMMM2LOrder){m2l.order + 1, m2l.single};
   }
   a->full = m2l;
-  for (int i = 0; i < 2; i++) a->cheaper[i] = FMMM2LOrderError(before[i]) <= 3 * FMM_CHEAPER_REACH * a->translation ? before[i] : m2l;
+  for (int i = 0; i < 2; i++)
+    a->cheaper[i] = FMMM2LOrderError(before[i]) <= 3 * FMM_CHEAPER_REACH * a->translation ? before[i] : m2l;
 }
 
 FMMAccuracy FMMAccuracyOfNearField(FMMFormula f, FMMGoal goal, PetscInt order, PetscBool allow_single)
@@ -31,13 +32,14 @@ FMMAccuracy FMMAccuracyOfNearField(FMMFormula f, FMMGoal goal, PetscInt order, P
   const int checked = order == PETSC_DECIDE || !FMMFormulaHasNormal(f);
   const int single  = allow_single && checked && f.family != FMM_USER && goal.near >= SINGLE_NEAR * (1 + derivatives);
 
-  return (FMMAccuracy){.near = {(PetscBool)single, 0.3 * goal.near / FMMFormulaPower(f)}, .close = 2 * SINGLE_COORDINATE * (1 + derivatives) / goal.near};
+  return (FMMAccuracy){.near  = {(PetscBool)single, 0.3 * goal.near / FMMFormulaPower(f)},
+                       .close = 2 * SINGLE_COORDINATE * (1 + derivatives) / goal.near};
 }
 
 /*
-  How much larger the error is than Laplace's. Stokes' velocity is a derivative of its fields, which costs a factor that grows
-  with the digits. The ports' derivatives cost as much, but they also shift the norm into the near field, which makes up for it.
-  A kernel that decays has about the same absolute error in a smaller field.
+  How much larger the error is than Laplace's. Stokes' velocity is a derivative of its fields, which costs a factor that
+  grows with the digits. The ports' derivatives cost as much, but they also shift the norm into the near field, which
+  makes up for it. A kernel that decays has about the same absolute error in a smaller field.
 */
 static double Loss(const FMMKernel *kernel, double goal)
 {
@@ -47,10 +49,11 @@ static double Loss(const FMMKernel *kernel, double goal)
 
 FMMAccuracy FMMAccuracyChoose(const FMMKernel *kernel, FMMGoal goal, PetscInt order, PetscBool allow_single)
 {
-  const FMMFormula f      = kernel->formula;
-  const double     far    = order == PETSC_DECIDE ? AIM * goal.far / Loss(kernel, goal.far) : FMMOrderError((int)order, PETSC_FALSE);
-  const PetscBool  single = (PetscBool)(allow_single && far >= SINGLE_FAR);
-  FMMAccuracy      a      = FMMAccuracyOfNearField(f, goal, order, allow_single);
+  const FMMFormula f = kernel->formula;
+  const double     far =
+    order == PETSC_DECIDE ? AIM * goal.far / Loss(kernel, goal.far) : FMMOrderError((int)order, PETSC_FALSE);
+  const PetscBool single = (PetscBool)(allow_single && far >= SINGLE_FAR);
+  FMMAccuracy     a      = FMMAccuracyOfNearField(f, goal, order, allow_single);
 
   a.far         = (FMMArithmetic){(PetscBool)(single && f.family != FMM_USER), 0.03 * far};
   a.inner       = (FMMArithmetic){(PetscBool)(a.far.single && far >= SINGLE_INNER), 0.01 * far};
@@ -69,8 +72,8 @@ FMMAccuracy FMMAccuracyChoose(const FMMKernel *kernel, FMMGoal goal, PetscInt or
   A level's share of the squared error is its share of the squared field. In a volume the finest levels have most of
   the work and little of the field, so they may take a cheaper M2L order, the dearest first, while the sum allows it.
 */
-PetscErrorCode FMMChooseM2LOrders(MPI_Comm comm, const FMMTree *tree, int source_set, FMMFormula formula, const FMMAccuracy *a, const FMMLists *lists,
-                              FMMM2LOrder m2l[FMM_MAX_LEVEL + 1])
+PetscErrorCode FMMChooseM2LOrders(MPI_Comm comm, const FMMTree *tree, int source_set, FMMFormula formula,
+                                  const FMMAccuracy *a, const FMMLists *lists, FMMM2LOrder m2l[FMM_MAX_LEVEL + 1])
 {
   const FMMBox *boxes                       = tree->boxes.at;
   double        field[2][FMM_MAX_LEVEL + 1] = {{0}}, work[FMM_MAX_LEVEL + 1] = {0}, fields[2] = {0, 0}, total = 0;
@@ -103,8 +106,8 @@ PetscErrorCode FMMChooseM2LOrders(MPI_Comm comm, const FMMTree *tree, int source
     if (work[dearest] <= total / 50) PetscFunctionReturn(PETSC_SUCCESS);
     work[dearest] = 0;
     for (int i = 0; i < 2; i++) {
-      const double added =
-        (PetscSqr(FMMM2LOrderError(a->cheaper[i])) - PetscSqr(FMMM2LOrderError(a->full))) * PetscMax(field[0][dearest] / fields[0], field[1][dearest] / fields[1]);
+      const double added = (PetscSqr(FMMM2LOrderError(a->cheaper[i])) - PetscSqr(FMMM2LOrderError(a->full))) *
+                           PetscMax(field[0][dearest] / fields[0], field[1][dearest] / fields[1]);
 
       if (added <= 0 || added > spare) continue;
       spare -= added;

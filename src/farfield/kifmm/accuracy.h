@@ -10,7 +10,8 @@ typedef struct {
   double    error; /* allowed in 1 / R, in the root mean square */
 } FMMArithmetic;
 
-/* The finest level of a volume has about a tenth of the squared field, so it can likely bear a M2L order this much worse. */
+/* The finest level of a volume has about a tenth of the squared field, so it can likely bear a M2L order this much
+ * worse. */
 #define FMM_CHEAPER_REACH 3
 
 /* One way to run a level's V lists. */
@@ -40,8 +41,9 @@ typedef struct {
   /* Of grids. */
   FMMArithmetic inner; /* in W and X lists */
   int           ncheck;
-  FMMM2LOrder       full;       /* meets that on its own */
-  FMMM2LOrder       cheaper[2]; /* for levels that hold little of the field, the cheapest first; `full` where there are none */
+  FMMM2LOrder   full; /* meets that on its own */
+  FMMM2LOrder
+    cheaper[2]; /* for levels that hold little of the field, the cheapest first; `full` where there are none */
 } FMMAccuracy;
 
 /* Relative errors to aim for. */
@@ -52,9 +54,11 @@ typedef struct {
 /* Only the near field's part. */
 PETSC_INTERN FMMAccuracy FMMAccuracyOfNearField(FMMFormula, FMMGoal, PetscInt order, PetscBool allow_single);
 
-/* For grids, and a kernel in normalised lengths. An order other than PETSC_DECIDE overrides the goal in the far field. */
+/* For grids, and a kernel in normalised lengths. An order other than PETSC_DECIDE overrides the goal in the far field.
+ */
 PETSC_INTERN FMMAccuracy FMMAccuracyChoose(const FMMKernel *, FMMGoal, PetscInt order, PetscBool allow_single);
 
 /* Collective. How each level's V lists are run. */
-PETSC_INTERN PetscErrorCode FMMChooseM2LOrders(MPI_Comm, const FMMTree *, int source_set, FMMFormula, const FMMAccuracy *, const FMMLists *,
-                                           FMMM2LOrder m2l[FMM_MAX_LEVEL + 1]);
+PETSC_INTERN PetscErrorCode FMMChooseM2LOrders(MPI_Comm, const FMMTree *, int source_set, FMMFormula,
+                                               const FMMAccuracy *, const FMMLists *,
+                                               FMMM2LOrder m2l[FMM_MAX_LEVEL + 1]);

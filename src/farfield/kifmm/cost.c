@@ -34,7 +34,8 @@ static PetscBool IsMutual(FMMPointSet point_set, const FMMPlanInput *input)
 
 PetscInt FMMFewPoints(FMMPointSet point_set, const FMMPlanInput *input)
 {
-  return 8 * FMMInnerNodes(input->accuracy.ncheck) * (IsMutual(point_set, input) ? 2 : 1) * (input->accuracy.near.single && !input->accuracy.inner.single ? 2 : 1);
+  return 8 * FMMInnerNodes(input->accuracy.ncheck) * (IsMutual(point_set, input) ? 2 : 1) *
+         (input->accuracy.near.single && !input->accuracy.inner.single ? 2 : 1);
 }
 
 double FMMPairCycles(FMMFormula f, FMMArithmetic arithmetic, PetscBool mutual, int columns)
@@ -44,9 +45,11 @@ double FMMPairCycles(FMMFormula f, FMMArithmetic arithmetic, PetscBool mutual, i
                formula = 0.55 * FMMFormulaFlops(f);
   const double lanes = arithmetic.single ? 16 : 8, share = mutual ? 0.5 : 1;
 
-  if (f.family == FMM_USER) return share * USER_CYCLES * FMMDistanceFlops(f) + FMMFormulaFlops(f) * (3 + columns) / 16.0;
+  if (f.family == FMM_USER)
+    return share * USER_CYCLES * FMMDistanceFlops(f) + FMMFormulaFlops(f) * (3 + columns) / 16.0;
   if (columns == 1) return (share * distance + formula) / (2 * lanes);
-  return (share * (distance + FMMSourceEntries(f) * formula) + columns * FMMTargetEntries(f) * FMMSourceEntries(f)) / (2 * lanes);
+  return (share * (distance + FMMSourceEntries(f) * formula) + columns * FMMTargetEntries(f) * FMMSourceEntries(f)) /
+         (2 * lanes);
 }
 
 /*
@@ -58,45 +61,55 @@ PetscInt FMMChooseLeafSize(FMMPointSet point_set, const FMMPlanInput *input, Pet
   const FMMAccuracy *a       = &input->accuracy;
   const FMMFormula   f       = input->kernel.formula;
   const int          columns = input->columns;
-  const double       sources = (double)FMMPointSetTotal(point_set, 0), targets = (double)FMMPointSetTotal(point_set, 1), more = PetscMax(sources, targets);
-  double             lines = FMMM2LOrderBytes(a->full) / 64; /* cache lines in a spectrum of the finest level: a cycle each in a translation */
+  const double       sources = (double)FMMPointSetTotal(point_set, 0), targets = (double)FMMPointSetTotal(point_set, 1),
+               more = PetscMax(sources, targets);
+  double lines =
+    FMMM2LOrderBytes(a->full) / 64; /* cache lines in a spectrum of the finest level: a cycle each in a translation */
 
   for (int i = 0; i < 2; i++)
-    if (FMMM2LOrderError(a->cheaper[i]) <= FMM_CHEAPER_REACH * a->translation) lines = PetscMin(lines, FMMM2LOrderBytes(a->cheaper[i]) / 64);
+    if (FMMM2LOrderError(a->cheaper[i]) <= FMM_CHEAPER_REACH * a->translation)
+      lines = PetscMin(lines, FMMM2LOrderBytes(a->cheaper[i]) / 64);
   const int    device = FMMBackendIsDevice(input->backend);
-  const double pair   = device ? columns * FMMPairCycles(f, a->near, PETSC_FALSE, 1) : FMMPairCycles(f, a->near, IsMutual(point_set, input), columns);
-  const double field =
-    (1.1 * 208 * Products(f) + 50 * Entries(f)) * lines + PetscSqr(Entries(f)) * a->ncheck * (GridNodes(a->full.order) + 32 * a->ncheck) / 6.0;
-  const double box = columns * (FMMFieldCount(f) * field + 1500);
-  const double point =
-    4 * a->ncheck *
-      (FMMPairCycles(FMMFormulaToFields(f), a->far, PETSC_FALSE, columns) + FMMPairCycles(FMMFormulaFromFields(f), a->far, PETSC_FALSE, columns)) +
-    25 * columns;
+  const double pair   = device ? columns * FMMPairCycles(f, a->near, PETSC_FALSE, 1)
+                               : FMMPairCycles(f, a->near, IsMutual(point_set, input), columns);
+  const double field  = (1.1 * 208 * Products(f) + 50 * Entries(f)) * lines +
+                       PetscSqr(Entries(f)) * a->ncheck * (GridNodes(a->full.order) + 32 * a->ncheck) / 6.0;
+  const double box   = columns * (FMMFieldCount(f) * field + 1500);
+  const double point = 4 * a->ncheck *
+                         (FMMPairCycles(FMMFormulaToFields(f), a->far, PETSC_FALSE, columns) +
+                          FMMPairCycles(FMMFormulaFromFields(f), a->far, PETSC_FALSE, columns)) +
+                       25 * columns;
   const double best = FMMTypicalLeaf(input->backend, 8.0 / 7 * box / (27 * pair));
 
   /* Most leaves of a shallow tree lie on its boundary, and have about half of those costs. */
-  if (more <= FMM_MOST_DIRECT && sources * targets * pair < SHALLOW * (27 * best * pair + point) * (sources + targets) / 2) return (PetscInt)PetscMax(more, 1);
+  if (more <= FMM_MOST_DIRECT &&
+      sources * targets * pair < SHALLOW * (27 * best * pair + point) * (sources + targets) / 2)
+    return (PetscInt)PetscMax(more, 1);
   /* However many the others are, each of them meets a few points sooner than the nodes of its box. */
   if (ranks == 1 && PetscMin(sources, targets) * pair * input->threads < point / 2) return (PetscInt)more;
   return (PetscInt)(FMM_FULL_OVER_TYPICAL * best);
 }
 
-static void WeighPairs(const FMMTree *tree, int set, const FMMBoxPairs *pairs, const double flops[2], PetscBool by_targets, PetscBool by_sources, double work[])
+static void WeighPairs(const FMMTree *tree, int set, const FMMBoxPairs *pairs, const double flops[2],
+                       PetscBool by_targets, PetscBool by_sources, double work[])
 {
   for (PetscInt i = 0; i < pairs->n; i++) {
     const FMMBoxPair p = pairs->at[i];
 
-    work[p.target] += flops[p.source < tree->nlocal ? FMM_OWN : FMM_GHOST] * (by_targets ? (double)tree->boxes.at[p.target].n[!set] : 1) *
+    work[p.target] += flops[p.source < tree->nlocal ? FMM_OWN : FMM_GHOST] *
+                      (by_targets ? (double)tree->boxes.at[p.target].n[!set] : 1) *
                       (by_sources ? (double)tree->boxes.at[p.source].total[set] : 1);
   }
 }
 
-void FMMWeighPoints(FMMPointSet point_set, const FMMTree *tree, const FMMPlanInput *input, const FMMLists *lists, double w, double x, double work[])
+void FMMWeighPoints(FMMPointSet point_set, const FMMTree *tree, const FMMPlanInput *input, const FMMLists *lists,
+                    double w, double x, double work[])
 {
   const FMMFormula f      = input->kernel.formula;
   const PetscBool  mutual = IsMutual(point_set, input);
   const int        set = input->source_set, terms = Terms(input->accuracy.near);
-  const double     near[2] = {FMMPairFlops(f, terms, mutual, input->columns) / (mutual ? 2 : 1), FMMPairFlops(f, terms, PETSC_FALSE, input->columns)};
+  const double     near[2] = {FMMPairFlops(f, terms, mutual, input->columns) / (mutual ? 2 : 1),
+                              FMMPairFlops(f, terms, PETSC_FALSE, input->columns)};
 
   WeighPairs(tree, set, &lists->u, near, PETSC_TRUE, PETSC_TRUE, work);
   WeighPairs(tree, set, &lists->w, (double[]){w, w}, PETSC_TRUE, PETSC_FALSE, work);
@@ -104,7 +117,8 @@ void FMMWeighPoints(FMMPointSet point_set, const FMMTree *tree, const FMMPlanInp
 }
 
 /* A source is transformed at the expense of the first family that lists it. */
-static PetscErrorCode WeighFamilies(const FMMTree *tree, const FMMPlanInput *input, const FMMLists *lists, const FMMM2LOrder m2l[], double work[])
+static PetscErrorCode WeighFamilies(const FMMTree *tree, const FMMPlanInput *input, const FMMLists *lists,
+                                    const FMMM2LOrder m2l[], double work[])
 {
   const double rows = FMMFieldCount(input->kernel.formula) * input->columns, entries = Entries(input->kernel.formula),
                ncheck = entries * input->accuracy.ncheck;
@@ -113,9 +127,9 @@ static PetscErrorCode WeighFamilies(const FMMTree *tree, const FMMPlanInput *inp
   PetscFunctionBegin;
   PetscCall(PetscCalloc1(tree->boxes.n, &transformed));
   for (PetscInt i = 0; i < lists->v.n; i++) {
-    const FMMFamilyList *f     = &lists->v.at[i];
-    const int            order = m2l[tree->boxes.at[f->box].octant.level + 1].order, targets = __builtin_popcount(f->targets);
-    int                  sources = 0, transforms = targets;
+    const FMMFamilyList *f = &lists->v.at[i];
+    const int order = m2l[tree->boxes.at[f->box].octant.level + 1].order, targets = __builtin_popcount(f->targets);
+    int       sources = 0, transforms = targets;
 
     for (int k = 0; k < FMM_NEIGHBORS; k++) {
       if (!f->sources[k]) continue;
@@ -123,14 +137,17 @@ static PetscErrorCode WeighFamilies(const FMMTree *tree, const FMMPlanInput *inp
       transforms += __builtin_popcount(f->sources[k] & ~transformed[f->neighbor[k]]);
       transformed[f->neighbor[k]] |= f->sources[k];
     }
-    work[f->box] += rows * (8.0 * Products(input->kernel.formula) * PetscSqr(2 * order - 1) * order * sources * targets +
-                            transforms * entries * (FMMTransformFlops(order) + 2 * ncheck * GridNodes(order)) + (256 + 32 * targets) * ncheck * ncheck);
+    work[f->box] +=
+      rows * (8.0 * Products(input->kernel.formula) * PetscSqr(2 * order - 1) * order * sources * targets +
+              transforms * entries * (FMMTransformFlops(order) + 2 * ncheck * GridNodes(order)) +
+              (256 + 32 * targets) * ncheck * ncheck);
   }
   PetscCall(PetscFree(transformed));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMWeighBoxes(FMMPointSet point_set, const FMMTree *tree, const FMMPlanInput *input, const FMMLists *lists, double work[], double *point)
+PetscErrorCode FMMWeighBoxes(FMMPointSet point_set, const FMMTree *tree, const FMMPlanInput *input,
+                             const FMMLists *lists, double work[], double *point)
 {
   const FMMAccuracy *a   = &input->accuracy;
   const FMMFormula   f   = input->kernel.formula;

@@ -7,7 +7,9 @@ static inline double FMMPairFlops(FMMFormula f, int terms, PetscBool mutual, int
 {
   const int ways = mutual ? 2 : 1, distance = 3 * FMMFormulaDim(f) + (terms ? 4 + 2 * terms : 0) + FMMDistanceFlops(f);
 
-  return distance + (columns == 1 ? ways * FMMFormulaFlops(f) : FMMSourceEntries(f) * (FMMFormulaFlops(f) + ways * 2 * FMMTargetEntries(f) * columns));
+  return distance + (columns == 1
+                       ? ways * FMMFormulaFlops(f)
+                       : FMMSourceEntries(f) * (FMMFormulaFlops(f) + ways * 2 * FMMTargetEntries(f) * columns));
 }
 
 /* Flops of a grid's transform, either way. */
@@ -22,19 +24,23 @@ static inline double FMMTransformFlops(int order)
 PETSC_INTERN double FMMPairCycles(FMMFormula, FMMArithmetic, PetscBool mutual, int columns);
 
 /* Adds the flops of the U list to each target box's work, and those of the W and X lists at so many a point. */
-PETSC_INTERN void FMMWeighPoints(FMMPointSet, const FMMTree *, const FMMPlanInput *, const FMMLists *, double w, double x, double work[]);
+PETSC_INTERN void FMMWeighPoints(FMMPointSet, const FMMTree *, const FMMPlanInput *, const FMMLists *, double w,
+                                 double x, double work[]);
 
-/* On a device, by its data box slices: how much dearer a box is against a pair, and the typical leaf that keeps two warps busy. */
+/* On a device, by its data box slices: how much dearer a box is against a pair, and the typical leaf that keeps two
+ * warps busy. */
 #define FMM_DEVICE_BOX_COST 4
 #define FMM_DEVICE_LEAF     64
 
 /* The points s in a leaf that make s + ratio / s least, for a ratio of costs on the host. */
 static inline double FMMTypicalLeaf(const FMMBackend *backend, double ratio)
 {
-  return FMMBackendIsDevice(backend) ? PetscMax(sqrt(FMM_DEVICE_BOX_COST * ratio), FMM_DEVICE_LEAF) : PetscMax(sqrt(ratio), 1);
+  return FMMBackendIsDevice(backend) ? PetscMax(sqrt(FMM_DEVICE_BOX_COST * ratio), FMM_DEVICE_LEAF)
+                                     : PetscMax(sqrt(ratio), 1);
 }
 
-/* A direct sum brings all sources to one rank, or to each that has targets, so several ranks do not choose it for more points than this. */
+/* A direct sum brings all sources to one rank, or to each that has targets, so several ranks do not choose it for more
+ * points than this. */
 #define FMM_MOST_DIRECT 50000
 
 /* Points below which a leaf is cheaper to sum directly than through a W or an X list. */
@@ -44,4 +50,5 @@ PETSC_INTERN PetscInt FMMFewPoints(FMMPointSet, const FMMPlanInput *);
 PETSC_INTERN PetscInt FMMChooseLeafSize(FMMPointSet, const FMMPlanInput *, PetscMPIInt ranks);
 
 /* What FMMDistributedTreeInput's weigh gives, in flops, for these lists. */
-PETSC_INTERN PetscErrorCode FMMWeighBoxes(FMMPointSet, const FMMTree *, const FMMPlanInput *, const FMMLists *, double work[], double *point);
+PETSC_INTERN PetscErrorCode FMMWeighBoxes(FMMPointSet, const FMMTree *, const FMMPlanInput *, const FMMLists *,
+                                          double work[], double *point);

@@ -1,4 +1,5 @@
-/* The method of equivalent densities on an octree, for every kernel in three dimensions; Helmholtz's has plane waves above them. */
+/* The method of equivalent densities on an octree, for every kernel in three dimensions; Helmholtz's has plane waves
+ * above them. */
 #include "plan/build.h"
 #include "farfield/kifmm/cost.h"
 #include "farfield/kifmm/levels.h"
@@ -37,7 +38,8 @@ static PetscErrorCode Prepare(FMMPointSet point_set, FMMPlanInput *input)
   FMMGreen green;
 
   PetscFunctionBegin;
-  if (input->order != PETSC_DECIDE) PetscCall(FMMCheckCount("order of an octree's expansions", input->order, FMM_MIN_ORDER, FMM_MAX_ORDER));
+  if (input->order != PETSC_DECIDE)
+    PetscCall(FMMCheckCount("order of an octree's expansions", input->order, FMM_MIN_ORDER, FMM_MAX_ORDER));
   if (input->kernel.formula.family == FMM_USER) {
     FMMCallAll(point_set->comm, FMMGreenOfKernel(&input->kernel, &green));
     input->kernel.parameters.symmetric = green.reciprocal;
@@ -112,7 +114,9 @@ static PetscErrorCode List(FMMPlan plan, const FMMLists *lists, const int used[]
   PetscCall(FMMPlanSweeps(plan, lists, used));
   FMMCallLogged(FMM_EVENT_OPERATORS, FMMLevelsAddTransferOperators(plan));
   PetscCall(FMMPlanTiles(plan, lists));
-  if (plan->has_across) PetscCall(FMMWavesCreate(plan, levels->level[levels->hand_over].basis[FMM_SOURCES], &levels->wave_goal, &levels->waves));
+  if (plan->has_across)
+    PetscCall(
+      FMMWavesCreate(plan, levels->level[levels->hand_over].basis[FMM_SOURCES], &levels->wave_goal, &levels->waves));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -133,8 +137,10 @@ static PetscErrorCode View(FMMPlan plan, PetscViewer viewer)
     some[1] |= plan->tiles.at[t].grid->single;
   }
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, some, 2, MPI_INT, MPI_MAX, plan->distributed->point_set->comm));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "order: %d%s, %d check points\n", a->full.order, some[0] ? " (less on fine levels)" : "", 8 * a->ncheck));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "precision: near field %s, expansions %s, V lists %s\n", precisions[a->near.single], precisions[a->far.single],
+  PetscCall(PetscViewerASCIIPrintf(viewer, "order: %d%s, %d check points\n", a->full.order,
+                                   some[0] ? " (less on fine levels)" : "", 8 * a->ncheck));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "precision: near field %s, expansions %s, V lists %s\n",
+                                   precisions[a->near.single], precisions[a->far.single],
                                    precisions[a->full.single ? 1 : 2 * some[1]]));
   PetscCall(FMMLevelsView(plan, viewer));
   if (plan->has_across) PetscCall(FMMWavesView(FMMPlanLevels(plan)->waves, viewer));
@@ -149,5 +155,11 @@ static PetscErrorCode Destroy(FMMPlan plan)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-const FMMMethod FMMMethodGrids = {
-  .type = FMM_METHOD_GRIDS, .prepare = Prepare, .weigh = Weigh, .expand = Expand, .list = List, .across = Across, .view = View, .destroy = Destroy};
+const FMMMethod FMMMethodGrids = {.type    = FMM_METHOD_GRIDS,
+                                  .prepare = Prepare,
+                                  .weigh   = Weigh,
+                                  .expand  = Expand,
+                                  .list    = List,
+                                  .across  = Across,
+                                  .view    = View,
+                                  .destroy = Destroy};

@@ -30,7 +30,8 @@ static PetscErrorCode FindUses(FMMPlan plan, const FMMLists *lists, int use[FMM_
   for (PetscInt i = 0; i < lists->w.n; i++) use[FMMPlanBox(plan, lists->w.at[i].source)->octant.level] = EXPANDED;
   for (PetscInt i = 0; i < lists->x.n; i++) use[FMMPlanBox(plan, lists->x.at[i].target)->octant.level] = EXPANDED;
   for (PetscInt i = 0; i < lists->v.n; i++) use[FMMPlanBox(plan, lists->v.at[i].box)->octant.level + 1] = TRANSLATED;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, use, FMM_MAX_LEVEL + 1, MPI_INT, MPI_MAX, plan->distributed->point_set->comm));
+  PetscCallMPI(
+    MPI_Allreduce(MPI_IN_PLACE, use, FMM_MAX_LEVEL + 1, MPI_INT, MPI_MAX, plan->distributed->point_set->comm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -47,10 +48,12 @@ static PetscBool IsHomogeneous(const FMMUserKernel *user)
 /* Weak levels of a user's kernel may have larger relative errors. */
 static double Allowance(const Builder *b, const FMMLevel *level)
 {
-  return b->plan->accuracy.translation * (IsHomogeneous(b->green.kernel.parameters.user) ? 1 : b->strongest / level->green.size);
+  return b->plan->accuracy.translation *
+         (IsHomogeneous(b->green.kernel.parameters.user) ? 1 : b->strongest / level->green.size);
 }
 
-/* Nothing is known of a user's kernel, so its basis grows until it is seen to be good enough on samples, or gains no more. */
+/* Nothing is known of a user's kernel, so its basis grows until it is seen to be good enough on samples, or gains no
+ * more. */
 static PetscErrorCode CreateBasis(Builder *b, const FMMGreen *green, double allowed, FMMBasis **basis)
 {
   int ncheck = b->plan->accuracy.ncheck;
@@ -116,7 +119,8 @@ static PetscErrorCode SampleGrids(const FMMLevel *level, double *error)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* As CreateBasis() does for the basis. The trial is in double precision, so single is kept only where it has room to spare. */
+/* As CreateBasis() does for the basis. The trial is in double precision, so single is kept only where it has room to
+ * spare. */
 static PetscErrorCode CalibrateGrids(Builder *b, double allowed, FMMLevel *level)
 {
   PetscFunctionBegin;
@@ -129,7 +133,8 @@ static PetscErrorCode CalibrateGrids(Builder *b, double allowed, FMMLevel *level
       break;
     }
     level->m2l.order++;
-    if (FMMM2LOrderError(level->m2l) > 1.5 * FMMOrderError(level->m2l.order, PETSC_FALSE)) level->m2l.single = PETSC_FALSE;
+    if (FMMM2LOrderError(level->m2l) > 1.5 * FMMOrderError(level->m2l.order, PETSC_FALSE))
+      level->m2l.single = PETSC_FALSE;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -151,7 +156,7 @@ static PetscErrorCode SetSpectra(Builder *b, const FMMLevel *above, int l, FMMLe
   } else if (above && IsHomogeneous(user)) {
     level->green   = above->green;
     level->spectra = above->spectra;
-    level->m2l    = above->m2l;
+    level->m2l     = above->m2l;
     level->gain    = above->green.size * exp2((user->degree + 1) * (above->spectra - l));
   } else if (b->calibrated) PetscCall(CalibrateGrids(b, 1.2 * Allowance(b, level), level));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -170,7 +175,8 @@ static PetscErrorCode Build(Builder *b, const int use[], const FMMM2LOrder m2l[]
   }
   for (int l = 0; l <= FMM_MAX_LEVEL; l++) {
     FMMLevel *level = &levels->level[l];
-    const int free  = expanded && (IsHomogeneous(b->green.kernel.parameters.user) || expanded->basis[FMM_SOURCES]->permanent);
+    const int free =
+      expanded && (IsHomogeneous(b->green.kernel.parameters.user) || expanded->basis[FMM_SOURCES]->permanent);
 
     if (!use[l] && !free) continue;
     if (!use[l]) level->green = FMMGreenHarmonic(b->green.complex_valued);
@@ -181,7 +187,9 @@ static PetscErrorCode Build(Builder *b, const int use[], const FMMM2LOrder m2l[]
     if (use[l] != TRANSLATED) continue;
     PetscCall(SetSpectra(b, translated, l, level));
     level->order = FMMOrderWithWaves(level->m2l.order, level->basis[FMM_SOURCES]->green.waves);
-    if (level->spectra == l) b->bytes += FMM_OFFSETS * FMMGreenTables(&level->green) * FMMM2LOrderBytes((FMMM2LOrder){level->order, level->m2l.single});
+    if (level->spectra == l)
+      b->bytes +=
+        FMM_OFFSETS * FMMGreenTables(&level->green) * FMMM2LOrderBytes((FMMM2LOrder){level->order, level->m2l.single});
     translated = level;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -193,18 +201,20 @@ static PetscErrorCode CheckMemory(MPI_Comm comm, double bytes)
 
   PetscFunctionBegin;
   PetscCall(FMMMemoryDemand(comm, bytes, &demand, &memory));
-  FMMCheckAll(comm, demand <= memory, PETSC_ERR_MEM,
-              "This kernel's translations would take about %.3g GB on a machine that has %.3g GB; loosen the tolerance, or use fewer ranks with more threads",
-              demand / 1e9, memory / 1e9);
+  FMMCheckAll(
+    comm, demand <= memory, PETSC_ERR_MEM,
+    "This kernel's translations would take about %.3g GB on a machine that has %.3g GB; loosen the tolerance, or use fewer ranks with more threads",
+    demand / 1e9, memory / 1e9);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode FMMLevelsCreate(FMMPlan plan, const FMMPlanInput *input, const FMMLists *lists, int top)
 {
   const MPI_Comm comm                   = plan->distributed->point_set->comm;
-  Builder        b                      = {.plan = plan, .calibrated = (PetscBool)(plan->kernel.formula.family == FMM_USER && input->order == PETSC_DECIDE)};
+  Builder        b                      = {.plan       = plan,
+                                           .calibrated = (PetscBool)(plan->kernel.formula.family == FMM_USER && input->order == PETSC_DECIDE)};
   int            use[FMM_MAX_LEVEL + 1] = {UNUSED};
-  FMMM2LOrder        m2l[FMM_MAX_LEVEL + 1];
+  FMMM2LOrder    m2l[FMM_MAX_LEVEL + 1];
   FMMLevels     *levels;
 
   PetscFunctionBegin;
@@ -212,7 +222,8 @@ PetscErrorCode FMMLevelsCreate(FMMPlan plan, const FMMPlanInput *input, const FM
   plan->far = levels;
   if (top >= 0) use[top] = EXPANDED;
   PetscCall(FindUses(plan, lists, use));
-  PetscCall(FMMChooseM2LOrders(comm, &plan->distributed->tree, plan->source_set, plan->kernel.formula, &plan->accuracy, lists, m2l));
+  PetscCall(FMMChooseM2LOrders(comm, &plan->distributed->tree, plan->source_set, plan->kernel.formula, &plan->accuracy,
+                               lists, m2l));
   PetscCall(FMMGreenOfKernel(&plan->kernel, &b.green));
   FMMCallAll(comm, Build(&b, use, m2l));
   double agreed[3] = {(double)levels->row, b.exhausted, b.bytes};
@@ -228,19 +239,22 @@ PetscErrorCode FMMLevelsCreate(FMMPlan plan, const FMMPlanInput *input, const FM
 PetscErrorCode FMMLevelsAddTransferOperators(FMMPlan plan)
 {
   const FMMTransferList *lists[2] = {&plan->upward, &plan->downward};
-  FMMLevel         *level    = FMMPlanLevels(plan)->level;
+  FMMLevel              *level    = FMMPlanLevels(plan)->level;
 
   PetscFunctionBegin;
   for (int side = 0; side < 2; side++)
     for (int l = 0; l < FMM_MAX_LEVEL; l++)
-      if (lists[side]->level[l + 1] > lists[side]->level[l]) PetscCall(FMMTransferOperatorGet(level[l].basis[side], level[l + 1].basis[side], &level[l].transfer_operator[side]));
+      if (lists[side]->level[l + 1] > lists[side]->level[l])
+        PetscCall(
+          FMMTransferOperatorGet(level[l].basis[side], level[l + 1].basis[side], &level[l].transfer_operator[side]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode FMMLevelAddGrids(FMMLevel *level)
 {
   PetscFunctionBegin;
-  for (int side = 0; side < 2; side++) PetscCall(FMMGridGet(level->basis[side], level->m2l.order, level->m2l.single, &level->grid[side]));
+  for (int side = 0; side < 2; side++)
+    PetscCall(FMMGridGet(level->basis[side], level->m2l.order, level->m2l.single, &level->grid[side]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -253,7 +267,8 @@ PetscErrorCode FMMLevelsView(FMMPlan plan, PetscViewer viewer)
   if (!levels->bases.n) PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt i = 0; i < levels->bases.n; i++) check = PetscMax(check, 8 * levels->bases.at[i]->check.n);
   for (int l = 0; l <= FMM_MAX_LEVEL; l++) order = PetscMax(order, levels->level[l].order);
-  PetscCall(PetscViewerASCIIPrintf(viewer, "bases for this kernel: %" PetscInt_FMT ", with up to %d check points", levels->bases.n, check));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "bases for this kernel: %" PetscInt_FMT ", with up to %d check points",
+                                   levels->bases.n, check));
   PetscCall(PetscViewerASCIIUseTabs(viewer, PETSC_FALSE));
   PetscCall(order ? PetscViewerASCIIPrintf(viewer, " and order %d\n", order) : PetscViewerASCIIPrintf(viewer, "\n"));
   PetscCall(PetscViewerASCIIUseTabs(viewer, PETSC_TRUE));

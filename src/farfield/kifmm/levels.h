@@ -1,19 +1,20 @@
 /*
   The operators of equivalent densities, level by level.
 
-  A slot is [column][field][row], and a row starts with an expansion of its box's level. Expansions are in the box's own units:
-  a local one holds the field times the half-width. Levels share their operators wherever the kernel looks the same in those units.
+  A slot is [column][field][row], and a row starts with an expansion of its box's level. Expansions are in the box's own
+  units: a local one holds the field times the half-width. Levels share their operators wherever the kernel looks the
+  same in those units.
 */
 #pragma once
 #include "farfield/planewave/planewave.h"
 
 /* Pairs are by FMM_SOURCES, for multipole expansions, and FMM_TARGETS, for local ones. */
 typedef struct {
-  FMMBasis         *basis[2];   /* NULL if no rank has expansions on the level */
+  FMMBasis                  *basis[2];             /* NULL if no rank has expansions on the level */
   const FMMTransferOperator *transfer_operator[2]; /* to the level below, if this rank has such a list */
-  FMMParameters     check;      /* what pair sums with check points take in place of the kernel's */
+  FMMParameters              check;                /* what pair sums with check points take in place of the kernel's */
   /* V lists multiply by `gain` times the spectra of `green`. Levels with the same spectra have the same `spectra`. */
-  FMMM2LOrder        m2l;
+  FMMM2LOrder    m2l;
   int            order;   /* of the grids that the M2L order comes to; 0 if no rank has such a list */
   const FMMGrid *grid[2]; /* if this rank has such a list */
   FMMGreen       green;
@@ -43,7 +44,8 @@ static inline const FMMLevel *FMMLevelOfFrame(FMMPlan plan, const FMMFrame *fram
   return &FMMPlanLevels(plan)->level[ilogb(FMMHalfWidth(&plan->distributed->tree.root, 0)) - ilogb(frame->half_width)];
 }
 
-/* Collective. Gives each level that a list names its basis, and the level `top` too unless that is negative; and sets the slot size. */
+/* Collective. Gives each level that a list names its basis, and the level `top` too unless that is negative; and sets
+ * the slot size. */
 PETSC_INTERN PetscErrorCode FMMLevelsCreate(FMMPlan, const FMMPlanInput *, const FMMLists *, int top);
 /* Adds the operators that this rank's sweeps need. */
 PETSC_INTERN PetscErrorCode FMMLevelsAddTransferOperators(FMMPlan);

@@ -3,8 +3,8 @@
 
   Expansions exist only as deep as some list needs them: below that, points meet the box above directly. This saves
   work, and digits too. A derivative of an expansion magnifies its error by the inverse of the box's size, so each
-  level of a chain of translations costs a bit; for the same reason long chains are cut at fixed levels. They are also cut
-  at levels that no list names, whose operators are not worth computing.
+  level of a chain of translations costs a bit; for the same reason long chains are cut at fixed levels. They are also
+  cut at levels that no list names, whose operators are not worth computing.
 */
 #include "plan/build.h"
 #include "farfield/kifmm/levels.h"
@@ -32,7 +32,8 @@ static PetscBool IsCut(FMMPlan plan, int level)
 
   if (plan->method->type != FMM_METHOD_GRIDS) return PETSC_FALSE;
   if (level == FMM_MAX_LEVEL || !HasExpansions(plan, level + 1)) return PETSC_TRUE;
-  return (PetscBool)((f.family == FMM_STOKES || FMMFormulaDerivatives(f)) && level >= FIRST_CUT && (level - FIRST_CUT) % CUT_INTERVAL == 0);
+  return (PetscBool)((f.family == FMM_STOKES || FMMFormulaDerivatives(f)) && level >= FIRST_CUT &&
+                     (level - FIRST_CUT) % CUT_INTERVAL == 0);
 }
 
 static PetscInt ChildInSet(const Sweep *s, PetscInt b, int c)
@@ -49,13 +50,16 @@ static PetscErrorCode Descend(Sweep *s, PetscInt b, PetscBool inherited)
 
   PetscFunctionBegin;
   s->chained[b] = needed && s->deeper[b] && !IsCut(s->plan, box->octant.level);
-  if (needed && !s->chained[b]) FMMArrayPush(&s->points->items, (FMMPointItem){FMMPlanFrame(s->plan, b), {box->start[s->set], box->n[s->set]}, b});
+  if (needed && !s->chained[b])
+    FMMArrayPush(&s->points->items, (FMMPointItem){FMMPlanFrame(s->plan, b), {box->start[s->set], box->n[s->set]}, b});
   for (int i = 0; i < 8 && s->deeper[b]; i++)
-    if (ChildInSet(s, b, box->sequence[i]) != FMM_NO_BOX) PetscCall(Descend(s, box->child[box->sequence[i]], (PetscBool)s->chained[b]));
+    if (ChildInSet(s, b, box->sequence[i]) != FMM_NO_BOX)
+      PetscCall(Descend(s, box->child[box->sequence[i]], (PetscBool)s->chained[b]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode PlanSweep(FMMPlan plan, int set, const int named[], FMMPointList *points, FMMTransferList *transfer)
+static PetscErrorCode PlanSweep(FMMPlan plan, int set, const int named[], FMMPointList *points,
+                                FMMTransferList *transfer)
 {
   const PetscInt nlocal = plan->distributed->tree.nlocal;
   const FMMRange across = plan->across_slots;
@@ -84,7 +88,8 @@ static PetscErrorCode PlanSweep(FMMPlan plan, int set, const int named[], FMMPoi
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Sections with equal numbers of points. Items that write to the same slot, or to the same points, follow each other. */
+/* Sections with equal numbers of points. Items that write to the same slot, or to the same points, follow each other.
+ */
 static PetscErrorCode CutSections(int threads, PetscBool writes_points, FMMPointList *list)
 {
   const FMMPointItem *items = list->items.at;
@@ -115,12 +120,15 @@ PetscErrorCode FMMPlanSweeps(FMMPlan plan, const FMMLists *lists, const int used
   for (PetscInt i = 0; i < lists->w.n; i++) {
     const FMMBoxPair p = lists->w.at[i];
 
-    FMMArrayPush(&plan->from_multipole.items, (FMMPointItem){FMMPlanFrame(plan, p.source), FMMPlanTargets(plan, p.target), plan->exchange.slot[p.source]});
+    FMMArrayPush(
+      &plan->from_multipole.items,
+      (FMMPointItem){FMMPlanFrame(plan, p.source), FMMPlanTargets(plan, p.target), plan->exchange.slot[p.source]});
   }
   for (PetscInt i = 0; i < lists->x.n; i++) {
     const FMMBoxPair p = lists->x.at[i];
 
-    FMMArrayPush(&plan->to_local[FMMPlanPlace(plan, p.source)].items, (FMMPointItem){FMMPlanFrame(plan, p.target), FMMPlanSources(plan, p.source), p.target});
+    FMMArrayPush(&plan->to_local[FMMPlanPlace(plan, p.source)].items,
+                 (FMMPointItem){FMMPlanFrame(plan, p.target), FMMPlanSources(plan, p.source), p.target});
     filled[p.target] = 1;
   }
   for (PetscInt i = 0; i < lists->m.n; i++) filled[lists->m.at[i].target] = 1;

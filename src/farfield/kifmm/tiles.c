@@ -19,7 +19,8 @@ static int LevelOf(FMMPlan plan, const FMMFamilyList *family)
   return FMMPlanBox(plan, family->box)->octant.level + 1;
 }
 
-static PetscErrorCode AddChildren(FMMPlan plan, PetscInt parent, unsigned mask, const FMMOctant *origin, FMMTile *tile, PetscBool as_sources)
+static PetscErrorCode AddChildren(FMMPlan plan, PetscInt parent, unsigned mask, const FMMOctant *origin, FMMTile *tile,
+                                  PetscBool as_sources)
 {
   PetscFunctionBegin;
   for (; mask; mask &= mask - 1) {
@@ -28,8 +29,9 @@ static PetscErrorCode AddChildren(FMMPlan plan, PetscInt parent, unsigned mask, 
     const FMMOctant *octant = &FMMPlanBox(plan, child)->octant;
 
     for (int d = 0; d < 3; d++)
-      box.position[d] =
-        (float)((double)(2 * (octant->corner[d] - origin->corner[d]) - FMMOctantWidth(origin->level)) / (double)FMMOctantWidth(octant->level) + 1);
+      box.position[d] = (float)((double)(2 * (octant->corner[d] - origin->corner[d]) - FMMOctantWidth(origin->level)) /
+                                  (double)FMMOctantWidth(octant->level) +
+                                1);
     if (as_sources && !FMMBoxIsWhollyLocal(FMMPlanBox(plan, child))) tile->place = FMM_GHOST;
     if (as_sources) FMMArrayPush(&tile->sources, box);
     else FMMArrayPush(&tile->targets, box);
@@ -37,20 +39,24 @@ static PetscErrorCode AddChildren(FMMPlan plan, PetscInt parent, unsigned mask, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Links a family's targets to whole families of sources, or to the other sources. Boxes that touch have a spectrum of zeros. */
-static PetscErrorCode AddLinks(const Builder *b, const FMMFamilyList *f, PetscBool whole, FMMTile *tile, uint16_t *count)
+/* Links a family's targets to whole families of sources, or to the other sources. Boxes that touch have a spectrum of
+ * zeros. */
+static PetscErrorCode AddLinks(const Builder *b, const FMMFamilyList *f, PetscBool whole, FMMTile *tile,
+                               uint16_t *count)
 {
   PetscFunctionBegin;
   for (int k = 0; k < FMM_NEIGHBORS; k++) {
     if (!f->sources[k] || (f->sources[k] == 0xff) != whole) continue;
     const unsigned present = b->listed[f->neighbor[k]];
-    const int      offset  = FMMOffsetIndex(-2 * FMMNeighborOffset(k, 0), -2 * FMMNeighborOffset(k, 1), -2 * FMMNeighborOffset(k, 2));
+    const int      offset =
+      FMMOffsetIndex(-2 * FMMNeighborOffset(k, 0), -2 * FMMNeighborOffset(k, 1), -2 * FMMNeighborOffset(k, 2));
 
     for (unsigned mask = whole ? 1 : f->sources[k]; mask; mask &= mask - 1) {
       const int      c      = __builtin_ctz(mask);
       const PetscInt source = b->first_source[f->neighbor[k]] + __builtin_popcount(present & ((1U << c) - 1));
 
-      FMMArrayPush(&tile->links, (FMMTileLink){(uint16_t)(FMM_TILE_SCALE * source), (uint16_t)(FMM_TILE_SCALE * (offset - FMMChildShift(c)))});
+      FMMArrayPush(&tile->links, (FMMTileLink){(uint16_t)(FMM_TILE_SCALE * source),
+                                               (uint16_t)(FMM_TILE_SCALE * (offset - FMMChildShift(c)))});
       (*count)++;
     }
   }
@@ -94,9 +100,10 @@ static PetscErrorCode AddTile(Builder *b, int level, const PetscInt families[], 
   const FMMGrid       *grid    = own->grid[FMM_SOURCES];
   const int            entries = PetscMax(own->green.source.n, own->green.target.n);
   const double         bytes   = FMMM2LOrderBytes((FMMM2LOrder){grid->order, grid->single});
-  const PetscInt       room    = PetscMax((PetscInt)PetscMin(FMM_TILE_BOXES, TILE_BYTES / bytes) / entries - 8 * FMM_NEIGHBORS, 1);
-  FMMTile              tile    = {.grid = grid, .level = level};
-  PetscInt             n       = 0;
+  const PetscInt       room =
+    PetscMax((PetscInt)PetscMin(FMM_TILE_BOXES, TILE_BYTES / bytes) / entries - 8 * FMM_NEIGHBORS, 1);
+  FMMTile  tile = {.grid = grid, .level = level};
+  PetscInt n    = 0;
 
   PetscFunctionBegin;
   for (PetscInt targets = 0; n < nfamilies && tile.sources.n < room && targets < room; n++) {
@@ -137,7 +144,8 @@ PetscErrorCode FMMPlanTiles(FMMPlan plan, const FMMLists *lists)
     for (PetscInt i = 0; i < lists->v.n; i++)
       if (LevelOf(plan, &lists->v.at[i]) == level) families[n++] = i;
     if (n) FMMCallLogged(FMM_EVENT_OPERATORS, FMMLevelAddGrids(&FMMPlanLevels(plan)->level[level]));
-    for (PetscInt done = 0, taken = 0; done < n; done += taken) PetscCall(AddTile(&b, level, families + done, n - done, &taken));
+    for (PetscInt done = 0, taken = 0; done < n; done += taken)
+      PetscCall(AddTile(&b, level, families + done, n - done, &taken));
   }
   PetscCall(PetscFree4(b.tile_of, b.first_source, b.listed, families));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -9,8 +9,9 @@
 static void Register(const int64_t cell[3], uint8_t registers[])
 {
   const uint64_t stride = 0xd1342543de82ef95U; /* any odd number with well-mixed bits */
-  const double   hash   = REGISTERS * FMMHashUniform(((uint64_t)cell[0] * stride + (uint64_t)cell[1]) * stride + (uint64_t)cell[2]);
-  const int      index = (int)hash, run = -ilogb(hash - index + PETSC_MACHINE_EPSILON);
+  const double   hash =
+    REGISTERS * FMMHashUniform(((uint64_t)cell[0] * stride + (uint64_t)cell[1]) * stride + (uint64_t)cell[2]);
+  const int index = (int)hash, run = -ilogb(hash - index + PETSC_MACHINE_EPSILON);
 
   registers[index] = (uint8_t)PetscMax(registers[index], run);
 }
@@ -38,7 +39,10 @@ PetscErrorCode FMMPointSetCountCubes(FMMPointSet point_set, int set, double fine
   for (size_t i = 0; i < (size_t)point_set->n[set]; i++) {
     int64_t cell[3];
 
-    for (int d = 0; d < 3; d++) cell[d] = (int64_t)(((point_set->x[set][3 * i + d] - point_set->origin[d]) * point_set->scale - point_set->low[d]) / finest);
+    for (int d = 0; d < 3; d++)
+      cell[d] =
+        (int64_t)(((point_set->x[set][3 * i + d] - point_set->origin[d]) * point_set->scale - point_set->low[d]) /
+                  finest);
     for (int j = 0; j < n; j++) Register((int64_t[]){cell[0] >> j, cell[1] >> j, cell[2] >> j}, registers[j]);
   }
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, registers, n * REGISTERS, MPI_UINT8_T, MPI_MAX, point_set->comm));

@@ -19,18 +19,20 @@ static PetscBool IsOnRecord(const Count *count, PetscInt b)
 static FMMIndexedBox Describe(const Count *count, PetscInt b, PetscInt first_child)
 {
   const FMMBox *box    = &count->tree->boxes.at[b];
-  FMMIndexedBox  record = {.parent = b ? count->number[box->parent] : FMM_NO_BOX, .first_child = first_child};
+  FMMIndexedBox record = {.parent = b ? count->number[box->parent] : FMM_NO_BOX, .first_child = first_child};
 
   for (int d = 0; d < 3; d++) record.cell[d] = box->octant.corner[d] / FMMOctantWidth(box->octant.level);
   for (int i = 0; i < 8; i++) {
     const PetscInt child = box->child[box->sequence[i]];
 
-    if (child != FMM_NO_BOX && count->tree->boxes.at[child].total[count->set]) record.octant[record.nchildren++] = box->sequence[i];
+    if (child != FMM_NO_BOX && count->tree->boxes.at[child].total[count->set])
+      record.octant[record.nchildren++] = box->sequence[i];
   }
   return record;
 }
 
-/* The level's local boxes are [first, end). Only the first of them can be another rank's, and then it is the last of all earlier ranks'. */
+/* The level's local boxes are [first, end). Only the first of them can be another rank's, and then it is the last of
+ * all earlier ranks'. */
 static PetscErrorCode CountLevel(Count *count, PetscInt first, PetscInt end, FMMBoxIndexLevel *level)
 {
   PetscInt n = 0, nchildren = 0, before;
@@ -85,11 +87,12 @@ PetscErrorCode FMMBoxIndexClear(FMMBoxIndex *box_index)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMBoxIndexFetch(const FMMBoxIndex *box_index, int level, PetscInt n, const PetscInt numbers[], PetscInt first, FMMIndexedBox **boxes)
+PetscErrorCode FMMBoxIndexFetch(const FMMBoxIndex *box_index, int level, PetscInt n, const PetscInt numbers[],
+                                PetscInt first, FMMIndexedBox **boxes)
 {
   const FMMBoxIndexLevel *records = &box_index->levels[level];
-  PetscInt             *wanted;
-  PetscSF               sf;
+  PetscInt               *wanted;
+  PetscSF                 sf;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(n, &wanted));

@@ -11,22 +11,24 @@ typedef struct {
 
 /* Each box is on record at its owner. */
 typedef struct {
-  PetscLayout   layout;
+  PetscLayout    layout;
   FMMIndexedBox *boxes;
 } FMMBoxIndexLevel;
 
 typedef struct {
-  int            depth; /* the finest level */
+  int              depth; /* the finest level */
   FMMBoxIndexLevel levels[FMM_MAX_LEVEL + 1];
-  PetscInt       first, n, *number; /* the local boxes of that level are [first, first + n); their numbers, or FMM_NO_BOX */
+  PetscInt first, n, *number; /* the local boxes of that level are [first, first + n); their numbers, or FMM_NO_BOX */
 } FMMBoxIndex;
 
 /* Collective. No leaf may lie above the depth. */
 PETSC_INTERN PetscErrorCode FMMBoxIndexCreate(FMMDistributedTree, int set, int depth, FMMBoxIndex *);
 PETSC_INTERN PetscErrorCode FMMBoxIndexClear(FMMBoxIndex *);
 
-/* Collective. The records of any boxes of a level, or of those from `first` on if there are no numbers, in a new array. */
-PETSC_INTERN PetscErrorCode FMMBoxIndexFetch(const FMMBoxIndex *, int level, PetscInt n, const PetscInt numbers[], PetscInt first, FMMIndexedBox **);
+/* Collective. The records of any boxes of a level, or of those from `first` on if there are no numbers, in a new array.
+ */
+PETSC_INTERN PetscErrorCode FMMBoxIndexFetch(const FMMBoxIndex *, int level, PetscInt n, const PetscInt numbers[],
+                                             PetscInt first, FMMIndexedBox **);
 
 /* Collective. Before there is a tree: about how many cubes of width 2^j finest hold points of the set, for j < n. */
 PETSC_INTERN PetscErrorCode FMMPointSetCountCubes(FMMPointSet, int set, double finest, int n, double counts[]);

@@ -23,19 +23,21 @@ typedef struct {
 } FMMWaveLevelCounts;
 
 typedef struct {
-  PetscBool    single;
-  int          nwave_levels;
+  PetscBool         single;
+  int               nwave_levels;
   FMMWaveLevelShape shapes[FMM_MAX_LEVEL + 1];
-  double       cycles, bytes, memory; /* of all ranks: an apply's, the estimate, and what they have */
+  double            cycles, bytes, memory; /* of all ranks: an apply's, the estimate, and what they have */
 } FMMLadder;
 
 /* The gap across which the field decays to nothing. */
 PETSC_INTERN double FMMWavesReach(const FMMWaveGoal *);
 
 /* Collective. The quickest wave levels that fit in memory, or else the smallest. */
-PETSC_INTERN PetscErrorCode FMMWavesChooseLadder(FMMPointSet, const FMMWaveGoal *, const FMMWaveLevelCounts *, int columns, int threads, FMMLadder *);
+PETSC_INTERN PetscErrorCode FMMWavesChooseLadder(FMMPointSet, const FMMWaveGoal *, const FMMWaveLevelCounts *,
+                                                 int columns, int threads, FMMLadder *);
 
-/* All collective, with a global box index for each direction: a wave level's links and ghosts and its kin; the way to or from wave level 0. */
+/* All collective, with a global box index for each direction: a wave level's links and ghosts and its kin; the way to
+ * or from wave level 0. */
 PETSC_INTERN PetscErrorCode FMMWavesListLinks(FMMWaves, const FMMBoxIndex[2], int wave_level);
 PETSC_INTERN PetscErrorCode FMMWavesListTransfer(FMMWaves, const FMMBoxIndex[2], int wave_level);
 PETSC_INTERN PetscErrorCode FMMWavesLinkSlots(FMMWaves, const FMMBoxIndex *, int direction);

@@ -2,7 +2,8 @@
 #include "farfield/planewave/build.h"
 #include <float.h>
 
-/* The widest box of the hand-over level, in wavelengths. Half as wide, it must still translate far-apart boxes to the error. */
+/* The widest box of the hand-over level, in wavelengths. Half as wide, it must still translate far-apart boxes to the
+ * error. */
 #define HAND_OVER        1.5
 #define STRICT_HAND_OVER 2.0
 #define STRICT           1e-10
@@ -14,14 +15,16 @@
 #define WIDEST_LEVEL 500
 /* Thinner slices would leave most of a product's tile empty. */
 #define FEWEST_ROWS 6
-/* Set-up, which computes translators and spends a cycle on each byte of fresh memory, is spread over so many applies. */
+/* Set-up, which computes translators and spends a cycle on each byte of fresh memory, is spread over so many applies.
+ */
 #define APPLIES 4
 /* What a box of the hand-over level costs the tree and the equivalent densities, for one column. */
 #define BOX_CYCLES 1e4
 #define BOX_BYTES  8e3
 /* Where plane waves do not fit, a direct sum of more pairs than this must be asked for. */
 #define MOST_PAIRS 1e10
-/* A leaf size that is given asks for a tree, but not for one that takes both so many cycles and so many times a direct sum. */
+/* A leaf size that is given asks for a tree, but not for one that takes both so many cycles and so many times a direct
+ * sum. */
 #define ABSURD_CYCLES 2e10
 #define ABSURD_RATIO  100
 
@@ -43,20 +46,24 @@ double FMMWavesLeafWidth(const FMMWaveGoal *goal)
 }
 
 /* The least separation that meets the error, from `least` on and in the given steps, and the bandwidth for it. */
-static PetscErrorCode ChooseShape(const FMMWaveGoal *goal, double width, PetscBool single, int step, FMMWaveLevelShape *shape)
+static PetscErrorCode ChooseShape(const FMMWaveGoal *goal, double width, PetscBool single, int step,
+                                  FMMWaveLevelShape *shape)
 {
   PetscBool met = PETSC_FALSE;
 
   PetscFunctionBegin;
   for (int separation = FMM_APART; separation <= FMM_FAR_APART && !met; separation += step) {
     shape->separation = separation;
-    PetscCall(FMMSphereChoose(FMMWavenumber(goal) * width, sqrt(separation), goal->error, (single ? FLT_EPSILON : DBL_EPSILON) / 2, &shape->n, &met));
+    PetscCall(FMMSphereChoose(FMMWavenumber(goal) * width, sqrt(separation), goal->error,
+                              (single ? FLT_EPSILON : DBL_EPSILON) / 2, &shape->n, &met));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Wave level 0 cannot pass near pairs on to its children: it takes either its whole V lists or none. It also settles the precision. */
-static PetscErrorCode ChooseFirstShape(const FMMWaveGoal *goal, double width, PetscBool *single, FMMWaveLevelShape *shape)
+/* Wave level 0 cannot pass near pairs on to its children: it takes either its whole V lists or none. It also settles
+ * the precision. */
+static PetscErrorCode ChooseFirstShape(const FMMWaveGoal *goal, double width, PetscBool *single,
+                                       FMMWaveLevelShape *shape)
 {
   PetscFunctionBegin;
   *single = (PetscBool)(goal->single && goal->error >= SINGLE_LIMIT && goal->k[1] >= 0);
@@ -69,7 +76,7 @@ static PetscErrorCode ChooseFirstShape(const FMMWaveGoal *goal, double width, Pe
 PetscErrorCode FMMWavesGetBorder(const FMMRoot *root, const FMMWaveGoal *goal, FMMWaveBorder *border)
 {
   FMMWaveLevelShape shape = {0};
-  PetscBool    single;
+  PetscBool         single;
 
   PetscFunctionBegin;
   border->level = root->min_level;
@@ -87,21 +94,23 @@ static void ChooseSlices(int wanted, FMMWaveLevelShape *shape)
 }
 
 typedef struct {
-  FMMPointSet             point_set;
+  FMMPointSet               point_set;
   const FMMWaveLevelCounts *counts;
-  const FMMLadder     *ladder;
-  double               reach;
-  PetscMPIInt          ranks;
+  const FMMLadder          *ladder;
+  double                    reach;
+  PetscMPIInt               ranks;
 } Model;
 
-/* The pairs that a wave level translates. In the top wave level that is all within reach; below, the children of those that were too near. */
+/* The pairs that a wave level translates. In the top wave level that is all within reach; below, the children of those
+ * that were too near. */
 static double CountPairs(const Model *m, int j, PetscBool top)
 {
   const double *sources = m->counts->boxes[FMM_OUTGOING], width = ldexp(m->counts->width, j);
   double        each = PetscMin(sources[j], pow(2 * m->reach / width + 3, 3));
 
   if (!top) {
-    const double dimension = log2(PetscMax(sources[j] / sources[j + 1], 1)), across = 3 * sqrt((double)m->ladder->shapes[j + 1].separation / FMM_APART);
+    const double dimension = log2(PetscMax(sources[j] / sources[j + 1], 1)),
+                 across    = 3 * sqrt((double)m->ladder->shapes[j + 1].separation / FMM_APART);
 
     each = PetscMin(each, pow(2 * across, dimension));
   }
@@ -110,8 +119,9 @@ static double CountPairs(const Model *m, int j, PetscBool top)
 
 static double CountTranslators(const Model *m, int j, PetscBool top)
 {
-  const double width = ldexp(m->counts->width, j), farthest = top ? m->reach / width + 1 : 1 + sqrt(m->ladder->shapes[j + 1].separation);
-  double       offsets = 1;
+  const double width    = ldexp(m->counts->width, j),
+               farthest = top ? m->reach / width + 1 : 1 + sqrt(m->ladder->shapes[j + 1].separation);
+  double offsets        = 1;
 
   for (int d = 0; d < 3; d++) offsets *= 1 + PetscMin(farthest, (m->point_set->high[d] - m->point_set->low[d]) / width);
   return PetscMin(offsets, CountPairs(m, j, top));
@@ -121,9 +131,10 @@ static double CountTranslators(const Model *m, int j, PetscBool top)
 static void AddWaveLevel(const Model *m, int j, PetscBool top, double *cycles, double *bytes)
 {
   const FMMWaveLevelShape *shape = &m->ladder->shapes[j];
-  const double        n = shape->n, lanes = m->ladder->single ? 16 : 8, lines = n * n / lanes, box_slice = lines * FMM_PLANES * FMM_LINE_BYTES;
-  const double        boxes = m->counts->boxes[0][j] + m->counts->boxes[1][j], pairs = CountPairs(m, j, top);
-  const double        translators = CountTranslators(m, j, top) * PetscMax((double)m->ranks / shape->nslices, 1);
+  const double             n = shape->n, lanes = m->ladder->single ? 16 : 8, lines = n * n / lanes,
+               box_slice = lines * FMM_PLANES * FMM_LINE_BYTES;
+  const double boxes = m->counts->boxes[0][j] + m->counts->boxes[1][j], pairs = CountPairs(m, j, top);
+  const double translators = CountTranslators(m, j, top) * PetscMax((double)m->ranks / shape->nslices, 1);
 
   *cycles += lines * (50 * pairs + 1.5 * lanes * 2 * n * translators / APPLIES);
   *bytes += box_slice * (boxes + translators) + 2 * pairs * sizeof(FMMWaveLink);
@@ -144,11 +155,14 @@ static PetscErrorCode FindMemory(MPI_Comm comm, PetscMPIInt ranks, double *memor
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The last wave level translates all pairs that are left, however far apart. So a few distant bodies need no boxes as wide as their distance. */
-PetscErrorCode FMMWavesChooseLadder(FMMPointSet point_set, const FMMWaveGoal *goal, const FMMWaveLevelCounts *counts, int columns, int threads, FMMLadder *ladder)
+/* The last wave level translates all pairs that are left, however far apart. So a few distant bodies need no boxes as
+ * wide as their distance. */
+PetscErrorCode FMMWavesChooseLadder(FMMPointSet point_set, const FMMWaveGoal *goal, const FMMWaveLevelCounts *counts,
+                                    int columns, int threads, FMMLadder *ladder)
 {
-  Model        model = {point_set, counts, ladder, FMMWavesReach(goal), 0};
-  const double boxes = PetscMax(counts->boxes[0][0], counts->boxes[1][0]), widest = PetscMin(WIDEST_LEVEL * Wavelength(goal), model.reach);
+  Model        model  = {point_set, counts, ladder, FMMWavesReach(goal), 0};
+  const double boxes  = PetscMax(counts->boxes[0][0], counts->boxes[1][0]),
+               widest = PetscMin(WIDEST_LEVEL * Wavelength(goal), model.reach);
 
   PetscFunctionBegin;
   *ladder = (FMMLadder){.nwave_levels = 0};
@@ -156,32 +170,40 @@ PetscErrorCode FMMWavesChooseLadder(FMMPointSet point_set, const FMMWaveGoal *go
   PetscCall(FindMemory(point_set->comm, model.ranks, &ladder->memory));
   for (int top = 0; !top || (top < counts->nwave_levels && ldexp(counts->width, top) < widest); top++) {
     FMMWaveLevelShape *shape  = &ladder->shapes[top];
-    double        cycles = BOX_CYCLES * boxes, bytes = BOX_BYTES * boxes * columns;
+    double             cycles = BOX_CYCLES * boxes, bytes = BOX_BYTES * boxes * columns;
 
     if (top) PetscCall(ChooseShape(goal, ldexp(counts->width, top), ladder->single, 1, shape));
     else PetscCall(ChooseFirstShape(goal, counts->width, &ladder->single, shape));
-    ChooseSlices(top ? FMMSliceLayoutSlices(PetscMax(counts->boxes[0][top], counts->boxes[1][top]), model.ranks, threads) : 1, shape);
+    ChooseSlices(
+      top ? FMMSliceLayoutSlices(PetscMax(counts->boxes[0][top], counts->boxes[1][top]), model.ranks, threads) : 1,
+      shape);
     for (int j = 0; j <= top; j++) AddWaveLevel(&model, j, (PetscBool)(j == top), &cycles, &bytes);
-    cycles           = cycles * columns + bytes / APPLIES;
-    const int better = ladder->bytes > ladder->memory ? bytes < ladder->bytes : bytes <= ladder->memory && cycles < ladder->cycles;
+    cycles = cycles * columns + bytes / APPLIES;
+    const int better =
+      ladder->bytes > ladder->memory ? bytes < ladder->bytes : bytes <= ladder->memory && cycles < ladder->cycles;
 
     if (top && !better) continue;
     ladder->nwave_levels = top + 1;
-    ladder->cycles = cycles;
-    ladder->bytes  = bytes;
+    ladder->cycles       = cycles;
+    ladder->bytes        = bytes;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The root's width is not known yet, so wave level 0 is taken to lie in the middle of its range. */
-static PetscErrorCode GuessCounts(FMMPointSet point_set, int source_set, double leaf_width, double extent, FMMWaveLevelCounts *counts)
+static PetscErrorCode GuessCounts(FMMPointSet point_set, int source_set, double leaf_width, double extent,
+                                  FMMWaveLevelCounts *counts)
 {
   PetscFunctionBegin;
-  counts->width  = leaf_width / PETSC_SQRT2;
+  counts->width        = leaf_width / PETSC_SQRT2;
   counts->nwave_levels = PetscClipInterval(ilogb(extent / counts->width), 1, ilogb(WIDEST_LEVEL) + 2);
-  PetscCall(FMMPointSetCountCubes(point_set, source_set, counts->width, counts->nwave_levels, counts->boxes[FMM_OUTGOING]));
-  if (point_set->same) PetscCall(PetscArraycpy(counts->boxes[FMM_INCOMING], counts->boxes[FMM_OUTGOING], counts->nwave_levels));
-  else PetscCall(FMMPointSetCountCubes(point_set, !source_set, counts->width, counts->nwave_levels, counts->boxes[FMM_INCOMING]));
+  PetscCall(
+    FMMPointSetCountCubes(point_set, source_set, counts->width, counts->nwave_levels, counts->boxes[FMM_OUTGOING]));
+  if (point_set->same)
+    PetscCall(PetscArraycpy(counts->boxes[FMM_INCOMING], counts->boxes[FMM_OUTGOING], counts->nwave_levels));
+  else
+    PetscCall(
+      FMMPointSetCountCubes(point_set, !source_set, counts->width, counts->nwave_levels, counts->boxes[FMM_INCOMING]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -193,31 +215,38 @@ static double DirectCycles(FMMPointSet point_set, const FMMWaveGoal *goal, int c
   return (pair + 4 * columns) / (goal->single ? 32 : 16);
 }
 
-PetscErrorCode FMMWavesAfford(FMMPointSet point_set, const FMMPlanInput *input, const FMMWaveGoal *goal, PetscBool *direct)
+PetscErrorCode FMMWavesAfford(FMMPointSet point_set, const FMMPlanInput *input, const FMMWaveGoal *goal,
+                              PetscBool *direct)
 {
-  const double  sources = (double)FMMPointSetTotal(point_set, 0), targets = (double)FMMPointSetTotal(point_set, 1), pairs = sources * targets;
-  const double  width = FMMWavesLeafWidth(goal), finest = ldexp(1, 3 - FMM_MAX_LEVEL); /* the root is at most 4 wide */
-  double        extent = 0;
-  FMMLadder     ladder = {.bytes = INFINITY};
+  const double sources = (double)FMMPointSetTotal(point_set, 0), targets = (double)FMMPointSetTotal(point_set, 1),
+               pairs = sources * targets;
+  const double width = FMMWavesLeafWidth(goal), finest = ldexp(1, 3 - FMM_MAX_LEVEL); /* the root is at most 4 wide */
+  double       extent = 0;
+  FMMLadder    ladder = {.bytes = INFINITY};
   FMMWaveLevelCounts counts;
-  PetscMPIInt   ranks;
+  PetscMPIInt        ranks;
 
   PetscFunctionBegin;
   for (int d = 0; d < 3; d++) extent = PetscMax(extent, point_set->high[d] - point_set->low[d]);
-  *direct = (PetscBool)(pairs == 0 || extent == 0 || (input->leaf_size != PETSC_DECIDE && (double)input->leaf_size >= PetscMax(sources, targets)));
+  *direct = (PetscBool)(pairs == 0 || extent == 0 ||
+                        (input->leaf_size != PETSC_DECIDE && (double)input->leaf_size >= PetscMax(sources, targets)));
   if (*direct || extent <= width) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(GuessCounts(point_set, input->source_set, PetscMax(width, finest), extent, &counts));
-  if (width >= finest) PetscCall(FMMWavesChooseLadder(point_set, goal, &counts, input->columns, input->threads, &ladder));
+  if (width >= finest)
+    PetscCall(FMMWavesChooseLadder(point_set, goal, &counts, input->columns, input->threads, &ladder));
   PetscCallMPI(MPI_Comm_size(point_set->comm, &ranks));
   const int fits = ladder.bytes <= ladder.memory;
 
-  PetscCheck(fits || pairs <= MOST_PAIRS, PETSC_COMM_SELF, PETSC_ERR_MEM,
-             "These points are %.3g wavelengths across, and their plane waves would take about %.3g GB of memory where the ranks have %.3g GB. "
-             "Check the wavenumber's units, use more machines, or ask for a direct sum with -dm_fmm_leaf_size %.0f",
-             extent / Wavelength(goal), ladder.bytes / 1e9, ladder.memory / 1e9, PetscMax(sources, targets));
+  PetscCheck(
+    fits || pairs <= MOST_PAIRS, PETSC_COMM_SELF, PETSC_ERR_MEM,
+    "These points are %.3g wavelengths across, and their plane waves would take about %.3g GB of memory where the ranks have %.3g GB. "
+    "Check the wavenumber's units, use more machines, or ask for a direct sum with -dm_fmm_leaf_size %.0f",
+    extent / Wavelength(goal), ladder.bytes / 1e9, ladder.memory / 1e9, PetscMax(sources, targets));
   /* A direct sum runs on one rank. */
   const double sum = pairs * DirectCycles(point_set, goal, input->columns);
 
-  *direct = (PetscBool)(!fits || ladder.cycles / ranks > (input->leaf_size == PETSC_DECIDE ? sum : PetscMax(ABSURD_RATIO * sum, ABSURD_CYCLES)));
+  *direct =
+    (PetscBool)(!fits || ladder.cycles / ranks >
+                           (input->leaf_size == PETSC_DECIDE ? sum : PetscMax(ABSURD_RATIO * sum, ABSURD_CYCLES)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,13 +1,15 @@
 /*
-  Plane waves as flat lists of work. Wave level 0 is the hand-over level and wave level j the j-th above it; lengths are in
-  half-widths of wave level 0. "Real" is the precision that all wave levels share. Columns of a block go through one by one.
+  Plane waves as flat lists of work. Wave level 0 is the hand-over level and wave level j the j-th above it; lengths are
+  in half-widths of wave level 0. "Real" is the precision that all wave levels share. Columns of a block go through one
+  by one.
 
-  A box's samples are an n by n grid in each of 8 mirror images. Its rows are cut into slices, and each box slice, a slice of a
-  box, has one holder: see farfield/planewave/slice_layout.h. A box slice is [line][mirror][re, im][a cache line of Real], with its rows end to end.
+  A box's samples are an n by n grid in each of 8 mirror images. Its rows are cut into slices, and each box slice, a
+  slice of a box, has one holder: see farfield/planewave/slice_layout.h. A box slice is [line][mirror][re, im][a cache
+  line of Real], with its rows end to end.
 
-  Interpolation is a product along the rows and another across them. It transposes the grid, so that the rows are rings in
-  even wave levels and meridians in odd ones. Each product then has whole rows to work on, and one exchange between the two serves:
-  of pieces, each the part of a child's box slice that becomes part of a parent's.
+  Interpolation is a product along the rows and another across them. It transposes the grid, so that the rows are rings
+  in even wave levels and meridians in odd ones. Each product then has whole rows to work on, and one exchange between
+  the two serves: of pieces, each the part of a child's box slice that becomes part of a parent's.
 */
 #pragma once
 #include "farfield/planewave/planewave.h"
@@ -39,7 +41,7 @@ typedef struct {
 
 typedef struct {
   PetscInt box_slice; /* FMM_NO_BOX if the child comes in pieces */
-  PetscInt piece; /* the first of them */
+  PetscInt piece;     /* the first of them */
   int      octant;
 } FMMWaveChild;
 
@@ -67,9 +69,9 @@ typedef struct {
   int       pitch;         /* the rows of all slices, padded to lines */
   PetscInt  nlines;
 
-  FMMSliceLayout       layouts[2]; /* these two by direction */
-  FMMWaveTransfer    transfer[2];
-  FMMWaveSlice *slices; /* empty where this rank holds no box slice */
+  FMMSliceLayout  layouts[2]; /* these two by direction */
+  FMMWaveTransfer transfer[2];
+  FMMWaveSlice   *slices; /* empty where this rank holds no box slice */
 
   FMMIndices starts; /* of each incoming box slice's links */
   FMMArray(FMMWaveLink) links;
@@ -90,14 +92,15 @@ struct _n_FMMWaves {
   double          reach; /* boxes with a wider gap do not interact */
   PetscBool       single;
   int             real_size, nwave_levels;
-  FMMWaveLevel    *wave_levels;
+  FMMWaveLevel   *wave_levels;
 
-  /* One column's expansions of the boxes that this rank holds in wave level 0, and by direction their way from or to the plan's slots. */
+  /* One column's expansions of the boxes that this rank holds in wave level 0, and by direction their way from or to
+   * the plan's slots. */
   size_t       row; /* the length of each */
   double      *held;
   PetscSF      slots[2];
   MPI_Datatype row_type;
-  void        *conversions[2]; /* by direction: [class][coefficient][re, im of the samples, padded], and the other way round */
+  void *conversions[2]; /* by direction: [class][coefficient][re, im of the samples, padded], and the other way round */
 
   char  *incoming[2]; /* for even wave levels and for odd ones */
   char  *pieces[2];   /* on the children's side and on the parents' */

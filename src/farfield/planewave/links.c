@@ -1,6 +1,6 @@
 /*
-  The translations of a wave level. Pairs of boxes descend from the root until they are far enough apart for their level: where
-  boxes are narrow against the wavelength, more of them than touch are passed on to their children.
+  The translations of a wave level. Pairs of boxes descend from the root until they are far enough apart for their
+  level: where boxes are narrow against the wavelength, more of them than touch are passed on to their children.
 */
 #include "farfield/planewave/build.h"
 
@@ -8,11 +8,11 @@ typedef FMMArray(FMMWaveLink) Links;
 
 /* For consecutive target boxes of one level, some of the level's source boxes each. */
 typedef struct {
-  PetscInt      first, ntargets;
+  PetscInt       first, ntargets;
   FMMIndexedBox *targets, *sources;
-  FMMIndices    numbers; /* of the sources */
-  FMMIndices    starts;  /* of each target's pairs */
-  Links         pairs;   /* of which only the sources are set, as places in `sources` */
+  FMMIndices     numbers; /* of the sources */
+  FMMIndices     starts;  /* of each target's pairs */
+  Links          pairs;   /* of which only the sources are set, as places in `sources` */
 } Pairs;
 
 typedef enum {
@@ -26,7 +26,7 @@ static Fate Decide(FMMWaves waves, int level, const int64_t target[3], const int
   const int    j = waves->border.level - level, shift = waves->border.first_listed == level;
   const double width  = (double)((int64_t)2 << j);
   double       offset = 0, gap = 0; /* both squared */
-  int          listed = !j;         /* by the equivalent densities, which have the boxes that touch, or whose parents do */
+  int          listed = !j; /* by the equivalent densities, which have the boxes that touch, or whose parents do */
 
   for (int d = 0; d < 3; d++) {
     const double step = (double)llabs(target[d] - source[d]);
@@ -51,7 +51,8 @@ static PetscErrorCode ClearPairs(Pairs *p)
 }
 
 /* The children of the sources that are in any pair; eldest[s] is the place of source s's first. */
-static PetscErrorCode FetchSources(const FMMBoxIndex *box_index, int level, const Pairs *above, PetscInt eldest[], Pairs *p)
+static PetscErrorCode FetchSources(const FMMBoxIndex *box_index, int level, const Pairs *above, PetscInt eldest[],
+                                   Pairs *p)
 {
   PetscFunctionBegin;
   for (PetscInt i = 0; i < above->pairs.n; i++) eldest[above->pairs.at[i].source] = 1;
@@ -66,7 +67,8 @@ static PetscErrorCode FetchSources(const FMMBoxIndex *box_index, int level, cons
 }
 
 /* Keeps those children of the pairs above that have the given fate. */
-static PetscErrorCode Descend(FMMWaves waves, const FMMBoxIndex *box_index, int level, Fate kept, const Pairs *above, Pairs *p)
+static PetscErrorCode Descend(FMMWaves waves, const FMMBoxIndex *box_index, int level, Fate kept, const Pairs *above,
+                              Pairs *p)
 {
   PetscInt *eldest;
 
@@ -81,7 +83,8 @@ static PetscErrorCode Descend(FMMWaves waves, const FMMBoxIndex *box_index, int 
       const uint32_t parent = above->pairs.at[i].source;
 
       for (PetscInt s = eldest[parent]; s < eldest[parent] + above->sources[parent].nchildren; s++)
-        if (Decide(waves, level, target->cell, p->sources[s].cell) == kept) FMMArrayPush(&p->pairs, (FMMWaveLink){.source = (uint32_t)s});
+        if (Decide(waves, level, target->cell, p->sources[s].cell) == kept)
+          FMMArrayPush(&p->pairs, (FMMWaveLink){.source = (uint32_t)s});
     }
     FMMArrayPush(&p->starts, p->pairs.n);
   }
@@ -104,7 +107,8 @@ static PetscErrorCode PairRoots(const FMMBoxIndex *box_index, Pairs *p)
 }
 
 /* The pairs of the targets [first, end) of a level that have the given fate. */
-static PetscErrorCode FindPairs(FMMWaves waves, const FMMBoxIndex box_index[2], int level, PetscInt first, PetscInt end, Fate kept, Pairs *p)
+static PetscErrorCode FindPairs(FMMWaves waves, const FMMBoxIndex box_index[2], int level, PetscInt first, PetscInt end,
+                                Fate kept, Pairs *p)
 {
   const PetscInt n = end - first;
   Pairs          above;
@@ -116,7 +120,8 @@ static PetscErrorCode FindPairs(FMMWaves waves, const FMMBoxIndex box_index[2], 
     PetscCall(PairRoots(&box_index[FMM_OUTGOING], p));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  PetscCall(FindPairs(waves, box_index, level - 1, n ? p->targets[0].parent : 0, n ? p->targets[n - 1].parent + 1 : 0, PASS_ON, &above));
+  PetscCall(FindPairs(waves, box_index, level - 1, n ? p->targets[0].parent : 0, n ? p->targets[n - 1].parent + 1 : 0,
+                      PASS_ON, &above));
   PetscCall(Descend(waves, &box_index[FMM_OUTGOING], level, kept, &above, p));
   PetscCall(ClearPairs(&above));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -125,11 +130,11 @@ static PetscErrorCode FindPairs(FMMWaves waves, const FMMBoxIndex box_index[2], 
 /* What turns the pairs of one slice's targets into links. */
 typedef struct {
   FMMWaveLevel *wave_level;
-  const Pairs *pairs;
-  int          slice;
-  PetscInt    *box_slices; /* by source: its place among the outgoing box slices, once it is known */
-  FMMIndices   sorted; /* the wave level's translators, by slice and offset */
-  FMMHolders   ghosts;
+  const Pairs  *pairs;
+  int           slice;
+  PetscInt     *box_slices; /* by source: its place among the outgoing box slices, once it is known */
+  FMMIndices    sorted;     /* the wave level's translators, by slice and offset */
+  FMMHolders    ghosts;
 } Linker;
 
 static int64_t CompareTranslators(const FMMTranslator *a, const FMMTranslator *b)
@@ -164,8 +169,9 @@ static PetscErrorCode FindTranslator(Linker *linker, FMMTranslator wanted, Petsc
 
 static PetscErrorCode FindBoxSlice(Linker *linker, uint32_t source)
 {
-  const FMMSliceLayout    *layout   = &linker->wave_level->layouts[FMM_OUTGOING];
-  const PetscSFNode holder = FMMSliceLayoutHolder(layout, (FMMBoxSlice){linker->pairs->numbers.at[source], linker->slice});
+  const FMMSliceLayout *layout = &linker->wave_level->layouts[FMM_OUTGOING];
+  const PetscSFNode     holder =
+    FMMSliceLayoutHolder(layout, (FMMBoxSlice){linker->pairs->numbers.at[source], linker->slice});
 
   PetscFunctionBegin;
   linker->box_slices[source] = holder.rank == layout->rank ? holder.index : layout->n + linker->ghosts.n;
@@ -191,7 +197,8 @@ static PetscErrorCode LinkTarget(Linker *linker, PetscInt target)
     }
     PetscCall(FindTranslator(linker, translator, &index));
     if (linker->box_slices[source] == FMM_NO_BOX) PetscCall(FindBoxSlice(linker, source));
-    FMMArrayPush(&linker->wave_level->links, (FMMWaveLink){(uint32_t)linker->box_slices[source], (uint32_t)(8 * index + mirror)});
+    FMMArrayPush(&linker->wave_level->links,
+                 (FMMWaveLink){(uint32_t)linker->box_slices[source], (uint32_t)(8 * index + mirror)});
   }
   FMMArrayPush(&linker->wave_level->starts, linker->wave_level->links.n);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -199,10 +206,10 @@ static PetscErrorCode LinkTarget(Linker *linker, PetscInt target)
 
 PetscErrorCode FMMWavesListLinks(FMMWaves waves, const FMMBoxIndex box_index[2], int j)
 {
-  FMMWaveLevel   *wave_level = &waves->wave_levels[j];
-  const FMMSliceLayout *layout = &wave_level->layouts[FMM_INCOMING];
-  Pairs          pairs;
-  Linker         linker = {.wave_level = wave_level, .pairs = &pairs, .slice = -1};
+  FMMWaveLevel         *wave_level = &waves->wave_levels[j];
+  const FMMSliceLayout *layout     = &wave_level->layouts[FMM_INCOMING];
+  Pairs                 pairs;
+  Linker                linker = {.wave_level = wave_level, .pairs = &pairs, .slice = -1};
 
   PetscFunctionBegin;
   PetscCall(FindPairs(waves, box_index, waves->border.level - j, layout->first, layout->end, TRANSLATE, &pairs));
@@ -216,7 +223,8 @@ PetscErrorCode FMMWavesListLinks(FMMWaves waves, const FMMBoxIndex box_index[2],
     PetscCall(LinkTarget(&linker, box_slice.box - layout->first));
   }
   wave_level->nghosts = linker.ghosts.n;
-  PetscCall(FMMSliceLayoutLink(layout->comm, wave_level->layouts[FMM_OUTGOING].n, &linker.ghosts, NULL, &wave_level->ghosts));
+  PetscCall(
+    FMMSliceLayoutLink(layout->comm, wave_level->layouts[FMM_OUTGOING].n, &linker.ghosts, NULL, &wave_level->ghosts));
   PetscCall(PetscFree(linker.box_slices));
   PetscCall(PetscFree(linker.sorted.at));
   PetscCall(ClearPairs(&pairs));

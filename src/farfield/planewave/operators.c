@@ -14,8 +14,9 @@ static double Direction(const FMMWaveLevel *wave_level, size_t i, double s[3])
 }
 
 /*
-  A class of the waves exp(-i k s.x) of the basis's equivalent sources x, as a real matrix [re, im][node][re, im][sample].
-  It is the product over the axes of the cosine or the sine part, and the sum over 8 mirror images gives the factor.
+  A class of the waves exp(-i k s.x) of the basis's equivalent sources x, as a real matrix [re, im][node][re,
+  im][sample]. It is the product over the axes of the cosine or the sine part, and the sum over 8 mirror images gives
+  the factor.
 */
 static void NodeWaves(FMMWaves waves, int parity, double Z[])
 {
@@ -58,16 +59,20 @@ static void NodeMap(const FMMBasis *basis, int direction, size_t parity, double 
       }
 }
 
-/* From [coefficient][re, im][sample]. Incoming waves exp(i k s.x) have the opposite sines, and their matrix is conjugated back. */
+/* From [coefficient][re, im][sample]. Incoming waves exp(i k s.x) have the opposite sines, and their matrix is
+ * conjugated back. */
 static void StoreConversion(FMMWaves waves, int direction, size_t parity, const double C[])
 {
-  const size_t n = waves->basis->n, m = FMMWavesSampleRow(waves), pitch = FMMWavesPad(waves, (PetscInt)(direction == FMM_OUTGOING ? m : n));
-  void        *M = waves->conversions[direction];
+  const size_t n = waves->basis->n, m = FMMWavesSampleRow(waves),
+               pitch = FMMWavesPad(waves, (PetscInt)(direction == FMM_OUTGOING ? m : n));
+  void *M            = waves->conversions[direction];
 
   for (size_t i = 0; i < n; i++)
     for (size_t j = 0; j < m; j++) {
       if (direction == FMM_OUTGOING) FMMWavesSetReal(waves, M, (parity * n + i) * pitch + j, C[i * m + j]);
-      else FMMWavesSetReal(waves, M, (parity * m + j) * pitch + i, __builtin_parity(parity) == (2 * j >= m) ? C[i * m + j] : -C[i * m + j]);
+      else
+        FMMWavesSetReal(waves, M, (parity * m + j) * pitch + i,
+                        __builtin_parity(parity) == (2 * j >= m) ? C[i * m + j] : -C[i * m + j]);
     }
 }
 
@@ -78,8 +83,10 @@ static PetscErrorCode ComputeConversions(FMMWaves waves)
   double   *Z, *M, *C;
 
   PetscFunctionBegin;
-  PetscCall(FMMWavesCreateBuffer(waves, (size_t)8 * n * FMMWavesPad(waves, samples) * waves->real_size, &waves->conversions[FMM_OUTGOING]));
-  PetscCall(FMMWavesCreateBuffer(waves, (size_t)8 * samples * FMMWavesPad(waves, n) * waves->real_size, &waves->conversions[FMM_INCOMING]));
+  PetscCall(FMMWavesCreateBuffer(waves, (size_t)8 * n * FMMWavesPad(waves, samples) * waves->real_size,
+                                 &waves->conversions[FMM_OUTGOING]));
+  PetscCall(FMMWavesCreateBuffer(waves, (size_t)8 * samples * FMMWavesPad(waves, n) * waves->real_size,
+                                 &waves->conversions[FMM_INCOMING]));
   PetscCall(PetscMalloc3(nodes * samples, &Z, n * nodes, &M, n * samples, &C));
   for (int parity = 0; parity < 8; parity++) {
     NodeWaves(waves, parity, Z);
@@ -106,8 +113,9 @@ static PetscErrorCode ComputeFilters(FMMWaves waves, FMMWaveLevel *above, const 
   PetscCall(PetscMalloc1(m * n, &M));
   for (int product = 0; product < 2; product++)
     for (int kind = 0; kind < FMM_SPHERE_KINDS; kind++) {
-      const size_t first_up = (product * FMM_SPHERE_KINDS + kind) * m, first_down = (!product * FMM_SPHERE_KINDS + kind) * n;
-      const double factor = product ? 0.125 : 1; /* to classes and back multiplies by 8 */
+      const size_t first_up   = (product * FMM_SPHERE_KINDS + kind) * m,
+                   first_down = (!product * FMM_SPHERE_KINDS + kind) * n;
+      const double factor     = product ? 0.125 : 1; /* to classes and back multiplies by 8 */
 
       FMMSphereInterpolate(&below->sphere, &above->sphere, product ? above->along : below->along, kind, M);
       for (size_t i = 0; i < m; i++)
@@ -123,7 +131,8 @@ static PetscErrorCode ComputeFilters(FMMWaves waves, FMMWaveLevel *above, const 
 static PetscErrorCode ComputeSlice(FMMWaves waves, const FMMWaveLevel *wave_level, int index)
 {
   FMMWaveSlice *slice = &wave_level->slices[index];
-  const size_t  n = wave_level->sphere.n, first = n * wave_level->rows * index, lanes = FMM_LINE_BYTES / waves->real_size, length = lanes * wave_level->nlines;
+  const size_t  n = wave_level->sphere.n, first = n * wave_level->rows * index,
+               lanes = FMM_LINE_BYTES / waves->real_size, length = lanes * wave_level->nlines;
 
   PetscFunctionBegin;
   PetscCall(FMMWavesCreateBuffer(waves, 4 * length * sizeof(double), &slice->directions));

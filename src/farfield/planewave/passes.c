@@ -1,4 +1,5 @@
-/* The order of the steps and messages of plane waves. A wave level's ghosts travel while the wave levels above it work. */
+/* The order of the steps and messages of plane waves. A wave level's ghosts travel while the wave levels above it work.
+ */
 #include "farfield/planewave/levels.h"
 #include "backend/backend.h"
 #include "sys/log.h"
@@ -6,7 +7,8 @@
 static PetscErrorCode Run(FMMWaves waves, FMMWaveStep step, int wave_level)
 {
   PetscFunctionBegin;
-  FMMCallLogged(step == FMM_WAVES_TRANSLATE ? FMM_EVENT_TRANSLATE : FMM_EVENT_FILTER, waves->plan->backend->waves(waves, step, wave_level));
+  FMMCallLogged(step == FMM_WAVES_TRANSLATE ? FMM_EVENT_TRANSLATE : FMM_EVENT_FILTER,
+                waves->plan->backend->waves(waves, step, wave_level));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -20,10 +22,12 @@ static PetscErrorCode Send(PetscSF sf, MPI_Datatype type, PetscBool to_leaves, M
 
 static PetscErrorCode CopyGhosts(const FMMWaveLevel *wave_level, PetscBool begin)
 {
-  char *own = wave_level->box_slices[FMM_OUTGOING], *ghosts = own + wave_level->layouts[FMM_OUTGOING].n * wave_level->slice_bytes;
+  char *own    = wave_level->box_slices[FMM_OUTGOING],
+       *ghosts = own + wave_level->layouts[FMM_OUTGOING].n * wave_level->slice_bytes;
 
   PetscFunctionBegin;
-  FMMCallLogged(FMM_EVENT_EXCHANGE, (begin ? PetscSFBcastBegin : PetscSFBcastEnd)(wave_level->ghosts, wave_level->slice_type, own, ghosts, MPI_REPLACE));
+  FMMCallLogged(FMM_EVENT_EXCHANGE, (begin ? PetscSFBcastBegin : PetscSFBcastEnd)(
+                                      wave_level->ghosts, wave_level->slice_type, own, ghosts, MPI_REPLACE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -37,7 +41,8 @@ static PetscErrorCode Ascend(FMMWaves waves, const double multipoles[])
     const FMMWaveLevel *wave_level = &waves->wave_levels[j];
 
     PetscCall(Run(waves, FMM_WAVES_CUT_CHILDREN, j));
-    PetscCall(Send(wave_level->transfer[FMM_OUTGOING].pieces, wave_level->piece_type, PETSC_TRUE, MPI_REPLACE, waves->pieces[0], waves->pieces[1]));
+    PetscCall(Send(wave_level->transfer[FMM_OUTGOING].pieces, wave_level->piece_type, PETSC_TRUE, MPI_REPLACE,
+                   waves->pieces[0], waves->pieces[1]));
     PetscCall(Run(waves, FMM_WAVES_FILL_PARENTS, j));
     PetscCall(CopyGhosts(wave_level, PETSC_TRUE));
   }
@@ -54,7 +59,8 @@ static PetscErrorCode Descend(FMMWaves waves, double locals[])
     PetscCall(Run(waves, FMM_WAVES_TRANSLATE, j));
     if (!j) break;
     PetscCall(Run(waves, FMM_WAVES_SPREAD_PARENTS, j));
-    PetscCall(Send(wave_level->transfer[FMM_INCOMING].pieces, wave_level->piece_type, PETSC_FALSE, MPI_REPLACE, waves->pieces[1], waves->pieces[0]));
+    PetscCall(Send(wave_level->transfer[FMM_INCOMING].pieces, wave_level->piece_type, PETSC_FALSE, MPI_REPLACE,
+                   waves->pieces[1], waves->pieces[0]));
     PetscCall(Run(waves, FMM_WAVES_JOIN_CHILDREN, j));
   }
   PetscCall(Run(waves, FMM_WAVES_RECEIVE, 0));

@@ -10,45 +10,51 @@ PetscErrorCode FMMWavesCreateBuffer(FMMWaves waves, size_t bytes, void *buffer)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CreateWaveLevel(FMMWaves waves, const FMMWaveLevelShape *shape, const FMMWaveLevelCounts *counts, int j)
+static PetscErrorCode CreateWaveLevel(FMMWaves waves, const FMMWaveLevelShape *shape, const FMMWaveLevelCounts *counts,
+                                      int j)
 {
   FMMWaveLevel *wave_level = &waves->wave_levels[j];
 
   PetscFunctionBegin;
-  *wave_level = (FMMWaveLevel){.width      = ldexp(2, j),
-                        .along      = j % 2 ? FMM_POLAR : FMM_AZIMUTH,
-                        .separation = shape->separation,
-                        .nslices    = shape->nslices,
-                        .rows       = shape->rows,
-                        .pitch      = (int)FMMWavesPad(waves, shape->nslices * shape->rows),
-                        .nlines     = FMMWavesPad(waves, shape->rows * shape->n) * waves->real_size / FMM_LINE_BYTES};
+  *wave_level =
+    (FMMWaveLevel){.width      = ldexp(2, j),
+                   .along      = j % 2 ? FMM_POLAR : FMM_AZIMUTH,
+                   .separation = shape->separation,
+                   .nslices    = shape->nslices,
+                   .rows       = shape->rows,
+                   .pitch      = (int)FMMWavesPad(waves, shape->nslices * shape->rows),
+                   .nlines     = FMMWavesPad(waves, shape->rows * shape->n) * waves->real_size / FMM_LINE_BYTES};
   /* The two lines to spare spread like lines of all box slices over the sets of a cache. */
   wave_level->slice_bytes = ((size_t)wave_level->nlines * FMM_PLANES + 2) * FMM_LINE_BYTES;
-  wave_level->piece_bytes = j ? (size_t)FMM_PLANES * wave_level->rows * wave_level[-1].rows * waves->real_size : sizeof(double);
+  wave_level->piece_bytes =
+    j ? (size_t)FMM_PLANES * wave_level->rows * wave_level[-1].rows * waves->real_size : sizeof(double);
   PetscCall(FMMCreateRealsType(wave_level->slice_bytes / sizeof(double), &wave_level->slice_type));
   PetscCall(FMMCreateRealsType(wave_level->piece_bytes / sizeof(double), &wave_level->piece_type));
   PetscCall(FMMSphereCreate(shape->n, &wave_level->sphere));
   for (int direction = 0; direction < 2; direction++)
-    PetscCall(FMMSliceLayoutCreate(waves->plan->distributed->point_set->comm, (PetscInt)counts->boxes[direction][j], shape->nslices, &wave_level->layouts[direction]));
+    PetscCall(FMMSliceLayoutCreate(waves->plan->distributed->point_set->comm, (PetscInt)counts->boxes[direction][j],
+                                   shape->nslices, &wave_level->layouts[direction]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode CreateWaveLevels(FMMWaves waves, const FMMWaveGoal *goal, const FMMBoxIndex box_index[2])
 {
-  const FMMPlan plan   = waves->plan;
-  const int     level  = waves->border.level;
-  FMMWaveLevelCounts counts = {.width = 2 * FMMHalfWidth(&plan->distributed->tree.root, level), .nwave_levels = level - 1};
-  FMMLadder     ladder;
+  const FMMPlan      plan   = waves->plan;
+  const int          level  = waves->border.level;
+  FMMWaveLevelCounts counts = {.width        = 2 * FMMHalfWidth(&plan->distributed->tree.root, level),
+                               .nwave_levels = level - 1};
+  FMMLadder          ladder;
 
   PetscFunctionBegin;
   for (int direction = 0; direction < 2; direction++)
-    for (int j = 0; j < counts.nwave_levels; j++) counts.boxes[direction][j] = (double)box_index[direction].levels[level - j].layout->N;
+    for (int j = 0; j < counts.nwave_levels; j++)
+      counts.boxes[direction][j] = (double)box_index[direction].levels[level - j].layout->N;
   PetscCall(FMMWavesChooseLadder(plan->distributed->point_set, goal, &counts, plan->columns, plan->threads, &ladder));
-  waves->k         = FMMWavenumber(goal) * counts.width / 2;
-  waves->reach     = FMMWavesReach(goal) * 2 / counts.width;
-  waves->single    = ladder.single;
-  waves->real_size = ladder.single ? sizeof(float) : sizeof(double);
-  waves->nwave_levels    = ladder.nwave_levels;
+  waves->k            = FMMWavenumber(goal) * counts.width / 2;
+  waves->reach        = FMMWavesReach(goal) * 2 / counts.width;
+  waves->single       = ladder.single;
+  waves->real_size    = ladder.single ? sizeof(float) : sizeof(double);
+  waves->nwave_levels = ladder.nwave_levels;
   PetscCall(PetscMalloc1(waves->nwave_levels, &waves->wave_levels));
   for (int j = 0; j < waves->nwave_levels; j++) PetscCall(CreateWaveLevel(waves, &ladder.shapes[j], &counts, j));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -57,7 +63,8 @@ static PetscErrorCode CreateWaveLevels(FMMWaves waves, const FMMWaveGoal *goal, 
 static PetscErrorCode ListWork(FMMWaves waves, const FMMBoxIndex box_index[2])
 {
   PetscFunctionBegin;
-  for (int direction = 0; direction < 2; direction++) PetscCall(FMMWavesLinkSlots(waves, &box_index[direction], direction));
+  for (int direction = 0; direction < 2; direction++)
+    PetscCall(FMMWavesLinkSlots(waves, &box_index[direction], direction));
   for (int j = 0; j < waves->nwave_levels; j++) {
     if (j) PetscCall(FMMWavesListTransfer(waves, box_index, j));
     PetscCall(FMMWavesListLinks(waves, box_index, j));
@@ -66,7 +73,8 @@ static PetscErrorCode ListWork(FMMWaves waves, const FMMBoxIndex box_index[2])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Each of a thread's two arrays holds a batch of boxes, or the planes of a box slice at any stage of its way; products overrun these by a tile. */
+/* Each of a thread's two arrays holds a batch of boxes, or the planes of a box slice at any stage of its way; products
+ * overrun these by a tile. */
 static size_t ScratchBytes(FMMWaves waves)
 {
   size_t reals = (size_t)FMM_WAVE_BATCH * 9 * FMMWavesPad(waves, PetscMax(waves->basis->n, FMMWavesSampleRow(waves)));
@@ -107,13 +115,16 @@ static PetscErrorCode CreateBuffers(FMMWaves waves)
 
   PetscFunctionBegin;
   PetscCall(FMMCreateRealsType(waves->row, &waves->row_type));
-  PetscCall(FMMWavesCreateBuffer(waves, sizeof(double) * waves->row * PetscMax(layouts[0].n, layouts[1].n), &waves->held));
+  PetscCall(
+    FMMWavesCreateBuffer(waves, sizeof(double) * waves->row * PetscMax(layouts[0].n, layouts[1].n), &waves->held));
   PetscCall(CreateSharedBuffers(waves));
   for (int j = 0; j < waves->nwave_levels; j++) {
     FMMWaveLevel *wave_level = &waves->wave_levels[j];
 
     wave_level->box_slices[FMM_INCOMING] = waves->incoming[j % 2];
-    PetscCall(FMMWavesCreateBuffer(waves, (wave_level->layouts[FMM_OUTGOING].n + wave_level->nghosts) * wave_level->slice_bytes, &wave_level->box_slices[FMM_OUTGOING]));
+    PetscCall(
+      FMMWavesCreateBuffer(waves, (wave_level->layouts[FMM_OUTGOING].n + wave_level->nghosts) * wave_level->slice_bytes,
+                           &wave_level->box_slices[FMM_OUTGOING]));
     PetscCall(FMMWavesCreateBuffer(waves, wave_level->translators.n * wave_level->slice_bytes, &wave_level->tables));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -142,12 +153,16 @@ static PetscErrorCode CountLoad(FMMWaves waves)
 {
   PetscFunctionBegin;
   for (int direction = 0; direction < 2; direction++)
-    PetscCall(CountTraffic(waves, waves->slots[direction], (PetscBool)(direction == FMM_OUTGOING), sizeof(double) * waves->row));
-  for (const FMMWaveLevel *wave_level = waves->wave_levels; wave_level < waves->wave_levels + waves->nwave_levels; wave_level++) {
+    PetscCall(CountTraffic(waves, waves->slots[direction], (PetscBool)(direction == FMM_OUTGOING),
+                           sizeof(double) * waves->row));
+  for (const FMMWaveLevel *wave_level = waves->wave_levels; wave_level < waves->wave_levels + waves->nwave_levels;
+       wave_level++) {
     PetscCall(CountTraffic(waves, wave_level->ghosts, PETSC_FALSE, wave_level->slice_bytes));
     for (int direction = 0; direction < 2 && wave_level > waves->wave_levels; direction++)
-      PetscCall(CountTraffic(waves, wave_level->transfer[direction].pieces, (PetscBool)(direction == FMM_INCOMING), wave_level->piece_bytes));
-    waves->plan->load.samples += 8.0 * wave_level->rows * wave_level->sphere.n * (double)(wave_level->layouts[0].n + wave_level->layouts[1].n + wave_level->nghosts);
+      PetscCall(CountTraffic(waves, wave_level->transfer[direction].pieces, (PetscBool)(direction == FMM_INCOMING),
+                             wave_level->piece_bytes));
+    waves->plan->load.samples += 8.0 * wave_level->rows * wave_level->sphere.n *
+                                 (double)(wave_level->layouts[0].n + wave_level->layouts[1].n + wave_level->nghosts);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -155,7 +170,7 @@ static PetscErrorCode CountLoad(FMMWaves waves)
 PetscErrorCode FMMWavesCreate(FMMPlan plan, const FMMBasis *basis, const FMMWaveGoal *goal, FMMWaves *result)
 {
   FMMBoxIndex box_index[2];
-  FMMWaves  waves;
+  FMMWaves    waves;
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&waves));
@@ -164,7 +179,8 @@ PetscErrorCode FMMWavesCreate(FMMPlan plan, const FMMBasis *basis, const FMMWave
   waves->row   = plan->slot_size / plan->columns;
   PetscCall(FMMWavesGetBorder(&plan->distributed->tree.root, goal, &waves->border));
   for (int direction = 0; direction < 2; direction++)
-    PetscCall(FMMBoxIndexCreate(plan->distributed, FMMWavesSet(waves, direction), waves->border.level, &box_index[direction]));
+    PetscCall(
+      FMMBoxIndexCreate(plan->distributed, FMMWavesSet(waves, direction), waves->border.level, &box_index[direction]));
   PetscCall(CreateWaveLevels(waves, goal, box_index));
   FMMCallLogged(FMM_EVENT_LISTS, ListWork(waves, box_index));
   for (int direction = 0; direction < 2; direction++) PetscCall(FMMBoxIndexClear(&box_index[direction]));
@@ -227,14 +243,16 @@ PetscErrorCode FMMWavesView(FMMWaves waves, PetscViewer viewer)
 {
   PetscFunctionBegin;
   PetscCall(PetscViewerASCIIPrintf(viewer, "plane waves: %s precision\n", waves->single ? "single" : "double"));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "  %5s %12s %10s %10s %10s %7s\n", "level", "wavelengths", "boxes", "bandwidth", "nearest", "slices"));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  %5s %12s %10s %10s %10s %7s\n", "level", "wavelengths", "boxes",
+                                   "bandwidth", "nearest", "slices"));
   for (int j = waves->nwave_levels - 1; j >= 0; j--) {
-    const FMMWaveLevel *wave_level  = &waves->wave_levels[j];
-    const PetscInt     boxes = PetscMax(wave_level->layouts[0].nboxes, wave_level->layouts[1].nboxes);
+    const FMMWaveLevel *wave_level = &waves->wave_levels[j];
+    const PetscInt      boxes      = PetscMax(wave_level->layouts[0].nboxes, wave_level->layouts[1].nboxes);
 
-    PetscCall(PetscViewerASCIIPrintf(viewer, "  %5d %12.2f %10" PetscInt_FMT " %10d %10.2f %7d\n", waves->border.level - j,
-                                     wave_level->width * fabs(creal(waves->k)) / (2 * PETSC_PI), boxes, 2 * wave_level->sphere.n - 1, sqrt(wave_level->separation),
-                                     wave_level->nslices));
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  %5d %12.2f %10" PetscInt_FMT " %10d %10.2f %7d\n",
+                                     waves->border.level - j,
+                                     wave_level->width * fabs(creal(waves->k)) / (2 * PETSC_PI), boxes,
+                                     2 * wave_level->sphere.n - 1, sqrt(wave_level->separation), wave_level->nslices));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,8 +1,9 @@
 /*
   The multilevel fast multipole algorithm: plane waves for the Helmholtz kernel, on an octree's upper levels.
 
-  They meet the equivalent densities at the hand-over level, the coarsest that has slots; no leaf lies above it. They read
-  its multipole expansions at the boxes' owners, once the exchange is over, and add to the local expansions of all ranks.
+  They meet the equivalent densities at the hand-over level, the coarsest that has slots; no leaf lies above it. They
+  read its multipole expansions at the boxes' owners, once the exchange is over, and add to the local expansions of all
+  ranks.
 */
 #pragma once
 #include "plan/plan.h"
@@ -14,7 +15,8 @@ typedef struct {
   PetscBool single; /* precision is allowed */
 } FMMWaveGoal;
 
-/* The hand-over level, and the coarsest level whose V lists are left to the equivalent densities: that one or the next. */
+/* The hand-over level, and the coarsest level whose V lists are left to the equivalent densities: that one or the next.
+ */
 typedef struct {
   int level, first_listed;
 } FMMWaveBorder;

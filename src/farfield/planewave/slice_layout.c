@@ -30,7 +30,8 @@ static void FindCluster(const FMMSliceLayout *layout, PetscInt64 box, PetscInt64
 
 int FMMSliceLayoutSlices(double nboxes, PetscMPIInt ranks, int threads)
 {
-  const double clusters = PetscMax(floor(nboxes / CLUSTER_BOXES), 1), tasks = threads > 1 ? (double)FMM_TASKS_A_THREAD * ranks * threads : 0;
+  const double clusters = PetscMax(floor(nboxes / CLUSTER_BOXES), 1),
+               tasks    = threads > 1 ? (double)FMM_TASKS_A_THREAD * ranks * threads : 0;
 
   return (int)ceil(PetscMax(ranks / clusters, tasks / PetscMax(nboxes, 1)));
 }
@@ -74,18 +75,21 @@ PetscSFNode FMMSliceLayoutHolder(const FMMSliceLayout *layout, FMMBoxSlice box_s
   return (PetscSFNode){(PetscMPIInt)rank, (PetscInt)(position - RunStart(layout, rank))};
 }
 
-PetscErrorCode FMMSliceLayoutLink(MPI_Comm comm, PetscInt nroots, FMMHolders *leaves, const PetscInt places[], PetscSF *sf)
+PetscErrorCode FMMSliceLayoutLink(MPI_Comm comm, PetscInt nroots, FMMHolders *leaves, const PetscInt places[],
+                                  PetscSF *sf)
 {
   PetscFunctionBegin;
   PetscCall(PetscSFCreate(comm, sf));
-  PetscCall(PetscSFSetGraph(*sf, nroots, leaves->n, (PetscInt *)places, PETSC_COPY_VALUES, leaves->at, PETSC_COPY_VALUES));
+  PetscCall(
+    PetscSFSetGraph(*sf, nroots, leaves->n, (PetscInt *)places, PETSC_COPY_VALUES, leaves->at, PETSC_COPY_VALUES));
   PetscCall(PetscSFSetUp(*sf));
   PetscCall(PetscFree(leaves->at));
   *leaves = (FMMHolders){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMSliceLayoutLinkPieces(const FMMSliceLayout *layout, int npieces, FMMHolders *leaves, const PetscInt piece[], FMMIndices *wanted, PetscSF *sf)
+PetscErrorCode FMMSliceLayoutLinkPieces(const FMMSliceLayout *layout, int npieces, FMMHolders *leaves,
+                                        const PetscInt piece[], FMMIndices *wanted, PetscSF *sf)
 {
   const PetscInt *degree;
   PetscInt       *starts, *theirs;

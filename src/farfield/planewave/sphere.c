@@ -44,9 +44,9 @@ static double Envelope(int kind, double angle)
 }
 
 /*
-  The filter's Legendre transforms, forward and back, interpolate each azimuthal order m. On band-limited functions their
-  product is the same for all m of one parity: Lagrange's interpolation in cos^2, here in the barycentric form. So is the
-  Fourier interpolation along the rings, whose azimuths are the nodes of Gauss and Chebyshev.
+  The filter's Legendre transforms, forward and back, interpolate each azimuthal order m. On band-limited functions
+  their product is the same for all m of one parity: Lagrange's interpolation in cos^2, here in the barycentric form. So
+  is the Fourier interpolation along the rings, whose azimuths are the nodes of Gauss and Chebyshev.
 */
 void FMMSphereInterpolate(const FMMSphere *from, const FMMSphere *to, int axis, int kind, double M[])
 {
@@ -58,7 +58,8 @@ void FMMSphereInterpolate(const FMMSphere *from, const FMMSphere *to, int axis, 
 
     for (size_t i = 0; i < (size_t)from->n; i++) {
       const double node = from->angle[axis][i], distance = sin(node - target) * sin(node + target);
-      const double term = (i % 2 ? -1 : 1) * sin(2 * node) * sqrt(from->weight[axis][i]) / (distance == 0 ? coincident : distance);
+      const double term =
+        (i % 2 ? -1 : 1) * sin(2 * node) * sqrt(from->weight[axis][i]) / (distance == 0 ? coincident : distance);
 
       sum += term;
       M[i * to->n + j] = term / Envelope(kind, node);

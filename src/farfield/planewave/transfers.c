@@ -3,15 +3,17 @@
 
 PetscErrorCode FMMWavesLinkSlots(FMMWaves waves, const FMMBoxIndex *box_index, int direction)
 {
-  const FMMSliceLayout *layout    = &waves->wave_levels[0].layouts[direction];
-  FMMHolders     holders = {0};
-  FMMIndices     places  = {0};
+  const FMMSliceLayout *layout  = &waves->wave_levels[0].layouts[direction];
+  FMMHolders            holders = {0};
+  FMMIndices            places  = {0};
 
   PetscFunctionBegin;
   for (PetscInt i = 0; i < box_index->n; i++) {
     const FMMBox *box = &waves->plan->distributed->tree.boxes.at[box_index->first + i];
 
-    if (direction == FMM_OUTGOING ? box_index->number[i] == FMM_NO_BOX || box->owner.rank != layout->rank : !box->n[FMMWavesSet(waves, direction)]) continue;
+    if (direction == FMM_OUTGOING ? box_index->number[i] == FMM_NO_BOX || box->owner.rank != layout->rank
+                                  : !box->n[FMMWavesSet(waves, direction)])
+      continue;
     FMMArrayPush(&places, (box_index->first + i) * waves->plan->columns);
     FMMArrayPush(&holders, FMMSliceLayoutHolder(layout, (FMMBoxSlice){box_index->number[i], 0}));
   }
@@ -26,7 +28,8 @@ typedef struct {
   FMMIndices pieces;
 } Wants;
 
-static PetscErrorCode AddChild(const FMMSliceLayout *above, const FMMSliceLayout *below, int slice, PetscInt box, int octant, FMMWaveTransfer *transfer, Wants *wants)
+static PetscErrorCode AddChild(const FMMSliceLayout *above, const FMMSliceLayout *below, int slice, PetscInt box,
+                               int octant, FMMWaveTransfer *transfer, Wants *wants)
 {
   const PetscSFNode holder = FMMSliceLayoutHolder(below, (FMMBoxSlice){box, 0});
   const int         whole  = above->nslices == 1 && below->nslices == 1 && holder.rank == below->rank;
@@ -40,23 +43,26 @@ static PetscErrorCode AddChild(const FMMSliceLayout *above, const FMMSliceLayout
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ListTransfer(const FMMBoxIndex *box_index, int level, const FMMSliceLayout *above, const FMMSliceLayout *below, FMMWaveTransfer *transfer)
+static PetscErrorCode ListTransfer(const FMMBoxIndex *box_index, int level, const FMMSliceLayout *above,
+                                   const FMMSliceLayout *below, FMMWaveTransfer *transfer)
 {
   FMMIndexedBox *parents;
-  Wants         wants = {0};
+  Wants          wants = {0};
 
   PetscFunctionBegin;
   PetscCall(FMMBoxIndexFetch(box_index, level, above->end - above->first, NULL, above->first, &parents));
   FMMArrayPush(&transfer->starts, 0);
   for (PetscInt i = 0; i < above->n; i++) {
-    const FMMBoxSlice      box_slice  = FMMSliceLayoutBoxSlice(above, i);
-    const FMMIndexedBox *parent = &parents[box_slice.box - above->first];
+    const FMMBoxSlice    box_slice = FMMSliceLayoutBoxSlice(above, i);
+    const FMMIndexedBox *parent    = &parents[box_slice.box - above->first];
 
-    for (int c = 0; c < parent->nchildren; c++) PetscCall(AddChild(above, below, box_slice.slice, parent->first_child + c, parent->octant[c], transfer, &wants));
+    for (int c = 0; c < parent->nchildren; c++)
+      PetscCall(AddChild(above, below, box_slice.slice, parent->first_child + c, parent->octant[c], transfer, &wants));
     FMMArrayPush(&transfer->starts, transfer->children.n);
   }
   transfer->npieces = wants.pieces.n;
-  PetscCall(FMMSliceLayoutLinkPieces(below, above->nslices, &wants.holders, wants.pieces.at, &transfer->cut, &transfer->pieces));
+  PetscCall(FMMSliceLayoutLinkPieces(below, above->nslices, &wants.holders, wants.pieces.at, &transfer->cut,
+                                     &transfer->pieces));
   PetscCall(PetscFree(wants.pieces.at));
   PetscCall(PetscFree(parents));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -68,6 +74,7 @@ PetscErrorCode FMMWavesListTransfer(FMMWaves waves, const FMMBoxIndex box_index[
 
   PetscFunctionBegin;
   for (int direction = 0; direction < 2; direction++)
-    PetscCall(ListTransfer(&box_index[direction], waves->border.level - j, &above->layouts[direction], &below->layouts[direction], &above->transfer[direction]));
+    PetscCall(ListTransfer(&box_index[direction], waves->border.level - j, &above->layouts[direction],
+                           &below->layouts[direction], &above->transfer[direction]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -2,8 +2,9 @@
   The series of a diagonal translation, and where to cut it.
 
   Gegenbauer's theorem gives exp(i k R) / R = i k sum_l (-1)^l (2 l + 1) j_l(k |d|) h_l(k |X|) P_l(d.X / |d| |X|) for
-  R = |X + d|. The terms beyond L are lost. Those before it are sums over directions that cancel down to j_l, so once h_l
-  grows, past l = k |X|, they magnify rounding errors: for narrow boxes no L is good. That is the low-frequency breakdown.
+  R = |X + d|. The terms beyond L are lost. Those before it are sums over directions that cancel down to j_l, so once
+  h_l grows, past l = k |X|, they magnify rounding errors: for narrow boxes no L is good. That is the low-frequency
+  breakdown.
 */
 #include "farfield/planewave/sphere.h"
 
@@ -40,7 +41,8 @@ static double SquaredModulus(double complex z)
   return PetscSqr(creal(z)) + PetscSqr(cimag(z));
 }
 
-/* Adds weight |j_l(z)|^2 to squares[l] for l < n, which is well past |z|. The ratios j_l / j_{l - 1} are stable downwards. */
+/* Adds weight |j_l(z)|^2 to squares[l] for l < n, which is well past |z|. The ratios j_l / j_{l - 1} are stable
+ * downwards. */
 static void AddBesselSquares(double complex z, double weight, int n, double ratios[], double squares[])
 {
   double complex ratio  = 0;
@@ -55,8 +57,9 @@ static void AddBesselSquares(double complex z, double weight, int n, double rati
 }
 
 /*
-  The mean of |j_l(k |d|)|^2. For points that fill their boxes, u = |d| / sqrt(3) has about the density u^2 (1 - u)^5; the
-  power here is one less, as surfaces favour the corners more. The nodes crowd at u = 1, which decides the high degrees.
+  The mean of |j_l(k |d|)|^2. For points that fill their boxes, u = |d| / sqrt(3) has about the density u^2 (1 - u)^5;
+  the power here is one less, as surfaces favour the corners more. The nodes crowd at u = 1, which decides the high
+  degrees.
 */
 static void AverageBesselSquares(double complex k, int n, double work[], double squares[])
 {

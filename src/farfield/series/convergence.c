@@ -1,11 +1,13 @@
 /*
-  A series converges like the power of a ratio: its ball's radius over the distance to the other ball. Few points lie on the rims, so the
-  error is well below that power. The constants here are first guesses from points in a cube and on a sphere; assembly measures the error.
+  A series converges like the power of a ratio: its ball's radius over the distance to the other ball. Few points lie on
+  the rims, so the error is well below that power. The constants here are first guesses from points in a cube and on a
+  sphere; assembly measures the error.
 */
 #include "farfield/series/convergence.h"
 #include "farfield/kifmm/cost.h"
 
-/* The part of the goal that the far field aims for, and the least error that single precision can meet in translations. */
+/* The part of the goal that the far field aims for, and the least error that single precision can meet in translations.
+ */
 #define AIM        0.3
 #define SINGLE_FAR 4e-7
 /* Pairs that hold little of the field may have up to this many times the error. */
@@ -13,7 +15,8 @@
 /* Cycles of a translation beside its arithmetic; and the flops in a cycle between points and series. */
 #define SHIFT_OVERHEAD 150
 #define SERIES_FLOPS   8
-/* A box that is summed directly in place of its series adds its leaves to the U list, so it may have about this many. */
+/* A box that is summed directly in place of its series adds its leaves to the U list, so it may have about this many.
+ */
 #define FEW_LEAVES 16
 /* The ratio of the nearest boxes in an octree's V list, in the plane. */
 #define QUADTREE_RATIO 0.547
@@ -50,11 +53,13 @@ static void ChooseAccuracy(FMMPointSet point_set, FMMPlanInput *input)
 
   *a             = FMMAccuracyOfNearField(f, input->goal, input->order, input->allow_single);
   a->translation = given ? 0 : AIM * input->goal.far;
-  a->theta       = input->tree == DM_FMM_TREE_OCTREE ? QUADTREE_RATIO : ChooseTheta(point_set->dim, AIM * input->goal.far);
-  a->order       = given ? (int)input->order : PetscMin(OrderFor(f, LogOfPower(f, a->translation), a->theta), most);
-  a->far.single  = (PetscBool)(input->allow_single && a->translation >= SINGLE_FAR * (1 + 2 * Derivatives(f)) && a->order <= FMM_SERIES_SINGLE_ORDER);
+  a->theta = input->tree == DM_FMM_TREE_OCTREE ? QUADTREE_RATIO : ChooseTheta(point_set->dim, AIM * input->goal.far);
+  a->order = given ? (int)input->order : PetscMin(OrderFor(f, LogOfPower(f, a->translation), a->theta), most);
+  a->far.single = (PetscBool)(input->allow_single && a->translation >= SINGLE_FAR * (1 + 2 * Derivatives(f)) &&
+                              a->order <= FMM_SERIES_SINGLE_ORDER);
   /* A close pair's logarithm has an error that does not grow with its field, and is soon lost among the others. */
-  if (!FMMFormulaDegree(f) && !FMMFormulaHasNormal(f) && point_set->same) a->close *= sqrt(100 / PetscMax(100.0, (double)FMMPointSetTotal(point_set, 0)));
+  if (!FMMFormulaDegree(f) && !FMMFormulaHasNormal(f) && point_set->same)
+    a->close *= sqrt(100 / PetscMax(100.0, (double)FMMPointSetTotal(point_set, 0)));
 }
 
 /* With s points a leaf and about k near leaves, a point costs k s pair + 2 k translation / s. */
@@ -62,12 +67,18 @@ static PetscInt ChooseLeafSize(FMMPointSet point_set, const FMMPlanInput *input,
 {
   const FMMAccuracy *a   = &input->accuracy;
   const int          dim = point_set->dim, rows = FMMFieldCount(input->kernel.formula) * input->columns;
-  const double       sources = (double)FMMPointSetTotal(point_set, 0), targets = (double)FMMPointSetTotal(point_set, 1), more = PetscMax(sources, targets);
-  const double       translation = rows * (FMMShiftFlops(dim, a->order * 3 / 4) / (a->far.single ? 32 : 16) + FMMSeriesSize(dim, a->order)) + SHIFT_OVERHEAD;
-  const double       best = FMMTypicalLeaf(input->backend, 2 * translation / pair), near = pow(1.3 * (1 + 1 / a->theta), dim);
+  const double       sources = (double)FMMPointSetTotal(point_set, 0), targets = (double)FMMPointSetTotal(point_set, 1),
+               more = PetscMax(sources, targets);
+  const double translation =
+    rows * (FMMShiftFlops(dim, a->order * 3 / 4) / (a->far.single ? 32 : 16) + FMMSeriesSize(dim, a->order)) +
+    SHIFT_OVERHEAD;
+  const double best = FMMTypicalLeaf(input->backend, 2 * translation / pair), near = pow(1.3 * (1 + 1 / a->theta), dim);
 
-  if ((ranks == 1 || more <= FMM_MOST_DIRECT) && sources * targets < near * best * (sources + targets) / 2) return (PetscInt)PetscMax(more, 1);
-  return (PetscInt)(input->tree == DM_FMM_TREE_OCTREE ? FMM_FULL_OVER_TYPICAL * best : point_set->same ? M_SQRT2 * best : best);
+  if ((ranks == 1 || more <= FMM_MOST_DIRECT) && sources * targets < near * best * (sources + targets) / 2)
+    return (PetscInt)PetscMax(more, 1);
+  return (PetscInt)(input->tree == DM_FMM_TREE_OCTREE ? FMM_FULL_OVER_TYPICAL * best
+                    : point_set->same                 ? M_SQRT2 * best
+                                                      : best);
 }
 
 PetscErrorCode FMMSeriesPrepare(FMMPointSet point_set, FMMPlanInput *input)
@@ -78,17 +89,22 @@ PetscErrorCode FMMSeriesPrepare(FMMPointSet point_set, FMMPlanInput *input)
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_size(point_set->comm, &ranks));
   PetscCheck(input->order <= FMMSeriesMaxOrder(point_set->dim), PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
-             "The order of a series in %d dimensions must be at most %d, not %" PetscInt_FMT, point_set->dim, FMMSeriesMaxOrder(point_set->dim), input->order);
+             "The order of a series in %d dimensions must be at most %d, not %" PetscInt_FMT, point_set->dim,
+             FMMSeriesMaxOrder(point_set->dim), input->order);
   ChooseAccuracy(point_set, input);
-  const double pair = FMMPairCycles(f, input->accuracy.near, FMMIsMutual(input->backend, point_set, f, input->columns), input->columns);
+  const double pair =
+    FMMPairCycles(f, input->accuracy.near, FMMIsMutual(input->backend, point_set, f, input->columns), input->columns);
 
   if (input->leaf_size == PETSC_DECIDE) input->leaf_size = ChooseLeafSize(point_set, input, ranks, pair);
-  input->rule.few   = (PetscInt)(FMMSeriesPointFlops(point_set->dim, input->accuracy.order, FMMFieldCount(f) * input->columns, 1 + point_set->dim * Derivatives(f)) /
-                               (SERIES_FLOPS * pair));
+  input->rule.few =
+    (PetscInt)(FMMSeriesPointFlops(point_set->dim, input->accuracy.order, FMMFieldCount(f) * input->columns,
+                                   1 + point_set->dim * Derivatives(f)) /
+               (SERIES_FLOPS * pair));
   input->rule.few   = (PetscInt)PetscMin(input->rule.few, (PetscInt64)FEW_LEAVES * input->leaf_size);
   input->rule.theta = input->accuracy.theta;
   /* Every rank has a tree of its own, so one leaf on each is not yet a direct sum. */
-  if (!FMMBoxSplits(0, FMMPointSetTotal(point_set, 0), FMMPointSetTotal(point_set, 1), input->leaf_size)) input->rule.theta = 0;
+  if (!FMMBoxSplits(0, FMMPointSetTotal(point_set, 0), FMMPointSetTotal(point_set, 1), input->leaf_size))
+    input->rule.theta = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -104,12 +120,15 @@ static Strength StrengthOf(const FMMTree *tree, int set, FMMFormula f, FMMBoxPai
   double distance2     = 0;
 
   for (int d = 0; d < FMMFormulaDim(f); d++) distance2 += PetscSqr(to.center[d] - from.center[d]);
-  return (Strength){larger / (sqrt(distance2) - smaller), (double)tree->boxes.at[p.target].n[!set] * (double)tree->boxes.at[p.source].total[set] *
+  return (Strength){larger / (sqrt(distance2) - smaller), (double)tree->boxes.at[p.target].n[!set] *
+                                                            (double)tree->boxes.at[p.source].total[set] *
                                                             PetscPowRealInt(1 / distance2, FMMFormulaDegree(f))};
 }
 
-/* Each pair may have the goal's relative error, or the mean pair's absolute one: at most twice the squared error in all. */
-PetscErrorCode FMMSeriesChooseOrders(MPI_Comm comm, const FMMTree *tree, int set, FMMFormula f, const FMMAccuracy *a, const FMMLists *lists, uint8_t **orders)
+/* Each pair may have the goal's relative error, or the mean pair's absolute one: at most twice the squared error in
+ * all. */
+PetscErrorCode FMMSeriesChooseOrders(MPI_Comm comm, const FMMTree *tree, int set, FMMFormula f, const FMMAccuracy *a,
+                                     const FMMLists *lists, uint8_t **orders)
 {
   double sums[2] = {0, (double)lists->m.n};
 
@@ -135,10 +154,11 @@ PetscErrorCode FMMSeriesWeigh(FMMPointSet point_set, const FMMTree *tree, const 
 {
   const FMMPlanInput *input = ctx;
   const FMMFormula    f     = input->kernel.formula;
-  const int           dim = point_set->dim, order = input->accuracy.order, set = input->source_set, rows = FMMFieldCount(f) * input->columns;
-  const double        flops = FMMSeriesPointFlops(dim, order, rows, 1 + dim * Derivatives(f) / 2);
-  FMMLists            lists;
-  uint8_t            *orders;
+  const int           dim = point_set->dim, order = input->accuracy.order, set = input->source_set,
+            rows     = FMMFieldCount(f) * input->columns;
+  const double flops = FMMSeriesPointFlops(dim, order, rows, 1 + dim * Derivatives(f) / 2);
+  FMMLists     lists;
+  uint8_t     *orders;
 
   PetscFunctionBegin;
   *point = flops;

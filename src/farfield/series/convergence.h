@@ -8,5 +8,5 @@ PETSC_INTERN PetscErrorCode FMMSeriesPrepare(FMMPointSet, FMMPlanInput *);
 PETSC_INTERN PetscErrorCode FMMSeriesWeigh(FMMPointSet, const FMMTree *, const void *, double work[], double *point);
 
 /* Collective. A new array of the order of each pair in the M list. */
-PETSC_INTERN PetscErrorCode FMMSeriesChooseOrders(MPI_Comm, const FMMTree *, int source_set, FMMFormula, const FMMAccuracy *, const FMMLists *,
-                                                  uint8_t **orders);
+PETSC_INTERN PetscErrorCode FMMSeriesChooseOrders(MPI_Comm, const FMMTree *, int source_set, FMMFormula,
+                                                  const FMMAccuracy *, const FMMLists *, uint8_t **orders);

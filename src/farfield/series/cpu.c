@@ -29,10 +29,10 @@ static PetscErrorCode Destroy(FMMPlan plan)
 }
 
 typedef struct {
-  const FMMPointList *list;
-  const FMMPointPlanes  *points;
-  double             *expansions;
-  int                 irregular;
+  const FMMPointList   *list;
+  const FMMPointPlanes *points;
+  double               *expansions;
+  int                   irregular;
 } PointPass;
 
 static void RunPoints(FMMPlan plan, const void *ctx, int section, FMMThread *thread)
@@ -63,7 +63,8 @@ static void RunShifts(FMMPlan plan, const void *ctx, int section, FMMThread *thr
   FMMSeriesShifts       job   = *(const FMMSeriesShifts *)ctx;
   const FMMSeriesMicro *micro = micros[plan->backend->isa][job.kind == FMM_SHIFT_ACROSS && plan->accuracy.far.single];
 
-  for (job.runs.start = section * micro->lanes; job.runs.start < job.list->runs.n; job.runs.start += plan->threads * micro->lanes) {
+  for (job.runs.start = section * micro->lanes; job.runs.start < job.list->runs.n;
+       job.runs.start += plan->threads * micro->lanes) {
     job.runs.n = PetscMin(micro->lanes, job.list->runs.n - job.runs.start);
     thread->flops += micro->shift(&job, ScratchOf(plan, section));
   }
@@ -89,7 +90,8 @@ static PetscErrorCode Upward(FMMPlan plan)
 
   PetscFunctionBegin;
   PetscCall(FMMZeroExpansions(plan));
-  PetscCall(FMMRunSections(plan, RunPoints, &(PointPass){&plan->to_multipole, &plan->sources[FMM_OWN], plan->multipoles, 0}));
+  PetscCall(
+    FMMRunSections(plan, RunPoints, &(PointPass){&plan->to_multipole, &plan->sources[FMM_OWN], plan->multipoles, 0}));
   for (int level = FMM_SERIES_LEVELS - 1; level >= 0; level--) PetscCall(Shift(plan, FMM_SHIFT_UP, &series->up[level]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

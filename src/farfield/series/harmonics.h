@@ -1,4 +1,5 @@
-/* The harmonics of series.h and their jets at a point, in C and C++, for FMMValue and FMMReal as kernels/formulas.h takes them. */
+/* The harmonics of series.h and their jets at a point, in C and C++, for FMMValue and FMMReal as kernels/formulas.h
+ * takes them. */
 #pragma once
 #include "farfield/series/tables.h"
 #include "kernels/jets.h"
@@ -13,24 +14,29 @@ FMM_INLINE void FMMTimesComplex(FMMValue factor, const FMMValue a[2], FMMValue b
 }
 
 /* For the logarithm, log_unit is that of the ball's unit of length in the caller's. */
-FMM_INLINE void FMMHarmonics2D(const FMMSeriesTables *t, int irregular, int order, const FMMValue x[], FMMReal log_unit, FMMValue h[])
+FMM_INLINE void FMMHarmonics2D(const FMMSeriesTables *t, int irregular, int order, const FMMValue x[], FMMReal log_unit,
+                               FMMValue h[])
 {
   const FMMValue one = 1 + FMM_NOTHING, r2 = x[0] * x[0] + x[1] * x[1], scale = irregular ? 1 / r2 : one;
 
   h[0] = one;
   h[1] = FMM_NOTHING;
   for (int n = 1; n < order; n++)
-    FMMTimesComplex(scale * (FMMReal)(!irregular ? t->steps[2 * n] : n > 1 ? n - 1 : 1), x, h[2 * n - 2], h[2 * n - 1], &h[2 * n]);
+    FMMTimesComplex(scale * (FMMReal)(!irregular ? t->steps[2 * n]
+                                      : n > 1    ? n - 1
+                                                 : 1),
+                    x, h[2 * n - 2], h[2 * n - 1], &h[2 * n]);
   if (irregular) h[0] = (FMMReal)-0.5 * FMMLog(r2, 0) - log_unit;
 }
 
 /*
-  (n^2 - m^2) R_nm = (2 n - 1) z R_n-1,m - r^2 R_n-2,m and r^2 I_nm = (2 n - 1) z I_n-1,m - ((n - 1)^2 - m^2) I_n-2,m, from the
-  diagonal m = n. The including file defines FMMValue FMMInverseRoot(FMMValue).
+  (n^2 - m^2) R_nm = (2 n - 1) z R_n-1,m - r^2 R_n-2,m and r^2 I_nm = (2 n - 1) z I_n-1,m - ((n - 1)^2 - m^2) I_n-2,m,
+  from the diagonal m = n. The including file defines FMMValue FMMInverseRoot(FMMValue).
 */
 FMM_INLINE void FMMHarmonics3D(const FMMSeriesTables *t, int irregular, int order, const FMMValue x[], FMMValue h[])
 {
-  const FMMValue one = 1 + FMM_NOTHING, r2 = x[0] * x[0] + x[1] * x[1] + x[2] * x[2], first = irregular ? FMMInverseRoot(r2) : one;
+  const FMMValue one = 1 + FMM_NOTHING, r2 = x[0] * x[0] + x[1] * x[1] + x[2] * x[2],
+                 first       = irregular ? FMMInverseRoot(r2) : one;
   const FMMValue scale       = first * first;
   FMMValue       diagonal[2] = {irregular ? 2 * first : one, FMM_NOTHING};
 
@@ -54,7 +60,8 @@ FMM_INLINE void FMMHarmonics3D(const FMMSeriesTables *t, int irregular, int orde
 
     row[2 * n - 2] = rise * last[2 * n - 2];
     if (n > 1) row[2 * n - 3] = rise * last[2 * n - 3];
-    FMMTimesComplex(scale * (FMMReal)(irregular ? 2 * n - 1 : t->steps[n * n + 2 * n - 1]), x, diagonal[0], diagonal[1], diagonal);
+    FMMTimesComplex(scale * (FMMReal)(irregular ? 2 * n - 1 : t->steps[n * n + 2 * n - 1]), x, diagonal[0], diagonal[1],
+                    diagonal);
     row[2 * n - 1] = diagonal[0];
     row[2 * n]     = diagonal[1];
   }
@@ -62,7 +69,9 @@ FMM_INLINE void FMMHarmonics3D(const FMMSeriesTables *t, int irregular, int orde
 
 FMM_INLINE void FMMDifferentiate(const FMMSlope slopes[], int size, const FMMValue from[], FMMValue to[])
 {
-  for (int i = 0; i < size; i++) to[i] = (FMMReal)slopes[i].factor[0] * from[slopes[i].index[0]] + (FMMReal)slopes[i].factor[1] * from[slopes[i].index[1]];
+  for (int i = 0; i < size; i++)
+    to[i] =
+      (FMMReal)slopes[i].factor[0] * from[slopes[i].index[0]] + (FMMReal)slopes[i].factor[1] * from[slopes[i].index[1]];
 }
 
 /* The room between the entries of a jet of harmonics. */
@@ -72,8 +81,8 @@ FMM_INLINE int FMMHarmonicsPitch(int dim, int order)
 }
 
 /* h[j pitch + i] becomes entry j of the jet of harmonic i at x, all in the ball's units. */
-FMM_INLINE void FMMHarmonicJets(const FMMSeriesTables *t, int dim, int irregular, int order, int derivatives, const FMMValue x[], FMMReal log_unit,
-                                FMMValue h[])
+FMM_INLINE void FMMHarmonicJets(const FMMSeriesTables *t, int dim, int irregular, int order, int derivatives,
+                                const FMMValue x[], FMMReal log_unit, FMMValue h[])
 {
   const int pitch = FMMHarmonicsPitch(dim, order), extra = irregular ? derivatives : 0;
 
@@ -82,7 +91,8 @@ FMM_INLINE void FMMHarmonicJets(const FMMSeriesTables *t, int dim, int irregular
   for (int k = 0; k < dim && derivatives > 0; k++) {
     FMMDifferentiate(t->slopes[irregular][k], FMMSeriesSize(dim, order + (extra > 1)), h, h + (1 + k) * pitch);
     for (int i = 0; i <= k && derivatives > 1; i++)
-      FMMDifferentiate(t->slopes[irregular][i], FMMSeriesSize(dim, order), h + (1 + k) * pitch, h + FMMHessianIndex(dim, i, k) * pitch);
+      FMMDifferentiate(t->slopes[irregular][i], FMMSeriesSize(dim, order), h + (1 + k) * pitch,
+                       h + FMMHessianIndex(dim, i, k) * pitch);
   }
 }
 

@@ -5,14 +5,14 @@
 
 /* Points and one slot, as one call of a micro-kernel. Irregular harmonics serve W and X lists. */
 typedef struct {
-  const FMMSeries   *series;
-  FMMFormula         formula;
-  int                columns, irregular;
-  double             log_unit; /* of the plan's lengths */
+  const FMMSeries      *series;
+  FMMFormula            formula;
+  int                   columns, irregular;
+  double                log_unit; /* of the plan's lengths */
   const FMMPointPlanes *points;
-  FMMRange           range;
-  FMMFrame           frame;
-  double            *slot;
+  FMMRange              range;
+  FMMFrame              frame;
+  double               *slot;
 } FMMSeriesPoints;
 
 /* At most a vector's lanes of runs. */

@@ -26,7 +26,8 @@ static PetscErrorCode Expand(FMMPlan plan, PETSC_UNUSED const FMMPlanInput *inpu
 static PetscErrorCode AddShift(FMMShiftList *list, PetscInt to, PetscInt from, int order)
 {
   PetscFunctionBegin;
-  if (!list->runs.n || list->runs.at[list->runs.n - 1].to != to) FMMArrayPush(&list->runs, (FMMShiftRun){to, list->from.n, 0});
+  if (!list->runs.n || list->runs.at[list->runs.n - 1].to != to)
+    FMMArrayPush(&list->runs, (FMMShiftRun){to, list->from.n, 0});
   FMMShiftRun *run = &list->runs.at[list->runs.n - 1];
   PetscInt     i   = run->first + run->n++;
 
@@ -60,8 +61,8 @@ static PetscErrorCode ListTransfer(FMMPlan plan, const FMMTransferList *transfer
   for (const FMMTransfer *k = transfer->items.at; k < transfer->items.at + transfer->items.n; k++)
     for (int c = 0; c < 8; c++)
       if (k->child[c] != FMM_NO_BOX)
-        PetscCall(
-          AddShift(&lists[FMMPlanBox(plan, k->parent)->octant.level], up ? k->parent : k->child[c], up ? k->child[c] : k->parent, plan->accuracy.order));
+        PetscCall(AddShift(&lists[FMMPlanBox(plan, k->parent)->octant.level], up ? k->parent : k->child[c],
+                           up ? k->child[c] : k->parent, plan->accuracy.order));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -84,18 +85,21 @@ static PetscErrorCode List(FMMPlan plan, const FMMLists *lists, const int used[]
   PetscCall(FMMPlanSweeps(plan, lists, used));
   PetscCall(ListTransfer(plan, &plan->upward, PETSC_TRUE, series->up));
   PetscCall(ListTransfer(plan, &plan->downward, PETSC_FALSE, series->down));
-  PetscCall(FMMSeriesChooseOrders(plan->distributed->point_set->comm, tree, plan->source_set, plan->kernel.formula, &plan->accuracy, lists, &orders));
+  PetscCall(FMMSeriesChooseOrders(plan->distributed->point_set->comm, tree, plan->source_set, plan->kernel.formula,
+                                  &plan->accuracy, lists, &orders));
   for (PetscInt i = 0; i < lists->m.n; i++) {
     const FMMBoxPair p = lists->m.at[i];
 
-    PetscCall(AddShift(&series->across[FMMBoxIsWhollyLocal(FMMPlanBox(plan, p.source)) ? FMM_OWN : FMM_GHOST], p.target, slot[p.source], orders[i]));
+    PetscCall(AddShift(&series->across[FMMBoxIsWhollyLocal(FMMPlanBox(plan, p.source)) ? FMM_OWN : FMM_GHOST], p.target,
+                       slot[p.source], orders[i]));
   }
   PetscCall(PetscFree(orders));
   for (int place = 0; place < 2; place++) {
     SortRuns(&series->across[place]);
     plan->load.memory += ListBytes(&series->across[place]);
   }
-  for (int level = 0; level < FMM_SERIES_LEVELS; level++) plan->load.memory += ListBytes(&series->up[level]) + ListBytes(&series->down[level]);
+  for (int level = 0; level < FMM_SERIES_LEVELS; level++)
+    plan->load.memory += ListBytes(&series->up[level]) + ListBytes(&series->down[level]);
   plan->load.memory += (double)(sizeof(*series) + plan->nslots[0] * sizeof(FMMFrame));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -111,9 +115,11 @@ static PetscErrorCode View(FMMPlan plan, PetscViewer viewer)
     for (PetscInt i = 0; i < list->orders.n; i++) sums[1] += list->orders.at[i];
   }
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, 2, MPI_DOUBLE, MPI_SUM, plan->distributed->point_set->comm));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "order: %d, %s series, theta %.2f; %.0f translations of mean order %.1f\n", series->order,
-                                   series->dim == 2 ? "complex" : "solid harmonic", plan->accuracy.theta, sums[0], sums[1] / PetscMax(sums[0], 1)));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "precision: near field %s, translations %s\n", plan->accuracy.near.single ? "single" : "double",
+  PetscCall(PetscViewerASCIIPrintf(viewer, "order: %d, %s series, theta %.2f; %.0f translations of mean order %.1f\n",
+                                   series->order, series->dim == 2 ? "complex" : "solid harmonic", plan->accuracy.theta,
+                                   sums[0], sums[1] / PetscMax(sums[0], 1)));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "precision: near field %s, translations %s\n",
+                                   plan->accuracy.near.single ? "single" : "double",
                                    plan->accuracy.far.single ? "single" : "double"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -142,5 +148,10 @@ static PetscErrorCode Destroy(FMMPlan plan)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-const FMMMethod FMMMethodSeries = {
-  .type = FMM_METHOD_SERIES, .prepare = FMMSeriesPrepare, .weigh = FMMSeriesWeigh, .expand = Expand, .list = List, .view = View, .destroy = Destroy};
+const FMMMethod FMMMethodSeries = {.type    = FMM_METHOD_SERIES,
+                                   .prepare = FMMSeriesPrepare,
+                                   .weigh   = FMMSeriesWeigh,
+                                   .expand  = Expand,
+                                   .list    = List,
+                                   .view    = View,
+                                   .destroy = Destroy};

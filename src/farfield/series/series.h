@@ -1,6 +1,7 @@
 /*
-  The work of the series method, beside the plan's lists of points. A slot is [column][field][pitch], each row a series of
-  farfield/series/tables.h in the units of the slot's frame. Stokes' moments are about the frame's centre, in the plan's lengths.
+  The work of the series method, beside the plan's lists of points. A slot is [column][field][pitch], each row a series
+  of farfield/series/tables.h in the units of the slot's frame. Stokes' moments are about the frame's centre, in the
+  plan's lengths.
 */
 #pragma once
 #include "farfield/series/tables.h"
@@ -12,7 +13,8 @@ typedef struct {
   PetscInt to, first, n;
 } FMMShiftRun;
 
-/* No two runs have the same target. Neighbouring runs are about equally long, so that a backend can give each a lane. */
+/* No two runs have the same target. Neighbouring runs are about equally long, so that a backend can give each a lane.
+ */
 typedef struct {
   FMMArray(FMMShiftRun) runs;
   FMMIndices from;

@@ -1,25 +1,30 @@
 /*
-  Translating the series of series.h, in C and C++, for FMMValue and FMMReal as harmonics.h takes them: each lane has its own pair of balls.
+  Translating the series of series.h, in C and C++, for FMMValue and FMMReal as harmonics.h takes them: each lane has
+  its own pair of balls.
 
-  The series is turned until the shift lies along an axis, where it keeps m and takes order^2 work for each; then it is turned back.
-  In the plane a turn is a phase. In space it is a turn about z that brings the shift into the plane x = 0, and one about x, which is a
-  turn about z between two exchanges of x and z. All that takes order^3 work, against order^4 for a direct translation.
+  The series is turned until the shift lies along an axis, where it keeps m and takes order^2 work for each; then it is
+  turned back. In the plane a turn is a phase. In space it is a turn about z that brings the shift into the plane x = 0,
+  and one about x, which is a turn about z between two exchanges of x and z. All that takes order^3 work, against
+  order^4 for a direct translation.
 */
 #pragma once
 #include "farfield/series/harmonics.h"
 
 /* What the fields of a pair of balls share. */
 typedef struct {
-  FMMValue phases[2][FMM_SERIES_MAX_ORDER_2D][2];                           /* of each turn, by m in space and by n in the plane */
-  FMMValue before[FMM_SERIES_MAX_ORDER_2D], after[FMM_SERIES_MAX_ORDER_2D]; /* what each degree is scaled by around the axial stage */
-  FMMValue axial[2 * FMM_SERIES_MAX_ORDER_2D + FMM_SHIFT_BLOCK];            /* from degree k to j: by j + k across, else by order + j - k */
+  FMMValue phases[2][FMM_SERIES_MAX_ORDER_2D][2]; /* of each turn, by m in space and by n in the plane */
+  FMMValue before[FMM_SERIES_MAX_ORDER_2D],
+    after[FMM_SERIES_MAX_ORDER_2D]; /* what each degree is scaled by around the axial stage */
+  FMMValue axial[2 * FMM_SERIES_MAX_ORDER_2D +
+                 FMM_SHIFT_BLOCK]; /* from degree k to j: by j + k across, else by order + j - k */
 } FMMShift;
 
 /* Sets (a, b) to its direction, any if it is all but zero, and gives its length. */
 FMM_INLINE FMMValue FMMDirection(FMMValue *a, FMMValue *b)
 {
   const FMMReal  tiny = (FMMReal)1e-17;
-  const FMMValue x = tiny + FMMWherePositive(*a * *a + *b * *b - tiny * tiny, *a - tiny), r2 = x * x + *b * *b, inverse = FMMInverseRoot(r2);
+  const FMMValue x = tiny + FMMWherePositive(*a * *a + *b * *b - tiny * tiny, *a - tiny), r2 = x * x + *b * *b,
+                 inverse = FMMInverseRoot(r2);
 
   *a = x * inverse;
   *b *= inverse;
@@ -41,11 +46,11 @@ FMM_INLINE void FMMPhases(int n, FMMValue cosine, FMMValue sine, FMMValue phases
 }
 
 /*
-  The shift of the centre and the radii are in a unit near the largest of them, whose inverse is in the plan's lengths; log_unit is
-  that of the plan's unit in the caller's.
+  The shift of the centre and the radii are in a unit near the largest of them, whose inverse is in the plan's lengths;
+  log_unit is that of the plan's unit in the caller's.
 */
-FMM_INLINE void FMMShiftPrepare(int dim, FMMShiftKind kind, int order, const FMMValue delta[], FMMValue from_radius, FMMValue to_radius, FMMValue inverse_unit,
-                                FMMReal log_unit, FMMShift *s)
+FMM_INLINE void FMMShiftPrepare(int dim, FMMShiftKind kind, int order, const FMMValue delta[], FMMValue from_radius,
+                                FMMValue to_radius, FMMValue inverse_unit, FMMReal log_unit, FMMShift *s)
 {
   const FMMValue one = 1 + FMM_NOTHING;
   FMMValue       x = delta[0], y = delta[1], distance = FMMDirection(&x, &y);
@@ -89,10 +94,12 @@ FMM_INLINE void FMMTurnPair(const FMMValue phase[2], int back, FMMValue v[2])
 }
 
 /*
-  The coefficients of degree n, from m = first on, after x and z are exchanged. in[m] is a pair, and in[-1] a pair of zeros. The matrix
-  is given by its transpose. The first is even, so the parity of n + m + l is that of j for l = n, n - 2, ... and the other one between.
+  The coefficients of degree n, from m = first on, after x and z are exchanged. in[m] is a pair, and in[-1] a pair of
+  zeros. The matrix is given by its transpose. The first is even, so the parity of n + m + l is that of j for l = n, n -
+  2, ... and the other one between.
 */
-FMM_INLINE void FMMSwapBlock(int n, int first, const FMMReal transposed[], const FMMValue in[][2], FMMValue out[FMM_SHIFT_BLOCK][2])
+FMM_INLINE void FMMSwapBlock(int n, int first, const FMMReal transposed[], const FMMValue in[][2],
+                             FMMValue out[FMM_SHIFT_BLOCK][2])
 {
   FMM_UNROLL
   for (int j = 0; j < FMM_SHIFT_BLOCK; j++) out[j][0] = out[j][1] = FMM_NOTHING;
@@ -108,10 +115,12 @@ FMM_INLINE void FMMSwapBlock(int n, int first, const FMMReal transposed[], const
 }
 
 /* One degree in space. On the way to the axis it sets `out`, and on the way back it adds to it. */
-FMM_INLINE void FMMTurnDegree(int n, const FMMReal transposed[], const FMMShift *s, int back, const FMMValue in[], FMMValue out[])
+FMM_INLINE void FMMTurnDegree(int n, const FMMReal transposed[], const FMMShift *s, int back, const FMMValue in[],
+                              FMMValue out[])
 {
   const FMMValue scale = back ? s->after[n] : s->before[n];
-  FMMValue       room[2][FMM_SERIES_MAX_ORDER_3D + FMM_SHIFT_BLOCK][2], (*a)[2] = room[0] + 1, (*b)[2] = room[1] + 1, v[FMM_SHIFT_BLOCK][2];
+  FMMValue       room[2][FMM_SERIES_MAX_ORDER_3D + FMM_SHIFT_BLOCK][2], (*a)[2] = room[0] + 1, (*b)[2] = room[1] + 1,
+                                                                  v[FMM_SHIFT_BLOCK][2];
 
   a[-1][0] = a[-1][1] = b[-1][0] = b[-1][1] = a[0][1] = FMM_NOTHING;
   a[0][0]                                             = back ? in[0] : scale * in[0];
@@ -145,7 +154,8 @@ FMM_INLINE void FMMTurnDegree(int n, const FMMReal transposed[], const FMMShift 
   }
 }
 
-FMM_INLINE void FMMTurnSeries(int dim, int order, const FMMReal transposed[], const FMMShift *s, int back, const FMMValue in[], FMMValue out[])
+FMM_INLINE void FMMTurnSeries(int dim, int order, const FMMReal transposed[], const FMMShift *s, int back,
+                              const FMMValue in[], FMMValue out[])
 {
   for (int n = 0; dim == 3 && n < order; n++) FMMTurnDegree(n, transposed, s, back, in + n * n, out + n * n);
   for (int n = 0; dim == 2 && n < order; n++) {
@@ -157,7 +167,8 @@ FMM_INLINE void FMMTurnSeries(int dim, int order, const FMMReal transposed[], co
 }
 
 /* The axial stage for one m. Across, it also has the factor e_m (-1)^m in space, and conjugates in the plane. */
-FMM_INLINE void FMMShiftLine(int dim, FMMShiftKind kind, int order, int m, const FMMShift *s, const FMMValue in[], FMMValue out[])
+FMM_INLINE void FMMShiftLine(int dim, FMMShiftKind kind, int order, int m, const FMMShift *s, const FMMValue in[],
+                             FMMValue out[])
 {
   const int     across = kind == FMM_SHIFT_ACROSS, im = dim == 2 || m;
   const FMMReal re_factor = across && m ? (m % 2 ? -2 : 2) : 1, im_factor = across && dim == 2 ? -1 : re_factor;
@@ -185,9 +196,10 @@ FMM_INLINE void FMMShiftLine(int dim, FMMShiftKind kind, int order, int m, const
   }
 }
 
-/* Adds the translated series to `sum`. `series` and `spare`, of the same size, are overwritten. swaps[] is FMMSeriesTables', in FMMReal. */
-FMM_INLINE void FMMShiftApply(int dim, FMMShiftKind kind, int order, const FMMReal swaps[][FMM_SWAP_SIZE], const FMMShift *s, FMMValue series[],
-                              FMMValue spare[], FMMValue sum[])
+/* Adds the translated series to `sum`. `series` and `spare`, of the same size, are overwritten. swaps[] is
+ * FMMSeriesTables', in FMMReal. */
+FMM_INLINE void FMMShiftApply(int dim, FMMShiftKind kind, int order, const FMMReal swaps[][FMM_SWAP_SIZE],
+                              const FMMShift *s, FMMValue series[], FMMValue spare[], FMMValue sum[])
 {
   FMMTurnSeries(dim, order, swaps[kind != FMM_SHIFT_DOWN], s, 0, series, spare);
   for (int m = 0; m < (dim == 2 ? 1 : order); m++) FMMShiftLine(dim, kind, order, m, s, spare, series);

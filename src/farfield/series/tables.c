@@ -22,8 +22,9 @@ static void AddTerm(int dim, int irregular, int n, int m, int part, int times_i,
 }
 
 /*
-  In space, d/dx takes (n, m) to half of m - 1 less m + 1, d/dy to i times half their sum, and d/dz keeps m. In the plane,
-  d/dx only changes the degree, and d/dy also multiplies by i. Where the degree alone changes, raising it changes the sign.
+  In space, d/dx takes (n, m) to half of m - 1 less m + 1, d/dy to i times half their sum, and d/dz keeps m. In the
+  plane, d/dx only changes the degree, and d/dy also multiplies by i. Where the degree alone changes, raising it changes
+  the sign.
 */
 static void FillSlopes(int dim, int irregular, int n, int m, int part, FMMSeriesTables *t)
 {
@@ -38,14 +39,16 @@ static void FillSlopes(int dim, int irregular, int n, int m, int part, FMMSeries
   }
 }
 
-/* Exchanging x and z takes t to (t + 1) / (t - 1): entry (m, l) is the coefficient of t^(n + m) in (t + 1)^(n + l) (t - 1)^(n - l) / 2^n. */
+/* Exchanging x and z takes t to (t + 1) / (t - 1): entry (m, l) is the coefficient of t^(n + m) in (t + 1)^(n + l) (t -
+ * 1)^(n - l) / 2^n. */
 static void FillSwap(int n, FMMSeriesTables *t)
 {
   for (int l = 0; l <= n; l++) {
     long long polynomial[2 * FMM_SERIES_MAX_ORDER_3D] = {1};
 
     for (int factor = 0; factor < 2 * n; factor++)
-      for (int i = factor + 1; i >= 0; i--) polynomial[i] = (factor < n + l ? polynomial[i] : -polynomial[i]) + (i ? polynomial[i - 1] : 0);
+      for (int i = factor + 1; i >= 0; i--)
+        polynomial[i] = (factor < n + l ? polynomial[i] : -polynomial[i]) + (i ? polynomial[i - 1] : 0);
     for (int m = 0; m <= n; m++) {
       /* Columns l and -l act alike. */
       const double entry = (double)polynomial[n + m] * (l ? 2 : 1) / (double)(1LL << n);

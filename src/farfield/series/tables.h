@@ -4,8 +4,9 @@
     in the plane    R_n = w^n / n!                                   I_n = (n - 1)! / conj(w)^n,  I_0 = -log |w|
     in space        R_nm = r^n P_n^m exp(i m phi) / (n + m)!         I_nm = e_m (n - m)! P_n^m exp(i m phi) / r^(n + 1)
 
-  for 0 <= m <= n, with e_0 = 1 and e_m = 2. As vectors of their real and imaginary parts, G(x - y) = I(x) . R(y) if |y| < |x|. A multipole
-  expansion is the sum of q R(y), and a local expansion L is the field L . R(x). A series of order p has the degrees n < p.
+  for 0 <= m <= n, with e_0 = 1 and e_m = 2. As vectors of their real and imaginary parts, G(x - y) = I(x) . R(y) if |y|
+  < |x|. A multipole expansion is the sum of q R(y), and a local expansion L is the field L . R(x). A series of order p
+  has the degrees n < p.
 
   For C and CUDA. harmonics.h evaluates the series, and shift.h translates them.
 */
@@ -34,15 +35,16 @@ FMM_INLINE int FMMSeriesIndex(int dim, int n, int m)
   return FMMSeriesSize(dim, n) + (m ? 2 * m - 1 : 0);
 }
 
-/* The derivative of a harmonic's part along an axis: at most two others, of one degree less if it is regular and one more if not. */
+/* The derivative of a harmonic's part along an axis: at most two others, of one degree less if it is regular and one
+ * more if not. */
 typedef struct {
   int    index[2];
   double factor[2];
 } FMMSlope;
 
 /*
-  Exchanging x and z acts on the harmonics of degree n by a square matrix over m <= n. Its entries with n + m + m' even act on the
-  real parts, and the others on the imaginary ones. The matrices follow each other from this place on.
+  Exchanging x and z acts on the harmonics of degree n by a square matrix over m <= n. Its entries with n + m + m' even
+  act on the real parts, and the others on the imaginary ones. The matrices follow each other from this place on.
 */
 FMM_INLINE int FMMSwapStart(int n)
 {
@@ -55,7 +57,8 @@ FMM_INLINE int FMMSwapStart(int n)
 enum {
   /* Two derivatives of irregular harmonics take two more degrees. */
   FMM_SERIES_MAX_SIZE = (FMM_SERIES_MAX_ORDER_3D + 2) * (FMM_SERIES_MAX_ORDER_3D + 2),
-  FMM_SWAP_SIZE       = FMM_SERIES_MAX_ORDER_3D * (FMM_SERIES_MAX_ORDER_3D + 1) * (2 * FMM_SERIES_MAX_ORDER_3D + 1) / 6 + FMM_SHIFT_BLOCK
+  FMM_SWAP_SIZE =
+    FMM_SERIES_MAX_ORDER_3D * (FMM_SERIES_MAX_ORDER_3D + 1) * (2 * FMM_SERIES_MAX_ORDER_3D + 1) / 6 + FMM_SHIFT_BLOCK
 };
 
 /* The constants of one dimension. It holds no pointer, so it can be copied to a device. */
@@ -66,7 +69,8 @@ typedef struct {
   float    single_swaps[2][FMM_SWAP_SIZE];
 } FMMSeriesTables;
 
-/* Between a child's multipole expansion and its parent's; a multipole and a local expansion; a parent's local expansion and its child's. */
+/* Between a child's multipole expansion and its parent's; a multipole and a local expansion; a parent's local expansion
+ * and its child's. */
 typedef enum {
   FMM_SHIFT_UP,
   FMM_SHIFT_ACROSS,

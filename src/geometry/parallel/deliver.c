@@ -1,6 +1,7 @@
 #include "geometry/parallel/steps.h"
 
-PetscErrorCode FMMDeliver(MPI_Comm comm, PetscMPIInt nparcels, const FMMParcel parcels[], size_t size, const void *records, PetscInt *nreceived, void *received)
+PetscErrorCode FMMDeliver(MPI_Comm comm, PetscMPIInt nparcels, const FMMParcel parcels[], size_t size,
+                          const void *records, PetscInt *nreceived, void *received)
 {
   PetscMPIInt *to, *sizes, nfrom, *from, *lengths, tag;
   MPI_Request *requests;
@@ -25,9 +26,11 @@ PetscErrorCode FMMDeliver(MPI_Comm comm, PetscMPIInt nparcels, const FMMParcel p
   PetscCall(PetscMalloc1(nfrom + nparcels, &requests));
   PetscCallMPI(MPI_Type_contiguous((int)size, MPI_BYTE, &record));
   PetscCallMPI(MPI_Type_commit(&record));
-  for (PetscMPIInt p = 0; p < nfrom; buffer += lengths[p++] * size) PetscCallMPI(MPI_Irecv(buffer, lengths[p], record, from[p], tag, comm, &requests[p]));
+  for (PetscMPIInt p = 0; p < nfrom; buffer += lengths[p++] * size)
+    PetscCallMPI(MPI_Irecv(buffer, lengths[p], record, from[p], tag, comm, &requests[p]));
   for (PetscMPIInt p = 0; p < nparcels; p++)
-    PetscCallMPI(MPI_Isend((const char *)records + parcels[p].start * size, sizes[p], record, to[p], tag, comm, &requests[nfrom + p]));
+    PetscCallMPI(MPI_Isend((const char *)records + parcels[p].start * size, sizes[p], record, to[p], tag, comm,
+                           &requests[nfrom + p]));
   PetscCallMPI(MPI_Waitall(nfrom + nparcels, requests, MPI_STATUSES_IGNORE));
   PetscCallMPI(MPI_Type_free(&record));
   PetscCall(PetscFree(requests));
@@ -37,7 +40,8 @@ PetscErrorCode FMMDeliver(MPI_Comm comm, PetscMPIInt nparcels, const FMMParcel p
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMDeliverEach(MPI_Comm comm, PetscInt n, const PetscMPIInt to[], size_t size, const void *records, PetscInt *nreceived, void *received)
+PetscErrorCode FMMDeliverEach(MPI_Comm comm, PetscInt n, const PetscMPIInt to[], size_t size, const void *records,
+                              PetscInt *nreceived, void *received)
 {
   FMMArray(FMMParcel) parcels = {0};
   PetscMPIInt nranks;

@@ -1,6 +1,7 @@
 /*
   The locally essential tree. A box belongs to the rank that holds its first key. Ranks that have a part of it tell
-  that owner, which then tells every rank that may list the box: those whose keys meet its parent or a neighbour of that.
+  that owner, which then tells every rank that may list the box: those whose keys meet its parent or a neighbour of
+  that.
 */
 #include "geometry/parallel/steps.h"
 
@@ -56,11 +57,13 @@ static PetscErrorCode AddressChildren(Post *post, PetscInt b, PetscInt seen[])
     if (!inside) continue;
     const FMMKey first = FMMOctantKey(&post->tree->root, &neighbor);
 
-    for (PetscMPIInt r = RankOfKey(post, first); r < post->size && post->splitters[r] < first + FMMKeySpan(level); r++) {
+    for (PetscMPIInt r = RankOfKey(post, first); r < post->size && post->splitters[r] < first + FMMKeySpan(level);
+         r++) {
       if (r == post->rank || seen[r] == b || post->splitters[r] == post->splitters[r + 1]) continue;
       seen[r] = b;
       for (int c = 0; c < 8; c++)
-        if (box->child[c] != FMM_NO_BOX && post->tree->boxes.at[box->child[c]].owner.rank == post->rank) PetscCall(Address(post, box->child[c], r));
+        if (box->child[c] != FMM_NO_BOX && post->tree->boxes.at[box->child[c]].owner.rank == post->rank)
+          PetscCall(Address(post, box->child[c], r));
     }
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -96,7 +99,8 @@ PetscErrorCode FMMTreeAddEssential(MPI_Comm comm, const FMMKey splitters[], FMMT
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, tree->boxes.at[0].total, 2, MPIU_INT64, MPI_SUM, comm));
   for (PetscInt b = 1; b < tree->nlocal; b++) {
     if (!tree->boxes.at[b].leaf) tree->boxes.at[b].owner.rank = OwnerOf(&post, b);
-    if (tree->boxes.at[b].owner.rank != post.rank) PetscCall(Address(&post, b, (PetscMPIInt)tree->boxes.at[b].owner.rank));
+    if (tree->boxes.at[b].owner.rank != post.rank)
+      PetscCall(Address(&post, b, (PetscMPIInt)tree->boxes.at[b].owner.rank));
   }
   PetscCall(Send(comm, &post, PETSC_FALSE));
 

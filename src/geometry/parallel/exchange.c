@@ -11,7 +11,8 @@ static void MarkListed(const FMMTree *tree, const FMMLists *lists, int listed[])
   for (PetscInt i = 0; i < lists->m.n; i++) listed[lists->m.at[i].source] = 1;
   for (PetscInt i = 0; i < lists->v.n; i++)
     for (int k = 0; k < FMM_NEIGHBORS; k++)
-      for (unsigned mask = lists->v.at[i].sources[k]; mask; mask &= mask - 1) listed[tree->boxes.at[lists->v.at[i].neighbor[k]].child[__builtin_ctz(mask)]] = 1;
+      for (unsigned mask = lists->v.at[i].sources[k]; mask; mask &= mask - 1)
+        listed[tree->boxes.at[lists->v.at[i].neighbor[k]].child[__builtin_ctz(mask)]] = 1;
 }
 
 /* No list names a box above level 2. */
@@ -20,7 +21,8 @@ static PetscBool HasPartOfExpansion(const FMMBox *box, int set)
   return (PetscBool)(box->n[set] && box->octant.level >= 2 && !FMMBoxIsWhollyLocal(box));
 }
 
-static PetscErrorCode LinkExpansions(FMMDistributedTree distributed, const FMMRoutes *routes, int set, const FMMLists *lists, FMMExchange *exchange)
+static PetscErrorCode LinkExpansions(FMMDistributedTree distributed, const FMMRoutes *routes, int set,
+                                     const FMMLists *lists, FMMExchange *exchange)
 {
   const FMMTree *tree  = &distributed->tree;
   FMMWants       parts = {0}, uses = {0};
@@ -43,11 +45,13 @@ static PetscErrorCode LinkExpansions(FMMDistributedTree distributed, const FMMRo
   }
   PetscCall(PetscFree(listed));
   PetscCall(FMMStagedExchangeCreate(distributed->point_set->comm, routes, nslots, &parts, &exchange->partials));
-  PetscCall(FMMStagedExchangeCreate(distributed->point_set->comm, routes, exchange->partials.size, &uses, &exchange->multipoles));
+  PetscCall(FMMStagedExchangeCreate(distributed->point_set->comm, routes, exchange->partials.size, &uses,
+                                    &exchange->multipoles));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode LinkGhosts(FMMDistributedTree distributed, const FMMRoutes *routes, int set, const FMMLists *lists, FMMExchange *exchange)
+static PetscErrorCode LinkGhosts(FMMDistributedTree distributed, const FMMRoutes *routes, int set,
+                                 const FMMLists *lists, FMMExchange *exchange)
 {
   const FMMTree *tree  = &distributed->tree;
   FMMWants       wants = {0};
@@ -57,19 +61,22 @@ static PetscErrorCode LinkGhosts(FMMDistributedTree distributed, const FMMRoutes
   for (PetscInt i = 0; i < lists->u.n; i++) exchange->ghost_start[lists->u.at[i].source] = 1;
   for (PetscInt i = 0; i < lists->x.n; i++) exchange->ghost_start[lists->x.at[i].source] = 1;
   for (PetscInt b = tree->nlocal; b < tree->boxes.n; b++) {
-    const FMMBox  *box = &tree->boxes.at[b];
-    const PetscInt n = exchange->ghost_start[b] ? (PetscInt)box->total[set] : 0, start = exchange->ghost_start[b] = wants.n;
+    const FMMBox  *box   = &tree->boxes.at[b];
+    const PetscInt n     = exchange->ghost_start[b] ? (PetscInt)box->total[set] : 0,
+                   start = exchange->ghost_start[b] = wants.n;
 
-    for (PetscInt i = 0; i < n; i++) FMMArrayPush(&wants, (FMMWant){{box->owner.rank, box->start[set] + i}, distributed->n[set] + start + i});
+    for (PetscInt i = 0; i < n; i++)
+      FMMArrayPush(&wants, (FMMWant){{box->owner.rank, box->start[set] + i}, distributed->n[set] + start + i});
   }
   exchange->nghosts = wants.n;
-  PetscCall(FMMStagedExchangeCreate(distributed->point_set->comm, routes, distributed->n[set] + wants.n, &wants, &exchange->ghosts));
+  PetscCall(FMMStagedExchangeCreate(distributed->point_set->comm, routes, distributed->n[set] + wants.n, &wants,
+                                    &exchange->ghosts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Also gives the busiest rank's messages, and its time in bytes. */
-static PetscErrorCode Build(FMMDistributedTree distributed, DMFMMExchangeType type, int set, const FMMLists *lists, const double widths[2], FMMExchange *exchange,
-                            double most[2])
+static PetscErrorCode Build(FMMDistributedTree distributed, DMFMMExchangeType type, int set, const FMMLists *lists,
+                            const double widths[2], FMMExchange *exchange, double most[2])
 {
   const MPI_Comm comm = distributed->point_set->comm;
   FMMRoutes      routes;
@@ -88,21 +95,25 @@ static PetscErrorCode Build(FMMDistributedTree distributed, DMFMMExchangeType ty
   PetscCall(FMMRoutesClear(&routes));
   PetscCall(FMMStagedExchangeCount(&exchange->ghosts, PETSC_FALSE, widths[0], &exchange->messages, &exchange->bytes));
   PetscCall(FMMStagedExchangeCount(&exchange->partials, PETSC_TRUE, widths[1], &exchange->messages, &exchange->bytes));
-  PetscCall(FMMStagedExchangeCount(&exchange->multipoles, PETSC_FALSE, widths[1], &exchange->messages, &exchange->bytes));
+  PetscCall(
+    FMMStagedExchangeCount(&exchange->multipoles, PETSC_FALSE, widths[1], &exchange->messages, &exchange->bytes));
   most[0] = exchange->messages;
   most[1] = MESSAGE_BYTES * exchange->messages + exchange->bytes;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, most, 2, MPI_DOUBLE, MPI_MAX, comm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Relaying through neighbours pays where the network's links are those between neighbours, which counts do not show; so auto leaves it out. */
-PetscErrorCode FMMExchangeCreate(FMMDistributedTree distributed, DMFMMExchangeType type, int set, const FMMLists *lists, const double widths[2], FMMExchange *exchange)
+/* Relaying through neighbours pays where the network's links are those between neighbours, which counts do not show; so
+ * auto leaves it out. */
+PetscErrorCode FMMExchangeCreate(FMMDistributedTree distributed, DMFMMExchangeType type, int set, const FMMLists *lists,
+                                 const double widths[2], FMMExchange *exchange)
 {
   FMMExchange relayed;
   double      most[2][2] = {{0}};
 
   PetscFunctionBegin;
-  PetscCall(Build(distributed, type == DM_FMM_EXCHANGE_AUTO ? DM_FMM_EXCHANGE_SF : type, set, lists, widths, exchange, most[0]));
+  PetscCall(Build(distributed, type == DM_FMM_EXCHANGE_AUTO ? DM_FMM_EXCHANGE_SF : type, set, lists, widths, exchange,
+                  most[0]));
   if (type != DM_FMM_EXCHANGE_AUTO || most[0][0] <= FEW_MESSAGES) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Build(distributed, DM_FMM_EXCHANGE_HYPERCUBE, set, lists, widths, &relayed, most[1]));
   PetscCall(FMMExchangeClear(most[1][1] < most[0][1] ? exchange : &relayed));
@@ -110,7 +121,8 @@ PetscErrorCode FMMExchangeCreate(FMMDistributedTree distributed, DMFMMExchangeTy
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMExchangeFindUsed(const FMMExchange *exchange, const FMMTree *tree, int set, const FMMLists *lists, int **used)
+PetscErrorCode FMMExchangeFindUsed(const FMMExchange *exchange, const FMMTree *tree, int set, const FMMLists *lists,
+                                   int **used)
 {
   PetscFunctionBegin;
   PetscCall(PetscCalloc1(PetscMax(exchange->multipoles.size, tree->boxes.n), used));
@@ -119,8 +131,10 @@ PetscErrorCode FMMExchangeFindUsed(const FMMExchange *exchange, const FMMTree *t
   for (PetscInt b = tree->nlocal; b < tree->boxes.n; b++) (*used)[b] = 0;
   for (PetscInt b = tree->nlocal; b < tree->boxes.n; b++)
     if (exchange->slot[b] != FMM_NO_BOX) (*used)[exchange->slot[b]] = 1;
-  PetscCall(FMMDeliveryFinish(&(FMMDelivery){.staged = &exchange->multipoles, .type = MPI_INT, .array = *used, .op = MPI_MAX}));
-  for (PetscInt b = 0; b < tree->nlocal; b++) (*used)[b] = ((*used)[b] && tree->boxes.at[b].n[set]) || HasPartOfExpansion(&tree->boxes.at[b], set);
+  PetscCall(
+    FMMDeliveryFinish(&(FMMDelivery){.staged = &exchange->multipoles, .type = MPI_INT, .array = *used, .op = MPI_MAX}));
+  for (PetscInt b = 0; b < tree->nlocal; b++)
+    (*used)[b] = ((*used)[b] && tree->boxes.at[b].n[set]) || HasPartOfExpansion(&tree->boxes.at[b], set);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,6 +1,7 @@
 /*
-  Orthogonal recursive bisection on any number of ranks. A group of ranks is halved, as evenly as it goes, and its points are cut across
-  their longest side in the ratio of the halves. All groups find their cuts together, by histograms; no point moves until the end.
+  Orthogonal recursive bisection on any number of ranks. A group of ranks is halved, as evenly as it goes, and its
+  points are cut across their longest side in the ratio of the halves. All groups find their cuts together, by
+  histograms; no point moves until the end.
 */
 #include "geometry/parallel/steps.h"
 
@@ -41,7 +42,8 @@ static PetscErrorCode ChooseAxes(const Cutter *c)
   PetscCall(PetscMalloc1(c->size, &bounds));
   for (PetscMPIInt g = 0; g < c->size; g++) bounds[g] = FMMBoundsEmpty();
   for (int s = 0; s < c->nsets; s++)
-    for (PetscInt i = 0; i < c->points[s].n; i++) FMMBoundsAdd(&bounds[c->group[s][i]], c->points[s].at[i].x, c->points[s].at[i].x);
+    for (PetscInt i = 0; i < c->points[s].n; i++)
+      FMMBoundsAdd(&bounds[c->group[s][i]], c->points[s].at[i].x, c->points[s].at[i].x);
   for (PetscMPIInt g = 0; g < c->size; g++)
     for (int d = 0; d < 3; d++) bounds[g].low[d] = -bounds[g].low[d];
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, bounds, 6 * c->size, MPI_DOUBLE, MPI_MAX, c->comm));
@@ -95,7 +97,8 @@ static PetscErrorCode FindCuts(const Cutter *c)
         const double x     = c->points[s].at[i].x[group->axis];
 
         if (group->open && x >= group->low && x < group->high)
-          bins[c->group[s][i]][PetscMin((int)((x - group->low) / (group->high - group->low) * BINS), BINS - 1)] += WorkOf(c, s, i);
+          bins[c->group[s][i]][PetscMin((int)((x - group->low) / (group->high - group->low) * BINS), BINS - 1)] +=
+            WorkOf(c, s, i);
       }
     PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, bins, BINS * c->size, MPI_DOUBLE, MPI_SUM, c->comm));
     open = 0;

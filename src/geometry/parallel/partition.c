@@ -19,7 +19,8 @@ static Contents Weigh(const FMMPoints *const points[2], const double *const work
   Contents contents = {.work = 0};
 
   for (int s = 0; s < 2; s++) {
-    const PetscInt begin = FMMPointsSearch(points[s], 0, points[s]->n, first), end = FMMPointsSearch(points[s], begin, points[s]->n, first + FMMKeySpan(level));
+    const PetscInt begin = FMMPointsSearch(points[s], 0, points[s]->n, first),
+                   end   = FMMPointsSearch(points[s], begin, points[s]->n, first + FMMKeySpan(level));
 
     contents.count[s] = (double)(end - begin);
     contents.work += work[s] ? work[s][end] - work[s][begin] : contents.count[s];
@@ -27,7 +28,8 @@ static Contents Weigh(const FMMPoints *const points[2], const double *const work
   return contents;
 }
 
-PetscErrorCode FMMSplittersFind(MPI_Comm comm, const FMMPoints *const points[2], const double *const work[2], PetscInt leaf_size, FMMKey splitters[])
+PetscErrorCode FMMSplittersFind(MPI_Comm comm, const FMMPoints *const points[2], const double *const work[2],
+                                PetscInt leaf_size, FMMKey splitters[])
 {
   PetscMPIInt size, *active, nactive;
   Search     *search;
@@ -51,8 +53,10 @@ PetscErrorCode FMMSplittersFind(MPI_Comm comm, const FMMPoints *const points[2],
       const PetscMPIInt r = active[a];
       const Search     *s = &search[r];
 
-      if (FMMBoxSplits(level, (PetscInt64)s->contents.count[0], (PetscInt64)s->contents.count[1], leaf_size) && s->contents.work > IMBALANCE * share) {
-        for (int c = 0; c < 8; c++) children[nactive][c] = Weigh(points, work, s->first + c * FMMKeySpan(level + 1), level + 1);
+      if (FMMBoxSplits(level, (PetscInt64)s->contents.count[0], (PetscInt64)s->contents.count[1], leaf_size) &&
+          s->contents.work > IMBALANCE * share) {
+        for (int c = 0; c < 8; c++)
+          children[nactive][c] = Weigh(points, work, s->first + c * FMMKeySpan(level + 1), level + 1);
         active[nactive++] = r;
       } else splitters[r] = s->first + (s->before + s->contents.work / 2 < r * share ? FMMKeySpan(level) : 0);
     }
@@ -88,7 +92,8 @@ PetscErrorCode FMMPointsMigrate(MPI_Comm comm, const FMMKey splitters[], int thr
     if (end > start) FMMArrayPush(&parcels, (FMMParcel){(PetscMPIInt)r, start, end - start});
     start = end;
   }
-  PetscCall(FMMDeliver(comm, (PetscMPIInt)parcels.n, parcels.at, sizeof(FMMPoint), points->at, &arrived.n, &arrived.at));
+  PetscCall(
+    FMMDeliver(comm, (PetscMPIInt)parcels.n, parcels.at, sizeof(FMMPoint), points->at, &arrived.n, &arrived.at));
   PetscCall(PetscFree(parcels.at));
   PetscCall(FMMBufferDestroy(&points->at));
   *points = arrived;

@@ -1,6 +1,7 @@
 /*
-  The locally essential tree of a bisection. Every rank has a tree of its own, and makes known a few boxes that cover its points.
-  From those, each other rank works out how much of its tree that one can need, and sends it; the pieces are grafted on as further roots.
+  The locally essential tree of a bisection. Every rank has a tree of its own, and makes known a few boxes that cover
+  its points. From those, each other rank works out how much of its tree that one can need, and sends it; the pieces are
+  grafted on as further roots.
 */
 #include "geometry/parallel/steps.h"
 #include "geometry/tree/bisection.h"
@@ -27,7 +28,8 @@ static Outline OutlineOf(const FMMTree *tree)
   int     n = 0;
 
   for (PetscInt b = 0; b < tree->nlocal && tree->boxes.at[b].octant.level <= OUTLINE_LEVEL; b++)
-    if (tree->boxes.at[b].leaf || tree->boxes.at[b].octant.level == OUTLINE_LEVEL) outline.boxes[n++] = tree->shapes.at[b].bounds;
+    if (tree->boxes.at[b].leaf || tree->boxes.at[b].octant.level == OUTLINE_LEVEL)
+      outline.boxes[n++] = tree->shapes.at[b].bounds;
   while (n < OUTLINE_BOXES) outline.boxes[n++] = outline.boxes[0];
   return outline;
 }
@@ -40,7 +42,9 @@ static PetscBool IsEmpty(const FMMBounds *bounds)
 static PetscBool MustOpen(const FMMFrame *ball, const Outline *outline, double theta)
 {
   for (int i = 0; i < OUTLINE_BOXES; i++)
-    if (theta * theta * FMMBoundsGap2(&outline->boxes[i], ball->center, ball->center) <= PetscSqr(ball->half_width * (1 + MARGIN * theta))) return PETSC_TRUE;
+    if (theta * theta * FMMBoundsGap2(&outline->boxes[i], ball->center, ball->center) <=
+        PetscSqr(ball->half_width * (1 + MARGIN * theta)))
+      return PETSC_TRUE;
   return PETSC_FALSE;
 }
 

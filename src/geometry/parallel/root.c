@@ -25,7 +25,8 @@ static double WidthHolding(const double histogram[BINS], double count)
   int bin = BINS - 1;
 
   for (; bin > 0 && histogram[bin] < count; bin--) count -= histogram[bin];
-  const double steps = bin + 1 - (histogram[bin] > count ? count / histogram[bin] : 1), octaves = floor(steps / PER_OCTAVE);
+  const double steps   = bin + 1 - (histogram[bin] > count ? count / histogram[bin] : 1),
+               octaves = floor(steps / PER_OCTAVE);
 
   return 3 - octaves + log2(1 - (steps / PER_OCTAVE - octaves) / 2);
 }
@@ -56,7 +57,8 @@ static PetscErrorCode CountNeighbors(MPI_Comm comm, const FMMPoints *points, Pet
 
 #pragma omp simd
     for (int p = 0; p < PROBES; p++) {
-      const double dx = fabs(x[0] - probe[0][p]), dy = fabs(x[1] - probe[1][p]), dz = fabs(x[2] - probe[2][p]), dxy = PetscMax(dx, dy);
+      const double dx = fabs(x[0] - probe[0][p]), dy = fabs(x[1] - probe[1][p]), dz = fabs(x[2] - probe[2][p]),
+                   dxy = PetscMax(dx, dy);
 
       distance[p] = (float)PetscMax(dxy, dz);
     }
@@ -67,7 +69,8 @@ static PetscErrorCode CountNeighbors(MPI_Comm comm, const FMMPoints *points, Pet
 }
 
 /* The leaf width that suits most points, and whether they fill a volume, as against a surface or a curve. */
-static PetscErrorCode TypicalLeaf(MPI_Comm comm, const FMMPoints *points, double occupancy, double *width, PetscBool *volume)
+static PetscErrorCode TypicalLeaf(MPI_Comm comm, const FMMPoints *points, double occupancy, double *width,
+                                  PetscBool *volume)
 {
   double(*histogram)[BINS], cosine = 0, sine = 0, mean = 0, growth = 0;
 
@@ -91,7 +94,8 @@ static PetscErrorCode TypicalLeaf(MPI_Comm comm, const FMMPoints *points, double
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMRootFit(MPI_Comm comm, const FMMPoints *points, const double low[3], const double high[3], double occupancy, FMMRoot *root)
+PetscErrorCode FMMRootFit(MPI_Comm comm, const FMMPoints *points, const double low[3], const double high[3],
+                          double occupancy, FMMRoot *root)
 {
   double    extent = 1, width = 1;
   PetscBool volume = PETSC_FALSE;

@@ -27,8 +27,10 @@ static void RouteHypercube(PetscMPIInt rank, PetscMPIInt size, FMMRoutes *routes
   }
 }
 
-/* HSDX: shortest paths through adjacent ranks, found by asking them what they can reach. Consecutive ranks count as adjacent, so all are reached. */
-static PetscErrorCode RouteNeighbors(MPI_Comm comm, PetscMPIInt rank, PetscMPIInt size, const int adjacent[], FMMRoutes *routes)
+/* HSDX: shortest paths through adjacent ranks, found by asking them what they can reach. Consecutive ranks count as
+ * adjacent, so all are reached. */
+static PetscErrorCode RouteNeighbors(MPI_Comm comm, PetscMPIInt rank, PetscMPIInt size, const int adjacent[],
+                                     FMMRoutes *routes)
 {
   FMMArray(PetscSFNode) neighbors = {0};
   const size_t length             = (size_t)size / 32 + 1;

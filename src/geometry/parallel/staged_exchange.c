@@ -1,4 +1,5 @@
-/* A staged exchange is planned from its last stage to its first: what a rank is asked to pass on, it must want in an earlier stage. */
+/* A staged exchange is planned from its last stage to its first: what a rank is asked to pass on, it must want in an
+ * earlier stage. */
 #include "geometry/parallel/staged_exchange.h"
 
 typedef struct {
@@ -18,7 +19,8 @@ static int CompareOwners(const void *first, const void *second)
   return (a->index > b->index) - (a->index < b->index);
 }
 
-/* Where this rank will have an entry that another asks for. The first `known` wants are sorted, and so are the requests that added the rest. */
+/* Where this rank will have an entry that another asks for. The first `known` wants are sorted, and so are the requests
+ * that added the rest. */
 static PetscErrorCode Provide(Planner *p, PetscInt known, PetscSFNode owner, PetscInt *slot)
 {
   const FMMWant *want = known ? bsearch(&owner, p->wants->at, known, sizeof(FMMWant), CompareOwners) : NULL;
@@ -27,7 +29,8 @@ static PetscErrorCode Provide(Planner *p, PetscInt known, PetscSFNode owner, Pet
   if (owner.rank == p->rank) *slot = owner.index;
   else if (want) *slot = want->slot;
   else {
-    if (p->wants->n == known || CompareOwners(&owner, &p->wants->at[p->wants->n - 1])) FMMArrayPush(p->wants, (FMMWant){.owner = owner, .slot = p->size++});
+    if (p->wants->n == known || CompareOwners(&owner, &p->wants->at[p->wants->n - 1]))
+      FMMArrayPush(p->wants, (FMMWant){.owner = owner, .slot = p->size++});
     *slot = p->size - 1;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -90,7 +93,8 @@ static PetscErrorCode PlanStage(Planner *p, int stage, PetscSF *sf)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMStagedExchangeCreate(MPI_Comm comm, const FMMRoutes *routes, PetscInt size, FMMWants *wants, FMMStagedExchange *staged)
+PetscErrorCode FMMStagedExchangeCreate(MPI_Comm comm, const FMMRoutes *routes, PetscInt size, FMMWants *wants,
+                                       FMMStagedExchange *staged)
 {
   Planner p = {.comm = comm, .routes = routes, .wants = wants, .size = size};
 
@@ -120,11 +124,13 @@ PetscErrorCode FMMDeliveryAdvance(FMMDelivery *t)
 
   PetscFunctionBegin;
   if (t->ended < t->begun) {
-    PetscCall((forwards ? PetscSFBcastEnd : PetscSFReduceEnd)(t->staged->stages[forwards ? t->ended : last - t->ended], t->type, t->array, t->array, t->op));
+    PetscCall((forwards ? PetscSFBcastEnd : PetscSFReduceEnd)(t->staged->stages[forwards ? t->ended : last - t->ended],
+                                                              t->type, t->array, t->array, t->op));
     t->ended++;
   }
   if (t->begun <= last) {
-    PetscCall((forwards ? PetscSFBcastBegin : PetscSFReduceBegin)(t->staged->stages[forwards ? t->begun : last - t->begun], t->type, t->array, t->array, t->op));
+    PetscCall((forwards ? PetscSFBcastBegin : PetscSFReduceBegin)(
+      t->staged->stages[forwards ? t->begun : last - t->begun], t->type, t->array, t->array, t->op));
     t->begun++;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -137,7 +143,8 @@ PetscErrorCode FMMDeliveryFinish(FMMDelivery *t)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMStagedExchangeCount(const FMMStagedExchange *staged, PetscBool backwards, double width, double *messages, double *bytes)
+PetscErrorCode FMMStagedExchangeCount(const FMMStagedExchange *staged, PetscBool backwards, double width,
+                                      double *messages, double *bytes)
 {
   PetscFunctionBegin;
   for (int stage = 0; stage < staged->nstages; stage++) {

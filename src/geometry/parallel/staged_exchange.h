@@ -1,8 +1,10 @@
-/* Schedules that carry entries of an array from their owners to the ranks that want them, in stages and perhaps through other ranks. */
+/* Schedules that carry entries of an array from their owners to the ranks that want them, in stages and perhaps through
+ * other ranks. */
 #pragma once
 #include "geometry/parallel/steps.h"
 
-/* How whatever rank r owns reaches this rank: in stage[r], from rank from[r], which has it by then. Stage 0 comes from the owner. */
+/* How whatever rank r owns reaches this rank: in stage[r], from rank from[r], which has it by then. Stage 0 comes from
+ * the owner. */
 typedef struct {
   int          nstages, *stage;
   PetscMPIInt *from;
@@ -26,16 +28,18 @@ typedef struct {
 } FMMStagedExchange;
 
 /* Collective. An entry crosses each link once, however many ranks beyond it want it. Consumes the wants. */
-PETSC_INTERN PetscErrorCode FMMStagedExchangeCreate(MPI_Comm, const FMMRoutes *, PetscInt size, FMMWants *, FMMStagedExchange *);
+PETSC_INTERN PetscErrorCode FMMStagedExchangeCreate(MPI_Comm, const FMMRoutes *, PetscInt size, FMMWants *,
+                                                    FMMStagedExchange *);
 PETSC_INTERN PetscErrorCode FMMStagedExchangeClear(FMMStagedExchange *);
 
-/* A staged exchange under way. With MPI_REPLACE it spreads the owners' entries; any other operation runs it backwards and combines them at the owners. */
+/* A staged exchange under way. With MPI_REPLACE it spreads the owners' entries; any other operation runs it backwards
+ * and combines them at the owners. */
 typedef struct {
   const FMMStagedExchange *staged;
-  MPI_Datatype    type;
-  void           *array;
-  MPI_Op          op;
-  int             begun, ended; /* stages */
+  MPI_Datatype             type;
+  void                    *array;
+  MPI_Op                   op;
+  int                      begun, ended; /* stages */
 } FMMDelivery;
 
 /* Collective. Ends the stage in flight, if any, and begins the next, if any. */
@@ -43,4 +47,5 @@ PETSC_INTERN PetscErrorCode FMMDeliveryAdvance(FMMDelivery *);
 PETSC_INTERN PetscErrorCode FMMDeliveryFinish(FMMDelivery *);
 
 /* Adds the messages that this rank would send, and their entries times `width`. */
-PETSC_INTERN PetscErrorCode FMMStagedExchangeCount(const FMMStagedExchange *, PetscBool backwards, double width, double *messages, double *bytes);
+PETSC_INTERN PetscErrorCode FMMStagedExchangeCount(const FMMStagedExchange *, PetscBool backwards, double width,
+                                                   double *messages, double *bytes);

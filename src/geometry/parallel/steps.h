@@ -9,21 +9,23 @@ typedef struct {
 } FMMParcel;
 
 /* Collective. Delivers parcels to ranks that do not expect them, into a new buffer ordered by sender. */
-PETSC_INTERN PetscErrorCode FMMDeliver(MPI_Comm, PetscMPIInt nparcels, const FMMParcel[], size_t record_size, const void *records, PetscInt *nreceived,
-                                       void *received);
+PETSC_INTERN PetscErrorCode FMMDeliver(MPI_Comm, PetscMPIInt nparcels, const FMMParcel[], size_t record_size,
+                                       const void *records, PetscInt *nreceived, void *received);
 
 /* The same for records in any order, each with its rank. */
-PETSC_INTERN PetscErrorCode FMMDeliverEach(MPI_Comm, PetscInt n, const PetscMPIInt to[], size_t record_size, const void *records, PetscInt *nreceived,
-                                           void *received);
+PETSC_INTERN PetscErrorCode FMMDeliverEach(MPI_Comm, PetscInt n, const PetscMPIInt to[], size_t record_size,
+                                           const void *records, PetscInt *nreceived, void *received);
 
 /* Collective. A root around the box [low, high], sized so that typical leaves hold about `occupancy` of the points. */
-PETSC_INTERN PetscErrorCode FMMRootFit(MPI_Comm, const FMMPoints *, const double low[3], const double high[3], double occupancy, FMMRoot *);
+PETSC_INTERN PetscErrorCode FMMRootFit(MPI_Comm, const FMMPoints *, const double low[3], const double high[3],
+                                       double occupancy, FMMRoot *);
 
 /*
   Collective. Rank r gets the keys in [splitters[r], splitters[r + 1]), which hold equal shares of the work and
   split no leaf. The points are sorted on each rank; work[s][i] is the work of set s before its point i.
 */
-PETSC_INTERN PetscErrorCode FMMSplittersFind(MPI_Comm, const FMMPoints *const[2], const double *const work[2], PetscInt leaf_size, FMMKey splitters[]);
+PETSC_INTERN PetscErrorCode FMMSplittersFind(MPI_Comm, const FMMPoints *const[2], const double *const work[2],
+                                             PetscInt leaf_size, FMMKey splitters[]);
 
 /* Collective. Moves sorted points to the ranks that own their keys, and sorts them there. */
 PETSC_INTERN PetscErrorCode FMMPointsMigrate(MPI_Comm, const FMMKey splitters[], int threads, FMMPoints *);
@@ -37,5 +39,6 @@ PETSC_INTERN PetscErrorCode FMMTreeAddEssential(MPI_Comm, const FMMKey splitters
 /* Collective. The same for a bisection tree, whose lists will have this theta. */
 PETSC_INTERN PetscErrorCode FMMTreeAddRemoteSubtrees(MPI_Comm, double theta, FMMTree *);
 
-/* Collective. Moves points in any order so that each rank has a box of them, with equal shares of the work, which is given as above. */
+/* Collective. Moves points in any order so that each rank has a box of them, with equal shares of the work, which is
+ * given as above. */
 PETSC_INTERN PetscErrorCode FMMPointsMultisect(MPI_Comm, int nsets, const double *const work[2], FMMPoints[]);

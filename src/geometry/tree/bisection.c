@@ -2,7 +2,8 @@
 
 /* Runs longer than this are ordered by whichever thread is free. */
 #define TASK_RUN 20000
-/* A ball is the unit of length of its expansions, so one around a single point is given this part of its parent's radius. */
+/* A ball is the unit of length of its expansions, so one around a single point is given this part of its parent's
+ * radius. */
 #define LEAST_RADIUS 0x1p-20
 
 PetscErrorCode FMMSpotsCreate(int nsets, const FMMPoints sets[], PetscInt *n, FMMSpot **spots)
@@ -11,7 +12,8 @@ PetscErrorCode FMMSpotsCreate(int nsets, const FMMPoints sets[], PetscInt *n, FM
   PetscCall(PetscIntCast((PetscInt64)sets[0].n + (nsets > 1 ? sets[1].n : 0), n));
   PetscCall(FMMBufferCreate(*n, spots));
   for (PetscInt s = 0, index = 0; s < nsets; s++)
-    for (const FMMPoint *p = sets[s].at; p < sets[s].at + sets[s].n; p++, index++) (*spots)[index] = (FMMSpot){{p->x[0], p->x[1], p->x[2]}, index};
+    for (const FMMPoint *p = sets[s].at; p < sets[s].at + sets[s].n; p++, index++)
+      (*spots)[index] = (FMMSpot){{p->x[0], p->x[1], p->x[2]}, index};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -30,7 +32,8 @@ static PetscBool IsOnePoint(const FMMBounds *bounds)
   return (PetscBool)(bounds->high[axis] <= bounds->low[axis]);
 }
 
-/* Moves the spots below the pivot to the front, and counts them. It always swaps, as no branch here could be predicted. */
+/* Moves the spots below the pivot to the front, and counts them. It always swaps, as no branch here could be predicted.
+ */
 static PetscInt Partition(int axis, double pivot, PetscInt n, FMMSpot spots[])
 {
   PetscInt below = 0;
@@ -134,9 +137,10 @@ typedef struct {
 
 static PetscErrorCode AddRun(const Builder *b, PetscInt parent, PetscInt start, PetscInt n)
 {
-  const int      root  = parent == FMM_NO_BOX;
-  const FMMShape shape = ShapeOf(n, b->spots + start, LEAST_RADIUS * (root ? LEAST_RADIUS : b->tree->shapes.at[parent].ball.half_width));
-  FMMBox         box   = {.parent = parent, .start = {start, start}, .n = {n, n}, .owner = {b->rank, b->tree->boxes.n}};
+  const int      root = parent == FMM_NO_BOX;
+  const FMMShape shape =
+    ShapeOf(n, b->spots + start, LEAST_RADIUS * (root ? LEAST_RADIUS : b->tree->shapes.at[parent].ball.half_width));
+  FMMBox box = {.parent = parent, .start = {start, start}, .n = {n, n}, .owner = {b->rank, b->tree->boxes.n}};
 
   PetscFunctionBegin;
   box.octant.level = root ? 0 : b->tree->boxes.at[parent].octant.level + 1;
@@ -152,8 +156,8 @@ static PetscErrorCode AddRun(const Builder *b, PetscInt parent, PetscInt start, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMBisectionBuild(int nsets, const FMMPoints sets[], const FMMSpot spots[], PetscInt most, PetscMPIInt rank, FMMTree *tree,
-                                 PetscInt *const order[])
+PetscErrorCode FMMBisectionBuild(int nsets, const FMMPoints sets[], const FMMSpot spots[], PetscInt most,
+                                 PetscMPIInt rank, FMMTree *tree, PetscInt *const order[])
 {
   const int apart    = nsets > 1;
   Builder   b        = {tree, spots, NULL, most, rank};
@@ -173,7 +177,8 @@ PetscErrorCode FMMBisectionBuild(int nsets, const FMMPoints sets[], const FMMSpo
   PetscCall(AddRun(&b, FMM_NO_BOX, 0, n));
   for (PetscInt parent = 0; parent < tree->boxes.n; parent++) {
     const FMMBox  *box   = &tree->boxes.at[parent];
-    const PetscInt start = box->start[0] + apart * box->start[1], count = box->n[0] + apart * box->n[1], half = (PetscInt)FMMFirstHalf(count);
+    const PetscInt start = box->start[0] + apart * box->start[1], count = box->n[0] + apart * box->n[1],
+                   half = (PetscInt)FMMFirstHalf(count);
 
     /* Points that are in the tree's order already then stay in it. */
     for (int s = 0; s < nsets && box->leaf; s++) PetscCall(PetscSortInt(box->n[s], order[s] + box->start[s]));

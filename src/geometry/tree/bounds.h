@@ -27,7 +27,8 @@ FMM_INLINE void FMMBoundsAdd(FMMBounds *b, const double low[3], const double hig
 
 FMM_INLINE void FMMBoundsAddBall(FMMBounds *b, const double x[3], double radius)
 {
-  const double low[3] = {x[0] - radius, x[1] - radius, x[2] - radius}, high[3] = {x[0] + radius, x[1] + radius, x[2] + radius};
+  const double low[3]  = {x[0] - radius, x[1] - radius, x[2] - radius},
+               high[3] = {x[0] + radius, x[1] + radius, x[2] + radius};
 
   FMMBoundsAdd(b, low, high);
 }

@@ -19,8 +19,10 @@ static unsigned Gray(unsigned i)
 
 static unsigned Step(unsigned *state, unsigned child)
 {
-  const unsigned entry = *state % 8, axis = *state / 8, code = Rotate(child ^ entry, 5 - axis), digit = code ^ code >> 1 ^ code >> 2;
-  const unsigned child_entry = digit ? Gray((digit - 1) & ~1U) : 0, child_axis = digit ? (unsigned)__builtin_ctz(~((digit - 1) | 1)) : 0;
+  const unsigned entry = *state % 8, axis = *state / 8, code = Rotate(child ^ entry, 5 - axis),
+                 digit       = code ^ code >> 1 ^ code >> 2;
+  const unsigned child_entry = digit ? Gray((digit - 1) & ~1U) : 0,
+                 child_axis  = digit ? (unsigned)__builtin_ctz(~((digit - 1) | 1)) : 0;
 
   *state = (entry ^ Rotate(child_entry, axis + 1)) + 8 * ((axis + child_axis + 1) % 3);
   return digit;

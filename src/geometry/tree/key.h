@@ -53,7 +53,9 @@ static inline int FMMOctantsTouch(const FMMOctant *a, const FMMOctant *b)
 {
   int touch = 1;
 
-  for (int d = 0; d < 3; d++) touch &= (a->corner[d] <= b->corner[d] + FMMOctantWidth(b->level)) && (b->corner[d] <= a->corner[d] + FMMOctantWidth(a->level));
+  for (int d = 0; d < 3; d++)
+    touch &= (a->corner[d] <= b->corner[d] + FMMOctantWidth(b->level)) &&
+             (b->corner[d] <= a->corner[d] + FMMOctantWidth(a->level));
   return touch;
 }
 
@@ -86,7 +88,9 @@ static inline double FMMHalfWidth(const FMMRoot *root, int level)
 
 static inline void FMMOctantCenter(const FMMRoot *root, const FMMOctant *o, double center[3])
 {
-  for (int d = 0; d < 3; d++) center[d] = root->corner[d] + (double)(2 * o->corner[d] + FMMOctantWidth(o->level)) * FMMHalfWidth(root, FMM_MAX_LEVEL);
+  for (int d = 0; d < 3; d++)
+    center[d] =
+      root->corner[d] + (double)(2 * o->corner[d] + FMMOctantWidth(o->level)) * FMMHalfWidth(root, FMM_MAX_LEVEL);
 }
 
 /* A point on its way to the rank that will own it; home is where the caller keeps it. */

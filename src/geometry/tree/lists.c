@@ -46,7 +46,9 @@ static PetscErrorCode MeetLeaf(const Descent *d, PetscInt target, PetscInt sourc
     for (int c = 0; c < 8; c++) {
       const PetscInt child = ChildWithSources(d, source, c);
 
-      if (child != FMM_NO_BOX) PetscCall(MeetLeaf(d, target, child, (PetscBool)FMMOctantsTouch(&d->boxes[target].octant, &d->boxes[child].octant)));
+      if (child != FMM_NO_BOX)
+        PetscCall(
+          MeetLeaf(d, target, child, (PetscBool)FMMOctantsTouch(&d->boxes[target].octant, &d->boxes[child].octant)));
     }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -59,7 +61,8 @@ static PetscErrorCode ListPairs(const Descent *d, const FMMFamilyList *family)
 
     for (int k = 0; k < FMM_NEIGHBORS; k++)
       for (unsigned mask = family->sources[k] & FMMSeparatedChildren(k, c); mask; mask &= mask - 1)
-        FMMArrayPush(&d->lists->m, (FMMBoxPair){d->boxes[family->box].child[c], d->boxes[family->neighbor[k]].child[__builtin_ctz(mask)]});
+        FMMArrayPush(&d->lists->m, (FMMBoxPair){d->boxes[family->box].child[c],
+                                                d->boxes[family->neighbor[k]].child[__builtin_ctz(mask)]});
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -116,9 +119,11 @@ static PetscErrorCode Descend(const Descent *d, PetscInt box, const Surroundings
     for (int k = 0; k < FMM_NEIGHBORS; k++) {
       int uncle = 0, cousin = 0;
 
-      if (around->same[k] != FMM_NO_BOX && d->boxes[around->same[k]].leaf) PetscCall(MeetLarger(d, child, around->same[k], &inner));
+      if (around->same[k] != FMM_NO_BOX && d->boxes[around->same[k]].leaf)
+        PetscCall(MeetLarger(d, child, around->same[k], &inner));
       for (int axis = 0, stride = 1; axis < 3; axis++, stride *= 3) {
-        const int position = 2 + (c >> axis & 1) + FMMNeighborOffset(k, axis); /* among the six cousins along this axis */
+        const int position =
+          2 + (c >> axis & 1) + FMMNeighborOffset(k, axis); /* among the six cousins along this axis */
 
         uncle += position / 2 * stride;
         cousin |= position % 2 << axis;

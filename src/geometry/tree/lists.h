@@ -47,8 +47,9 @@ typedef struct {
 } FMMLists;
 
 typedef struct {
-  PetscInt few;   /* leaves, or any boxes of a bisection tree, of at most so many points go to U lists in place of W and X lists */
-  double   theta; /* for series: the largest ratio of a ball's radius to the distance at which its series is used */
+  PetscInt few; /* leaves, or any boxes of a bisection tree, of at most so many points go to U lists in place of W and X
+                   lists */
+  double theta; /* for series: the largest ratio of a ball's radius to the distance at which its series is used */
 } FMMListRule;
 
 PETSC_INTERN PetscErrorCode FMMListsBuild(const FMMTree *, int source_set, FMMListRule, FMMLists *);

@@ -5,12 +5,14 @@ static PetscErrorCode AddBox(FMMTree *tree, PetscInt parent, FMMBox box)
   PetscFunctionBegin;
   box.parent = parent;
   for (int c = 0; c < 8; c++) box.child[c] = FMM_NO_BOX;
-  if (parent != FMM_NO_BOX) tree->boxes.at[parent].child[FMMOctantBranch(&box.octant, box.octant.level)] = tree->boxes.n;
+  if (parent != FMM_NO_BOX)
+    tree->boxes.at[parent].child[FMMOctantBranch(&box.octant, box.octant.level)] = tree->boxes.n;
   FMMArrayPush(&tree->boxes, box);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMTreeBuild(const FMMRoot *root, const FMMPoints *const points[2], const FMMKey keys[2], PetscInt leaf_size, PetscMPIInt rank, FMMTree *tree)
+PetscErrorCode FMMTreeBuild(const FMMRoot *root, const FMMPoints *const points[2], const FMMKey keys[2],
+                            PetscInt leaf_size, PetscMPIInt rank, FMMTree *tree)
 {
   PetscFunctionBegin;
   *tree = (FMMTree){.root = *root};
@@ -21,7 +23,8 @@ PetscErrorCode FMMTreeBuild(const FMMRoot *root, const FMMPoints *const points[2
     const FMMKey first  = FMMOctantKey(root, &stored->octant);
     const int    shared = first < keys[0] || first + FMMKeySpan(level) > keys[1];
 
-    stored->leaf  = (PetscBool)(!shared && level >= root->min_level && !FMMBoxSplits(level, stored->n[0], stored->n[1], leaf_size));
+    stored->leaf =
+      (PetscBool)(!shared && level >= root->min_level && !FMMBoxSplits(level, stored->n[0], stored->n[1], leaf_size));
     stored->owner = (PetscSFNode){rank, b};
     for (int s = 0; s < 2; s++) stored->total[s] = stored->n[s];
     if (stored->leaf) continue;
@@ -38,7 +41,9 @@ PetscErrorCode FMMTreeBuild(const FMMRoot *root, const FMMPoints *const points[2
       child.octant = FMMOctantChild(box.octant, box.sequence[c]);
       for (int s = 0; s < 2; s++) {
         child.start[s] += child.n[s];
-        child.n[s] = FMMPointsSearch(points[s], child.start[s], box.start[s] + box.n[s], first + (c + 1) * FMMKeySpan(level + 1)) - child.start[s];
+        child.n[s] =
+          FMMPointsSearch(points[s], child.start[s], box.start[s] + box.n[s], first + (c + 1) * FMMKeySpan(level + 1)) -
+          child.start[s];
       }
       if (child.n[0] || child.n[1]) PetscCall(AddBox(tree, b, child));
     }

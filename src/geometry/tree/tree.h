@@ -29,8 +29,8 @@ typedef struct {
 } FMMShape;
 
 /*
-  Only boxes that hold points exist. Those with points of this rank come first, level by level and in the order of their points
-  within a level; the root is always among them. Other ranks' boxes follow. A leaf's points are all on one rank.
+  Only boxes that hold points exist. Those with points of this rank come first, level by level and in the order of their
+  points within a level; the root is always among them. Other ranks' boxes follow. A leaf's points are all on one rank.
 */
 typedef struct {
   FMMRoot root; /* of an octree */
@@ -59,7 +59,8 @@ static inline FMMBounds FMMTreeBounds(const FMMTree *tree, PetscInt b)
   const FMMFrame f = FMMTreeFrame(tree, b);
   const double   h = f.half_width;
 
-  return (FMMBounds){{f.center[0] - h, f.center[1] - h, f.center[2] - h}, {f.center[0] + h, f.center[1] + h, f.center[2] + h}};
+  return (FMMBounds){{f.center[0] - h, f.center[1] - h, f.center[2] - h},
+                     {f.center[0] + h, f.center[1] + h, f.center[2] + h}};
 }
 
 static inline PetscBool FMMBoxIsWhollyLocal(const FMMBox *box)

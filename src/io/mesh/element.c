@@ -88,7 +88,8 @@ static int EdgeNode(const Solid *solid, int per_edge, int a, int b, int i)
 {
   int e = 0;
 
-  while (!(solid->edges[e][0] == a && solid->edges[e][1] == b) && !(solid->edges[e][0] == b && solid->edges[e][1] == a)) e++;
+  while (!(solid->edges[e][0] == a && solid->edges[e][1] == b) && !(solid->edges[e][0] == b && solid->edges[e][1] == a))
+    e++;
   return solid->corners + e * per_edge + (solid->edges[e][0] == a ? i : per_edge - 1 - i);
 }
 
@@ -105,7 +106,8 @@ static PetscErrorCode AddSides(FMMMesh *mesh, const Type *type, const PetscInt n
 
     for (int k = 0; k < corners; k++) {
       face[k] = nodes[side[k]];
-      for (int i = 0; i < per_edge; i++) face[n++] = nodes[EdgeNode(solid, per_edge, side[k], side[(k + 1) % corners], i)];
+      for (int i = 0; i < per_edge; i++)
+        face[n++] = nodes[EdgeNode(solid, per_edge, side[k], side[(k + 1) % corners], i)];
     }
     while (!type->hollow && n < FMMFaceNodeCount(corners, type->degree)) face[n++] = nodes[inner++];
     PetscCall(AddFace(mesh, type, corners, face));

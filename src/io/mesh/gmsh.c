@@ -22,12 +22,14 @@ static PetscErrorCode ReadFormat(Reader *r)
   PetscCall(FMMScanReal(scan, FMM_FLOAT64, &version));
   PetscCall(FMMScanInt(scan, FMM_INT32, &binary));
   PetscCall(FMMScanInt(scan, FMM_INT32, &size));
-  FMMScanCheck(scan, (version >= 2 && version < 3) || version == 4.1, "Gmsh format %g is not supported: save as 4.1 or 2.2", version);
+  FMMScanCheck(scan, (version >= 2 && version < 3) || version == 4.1,
+               "Gmsh format %g is not supported: save as 4.1 or 2.2", version);
   r->version4  = (PetscBool)(version > 4);
   r->binary    = (PetscBool) !!binary;
   r->size_type = r->version4 && size == 8 ? FMM_UINT64 : FMM_UINT32;
   if (binary) {
-    FMMScanCheck(scan, size == 8 || (size == 4 && r->version4), "a data size of %" PetscInt_FMT " is not supported", size);
+    FMMScanCheck(scan, size == 8 || (size == 4 && r->version4), "a data size of %" PetscInt_FMT " is not supported",
+                 size);
     FMMScanSkipLine(scan);
     scan->binary = PETSC_TRUE;
     PetscCall(FMMScanReal(scan, FMM_UINT32, &one));
@@ -96,11 +98,13 @@ static PetscErrorCode ReadNodes(Reader *r)
       PetscCall(FMMScanSkipNumbers(scan, FMM_FLOAT64, parametric ? dim : 0));
     }
   }
-  FMMScanCheck(scan, r->mesh->nvertices - first == total, "the header claims %" PetscInt_FMT " nodes, but there are %" PetscInt_FMT, total,
+  FMMScanCheck(scan, r->mesh->nvertices - first == total,
+               "the header claims %" PetscInt_FMT " nodes, but there are %" PetscInt_FMT, total,
                r->mesh->nvertices - first);
   PetscCall(PetscSortIntWithArray(scan->tags.n, scan->tags.at, scan->places.at));
   for (PetscInt i = 1; i < scan->tags.n; i++)
-    FMMScanCheck(scan, scan->tags.at[i] != scan->tags.at[i - 1], "two nodes have the number %" PetscInt_FMT, scan->tags.at[i]);
+    FMMScanCheck(scan, scan->tags.at[i] != scan->tags.at[i - 1], "two nodes have the number %" PetscInt_FMT,
+                 scan->tags.at[i]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -155,7 +159,8 @@ static PetscErrorCode ReadElements(Reader *r)
   PetscFunctionBegin;
   PetscCall(BeginSection(r, "elements", &nblocks, &total));
   for (PetscInt b = 0; r->version4 ? b < nblocks : done < total; b++, done += n) PetscCall(ReadElementBlock(r, &n));
-  FMMScanCheck(r->scan, done == total, "the header claims %" PetscInt_FMT " elements, but there are %" PetscInt64_FMT, total, done);
+  FMMScanCheck(r->scan, done == total, "the header claims %" PetscInt_FMT " elements, but there are %" PetscInt64_FMT,
+               total, done);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -175,7 +180,9 @@ PetscErrorCode FMMReadGmsh(FMMScanner *scan, FMMMesh *mesh)
   static const struct {
     const char *begin, *end;
     PetscErrorCode (*read)(Reader *);
-  } sections[]  = {{"$MeshFormat", "$EndMeshFormat", ReadFormat}, {"$Nodes", "$EndNodes", ReadNodes}, {"$Elements", "$EndElements", ReadElements}};
+  } sections[]  = {{"$MeshFormat", "$EndMeshFormat", ReadFormat},
+                   {"$Nodes", "$EndNodes", ReadNodes},
+                   {"$Elements", "$EndElements", ReadElements}};
   Reader reader = {.scan = scan, .mesh = mesh, .size_type = FMM_UINT32};
 
   PetscFunctionBegin;

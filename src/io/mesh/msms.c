@@ -13,14 +13,15 @@ static size_t CountWords(FMMScanner *peek, PetscBool decimal[2])
     const size_t start = peek->at;
 
     FMMScanSkipWord(peek);
-    decimal[words > 0] = (PetscBool)(memchr(&peek->data[start], '.', peek->at - start) || memchr(&peek->data[start], ',', peek->at - start));
+    decimal[words > 0] = (PetscBool)(memchr(&peek->data[start], '.', peek->at - start) ||
+                                     memchr(&peek->data[start], ',', peek->at - start));
   }
   return words;
 }
 
 /*
-  After comments, the header is "count spheres density probe-radius", or the count alone. A line of data may have four words too:
-  it is then like the next, and has no whole number first with a decimal one last.
+  After comments, the header is "count spheres density probe-radius", or the count alone. A line of data may have four
+  words too: it is then like the next, and has no whole number first with a decimal one last.
 */
 static PetscBool HasHeader(FMMScanner peek)
 {
@@ -47,10 +48,13 @@ static PetscErrorCode ReadLines(FMMScanner *scan, PetscBool vertices, FMMMesh *m
     const size_t words = CountWords(&peek, unused);
 
     FMMScanCheck(scan, peek.at < peek.size || words >= previous, "the file ends within a line: it is truncated");
-    PetscCall(vertices ? FMMScanVertex(scan, FMM_FLOAT64, mesh) : FMMScanPolygon(scan, FMM_INT32, 3, 1, mesh->nvertices, mesh));
+    PetscCall(vertices ? FMMScanVertex(scan, FMM_FLOAT64, mesh)
+                       : FMMScanPolygon(scan, FMM_INT32, 3, 1, mesh->nvertices, mesh));
     previous = words;
   }
-  FMMScanCheck(scan, claimed < 0 || claimed == n, "the header claims %" PetscInt_FMT " lines, but the file has %" PetscInt_FMT ": it is truncated or damaged",
+  FMMScanCheck(scan, claimed < 0 || claimed == n,
+               "the header claims %" PetscInt_FMT " lines, but the file has %" PetscInt_FMT
+               ": it is truncated or damaged",
                claimed, n);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

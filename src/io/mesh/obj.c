@@ -13,7 +13,8 @@ static PetscErrorCode ReadFace(FMMScanner *scan, FMMMesh *mesh)
     if (end == &scan->data[scan->at] || (*end && *end != '/' && *end != '#' && !isspace((unsigned char)*end)))
       PetscCall(FMMScanUnexpected(scan, "a vertex index"));
     FMMScanCheck(scan, index && index >= -mesh->nvertices && index <= mesh->nvertices,
-                 "a face names vertex %lld, but %" PetscInt_FMT " vertices come before it, counted from 1", index, mesh->nvertices);
+                 "a face names vertex %lld, but %" PetscInt_FMT " vertices come before it, counted from 1", index,
+                 mesh->nvertices);
     FMMArrayPush(&scan->face, (PetscInt)(index < 0 ? mesh->nvertices + index : index - 1));
     FMMScanSkipWord(scan);
   }

@@ -59,7 +59,8 @@ static PetscErrorCode ReadProperty(FMMScanner *scan, Element *element)
   for (int d = 0; d < 3 && element->vertex && !p.list; d++) {
     if (FMMScanAccept(scan, axes[d])) p.role = (Role)d;
   }
-  if (element->face && p.list && (FMMScanAccept(scan, "vertex_indices") || FMMScanAccept(scan, "vertex_index"))) p.role = ROLE_CORNERS;
+  if (element->face && p.list && (FMMScanAccept(scan, "vertex_indices") || FMMScanAccept(scan, "vertex_index")))
+    p.role = ROLE_CORNERS;
   element->roles |= 1 << p.role;
   element->properties[element->nproperties++] = p;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -74,7 +75,11 @@ static PetscErrorCode ReadElementHeader(FMMScanner *scan, Header *header)
   element->vertex = FMMScanAccept(scan, "vertex");
   element->face   = (PetscBool)(!element->vertex && FMMScanAccept(scan, "face"));
   if (!element->vertex && !element->face) FMMScanSkipWord(scan);
-  PetscCall(FMMScanCount(scan, FMM_INT32, element->vertex ? 3 : 1, element->vertex ? "vertices" : element->face ? "faces" : "items", &element->count));
+  PetscCall(FMMScanCount(scan, FMM_INT32, element->vertex ? 3 : 1,
+                         element->vertex ? "vertices"
+                         : element->face ? "faces"
+                                         : "items",
+                         &element->count));
   if (element->vertex) header->nvertices = element->count;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -92,12 +97,14 @@ static PetscErrorCode ReadHeader(FMMScanner *scan, Header *header)
       binary           = (PetscBool)(scan->big_endian || FMMScanAccept(scan, "binary_little_endian"));
       if (!binary) PetscCall(FMMScanExpect(scan, "ascii"));
     } else if (FMMScanAccept(scan, "element")) PetscCall(ReadElementHeader(scan, header));
-    else if (header->nelements && FMMScanAccept(scan, "property")) PetscCall(ReadProperty(scan, &header->elements[header->nelements - 1]));
+    else if (header->nelements && FMMScanAccept(scan, "property"))
+      PetscCall(ReadProperty(scan, &header->elements[header->nelements - 1]));
     else if (!FMMScanMore(scan)) PetscCall(FMMScanUnexpected(scan, "end_header"));
   }
   for (const Element *e = header->elements; e < header->elements + header->nelements; e++) {
     FMMScanCheck(scan, !e->vertex || (e->roles & 7) == 7, "the vertices lack one of the properties x, y and z");
-    FMMScanCheck(scan, !e->face || !e->count || e->roles & 1 << ROLE_CORNERS, "the faces lack the property vertex_indices");
+    FMMScanCheck(scan, !e->face || !e->count || e->roles & 1 << ROLE_CORNERS,
+                 "the faces lack the property vertex_indices");
   }
   FMMScanSkipLine(scan);
   scan->binary = binary;
@@ -119,7 +126,8 @@ static PetscErrorCode ReadItem(FMMScanner *scan, const Element *element, PetscIn
     else PetscCall(FMMScanReal(scan, p->type, &x[p->role]));
   }
   if (element->vertex) PetscCall(FMMScanAddVertex(scan, x, mesh));
-  if (!scan->binary && FMMScanMore(scan)) PetscCall(FMMScanUnexpected(scan, "the end of the line, after the properties in the header"));
+  if (!scan->binary && FMMScanMore(scan))
+    PetscCall(FMMScanUnexpected(scan, "the end of the line, after the properties in the header"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -7,8 +7,9 @@ typedef struct {
 } Format;
 
 static const Format formats[] = {
-  {".msh", "$MeshFormat", FMMReadGmsh}, {".stl", "solid", FMMReadSTL}, {".off", "OFF", FMMReadOFF},  {".ply", "ply", FMMReadPLY},
-  {".obj", NULL, FMMReadOBJ},           {".face", NULL, FMMReadMSMS},  {".vert", NULL, FMMReadMSMS},
+  {".msh", "$MeshFormat", FMMReadGmsh}, {".stl", "solid", FMMReadSTL}, {".off", "OFF", FMMReadOFF},
+  {".ply", "ply", FMMReadPLY},          {".obj", NULL, FMMReadOBJ},    {".face", NULL, FMMReadMSMS},
+  {".vert", NULL, FMMReadMSMS},
 };
 
 static PetscErrorCode Parse(const char name[], FMMScanner *scan, FMMMesh *mesh)
@@ -27,9 +28,11 @@ static PetscErrorCode Parse(const char name[], FMMScanner *scan, FMMMesh *mesh)
     }
     if (extension && !strcasecmp(extension, formats[f].extension)) format = &formats[f];
   }
-  PetscCheck(format, PETSC_COMM_SELF, PETSC_ERR_FILE_UNEXPECTED, "%s is in no known format: Gmsh (.msh), .stl, .obj, .off, .ply or MSMS (.face, .vert)", name);
+  PetscCheck(format, PETSC_COMM_SELF, PETSC_ERR_FILE_UNEXPECTED,
+             "%s is in no known format: Gmsh (.msh), .stl, .obj, .off, .ply or MSMS (.face, .vert)", name);
   PetscCall(format->read(scan, mesh));
-  PetscCheck(mesh->nfaces, PETSC_COMM_SELF, PETSC_ERR_FILE_UNEXPECTED, "%s holds no faces and no volume elements", name);
+  PetscCheck(mesh->nfaces, PETSC_COMM_SELF, PETSC_ERR_FILE_UNEXPECTED, "%s holds no faces and no volume elements",
+             name);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

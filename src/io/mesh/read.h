@@ -50,14 +50,17 @@ PETSC_INTERN PetscErrorCode FMMScanExpect(FMMScanner *, const char word[]);
 PETSC_INTERN PetscErrorCode FMMScanReal(FMMScanner *, FMMNumberType, double *);
 PETSC_INTERN PetscErrorCode FMMScanSkipNumbers(FMMScanner *, FMMNumberType, PetscInt count);
 PETSC_INTERN PetscErrorCode FMMScanInt(FMMScanner *, FMMNumberType, PetscInt *);
-/* The number of items to come, which is refused if the rest of the file cannot hold that many of at least `bytes` each. */
+/* The number of items to come, which is refused if the rest of the file cannot hold that many of at least `bytes` each.
+ */
 PETSC_INTERN PetscErrorCode FMMScanCount(FMMScanner *, FMMNumberType, size_t bytes, const char items[], PetscInt *);
 /* Adds a vertex to the mesh; the second reads it first. */
 PETSC_INTERN PetscErrorCode FMMScanAddVertex(FMMScanner *, const double x[3], FMMMesh *);
 PETSC_INTERN PetscErrorCode FMMScanVertex(FMMScanner *, FMMNumberType, FMMMesh *);
-/* Adds the polygon in scan->face to the mesh; the second reads it first. Its indices start from base, and there are nvertices. */
+/* Adds the polygon in scan->face to the mesh; the second reads it first. Its indices start from base, and there are
+ * nvertices. */
 PETSC_INTERN PetscErrorCode FMMScanAddPolygon(FMMScanner *, PetscInt base, PetscInt nvertices, FMMMesh *);
-PETSC_INTERN PetscErrorCode FMMScanPolygon(FMMScanner *, FMMNumberType, PetscInt corners, PetscInt base, PetscInt nvertices, FMMMesh *);
+PETSC_INTERN PetscErrorCode FMMScanPolygon(FMMScanner *, FMMNumberType, PetscInt corners, PetscInt base,
+                                           PetscInt nvertices, FMMMesh *);
 
 /* The parsers start at the first byte after any byte-order mark. */
 PETSC_INTERN PetscErrorCode FMMReadGmsh(FMMScanner *, FMMMesh *);

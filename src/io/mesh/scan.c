@@ -46,7 +46,8 @@ PetscErrorCode FMMScanOpen(const char name[], FMMScanner *scan)
   file = fopen(name, "rb");
   PetscCheck(file, PETSC_COMM_SELF, PETSC_ERR_FILE_OPEN, "Cannot open %s: %s", name, strerror(errno));
   scan->size = fread(scan->data, 1, info.st_size, file);
-  PetscCheck(!fclose(file) && scan->size == (size_t)info.st_size, PETSC_COMM_SELF, PETSC_ERR_FILE_READ, "Cannot read all of %s", name);
+  PetscCheck(!fclose(file) && scan->size == (size_t)info.st_size, PETSC_COMM_SELF, PETSC_ERR_FILE_READ,
+             "Cannot read all of %s", name);
   Decode(scan);
   scan->data[scan->size] = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -80,7 +81,8 @@ PetscErrorCode FMMScanFail(const FMMScanner *scan, const char format[], ...)
   PetscCall(PetscVSNPrintf(text, sizeof(text), format, &length, args));
   va_end(args);
   for (size_t i = 0; i < scan->at && !scan->binary; i++) place += LineEnd(&scan->data[i]) == 1;
-  SETERRQ(PETSC_COMM_SELF, PETSC_ERR_FILE_UNEXPECTED, "%s, %s %zu: %s", scan->name, scan->binary ? "byte" : "line", place, text);
+  SETERRQ(PETSC_COMM_SELF, PETSC_ERR_FILE_UNEXPECTED, "%s, %s %zu: %s", scan->name, scan->binary ? "byte" : "line",
+          place, text);
 }
 
 static size_t WordLength(const FMMScanner *scan)
@@ -99,7 +101,8 @@ PetscErrorCode FMMScanUnexpected(FMMScanner *scan, const char expected[])
   if (!FMMScanMore(scan)) {
     const PetscBool at_end = (PetscBool)(scan->at == scan->size);
 
-    PetscCall(FMMScanFail(scan, "expected %s, but the %s", expected, at_end ? "file ends: it is truncated" : "line ends"));
+    PetscCall(
+      FMMScanFail(scan, "expected %s, but the %s", expected, at_end ? "file ends: it is truncated" : "line ends"));
   }
   for (size_t i = 0; i < PetscMin(WordLength(scan), sizeof(word) - 1); i++)
     word[i] = isprint((unsigned char)scan->data[scan->at + i]) ? scan->data[scan->at + i] : '?';
@@ -151,7 +154,8 @@ PetscBool FMMScanAccept(FMMScanner *scan, const char word[])
 {
   const size_t length = strlen(word);
 
-  if (!FMMScanMore(scan) || strncasecmp(&scan->data[scan->at], word, length) != 0 || WordLength(scan) != length) return PETSC_FALSE;
+  if (!FMMScanMore(scan) || strncasecmp(&scan->data[scan->at], word, length) != 0 || WordLength(scan) != length)
+    return PETSC_FALSE;
   scan->at += length;
   return PETSC_TRUE;
 }
@@ -178,13 +182,15 @@ static PetscErrorCode ScanBinary(FMMScanner *scan, FMMNumberType type, double *v
 
   PetscFunctionBegin;
   FMMScanCheck(scan, scan->size - scan->at >= size, "the file ends within a number: it is truncated");
-  for (size_t i = 0; i < size; i++) wide.bits = wide.bits << 8 | (unsigned char)scan->data[scan->at + (scan->big_endian ? i : size - 1 - i)];
+  for (size_t i = 0; i < size; i++)
+    wide.bits = wide.bits << 8 | (unsigned char)scan->data[scan->at + (scan->big_endian ? i : size - 1 - i)];
   scan->at += size;
   narrow.bits = (uint32_t)wide.bits;
   if (type == FMM_FLOAT64) *value = wide.real;
   else if (type == FMM_FLOAT32) *value = narrow.real;
   else *value = (double)wide.bits;
-  if ((type == FMM_INT8 || type == FMM_INT16 || type == FMM_INT32) && wide.bits >> (8 * size - 1)) *value -= ldexp(1, 8 * (int)size);
+  if ((type == FMM_INT8 || type == FMM_INT16 || type == FMM_INT32) && wide.bits >> (8 * size - 1))
+    *value -= ldexp(1, 8 * (int)size);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -199,7 +205,8 @@ static PetscErrorCode ScanText(FMMScanner *scan, double *value)
   if (length && length < MAX_WORD) {
     for (size_t i = 0; i < length; i++) {
       word[i] = text[i];
-      if (text[i] == '.' || (text[i] == ',' && isdigit((unsigned char)text[i + 1]))) word[i] = *localeconv()->decimal_point;
+      if (text[i] == '.' || (text[i] == ',' && isdigit((unsigned char)text[i + 1])))
+        word[i] = *localeconv()->decimal_point;
       if (text[i] == 'D' || text[i] == 'd') word[i] = 'e';
     }
     word[length] = 0;
@@ -230,7 +237,8 @@ PetscErrorCode FMMScanSkipNumbers(FMMScanner *scan, FMMNumberType type, PetscInt
 static PetscErrorCode ToInt(const FMMScanner *scan, double real, PetscInt *value)
 {
   PetscFunctionBegin;
-  FMMScanCheck(scan, real == floor(real) && fabs(real) < (double)PETSC_MAX_INT, "%.15g is not a whole number within the range of PETSc's indices", real);
+  FMMScanCheck(scan, real == floor(real) && fabs(real) < (double)PETSC_MAX_INT,
+               "%.15g is not a whole number within the range of PETSc's indices", real);
   *value = (PetscInt)real;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -252,7 +260,8 @@ PetscErrorCode FMMScanCount(FMMScanner *scan, FMMNumberType type, size_t bytes, 
   PetscFunctionBegin;
   PetscCall(FMMScanReal(scan, type, &real));
   FMMScanCheck(scan, real >= 0, "%g is no number of %s", real, items);
-  FMMScanCheck(scan, real * bytes <= scan->size - scan->at, "the file claims %.15g %s, but has only %zu more bytes: it is truncated or damaged", real, items,
+  FMMScanCheck(scan, real * bytes <= scan->size - scan->at,
+               "the file claims %.15g %s, but has only %zu more bytes: it is truncated or damaged", real, items,
                scan->size - scan->at);
   PetscCall(ToInt(scan, real, count));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -281,10 +290,13 @@ PetscErrorCode FMMScanAddPolygon(FMMScanner *scan, PetscInt base, PetscInt nvert
   FMMIndices *face = &scan->face;
 
   PetscFunctionBegin;
-  FMMScanCheck(scan, face->n <= FMM_MAX_CORNERS, "a polygon has %" PetscInt_FMT " corners, and may have %d", face->n, FMM_MAX_CORNERS);
+  FMMScanCheck(scan, face->n <= FMM_MAX_CORNERS, "a polygon has %" PetscInt_FMT " corners, and may have %d", face->n,
+               FMM_MAX_CORNERS);
   for (PetscInt k = 0; k < face->n; k++) {
     FMMScanCheck(scan, face->at[k] >= base && face->at[k] - base < nvertices,
-                 "a face names vertex %" PetscInt_FMT ", but there are %" PetscInt_FMT " vertices, counted from %" PetscInt_FMT, face->at[k], nvertices, base);
+                 "a face names vertex %" PetscInt_FMT ", but there are %" PetscInt_FMT
+                 " vertices, counted from %" PetscInt_FMT,
+                 face->at[k], nvertices, base);
     face->at[k] -= base;
   }
   /* Some writers store points and lines as faces. */
@@ -293,7 +305,8 @@ PetscErrorCode FMMScanAddPolygon(FMMScanner *scan, PetscInt base, PetscInt nvert
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMScanPolygon(FMMScanner *scan, FMMNumberType type, PetscInt corners, PetscInt base, PetscInt nvertices, FMMMesh *mesh)
+PetscErrorCode FMMScanPolygon(FMMScanner *scan, FMMNumberType type, PetscInt corners, PetscInt base, PetscInt nvertices,
+                              FMMMesh *mesh)
 {
   PetscFunctionBegin;
   for (PetscInt k = 0, index; k < corners; k++) {

@@ -21,7 +21,8 @@ static PetscErrorCode ReadBinary(FMMScanner *scan, FMMMesh *mesh)
   scan->binary = PETSC_TRUE;
   scan->at     = PetscMin(HEADER_BYTES, scan->size);
   PetscCall(FMMScanCount(scan, FMM_UINT32, FACET_BYTES, "triangles", &n));
-  FMMScanCheck(scan, (scan->size - scan->at) / FACET_BYTES == (size_t)n, "the header claims %" PetscInt_FMT " triangles, but the file holds %zu", n,
+  FMMScanCheck(scan, (scan->size - scan->at) / FACET_BYTES == (size_t)n,
+               "the header claims %" PetscInt_FMT " triangles, but the file holds %zu", n,
                (scan->size - scan->at) / FACET_BYTES);
   for (PetscInt f = 0; f < n; f++) {
     PetscCall(FMMScanSkipNumbers(scan, FMM_FLOAT32, 3));

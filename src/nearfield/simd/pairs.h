@@ -31,19 +31,21 @@ FMM_INLINE void LoadPoints(FMMFormula f, const Panel *panel, int i, int across, 
 }
 
 /*
-  From r . r to a wave is so long a chain of operations that a processor cannot overlap those of several pairs. So waves are
-  made a strip at a time, in short loops that all of a family's formulas share.
+  From r . r to a wave is so long a chain of operations that a processor cannot overlap those of several pairs. So waves
+  are made a strip at a time, in short loops that all of a family's formulas share.
 */
 #define IN_STRIPS FMMFamilyIsWave(FMM_FAMILY)
 #define STRIP     32 /* vectors */
 
 FMM_INLINE void MakeWaves(FMMConstants c, int rough, int n, const Vector *restrict r2, FMMDistance *restrict strip)
 {
-  for (int i = 0; i < n; i++) strip[i] = FMMDistanceMake((FMMFormula){.family = FMM_FAMILY}, &c, r2[i], strip[i].y, 0, rough);
+  for (int i = 0; i < n; i++)
+    strip[i] = FMMDistanceMake((FMMFormula){.family = FMM_FAMILY}, &c, r2[i], strip[i].y, 0, rough);
 }
 
 /* r2 has room to be padded to a multiple of 4, and so has the strip. */
-static __attribute__((noinline, unused)) void MakeStrip(const FMMConstants *c, int terms, int guarded, int n, Vector *restrict r2, FMMDistance *restrict strip)
+static __attribute__((noinline, unused)) void MakeStrip(const FMMConstants *c, int terms, int guarded, int n,
+                                                        Vector *restrict r2, FMMDistance *restrict strip)
 {
   const FMMFamily family   = FMM_FAMILY;
   const int       undamped = family == FMM_HELMHOLTZ && c->k[1] == 0;
@@ -65,15 +67,16 @@ static __attribute__((noinline, unused)) void MakeStrip(const FMMConstants *c, i
 }
 
 /* The strip of `width` vectors of points against n of a panel's from the j-th on. */
-FMM_INLINE void MakePairStrip(const FMMConstants *c, int width, int terms, int guarded, const Points held[], const Panel *from, int j, int n,
-                              FMMDistance strip[])
+FMM_INLINE void MakePairStrip(const FMMConstants *c, int width, int terms, int guarded, const Points held[],
+                              const Panel *from, int j, int n, FMMDistance strip[])
 {
   Vector r2[STRIP];
 
   for (int i = 0; i < n; i++) {
     FMM_UNROLL
     for (int v = 0; v < width; v++) {
-      const Vector r[3] = {held[v].x[0] - from->x[0][j + i], held[v].x[1] - from->x[1][j + i], held[v].x[2] - from->x[2][j + i]};
+      const Vector r[3] = {held[v].x[0] - from->x[0][j + i], held[v].x[1] - from->x[1][j + i],
+                           held[v].x[2] - from->x[2][j + i]};
 
       r2[i * width + v] = FMMDot(3, r, r);
     }
@@ -85,8 +88,8 @@ FMM_INLINE void MakePairStrip(const FMMConstants *c, int width, int terms, int g
   Keeps `width` vectors of points of one panel in registers while the other's pass by. In a mutual sum the field at
   each of those collects lane by lane in `lanes`, [point][entry], and is totalled once at the end.
 */
-FMM_INLINE void PairTile(FMMFormula f, const FMMConstants *c, int mutual, int width, int terms, int guarded, Panel *restrict to, int first,
-                         const Panel *restrict from, Vector *restrict lanes)
+FMM_INLINE void PairTile(FMMFormula f, const FMMConstants *c, int mutual, int width, int terms, int guarded,
+                         Panel *restrict to, int first, const Panel *restrict from, Vector *restrict lanes)
 {
   FMM_PIN_FAMILY(f);
   const int   td = FMMTargetEntries(f), count = from->count, rough = IsRough(terms);
@@ -105,7 +108,8 @@ FMM_INLINE void PairTile(FMMFormula f, const FMMConstants *c, int mutual, int wi
     Points    passing;
     Vector    r[4][3], r2[4], y[4], back[FMM_MAX_ENTRIES];
 
-    if (IN_STRIPS && !place) MakePairStrip(c, width, terms, guarded, held, from, j, PetscMin(STRIP / width, count - j), strip);
+    if (IN_STRIPS && !place)
+      MakePairStrip(c, width, terms, guarded, held, from, j, PetscMin(STRIP / width, count - j), strip);
     LoadPoints(f, from, j, 0, &passing);
     FMM_UNROLL
     for (int v = 0; v < width; v++) {
@@ -118,7 +122,8 @@ FMM_INLINE void PairTile(FMMFormula f, const FMMConstants *c, int mutual, int wi
     for (int e = 0; e < td * mutual; e++) back[e] = lanes[j * td + e];
     FMM_UNROLL
     for (int v = 0; v < width; v++) {
-      const FMMDistance distance = IN_STRIPS ? strip[place * width + v] : FMMDistanceMake(f, c, r2[v], y[v], guarded, rough);
+      const FMMDistance distance =
+        IN_STRIPS ? strip[place * width + v] : FMMDistanceMake(f, c, r2[v], y[v], guarded, rough);
 
       FMMFormulaApply(f, c, r[v], distance, held[v].m, passing.n, passing.q, u[v]);
       /* An even formula is the same for r and -r, which lets the two directions share their terms. */
@@ -139,13 +144,17 @@ FMM_INLINE void PairTile(FMMFormula f, const FMMConstants *c, int mutual, int wi
 /* Vectors of points that the registers hold. Formulas that are long hide the latencies without help. */
 FMM_INLINE int TileWidth(FMMFormula f, int mutual)
 {
-  const int held = 3 + FMMTargetEntries(f) + 3 * FMMPortHasNormal(f.target) + mutual * (FMMSourceEntries(f) + 3 * FMMPortHasNormal(f.source));
+  const int held = 3 + FMMTargetEntries(f) + 3 * FMMPortHasNormal(f.target) +
+                   mutual * (FMMSourceEntries(f) + 3 * FMMPortHasNormal(f.source));
 
-  if (3 * held > REGISTERS || FMM_VECTOR_BYTES == 16 || FMMFormulaDerivatives(f) > (f.family == FMM_LAPLACE || f.family == FMM_LAPLACE_2D)) return 1;
+  if (3 * held > REGISTERS || FMM_VECTOR_BYTES == 16 ||
+      FMMFormulaDerivatives(f) > (f.family == FMM_LAPLACE || f.family == FMM_LAPLACE_2D))
+    return 1;
   return 6 * held <= REGISTERS && f.family == FMM_LAPLACE ? 4 : 2;
 }
 
-FMM_INLINE void PairLoop(FMMFormula f, const FMMConstants *c, int mutual, int terms, int guarded, Panel *to, const Panel *from, Vector *lanes)
+FMM_INLINE void PairLoop(FMMFormula f, const FMMConstants *c, int mutual, int terms, int guarded, Panel *to,
+                         const Panel *from, Vector *lanes)
 {
   FMM_PIN_FAMILY(f);
   const int width = TileWidth(f, mutual);
@@ -153,13 +162,14 @@ FMM_INLINE void PairLoop(FMMFormula f, const FMMConstants *c, int mutual, int te
 
   for (; f.family == FMM_LAPLACE && width > 2 && first + 3 * LANES < to->count; first += 4 * LANES)
     PairTile(f, c, mutual, 4, terms, guarded, to, first, from, lanes);
-  for (; FMM_VECTOR_BYTES > 16 && width > 1 && first + LANES < to->count; first += 2 * LANES) PairTile(f, c, mutual, 2, terms, guarded, to, first, from, lanes);
+  for (; FMM_VECTOR_BYTES > 16 && width > 1 && first + LANES < to->count; first += 2 * LANES)
+    PairTile(f, c, mutual, 2, terms, guarded, to, first, from, lanes);
   for (; first < to->count; first += LANES) PairTile(f, c, mutual, 1, terms, guarded, to, first, from, lanes);
 }
 
 /* The kernel's entries are its fields for unit densities, which also carry its constant. */
-FMM_INLINE void RowLoop(FMMFormula f, const FMMKernel *kernel, int terms, const Real x[], const Real m[], PetscInt count, const Real *y, const Real *normals,
-                        size_t ld, Real *K, size_t ldk)
+FMM_INLINE void RowLoop(FMMFormula f, const FMMKernel *kernel, int terms, const Real x[], const Real m[],
+                        PetscInt count, const Real *y, const Real *normals, size_t ld, Real *K, size_t ldk)
 {
   const int          td = FMMTargetEntries(f), sd = FMMSourceEntries(f);
   const Real         mix = (Real)kernel->mix, scale = (Real)kernel->scale;
@@ -200,7 +210,8 @@ FMM_INLINE void RowLoop(FMMFormula f, const FMMKernel *kernel, int terms, const 
 
 #define FORMULA(family, target, source) ((FMMFormula){FMM_##family, FMM_PORT_##target, FMM_PORT_##source})
 
-FMM_INLINE void PairLoops(FMMFormula f, const FMMParameters *p, int terms, int guarded, Panel *to, const Panel *from, Vector *lanes)
+FMM_INLINE void PairLoops(FMMFormula f, const FMMParameters *p, int terms, int guarded, Panel *to, const Panel *from,
+                          Vector *lanes)
 {
   const FMMConstants c = FMMConstantsMake(p);
 
@@ -209,12 +220,13 @@ FMM_INLINE void PairLoops(FMMFormula f, const FMMParameters *p, int terms, int g
 }
 
 #define DEFINE_LOOPS(F, T, S) \
-  static void Pairs_##F##_##T##_##S(const FMMParameters *p, int terms, int guarded, Panel *to, const Panel *from, Vector *lanes) \
+  static void Pairs_##F##_##T##_##S(const FMMParameters *p, int terms, int guarded, Panel *to, const Panel *from, \
+                                    Vector *lanes) \
   { \
     PairLoops(FORMULA(F, T, S), p, terms, guarded, to, from, lanes); \
   } \
-  static void Row_##F##_##T##_##S(const FMMKernel *kernel, int terms, const Real x[], const Real m[], PetscInt count, const Real *y, const Real *normals, \
-                                  size_t ld, Real *K, size_t ldk) \
+  static void Row_##F##_##T##_##S(const FMMKernel *kernel, int terms, const Real x[], const Real m[], PetscInt count, \
+                                  const Real *y, const Real *normals, size_t ld, Real *K, size_t ldk) \
   { \
     RowLoop(FORMULA(F, T, S), kernel, terms, x, m, count, y, normals, ld, K, ldk); \
   }

@@ -20,13 +20,15 @@ typedef struct {
 } __attribute__((aligned(64))) Panel;
 
 typedef struct {
-  void (*pairs)(const FMMParameters *, int terms, int guarded, Panel *to, const Panel *from, Vector *lanes); /* mutual if given lanes */
-  void (*row)(const FMMKernel *kernel, int terms, const Real x[], const Real m[], PetscInt count, const Real *y, const Real *normals, size_t ld, Real *K,
-              size_t ldk);
+  void (*pairs)(const FMMParameters *, int terms, int guarded, Panel *to, const Panel *from,
+                Vector *lanes); /* mutual if given lanes */
+  void (*row)(const FMMKernel *kernel, int terms, const Real x[], const Real m[], PetscInt count, const Real *y,
+              const Real *normals, size_t ld, Real *K, size_t ldk);
 } Loops;
 
 /* By target and source port. */
 typedef Loops FamilyLoops[FMM_NUM_PORTS][FMM_NUM_PORTS];
 #define LOOPS(family) FMM_OF_VARIANT(FMMLoops_##family)
 
-PETSC_INTERN const FamilyLoops LOOPS(LAPLACE), LOOPS(STOKES), LOOPS(LAPLACE_2D), LOOPS(STOKES_2D), LOOPS(YUKAWA), LOOPS(HELMHOLTZ);
+PETSC_INTERN const FamilyLoops LOOPS(LAPLACE), LOOPS(STOKES), LOOPS(LAPLACE_2D), LOOPS(STOKES_2D), LOOPS(YUKAWA),
+  LOOPS(HELMHOLTZ);

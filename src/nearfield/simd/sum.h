@@ -1,4 +1,5 @@
-/* Pair sums: runs of points are packed into panels, in the frame's units and the loops' precision, and their results added back. */
+/* Pair sums: runs of points are packed into panels, in the frame's units and the loops' precision, and their results
+ * added back. */
 #pragma once
 #include "nearfield/simd/panel.h"
 #include "nearfield/simd/user.h"
@@ -23,15 +24,16 @@ static const Loops *LoopsOf(FMMFormula f)
   return &(*families[f.family])[f.target][f.source];
 }
 
-static void Row(const FMMKernel *kernel, int terms, const void *x, const void *m, PetscInt n, const void *y, const void *normals, size_t ld, void *K,
-                size_t ldk)
+static void Row(const FMMKernel *kernel, int terms, const void *x, const void *m, PetscInt n, const void *y,
+                const void *normals, size_t ld, void *K, size_t ldk)
 {
   if (!FMM_SINGLE && kernel->formula.family == FMM_USER) UserRow(kernel, x, n, y, ld, K, ldk);
   else LoopsOf(kernel->formula)->row(kernel, terms, x, m, n, y, normals, ld, K, ldk);
 }
 
 /* Copies are of whole vectors: the next run, or the padding, overwrites the excess. */
-FMM_INLINE void PackVector(int dim, const double *from, size_t pitch, const Doubles origin[3], double scale, Real (*to)[POINTS_PITCH], size_t at)
+FMM_INLINE void PackVector(int dim, const double *from, size_t pitch, const Doubles origin[3], double scale,
+                           Real (*to)[POINTS_PITCH], size_t at)
 {
   FMM_UNROLL
   for (int d = 0; d < 3; d++)
@@ -43,15 +45,18 @@ FMM_INLINE void PackValues(const double *from, PetscInt n, Real *to)
   for (PetscInt i = 0; i < n; i += DOUBLES) *(Narrowed *)(to + i) = Narrow(*(const Doubles *)(from + i));
 }
 
-static void Pack(const FMMPairSum *sum, const FMMPairSide *side, int as_targets, int as_sources, Cursor *cursor, Panel *restrict panel)
+static void Pack(const FMMPairSum *sum, const FMMPairSide *side, int as_targets, int as_sources, Cursor *cursor,
+                 Panel *restrict panel)
 {
-  const FMMFormula  f       = sum->formula;
+  const FMMFormula     f       = sum->formula;
   const FMMPointPlanes targets = *sum->targets, sources = *sum->sources, set = as_targets ? targets : sources;
-  const size_t      pitch = set.n, columns = sum->columns;
-  const double      inverse = 1 / sum->frame.half_width, scale = side->nodes ? 1 : inverse;
-  const int     dim = FMMFormulaDim(f), room = columns == 1 ? PANEL : BLOCK_PANEL, sd = as_sources * FMMSourceEntries(f), td = as_targets * FMMTargetEntries(f);
-  const int     has_m = as_targets && FMMPortHasNormal(f.target), has_n = as_sources && FMMPortHasNormal(f.source), single_planes = columns == 1 ? sd : 0;
-  const Doubles zero[3] = {{0}};
+  const size_t         pitch = set.n, columns = sum->columns;
+  const double         inverse = 1 / sum->frame.half_width, scale = side->nodes ? 1 : inverse;
+  const int dim = FMMFormulaDim(f), room = columns == 1 ? PANEL : BLOCK_PANEL, sd = as_sources * FMMSourceEntries(f),
+            td    = as_targets * FMMTargetEntries(f);
+  const int has_m = as_targets && FMMPortHasNormal(f.target), has_n = as_sources && FMMPortHasNormal(f.source),
+            single_planes = columns == 1 ? sd : 0;
+  const Doubles zero[3]   = {{0}};
   Doubles       origin[3];
   int           at = 0;
 
@@ -60,12 +65,15 @@ static void Pack(const FMMPairSum *sum, const FMMPairSide *side, int as_targets,
     /* Runs are short and uneven: one loop over them mispredicts once. */
     for (size_t i = run.start, to = at; i < (size_t)run.start + run.n; i += DOUBLES, to += DOUBLES) {
       PackVector(dim, set.x + i, pitch, origin, scale, panel->x, to);
-      if (has_m) PackVector(dim, targets.normals + i, pitch, zero, f.target == FMM_PORT_COMBINED ? inverse : 1, panel->m, to);
-      if (has_n) PackVector(dim, sources.normals + i, pitch, zero, f.source == FMM_PORT_COMBINED ? inverse : 1, panel->n, to);
+      if (has_m)
+        PackVector(dim, targets.normals + i, pitch, zero, f.target == FMM_PORT_COMBINED ? inverse : 1, panel->m, to);
+      if (has_n)
+        PackVector(dim, sources.normals + i, pitch, zero, f.source == FMM_PORT_COMBINED ? inverse : 1, panel->n, to);
       for (int e = 0; e < single_planes; e++) PackValues(sources.values + e * pitch + i, 1, &panel->q[e][to]);
     }
     for (int e = single_planes; e < sd; e++)
-      PackValues(sources.values + (e * pitch + run.start) * columns, run.n * (PetscInt)columns, &panel->q[e][at * columns]);
+      PackValues(sources.values + (e * pitch + run.start) * columns, run.n * (PetscInt)columns,
+                 &panel->q[e][at * columns]);
   }
   panel->count = at;
   for (int d = 0; d < 3; d++) {
@@ -105,7 +113,8 @@ FMM_INLINE void BlockProduct(int m, int k, const Real *A, size_t ars, size_t acs
   const int columns = FMM_BLOCK_COLUMNS, width = PetscMin(columns / LANES, 2), rows = 2 * TILE_ROWS / width;
 
   for (int j = 0; j < columns; j += width * LANES)
-    for (int i = 0; i < m; i += rows) ProductTile(rows, width, k, A + i * ars, ars, acs, B + j, columns, C + i * columns + j, columns, 1);
+    for (int i = 0; i < m; i += rows)
+      ProductTile(rows, width, k, A + i * ars, ars, acs, B + j, columns, C + i * columns + j, columns, 1);
 }
 
 /* A block of columns: each entry of the kernel is computed once, and applied to all of them by a product. */
@@ -122,7 +131,8 @@ static void BlockPairs(const FMMPairSum *sum, const FMMParameters *parameters, c
     for (int i = first; i < first + n; i++) {
       const Real x[3] = {to->x[0][i], to->x[1][i], to->x[2][i]}, m[3] = {to->m[0][i], to->m[1][i], to->m[2][i]};
 
-      loops->row(&bare, sum->terms, x, m, from->count, from->x[0], from->n[0], POINTS_PITCH, &s->entries[0][(i - first) * pitch], TILE_TARGETS * pitch);
+      loops->row(&bare, sum->terms, x, m, from->count, from->x[0], from->n[0], POINTS_PITCH,
+                 &s->entries[0][(i - first) * pitch], TILE_TARGETS * pitch);
     }
     for (int a = 0; a < td; a++)
       for (int b = 0; b < sd; b++) {
@@ -155,7 +165,8 @@ static void PanelSum(const FMMPairSum *sum, void *scratch)
       Pack(sum, &sum->from, 0, 1, &next_from, &s->from);
     }
     for (;;) {
-      if (sum->columns == 1) loops->pairs(&parameters, sum->terms, sum->guarded, &s->to, &s->from, by_lanes ? s->lanes : NULL);
+      if (sum->columns == 1)
+        loops->pairs(&parameters, sum->terms, sum->guarded, &s->to, &s->from, by_lanes ? s->lanes : NULL);
       else BlockPairs(sum, &parameters, loops, s);
       if (next_from.range == sum->from.nranges) break;
       Pack(sum, &sum->from, 0, 1, &next_from, &s->from);

@@ -1,4 +1,5 @@
-/* Pair sums and rows of a user's kernel, whose function fills a small matrix that is then applied. Double precision only. */
+/* Pair sums and rows of a user's kernel, whose function fills a small matrix that is then applied. Double precision
+ * only. */
 #pragma once
 #include "nearfield/simd/cursor.h"
 #include "kernels/user.h"
@@ -14,40 +15,47 @@ typedef struct {
   double   x[3 * USER_POINTS], q[USER_POINTS * FMM_BLOCK_COLUMNS], u[USER_POINTS * FMM_BLOCK_COLUMNS];
 } UserPoints;
 
-static void LoadUserPoints(const FMMPairSum *sum, const FMMPairSide *side, int as_targets, int as_sources, UserPoints *points)
+static void LoadUserPoints(const FMMPairSum *sum, const FMMPairSide *side, int as_targets, int as_sources,
+                           UserPoints *points)
 {
   const FMMPointPlanes *set = as_targets ? sum->targets : sum->sources;
-  const size_t       n = points->run.n, first = points->run.start, pitch = set->n, columns = sum->columns;
-  const size_t       sd = as_sources * FMMSourceEntries(sum->formula), td = as_targets * FMMTargetEntries(sum->formula);
-  const double       unit = sum->parameters.unit * (side->nodes ? sum->frame.half_width : 1);
+  const size_t          n = points->run.n, first = points->run.start, pitch = set->n, columns = sum->columns;
+  const size_t sd = as_sources * FMMSourceEntries(sum->formula), td = as_targets * FMMTargetEntries(sum->formula);
+  const double unit = sum->parameters.unit * (side->nodes ? sum->frame.half_width : 1);
 
   for (size_t d = 0; d < 3; d++)
-    for (size_t i = 0; i < n; i++) points->x[3 * i + d] = unit * (set->x[d * pitch + first + i] - (side->nodes ? 0 : sum->frame.center[d]));
+    for (size_t i = 0; i < n; i++)
+      points->x[3 * i + d] = unit * (set->x[d * pitch + first + i] - (side->nodes ? 0 : sum->frame.center[d]));
   for (size_t e = 0; e < sd; e++)
     for (size_t c = 0; c < columns; c++)
-      for (size_t i = 0; i < n; i++) points->q[(i * sd + e) * columns + c] = sum->sources->values[(e * pitch + first + i) * columns + c];
+      for (size_t i = 0; i < n; i++)
+        points->q[(i * sd + e) * columns + c] = sum->sources->values[(e * pitch + first + i) * columns + c];
   memset(points->u, 0, n * td * columns * sizeof(double));
 }
 
 static void AddUserResults(const FMMPairSum *sum, const UserPoints *points)
 {
-  const size_t n = points->run.n, first = points->run.start, pitch = sum->targets->n, columns = sum->columns, td = FMMTargetEntries(sum->formula);
+  const size_t n = points->run.n, first = points->run.start, pitch = sum->targets->n, columns = sum->columns,
+               td     = FMMTargetEntries(sum->formula);
   const double factor = sum->factor * sum->parameters.unit * sum->frame.half_width;
 
   for (size_t e = 0; e < td; e++)
     for (size_t c = 0; c < columns; c++)
-      for (size_t i = 0; i < n; i++) sum->targets->values[(e * pitch + first + i) * columns + c] += factor * points->u[(i * td + e) * columns + c];
+      for (size_t i = 0; i < n; i++)
+        sum->targets->values[(e * pitch + first + i) * columns + c] += factor * points->u[(i * td + e) * columns + c];
 }
 
 /* u += K q for an m by n matrix, one of whose strides is 1. */
-static void ApplyUserMatrix(size_t m, size_t n, size_t columns, const double *restrict K, FMMUserStrides strides, const double *restrict q, double *restrict u)
+static void ApplyUserMatrix(size_t m, size_t n, size_t columns, const double *restrict K, FMMUserStrides strides,
+                            const double *restrict q, double *restrict u)
 {
   for (size_t i = 0; i < m && columns > 1; i++) {
     double total[FMM_BLOCK_COLUMNS] = {0};
 
     for (size_t j = 0; j < n; j++) {
       FMM_UNROLL
-      for (size_t c = 0; c < FMM_BLOCK_COLUMNS; c++) total[c] += K[i * strides.by_target + j * strides.by_source] * q[j * FMM_BLOCK_COLUMNS + c];
+      for (size_t c = 0; c < FMM_BLOCK_COLUMNS; c++)
+        total[c] += K[i * strides.by_target + j * strides.by_source] * q[j * FMM_BLOCK_COLUMNS + c];
     }
     for (size_t c = 0; c < FMM_BLOCK_COLUMNS; c++) u[i * FMM_BLOCK_COLUMNS + c] += total[c];
   }
@@ -81,8 +89,9 @@ static void UserPairs(const FMMPairSum *sum, UserPoints *to, UserPoints *from)
 
 static void UserSum(const FMMPairSum *sum)
 {
-  const int  entries = PetscMax(FMMTargetEntries(sum->formula), FMMSourceEntries(sum->formula)), most = USER_POINTS / entries;
-  const int  room = most > DOUBLES ? most / DOUBLES * DOUBLES : most;
+  const int entries = PetscMax(FMMTargetEntries(sum->formula), FMMSourceEntries(sum->formula)),
+            most    = USER_POINTS / entries;
+  const int  room   = most > DOUBLES ? most / DOUBLES * DOUBLES : most;
   UserPoints to, from;
 
   for (Cursor next_to = {0, 0}; next_to.range < sum->to.nranges;) {
@@ -98,7 +107,8 @@ static void UserSum(const FMMPairSum *sum)
   }
 }
 
-static void UserRow(const FMMKernel *kernel, const double x[], PetscInt count, const double y[], size_t ld, double K[], size_t ldk)
+static void UserRow(const FMMKernel *kernel, const double x[], PetscInt count, const double y[], size_t ld, double K[],
+                    size_t ldk)
 {
   const size_t td = FMMTargetEntries(kernel->formula), sd = FMMSourceEntries(kernel->formula), room = USER_POINTS / sd;
   const double unit = kernel->parameters.unit, target[3] = {unit * x[0], unit * x[1], unit * x[2]};
@@ -113,6 +123,7 @@ static void UserRow(const FMMKernel *kernel, const double x[], PetscInt count, c
     for (size_t a = 0; a < td; a++)
       for (size_t b = 0; b < sd; b++)
         for (size_t j = 0; j < n; j++)
-          K[(a * sd + b) * ldk + first + j] = kernel->scale * unit * block[a * strides.by_target + (j * sd + b) * strides.by_source];
+          K[(a * sd + b) * ldk + first + j] =
+            kernel->scale * unit * block[a * strides.by_target + (j * sd + b) * strides.by_source];
   }
 }

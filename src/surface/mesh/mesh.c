@@ -17,8 +17,10 @@ PetscErrorCode FMMMeshAddVertex(FMMMesh *mesh, const double x[3])
   const double largest = 1e50;
 
   PetscFunctionBegin;
-  PetscCheck(fabs(x[0]) < largest && fabs(x[1]) < largest && fabs(x[2]) < largest, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
-             "Vertex %" PetscInt_FMT " is at " FMM_POINT_FORMAT ": coordinates must be finite and below %g", mesh->nvertices, FMM_POINT(x), largest);
+  PetscCheck(fabs(x[0]) < largest && fabs(x[1]) < largest && fabs(x[2]) < largest, PETSC_COMM_SELF,
+             PETSC_ERR_ARG_OUTOFRANGE,
+             "Vertex %" PetscInt_FMT " is at " FMM_POINT_FORMAT ": coordinates must be finite and below %g",
+             mesh->nvertices, FMM_POINT(x), largest);
   PetscCall(FMMReserve(mesh->nvertices + 1, &mesh->vertex_capacity, &mesh->x));
   Copy3(x, mesh->x[mesh->nvertices++]);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -28,7 +30,8 @@ PetscErrorCode FMMMeshAddFace(FMMMesh *mesh, PetscInt corners, PetscInt degree, 
 {
   PetscFunctionBegin;
   PetscCheck(corners >= 3 && corners <= (degree == 1 ? FMM_MAX_CORNERS : 4), PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
-             "Face %" PetscInt_FMT " has %" PetscInt_FMT " corners: a flat face has from 3 to %d, a curved one 3 or 4", mesh->nfaces, corners, FMM_MAX_CORNERS);
+             "Face %" PetscInt_FMT " has %" PetscInt_FMT " corners: a flat face has from 3 to %d, a curved one 3 or 4",
+             mesh->nfaces, corners, FMM_MAX_CORNERS);
   PetscCheck(degree >= 1 && degree <= FMM_MAX_MESH_DEGREE, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
              "The degree of a face is from 1 to %d, not %" PetscInt_FMT, FMM_MAX_MESH_DEGREE, degree);
   PetscCall(FMMReserve(mesh->nfaces + 1, &mesh->face_capacity, &mesh->faces));
@@ -50,7 +53,8 @@ void FMMFaceLattice(PetscInt corners, PetscInt degree, PetscInt lattice[][2])
     }
     for (PetscInt k = 0; k < corners; k++) {
       for (PetscInt step = 1; step < side; step++, n++) {
-        for (int d = 0; d < 2; d++) lattice[n][d] = ring + (side - step) * unit[k][d] + step * unit[(k + 1) % corners][d];
+        for (int d = 0; d < 2; d++)
+          lattice[n][d] = ring + (side - step) * unit[k][d] + step * unit[(k + 1) % corners][d];
       }
     }
   }
@@ -73,7 +77,9 @@ PetscErrorCode FMMMeshNoteRepair(FMMMesh *mesh, PetscInt count, const char what[
   const size_t used    = strlen(repairs);
 
   PetscFunctionBegin;
-  if (count) PetscCall(PetscSNPrintf(repairs + used, FMM_NOTE_LENGTH - used, "%s%" PetscInt_FMT " %s", used ? ", " : "", count, what));
+  if (count)
+    PetscCall(
+      PetscSNPrintf(repairs + used, FMM_NOTE_LENGTH - used, "%s%" PetscInt_FMT " %s", used ? ", " : "", count, what));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -81,8 +87,10 @@ PetscErrorCode FMMMeshNoteRepair(FMMMesh *mesh, PetscInt count, const char what[
 static PetscErrorCode Receive(MPI_Comm comm, PetscMPIInt from, PetscMPIInt tag, const PetscInt sizes[3], FMMMesh *mesh)
 {
   PetscFunctionBegin;
-  PetscCallMPI(MPI_Recv(mesh->x + mesh->nvertices, (int)(sizes[0] * sizeof(*mesh->x)), MPI_BYTE, from, tag, comm, MPI_STATUS_IGNORE));
-  PetscCallMPI(MPI_Recv(mesh->faces + mesh->nfaces, (int)(sizes[1] * sizeof(FMMFace)), MPI_BYTE, from, tag, comm, MPI_STATUS_IGNORE));
+  PetscCallMPI(MPI_Recv(mesh->x + mesh->nvertices, (int)(sizes[0] * sizeof(*mesh->x)), MPI_BYTE, from, tag, comm,
+                        MPI_STATUS_IGNORE));
+  PetscCallMPI(MPI_Recv(mesh->faces + mesh->nfaces, (int)(sizes[1] * sizeof(FMMFace)), MPI_BYTE, from, tag, comm,
+                        MPI_STATUS_IGNORE));
   PetscCallMPI(MPI_Recv(mesh->nodes.at + mesh->nodes.n, (int)sizes[2], MPIU_INT, from, tag, comm, MPI_STATUS_IGNORE));
   for (PetscInt f = 0; f < sizes[1]; f++) mesh->faces[mesh->nfaces++].first += mesh->nodes.n;
   for (PetscInt k = 0; k < sizes[2]; k++) mesh->nodes.at[mesh->nodes.n++] += mesh->nvertices;
@@ -109,8 +117,8 @@ PetscErrorCode FMMMeshGather(MPI_Comm comm, FMMMesh *mesh)
   PetscCallMPI(MPI_Comm_rank(comm, &rank));
   PetscCallMPI(MPI_Comm_size(comm, &size));
   PetscCall(PetscCommGetNewTag(comm, &tag));
-  FMMCheckAll(comm, !rank || PetscMax(sizes[0], sizes[1]) < INT_MAX / (PetscInt)sizeof(FMMFace), PETSC_ERR_SUP, "The mesh of rank %d is too large to send",
-              rank);
+  FMMCheckAll(comm, !rank || PetscMax(sizes[0], sizes[1]) < INT_MAX / (PetscInt)sizeof(FMMFace), PETSC_ERR_SUP,
+              "The mesh of rank %d is too large to send", rank);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, total, 3, MPIU_INT64, MPI_SUM, comm));
   FMMCallAll(comm, rank ? PETSC_SUCCESS : MakeRoom(mesh, total));
   if (rank) {

@@ -10,13 +10,14 @@
 #define FMM_NOTE_LENGTH     512
 
 typedef struct {
-  PetscInt first;       /* of its nodes, which are in Gmsh's order: corners, edges, interior */
-  PetscInt corners;     /* after repair, 3 or 4 */
-  PetscInt degree;      /* 1 where it has no nodes but its corners */
-  PetscInt solid;       /* whether it is a side of a volume element, and so is hidden by a second such side */
-  PetscInt flipped;     /* whether the normal is opposite to the one that the order of the corners gives */
-  PetscInt body;        /* the connected component */
-  PetscInt neighbor[4]; /* 4 * face + edge across the edge from corner k to k + 1, or -1 unless exactly two faces meet there */
+  PetscInt first;   /* of its nodes, which are in Gmsh's order: corners, edges, interior */
+  PetscInt corners; /* after repair, 3 or 4 */
+  PetscInt degree;  /* 1 where it has no nodes but its corners */
+  PetscInt solid;   /* whether it is a side of a volume element, and so is hidden by a second such side */
+  PetscInt flipped; /* whether the normal is opposite to the one that the order of the corners gives */
+  PetscInt body;    /* the connected component */
+  PetscInt
+    neighbor[4]; /* 4 * face + edge across the edge from corner k to k + 1, or -1 unless exactly two faces meet there */
 } FMMFace;
 
 /* What repair found; plain data, the same on every rank. */
@@ -56,7 +57,8 @@ static inline const double *FMMFaceCorner(const FMMMesh *mesh, const FMMFace *fa
 /* mesh.c. A zeroed FMMMesh is empty. */
 PETSC_INTERN PetscErrorCode FMMMeshReset(FMMMesh *);
 PETSC_INTERN PetscErrorCode FMMMeshAddVertex(FMMMesh *, const double x[3]);
-PETSC_INTERN PetscErrorCode FMMMeshAddFace(FMMMesh *, PetscInt corners, PetscInt degree, const PetscInt nodes[], PetscBool solid);
+PETSC_INTERN PetscErrorCode FMMMeshAddFace(FMMMesh *, PetscInt corners, PetscInt degree, const PetscInt nodes[],
+                                           PetscBool solid);
 /* The places (i, j) of a face's nodes on the lattice 0..degree. */
 PETSC_INTERN void FMMFaceLattice(PetscInt corners, PetscInt degree, PetscInt lattice[][2]);
 /* The normal of the polygon of a face's corners, with twice its area for length. */
@@ -77,9 +79,11 @@ PETSC_INTERN PetscErrorCode FMMMeshRepair(FMMMesh *);
 /* Whether a face is too thin to carry a density. Such faces take part in the topology only. */
 PETSC_INTERN PetscBool FMMFaceIsVoid(const FMMMesh *, const FMMFace *);
 
-/* topology.c: the faces' neighbours and bodies. The report keeps the first instance of the worst defect, at the edge from a to b. */
+/* topology.c: the faces' neighbours and bodies. The report keeps the first instance of the worst defect, at the edge
+ * from a to b. */
 PETSC_INTERN PetscErrorCode FMMMeshConnect(FMMMesh *);
-PETSC_INTERN PetscErrorCode FMMMeshNoteDefect(FMMMesh *, PetscFMMTopology, const char what[], const double a[3], const double b[3]);
+PETSC_INTERN PetscErrorCode FMMMeshNoteDefect(FMMMesh *, PetscFMMTopology, const char what[], const double a[3],
+                                              const double b[3]);
 
 /* orient.c: normals that point out of the solids. */
 PETSC_INTERN PetscErrorCode FMMMeshOrient(FMMMesh *);

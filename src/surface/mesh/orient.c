@@ -15,7 +15,8 @@ static void Reverse(FMMMesh *mesh, const BoxSlice *sheet)
   for (PetscInt i = 0; i < sheet->n; i++) mesh->faces[sheet->faces[i]].flipped ^= 1;
 }
 
-/* Grows a sheet from its first face, turning each new face so that it runs through the shared edge against its neighbour. */
+/* Grows a sheet from its first face, turning each new face so that it runs through the shared edge against its
+ * neighbour. */
 static PetscErrorCode GrowBoxSlice(FMMMesh *mesh, BoxSlice *sheet)
 {
   PetscFunctionBegin;
@@ -35,7 +36,8 @@ static PetscErrorCode GrowBoxSlice(FMMMesh *mesh, BoxSlice *sheet)
         sheet->faces[sheet->n++] = side / 4;
       } else if (next->flipped != flipped) {
         mesh->closed[sheet->body] = PETSC_FALSE;
-        PetscCall(FMMMeshNoteDefect(mesh, PETSC_FMM_TOPOLOGY_NONORIENTABLE, "one-sided: no choice of normals agrees across", FMMFaceCorner(mesh, face, k),
+        PetscCall(FMMMeshNoteDefect(mesh, PETSC_FMM_TOPOLOGY_NONORIENTABLE,
+                                    "one-sided: no choice of normals agrees across", FMMFaceCorner(mesh, face, k),
                                     FMMFaceCorner(mesh, face, k + 1)));
       }
     }
@@ -43,7 +45,8 @@ static PetscErrorCode GrowBoxSlice(FMMMesh *mesh, BoxSlice *sheet)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Six times the volume of the cone from x to the sheet, and the solid angle that it spans (Van Oosterom and Strackee). */
+/* Six times the volume of the cone from x to the sheet, and the solid angle that it spans (Van Oosterom and Strackee).
+ */
 static void Cone(const FMMMesh *mesh, const BoxSlice *sheet, const double x[3], double *volume, double *angle)
 {
   *volume = *angle = 0;
@@ -59,7 +62,8 @@ static void Cone(const FMMMesh *mesh, const BoxSlice *sheet, const double x[3], 
       Cross3(b, c, bc);
       det = face->flipped ? -Dot3(a, bc) : Dot3(a, bc);
       *volume += det;
-      *angle += 2 * atan2(det, Norm3(a) * Norm3(b) * Norm3(c) + Dot3(a, b) * Norm3(c) + Dot3(b, c) * Norm3(a) + Dot3(c, a) * Norm3(b));
+      *angle += 2 * atan2(det, Norm3(a) * Norm3(b) * Norm3(c) + Dot3(a, b) * Norm3(c) + Dot3(b, c) * Norm3(a) +
+                                 Dot3(c, a) * Norm3(b));
     }
   }
 }
@@ -91,18 +95,20 @@ static PetscErrorCode TurnCavities(FMMMesh *mesh, PetscInt n, BoxSlice sheets[])
     PetscCall(FMMKDTreeSearch(&tree, outer->bounds.low, Distance3(outer->bounds.low, outer->bounds.high), &found));
     for (PetscInt i = 0; i < found.n; i++) {
       BoxSlice *inner = &sheets[found.at[i]];
-      double volume, angle;
+      double    volume, angle;
 
       if (inner == outer || !mesh->closed[inner->body]) continue;
-      if (!FMMBoundsHold(&outer->bounds, inner->bounds.low) || !FMMBoundsHold(&outer->bounds, inner->bounds.high)) continue;
+      if (!FMMBoundsHold(&outer->bounds, inner->bounds.low) || !FMMBoundsHold(&outer->bounds, inner->bounds.high))
+        continue;
       Cone(mesh, outer, probes[found.at[i]], &volume, &angle);
       if (angle < 2 * PETSC_PI) continue;
       inner->cavity = (PetscBool)!inner->cavity;
       if (mesh->report.topology != PETSC_FMM_TOPOLOGY_CLOSED) continue;
       mesh->report.topology = PETSC_FMM_TOPOLOGY_NESTED;
       PetscCall(PetscSNPrintf(mesh->report.defect, FMM_NOTE_LENGTH,
-                              "nested: body %" PetscInt_FMT ", through " FMM_POINT_FORMAT ", is inside body %" PetscInt_FMT, inner->body,
-                              FMM_POINT(probes[found.at[i]]), outer->body));
+                              "nested: body %" PetscInt_FMT ", through " FMM_POINT_FORMAT
+                              ", is inside body %" PetscInt_FMT,
+                              inner->body, FMM_POINT(probes[found.at[i]]), outer->body));
     }
   }
   for (PetscInt s = 0; s < n; s++) {
@@ -117,7 +123,7 @@ static PetscErrorCode TurnCavities(FMMMesh *mesh, PetscInt n, BoxSlice sheets[])
 PetscErrorCode FMMMeshOrient(FMMMesh *mesh)
 {
   PetscInt *queue, used = 0, flipped = 0;
-  BoxSlices    sheets = {0};
+  BoxSlices sheets = {0};
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(mesh->nfaces, &queue));

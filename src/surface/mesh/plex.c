@@ -33,7 +33,8 @@ static PetscErrorCode GetNodes(DM dm, PetscInt face, PetscInt degree, PetscInt *
   PetscFunctionBegin;
   PetscCall(DMPlexGetCellType(dm, face, &type));
   PetscCheck(type == DM_POLYTOPE_TRIANGLE || type == DM_POLYTOPE_QUADRILATERAL, PETSC_COMM_SELF, PETSC_ERR_SUP,
-             "Point %" PetscInt_FMT " of the DMPlex is a %s, not a triangle or a quadrilateral", face, DMPolytopeTypes[type]);
+             "Point %" PetscInt_FMT " of the DMPlex is a %s, not a triangle or a quadrilateral", face,
+             DMPolytopeTypes[type]);
   *corners = DMPolytopeTypeGetNumVertices(type);
   if (degree == 1) {
     DM          cdm;
@@ -44,7 +45,8 @@ static PetscErrorCode GetNodes(DM dm, PetscInt face, PetscInt degree, PetscInt *
     PetscCall(DMGetCoordinateDM(dm, &cdm));
     PetscCall(DMGetCoordinatesLocalNoncollective(dm, &coordinates));
     PetscCall(DMPlexVecGetClosure(cdm, NULL, coordinates, face, &size, &values));
-    PetscCheck(size == 3 * *corners, PETSC_COMM_SELF, PETSC_ERR_SUP, "The DMPlex does not keep its coordinates at its vertices");
+    PetscCheck(size == 3 * *corners, PETSC_COMM_SELF, PETSC_ERR_SUP,
+               "The DMPlex does not keep its coordinates at its vertices");
     for (PetscInt i = 0; i < size; i++) x[i] = PetscRealPart(closure[i]);
   } else {
     const PetscInt n = FMMFaceNodeCount(*corners, degree);
@@ -60,7 +62,8 @@ static PetscErrorCode GetNodes(DM dm, PetscInt face, PetscInt degree, PetscInt *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Each face gets vertices of its own, which repair merges. Volume sides between two ranks come from both, and cancel. */
+/* Each face gets vertices of its own, which repair merges. Volume sides between two ranks come from both, and cancel.
+ */
 static PetscErrorCode AddFaces(DM dm, PetscInt dim, PetscInt degree, const PetscBool ghost[], FMMMesh *mesh)
 {
   PetscInt start, end;
@@ -107,9 +110,11 @@ PetscErrorCode FMMMeshFromDMPlex(DM dm, FMMMesh *mesh)
   if (npoints <= 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DMPlexGetDepth(dm, &depth));
   PetscCall(GetCoordinateDegree(dm, &degree));
-  PetscCheck(dim == 2 || depth == 3, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG, "The DMPlex has no faces: call DMPlexInterpolate()");
+  PetscCheck(dim == 2 || depth == 3, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG,
+             "The DMPlex has no faces: call DMPlexInterpolate()");
   PetscCheck(degree <= (dim == 2 ? FMM_MAX_MESH_DEGREE : 1), PETSC_COMM_SELF, PETSC_ERR_SUP,
-             "The DMPlex has coordinates of degree %" PetscInt_FMT ": a surface may have up to %d, a volume only 1", degree, FMM_MAX_MESH_DEGREE);
+             "The DMPlex has coordinates of degree %" PetscInt_FMT ": a surface may have up to %d, a volume only 1",
+             degree, FMM_MAX_MESH_DEGREE);
 
   PetscCall(DMGetPointSF(dm, &sf));
   PetscCall(PetscSFGetGraph(sf, NULL, &nleaves, &leaves, NULL));

@@ -18,7 +18,8 @@ static PetscBool IsWellShaped(const FMMMesh *mesh, const double normal[3], const
   for (int k = 0; k < 4; k++) {
     const PetscInt a = ring[k], b = ring[(k + 1) % 4], c = ring[(k + 2) % 4];
 
-    if (Turn(mesh, normal, a, b, c) <= MIN_SINE * Distance3(mesh->x[a], mesh->x[b]) * Distance3(mesh->x[b], mesh->x[c])) return PETSC_FALSE;
+    if (Turn(mesh, normal, a, b, c) <= MIN_SINE * Distance3(mesh->x[a], mesh->x[b]) * Distance3(mesh->x[b], mesh->x[c]))
+      return PETSC_FALSE;
   }
   return PETSC_TRUE;
 }
@@ -28,20 +29,24 @@ static double EarQuality(const FMMMesh *mesh, const double normal[3], PetscInt n
 {
   const PetscInt a = ring[(k + n - 1) % n], b = ring[k], c = ring[(k + 1) % n];
   const double   area = Turn(mesh, normal, a, b, c), slack = -1e-10 * area;
-  const double   sides = DistanceSquared3(mesh->x[a], mesh->x[b]) + DistanceSquared3(mesh->x[b], mesh->x[c]) + DistanceSquared3(mesh->x[c], mesh->x[a]);
+  const double   sides = DistanceSquared3(mesh->x[a], mesh->x[b]) + DistanceSquared3(mesh->x[b], mesh->x[c]) +
+                       DistanceSquared3(mesh->x[c], mesh->x[a]);
 
   if (area <= 0) return sides > 0 ? area / sides : 0;
   for (PetscInt j = 0; j < n; j++) {
     const PetscInt v = ring[j];
 
     if (v == a || v == b || v == c) continue;
-    if (Turn(mesh, normal, a, b, v) >= slack && Turn(mesh, normal, b, c, v) >= slack && Turn(mesh, normal, c, a, v) >= slack) return -1;
+    if (Turn(mesh, normal, a, b, v) >= slack && Turn(mesh, normal, b, c, v) >= slack &&
+        Turn(mesh, normal, c, a, v) >= slack)
+      return -1;
   }
   return area / sides;
 }
 
 /* Appends the triangles to the mesh; ring and quality are consumed. */
-static PetscErrorCode ClipEars(FMMMesh *mesh, const double normal[3], PetscInt n, PetscInt ring[], double quality[], PetscBool solid)
+static PetscErrorCode ClipEars(FMMMesh *mesh, const double normal[3], PetscInt n, PetscInt ring[], double quality[],
+                               PetscBool solid)
 {
   PetscFunctionBegin;
   for (PetscInt k = 0; k < n; k++) quality[k] = EarQuality(mesh, normal, n, ring, k);
@@ -51,12 +56,14 @@ static PetscErrorCode ClipEars(FMMMesh *mesh, const double normal[3], PetscInt n
     for (PetscInt k = 1; k < n; k++) {
       if (quality[k] > quality[best]) best = k;
     }
-    PetscCheck(quality[best] > -1e-7, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG, "The polygon with a corner at " FMM_POINT_FORMAT " crosses itself",
-               FMM_POINT(mesh->x[ring[best]]));
-    PetscCall(FMMMeshAddFace(mesh, 3, 1, (PetscInt[]){ring[(best + n - 1) % n], ring[best], ring[(best + 1) % n]}, solid));
+    PetscCheck(quality[best] > -1e-7, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG,
+               "The polygon with a corner at " FMM_POINT_FORMAT " crosses itself", FMM_POINT(mesh->x[ring[best]]));
+    PetscCall(
+      FMMMeshAddFace(mesh, 3, 1, (PetscInt[]){ring[(best + n - 1) % n], ring[best], ring[(best + 1) % n]}, solid));
     PetscCall(PetscArraymove(&ring[best], &ring[best + 1], n - 1 - best));
     PetscCall(PetscArraymove(&quality[best], &quality[best + 1], n - 1 - best));
-    for (PetscInt k = best + n - 2; k < best + n; k++) quality[k % (n - 1)] = EarQuality(mesh, normal, n - 1, ring, k % (n - 1));
+    for (PetscInt k = best + n - 2; k < best + n; k++)
+      quality[k % (n - 1)] = EarQuality(mesh, normal, n - 1, ring, k % (n - 1));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -73,7 +80,8 @@ static PetscErrorCode AppendPieces(FMMMesh *mesh, PetscInt ring[], double qualit
 
     FMMFaceNormal(mesh, &face, normal);
     (void)Normalize3(normal);
-    if (face.corners == 3 || face.degree > 1 || (face.corners == 4 && IsWellShaped(mesh, normal, FMMFaceNodes(mesh, &face)))) {
+    if (face.corners == 3 || face.degree > 1 ||
+        (face.corners == 4 && IsWellShaped(mesh, normal, FMMFaceNodes(mesh, &face)))) {
       PetscCall(FMMReserve(mesh->nfaces + 1, &mesh->face_capacity, &mesh->faces));
       mesh->faces[mesh->nfaces++] = face;
     } else {

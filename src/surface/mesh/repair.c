@@ -18,7 +18,8 @@ PetscBool FMMFaceIsVoid(const FMMMesh *mesh, const FMMFace *face)
 {
   double normal[3], length = 0;
 
-  for (PetscInt k = 0; k < face->corners; k++) length = PetscMax(length, Distance3(FMMFaceCorner(mesh, face, k), FMMFaceCorner(mesh, face, k + 1)));
+  for (PetscInt k = 0; k < face->corners; k++)
+    length = PetscMax(length, Distance3(FMMFaceCorner(mesh, face, k), FMMFaceCorner(mesh, face, k + 1)));
   FMMFaceNormal(mesh, face, normal);
   return (PetscBool)(Norm3(normal) <= VOID_WIDTH * length * length);
 }

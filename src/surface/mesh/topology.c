@@ -28,13 +28,15 @@ static void Unite(PetscInt parent[], PetscInt f, PetscInt g)
   parent[PetscMax(f, g)] = PetscMin(f, g);
 }
 
-PetscErrorCode FMMMeshNoteDefect(FMMMesh *mesh, PetscFMMTopology topology, const char what[], const double a[3], const double b[3])
+PetscErrorCode FMMMeshNoteDefect(FMMMesh *mesh, PetscFMMTopology topology, const char what[], const double a[3],
+                                 const double b[3])
 {
   PetscFunctionBegin;
   if (topology <= mesh->report.topology) PetscFunctionReturn(PETSC_SUCCESS);
   mesh->report.topology = topology;
-  PetscCall(
-    PetscSNPrintf(mesh->report.defect, FMM_NOTE_LENGTH, "%s the edge from " FMM_POINT_FORMAT " to " FMM_POINT_FORMAT, what, FMM_POINT(a), FMM_POINT(b)));
+  PetscCall(PetscSNPrintf(mesh->report.defect, FMM_NOTE_LENGTH,
+                          "%s the edge from " FMM_POINT_FORMAT " to " FMM_POINT_FORMAT, what, FMM_POINT(a),
+                          FMM_POINT(b)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -83,7 +85,8 @@ PetscErrorCode FMMMeshConnect(FMMMesh *mesh)
   Edge    *edges;
 
   PetscFunctionBegin;
-  PetscCheck(mesh->nfaces < PETSC_MAX_INT / 4, PETSC_COMM_SELF, PETSC_ERR_SUP, "%" PetscInt_FMT " faces are too many for PETSc's indices", mesh->nfaces);
+  PetscCheck(mesh->nfaces < PETSC_MAX_INT / 4, PETSC_COMM_SELF, PETSC_ERR_SUP,
+             "%" PetscInt_FMT " faces are too many for PETSc's indices", mesh->nfaces);
   mesh->report = (FMMMeshReport){.topology = PETSC_FMM_TOPOLOGY_CLOSED};
   PetscCall(PetscMalloc2(4 * mesh->nfaces, &edges, mesh->nfaces, &parent));
   PetscCall(SortEdges(mesh, &n, edges));
@@ -91,7 +94,8 @@ PetscErrorCode FMMMeshConnect(FMMMesh *mesh)
   for (PetscInt e = 0, count; e < n; e += count) {
     count = RunLength(n - e, &edges[e]);
     for (PetscInt i = 1; i < count; i++) Unite(parent, edges[e].side / 4, edges[e + i].side / 4);
-    for (PetscInt i = 0; i < 2 && count == 2; i++) mesh->faces[edges[e + i].side / 4].neighbor[edges[e + i].side % 4] = edges[e + 1 - i].side;
+    for (PetscInt i = 0; i < 2 && count == 2; i++)
+      mesh->faces[edges[e + i].side / 4].neighbor[edges[e + i].side % 4] = edges[e + 1 - i].side;
   }
   NumberBodies(mesh, parent);
 
@@ -106,7 +110,9 @@ PetscErrorCode FMMMeshConnect(FMMMesh *mesh)
     if (count == 2 || body < 0) continue;
     mesh->closed[body] = PETSC_FALSE;
     if (count == 1) PetscCall(FMMMeshNoteDefect(mesh, PETSC_FMM_TOPOLOGY_OPEN, "open: only one face has", a, b));
-    else PetscCall(FMMMeshNoteDefect(mesh, PETSC_FMM_TOPOLOGY_NONMANIFOLD, "not a manifold: more than two faces share", a, b));
+    else
+      PetscCall(
+        FMMMeshNoteDefect(mesh, PETSC_FMM_TOPOLOGY_NONMANIFOLD, "not a manifold: more than two faces share", a, b));
   }
   PetscCall(PetscFree2(edges, parent));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,7 +1,8 @@
 /* A patch for each face of a mesh, and the mesh's sharp edges. */
 #include "surface/panel/panel.h"
 
-/* The cosine of the widest angle that a triangle may keep. Wider ones shear their parameters too much for subdivision to follow. */
+/* The cosine of the widest angle that a triangle may keep. Wider ones shear their parameters too much for subdivision
+ * to follow. */
 #define WIDEST_COSINE (-0.5)
 
 PetscErrorCode FMMCellsCreate(PetscInt capacity, int terms, FMMCells *cells)
@@ -62,8 +63,9 @@ static void Interpolate(const void *ctx, double u, double v, double x[3])
   x[0] = x[1] = x[2] = 0;
   for (PetscInt k = 1; k < FMMFaceNodeCount(face->corners, n); k++) {
     const PetscInt i = f->lattice[k][0], j = f->lattice[k][1];
-    const double   rest = face->corners == 3 ? Silvester(n - i - j, n - s - t) : Silvester(n - i, n - s) * Silvester(n - j, n - t);
-    double         node[3];
+    const double   rest =
+      face->corners == 3 ? Silvester(n - i - j, n - s - t) : Silvester(n - i, n - s) * Silvester(n - j, n - t);
+    double node[3];
 
     Subtract3(f->mesh->x[FMMFaceNodes(f->mesh, face)[k]], FMMFaceCorner(f->mesh, face, 0), node);
     for (int d = 0; d < 3; d++) x[d] += Silvester(i, s) * Silvester(j, t) * rest * node[d];
@@ -120,7 +122,8 @@ static PetscErrorCode FindSharpEdges(const FMMMesh *mesh, double angle, PetscInt
     }
   }
   for (PetscInt f = 0; f < mesh->nfaces; f++) {
-    for (PetscInt k = 0; k < mesh->faces[f].corners; k++) sharp[f] |= touched[FMMFaceNodes(mesh, &mesh->faces[f])[k]] << (4 + Corner(&mesh->faces[f], k));
+    for (PetscInt k = 0; k < mesh->faces[f].corners; k++)
+      sharp[f] |= touched[FMMFaceNodes(mesh, &mesh->faces[f])[k]] << (4 + Corner(&mesh->faces[f], k));
   }
   PetscCall(PetscFree(touched));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -203,7 +206,8 @@ PetscErrorCode FMMCellsFromMesh(const FMMMesh *mesh, double angle, FMMCells *cel
     else FMMCellsAdd(cells, &cell, &patch);
   }
   PetscCall(PetscFree(sharp));
-  PetscCheck(!folded, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG, "The curved face with a corner at " FMM_POINT_FORMAT " folds over itself",
+  PetscCheck(!folded, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG,
+             "The curved face with a corner at " FMM_POINT_FORMAT " folds over itself",
              FMM_POINT(FMMFaceCorner(mesh, folded, 0)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,9 +1,11 @@
-/* Lagrange's polynomials, for any arithmetic type FMMValue that the including file defines: a scalar or a SIMD vector. */
+/* Lagrange's polynomials, for any arithmetic type FMMValue that the including file defines: a scalar or a SIMD vector.
+ */
 #pragma once
 #include "surface/panel/micro.h"
 
 /* values[a * stride] is function a at t, times the factor. */
-FMM_INLINE void FMMLagrangeEvaluate(const FMMLagrange *basis, FMMValue t, FMMValue factor, size_t stride, FMMValue values[])
+FMM_INLINE void FMMLagrangeEvaluate(const FMMLagrange *basis, FMMValue t, FMMValue factor, size_t stride,
+                                    FMMValue values[])
 {
   const int order   = basis->order;
   FMMValue  product = 1 - (FMMValue){0};

@@ -1,4 +1,5 @@
-/* The micro-kernels of quadrature over curved panels: points of a polynomial patch line by line, and the polynomials on them. */
+/* The micro-kernels of quadrature over curved panels: points of a polynomial patch line by line, and the polynomials on
+ * them. */
 #pragma once
 #include "backend/variants.h"
 
@@ -56,7 +57,8 @@ typedef struct {
   void (*evaluate)(const FMMPatch *, double u, double v, double jet[3][4]);
   /* The window leads from the patch's parameters to the panel's. */
   void (*add_line)(FMMSamples *, const FMMPatch *, const FMMWindow *, const FMMLine *);
-  /* Makes the normals unit vectors, and evaluates both factors of the basis; the first takes the weight and the area element. */
+  /* Makes the normals unit vectors, and evaluates both factors of the basis; the first takes the weight and the area
+   * element. */
   void (*finish)(FMMSamples *, const FMMLagrange *along_u, const FMMLagrange *along_v);
   /* Row i * order + a of the products is row i of the factors times row a of the basis. */
   void (*multiply)(int rows, FMMSampleRow factors[], int order, FMMSampleRow basis[], int n, FMMSampleRow products[]);

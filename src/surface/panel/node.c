@@ -45,7 +45,8 @@ PetscErrorCode FMMPanelNodesCreate(const FMMPanels *panels, PetscInt order, FMMP
   PetscFunctionBegin;
   PetscCall(BasisCreate(order, &nodes->basis));
   PetscCall(PetscIntMultError(panels->n, order * order, &nodes->n));
-  PetscCall(PetscMalloc4(3 * (size_t)nodes->n, &nodes->x, 3 * (size_t)nodes->n, &nodes->normals, nodes->n, &nodes->weights, nodes->n, &nodes->bodies));
+  PetscCall(PetscMalloc4(3 * (size_t)nodes->n, &nodes->x, 3 * (size_t)nodes->n, &nodes->normals, nodes->n,
+                         &nodes->weights, nodes->n, &nodes->bodies));
   for (PetscInt k = 0; k < panels->n; k++) {
     const PetscInt rule = panels->panels[k].collapsed;
     FMMPatch       patch;
@@ -53,7 +54,8 @@ PetscErrorCode FMMPanelNodesCreate(const FMMPanels *panels, PetscInt order, FMMP
     FMMPanelsGetPatch(panels, k, &patch);
     for (int a = 0; a < order; a++) {
       for (int b = 0; b < order; b++, i++) {
-        const double area = FMMPatchNormal(&patch, basis->rules[rule].x[a], basis->rules[0].x[b], &nodes->x[3 * i], &nodes->normals[3 * i]);
+        const double area = FMMPatchNormal(&patch, basis->rules[rule].x[a], basis->rules[0].x[b], &nodes->x[3 * i],
+                                           &nodes->normals[3 * i]);
 
         nodes->weights[i] = area * basis->weight[rule][a] * basis->weight[0][b];
         nodes->bodies[i]  = panels->panels[k].body;

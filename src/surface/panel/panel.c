@@ -6,7 +6,8 @@
 /* Each level of grading cuts off this fraction of the strip along a sharp edge. */
 #define GRADING_RATIO 0.25
 
-/* A part of a cell, by the cell's parameters at its corners (-1, -1), (1, -1), (1, 1) and (-1, 1). A triangle's last is its first. */
+/* A part of a cell, by the cell's parameters at its corners (-1, -1), (1, -1), (1, 1) and (-1, 1). A triangle's last is
+ * its first. */
 typedef struct {
   double t[4][2];
 } Part;
@@ -14,15 +15,24 @@ typedef struct {
 static void Bilinear(const Part *part, double u, double v, double t[2])
 {
   for (int d = 0; d < 2; d++)
-    t[d] = ((1 - v) * ((1 - u) * part->t[0][d] + (1 + u) * part->t[1][d]) + (1 + v) * ((1 + u) * part->t[2][d] + (1 - u) * part->t[3][d])) / 4;
+    t[d] = ((1 - v) * ((1 - u) * part->t[0][d] + (1 + u) * part->t[1][d]) +
+            (1 + v) * ((1 + u) * part->t[2][d] + (1 - u) * part->t[3][d])) /
+           4;
 }
 
-/* The digits of the index in base 4 choose a quarter at each level. A triangle's quarters are similar to it, with the sharpest corner first. */
+/* The digits of the index in base 4 choose a quarter at each level. A triangle's quarters are similar to it, with the
+ * sharpest corner first. */
 static Part Subdivide(const FMMCell *cell, PetscInt levels, PetscInt64 index)
 {
   static const int halfway[2][4][4][2] = {
-    {{{0, 0}, {0, 1}, {0, 2}, {0, 0}}, {{1, 2}, {0, 2}, {0, 1}, {1, 2}}, {{0, 1}, {1, 1}, {1, 2}, {0, 1}}, {{0, 2}, {1, 2}, {2, 2}, {0, 2}}},
-    {{{0, 0}, {0, 1}, {0, 2}, {0, 3}}, {{1, 0}, {1, 1}, {1, 2}, {1, 3}}, {{2, 0}, {2, 1}, {2, 2}, {2, 3}}, {{3, 0}, {3, 1}, {3, 2}, {3, 3}}},
+    {{{0, 0}, {0, 1}, {0, 2}, {0, 0}},
+     {{1, 2}, {0, 2}, {0, 1}, {1, 2}},
+     {{0, 1}, {1, 1}, {1, 2}, {0, 1}},
+     {{0, 2}, {1, 2}, {2, 2}, {0, 2}}},
+    {{{0, 0}, {0, 1}, {0, 2}, {0, 3}},
+     {{1, 0}, {1, 1}, {1, 2}, {1, 3}},
+     {{2, 0}, {2, 1}, {2, 2}, {2, 3}},
+     {{3, 0}, {3, 1}, {3, 2}, {3, 3}}},
   };
   Part part = {{{-1, -1}, {1, -1}, {1, 1}, {-1, 1}}};
 
@@ -101,8 +111,10 @@ static int Grade(PetscInt levels, PetscBool low, PetscBool high, double breaks[]
   int          n     = 0;
 
   breaks[n] = -1;
-  for (PetscInt level = levels; level > 0 && low; level--) breaks[++n] = reach * PetscPowRealInt(GRADING_RATIO, level) - 1;
-  for (PetscInt level = 1; level <= levels && high; level++) breaks[++n] = 1 - reach * PetscPowRealInt(GRADING_RATIO, level);
+  for (PetscInt level = levels; level > 0 && low; level--)
+    breaks[++n] = reach * PetscPowRealInt(GRADING_RATIO, level) - 1;
+  for (PetscInt level = 1; level <= levels && high; level++)
+    breaks[++n] = 1 - reach * PetscPowRealInt(GRADING_RATIO, level);
   breaks[++n] = 1;
   return n;
 }
@@ -121,7 +133,8 @@ static PetscErrorCode AddPanel(FMMPanels *panels, PetscInt body, PetscBool colla
 }
 
 /* Adds the panels of parts [begin, end), numbered from the first of the cells. */
-static PetscErrorCode AddParts(const FMMCells *cells, PetscInt refinement, PetscInt grading, PetscInt64 begin, PetscInt64 end, FMMPanels *panels)
+static PetscErrorCode AddParts(const FMMCells *cells, PetscInt refinement, PetscInt grading, PetscInt64 begin,
+                               PetscInt64 end, FMMPanels *panels)
 {
   PetscFunctionBegin;
   for (PetscInt64 index = begin; index < end; index++) {
@@ -140,7 +153,8 @@ static PetscErrorCode AddParts(const FMMCells *cells, PetscInt refinement, Petsc
     nv = Grade(grading, sides[0], sides[2], v);
     for (int i = 0; i < nu; i++) {
       for (int j = 0; j < nv; j++) {
-        FMMPatchRestrict(&patch, (double[]){(u[i] + u[i + 1]) / 2, (v[j] + v[j + 1]) / 2}, (double[]){(u[i + 1] - u[i]) / 2, (v[j + 1] - v[j]) / 2}, &strip);
+        FMMPatchRestrict(&patch, (double[]){(u[i] + u[i + 1]) / 2, (v[j] + v[j + 1]) / 2},
+                         (double[]){(u[i + 1] - u[i]) / 2, (v[j + 1] - v[j]) / 2}, &strip);
         PetscCall(AddPanel(panels, cell->body, (PetscBool)(cell->corners == 3 && i == 0), &strip));
       }
     }
@@ -162,7 +176,8 @@ static PetscErrorCode SortCells(const FMMCells *cells, FMMCells *sorted)
   PetscCall(FMMKDTreeCreate(cells->n, centers, &tree));
   for (; sorted->n < cells->n; sorted->n++) {
     sorted->cells[sorted->n] = cells->cells[tree.points[sorted->n].index];
-    PetscCall(PetscArraycpy(&sorted->packed[sorted->n * size], &cells->packed[tree.points[sorted->n].index * size], size));
+    PetscCall(
+      PetscArraycpy(&sorted->packed[sorted->n * size], &cells->packed[tree.points[sorted->n].index * size], size));
   }
   PetscCall(FMMKDTreeDestroy(&tree));
   PetscCall(PetscFree(centers));
@@ -170,7 +185,8 @@ static PetscErrorCode SortCells(const FMMCells *cells, FMMCells *sorted)
 }
 
 /* Fetches n cells from the first rank's, starting at first. */
-static PetscErrorCode FetchCells(MPI_Comm comm, const FMMCells *all, int terms, PetscInt first, PetscInt n, FMMCells *mine)
+static PetscErrorCode FetchCells(MPI_Comm comm, const FMMCells *all, int terms, PetscInt first, PetscInt n,
+                                 FMMCells *mine)
 {
   FMMCells     sorted;
   PetscSFNode *remote;
@@ -190,7 +206,8 @@ static PetscErrorCode FetchCells(MPI_Comm comm, const FMMCells *all, int terms, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMPanelsCreate(MPI_Comm comm, const FMMCells *cells, PetscInt refinement, PetscInt grading, FMMPanels *panels)
+PetscErrorCode FMMPanelsCreate(MPI_Comm comm, const FMMCells *cells, PetscInt refinement, PetscInt grading,
+                               FMMPanels *panels)
 {
   PetscInt       header[2] = {cells->n, cells->terms}, first;
   PetscInt64     total, begin, end;
@@ -206,7 +223,8 @@ PetscErrorCode FMMPanelsCreate(MPI_Comm comm, const FMMCells *cells, PetscInt re
   begin = total / size * rank + PetscMin(rank, total % size);
   end   = begin + total / size + (rank < total % size);
   first = (PetscInt)(begin >> 2 * refinement);
-  PetscCall(FetchCells(comm, cells, (int)header[1], first, end > begin ? (PetscInt)((end - 1) >> 2 * refinement) + 1 - first : 0, &mine));
+  PetscCall(FetchCells(comm, cells, (int)header[1], first,
+                       end > begin ? (PetscInt)((end - 1) >> 2 * refinement) + 1 - first : 0, &mine));
   total  = (PetscInt64)first << 2 * refinement;
   status = AddParts(&mine, refinement, grading, begin - total, end - total, panels);
   PetscCall(FMMCellsDestroy(&mine));

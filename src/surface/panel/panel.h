@@ -11,7 +11,7 @@
 */
 typedef struct {
   PetscInt body, corners;
-  PetscInt sharp;          /* bit k: the face's edge from corner k is sharp; bit 4 + k: its corner k lies on a sharp edge */
+  PetscInt sharp; /* bit k: the face's edge from corner k is sharp; bit 4 + k: its corner k lies on a sharp edge */
   double   triangle[3][2]; /* counterclockwise from the sharpest corner */
 } FMMCell;
 
@@ -39,7 +39,8 @@ typedef struct {
   PetscInt  npacked, capacity, packed_capacity;
 } FMMPanels;
 
-/* Gauss rules on [-1, 1] and their Lagrange bases. Rule 1 is for u on a collapsed panel: Jacobi's, which expects the area element's factor 1 + u. */
+/* Gauss rules on [-1, 1] and their Lagrange bases. Rule 1 is for u on a collapsed panel: Jacobi's, which expects the
+ * area element's factor 1 + u. */
 typedef struct {
   int         order;
   FMMLagrange rules[2];
@@ -59,7 +60,8 @@ static inline size_t FMMPackedSize(int terms)
   return 3 * (size_t)terms * terms;
 }
 
-/* cell.c; faces meet at a sharp edge if their normals differ by more than the angle, in radians; a negative one skips the search. */
+/* cell.c; faces meet at a sharp edge if their normals differ by more than the angle, in radians; a negative one skips
+ * the search. */
 PETSC_INTERN PetscErrorCode FMMCellsCreate(PetscInt capacity, int terms, FMMCells *);
 PETSC_INTERN PetscErrorCode FMMCellsDestroy(FMMCells *);
 PETSC_INTERN void           FMMCellsAdd(FMMCells *, const FMMCell *, const FMMPatch *);
@@ -71,8 +73,10 @@ PETSC_INTERN PetscErrorCode FMMMeshFromCube(double side, FMMMesh *);
 PETSC_INTERN PetscInt       FMMShapeCountCells(PetscFMMShape, const double sizes[3], PetscInt *nbodies);
 PETSC_INTERN PetscErrorCode FMMCellsFromShape(PetscFMMShape, const double sizes[3], FMMCells *);
 
-/* panel.c. Collective: divides the first rank's cells 4^refinement ways, deals the parts out evenly, and grades them there. */
-PETSC_INTERN PetscErrorCode FMMPanelsCreate(MPI_Comm, const FMMCells *, PetscInt refinement, PetscInt grading, FMMPanels *);
+/* panel.c. Collective: divides the first rank's cells 4^refinement ways, deals the parts out evenly, and grades them
+ * there. */
+PETSC_INTERN PetscErrorCode FMMPanelsCreate(MPI_Comm, const FMMCells *, PetscInt refinement, PetscInt grading,
+                                            FMMPanels *);
 PETSC_INTERN PetscErrorCode FMMPanelsDestroy(FMMPanels *);
 PETSC_INTERN void           FMMPanelsGetPatch(const FMMPanels *, PetscInt k, FMMPatch *);
 
@@ -80,4 +84,5 @@ PETSC_INTERN void           FMMPanelsGetPatch(const FMMPanels *, PetscInt k, FMM
 PETSC_INTERN PetscErrorCode FMMPanelNodesCreate(const FMMPanels *, PetscInt order, FMMPanelNodes *);
 PETSC_INTERN PetscErrorCode FMMPanelNodesDestroy(FMMPanelNodes *);
 /* The order^2 weights that interpolate a density on a panel at (u, v). */
-PETSC_INTERN void FMMPanelBasisInterpolate(const FMMPanelBasis *, PetscInt collapsed, double u, double v, double weights[]);
+PETSC_INTERN void FMMPanelBasisInterpolate(const FMMPanelBasis *, PetscInt collapsed, double u, double v,
+                                           double weights[]);

@@ -54,7 +54,8 @@ void FMMPatchFit(int terms, FMMPatchMap *map, const void *ctx, FMMPatch *patch)
     }
   }
   for (int k = 0; k < terms; k++) {
-    for (int j = 0; j < terms; j++) powers[j][k] = k < 2 ? j == k : (j ? 2 * powers[j - 1][k - 1] : 0) - powers[j][k - 2];
+    for (int j = 0; j < terms; j++)
+      powers[j][k] = k < 2 ? j == k : (j ? 2 * powers[j - 1][k - 1] : 0) - powers[j][k - 2];
   }
   Transform(patch, chebyshev);
   Transform(patch, powers);
@@ -72,7 +73,8 @@ FMM_INLINE void DropTerms(FMMPatch *patch, double negligible)
     for (int *n = &patch->terms[direction]; *n > 2; --*n) {
       double last = 0;
 
-      for (int l = 0; l < patch->terms[1 - direction] && last <= negligible; l++) last += Magnitude(FMMPatchTerm(patch, direction, *n - 1, l));
+      for (int l = 0; l < patch->terms[1 - direction] && last <= negligible; l++)
+        last += Magnitude(FMMPatchTerm(patch, direction, *n - 1, l));
       if (last > negligible) break;
     }
   }
@@ -80,7 +82,8 @@ FMM_INLINE void DropTerms(FMMPatch *patch, double negligible)
 
 FMM_INLINE void DropNoise(FMMPatch *patch)
 {
-  DropTerms(patch, 0.25 * DBL_EPSILON * (Magnitude(patch->c[0][0]) + Magnitude(patch->c[1][0]) + Magnitude(patch->c[0][1])));
+  DropTerms(patch,
+            0.25 * DBL_EPSILON * (Magnitude(patch->c[0][0]) + Magnitude(patch->c[1][0]) + Magnitude(patch->c[0][1])));
 }
 
 void FMMPatchTruncate(FMMPatch *patch, double fraction)
@@ -130,7 +133,8 @@ void FMMPatchUnpack(int terms, const double packed[], FMMPatch *patch)
 {
   patch->terms[0] = patch->terms[1] = terms;
   for (int i = 0; i < terms; i++) {
-    for (int j = 0; j < terms; j++, packed += 3) memcpy(patch->c[i][j], (double[]){packed[0], packed[1], packed[2], 0}, sizeof(patch->c[i][j]));
+    for (int j = 0; j < terms; j++, packed += 3)
+      memcpy(patch->c[i][j], (double[]){packed[0], packed[1], packed[2], 0}, sizeof(patch->c[i][j]));
   }
   DropNoise(patch);
 }

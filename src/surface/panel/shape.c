@@ -1,7 +1,8 @@
 /* The built-in shapes. The cells of the smooth ones are small enough for a patch to match them to rounding. */
 #include "surface/panel/panel.h"
 
-const char *const PetscFMMShapes[] = {"sphere", "ellipsoid", "torus", "cube", "pair", "PetscFMMShape", "PETSC_FMM_SHAPE_", NULL};
+const char *const PetscFMMShapes[] = {"sphere",        "ellipsoid",        "torus", "cube", "pair",
+                                      "PetscFMMShape", "PETSC_FMM_SHAPE_", NULL};
 
 PetscErrorCode FMMShapeCompleteSizes(PetscFMMShape shape, PetscInt n, const PetscReal given[], double sizes[3])
 {
@@ -14,7 +15,9 @@ PetscErrorCode FMMShapeCompleteSizes(PetscFMMShape shape, PetscInt n, const Pets
     [PETSC_FMM_SHAPE_ELLIPSOID] = {3, {1, 0.5, 0.5}, "its three semi-axes"},
     [PETSC_FMM_SHAPE_TORUS]     = {2, {4, 1}, "the radius of its ring and the smaller one of its tube"},
     [PETSC_FMM_SHAPE_CUBE]      = {1, {1}, "its side"},
-    [PETSC_FMM_SHAPE_PAIR]      = {2, {1, 2.5}, "the radius of its spheres and the distance between their centres, more than twice that"},
+    [PETSC_FMM_SHAPE_PAIR]      = {2,
+                                   {1, 2.5},
+                                   "the radius of its spheres and the distance between their centres, more than twice that"},
   };
   PetscBool ok;
 
@@ -28,7 +31,8 @@ PetscErrorCode FMMShapeCompleteSizes(PetscFMMShape shape, PetscInt n, const Pets
   }
   if (shape == PETSC_FMM_SHAPE_TORUS && sizes[0] <= sizes[1]) ok = PETSC_FALSE;
   if (shape == PETSC_FMM_SHAPE_PAIR && sizes[1] <= 2 * sizes[0]) ok = PETSC_FALSE;
-  PetscCheck(ok, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "The shape \"%s\" needs positive sizes: %s", PetscFMMShapes[shape], defaults[shape].meaning);
+  PetscCheck(ok, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "The shape \"%s\" needs positive sizes: %s",
+             PetscFMMShapes[shape], defaults[shape].meaning);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -74,7 +78,8 @@ static void Ellipsoid(const void *ctx, double u, double v, double x[3])
 {
   const Piece *p = ctx;
 
-  CubePoint(p->side, tan(PETSC_PI / 4 * ((2 * p->i + 1 + u) / p->n[0] - 1)), tan(PETSC_PI / 4 * ((2 * p->j + 1 + v) / p->n[1] - 1)), x);
+  CubePoint(p->side, tan(PETSC_PI / 4 * ((2 * p->i + 1 + u) / p->n[0] - 1)),
+            tan(PETSC_PI / 4 * ((2 * p->j + 1 + v) / p->n[1] - 1)), x);
   (void)Normalize3(x);
   for (int d = 0; d < 3; d++) x[d] *= p->sizes[d];
 }
@@ -106,7 +111,8 @@ static void AddGrid(FMMCells *cells, FMMPatchMap *map, Piece piece, PetscInt bod
 PetscInt FMMShapeCountCells(PetscFMMShape shape, const double sizes[3], PetscInt *nbodies)
 {
   *nbodies = shape == PETSC_FMM_SHAPE_PAIR ? 2 : 1;
-  return shape == PETSC_FMM_SHAPE_TORUS ? 4 * (PetscInt)PetscClipInterval(round(4 * sizes[0] / sizes[1]), 8, 1024) : 24 * *nbodies;
+  return shape == PETSC_FMM_SHAPE_TORUS ? 4 * (PetscInt)PetscClipInterval(round(4 * sizes[0] / sizes[1]), 8, 1024)
+                                        : 24 * *nbodies;
 }
 
 PetscErrorCode FMMCellsFromShape(PetscFMMShape shape, const double sizes[3], FMMCells *cells)
@@ -117,7 +123,8 @@ PetscErrorCode FMMCellsFromShape(PetscFMMShape shape, const double sizes[3], FMM
 
   PetscFunctionBegin;
   PetscCall(FMMCellsCreate(n, FMM_MAX_PATCH_TERMS, cells));
-  for (int d = 0; d < 3; d++) piece.sizes[d] = shape == PETSC_FMM_SHAPE_SPHERE || shape == PETSC_FMM_SHAPE_PAIR ? sizes[0] : sizes[d];
+  for (int d = 0; d < 3; d++)
+    piece.sizes[d] = shape == PETSC_FMM_SHAPE_SPHERE || shape == PETSC_FMM_SHAPE_PAIR ? sizes[0] : sizes[d];
   if (shape == PETSC_FMM_SHAPE_TORUS) {
     piece.n[0] = (int)n / 4;
     piece.n[1] = 4;
@@ -125,7 +132,8 @@ PetscErrorCode FMMCellsFromShape(PetscFMMShape shape, const double sizes[3], FMM
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   for (PetscInt body = 0; body < nbodies; body++) {
-    for (piece.side = 0; piece.side < 6; piece.side++) AddGrid(cells, Ellipsoid, piece, body, nbodies == 2 ? (body - 0.5) * sizes[1] : 0);
+    for (piece.side = 0; piece.side < 6; piece.side++)
+      AddGrid(cells, Ellipsoid, piece, body, nbodies == 2 ? (body - 0.5) * sizes[1] : 0);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

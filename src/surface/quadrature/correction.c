@@ -1,8 +1,10 @@
-/* The sparse matrix that turns a point sum over the nodes into a boundary integral. A panel's owner computes its columns. */
+/* The sparse matrix that turns a point sum over the nodes into a boundary integral. A panel's owner computes its
+ * columns. */
 #include "surface/quadrature/quadrature.h"
 #include "surface/sparse.h"
 
-/* Measured against Green's identity, the nodes' own rule errs by less than rho^(-2 order) for a scalar kernel, and by a few times that for a tensor. */
+/* Measured against Green's identity, the nodes' own rule errs by less than rho^(-2 order) for a scalar kernel, and by a
+ * few times that for a tensor. */
 #define TENSOR_SAFETY 0.4
 
 #define MAX_NODES ((FMM_MAX_PANEL_NODES + 7) / 8 * 8)
@@ -20,7 +22,8 @@ typedef struct {
   PetscInt                *rows;
   double                  *integrals;
   PetscScalar             *values;
-  double                   squares[2][2]; /* of the point sum's near entries, and of the integrals: plain, and weighted by their panel's area */
+  double squares[2][2]; /* of the point sum's near entries, and of the integrals: plain, and weighted by their panel's
+                           area */
 } Work;
 
 /* Collective: finds the near pairs, unless their matrix would not fit. */
@@ -39,12 +42,15 @@ static PetscErrorCode FindPairs(Mat A, Work *w)
   PetscCall(DMFMMGetPoints(dm, NULL, &n, &x, NULL, NULL));
   PetscCall(DMFMMGetNormals(dm, &normals, NULL));
   PetscCall(FMMMemoryDemand(comm, 1, &ranks, &memory));
-  limit = PetscMin(0.75 * memory / ranks / (entries * sizeof(PetscScalar) + (indices + 2) * sizeof(PetscInt)), 0.9 * PETSC_MAX_INT / PetscMax(entries, 4));
-  PetscCall(FMMPairsCreate(comm, task->panels, FMMOutlineAspect(task->nodes->basis.order, w->tolerance), n, x, normals, limit, &w->near));
+  limit = PetscMin(0.75 * memory / ranks / (entries * sizeof(PetscScalar) + (indices + 2) * sizeof(PetscInt)),
+                   0.9 * PETSC_MAX_INT / PetscMax(entries, 4));
+  PetscCall(FMMPairsCreate(comm, task->panels, FMMOutlineAspect(task->nodes->basis.order, w->tolerance), n, x, normals,
+                           limit, &w->near));
   PetscCheck(
     w->near.start, PETSC_COMM_SELF, PETSC_ERR_MEM,
     "Quadrature to %g at order %d needs more than %.2g entries (%.1f GB) on a rank: use a higher order with fewer panels, a looser tolerance, or more machines",
-    task->tolerance, task->nodes->basis.order, limit * entries, limit * (entries * sizeof(PetscScalar) + indices * sizeof(PetscInt)) / 1e9);
+    task->tolerance, task->nodes->basis.order, limit * entries,
+    limit * (entries * sizeof(PetscScalar) + indices * sizeof(PetscInt)) / 1e9);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -130,7 +136,8 @@ static double Crowding(const double x[3], PetscInt n, const Sources *sources)
   double most = 0;
 
   for (PetscInt j = 0; j < n; j++) {
-    const double square = PetscSqr(x[0] - sources->y[0][j]) + PetscSqr(x[1] - sources->y[1][j]) + PetscSqr(x[2] - sources->y[2][j]);
+    const double square =
+      PetscSqr(x[0] - sources->y[0][j]) + PetscSqr(x[1] - sources->y[1][j]) + PetscSqr(x[2] - sources->y[2][j]);
 
     if (sources->weights[j] > most * square && square > 0) most = sources->weights[j] / square;
   }
@@ -264,7 +271,8 @@ static PetscErrorCode Build(Mat A, Work *w, Mat *C)
   size_t                   pairs; /* of a target and a node, on one panel */
 
   PetscFunctionBegin;
-  PetscCall(CreateTerms(A, task->minus, task->hypersingular || task->minus ? FMM_TIGHTEST : task->tolerance, &w->terms));
+  PetscCall(
+    CreateTerms(A, task->minus, task->hypersingular || task->minus ? FMM_TIGHTEST : task->tolerance, &w->terms));
   PetscCall(CreateTerms(A, task->minus, FMM_TIGHTEST, &w->exact));
   w->td   = w->terms.at[0].td;
   w->sd   = w->terms.at[0].sd;
@@ -277,9 +285,10 @@ static PetscErrorCode Build(Mat A, Work *w, Mat *C)
   PetscCall(Preallocate(A, w, C));
 
   pairs = (size_t)w->near.most * w->size;
-  PetscCall(FMMIntegratorCreate(&w->terms, &task->nodes->basis, w->tolerance, task->hypersingular, w->near.most, &w->integrator));
-  PetscCall(
-    PetscMalloc4(w->near.most, &w->targets, w->near.most * w->td, &w->rows, pairs * w->terms.at[0].rows, &w->integrals, pairs * w->td * w->sd, &w->values));
+  PetscCall(FMMIntegratorCreate(&w->terms, &task->nodes->basis, w->tolerance, task->hypersingular, w->near.most,
+                                &w->integrator));
+  PetscCall(PetscMalloc4(w->near.most, &w->targets, w->near.most * w->td, &w->rows, pairs * w->terms.at[0].rows,
+                         &w->integrals, pairs * w->td * w->sd, &w->values));
   FMMCallAll(comm, Fill(w, *C));
   PetscCall(MatAssemblyBegin(*C, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(*C, MAT_FINAL_ASSEMBLY));

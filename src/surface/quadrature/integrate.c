@@ -19,8 +19,9 @@
 #define MAX_BASES 12
 
 /*
-  The panel, or a part of it, expanded about its own centre: what is far smaller than a base would lose its digits there.
-  Its parts are no nearer to their targets than about size / ZOOM, so they need only the first terms of its patch.
+  The panel, or a part of it, expanded about its own centre: what is far smaller than a base would lose its digits
+  there. Its parts are no nearer to their targets than about size / ZOOM, so they need only the first terms of its
+  patch.
 */
 typedef struct {
   FMMPatch  patch;
@@ -48,13 +49,14 @@ struct _n_FMMIntegrator { /* NOLINT(clang-analyzer-optin.performance.Padding): t
   PetscInt   touching;
 };
 
-PetscErrorCode FMMIntegratorCreate(const FMMKernelTerms *terms, const FMMPanelBasis *basis, double tolerance, PetscBool hypersingular, PetscInt most,
-                                   FMMIntegrator *integrator)
+PetscErrorCode FMMIntegratorCreate(const FMMKernelTerms *terms, const FMMPanelBasis *basis, double tolerance,
+                                   PetscBool hypersingular, PetscInt most, FMMIntegrator *integrator)
 {
   FMMIntegrator in;
 
   PetscFunctionBegin;
-  PetscCheck(terms->at[0].rows <= FMM_RULE_ROWS, PETSC_COMM_SELF, PETSC_ERR_SUP, "Quadrature takes kernels of up to %d entries", FMM_RULE_ROWS);
+  PetscCheck(terms->at[0].rows <= FMM_RULE_ROWS, PETSC_COMM_SELF, PETSC_ERR_SUP,
+             "Quadrature takes kernels of up to %d entries", FMM_RULE_ROWS);
   PetscCall(FMMBufferCreate(1, &in));
   PetscCall(PetscMalloc1(most, &in->batch));
   for (int n = 1; n <= FMM_MAX_GAUSS; n++) PetscCall(PetscDTGaussQuadrature(n, -1, 1, in->gauss.x[n], in->gauss.w[n]));
@@ -160,7 +162,8 @@ static PetscInt Settle(FMMIntegrator in, const Part *part, double aspect, PetscI
 {
   /* Decay needs no such limit: on the ellipses, exp(-lambda R) is at most 1. */
   const PetscBool regular =
-    (PetscBool)(part->outline.bend <= MAX_BEND && in->rule.terms.oscillation * part->outline.longest[LongerDirection(part)] <= in->phase);
+    (PetscBool)(part->outline.bend <= MAX_BEND &&
+                in->rule.terms.oscillation * part->outline.longest[LongerDirection(part)] <= in->phase);
   PetscInt left = 0, clear = 0;
 
   for (PetscInt i = 0; i < n; i++) {
@@ -197,7 +200,10 @@ static void Descend(FMMIntegrator in, Part *part, PetscInt n, FMMTarget targets[
   const double size = part->outline.longest[direction], whole = in->bases[0].size;
 
   if (size < part->base->size / ZOOM && part->base < &in->bases[MAX_BASES - 1]) Rebase(in, part);
-  n = Settle(in, part, in->hypersingular ? FMMOutlineAspect(in->points, PetscMax(in->tolerance * size / whole, DBL_EPSILON)) : in->aspect, n, targets);
+  n = Settle(in, part,
+             in->hypersingular ? FMMOutlineAspect(in->points, PetscMax(in->tolerance * size / whole, DBL_EPSILON))
+                               : in->aspect,
+             n, targets);
   if (n && !(size > in->smallest + SMALLEST * whole)) {
     in->touching = targets[0].slot;
     return;
@@ -212,7 +218,8 @@ static void Descend(FMMIntegrator in, Part *part, PetscInt n, FMMTarget targets[
   }
 }
 
-PetscInt FMMIntegrate(FMMIntegrator in, const FMMPatch *patch, PetscInt collapsed, PetscInt n, FMMTarget targets[], double integrals[])
+PetscInt FMMIntegrate(FMMIntegrator in, const FMMPatch *patch, PetscInt collapsed, PetscInt n, FMMTarget targets[],
+                      double integrals[])
 {
   Base  *root = in->bases;
   Part   part = {0};

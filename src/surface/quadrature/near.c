@@ -10,8 +10,8 @@ static double PanelOutline(const FMMPanels *panels, PetscInt k, double aspect, F
   return FMMOutlineReach(outline, aspect);
 }
 
-PetscErrorCode FMMPairsCreate(MPI_Comm comm, const FMMPanels *panels, double aspect, PetscInt n, const double x[], const double normals[], double limit,
-                              FMMPairs *near)
+PetscErrorCode FMMPairsCreate(MPI_Comm comm, const FMMPanels *panels, double aspect, PetscInt n, const double x[],
+                              const double normals[], double limit, FMMPairs *near)
 {
   FMMBounds  bounds = FMMBoundsEmpty();
   FMMIndices found  = {0};
@@ -34,7 +34,8 @@ PetscErrorCode FMMPairsCreate(MPI_Comm comm, const FMMPanels *panels, double asp
 
     PetscCall(FMMKDTreeSearch(&tree, outline.points[1][1], reach, &found));
     for (PetscInt i = 0; i < found.n; i++) {
-      if (!FMMOutlineIsClear(&outline, aspect, &near->halo.x[3 * (size_t)found.at[i]])) FMMArrayPush(&near->list, found.at[i]);
+      if (!FMMOutlineIsClear(&outline, aspect, &near->halo.x[3 * (size_t)found.at[i]]))
+        FMMArrayPush(&near->list, found.at[i]);
     }
     near->start[k + 1] = near->list.n;
     near->most         = PetscMax(near->most, near->start[k + 1] - near->start[k]);

@@ -14,8 +14,9 @@ static void Measure(FMMOutline *outline)
 
     outline->longest[direction] = 0;
     for (int l = 0; l < 3; l++) {
-      const double *first = Point(outline, direction, l, 0), *middle = Point(outline, direction, l, 1), *last = Point(outline, direction, l, 2);
-      double        off[3];
+      const double *first = Point(outline, direction, l, 0), *middle = Point(outline, direction, l, 1),
+                   *last = Point(outline, direction, l, 2);
+      double off[3];
 
       for (int d = 0; d < 3; d++) off[d] = middle[d] - (first[d] + last[d]) / 2;
       sag                           = PetscMax(sag, Dot3(off, off));
@@ -34,7 +35,8 @@ void FMMOutlineCreate(const FMMPatch *patch, FMMOutline *outline)
   Measure(outline);
 }
 
-void FMMOutlineHalve(const FMMPatch *patch, const FMMOutline *whole, const FMMWindow *half, int direction, int upper, FMMOutline *outline)
+void FMMOutlineHalve(const FMMPatch *patch, const FMMOutline *whole, const FMMWindow *half, int direction, int upper,
+                     FMMOutline *outline)
 {
   for (int l = 0; l < 3; l++) {
     double t[2] = {half->center[0], half->center[1]};
@@ -68,7 +70,8 @@ PetscBool FMMOutlineIsClear(const FMMOutline *outline, double aspect, const doub
     r[l][2] = Distance3(x, outline->points[l][2]);
     if (r[l][0] + r[l][2] < aspect * outline->length[1][l]) return PETSC_FALSE;
   }
-  return (PetscBool)(r[0][0] + r[2][0] >= aspect * outline->length[0][0] && r[0][2] + r[2][2] >= aspect * outline->length[0][2]);
+  return (PetscBool)(r[0][0] + r[2][0] >= aspect * outline->length[0][0] &&
+                     r[0][2] + r[2][2] >= aspect * outline->length[0][2]);
 }
 
 double FMMOutlineReach(const FMMOutline *outline, double aspect)
@@ -79,7 +82,8 @@ double FMMOutlineReach(const FMMOutline *outline, double aspect)
     for (int l = 0; l < 3; l++) {
       double center[3];
 
-      for (int d = 0; d < 3; d++) center[d] = (Point(outline, direction, l, 0)[d] + Point(outline, direction, l, 2)[d]) / 2;
+      for (int d = 0; d < 3; d++)
+        center[d] = (Point(outline, direction, l, 0)[d] + Point(outline, direction, l, 2)[d]) / 2;
       reach = PetscMax(reach, Distance3(center, outline->points[1][1]) + aspect * outline->length[direction][l] / 2);
     }
   }

@@ -28,7 +28,8 @@ static double Distortion(FMMPatch *local, const double t[2])
     FMMPatchEvaluate(local, ((corner & 1 ? 1 : -1) - t[0]) / 2, ((corner & 2 ? 1 : -1) - t[1]) / 2, x, change);
     Subtract3(change[0], a, change[0]);
     Subtract3(change[1], b, change[1]);
-    worst = PetscMax(worst, bb * Dot3(change[0], change[0]) - 2 * ab * Dot3(change[0], change[1]) + aa * Dot3(change[1], change[1]));
+    worst = PetscMax(worst, bb * Dot3(change[0], change[0]) - 2 * ab * Dot3(change[0], change[1]) +
+                              aa * Dot3(change[1], change[1]));
   }
   memcpy(local->terms, terms, sizeof(terms));
   return sqrt(worst / Dot3(normal, normal));
@@ -59,7 +60,8 @@ static double FarthestCorner(const FMMPatch *local, const double t[2])
   for (int corner = 0; corner < 4; corner++) {
     double x[3];
 
-    for (int d = 0; d < 3; d++) x[d] = local->c[1][0][d] * ((corner & 1 ? 1 : -1) - t[0]) + local->c[0][1][d] * ((corner & 2 ? 1 : -1) - t[1]);
+    for (int d = 0; d < 3; d++)
+      x[d] = local->c[1][0][d] * ((corner & 1 ? 1 : -1) - t[0]) + local->c[0][1][d] * ((corner & 2 ? 1 : -1) - t[1]);
     farthest = PetscMax(farthest, Norm3(x));
   }
   return farthest;
@@ -102,7 +104,8 @@ static void AddAngles(Polar *p, double foot, double height, double low, double h
   for (int piece = 0; piece < pieces; piece++) {
     const double middle = low + (2 * piece + 1) * half;
     /* The density is a polynomial in sinh(tau): it acts like a singularity some way past the far end. */
-    const int near = CountPoints(middle / half, p->pole / half, p->digits, 0), far = CountPoints((high - middle + 4) / half, 0, p->digits, 0);
+    const int near = CountPoints(middle / half, p->pole / half, p->digits, 0),
+              far  = CountPoints((high - middle + 4) / half, 0, p->digits, 0);
     const int wave = CountWavePoints(p->rate * fabs(height) * sinh(middle + half) * half, p->digits);
     const int n    = PetscMin(PetscMax(PetscMax(near, far), wave) + p->rule->basis->order / 2, FMM_MAX_GAUSS);
 
@@ -134,12 +137,13 @@ static void AddTriangle(Polar *p, int fixed, double side, double t)
   Sweep(p);
 }
 
-PetscBool FMMPolarIntegrate(FMMRule *rule, const FMMGauss *gauss, double tolerance, FMMPatch *patch, const FMMWindow *window, const double t[2],
-                            const FMMTarget *target)
+PetscBool FMMPolarIntegrate(FMMRule *rule, const FMMGauss *gauss, double tolerance, FMMPatch *patch,
+                            const FMMWindow *window, const double t[2], const FMMTarget *target)
 {
   const int    order      = rule->basis->order;
   const double distortion = Distortion(patch, t), exponent = rule->terms.rate * FarthestCorner(patch, t);
-  Polar        p = {.rule = rule, .gauss = gauss, .patch = patch, .window = *window, .target = *target, .digits = -log(tolerance)};
+  Polar        p = {
+           .rule = rule, .gauss = gauss, .patch = patch, .window = *window, .target = *target, .digits = -log(tolerance)};
 
   if (!(distortion <= MAX_DISTORTION) || exponent > MAX_EXPONENT) return PETSC_FALSE;
   memset(p.target.x, 0, sizeof(p.target.x));

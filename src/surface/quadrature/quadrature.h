@@ -1,4 +1,5 @@
-/* Integrals of a kernel over panels that are too near a target for the nodes' own rule, and the sparse matrix that they make. */
+/* Integrals of a kernel over panels that are too near a target for the nodes' own rule, and the sparse matrix that they
+ * make. */
 #pragma once
 #include "surface/halo.h"
 #include "surface/integrand.h"
@@ -18,7 +19,8 @@ typedef struct {
 
 PETSC_INTERN void FMMOutlineCreate(const FMMPatch *, FMMOutline *);
 /* The outline of the lower or upper half, along a direction, of a window of the patch, from that of the window. */
-PETSC_INTERN void FMMOutlineHalve(const FMMPatch *, const FMMOutline *, const FMMWindow *half, int direction, int upper, FMMOutline *);
+PETSC_INTERN void FMMOutlineHalve(const FMMPatch *, const FMMOutline *, const FMMWindow *half, int direction, int upper,
+                                  FMMOutline *);
 /* The aspect of the ellipses outside which n points reach a tolerance. */
 PETSC_INTERN double    FMMOutlineAspect(int n, double tolerance);
 PETSC_INTERN PetscBool FMMOutlineIsClear(const FMMOutline *, double aspect, const double x[3]);
@@ -34,8 +36,8 @@ typedef struct {
 } FMMPairs;
 
 /* Collective. Gives up, leaving near->start NULL on every rank, once any rank's list is longer than limit. */
-PETSC_INTERN PetscErrorCode FMMPairsCreate(MPI_Comm, const FMMPanels *, double aspect, PetscInt n, const double x[], const double normals[], double limit,
-                                           FMMPairs *);
+PETSC_INTERN PetscErrorCode FMMPairsCreate(MPI_Comm, const FMMPanels *, double aspect, PetscInt n, const double x[],
+                                           const double normals[], double limit, FMMPairs *);
 PETSC_INTERN PetscErrorCode FMMPairsDestroy(FMMPairs *);
 
 /* rule.c: a batch of quadrature points on one panel, and the sums over them. */
@@ -80,31 +82,35 @@ typedef struct {
   double x[FMM_MAX_GAUSS + 1][FMM_MAX_GAUSS], w[FMM_MAX_GAUSS + 1][FMM_MAX_GAUSS];
 } FMMGauss;
 
-/* The largest |z| for which n Gauss points integrate exp(z t) over [-1, 1] to exp(-digits): they err by about (e z / 4 n)^(2 n). */
+/* The largest |z| for which n Gauss points integrate exp(z t) over [-1, 1] to exp(-digits): they err by about (e z / 4
+ * n)^(2 n). */
 static inline double FMMGaussBandwidth(int n, double digits)
 {
   return 4 * n * exp(-1 - digits / (2 * n));
 }
 
 /*
-  polar.c: integrates for a target on the patch, which is expanded about the target and spans u and v from -1 - t to 1 - t; the
-  window leads to the panel's parameters. Returns false, with nothing done, if the patch is too distorted, or too large for the wavenumber.
+  polar.c: integrates for a target on the patch, which is expanded about the target and spans u and v from -1 - t to 1 -
+  t; the window leads to the panel's parameters. Returns false, with nothing done, if the patch is too distorted, or too
+  large for the wavenumber.
 */
-PETSC_INTERN PetscBool FMMPolarIntegrate(FMMRule *, const FMMGauss *, double tolerance, FMMPatch *, const FMMWindow *, const double t[2], const FMMTarget *);
+PETSC_INTERN PetscBool FMMPolarIntegrate(FMMRule *, const FMMGauss *, double tolerance, FMMPatch *, const FMMWindow *,
+                                         const double t[2], const FMMTarget *);
 
 /* integrate.c */
 typedef struct _n_FMMIntegrator *FMMIntegrator;
 
 /* A hypersingular kernel, of order 1/R^3, needs more digits from the parts of a panel that are nearest. */
-PETSC_INTERN PetscErrorCode FMMIntegratorCreate(const FMMKernelTerms *, const FMMPanelBasis *, double tolerance, PetscBool hypersingular, PetscInt most_targets,
-                                                FMMIntegrator *);
+PETSC_INTERN PetscErrorCode FMMIntegratorCreate(const FMMKernelTerms *, const FMMPanelBasis *, double tolerance,
+                                                PetscBool hypersingular, PetscInt most_targets, FMMIntegrator *);
 PETSC_INTERN PetscErrorCode FMMIntegratorDestroy(FMMIntegrator *);
 /*
   Adds to integrals[slot][row][node] the integral over a panel of the kernel's row times the node's basis function,
   for each target. Consumes the targets. Returns the slot of a target that lies on the panel to within
   rounding without being marked so, whose integrals leave out a vanishing neighbourhood of it; or -1.
 */
-PETSC_INTERN PetscInt FMMIntegrate(FMMIntegrator, const FMMPatch *, PetscInt collapsed, PetscInt n, FMMTarget[], double integrals[]);
+PETSC_INTERN PetscInt FMMIntegrate(FMMIntegrator, const FMMPatch *, PetscInt collapsed, PetscInt n, FMMTarget[],
+                                   double integrals[]);
 
 /* correction.c */
 #define FMM_TIGHTEST 1e-12 /* tolerance of an operator */
@@ -132,5 +138,6 @@ typedef struct {
   double    place[3];
 } FMMCorrectionReport;
 
-/* Collective: the accurate integrals less the point sum's entries, for the near pairs of an operator from the nodes to its targets. */
+/* Collective: the accurate integrals less the point sum's entries, for the near pairs of an operator from the nodes to
+ * its targets. */
 PETSC_INTERN PetscErrorCode FMMCorrectionCreate(Mat, const FMMCorrectionTask *, Mat *correction, FMMCorrectionReport *);

@@ -17,8 +17,8 @@ static void EvaluateKernel(FMMRule *rule, const FMMTarget *target, FMMSampleRow 
   const int rows = rule->terms.at[0].rows;
 
   for (int t = 0; t < rule->terms.n; t++)
-    FMMIntegrandEvaluate(&rule->terms.at[t], target->x, target->normal, rule->samples.n, *rule->samples.y, *rule->samples.normals, FMM_SAMPLES,
-                         kernel[t * rows]);
+    FMMIntegrandEvaluate(&rule->terms.at[t], target->x, target->normal, rule->samples.n, *rule->samples.y,
+                         *rule->samples.normals, FMM_SAMPLES, kernel[t * rows]);
   for (int r = 0; r < rows && rule->terms.n > 1; r++) {
 #pragma omp simd
     for (int k = 0; k < rule->samples.n; k++) kernel[r][k] -= kernel[rows + r][k];
@@ -27,9 +27,11 @@ static void EvaluateKernel(FMMRule *rule, const FMMTarget *target, FMMSampleRow 
 
 void FMMRuleApply(FMMRule *rule, PetscInt n, const FMMTarget targets[])
 {
-  const int   entries = rule->terms.at[0].rows, order = rule->basis->order, size = entries * order * order, batch = FMM_RULE_ROWS / entries;
+  const int entries = rule->terms.at[0].rows, order = rule->basis->order, size = entries * order * order,
+            batch     = FMM_RULE_ROWS / entries;
   FMMSamples *samples = &rule->samples;
-  /* The basis is a product of two factors. With few kernel rows it is cheaper to multiply those by one factor than to form it. */
+  /* The basis is a product of two factors. With few kernel rows it is cheaper to multiply those by one factor than to
+   * form it. */
   const PetscBool few = (PetscBool)(n * entries <= order);
 
   FMMPatchLoops->finish(samples, &rule->basis->rules[rule->collapsed], &rule->basis->rules[0]);

@@ -19,7 +19,8 @@ FMM_INLINE void ShiftAlong(FMMPatch *patch, int direction, double center, double
   if (center == 0 && half == 1) return;
   for (int done = 0; done < n; done++, power *= half) {
     for (int k = n - 2; k >= done; k--) {
-      for (int l = 0; l < m; l++) QUAD(FMMPatchTerm(patch, direction, k, l)) += center * QUAD(FMMPatchTerm(patch, direction, k + 1, l));
+      for (int l = 0; l < m; l++)
+        QUAD(FMMPatchTerm(patch, direction, k, l)) += center * QUAD(FMMPatchTerm(patch, direction, k + 1, l));
     }
     for (int l = 0; l < m; l++) QUAD(FMMPatchTerm(patch, direction, done, l)) *= power;
   }
@@ -134,14 +135,17 @@ static void Finish(FMMSamples *samples, const FMMLagrange *along_u, const FMMLag
 
 #pragma omp simd simdlen(DOUBLES)
   for (int k = 0; k < (n + DOUBLES - 1) / DOUBLES * DOUBLES; k++) {
-    const double area = sqrt(normals[0][k] * normals[0][k] + normals[1][k] * normals[1][k] + normals[2][k] * normals[2][k]), inverse = 1 / area;
+    const double area =
+                   sqrt(normals[0][k] * normals[0][k] + normals[1][k] * normals[1][k] + normals[2][k] * normals[2][k]),
+                 inverse = 1 / area;
 
     FMM_UNROLL
     for (int d = 0; d < 3; d++) normals[d][k] *= inverse;
     samples->weights[k] *= area;
   }
   for (int k = 0; k < n; k += DOUBLES) {
-    FMMLagrangeEvaluate(along_u, AT(&samples->t[0][k]), AT(&samples->weights[k]), FMM_SAMPLES / DOUBLES, &AT(&samples->basis[0][0][k]));
+    FMMLagrangeEvaluate(along_u, AT(&samples->t[0][k]), AT(&samples->weights[k]), FMM_SAMPLES / DOUBLES,
+                        &AT(&samples->basis[0][0][k]));
     FMMLagrangeEvaluate(along_v, AT(&samples->t[1][k]), one, FMM_SAMPLES / DOUBLES, &AT(&samples->basis[1][0][k]));
   }
 }
@@ -155,4 +159,5 @@ static void Multiply(int rows, FMMSampleRow factors[], int order, FMMSampleRow b
   }
 }
 
-const FMMPatchMicro FMM_OF_VARIANT(FMMPatchMicro) = {.shift = Shift, .evaluate = Evaluate, .add_line = AddLine, .finish = Finish, .multiply = Multiply};
+const FMMPatchMicro FMM_OF_VARIANT(FMMPatchMicro) = {
+  .shift = Shift, .evaluate = Evaluate, .add_line = AddLine, .finish = Finish, .multiply = Multiply};

@@ -20,6 +20,8 @@ typedef struct cublasContext *cublasHandle_t;
 EMULATOR_EXTERN cublasStatus_t cublasCreate_v2(cublasHandle_t *);
 EMULATOR_EXTERN cublasStatus_t cublasDestroy_v2(cublasHandle_t);
 EMULATOR_EXTERN cublasStatus_t cublasSetStream_v2(cublasHandle_t, cudaStream_t);
-EMULATOR_EXTERN cublasStatus_t cublasDgemmStridedBatched(cublasHandle_t, cublasOperation_t, cublasOperation_t, int m, int n, int k, const double *alpha,
-                                                         const double *A, int lda, long long strideA, const double *B, int ldb, long long strideB,
-                                                         const double *beta, double *C, int ldc, long long strideC, int batch);
+EMULATOR_EXTERN cublasStatus_t cublasDgemmStridedBatched(cublasHandle_t, cublasOperation_t, cublasOperation_t, int m,
+                                                         int n, int k, const double *alpha, const double *A, int lda,
+                                                         long long strideA, const double *B, int ldb, long long strideB,
+                                                         const double *beta, double *C, int ldc, long long strideC,
+                                                         int batch);

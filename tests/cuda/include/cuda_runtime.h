@@ -12,7 +12,8 @@
 #define __forceinline__ inline __attribute__((always_inline))
 #define __launch_bounds__(...)
 #define __align__(bytes) __attribute__((aligned(bytes)))
-/* Only dynamic shared memory is offered, and the sources must declare it as `extern __shared__ unsigned char dynamic_shared[]`. */
+/* Only dynamic shared memory is offered, and the sources must declare it as `extern __shared__ unsigned char
+ * dynamic_shared[]`. */
 #define __shared__ __attribute__((visibility("default")))
 
 struct dim3 {
@@ -108,9 +109,11 @@ template <class Real> void sincospi(Real x, Real *sine, Real *cosine)
 }
 
 /* For kernels of one argument, which is copied at the launch. */
-template <class Arguments> cudaError_t cudaLaunchKernelEx(const cudaLaunchConfig_t *config, void (*kernel)(Arguments), Arguments arguments)
+template <class Arguments>
+cudaError_t cudaLaunchKernelEx(const cudaLaunchConfig_t *config, void (*kernel)(Arguments), Arguments arguments)
 {
-  static_assert(std::is_trivially_copyable_v<Arguments> && sizeof(Arguments) <= 4096, "A kernel's arguments are at most 4 kB of plain data");
+  static_assert(std::is_trivially_copyable_v<Arguments> && sizeof(Arguments) <= 4096,
+                "A kernel's arguments are at most 4 kB of plain data");
 #if __has_builtin(__builtin_clear_padding)
   __builtin_clear_padding(&arguments);
 #endif

@@ -39,8 +39,8 @@ typedef struct {
 EMULATOR_EXTERN cufftResult cufftCreate(cufftHandle *);
 EMULATOR_EXTERN cufftResult cufftDestroy(cufftHandle);
 EMULATOR_EXTERN cufftResult cufftSetAutoAllocation(cufftHandle, int);
-EMULATOR_EXTERN cufftResult cufftMakePlanMany(cufftHandle, int rank, int *n, int *inembed, int istride, int idist, int *onembed, int ostride, int odist,
-                                              cufftType, int batch, size_t *work);
+EMULATOR_EXTERN cufftResult cufftMakePlanMany(cufftHandle, int rank, int *n, int *inembed, int istride, int idist,
+                                              int *onembed, int ostride, int odist, cufftType, int batch, size_t *work);
 EMULATOR_EXTERN cufftResult cufftSetWorkArea(cufftHandle, void *);
 EMULATOR_EXTERN cufftResult cufftSetStream(cufftHandle, cudaStream_t);
 EMULATOR_EXTERN cufftResult cufftExecR2C(cufftHandle, cufftReal *, cufftComplex *);

@@ -5,10 +5,10 @@
 #define SINGLE_REACH 20
 
 typedef struct {
-  const FMMPointList *list;
-  const FMMPointPlanes  *points;
-  int                 side;  /* FMM_SOURCES for multipole expansions */
-  PetscBool           inner; /* the points lie outside the box, and meet its inner nodes */
+  const FMMPointList   *list;
+  const FMMPointPlanes *points;
+  int                   side;  /* FMM_SOURCES for multipole expansions */
+  PetscBool             inner; /* the points lie outside the box, and meet its inner nodes */
 } PointPass;
 
 /* Consecutive items that have one basis. */
@@ -19,7 +19,8 @@ typedef struct {
   const FMMNodes     *nodes;
 } Batch;
 
-/* The pair loops take Stokes' moments about each node, and expansions about the centre. Rows are [column][field][node]. */
+/* The pair loops take Stokes' moments about each node, and expansions about the centre. Rows are [column][field][node].
+ */
 static void MoveMoments(FMMPlan plan, const FMMNodes *nodes, PetscBool to_center, double rows[])
 {
   const size_t n = (size_t)8 * nodes->n;
@@ -27,7 +28,8 @@ static void MoveMoments(FMMPlan plan, const FMMNodes *nodes, PetscBool to_center
   for (int c = 0; plan->kernel.formula.family == FMM_STOKES && c < plan->columns; c++, rows += 4 * n) {
 #pragma omp simd
     for (size_t i = 0; i < n; i++)
-      rows[3 * n + i] = nodes->x[i] * rows[i] + nodes->x[n + i] * rows[n + i] + nodes->x[2 * n + i] * rows[2 * n + i] + (to_center ? 1 : -1) * rows[3 * n + i];
+      rows[3 * n + i] = nodes->x[i] * rows[i] + nodes->x[n + i] * rows[n + i] + nodes->x[2 * n + i] * rows[2 * n + i] +
+                        (to_center ? 1 : -1) * rows[3 * n + i];
   }
 }
 
@@ -52,7 +54,8 @@ static Batch TakeBatch(FMMPlan plan, const PointPass *pass, PetscInt first, Pets
 
   batch.basis = FMMLevelOfFrame(plan, &batch.items->frame)->basis[pass->side];
   batch.nodes = pass->inner ? &batch.basis->inner : &batch.basis->check;
-  while (batch.count < most && FMMLevelOfFrame(plan, &batch.items[batch.count].frame)->basis[pass->side] == batch.basis) batch.count++;
+  while (batch.count < most && FMMLevelOfFrame(plan, &batch.items[batch.count].frame)->basis[pass->side] == batch.basis)
+    batch.count++;
   return batch;
 }
 
@@ -70,7 +73,8 @@ static double Farthest(const FMMPointPlanes *set, const FMMPointItem *item)
 }
 
 /* In W and X lists the points can be any number of half-widths away, and distant ones need double precision. */
-static void RunNodeSum(FMMPlan plan, const PointPass *pass, const FMMPointItem *item, FMMPairSum *sum, FMMThread *thread)
+static void RunNodeSum(FMMPlan plan, const PointPass *pass, const FMMPointItem *item, FMMPairSum *sum,
+                       FMMThread *thread)
 {
   FMMArithmetic inner = plan->accuracy.inner;
 
@@ -82,13 +86,16 @@ static void RunNodeSum(FMMPlan plan, const PointPass *pass, const FMMPointItem *
 /* Sources to potentials at the nodes, and those to coefficients. */
 static void CollectBatch(FMMPlan plan, const PointPass *pass, Batch batch, FMMThread *thread)
 {
-  const FMMNodes   *nodes = batch.nodes;
-  const FMMMicro   *micro = FMMBackendMicro(plan->backend, PETSC_FALSE);
-  const int         rows = FMMSlotRows(plan), planes = rows * nodes->entries.n;
-  const size_t      n = (size_t)8 * nodes->n, length = FMMBasisLength(batch.basis);
-  const FMMRange    all        = {0, (PetscInt)n};
+  const FMMNodes      *nodes = batch.nodes;
+  const FMMMicro      *micro = FMMBackendMicro(plan->backend, PETSC_FALSE);
+  const int            rows = FMMSlotRows(plan), planes = rows * nodes->entries.n;
+  const size_t         n = (size_t)8 * nodes->n, length = FMMBasisLength(batch.basis);
+  const FMMRange       all        = {0, (PetscInt)n};
   const FMMPointPlanes potentials = {all.n, nodes->x, NULL, thread->nodes};
-  FMMPairSum        sum = {.formula = FMMFormulaToFields(plan->kernel.formula), .targets = &potentials, .sources = pass->points, .to = {&all, 1, PETSC_TRUE}};
+  FMMPairSum           sum        = {.formula = FMMFormulaToFields(plan->kernel.formula),
+                                     .targets = &potentials,
+                                     .sources = pass->points,
+                                     .to      = {&all, 1, PETSC_TRUE}};
 
   for (PetscInt i = 0; i < batch.count; i++) {
     sum.frame  = batch.items[i].frame;
@@ -96,14 +103,18 @@ static void CollectBatch(FMMPlan plan, const PointPass *pass, Batch batch, FMMTh
     sum.from   = (FMMPairSide){&batch.items[i].points, 1, PETSC_FALSE};
     memset(thread->nodes, 0, planes * n * sizeof(double));
     RunNodeSum(plan, pass, &batch.items[i], &sum, thread);
-    double *values = Transposed(FMMTargetEntries(sum.formula) * n, plan->columns, thread->nodes, thread->nodes + planes * n);
+    double *values =
+      Transposed(FMMTargetEntries(sum.formula) * n, plan->columns, thread->nodes, thread->nodes + planes * n);
 
     MoveMoments(plan, nodes, PETSC_TRUE, values);
-    for (int p = 0; p < planes; p++) micro->butterfly(nodes->n, values + p * n, nodes->n, thread->in + (i * planes + p) * 8 * nodes->pitch, nodes->pitch);
+    for (int p = 0; p < planes; p++)
+      micro->butterfly(nodes->n, values + p * n, nodes->n, thread->in + (i * planes + p) * 8 * nodes->pitch,
+                       nodes->pitch);
   }
   FMMRunAnalysis(plan, batch.count * rows, batch.basis, nodes, PETSC_FALSE, thread);
   for (PetscInt i = 0; i < batch.count * rows; i++)
-    FMMAddScaled(length, 1, thread->out + i * length, FMMSlotRow(plan, Expansions(plan, pass->side), batch.items[i / rows].slot, (int)(i % rows)));
+    FMMAddScaled(length, 1, thread->out + i * length,
+                 FMMSlotRow(plan, Expansions(plan, pass->side), batch.items[i / rows].slot, (int)(i % rows)));
   thread->flops += (double)batch.count * planes * 3 * (double)n;
 }
 
@@ -115,20 +126,27 @@ static void EvaluateBatch(FMMPlan plan, const PointPass *pass, Batch batch, FMMT
   const int       rows = FMMSlotRows(plan), planes = rows * nodes->entries.n;
   const size_t    n = (size_t)8 * nodes->n, length = FMMBasisLength(batch.basis);
   const FMMRange  all       = {0, (PetscInt)n};
-  FMMPointPlanes     densities = {all.n, nodes->x, NULL, NULL};
-  FMMPairSum      sum = {.formula = FMMFormulaFromFields(plan->kernel.formula), .targets = pass->points, .sources = &densities, .from = {&all, 1, PETSC_TRUE}};
+  FMMPointPlanes  densities = {all.n, nodes->x, NULL, NULL};
+  FMMPairSum      sum       = {.formula = FMMFormulaFromFields(plan->kernel.formula),
+                               .targets = pass->points,
+                               .sources = &densities,
+                               .from    = {&all, 1, PETSC_TRUE}};
 
   for (PetscInt i = 0; i < batch.count * rows; i++)
-    memcpy(thread->in + i * length, FMMSlotRow(plan, Expansions(plan, pass->side), batch.items[i / rows].slot, (int)(i % rows)), length * sizeof(double));
+    memcpy(thread->in + i * length,
+           FMMSlotRow(plan, Expansions(plan, pass->side), batch.items[i / rows].slot, (int)(i % rows)),
+           length * sizeof(double));
   FMMRunSynthesis(plan, batch.count * rows, batch.basis, nodes, thread);
   for (PetscInt i = 0; i < batch.count; i++) {
     for (int p = 0; p < planes; p++)
-      micro->butterfly(nodes->n, thread->out + (i * planes + p) * 8 * nodes->pitch, nodes->pitch, thread->nodes + p * n, nodes->n);
+      micro->butterfly(nodes->n, thread->out + (i * planes + p) * 8 * nodes->pitch, nodes->pitch, thread->nodes + p * n,
+                       nodes->n);
     MoveMoments(plan, nodes, PETSC_FALSE, thread->nodes);
-    densities.values = Transposed(plan->columns, FMMSourceEntries(sum.formula) * n, thread->nodes, thread->nodes + planes * n);
-    sum.frame        = batch.items[i].frame;
-    sum.factor       = PetscPowRealInt(1 / sum.frame.half_width, FMMFormulaDegree(sum.formula));
-    sum.to           = (FMMPairSide){&batch.items[i].points, 1, PETSC_FALSE};
+    densities.values =
+      Transposed(plan->columns, FMMSourceEntries(sum.formula) * n, thread->nodes, thread->nodes + planes * n);
+    sum.frame  = batch.items[i].frame;
+    sum.factor = PetscPowRealInt(1 / sum.frame.half_width, FMMFormulaDegree(sum.formula));
+    sum.to     = (FMMPairSide){&batch.items[i].points, 1, PETSC_FALSE};
     RunNodeSum(plan, pass, &batch.items[i], &sum, thread);
   }
   thread->flops += (double)batch.count * planes * 3 * (double)n;
@@ -173,7 +191,8 @@ static void GatherChildren(FMMPlan plan, const FMMTransfer *transfer, int r, siz
 
     FMMAddScaled(length, field == FMM_MOMENT_FIELD ? 0.5 : 1, child, row);
     ChildOffset(c, 0.5, delta);
-    for (int j = 0; field == FMM_MOMENT_FIELD && j < field; j++) FMMAddScaled(length, FMMMomentWeight(family, j, delta), child - (field - j) * pitch, row);
+    for (int j = 0; field == FMM_MOMENT_FIELD && j < field; j++)
+      FMMAddScaled(length, FMMMomentWeight(family, j, delta), child - (field - j) * pitch, row);
   }
   FMMBackendMicro(plan->backend, PETSC_FALSE)->butterfly((int)length, W, length, W, length);
 }
@@ -199,7 +218,8 @@ static void ScatterChildren(FMMPlan plan, const FMMTransfer *transfer, int r, si
 }
 
 /* Between m rows of parents and the transforms W of their children's. */
-static void MultiplyTransfer(FMMPlan plan, const FMMTransferOperator *transfer_operator, int up, PetscInt m, double parents[], double W[], FMMThread *thread)
+static void MultiplyTransfer(FMMPlan plan, const FMMTransferOperator *transfer_operator, int up, PetscInt m,
+                             double parents[], double W[], FMMThread *thread)
 {
   const FMMMicro *micro = FMMBackendMicro(plan->backend, PETSC_FALSE);
   const FMMBasis *above = transfer_operator->parent, *below = transfer_operator->child;
@@ -209,39 +229,48 @@ static void MultiplyTransfer(FMMPlan plan, const FMMTransferOperator *transfer_o
   for (int a = 0; a < blocks; a++)
     for (int g = 0; g < 8; g++) {
       const size_t pair   = 8 * a + g;
-      double      *family = W + g * child_length + FMMTransferBlock(blocks, a, g) * below->pitch, *parent = parents + a * above->pitch;
+      double      *family = W + g * child_length + FMMTransferBlock(blocks, a, g) * below->pitch,
+             *parent      = parents + a * above->pitch;
 
       if (up)
-        micro->product(m, above->pitch, below->n, family, 8 * child_length, 1, transfer_operator->to_parent + pair * below->n * above->pitch, above->pitch, parent,
-                       length, g > 0);
+        micro->product(m, above->pitch, below->n, family, 8 * child_length, 1,
+                       transfer_operator->to_parent + pair * below->n * above->pitch, above->pitch, parent, length,
+                       g > 0);
       else
-        micro->product(m, below->pitch, above->n, parent, length, 1, transfer_operator->to_child + pair * above->n * below->pitch, below->pitch, family, 8 * child_length,
-                       0);
+        micro->product(m, below->pitch, above->n, parent, length, 1,
+                       transfer_operator->to_child + pair * above->n * below->pitch, below->pitch, family,
+                       8 * child_length, 0);
     }
   thread->flops += 8.0 * blocks * (double)m * below->n * (2 * above->n + 5);
 }
 
 static void RunTransfer(FMMPlan plan, const void *ctx, int section, FMMThread *thread)
 {
-  const TransferPass    *pass    = ctx;
+  const TransferPass        *pass              = ctx;
   const FMMTransferOperator *transfer_operator = FMMPlanLevels(plan)->level[pass->level].transfer_operator[pass->side];
-  const int         up = pass->side == FMM_SOURCES, rows = FMMSlotRows(plan), batch = ((FMMWork *)plan->work)->batch / rows;
+  const int up = pass->side == FMM_SOURCES, rows = FMMSlotRows(plan), batch = ((FMMWork *)plan->work)->batch / rows;
   const FMMTransferList *list   = up ? &plan->upward : &plan->downward;
-  const size_t      length = FMMBasisLength(transfer_operator->parent), child_length = FMMBasisLength(transfer_operator->child);
-  const PetscInt    start = list->level[pass->level], size = list->level[pass->level + 1] - start;
-  double           *parents = thread->in, *W = thread->out;
+  const size_t           length = FMMBasisLength(transfer_operator->parent),
+               child_length     = FMMBasisLength(transfer_operator->child);
+  const PetscInt start = list->level[pass->level], size = list->level[pass->level + 1] - start;
+  double        *parents = thread->in, *W = thread->out;
 
-  for (PetscInt first = FMMShare(plan, size, section), end = FMMShare(plan, size, section + 1); first < end; first += batch) {
-    const FMMTransfer  *transfer = list->items.at + start + first;
-    const PetscInt m   = PetscMin(batch, end - first) * rows;
+  for (PetscInt first = FMMShare(plan, size, section), end = FMMShare(plan, size, section + 1); first < end;
+       first += batch) {
+    const FMMTransfer *transfer = list->items.at + start + first;
+    const PetscInt     m        = PetscMin(batch, end - first) * rows;
 
     for (PetscInt i = 0; i < m; i++) {
       if (up) GatherChildren(plan, &transfer[i / rows], (int)(i % rows), child_length, W + i * 8 * child_length);
-      else memcpy(parents + i * length, FMMSlotRow(plan, plan->locals, transfer[i / rows].parent, (int)(i % rows)), length * sizeof(double));
+      else
+        memcpy(parents + i * length, FMMSlotRow(plan, plan->locals, transfer[i / rows].parent, (int)(i % rows)),
+               length * sizeof(double));
     }
     MultiplyTransfer(plan, transfer_operator, up, m, parents, W, thread);
     for (PetscInt i = 0; i < m; i++) {
-      if (up) memcpy(FMMSlotRow(plan, plan->multipoles, transfer[i / rows].parent, (int)(i % rows)), parents + i * length, length * sizeof(double));
+      if (up)
+        memcpy(FMMSlotRow(plan, plan->multipoles, transfer[i / rows].parent, (int)(i % rows)), parents + i * length,
+               length * sizeof(double));
       else ScatterChildren(plan, &transfer[i / rows], (int)(i % rows), child_length, W + i * 8 * child_length);
     }
   }
@@ -251,9 +280,11 @@ PetscErrorCode FMMPassUpward(FMMPlan plan)
 {
   PetscFunctionBegin;
   PetscCall(FMMZeroExpansions(plan));
-  PetscCall(FMMRunSections(plan, RunPoints, &(PointPass){&plan->to_multipole, &plan->sources[FMM_OWN], FMM_SOURCES, PETSC_FALSE}));
+  PetscCall(FMMRunSections(plan, RunPoints,
+                           &(PointPass){&plan->to_multipole, &plan->sources[FMM_OWN], FMM_SOURCES, PETSC_FALSE}));
   for (int level = FMM_MAX_LEVEL - 1; level >= 0; level--)
-    if (plan->upward.level[level + 1] > plan->upward.level[level]) PetscCall(FMMRunSections(plan, RunTransfer, &(TransferPass){FMM_SOURCES, level}));
+    if (plan->upward.level[level + 1] > plan->upward.level[level])
+      PetscCall(FMMRunSections(plan, RunTransfer, &(TransferPass){FMM_SOURCES, level}));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -261,14 +292,16 @@ PetscErrorCode FMMPassDownward(FMMPlan plan)
 {
   PetscFunctionBegin;
   for (int level = 0; level < FMM_MAX_LEVEL; level++)
-    if (plan->downward.level[level + 1] > plan->downward.level[level]) PetscCall(FMMRunSections(plan, RunTransfer, &(TransferPass){FMM_TARGETS, level}));
+    if (plan->downward.level[level + 1] > plan->downward.level[level])
+      PetscCall(FMMRunSections(plan, RunTransfer, &(TransferPass){FMM_TARGETS, level}));
   PetscCall(FMMRunSections(plan, RunPoints, &(PointPass){&plan->from_local, &plan->targets, FMM_TARGETS, PETSC_FALSE}));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode FMMPassXList(FMMPlan plan, int place)
 {
-  return FMMRunSections(plan, RunPoints, &(PointPass){&plan->to_local[place], &plan->sources[place], FMM_TARGETS, PETSC_TRUE});
+  return FMMRunSections(plan, RunPoints,
+                        &(PointPass){&plan->to_local[place], &plan->sources[place], FMM_TARGETS, PETSC_TRUE});
 }
 
 PetscErrorCode FMMPassWList(FMMPlan plan)

@@ -1,4 +1,5 @@
-/* The tables of micro.h's FMMTransform and the spectra of Green's functions, laid out for one vector width and precision. */
+/* The tables of micro.h's FMMTransform and the spectra of Green's functions, laid out for one vector width and
+ * precision. */
 #include "backend/passes.h"
 
 static FMMTransform    *transforms;
@@ -54,8 +55,8 @@ static void KeepSpectrum(int table, int offset, const double spectrum[], void *c
   const FMMGreenSpectra *green = ctx;
   const FMMTransform    *t     = green->transform;
   const int              order = t->order, m = 2 * order - 1, lanes = t->micro->lanes;
-  const size_t           pitch = (size_t)green->tables * FMM_OFFSETS * lanes; /* from one vector of frequencies to the next */
-  const double           scale = 1.0 / (m * m * m);
+  const size_t pitch = (size_t)green->tables * FMM_OFFSETS * lanes; /* from one vector of frequencies to the next */
+  const double scale = 1.0 / (m * m * m);
 
   for (int kx = 0; kx < m; kx++) {
     size_t vector = kx * pitch + (size_t)(table * FMM_OFFSETS + offset) * lanes;
@@ -83,7 +84,12 @@ static PetscErrorCode GetTransform(const FMMMicro *micro, int order, const FMMTr
     const int m = 2 * order - 1, nplane = (m * 2 * order + micro->lanes - 1) / micro->lanes;
 
     PetscCall(PetscNew(&t));
-    *t = (FMMTransform){.micro = micro, .order = order, .half = (order + 1) / 2, .nplane = nplane, .nvectors = m * nplane, .next = transforms};
+    *t = (FMMTransform){.micro    = micro,
+                        .order    = order,
+                        .half     = (order + 1) / 2,
+                        .nplane   = nplane,
+                        .nvectors = m * nplane,
+                        .next     = transforms};
     PetscCall(FillWaves(t));
     transforms = t;
   }
@@ -91,7 +97,8 @@ static PetscErrorCode GetTransform(const FMMMicro *micro, int order, const FMMTr
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMGreenSpectraGet(const FMMMicro *micro, const FMMLevel *level, FMMGreenSpectra **owned, const FMMGreenSpectra **result)
+PetscErrorCode FMMGreenSpectraGet(const FMMMicro *micro, const FMMLevel *level, FMMGreenSpectra **owned,
+                                  const FMMGreenSpectra **result)
 {
   const int           tables = FMMGreenTables(&level->green);
   FMMGreenSpectra   **list = level->spectra == FMM_HARMONIC ? &harmonic : owned, *green = *list;
@@ -99,13 +106,15 @@ PetscErrorCode FMMGreenSpectraGet(const FMMMicro *micro, const FMMLevel *level, 
 
   PetscFunctionBegin;
   PetscCall(GetTransform(micro, level->grid[FMM_SOURCES]->order, &t));
-  while (green && (green->transform != t || green->tables != tables || green->level != level->spectra)) green = green->next;
+  while (green && (green->transform != t || green->tables != tables || green->level != level->spectra))
+    green = green->next;
   if (!green) {
     /* Listed only when whole: an assembly that follows a failed one would take it as it is. */
     FMMGreenSpectra made = {.transform = t, .tables = tables, .level = level->spectra, .next = *list};
 
     PetscCall(FMMBufferCreate((size_t)t->nvectors * tables * FMM_OFFSETS * micro->lanes * micro->real_size, &made.at));
-    FMMCallOrUndo(FMMGridSpectra(&level->green, level->grid[FMM_SOURCES], KeepSpectrum, &made), FMMBufferDestroy(&made.at));
+    FMMCallOrUndo(FMMGridSpectra(&level->green, level->grid[FMM_SOURCES], KeepSpectrum, &made),
+                  FMMBufferDestroy(&made.at));
     PetscCall(PetscNew(&green));
     *green = made;
     *list  = green;

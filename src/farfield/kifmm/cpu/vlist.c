@@ -22,11 +22,13 @@ static size_t VectorBytes(const FMMTransform *t)
 
 static TilePass PassOfTile(FMMPlan plan, const FMMTile *tile)
 {
-  TilePass pass = {.tile = tile, .level = &FMMPlanLevels(plan)->level[tile->level], .green = ((FMMWork *)plan->work)->green[tile->level]};
+  TilePass pass = {.tile  = tile,
+                   .level = &FMMPlanLevels(plan)->level[tile->level],
+                   .green = ((FMMWork *)plan->work)->green[tile->level]};
 
   pass.transform = pass.green->transform;
   /* An odd number of cache lines, so that a box's vectors spread over the cache's sets. */
-  pass.row_bytes       = (PetscMax(tile->sources.n, tile->targets.n) * VectorBytes(pass.transform) / 64 + 2) / 2 * 128 + 64;
+  pass.row_bytes = (PetscMax(tile->sources.n, tile->targets.n) * VectorBytes(pass.transform) / 64 + 2) / 2 * 128 + 64;
   pass.frequency_bytes = pass.row_bytes * PetscMax(pass.level->green.source.n, pass.level->green.target.n);
   return pass;
 }
@@ -60,24 +62,27 @@ static void TransformSources(FMMPlan plan, const void *ctx, int section, FMMThre
   const int        field = pass->row % FMMFieldCount(f), entries = nodes->entries.n;
   const PetscInt   n = pass->tile->sources.n;
 
-  for (PetscInt first = FMMShare(plan, n, section), end = FMMShare(plan, n, section + 1); first < end; first += FMM_BATCH) {
+  for (PetscInt first = FMMShare(plan, n, section), end = FMMShare(plan, n, section + 1); first < end;
+       first += FMM_BATCH) {
     const PetscInt count = PetscMin(FMM_BATCH, end - first);
 
     for (PetscInt i = 0; i < count; i++) {
       const FMMTileBox *box = &pass->tile->sources.at[first + i];
       double            delta[3];
 
-      memcpy(thread->in + i * length, FMMSlotRow(plan, plan->multipoles, box->slot, pass->row), length * sizeof(double));
+      memcpy(thread->in + i * length, FMMSlotRow(plan, plan->multipoles, box->slot, pass->row),
+             length * sizeof(double));
       Position(box, 1, delta);
       for (int j = 0; field == FMM_MOMENT_FIELD && j < field; j++)
-        FMMAddScaled(length, FMMMomentWeight(f.family, j, delta), FMMSlotRow(plan, plan->multipoles, box->slot, pass->row - field + j),
-                     thread->in + i * length);
+        FMMAddScaled(length, FMMMomentWeight(f.family, j, delta),
+                     FMMSlotRow(plan, plan->multipoles, box->slot, pass->row - field + j), thread->in + i * length);
     }
     FMMRunSynthesis(plan, count, basis, nodes, thread);
     for (int e = 0; e < entries; e++)
       for (PetscInt i = 0; i < count; i++)
-        pass->transform->micro->forward(pass->transform, thread->out + (i * entries + e) * 8 * nodes->pitch, nodes->pitch, Spectra(plan, pass, FMM_SOURCES, e),
-                                        first + i, thread->transform[pass->tile->grid->single]);
+        pass->transform->micro->forward(pass->transform, thread->out + (i * entries + e) * 8 * nodes->pitch,
+                                        nodes->pitch, Spectra(plan, pass, FMM_SOURCES, e), first + i,
+                                        thread->transform[pass->tile->grid->single]);
     thread->flops += (double)count * entries * FMMTransformFlops(pass->transform->order);
   }
 }
@@ -89,14 +94,17 @@ static void TranslateFrequency(FMMPlan plan, const TilePass *pass, PetscInt f, P
   const FMMMicro *micro = pass->transform->micro;
   const size_t    bytes = FMM_OFFSETS * VectorBytes(pass->transform);
 
-  if (green->complex_valued) micro->mix(pass->tile->sources.n, 0, Row(plan, pass, FMM_SOURCES, 0, f), Row(plan, pass, FMM_SOURCES, 1, f));
+  if (green->complex_valued)
+    micro->mix(pass->tile->sources.n, 0, Row(plan, pass, FMM_SOURCES, 0, f), Row(plan, pass, FMM_SOURCES, 1, f));
   for (int table = 0; table < pass->green->tables; table++) {
     const int a = green->complex_valued ? table : table / green->source.n, b = table % green->source.n;
 
-    micro->translate(pass->tile, pass->green->at + (f * pass->green->tables + table) * bytes, Row(plan, pass, FMM_SOURCES, b, f),
-                     Row(plan, pass, FMM_TARGETS, a, f), !green->complex_valued && b > 0, Row(plan, pass, FMM_SOURCES, b, next));
+    micro->translate(pass->tile, pass->green->at + (f * pass->green->tables + table) * bytes,
+                     Row(plan, pass, FMM_SOURCES, b, f), Row(plan, pass, FMM_TARGETS, a, f),
+                     !green->complex_valued && b > 0, Row(plan, pass, FMM_SOURCES, b, next));
   }
-  if (green->complex_valued) micro->mix(pass->tile->targets.n, 1, Row(plan, pass, FMM_TARGETS, 0, f), Row(plan, pass, FMM_TARGETS, 1, f));
+  if (green->complex_valued)
+    micro->mix(pass->tile->targets.n, 1, Row(plan, pass, FMM_TARGETS, 0, f), Row(plan, pass, FMM_TARGETS, 1, f));
 }
 
 static void TranslateRows(FMMPlan plan, const void *ctx, int section, FMMThread *thread)
@@ -107,7 +115,8 @@ static void TranslateRows(FMMPlan plan, const void *ctx, int section, FMMThread 
 
   for (const FMMTileGroup *g = pass->tile->groups.at; g < pass->tile->groups.at + pass->tile->groups.n; g++)
     products += g->ntargets * (8 * g->nfamilies + g->nsingles);
-  for (PetscInt f = FMMShare(plan, t->nvectors, section), end = FMMShare(plan, t->nvectors, section + 1); f < end; f++) {
+  for (PetscInt f = FMMShare(plan, t->nvectors, section), end = FMMShare(plan, t->nvectors, section + 1); f < end;
+       f++) {
     TranslateFrequency(plan, pass, f, PetscMin(f + 1, end - 1));
     thread->flops += 4 * products * pass->green->tables * t->micro->lanes;
   }
@@ -123,23 +132,28 @@ static void TransformTargets(FMMPlan plan, const void *ctx, int section, FMMThre
   const int        field = pass->row % FMMFieldCount(f), entries = nodes->entries.n;
   const PetscInt   n = pass->tile->targets.n;
 
-  for (PetscInt first = FMMShare(plan, n, section), end = FMMShare(plan, n, section + 1); first < end; first += FMM_BATCH) {
+  for (PetscInt first = FMMShare(plan, n, section), end = FMMShare(plan, n, section + 1); first < end;
+       first += FMM_BATCH) {
     const PetscInt count = PetscMin(FMM_BATCH, end - first);
 
     for (int e = 0; e < entries; e++)
       for (PetscInt i = 0; i < count; i++)
-        pass->transform->micro->backward(pass->transform, Spectra(plan, pass, FMM_TARGETS, e), first + i, thread->in + (i * entries + e) * 8 * nodes->pitch,
-                                         nodes->pitch, thread->transform[pass->tile->grid->single]);
+        pass->transform->micro->backward(pass->transform, Spectra(plan, pass, FMM_TARGETS, e), first + i,
+                                         thread->in + (i * entries + e) * 8 * nodes->pitch, nodes->pitch,
+                                         thread->transform[pass->tile->grid->single]);
     FMMRunAnalysis(plan, count, basis, nodes, PETSC_TRUE, thread);
     for (PetscInt i = 0; i < count; i++) {
       const FMMTileBox *box = &pass->tile->targets.at[first + i];
       double            delta[3];
 
-      FMMAddScaled(length, pass->level->gain, thread->out + i * length, FMMSlotRow(plan, plan->locals, box->slot, pass->row));
+      FMMAddScaled(length, pass->level->gain, thread->out + i * length,
+                   FMMSlotRow(plan, plan->locals, box->slot, pass->row));
       Position(box, -1, delta);
       const double weight = pass->level->gain * FMMMomentWeight(f.family, field, delta);
 
-      if (weight != 0) FMMAddScaled(length, weight, thread->out + i * length, FMMSlotRow(plan, plan->locals, box->slot, pass->row - field + FMM_MOMENT_FIELD));
+      if (weight != 0)
+        FMMAddScaled(length, weight, thread->out + i * length,
+                     FMMSlotRow(plan, plan->locals, box->slot, pass->row - field + FMM_MOMENT_FIELD));
     }
     thread->flops += (double)count * entries * FMMTransformFlops(pass->transform->order);
   }
@@ -156,7 +170,8 @@ PetscErrorCode FMMPassVList(FMMPlan plan, int place)
 
     if (pass.tile->place != place) continue;
     for (int t = 0; t < plan->threads; t++)
-      for (PetscInt f = FMMShare(plan, pass.transform->nvectors, t); f < FMMShare(plan, pass.transform->nvectors, t + 1); f++) {
+      for (PetscInt f = FMMShare(plan, pass.transform->nvectors, t);
+           f < FMMShare(plan, pass.transform->nvectors, t + 1); f++) {
         work->rows[FMM_TARGETS][f] = (f + t) * bytes;
         work->rows[FMM_SOURCES][f] = (f + t + 1) * bytes;
       }
@@ -179,7 +194,8 @@ PetscErrorCode FMMSetUpVList(FMMPlan plan)
   for (const FMMTile *tile = plan->tiles.at; tile < plan->tiles.at + plan->tiles.n; tile++) {
     const FMMMicro *micro = FMMBackendMicro(plan->backend, tile->grid->single);
 
-    FMMCallLogged(FMM_EVENT_OPERATORS, FMMGreenSpectraGet(micro, &FMMPlanLevels(plan)->level[tile->level], &work->owned, &work->green[tile->level]));
+    FMMCallLogged(FMM_EVENT_OPERATORS, FMMGreenSpectraGet(micro, &FMMPlanLevels(plan)->level[tile->level], &work->owned,
+                                                          &work->green[tile->level]));
     const TilePass pass = PassOfTile(plan, tile);
 
     rows  = PetscMax(rows, pass.transform->nvectors);
@@ -189,6 +205,7 @@ PetscErrorCode FMMSetUpVList(FMMPlan plan)
   PetscCall(PetscMalloc2(rows, &work->rows[0], rows, &work->rows[1]));
   plan->load.memory += (double)bytes;
   for (const FMMGreenSpectra *green = work->owned; green; green = green->next)
-    plan->load.memory += (double)(VectorBytes(green->transform) * green->transform->nvectors * green->tables * FMM_OFFSETS);
+    plan->load.memory +=
+      (double)(VectorBytes(green->transform) * green->transform->nvectors * green->tables * FMM_OFFSETS);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -67,7 +67,8 @@ static PetscErrorCode Orthonormalize(int n, FMMBasis *basis)
   PetscCall(PlaceCheckPoints(basis, n, x));
   PetscCall(FMMCouple(green, (FMMOctantPoints){n, x}, (FMMOctantPoints){basis->box.n, basis->box.x}, &psi));
   /* Modes far below the basis's error would only magnify the pair loops' rounding. */
-  const double negligible = 0.015 * FMMCheckPointsError(basis->ncheck) * FMMLargestEntry(green->blocks * m * length, psi);
+  const double negligible =
+    0.015 * FMMCheckPointsError(basis->ncheck) * FMMLargestEntry(green->blocks * m * length, psi);
 
   FMMWeighSamples(basis, green->blocks * m * length, psi);
   basis->n = 1;
@@ -77,7 +78,8 @@ static PetscErrorCode Orthonormalize(int n, FMMBasis *basis)
   }
   basis->pitch      = (int)FMMRoundUp(basis->n, FMM_ROW_PAD);
   basis->box.values = psi;
-  for (size_t a = 1; a < (size_t)green->blocks; a++) PetscCall(PetscArraymove(psi + a * basis->n * length, psi + a * m * length, basis->n * length));
+  for (size_t a = 1; a < (size_t)green->blocks; a++)
+    PetscCall(PetscArraymove(psi + a * basis->n * length, psi + a * m * length, basis->n * length));
   PetscCall(FMMNodesCreate(basis, PETSC_TRUE, (FMMOctantPoints){n, x}, (int)m, B, &basis->check));
   PetscCall(PetscFree2(x, B));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -104,12 +106,14 @@ static PetscErrorCode SampleFarField(FMMBasis *basis)
   PetscCall(FMMCouple(green, (FMMOctantPoints){far->n, far->x}, (FMMOctantPoints){basis->box.n, basis->box.x}, &G));
   FMMWeighSamples(basis, green->blocks * m * length, G);
   for (size_t a = 0; a < (size_t)green->blocks; a++)
-    PetscCall(FMMMultiply("N", "T", (int)k, (int)m, (int)length, basis->box.values + a * k * length, G + a * m * length, far->values + a * k * m));
+    PetscCall(FMMMultiply("N", "T", (int)k, (int)m, (int)length, basis->box.values + a * k * length, G + a * m * length,
+                          far->values + a * k * m));
   PetscCall(PetscFree(G));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* W and X lists need no grid, and a few well-chosen sources do as well. Sources on one surface would miss the waves that resonate in it. */
+/* W and X lists need no grid, and a few well-chosen sources do as well. Sources on one surface would miss the waves
+ * that resonate in it. */
 static PetscErrorCode FitInnerNodes(FMMBasis *basis)
 {
   const int    n     = FMMInnerNodes(basis->check.n);

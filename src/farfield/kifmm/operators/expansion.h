@@ -24,8 +24,8 @@
 #define FMM_MAX_GRID 16
 
 /*
-  Nodes, with the map from potentials at them to coefficients and the one from coefficients to densities. Values at nodes
-  are [entry][mirror][n]. Each class of each entry meets one block of the coefficients, which FMMBlockOf() gives.
+  Nodes, with the map from potentials at them to coefficients and the one from coefficients to densities. Values at
+  nodes are [entry][mirror][n]. Each class of each entry meets one block of the coefficients, which FMMBlockOf() gives.
 */
 typedef struct {
   int        n, pitch; /* nodes in an octant; n, padded */
@@ -52,11 +52,11 @@ typedef struct _n_FMMBasis {
   int       n, pitch;     /* functions in a block; n, padded */
   FMMNodes  check, inner; /* around the box; and equivalent sources in it, for W and X lists */
   /* The functions in the box, times the root of a Gauss rule's weights; and their fields at distant points. */
-  FMMBasisSamples       box, far;
-  double               *root_weight;
-  struct _n_FMMGrid    *grids;
+  FMMBasisSamples                box, far;
+  double                        *root_weight;
+  struct _n_FMMGrid             *grids;
   struct _n_FMMTransferOperator *transfer_operators;
-  struct _n_FMMBasis   *next;
+  struct _n_FMMBasis            *next;
 } FMMBasis;
 
 /*
@@ -64,9 +64,9 @@ typedef struct _n_FMMBasis {
   block a of the parent is the sum over g of block FMMTransferBlock(a, g) of W_g, times a matrix.
 */
 typedef struct _n_FMMTransferOperator {
-  const FMMBasis       *parent, *child;
-  double               *to_parent; /* [a][g][child n][parent pitch] */
-  double               *to_child;  /* [a][g][parent n][child pitch] */
+  const FMMBasis                *parent, *child;
+  double                        *to_parent; /* [a][g][child n][parent pitch] */
+  double                        *to_child;  /* [a][g][parent n][child pitch] */
   struct _n_FMMTransferOperator *next;
 } FMMTransferOperator;
 
@@ -94,7 +94,8 @@ PETSC_INTERN PetscErrorCode FMMExpansionsFinalize(void);
 
 /* These are computed at first use, and belong to the first basis. */
 PETSC_INTERN PetscErrorCode FMMGridGet(FMMBasis *, int nominal, PetscBool single, const FMMGrid **);
-PETSC_INTERN PetscErrorCode FMMTransferOperatorGet(FMMBasis *parent, const FMMBasis *child, const FMMTransferOperator **);
+PETSC_INTERN PetscErrorCode FMMTransferOperatorGet(FMMBasis *parent, const FMMBasis *child,
+                                                   const FMMTransferOperator **);
 
 /* The relative error, on scattered pairs of points, of a multipole expansion that acts through these sources. */
 PETSC_INTERN PetscErrorCode FMMBasisSampleError(const FMMBasis *, const FMMNodes *sources, double *error);

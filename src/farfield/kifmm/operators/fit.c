@@ -39,7 +39,8 @@ static void EvaluateTarget(const Coupling *c, int i)
     double x[3], *K = c->K + s * c->mirrors * size;
 
     for (int d = 0; d < 3; d++) x[d] = FMMMirror(s, d, c->targets.x[3 * i + d]);
-    for (int t = 0; t < c->mirrors; t++) FMMGreenRow(c->green, x, c->sources.n, c->y + 3 * c->ld * t, c->ld, K + t * size);
+    for (int t = 0; t < c->mirrors; t++)
+      FMMGreenRow(c->green, x, c->sources.n, c->y + 3 * c->ld * t, c->ld, K + t * size);
     if (c->mirrors > 1) FMMTransformRows(size, size, K);
   }
   FMMTransformRows(c->mirrors * size, c->mirrors * size, c->K);
@@ -50,14 +51,16 @@ static void StoreRow(const Coupling *c, int i, int a, int s, double G[])
 {
   const FMMGreen *green  = c->green;
   const int       blocks = green->blocks, block = FMMBlockOf(blocks, &green->target, a, s), n = c->sources.n;
-  const size_t    rows = FMMBlockLength(blocks, &green->target, c->targets.n), columns = FMMBlockLength(blocks, &green->source, n);
-  const double    mean = 1.0 / c->mirrors;
+  const size_t    rows = FMMBlockLength(blocks, &green->target, c->targets.n),
+               columns = FMMBlockLength(blocks, &green->source, n);
+  const double mean    = 1.0 / c->mirrors;
 
   for (int t = 0; t < c->mirrors; t++)
     for (int b = 0; b < green->source.n; b++) {
       const size_t  matrix = c->crossed ? block * blocks + FMMBlockOf(blocks, &green->source, b, t) : block;
       const double *from   = c->K + (((s * c->mirrors + t) * green->target.n + a) * green->source.n + b) * c->ld;
-      double       *to     = G + (matrix * rows + FMMBlockOffset(blocks, a, s, c->targets.n) + i) * columns + FMMBlockOffset(blocks, b, t, n);
+      double       *to     = G + (matrix * rows + FMMBlockOffset(blocks, a, s, c->targets.n) + i) * columns +
+                   FMMBlockOffset(blocks, b, t, n);
 
 #pragma omp simd
       for (int j = 0; j < n; j++) to[j] = mean * from[j];
@@ -67,9 +70,14 @@ static void StoreRow(const Coupling *c, int i, int a, int s, double G[])
 /* In place of a child's mirror: leaves the sources where they are. */
 #define NO_CHILD (-1)
 
-static PetscErrorCode Couple(const FMMGreen *green, FMMOctantPoints targets, int child, FMMOctantPoints sources, double **G)
+static PetscErrorCode Couple(const FMMGreen *green, FMMOctantPoints targets, int child, FMMOctantPoints sources,
+                             double **G)
 {
-  Coupling c = {.green = green, .targets = targets, .sources = sources, .crossed = (PetscBool)(child != NO_CHILD), .ld = FMMRoundUp(sources.n, FMM_GREEN_PAD)};
+  Coupling c = {.green   = green,
+                .targets = targets,
+                .sources = sources,
+                .crossed = (PetscBool)(child != NO_CHILD),
+                .ld      = FMMRoundUp(sources.n, FMM_GREEN_PAD)};
 
   PetscFunctionBegin;
   c.mirrors         = c.crossed || green->blocks == 1 ? 8 : 1;
@@ -98,7 +106,8 @@ PetscErrorCode FMMCouple(const FMMGreen *green, FMMOctantPoints targets, FMMOcta
   return Couple(green, targets, NO_CHILD, sources, G);
 }
 
-PetscErrorCode FMMCoupleChild(const FMMGreen *green, FMMOctantPoints targets, int mirror, FMMOctantPoints sources, double **G)
+PetscErrorCode FMMCoupleChild(const FMMGreen *green, FMMOctantPoints targets, int mirror, FMMOctantPoints sources,
+                              double **G)
 {
   return Couple(green, targets, mirror, sources, G);
 }
@@ -106,8 +115,9 @@ PetscErrorCode FMMCoupleChild(const FMMGreen *green, FMMOctantPoints targets, in
 PetscErrorCode FMMFitSources(const FMMBasis *basis, FMMOctantPoints sources, double damping, FMMNodes *nodes)
 {
   const FMMGreen *green = &basis->green;
-  const size_t    k = basis->n, n = FMMBlockLength(green->blocks, &green->source, sources.n), m = FMMBlockLength(green->blocks, &green->target, basis->far.n);
-  double         *G, *A, *Q;
+  const size_t    k = basis->n, n = FMMBlockLength(green->blocks, &green->source, sources.n),
+               m = FMMBlockLength(green->blocks, &green->target, basis->far.n);
+  double *G, *A, *Q;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc2(n * m, &A, green->blocks * k * n, &Q));

@@ -1,6 +1,6 @@
 /*
-  What bases and grids are computed with. Matrices are row-major, and points are interleaved and lie in the first octant.
-  A block's values at n points are [entry][class, if it holds several][n].
+  What bases and grids are computed with. Matrices are row-major, and points are interleaved and lie in the first
+  octant. A block's values at n points are [entry][class, if it holds several][n].
 */
 #pragma once
 #include "sys/algebra.h"
@@ -28,11 +28,13 @@ static inline double FMMMirror(int mirror, int d, double x)
 }
 
 /*
-  A new array [block][at the targets][at the sources]: the classes of the potentials that the classes of the densities give.
-  The second places the sources in the child with this mirror, where all blocks meet: [block of targets][block of sources].
+  A new array [block][at the targets][at the sources]: the classes of the potentials that the classes of the densities
+  give. The second places the sources in the child with this mirror, where all blocks meet: [block of targets][block of
+  sources].
 */
 PETSC_INTERN PetscErrorCode FMMCouple(const FMMGreen *, FMMOctantPoints targets, FMMOctantPoints sources, double **G);
-PETSC_INTERN PetscErrorCode FMMCoupleChild(const FMMGreen *, FMMOctantPoints targets, int mirror, FMMOctantPoints sources, double **G);
+PETSC_INTERN PetscErrorCode FMMCoupleChild(const FMMGreen *, FMMOctantPoints targets, int mirror,
+                                           FMMOctantPoints sources, double **G);
 
 /* A Fibonacci lattice on an octant of the sphere, moved along its rays onto a cube. */
 PETSC_INTERN void FMMSpreadOverOctant(int n, double half_width, double x[]);
@@ -42,10 +44,11 @@ PETSC_INTERN PetscErrorCode FMMChooseNodes(int n, double half_width, double sour
 PETSC_INTERN PetscErrorCode FMMChosenNodesFinalize(void);
 
 /*
-  Nodes with the maps that one matrix [block][function][values], of `rows` functions a block, gives both ways. Check nodes
-  have the entries of a target, and the others those of a source.
+  Nodes with the maps that one matrix [block][function][values], of `rows` functions a block, gives both ways. Check
+  nodes have the entries of a target, and the others those of a source.
 */
-PETSC_INTERN PetscErrorCode FMMNodesCreate(const FMMBasis *, PetscBool check, FMMOctantPoints, int rows, const double map[], FMMNodes *);
+PETSC_INTERN PetscErrorCode FMMNodesCreate(const FMMBasis *, PetscBool check, FMMOctantPoints, int rows,
+                                           const double map[], FMMNodes *);
 PETSC_INTERN PetscErrorCode FMMNodesClear(FMMNodes *);
 
 /* The converse: a new array of the points, and one of the map as multipole expansions use it, with the basis's rows. */

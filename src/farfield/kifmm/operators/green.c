@@ -2,7 +2,8 @@
 #include "farfield/kifmm/operators/symmetry.h"
 
 #define LEAST_SIZE 1e-150
-/* Nodes are made no finer than a box of two wavelengths needs. Wider ones are left to plane waves, unless their field has decayed. */
+/* Nodes are made no finer than a box of two wavelengths needs. Wider ones are left to plane waves, unless their field
+ * has decayed. */
 #define MOST_WAVES 6.5
 
 static FMMGreenRowFn *row;
@@ -48,7 +49,8 @@ PetscErrorCode FMMGreenOfKernel(const FMMKernel *kernel, FMMGreen *green)
 
   PetscFunctionBegin;
   if (f.family == FMM_USER) {
-    *green = (FMMGreen){.kernel = *kernel, .source = {.n = FMMSourceEntries(f)}, .target = {.n = FMMTargetEntries(f)}, .size = 1};
+    *green = (FMMGreen){
+      .kernel = *kernel, .source = {.n = FMMSourceEntries(f)}, .target = {.n = FMMTargetEntries(f)}, .size = 1};
     PetscCall(FMMGreenInspect(green));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
@@ -61,10 +63,11 @@ PetscErrorCode FMMGreenOfKernel(const FMMKernel *kernel, FMMGreen *green)
 FMMGreen FMMGreenInBox(const FMMGreen *green, double half_width)
 {
   /* From as near as two boxes come to as far. */
-  static const double y[3][FMM_GREEN_PAD] = {{2, 0, 0.7, -2, -0.3, 1, 4, -7}, {0.3, 2, 0, 1, -2, -0.7, 4, 6}, {0, 0.3, 2, -0.7, 1, -2, -3, 7}};
-  double              K[FMM_MAX_ENTRIES * FMM_MAX_ENTRIES * FMM_GREEN_PAD];
-  FMMGreen            scaled = *green;
-  const double       *k      = scaled.kernel.parameters.k;
+  static const double y[3][FMM_GREEN_PAD] = {
+    {2, 0, 0.7, -2, -0.3, 1, 4, -7}, {0.3, 2, 0, 1, -2, -0.7, 4, 6}, {0, 0.3, 2, -0.7, 1, -2, -3, 7}};
+  double        K[FMM_MAX_ENTRIES * FMM_MAX_ENTRIES * FMM_GREEN_PAD];
+  FMMGreen      scaled = *green;
+  const double *k      = scaled.kernel.parameters.k;
 
   scaled.kernel.parameters = FMMParametersInUnit(green->kernel.formula, green->kernel.parameters, half_width);
   /* Growth makes distant points matter, as waves do. */

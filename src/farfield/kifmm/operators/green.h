@@ -32,7 +32,8 @@ PETSC_INTERN double FMMLargestEntry(size_t n, const double values[]);
 /* Points in a row come in multiples of this. */
 #define FMM_GREEN_PAD 8
 
-/* Green's functions are evaluated by a backend's loop, which has the form of FMMGreenRow(). One must be given before any is. */
+/* Green's functions are evaluated by a backend's loop, which has the form of FMMGreenRow(). One must be given before
+ * any is. */
 typedef void      FMMGreenRowFn(const FMMKernel *, const double x[3], int n, const double y[], size_t ld, double K[]);
 PETSC_INTERN void FMMGreenSetRow(FMMGreenRowFn *);
 
@@ -42,7 +43,8 @@ PETSC_INTERN void FMMGreenRow(const FMMGreen *, const double x[3], int n, const 
 /* Laplace's function, as a real or as a complex one: the limit of every built-in kernel's in small boxes. */
 PETSC_INTERN FMMGreen FMMGreenHarmonic(PetscBool complex_valued);
 
-/* The function that carries a kernel's far field, in the kernel's own units. A user's is sampled for its symmetries, and may be refused. */
+/* The function that carries a kernel's far field, in the kernel's own units. A user's is sampled for its symmetries,
+ * and may be refused. */
 PETSC_INTERN PetscErrorCode FMMGreenOfKernel(const FMMKernel *, FMMGreen *);
 
 /* The same in the units of a box: half_width times the function at half_width times the distance. */

@@ -9,8 +9,8 @@ static double Spacing(int order)
 }
 
 /*
-  The grid is full, not just its surface. That gains about a digit at the higher orders, but leaves densities that hardly
-  show outside and whose size magnifies rounding errors; so the fit is damped.
+  The grid is full, not just its surface. That gains about a digit at the higher orders, but leaves densities that
+  hardly show outside and whose size magnifies rounding errors; so the fit is damped.
 */
 static PetscErrorCode Fit(const FMMBasis *basis, FMMGrid *grid)
 {
@@ -20,8 +20,11 @@ static PetscErrorCode Fit(const FMMBasis *basis, FMMGrid *grid)
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(3 * n, &x));
   for (int i = 0; i < n; i++)
-    for (int d = 2, rest = i; d >= 0; d--, rest /= grid->half) x[3 * i + d] = grid->spacing * FMMGridPosition(grid->order, rest % grid->half);
-  PetscCall(FMMFitSources(basis, (FMMOctantPoints){n, x}, PetscMax(0.1 * FMMOrderError(grid->nominal, PETSC_FALSE), grid->single ? 2e-6 : 0), &grid->nodes));
+    for (int d = 2, rest = i; d >= 0; d--, rest /= grid->half)
+      x[3 * i + d] = grid->spacing * FMMGridPosition(grid->order, rest % grid->half);
+  PetscCall(FMMFitSources(basis, (FMMOctantPoints){n, x},
+                          PetscMax(0.1 * FMMOrderError(grid->nominal, PETSC_FALSE), grid->single ? 2e-6 : 0),
+                          &grid->nodes));
   PetscCall(PetscFree(x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -35,7 +38,12 @@ PetscErrorCode FMMGridGet(FMMBasis *basis, int nominal, PetscBool single, const 
   while (grid && (grid->nominal != nominal || grid->single != single)) grid = grid->next;
   if (!grid) {
     PetscCall(PetscNew(&grid));
-    *grid        = (FMMGrid){.order = order, .half = (order + 1) / 2, .nominal = nominal, .single = single, .spacing = Spacing(order), .next = basis->grids};
+    *grid        = (FMMGrid){.order   = order,
+                             .half    = (order + 1) / 2,
+                             .nominal = nominal,
+                             .single  = single,
+                             .spacing = Spacing(order),
+                             .next    = basis->grids};
     basis->grids = grid;
     PetscCall(Fit(basis, grid));
   }
@@ -59,7 +67,8 @@ static Image ImageOf(const FMMGreen *green, int index)
   }
   for (int d = 0; d < 3; d++) {
     image.from[d] = green->radial ? 0 : d;
-    for (int e = 0; e < 3 && green->radial; e++) image.from[d] += offset[e] < offset[d] || (offset[e] == offset[d] && e < d);
+    for (int e = 0; e < 3 && green->radial; e++)
+      image.from[d] += offset[e] < offset[d] || (offset[e] == offset[d] && e < d);
     original[image.from[d]] = offset[d];
   }
   image.original = FMMOffsetIndex(original[0], original[1], original[2]);
@@ -92,10 +101,10 @@ static void TakeImage(const Spectra *s, int table, Image image)
 {
   const FMMGreen *green = s->green;
   const int       m = s->m, strides[3] = {m * m, m, 1};
-  const int       parity = green->target.parity[table / green->source.n] ^ green->source.parity[table % green->source.n];
-  const double    sign = __builtin_parity(parity & image.mirror) ? -1 : 1, *whole = (const double *)s->whole;
-  double         *to = s->spectrum;
-  int             at[3][2 * FMM_MAX_GRID];
+  const int    parity = green->target.parity[table / green->source.n] ^ green->source.parity[table % green->source.n];
+  const double sign = __builtin_parity(parity & image.mirror) ? -1 : 1, *whole = (const double *)s->whole;
+  double      *to = s->spectrum;
+  int          at[3][2 * FMM_MAX_GRID];
 
   for (int d = 0; d < 3; d++)
     for (int k = 0; k < m; k++) at[d][k] = 2 * strides[image.from[d]] * (image.mirror >> d & 1 ? (m - k) % m : k);
@@ -115,10 +124,12 @@ PetscErrorCode FMMGridSpectra(const FMMGreen *green, const FMMGrid *grid, FMMKee
   fftw_plan plan;
 
   PetscFunctionBegin;
-  PetscCall(PetscCalloc3(3 * s.ld, &s.y, s.ld * green->target.n * green->source.n, &s.K, 2 * m * m * s.order, &s.spectrum));
+  PetscCall(
+    PetscCalloc3(3 * s.ld, &s.y, s.ld * green->target.n * green->source.n, &s.K, 2 * m * m * s.order, &s.spectrum));
   PetscCall(FMMBufferCreate(size, &s.whole));
   for (int i = 0; i < size; i++)
-    for (int d = 2, rest = i; d >= 0; d--, rest /= m) s.y[d * s.ld + i] = -grid->spacing * (rest % m < s.order ? rest % m : rest % m - m);
+    for (int d = 2, rest = i; d >= 0; d--, rest /= m)
+      s.y[d * s.ld + i] = -grid->spacing * (rest % m < s.order ? rest % m : rest % m - m);
   plan = fftw_plan_dft_3d(m, m, m, s.whole, s.whole, FFTW_FORWARD, FFTW_ESTIMATE);
   PetscCheck(plan, PETSC_COMM_SELF, PETSC_ERR_LIB, "FFTW could not plan a transform of size %d^3", m);
   fftw_flops(plan, &adds, &products, &fused);

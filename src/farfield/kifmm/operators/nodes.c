@@ -41,10 +41,12 @@ static PetscErrorCode Choose(int n, double half_width, double sources_half_width
   double        *candidates, *sources, *pivot, *residuals, *unexplained;
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc4(3 * ncandidates, &candidates, 3 * nsources, &sources, nsources, &pivot, ncandidates, &unexplained));
+  PetscCall(
+    PetscMalloc4(3 * ncandidates, &candidates, 3 * nsources, &sources, nsources, &pivot, ncandidates, &unexplained));
   FMMSpreadOverOctant(ncandidates, half_width, candidates);
   FMMSpreadOverOctant(nsources, sources_half_width, sources);
-  PetscCall(FMMCouple(&laplace, (FMMOctantPoints){ncandidates, candidates}, (FMMOctantPoints){nsources, sources}, &residuals));
+  PetscCall(
+    FMMCouple(&laplace, (FMMOctantPoints){ncandidates, candidates}, (FMMOctantPoints){nsources, sources}, &residuals));
   for (int i = 0, best = 0; i < n; i++) {
     PetscCall(PetscArraycpy(x + 3 * i, candidates + 3 * best, 3));
     PetscCall(PetscArrayzero(unexplained, ncandidates));
@@ -111,12 +113,15 @@ static size_t MapOffset(const FMMBasis *basis, const FMMNodes *nodes, int rows, 
 }
 
 /* Local expansions use the maps the other way round, where a reciprocal function's signs come in. */
-PetscErrorCode FMMNodesCreate(const FMMBasis *basis, PetscBool check, FMMOctantPoints points, int rows, const double map[], FMMNodes *nodes)
+PetscErrorCode FMMNodesCreate(const FMMBasis *basis, PetscBool check, FMMOctantPoints points, int rows,
+                              const double map[], FMMNodes *nodes)
 {
   const size_t n = points.n, k = basis->n;
 
   PetscFunctionBegin;
-  *nodes = (FMMNodes){.n = points.n, .pitch = (int)FMMRoundUp(points.n, FMM_ROW_PAD), .entries = check ? basis->green.target : basis->green.source};
+  *nodes = (FMMNodes){.n       = points.n,
+                      .pitch   = (int)FMMRoundUp(points.n, FMM_ROW_PAD),
+                      .entries = check ? basis->green.target : basis->green.source};
   PetscCall(FMMBufferCreate(3 * 8 * n, &nodes->x));
   PetscCall(FMMBufferCreate(8 * n * nodes->entries.n * basis->pitch, &nodes->analysis));
   PetscCall(FMMBufferCreate(8 * k * nodes->entries.n * nodes->pitch, &nodes->synthesis));
@@ -151,7 +156,8 @@ PetscErrorCode FMMNodesUnpack(const FMMBasis *basis, const FMMNodes *nodes, doub
       double *row = *map + MapOffset(basis, nodes, basis->n, p, (int)j);
 
       for (size_t i = 0; i < n; i++)
-        row[i] = nodes == &basis->check ? nodes->analysis[(p * n + i) * basis->pitch + j] : nodes->synthesis[(p * k + j) * nodes->pitch + i];
+        row[i] = nodes == &basis->check ? nodes->analysis[(p * n + i) * basis->pitch + j]
+                                        : nodes->synthesis[(p * k + j) * nodes->pitch + i];
     }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

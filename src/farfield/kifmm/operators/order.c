@@ -6,7 +6,8 @@
 
 double FMMOrderError(int order, PetscBool single)
 {
-  static const double in_double[] = {1.4e-3, 1e-4, 8.6e-6, 5.5e-7, 2e-8, 1.1e-9, 6e-11, 7e-12, 8e-13, 8e-14, 1e-14, 2e-15};
+  static const double in_double[] = {1.4e-3, 1e-4,  8.6e-6, 5.5e-7, 2e-8,  1.1e-9,
+                                     6e-11,  7e-12, 8e-13,  8e-14,  1e-14, 2e-15};
   static const double in_single[] = {1.4e-3, 1e-4, 8.8e-6, 1e-6, 2.4e-7};
   const int           i = order - FMM_MIN_ORDER, last_single = (int)PETSC_STATIC_ARRAY_LENGTH(in_single) - 1;
 
@@ -23,7 +24,8 @@ int FMMCheckPointsForError(double error)
 {
   int ncheck = 4;
 
-  while (FMMCheckPointsError(ncheck) > PetscMax(error, FMMOrderError(FMM_MAX_ORDER, PETSC_FALSE) / 2)) ncheck += ncheck < 48 ? 2 : 4;
+  while (FMMCheckPointsError(ncheck) > PetscMax(error, FMMOrderError(FMM_MAX_ORDER, PETSC_FALSE) / 2))
+    ncheck += ncheck < 48 ? 2 : 4;
   return ncheck;
 }
 

@@ -42,30 +42,37 @@ static PetscBool Agree(const Matrix *A, double factor, const Matrix *B, PetscBoo
 {
   for (int a = 0; a < FMM_MAX_ENTRIES; a++)
     for (int b = 0; b < FMM_MAX_ENTRIES; b++)
-      if (!(fabs(A->at[a][b] - factor * (transposed ? B->at[b][a] : B->at[a][b])) <= tolerance * A->largest)) return PETSC_FALSE;
+      if (!(fabs(A->at[a][b] - factor * (transposed ? B->at[b][a] : B->at[a][b])) <= tolerance * A->largest))
+        return PETSC_FALSE;
   return PETSC_TRUE;
 }
 
 static PetscErrorCode CheckPromises(const FMMGreen *green, int i)
 {
   const FMMUserKernel *user  = green->kernel.parameters.user;
-  const Matrix         plain = Sample(green, i, 0, 1, 1, 1), moved = Sample(green, i, 0.75, 1, 1, 1), doubled = Sample(green, i, 0, 2, 2, 2);
+  const Matrix         plain = Sample(green, i, 0, 1, 1, 1), moved = Sample(green, i, 0.75, 1, 1, 1),
+               doubled = Sample(green, i, 0, 2, 2, 2);
 
   PetscFunctionBegin;
   PetscCheck(isfinite(plain.largest) && isfinite(doubled.largest), PETSC_COMM_SELF, PETSC_ERR_FP,
-             "The kernel %s is not finite between two points about %.1e apart", user->name, ldexp(green->kernel.parameters.unit, -2 * i));
+             "The kernel %s is not finite between two points about %.1e apart", user->name,
+             ldexp(green->kernel.parameters.unit, -2 * i));
   PetscCheck(Agree(&plain, 1, &moved, PETSC_FALSE, BROKEN), PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG,
              "The kernel %s changes when both points move alike: it must depend only on their difference", user->name);
-  PetscCheck(user->degree == MAT_FMM_NOT_HOMOGENEOUS || Agree(&doubled, exp2(user->degree), &plain, PETSC_FALSE, BROKEN), PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG,
+  PetscCheck(user->degree == MAT_FMM_NOT_HOMOGENEOUS ||
+               Agree(&doubled, exp2(user->degree), &plain, PETSC_FALSE, BROKEN),
+             PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG,
              "The kernel %s is not homogeneous of degree %g, as it was registered", user->name, user->degree);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* For each entry of a target, as masks over a source's: those that mirroring an axis does not keep, and those that it does not negate. */
+/* For each entry of a target, as masks over a source's: those that mirroring an axis does not keep, and those that it
+ * does not negate. */
 static void Compare(const FMMGreen *green, int d, unsigned unkept[], unsigned unnegated[])
 {
   for (int i = 0; i < SAMPLES; i++) {
-    const Matrix plain = Sample(green, i, 0, 1, 1, 1), mirrored = Sample(green, i, 0, d == 0 ? -1 : 1, d == 1 ? -1 : 1, d == 2 ? -1 : 1);
+    const Matrix plain    = Sample(green, i, 0, 1, 1, 1),
+                 mirrored = Sample(green, i, 0, d == 0 ? -1 : 1, d == 1 ? -1 : 1, d == 2 ? -1 : 1);
 
     for (int a = 0; a < green->target.n; a++)
       for (int b = 0; b < green->source.n; b++) {
@@ -85,7 +92,8 @@ static PetscBool FindParities(FMMGreen *green, int d)
     unsigned targets = 0, misfits = 0;
 
     for (int a = 0; a < green->target.n; a++) {
-      const unsigned if_even = (unkept[a] & ~sources) | (unnegated[a] & sources), if_odd = (unkept[a] & sources) | (unnegated[a] & ~sources);
+      const unsigned if_even = (unkept[a] & ~sources) | (unnegated[a] & sources),
+                     if_odd  = (unkept[a] & sources) | (unnegated[a] & ~sources);
 
       targets |= (unsigned)(if_even != 0) << a;
       misfits |= if_even && if_odd;

@@ -1,22 +1,27 @@
 /* The translations between a box and its children. */
 #include "farfield/kifmm/operators/fit.h"
 
-/* Projects the parent's basis, on the child with this mirror, onto the child's: T is [parent's block][child's block][parent n][child n]. */
+/* Projects the parent's basis, on the child with this mirror, onto the child's: T is [parent's block][child's
+ * block][parent n][child n]. */
 static PetscErrorCode Project(const FMMBasis *parent, const FMMBasis *child, int mirror, double T[])
 {
   const FMMGreen *green  = &parent->green;
   const size_t    blocks = green->blocks, k = parent->n, n = child->n;
-  const size_t    m = FMMBlockLength(green->blocks, &green->target, parent->check.n), length = FMMBlockLength(green->blocks, &green->source, child->box.n);
-  double         *x, *from_check, *G, *potentials;
+  const size_t    m   = FMMBlockLength(green->blocks, &green->target, parent->check.n),
+               length = FMMBlockLength(green->blocks, &green->source, child->box.n);
+  double *x, *from_check, *G, *potentials;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(m * n, &potentials));
   PetscCall(FMMNodesUnpack(parent, &parent->check, &x, &from_check));
-  PetscCall(FMMCoupleChild(green, (FMMOctantPoints){parent->check.n, x}, mirror, (FMMOctantPoints){child->box.n, child->box.x}, &G));
+  PetscCall(FMMCoupleChild(green, (FMMOctantPoints){parent->check.n, x}, mirror,
+                           (FMMOctantPoints){child->box.n, child->box.x}, &G));
   FMMWeighSamples(child, blocks * blocks * m * length, G);
   for (size_t pair = 0; pair < blocks * blocks; pair++) {
-    PetscCall(FMMMultiply("N", "T", (int)m, (int)n, (int)length, G + pair * m * length, child->box.values + pair % blocks * n * length, potentials));
-    PetscCall(FMMMultiply("N", "N", (int)k, (int)n, (int)m, from_check + pair / blocks * k * m, potentials, T + pair * k * n));
+    PetscCall(FMMMultiply("N", "T", (int)m, (int)n, (int)length, G + pair * m * length,
+                          child->box.values + pair % blocks * n * length, potentials));
+    PetscCall(
+      FMMMultiply("N", "N", (int)k, (int)n, (int)m, from_check + pair / blocks * k * m, potentials, T + pair * k * n));
   }
   PetscCall(PetscFree(G));
   PetscCall(PetscFree(x));
@@ -25,7 +30,8 @@ static PetscErrorCode Project(const FMMBasis *parent, const FMMBasis *child, int
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* With symmetry, every child is a mirror image of the first, and its blocks do what the transform over all 8 does without. */
+/* With symmetry, every child is a mirror image of the first, and its blocks do what the transform over all 8 does
+ * without. */
 static PetscErrorCode Fit(FMMTransferOperator *transfer_operator)
 {
   const FMMBasis *parent = transfer_operator->parent, *child = transfer_operator->child;
@@ -44,7 +50,8 @@ static PetscErrorCode Fit(FMMTransferOperator *transfer_operator)
 
     for (size_t i = 0; i < k; i++)
       for (size_t j = 0; j < n; j++)
-        transfer_operator->to_parent[(pair * n + j) * parent->pitch + i] = transfer_operator->to_child[(pair * k + i) * child->pitch + j] = matrix[i * n + j] / children;
+        transfer_operator->to_parent[(pair * n + j) * parent->pitch + i] =
+          transfer_operator->to_child[(pair * k + i) * child->pitch + j] = matrix[i * n + j] / children;
   }
   PetscCall(PetscFree(T));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -58,7 +65,7 @@ PetscErrorCode FMMTransferOperatorGet(FMMBasis *parent, const FMMBasis *child, c
   while (transfer_operator && transfer_operator->child != child) transfer_operator = transfer_operator->next;
   if (!transfer_operator) {
     PetscCall(PetscNew(&transfer_operator));
-    *transfer_operator         = (FMMTransferOperator){.parent = parent, .child = child, .next = parent->transfer_operators};
+    *transfer_operator = (FMMTransferOperator){.parent = parent, .child = child, .next = parent->transfer_operators};
     parent->transfer_operators = transfer_operator;
     PetscCall(Fit(transfer_operator));
   }

@@ -16,22 +16,27 @@ static void Scatter(int n, double inner, double outer, double x[])
 PetscErrorCode FMMBasisSampleError(const FMMBasis *basis, const FMMNodes *nodes, double *error)
 {
   const FMMGreen *green = &basis->green;
-  const int k = basis->n, ny = FMMBlockLength(green->blocks, &green->source, TRIAL_SOURCES), nx = FMMBlockLength(green->blocks, &green->target, TRIAL_TARGETS);
-  const int ncheck = FMMBlockLength(green->blocks, &green->target, basis->check.n), nnodes = FMMBlockLength(green->blocks, &green->source, nodes->n);
-  double    x[3 * TRIAL_TARGETS], y[3 * TRIAL_SOURCES], sums[2] = {0, 0};
-  double   *check_points, *node_points, *analysis, *synthesis, *potentials, *fields, *exact, *coefficients, *densities, *result;
+  const int       k = basis->n, ny = FMMBlockLength(green->blocks, &green->source, TRIAL_SOURCES),
+            nx     = FMMBlockLength(green->blocks, &green->target, TRIAL_TARGETS);
+  const int ncheck = FMMBlockLength(green->blocks, &green->target, basis->check.n),
+            nnodes = FMMBlockLength(green->blocks, &green->source, nodes->n);
+  double  x[3 * TRIAL_TARGETS], y[3 * TRIAL_SOURCES], sums[2] = {0, 0};
+  double *check_points, *node_points, *analysis, *synthesis, *potentials, *fields, *exact, *coefficients, *densities,
+    *result;
 
   PetscFunctionBegin;
   Scatter(TRIAL_SOURCES, 0, 1, y);
   Scatter(TRIAL_TARGETS, 3, 6, x);
   PetscCall(FMMNodesUnpack(basis, &basis->check, &check_points, &analysis));
   PetscCall(FMMNodesUnpack(basis, nodes, &node_points, &synthesis));
-  PetscCall(FMMCouple(green, (FMMOctantPoints){basis->check.n, check_points}, (FMMOctantPoints){TRIAL_SOURCES, y}, &potentials));
+  PetscCall(FMMCouple(green, (FMMOctantPoints){basis->check.n, check_points}, (FMMOctantPoints){TRIAL_SOURCES, y},
+                      &potentials));
   PetscCall(FMMCouple(green, (FMMOctantPoints){TRIAL_TARGETS, x}, (FMMOctantPoints){nodes->n, node_points}, &fields));
   PetscCall(FMMCouple(green, (FMMOctantPoints){TRIAL_TARGETS, x}, (FMMOctantPoints){TRIAL_SOURCES, y}, &exact));
   PetscCall(PetscMalloc3(k * ny, &coefficients, nnodes * ny, &densities, nx * ny, &result));
   for (size_t a = 0; a < (size_t)green->blocks; a++) {
-    PetscCall(FMMMultiply("N", "N", k, ny, ncheck, analysis + a * k * ncheck, potentials + a * ncheck * ny, coefficients));
+    PetscCall(
+      FMMMultiply("N", "N", k, ny, ncheck, analysis + a * k * ncheck, potentials + a * ncheck * ny, coefficients));
     PetscCall(FMMMultiply("T", "N", nnodes, ny, k, synthesis + a * k * nnodes, coefficients, densities));
     PetscCall(FMMMultiply("N", "N", nx, ny, nnodes, fields + a * nx * nnodes, densities, result));
     for (int i = 0; i < nx * ny; i++) {

@@ -5,7 +5,8 @@ enum {
   TILE_ROWS = REGISTERS == 32 ? FMM_PRODUCT_ROWS : FMM_PRODUCT_ROWS / 2
 };
 
-FMM_INLINE void ProductTile(int rows, int width, int k, const Real *A, size_t ars, size_t acs, const Real *B, size_t ldb, Real *C, size_t ldc, int add)
+FMM_INLINE void ProductTile(int rows, int width, int k, const Real *A, size_t ars, size_t acs, const Real *B,
+                            size_t ldb, Real *C, size_t ldc, int add)
 {
   Vector sum[2 * TILE_ROWS][3];
 
@@ -29,7 +30,8 @@ FMM_INLINE void ProductTile(int rows, int width, int k, const Real *A, size_t ar
 }
 
 /* From the last columns to the first, so that what spills from one row into the next is overwritten. */
-static void Product(PetscInt m, int n, int k, const void *A, size_t ars, size_t acs, const void *B, size_t ldb, void *C, size_t ldc, int add)
+static void Product(PetscInt m, int n, int k, const void *A, size_t ars, size_t acs, const void *B, size_t ldb, void *C,
+                    size_t ldc, int add)
 {
   for (int left = n / LANES; left;) {
     const int   width = left == 4 ? 2 : PetscMin(left, 3), j = (left - width) * LANES;

@@ -67,7 +67,8 @@ FMM_INLINE void LineBackward(int half, int order, const Real *waves, Line in, Ve
   }
 }
 
-FMM_INLINE void ForwardOf(int half, const FMMTransform *t, const double densities[], int pitch, FMMSpectra spectra, PetscInt box, TransformScratch *s)
+FMM_INLINE void ForwardOf(int half, const FMMTransform *t, const double densities[], int pitch, FMMSpectra spectra,
+                          PetscInt box, TransformScratch *s)
 {
   const int     order = t->order, nz = (2 * order + LANES - 1) / LANES;
   const Vector *along_z = t->along_z;
@@ -90,26 +91,31 @@ FMM_INLINE void ForwardOf(int half, const FMMTransform *t, const double densitie
         for (int l = 0; l < half; l++) {
           FMM_UNROLL
           for (int y = 0; y < 2 * half; y++)
-            parts[y] += first[y / half * 2 * pitch + y % half * half + l] * along_z[(((px + y / half) * 2 + pz) * half + l) * nz + v];
+            parts[y] += first[y / half * 2 * pitch + y % half * half + l] *
+                        along_z[(((px + y / half) * 2 + pz) * half + l) * nz + v];
         }
       }
-      LineForward(half, order, t->waves, parts, (Line){(char *)&s->planes[x][v * LANES], NULL, 2 * sizeof(Real) * order});
+      LineForward(half, order, t->waves, parts,
+                  (Line){(char *)&s->planes[x][v * LANES], NULL, 2 * sizeof(Real) * order});
     }
   }
   for (int v = 0; v < t->nplane; v++) {
     FMM_UNROLL
     for (int x = 0; x < 2 * half; x++) parts[x] = ((const Vector *)s->planes[x])[v];
-    LineForward(half, order, t->waves, parts, (Line){spectra.base + box * sizeof(Vector), spectra.rows + v * (2 * order - 1), 0});
+    LineForward(half, order, t->waves, parts,
+                (Line){spectra.base + box * sizeof(Vector), spectra.rows + v * (2 * order - 1), 0});
   }
 }
 
-FMM_INLINE void BackwardOf(int half, const FMMTransform *t, FMMSpectra spectra, PetscInt box, double potentials[], int pitch, TransformScratch *s)
+FMM_INLINE void BackwardOf(int half, const FMMTransform *t, FMMSpectra spectra, PetscInt box, double potentials[],
+                           int pitch, TransformScratch *s)
 {
   const int order = t->order, nz = (2 * order + LANES - 1) / LANES, nout = (2 * half + LANES - 1) / LANES;
   Vector    parts[2 * MAX_HALF];
 
   for (int v = 0; v < t->nplane; v++) {
-    LineBackward(half, order, t->waves, (Line){spectra.base + box * sizeof(Vector), spectra.rows + v * (2 * order - 1), 0}, parts);
+    LineBackward(half, order, t->waves,
+                 (Line){spectra.base + box * sizeof(Vector), spectra.rows + v * (2 * order - 1), 0}, parts);
     FMM_UNROLL
     for (int x = 0; x < 2 * half; x++) ((Vector *)s->planes[x])[v] = parts[x];
   }
@@ -117,7 +123,8 @@ FMM_INLINE void BackwardOf(int half, const FMMTransform *t, FMMSpectra spectra, 
     const int px = x / half, i = x % half;
 
     for (int v = 0; v < nz; v++) {
-      LineBackward(half, order, t->waves, (Line){(char *)&s->planes[x][v * LANES], NULL, 2 * sizeof(Real) * order}, parts);
+      LineBackward(half, order, t->waves, (Line){(char *)&s->planes[x][v * LANES], NULL, 2 * sizeof(Real) * order},
+                   parts);
       FMM_UNROLL
       for (int y = 0; y < 2 * half; y++) ((Vector *)s->lines[y])[v] = parts[y];
     }
@@ -128,28 +135,34 @@ FMM_INLINE void BackwardOf(int half, const FMMTransform *t, FMMSpectra spectra, 
       for (int y = 0; y < 2 * half; y++) parts[y] = Broadcast(0);
       for (int c = 0; c < 2 * order; c++) {
         FMM_UNROLL
-        for (int y = 0; y < 2 * half; y++) parts[y] += s->lines[y][c] * *(const Vector *)(back_z + (y / half * 2 * order + c) * FMM_MAX_LANES);
+        for (int y = 0; y < 2 * half; y++)
+          parts[y] += s->lines[y][c] * *(const Vector *)(back_z + (y / half * 2 * order + c) * FMM_MAX_LANES);
       }
       FMM_UNROLL
       for (int y = 0; y < 2 * half; y++)
-        *(Unaligned *)&s->values[(px + y / half * 2) * (2 * pitch + FMM_MAX_LANES) + (i * half + y % half) * 2 * half + v * LANES] = parts[y];
+        *(Unaligned *)&s
+           ->values[(px + y / half * 2) * (2 * pitch + FMM_MAX_LANES) + (i * half + y % half) * 2 * half + v * LANES] =
+          parts[y];
     }
   }
   for (int quarter = 0; quarter < 4; quarter++)
     for (int i = 0; i < 2 * pitch; i += DOUBLES)
-      *(Doubles *)(potentials + quarter * 2 * pitch + i) = Widen(*(const Narrowed *)&s->values[quarter * (2 * pitch + FMM_MAX_LANES) + i]);
+      *(Doubles *)(potentials + quarter * 2 * pitch + i) =
+        Widen(*(const Narrowed *)&s->values[quarter * (2 * pitch + FMM_MAX_LANES) + i]);
 }
 
 #define FOR_EACH_HALF(X) X(2) X(3) X(4) X(5) X(6) X(7) X(8)
 
-static void Forward(const FMMTransform *t, const double densities[], int pitch, FMMSpectra spectra, PetscInt box, void *scratch)
+static void Forward(const FMMTransform *t, const double densities[], int pitch, FMMSpectra spectra, PetscInt box,
+                    void *scratch)
 {
 #define FORWARD(n) \
   if (t->half == (n)) ForwardOf(n, t, densities, pitch, spectra, box, scratch);
   FOR_EACH_HALF(FORWARD)
 }
 
-static void Backward(const FMMTransform *t, FMMSpectra spectra, PetscInt box, double potentials[], int pitch, void *scratch)
+static void Backward(const FMMTransform *t, FMMSpectra spectra, PetscInt box, double potentials[], int pitch,
+                     void *scratch)
 {
 #define BACKWARD(n) \
   if (t->half == (n)) BackwardOf(n, t, spectra, box, potentials, pitch, scratch);
@@ -161,8 +174,10 @@ FMM_INLINE const Vector *Linked(const void *base, size_t scaled)
   return (const Vector *)((const char *)base + scaled * (sizeof(Vector) / FMM_TILE_SCALE));
 }
 
-/* The real and the imaginary parts of a source collect apart, so that a complex product is two multiply-adds and no shuffle. */
-FMM_INLINE void TranslateSource(int n, const Vector *const green[], size_t offset, int shift, const Vector *source, Vector re[], Vector im[])
+/* The real and the imaginary parts of a source collect apart, so that a complex product is two multiply-adds and no
+ * shuffle. */
+FMM_INLINE void TranslateSource(int n, const Vector *const green[], size_t offset, int shift, const Vector *source,
+                                Vector re[], Vector im[])
 {
   const Vector a = RealParts(source), b = ImaginaryParts(source);
 
@@ -179,8 +194,8 @@ FMM_INLINE void TranslateSource(int n, const Vector *const green[], size_t offse
 }
 
 /* Targets [first, first + n) of a group. */
-FMM_INLINE void TranslateGroup(int n, int first, const FMMTileGroup *group, const FMMTileLink *link, const Vector *table, const Vector *sources,
-                               Vector *targets, int add)
+FMM_INLINE void TranslateGroup(int n, int first, const FMMTileGroup *group, const FMMTileLink *link,
+                               const Vector *table, const Vector *sources, Vector *targets, int add)
 {
   const Vector *green[8];
   Vector        re[8], im[8];
@@ -193,14 +208,17 @@ FMM_INLINE void TranslateGroup(int n, int first, const FMMTileGroup *group, cons
   }
   for (const FMMTileLink *end = link + group->nfamilies; link < end; link++) {
     FMM_UNROLL
-    for (int c = 0; c < 8; c++) TranslateSource(n, green, link->offset, FMMChildShift(c), Linked(sources, link->source) + c, re, im);
+    for (int c = 0; c < 8; c++)
+      TranslateSource(n, green, link->offset, FMMChildShift(c), Linked(sources, link->source) + c, re, im);
   }
-  for (const FMMTileLink *end = link + group->nsingles; link < end; link++) TranslateSource(n, green, link->offset, 0, Linked(sources, link->source), re, im);
+  for (const FMMTileLink *end = link + group->nsingles; link < end; link++)
+    TranslateSource(n, green, link->offset, 0, Linked(sources, link->source), re, im);
   FMM_UNROLL
   for (int t = 0; t < n; t++) targets[group->first_target + first + t] = AddTimesI(re[t], im[t]);
 }
 
-static void Translate(const FMMTile *tile, const void *green, const void *sources, void *targets, int add, const void *upcoming)
+static void Translate(const FMMTile *tile, const void *green, const void *sources, void *targets, int add,
+                      const void *upcoming)
 {
   const FMMTileLink *links = tile->links.at;
   const PetscInt     lines = (PetscInt)(tile->sources.n * sizeof(Vector) / 64 / tile->groups.n + 1);

@@ -91,8 +91,10 @@ FMM_INLINE Vector LoadOnce(const Vector *v)
 FMM_INLINE void SumLinks(const FMMWaveLevel *wave_level, PetscInt target, size_t place, unsigned first, int add)
 {
   const size_t  stride  = wave_level->slice_bytes / sizeof(Vector);
-  const Vector *sources = (const Vector *)wave_level->box_slices[FMM_OUTGOING] + place + first * MIRROR, *tables = (const Vector *)wave_level->tables + place;
-  Vector       *out = (Vector *)wave_level->box_slices[FMM_INCOMING] + target * stride + place + first * MIRROR, re[MIRRORS], im[MIRRORS];
+  const Vector *sources = (const Vector *)wave_level->box_slices[FMM_OUTGOING] + place + first * MIRROR,
+               *tables  = (const Vector *)wave_level->tables + place;
+  Vector *out = (Vector *)wave_level->box_slices[FMM_INCOMING] + target * stride + place + first * MIRROR, re[MIRRORS],
+         im[MIRRORS];
 
   FMM_UNROLL
   for (int m = 0; m < MIRRORS; m++) {
@@ -128,7 +130,8 @@ static void Translate(const FMMWaveLevel *wave_level, PetscInt first, PetscInt e
       for (PetscInt target = first; target < end; target++) SumLinks(wave_level, target, Place(v), mirror, add);
 }
 
-/* The even and the odd part of a series, [part][re, im][mirror], at 4 cosines. The other 4 mirror images have the opposite ones. */
+/* The even and the odd part of a series, [part][re, im][mirror], at 4 cosines. The other 4 mirror images have the
+ * opposite ones. */
 FMM_INLINE void SumLegendre(int nterms, const FMMLegendreTerm terms[], const Doubles x[4], Doubles sums[2][2][4])
 {
   Doubles P[2][4]; /* of an even degree, and of an odd one */
@@ -153,7 +156,8 @@ FMM_INLINE void SumLegendre(int nterms, const FMMLegendreTerm terms[], const Dou
   }
 }
 
-static void Tabulate(const FMMWaveLevel *wave_level, const FMMWaveSlice *slice, const FMMLegendreTerm terms[], const double axis[3], void *box_slice)
+static void Tabulate(const FMMWaveLevel *wave_level, const FMMWaveSlice *slice, const FMMLegendreTerm terms[],
+                     const double axis[3], void *box_slice)
 {
   const size_t length = (size_t)wave_level->nlines * LINE * LANES;
 
@@ -162,7 +166,8 @@ static void Tabulate(const FMMWaveLevel *wave_level, const FMMWaveSlice *slice, 
     Doubles s[4], x[4], sums[2][2][4];
 
     for (size_t d = 0; d < 4; d++) s[d] = *(const Doubles *)(slice->directions + d * length + i);
-    for (int m = 0; m < 4; m++) x[m] = (m & 1 ? -axis[0] : axis[0]) * s[0] + (m & 2 ? -axis[1] : axis[1]) * s[1] + axis[2] * s[2];
+    for (int m = 0; m < 4; m++)
+      x[m] = (m & 1 ? -axis[0] : axis[0]) * s[0] + (m & 2 ? -axis[1] : axis[1]) * s[1] + axis[2] * s[2];
     SumLegendre(2 * wave_level->sphere.n, terms, x, sums);
     FMM_UNROLL
     for (int plane = 0; plane < FMM_PLANES; plane++) {

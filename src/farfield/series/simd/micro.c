@@ -22,7 +22,8 @@ FMM_INLINE Vector FMMInverseRoot(Vector x)
 
 static size_t Scratch(const FMMSeries *series, int rows)
 {
-  return sizeof(FMMShift) + sizeof(Vector) * (FMM_MAX_JET * FMMHarmonicsPitch(series->dim, series->order) + (size_t)(rows + 3) * series->pitch);
+  return sizeof(FMMShift) + sizeof(Vector) * (FMM_MAX_JET * FMMHarmonicsPitch(series->dim, series->order) +
+                                              (size_t)(rows + 3) * series->pitch);
 }
 
 const FMMSeriesMicro FMM_OF_VARIANT(FMMSeriesMicro) = {

@@ -39,8 +39,10 @@ static void LoadPlace(const FMMSeriesPoints *job, PetscInt first, int derivative
     x[d]    = p->x[d] * inverse;
     if (job->points->normals) p->normals[d] = LoadLanes(job->points->normals + d * pitch + first, 1, p->count, 0);
   }
-  for (int j = 0; j < FMMJetSize(series->dim, derivatives); j++) p->scales[j] = FMMJetScale(series->dim, job->irregular, j, inverse);
-  if (job->irregular) FMMHarmonicJets(&series->tables, series->dim, 1, series->order, derivatives, x, job->log_unit - log(inverse), h);
+  for (int j = 0; j < FMMJetSize(series->dim, derivatives); j++)
+    p->scales[j] = FMMJetScale(series->dim, job->irregular, j, inverse);
+  if (job->irregular)
+    FMMHarmonicJets(&series->tables, series->dim, 1, series->order, derivatives, x, job->log_unit - log(inverse), h);
   else FMMHarmonicJets(&series->tables, series->dim, 0, series->order, derivatives, x, 0, h);
 }
 
@@ -50,7 +52,8 @@ static double *ValuesOf(const FMMSeriesPoints *job, int entry, PetscInt first, i
 }
 
 /* sums += jet . h, for a jet of constant length. */
-FMM_INLINE void AddJet(int length, int size, const Vector jet[], const double scales[], const Vector h[], int pitch, Vector sums[])
+FMM_INLINE void AddJet(int length, int size, const Vector jet[], const double scales[], const Vector h[], int pitch,
+                       Vector sums[])
 {
   Vector scaled[4];
 
@@ -67,16 +70,19 @@ FMM_INLINE void AddJet(int length, int size, const Vector jet[], const double sc
 static double Collect(const FMMSeriesPoints *job, void *scratch)
 {
   const FMMFormula f   = job->formula;
-  const int        dim = job->series->dim, order = job->series->order, size = FMMSeriesSize(dim, order), pitch = FMMHarmonicsPitch(dim, order);
-  const int        fields = FMMFieldCount(f), rows = fields * job->columns, derivatives = FMMSourceJetDerivatives(f);
-  Vector          *h = scratch, *sums = h + FMM_MAX_JET * pitch, q[FMM_MAX_ENTRIES] = {{0}}, jets[FMM_MAX_FIELDS][FMM_MAX_JET] = {{{0}}};
-  Place            p = {0};
+  const int        dim = job->series->dim, order = job->series->order, size = FMMSeriesSize(dim, order),
+            pitch  = FMMHarmonicsPitch(dim, order);
+  const int fields = FMMFieldCount(f), rows = fields * job->columns, derivatives = FMMSourceJetDerivatives(f);
+  Vector   *h = scratch, *sums = h + FMM_MAX_JET * pitch, q[FMM_MAX_ENTRIES] = {{0}},
+         jets[FMM_MAX_FIELDS][FMM_MAX_JET] = {{{0}}};
+  Place p                                  = {0};
 
   memset(sums, 0, sizeof(Vector) * rows * size);
   for (PetscInt first = job->range.start; first < job->range.start + job->range.n; first += LANES) {
     LoadPlace(job, first, derivatives, &p, h);
     for (int column = 0; column < job->columns; column++) {
-      for (int e = 0; e < FMMSourceEntries(f); e++) q[e] = LoadLanes(ValuesOf(job, e, first, column), job->columns, p.count, 0);
+      for (int e = 0; e < FMMSourceEntries(f); e++)
+        q[e] = LoadLanes(ValuesOf(job, e, first, column), job->columns, p.count, 0);
       FMMSourceJets(f, p.x, p.normals, q, jets);
       for (int field = 0; field < fields; field++) {
         Vector *row = sums + (column * fields + field) * size;
@@ -109,19 +115,22 @@ FMM_INLINE Vector SumSeries(int size, const double coefficients[], const Vector 
 static double Evaluate(const FMMSeriesPoints *job, void *scratch)
 {
   const FMMFormula f   = job->formula;
-  const int        dim = job->series->dim, order = job->series->order, size = FMMSeriesSize(dim, order), pitch = FMMHarmonicsPitch(dim, order);
-  const int        fields = FMMFieldCount(f), derivatives = FMMTargetJetDerivatives(f), length = FMMJetSize(dim, derivatives);
-  Vector          *h = scratch, u[FMM_MAX_ENTRIES] = {{0}}, jets[FMM_MAX_FIELDS][FMM_MAX_JET] = {{{0}}};
-  Place            p = {0};
+  const int        dim = job->series->dim, order = job->series->order, size = FMMSeriesSize(dim, order),
+            pitch  = FMMHarmonicsPitch(dim, order);
+  const int fields = FMMFieldCount(f), derivatives = FMMTargetJetDerivatives(f), length = FMMJetSize(dim, derivatives);
+  Vector   *h = scratch, u[FMM_MAX_ENTRIES] = {{0}}, jets[FMM_MAX_FIELDS][FMM_MAX_JET] = {{{0}}};
+  Place     p = {0};
 
   for (PetscInt first = job->range.start; first < job->range.start + job->range.n; first += LANES) {
     LoadPlace(job, first, derivatives, &p, h);
     for (int column = 0; column < job->columns; column++) {
       for (int field = 0; field < fields; field++)
         for (int j = 0; j < length; j++)
-          jets[field][j] = p.scales[j] * SumSeries(size, job->slot + (column * fields + field) * job->series->pitch, h + j * pitch);
+          jets[field][j] =
+            p.scales[j] * SumSeries(size, job->slot + (column * fields + field) * job->series->pitch, h + j * pitch);
       FMMTargetOfJets(f, p.x, p.normals, jets, u);
-      for (int e = 0; e < FMMTargetEntries(f); e++) AddLanes(u[e], job->columns, p.count, ValuesOf(job, e, first, column));
+      for (int e = 0; e < FMMTargetEntries(f); e++)
+        AddLanes(u[e], job->columns, p.count, ValuesOf(job, e, first, column));
     }
   }
   return (double)job->range.n * FMMSeriesPointFlops(dim, order, fields * job->columns, length);

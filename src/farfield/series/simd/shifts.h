@@ -68,9 +68,10 @@ static void LoadStep(const FMMSeriesShifts *job, size_t slot_size, PetscInt inde
   step->order = step->count = 0;
   for (int lane = 0; lane < LANES; lane++) {
     const FMMShiftRun *run   = &list->runs.at[job->runs.start + PetscMin(lane, job->runs.n - 1)];
-    const PetscInt     entry = run->first + PetscMin(index, run->n - 1), next = list->from.at[run->first + PetscMin(index + 1, run->n - 1)];
-    const FMMFrame    *from = &job->series->frames[list->from.at[entry]], *to = &job->series->frames[run->to];
-    const int          active = lane < job->runs.n && index < run->n;
+    const PetscInt     entry = run->first + PetscMin(index, run->n - 1),
+                   next      = list->from.at[run->first + PetscMin(index + 1, run->n - 1)];
+    const FMMFrame *from = &job->series->frames[list->from.at[entry]], *to = &job->series->frames[run->to];
+    const int       active = lane < job->runs.n && index < run->n;
 
     __builtin_prefetch(&job->series->frames[next]);
     __builtin_prefetch(job->from + next * slot_size);
@@ -92,22 +93,26 @@ FMM_INLINE void PrepareShift(int dim, const FMMSeriesShifts *job, const Step *st
   const Vector inverse = 1 / unit;
 
   for (int d = 0; d < dim; d++) delta[d] = step->delta[d] * inverse;
-  FMMShiftPrepare(dim, job->kind, step->order, delta, step->from_radius * inverse, step->to_radius * inverse, inverse, (Real)job->log_unit, shift);
+  FMMShiftPrepare(dim, job->kind, step->order, delta, step->from_radius * inverse, step->to_radius * inverse, inverse,
+                  (Real)job->log_unit, shift);
   for (int n = 0; step->count < LANES && n < step->order; n++) shift->before[n] *= step->weight;
 }
 
 /* Stokes' moments move to the target's centre first: they gain -delta . (the other fields). */
-FMM_INLINE void ShiftFields(int dim, const FMMSeriesShifts *job, const Step *step, size_t offset, const FMMShift *shift, Vector room[], Vector sums[])
+FMM_INLINE void ShiftFields(int dim, const FMMSeriesShifts *job, const Step *step, size_t offset, const FMMShift *shift,
+                            Vector room[], Vector sums[])
 {
-  const int pitch = job->series->pitch, size = FMMSeriesSize(dim, step->order), stokes = FMMFamilyIsStokes(job->formula.family);
-  Vector   *series = room, *spare = room + pitch, *moments = room + 2 * pitch;
+  const int pitch = job->series->pitch, size = FMMSeriesSize(dim, step->order),
+            stokes = FMMFamilyIsStokes(job->formula.family);
+  Vector *series = room, *spare = room + pitch, *moments = room + 2 * pitch;
 
   if (stokes) GatherRows(step->from, offset + (size_t)dim * pitch, size, moments);
   for (int field = 0; field < FMMFieldCount(job->formula); field++) {
     if (field < dim) GatherRows(step->from, offset + (size_t)field * pitch, size, series);
     for (int i = 0; stokes && field < dim && i < size; i++) moments[i] -= step->delta[field] * series[i];
-    FMMShiftApply(dim, job->kind, step->order, BY_PRECISION(job->series->tables.single_swaps, job->series->tables.swaps), shift, field < dim ? series : moments,
-                  spare, sums + field * pitch);
+    FMMShiftApply(dim, job->kind, step->order,
+                  BY_PRECISION(job->series->tables.single_swaps, job->series->tables.swaps), shift,
+                  field < dim ? series : moments, spare, sums + field * pitch);
   }
 }
 

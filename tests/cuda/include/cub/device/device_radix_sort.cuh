@@ -10,8 +10,8 @@ namespace cub
 struct DeviceRadixSort {
   /* Without scratch, it only tells how much it needs. */
   template <class Key, class Value>
-  static cudaError_t SortPairs(void *scratch, size_t &bytes, const Key *keys, Key *sorted_keys, const Value *values, Value *sorted_values, int n, int begin_bit,
-                               int end_bit, cudaStream_t stream)
+  static cudaError_t SortPairs(void *scratch, size_t &bytes, const Key *keys, Key *sorted_keys, const Value *values,
+                               Value *sorted_values, int n, int begin_bit, int end_bit, cudaStream_t stream)
   {
     using emulator::OnDevice;
     constexpr int BITS   = 8 * sizeof(Key);
@@ -22,10 +22,11 @@ struct DeviceRadixSort {
       bytes = needed;
       return cudaSuccess;
     }
-    if (bytes < needed || keys == sorted_keys || values == sorted_values || begin_bit < 0 || end_bit <= begin_bit || end_bit > BITS)
+    if (bytes < needed || keys == sorted_keys || values == sorted_values || begin_bit < 0 || end_bit <= begin_bit ||
+        end_bit > BITS)
       return cudaErrorInvalidValue;
-    if (!OnDevice(scratch, bytes) || !OnDevice(keys, n * sizeof(Key)) || !OnDevice(sorted_keys, n * sizeof(Key)) || !OnDevice(values, n * sizeof(Value)) ||
-        !OnDevice(sorted_values, n * sizeof(Value)))
+    if (!OnDevice(scratch, bytes) || !OnDevice(keys, n * sizeof(Key)) || !OnDevice(sorted_keys, n * sizeof(Key)) ||
+        !OnDevice(values, n * sizeof(Value)) || !OnDevice(sorted_values, n * sizeof(Value)))
       return cudaErrorInvalidValue;
     return emulator::Enqueue(stream, [=] {
       const Key        mask = ~Key(0) >> (BITS - end_bit) >> begin_bit << begin_bit;
