@@ -7,8 +7,8 @@ endif
 CUDA_ARCHS ?= 75 80 90
 NVCCFLAGS  ?= -O2
 
-CUDA_C  := $(filter-out cuda/absent.c,$(wildcard cuda/*.c))
-CUDA_CU := $(wildcard cuda/kernels/*.cu)
+CUDA_C  := $(sort $(shell find cuda -mindepth 2 -name '*.c'))
+CUDA_CU := $(sort $(shell find cuda -name '*.cu'))
 
 ifeq ($(CUDA),0)
   CUDA_OBJ := $(BUILD)/obj/cuda/absent.o
@@ -25,7 +25,7 @@ else
 endif
 
 PTX        := compute_$(firstword $(CUDA_ARCHS))
-NVCC_FLAGS := -std=c++17 -Isrc -ftz=true --gpu-architecture=$(PTX) $(CUDA_ARCHS:%=--gpu-code=sm_%) --gpu-code=$(PTX) --resource-usage \
+NVCC_FLAGS := -std=c++17 -I. -Isrc -ftz=true --gpu-architecture=$(PTX) $(CUDA_ARCHS:%=--gpu-code=sm_%) --gpu-code=$(PTX) --resource-usage \
   -Xcompiler -fPIC,-fvisibility=hidden,-Wall,-Wextra $(if $(WERROR),-Werror all-warnings)
 
 # A file that changes with a variable's value, so that what depends on it is made again.
@@ -42,7 +42,7 @@ $(eval $(call setting,CUDA_ARCHS))
 # $(1): more flags
 define compile_cuda_host
 	@mkdir -p $(@D) && echo "CC $<"
-	@$(CC) $(1) $(C_FLAGS) -Isrc -fPIC -fvisibility=hidden $(CFLAGS) -MMD -MP -c $< -o $@
+	@$(CC) $(1) $(C_FLAGS) -I. -Isrc -fPIC -fvisibility=hidden $(CFLAGS) -MMD -MP -c $< -o $@
 endef
 $(BUILD)/obj/cuda/%.o: cuda/%.c cuda/rules.mk $(BUILD)/obj/cuda/CUDA
 	$(call compile_cuda_host,$(TOOLKIT_FLAGS))

@@ -1,7 +1,7 @@
 # The library with the CUDA backend's sources compiled for the host, in $(BUILD)/emulated and, with AddressSanitizer, in $(BUILD)/sanitized.
 # Programs use either through LD_LIBRARY_PATH. Neither needs the toolkit.
 CXXFLAGS       ?= -O2
-STAND_IN_FLAGS := -Itests/cuda/include -DFMM_TOOLKIT_LIBDIR='"/nonexistent"'
+STAND_IN_FLAGS := -I. -Itests/cuda/include -DFMM_TOOLKIT_LIBDIR='"/nonexistent"'
 CXX_FLAGS      := -std=c++17 -Wall -Wextra $(if $(WERROR),-Werror) -Isrc $(STAND_IN_FLAGS) $(filter-out -Iinclude,$(INCLUDES)) -fPIC -fvisibility=hidden \
   -fno-math-errno -fopenmp-simd
 EMULATOR_SRC   := $(wildcard tests/cuda/*.cpp)
@@ -29,7 +29,7 @@ endef
 $(eval $(call emulated_library,emulated,))
 $(eval $(call emulated_library,sanitized,-fsanitize=address -g1))
 # Marking the scopes of all the inlined formulas' variables would take minutes to compile.
-$(BUILD)/sanitized/cuda/kernels/pairs_%.o: CXX_FLAGS += -fno-sanitize-address-use-after-scope
+$(BUILD)/sanitized/cuda/nearfield/pairs_%.o: CXX_FLAGS += -fno-sanitize-address-use-after-scope
 # The emulator marks what the backend may touch. Checking its own scheduler too would double the time.
 $(BUILD)/sanitized/tests/cuda/%.o: CXX_FLAGS += --param asan-instrument-reads=0 --param asan-instrument-writes=0 --param asan-stack=0
 
@@ -54,8 +54,8 @@ cuda-check: emulated $(BUILD)/sanitized/$(SONAME) cuda-lint $(if $(filter-out 0,
 	@BUILD=$(BUILD) CXX='$(CXX)' CUDA_LIBRARY=sanitized CUDA_FROM=1 tests/run '^cuda_emulated'
 
 # The branch for a PETSc with CUDA, compiled against this one's headers as if it had.
-$(BUILD)/obj/cuda/host-with-cuda.o: cuda/host.c $(wildcard cuda/*.h)
+$(BUILD)/obj/cuda/host-with-cuda.o: cuda/backend/host.c $(wildcard cuda/backend/*.h)
 	$(call compile_cuda_host,$(TOOLKIT_FLAGS) -DPETSC_HAVE_CUDA=1 -DPETSC_HAVE_DEVICE=1)
 
-cuda-lint: $(patsubst %.c,$(BUILD)/tidy/%.ok,$(wildcard cuda/*.c))
+cuda-lint: $(patsubst %.c,$(BUILD)/tidy/%.ok,cuda/absent.c $(CUDA_C))
 	@clang-format --dry-run --Werror $(shell find cuda tests/cuda -regex '.*\.\(c\|h\|cu\|cuh\|cpp\)')

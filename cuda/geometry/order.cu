@@ -1,4 +1,4 @@
-#include "launch.cuh"
+#include "cuda/backend/launch.cuh"
 #include "order.h"
 
 /* Consecutive spots that a thread encloses before it turns to atomics. */

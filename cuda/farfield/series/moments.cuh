@@ -1,6 +1,6 @@
 /* Between points and series, in double precision, with a point for each thread and a warp for each block. */
 #pragma once
-#include "arithmetic.cuh"
+#include "cuda/backend/arithmetic.cuh"
 #include "farfield/series/harmonics.h"
 #include "sizes.cuh"
 

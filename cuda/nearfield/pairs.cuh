@@ -6,7 +6,7 @@
   code small.
 */
 #pragma once
-#include "arithmetic.cuh"
+#include "cuda/backend/arithmetic.cuh"
 #include "kernels/formulas.h"
 #include "pairs.h"
 

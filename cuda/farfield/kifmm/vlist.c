@@ -1,6 +1,6 @@
 /* V lists, a tile and a row at a time: to padded grids, to spectra, across, and back. */
 #include "grids.h"
-#include "host.h"
+#include "cuda/backend/host.h"
 #include "sys/log.h"
 
 /* The Green's function's spectra as the kernel wants them. */

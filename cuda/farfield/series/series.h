@@ -1,6 +1,6 @@
 /* The passes of farfield/series/tables.h. A slot is [column][field][pitch]. */
 #pragma once
-#include "pairs.h"
+#include "cuda/nearfield/pairs.h"
 #include "farfield/series/tables.h"
 #include "geometry/tree/frame.h"
 

@@ -1,10 +1,10 @@
 /* The far field by equivalent densities, on the far stream: products through cuBLAS, and transforms through cuFFT. */
 #pragma once
-#include "kernels/classes.h"
-#include "kernels/spectra.h"
-#include "libraries.h"
+#include "classes.h"
+#include "spectra.h"
+#include "cuda/backend/libraries.h"
 #include "farfield/kifmm/levels.h"
-#include "work.h"
+#include "cuda/backend/work.h"
 
 /* A matrix for each class, [class][k][n]. */
 typedef struct {

@@ -1,9 +1,9 @@
 /* The set-up's sorts: points along the curve, and the median splits of a bisection tree. Each has the device to itself
  * for the one call. */
-#include "host.h"
-#include "kernels/order.h"
-#include "kernels/rows.h"
-#include "work.h"
+#include "cuda/backend/host.h"
+#include "order.h"
+#include "cuda/backend/rows.h"
+#include "cuda/backend/work.h"
 
 _Static_assert(offsetof(FMMPoint, key) == 0 && sizeof(FMMPoint) % sizeof(double) == 0 &&
                  sizeof(FMMSpot) % sizeof(double) == 0,

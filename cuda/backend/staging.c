@@ -1,7 +1,7 @@
 /* Densities to the device and to the tree's order, results back, and what other ranks need in between. Only rows that
  * change ranks pass through MPI. */
 #include "host.h"
-#include "kernels/rows.h"
+#include "rows.h"
 #include "work.h"
 
 _Static_assert(FMM_BLOCK_COLUMNS <= FMM_MOST_COLUMNS, "A block's factors must fit a kernel's arguments");

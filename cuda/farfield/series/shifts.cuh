@@ -1,7 +1,7 @@
 /* Translations of series, in the FMMReal that the including file defines. A thread has one row of one target, and its
  * sources pass by. */
 #pragma once
-#include "arithmetic.cuh"
+#include "cuda/backend/arithmetic.cuh"
 #include "farfield/series/shift.h"
 #include "sizes.cuh"
 

@@ -1,10 +1,10 @@
 /* The passes of the series method, on the far stream. */
-#include "kernels/series.h"
-#include "host.h"
+#include "series.h"
+#include "cuda/backend/host.h"
 typedef double FMMValue;
 #include "kernels/jets.h"
 #include "farfield/series/series.h"
-#include "work.h"
+#include "cuda/backend/work.h"
 
 typedef struct {
   FMMSeriesShift launch;

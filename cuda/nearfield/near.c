@@ -1,5 +1,5 @@
 /* The near field, on its own stream. */
-#include "work.h"
+#include "cuda/backend/work.h"
 
 FMMUnit FMMUnitOf(FMMFormula f, const FMMParameters *parameters, const FMMFrame *frame, int degree)
 {

@@ -1,5 +1,5 @@
 #include "jobs.h"
-#include "host.h"
+#include "cuda/backend/host.h"
 #include "farfield/kifmm/cost.h"
 
 /* The ends of all items cut the targets into stretches. Stretch s is [cuts[s], cuts[s + 1]), and has segments

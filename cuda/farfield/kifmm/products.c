@@ -1,6 +1,6 @@
 /* The operators of the equivalent densities on the device, and their products with batches of rows. */
 #include "grids.h"
-#include "host.h"
+#include "cuda/backend/host.h"
 
 void *FMMTableFind(FMMPlan plan, const void *key)
 {

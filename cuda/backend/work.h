@@ -1,7 +1,7 @@
 /* A plan's state on the device, and the parts of the backend that share it. */
 #pragma once
 #include "channel.h"
-#include "jobs.h"
+#include "cuda/nearfield/jobs.h"
 #include "backend/backend.h"
 
 /* The way between the caller's order and the tree's, for one set of points. */

@@ -1,6 +1,6 @@
 /* Values at a node's 8 mirror images, or of its 8 classes. */
 #pragma once
-#include "launch.cuh"
+#include "cuda/backend/launch.cuh"
 #include "kernels/formula.h"
 
 typedef double FMMValue;

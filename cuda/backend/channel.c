@@ -1,6 +1,6 @@
 #include "channel.h"
 #include "host.h"
-#include "kernels/rows.h"
+#include "rows.h"
 
 static size_t Length(const FMMChannel *c)
 {

@@ -1,8 +1,8 @@
 /* Lists of pair sums, arranged so that one thread alone adds to each target, in a fixed order: results repeat to the
  * bit. */
 #pragma once
-#include "device.h"
-#include "kernels/pairs.h"
+#include "cuda/backend/device.h"
+#include "pairs.h"
 
 /* The targets of two items may overlap in any way. */
 typedef struct {

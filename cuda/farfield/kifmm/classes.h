@@ -3,7 +3,7 @@
   a row for each field of each column. The products act on batches of rows, [box][row][class][...], with no gaps.
 */
 #pragma once
-#include "launcher.h"
+#include "cuda/backend/launcher.h"
 #include "kernels/formula.h"
 
 /* The layout of all expansions: [slot][row][class][the level's pitch]. */

@@ -1,6 +1,6 @@
 /* V lists as convolutions, around cuFFT. Real is float or double, as `single` says. */
 #pragma once
-#include "launcher.h"
+#include "cuda/backend/launcher.h"
 
 /* Between a batch [box][class][entry][node] and grids of Real, [box][x][y][z][entry], that have 2 order - 1 cells a
  * side. */

@@ -1,7 +1,7 @@
 /* Putting records in order, for the set-up. Each way is two stable sorts of 64-bit keys, by the minor key and then by
  * the major. */
 #pragma once
-#include "launcher.h"
+#include "cuda/backend/launcher.h"
 #include "geometry/tree/bounds.h"
 #include "geometry/tree/curve.h"
 

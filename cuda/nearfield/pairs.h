@@ -1,6 +1,6 @@
 /* Sums over pairs, for the near field and for points against the nodes of boxes. */
 #pragma once
-#include "launcher.h"
+#include "cuda/backend/launcher.h"
 #include "kernels/formula.h"
 
 /*
