@@ -128,7 +128,7 @@ static PetscErrorCode CheckOffSurface(const Case *c, PetscFMMSurface s, Mat laye
                     scale);
   PetscCall(VecRestoreArrayRead(sum, &values));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &error, 1, MPIU_REAL, MPI_MAX, PETSC_COMM_WORLD));
-  PetscCall(Check(error <= 10 * c->tolerance,
+  PetscCall(Check(error <= 1.5 * c->tolerance,
                   "  at targets down to 1e-8 panel widths away: largest error %.2g tolerances", error / c->tolerance));
   PetscCall(VecDestroy(&sum));
   for (int l = 0; l < 2; l++) PetscCall(MatDestroy(&potentials[l]));
@@ -153,7 +153,7 @@ static PetscErrorCode Run(const Case *c)
   PetscCall(VecNorm(sum, NORM_2, &error));
   PetscCall(VecNorm(densities[1], NORM_2, &norm));
   PetscCall(VecNorm(densities[1], NORM_INFINITY, &scale));
-  PetscCall(Check(error <= c->tolerance * norm, "%s on the %s, order %d, tolerance %g: error %.2g tolerances",
+  PetscCall(Check(error <= 0.6 * c->tolerance * norm, "%s on the %s, order %d, tolerance %g: error %.2g tolerances",
                   c->kernel.name, c->name, (int)c->order, c->tolerance, error / norm / c->tolerance));
   PetscCall(CheckOffSurface(c, s, layers, densities, scale));
   PetscCall(VecDestroy(&sum));
@@ -215,7 +215,7 @@ static PetscErrorCode RunDifference(const Case *c)
   PetscCall(VecNorm(flux, NORM_2, &norm));
   PetscCall(SubtractNormals(s, c->kernel, single, flux));
   PetscCall(VecNorm(flux, NORM_2, &error));
-  PetscCall(Check(error <= c->tolerance * norm,
+  PetscCall(Check(error <= 0.6 * c->tolerance * norm,
                   "difference of fluxes, %s on the %s, order %d, tolerance %g: error %.2g tolerances", c->kernel.name,
                   c->name, (int)c->order, c->tolerance, error / norm / c->tolerance));
   PetscCall(VecDestroy(&ones));

@@ -3,15 +3,16 @@
 // run: 1
 #include "support/problem.h"
 
-static PetscErrorCode CheckOrder(const Problem *p, Form form, PetscInt order, MatFMMBackend backend, PetscReal bound,
-                                 PetscBool transposed_too)
+/* With an order given, the tolerance governs only the near field and a series' theta. */
+static PetscErrorCode CheckOrder(const Problem *p, Form form, PetscInt order, MatFMMBackend backend, PetscReal tol,
+                                 PetscReal bound, PetscBool transposed_too)
 {
   char title[64];
   Mat  A;
 
   PetscFunctionBeginUser;
   PetscCall(PetscSNPrintf(title, sizeof(title), "order %" PetscInt_FMT " on %s", order, MatFMMBackends[backend]));
-  PetscCall(ProblemCreateMat(p, form, PetscMax(bound / 10, 1e-12), &A));
+  PetscCall(ProblemCreateMat(p, form, PetscMax(tol, 1e-12), &A));
   PetscCall(MatFMMSetOrder(A, order));
   PetscCall(MatFMMSetBackend(A, backend));
   PetscCall(Assemble(A));
@@ -21,7 +22,7 @@ static PetscErrorCode CheckOrder(const Problem *p, Form form, PetscInt order, Ma
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A series converges at least as fast as the power of its theta, 0.55; derivatives take a few terms more. */
+/* On these points a term gains a factor of about 0.45; the worst case is theta, 0.55. */
 static PetscErrorCode CheckSeries(int dim, DMFMMTreeType tree)
 {
   Problem p[2]; /* at high orders, the smaller may have no far field */
@@ -34,11 +35,15 @@ static PetscErrorCode CheckSeries(int dim, DMFMMTreeType tree)
     p[i].far      = PETSC_TRUE;
     p[i].pairs /= 4;
   }
-  for (PetscInt order = 3; order <= (dim == 2 ? 48 : 30); order += 3)
-    PetscCall(CheckOrder(&p[0], FormNumbered(0), order, MAT_FMM_BACKEND_AUTO,
-                         PetscMax(pow(0.55, (double)order + 1), 1e-12), PETSC_FALSE));
+  for (PetscInt order = 3; order <= (dim == 2 ? 48 : 30); order += 3) {
+    const PetscReal tol   = pow(0.55, (double)order + 1) / 10;
+    const PetscReal bound = PetscMax(0.2 * pow(0.45, (double)order) + tol, 1e-13);
+
+    PetscCall(CheckOrder(&p[0], FormNumbered(0), order, MAT_FMM_BACKEND_AUTO, tol, bound, PETSC_FALSE));
+  }
   for (int k = 0; k < FORM_COUNT; k++)
-    PetscCall(CheckOrder(&p[k > 0], FormNumbered(k), 18, MAT_FMM_BACKEND_AUTO, pow(0.55, 15), PETSC_TRUE));
+    PetscCall(
+      CheckOrder(&p[k > 0], FormNumbered(k), 18, MAT_FMM_BACKEND_AUTO, 1e-5, dim == 2 ? 1.2e-5 : 3e-6, PETSC_TRUE));
   for (int i = 0; i < 2; i++) PetscCall(ProblemDestroy(&p[i]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -71,15 +76,16 @@ int main(int argc, char **argv)
   PetscCall(ProblemCreate(PETSC_COMM_WORLD, DISTRIBUTION_PLUMMER, 500, 700, &p));
   p.leafsize = 30;
   p.pairs /= 4;
-  /* Each order gains most of a digit. */
+  /* Each order gains over a digit, until rounding takes over. */
   for (PetscInt order = 3; order <= 14; order++) {
-    const PetscReal bound = PetscMax(3e-2 * pow(8, (double)(3 - order)), 1e-12);
+    const PetscReal bound = PetscMax(4e-3 * pow(12, (double)(3 - order)), 2e-13);
 
-    PetscCall(CheckOrder(&p, FormNumbered(0), order, MAT_FMM_BACKEND_AUTO, bound, PETSC_FALSE));
-    if (order < 10) PetscCall(CheckOrder(&p, FormNumbered(0), order, MAT_FMM_BACKEND_PORTABLE, bound, PETSC_FALSE));
+    PetscCall(CheckOrder(&p, FormNumbered(0), order, MAT_FMM_BACKEND_AUTO, bound / 10, bound, PETSC_FALSE));
+    if (order < 10)
+      PetscCall(CheckOrder(&p, FormNumbered(0), order, MAT_FMM_BACKEND_PORTABLE, bound / 10, bound, PETSC_FALSE));
   }
   for (int k = 0; k < FORM_COUNT; k++)
-    PetscCall(CheckOrder(&p, FormNumbered(k), 7, MAT_FMM_BACKEND_AUTO, 2e-5, PETSC_TRUE));
+    PetscCall(CheckOrder(&p, FormNumbered(k), 7, MAT_FMM_BACKEND_AUTO, 2e-6, 2.5e-6, PETSC_TRUE));
   PetscCall(ProblemDestroy(&p));
   PetscCall(CheckSeries(3, DM_FMM_TREE_BISECTION));
   PetscCall(CheckSeries(2, DM_FMM_TREE_BISECTION));
