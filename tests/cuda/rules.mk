@@ -47,7 +47,7 @@ $(CUDA_TESTS): $(BUILD)/%: $(BUILD)/obj/%.o $$(call objects,tests/support/*.c) $
 export PETSC_HAS_CUDA := $(shell $(CC) $(INCLUDES) -include petscconf.h -dM -E -x c /dev/null 2>/dev/null | grep -w PETSC_HAVE_CUDA)
 emulated: $(addprefix $(BUILD)/tests/,cuda/device formulas geometry levels tolerance) \
   $(if $(PETSC_HAS_CUDA),,$(BUILD)/emulated/$(SONAME) $(BUILD)/tests/cuda/faults $(BUILD)/tests/cuda/contracts)
-test: $(if $(filter-out all,$(SUBSET)),,$(if $(shell ls tests | sed -n 's/^\(cuda.*\)\.sh/\1/p' | grep -E '$(value ONLY)'),emulated))
+test: $(if $(filter-out all,$(SUBSET)),,$(if $(shell ls tests | sed -n 's/^\(cuda_[de].*\)\.sh/\1/p' | grep -E '$(value ONLY)'),emulated))
 
 # For CI, beside `make test`: the emulated tests under AddressSanitizer, on other cases of the sweeps.
 cuda-check: emulated $(BUILD)/sanitized/$(SONAME) cuda-lint $(if $(filter-out 0,$(CUDA)),$(BUILD)/obj/cuda/host-with-cuda.o)
