@@ -84,7 +84,7 @@ $(BUILD)/obj/%.o: %.c makefile
 
 $(LIB): $(LIB_OBJ) src/exports.map
 	@mkdir -p $(@D) && echo "LD $@"
-	@$(CC) -shared -fopenmp -Wl,-soname,$(SONAME) -Wl,--no-undefined -Wl,--version-script=src/exports.map $(LDFLAGS) $(LIB_OBJ) $(LIB_LIBS) -o $(@D)/$(SONAME)
+	@$(CC) -shared -fopenmp -Wl,-soname,$(SONAME) -Wl,--no-undefined -Wl,-z,nodelete -Wl,--version-script=src/exports.map $(LDFLAGS) $(LIB_OBJ) $(LIB_LIBS) -o $(@D)/$(SONAME)
 	@ln -sf $(SONAME) $@
 
 define link

@@ -5,14 +5,31 @@
 
 static PetscBool initialized = PETSC_FALSE;
 
-/* Called by PetscFinalize(). Frees the translation operators that Mats share. */
-PetscErrorCode PetscFMMFinalizePackage(void)
+/* Frees the translation operators that Mats share. Only PetscFinalize() may, as no Mat is used after it. */
+static PetscErrorCode Finalize(void)
 {
   PetscFunctionBegin;
   PetscCall(FMMTransformsFinalize());
   PetscCall(FMMExpansionsFinalize());
   initialized = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  PetscFMMFinalizePackage - Ends a program's use of the library
+
+  Not Collective
+
+  Level: developer
+
+  Notes:
+  No program needs this call. Existing objects go on working after it, and `PetscFinalize()` frees what they share.
+
+.seealso: `PetscFMMInitializePackage()`
+@*/
+PetscErrorCode PetscFMMFinalizePackage(void)
+{
+  return PETSC_SUCCESS;
 }
 
 /* Not collective. Makes the types known to MatSetType(), DMSetType() and their options; the creators call it. */
@@ -26,7 +43,7 @@ PetscErrorCode PetscFMMInitializePackage(void)
   PetscCall(MatRegister(MATFMM, MatCreate_FMM));
   PetscCall(DMRegister(DMFMM, DMCreate_FMM));
   PetscCall(FMMSurfaceRegister());
-  PetscCall(PetscRegisterFinalize(PetscFMMFinalizePackage));
+  PetscCall(PetscRegisterFinalize(Finalize));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

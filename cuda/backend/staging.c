@@ -128,10 +128,8 @@ PetscErrorCode FMMStagingSetUp(FMMPlan plan)
   PetscCall(FMMDeviceAllocate(work->device, length, &work->vector));
   if (work->routes[FMM_SOURCES].leaving.n || work->routes[FMM_TARGETS].leaving.n)
     PetscCall(FMMBufferCreate(length, &work->mirror));
-  if (FMMPlanUsesSingle(plan)) {
-    PetscCall(FMMDeviceAllocate(work->device, plan->columns, &work->largest));
-    PetscCall(FMMChannelCreate(work->device, 1, NULL, plan->columns, &work->maxima));
-  }
+  PetscCall(FMMDeviceAllocate(work->device, plan->columns, &work->largest));
+  PetscCall(FMMChannelCreate(work->device, 1, NULL, plan->columns, &work->maxima));
   PetscCall(CreateChannel(work->device, plan->sources[FMM_OWN].n, Width(plan, FMM_SOURCES), 1,
                           &(Ends){&plan->exchange.ghosts, PETSC_TRUE}, &work->wanted));
   PetscCall(FMMChannelCreate(work->device, plan->sources[FMM_GHOST].n, NULL, Width(plan, FMM_SOURCES), &work->ghosts));
@@ -245,8 +243,8 @@ static PetscErrorCode Stage(FMMPlan plan, const double q[], double largest[])
 
   PetscFunctionBegin;
   PetscCall(ToTree(plan, q));
-  if (weigh.largest) FMMDeviceZero(work->device, FMM_STREAM_FAR, weigh.largest, plan->columns * sizeof(double));
-  if (weigh.largest || weigh.weights) PetscCall(Scale(plan, FMM_STREAM_FAR, FMM_SOURCES, NULL, weigh));
+  FMMDeviceZero(work->device, FMM_STREAM_FAR, weigh.largest, plan->columns * sizeof(double));
+  PetscCall(Scale(plan, FMM_STREAM_FAR, FMM_SOURCES, NULL, weigh));
   PetscCall(FMMChannelFetch(&work->maxima, work->largest, largest));
   PetscCall(FMMChannelFetch(&work->wanted, own.values, plan->staged));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -259,9 +257,8 @@ static PetscErrorCode LoadOwn(FMMPlan plan, const double scale[])
                slot    = plan->slot_size * sizeof(double);
 
   PetscFunctionBegin;
-  if (work->largest)
-    PetscCall(Scale(plan, FMM_STREAM_FAR, FMM_SOURCES, scale,
-                    (FMMRowScaling){.values = work->sources[FMM_OWN].values, .n = work->sources[FMM_OWN].n}));
+  PetscCall(Scale(plan, FMM_STREAM_FAR, FMM_SOURCES, scale,
+                  (FMMRowScaling){.values = work->sources[FMM_OWN].values, .n = work->sources[FMM_OWN].n}));
   FMMDeviceZero(work->device, FMM_STREAM_NEAR, work->near_field, bytes);
   FMMDeviceOrder(work->device, FMM_STREAM_FAR, FMM_STREAM_NEAR);
   FMMDeviceZero(work->device, FMM_STREAM_FAR, work->targets.values, bytes);
@@ -280,8 +277,7 @@ static PetscErrorCode LoadGhosts(FMMPlan plan, const double scale[])
   if (!ghosts.n) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(
     FMMChannelUpload(&work->ghosts, plan->staged + Width(plan, FMM_SOURCES) * plan->sources[FMM_OWN].n, ghosts.values));
-  if (work->largest)
-    PetscCall(Scale(plan, FMM_STREAM_UP, FMM_SOURCES, scale, (FMMRowScaling){.values = ghosts.values, .n = ghosts.n}));
+  PetscCall(Scale(plan, FMM_STREAM_UP, FMM_SOURCES, scale, (FMMRowScaling){.values = ghosts.values, .n = ghosts.n}));
   FMMDeviceOrder(work->device, FMM_STREAM_UP, FMM_STREAM_NEAR);
   FMMDeviceOrder(work->device, FMM_STREAM_UP, FMM_STREAM_FAR);
   PetscFunctionReturn(PETSC_SUCCESS);

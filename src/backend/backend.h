@@ -31,7 +31,7 @@ typedef enum {
  * column. */
 typedef struct {
   /* Collective. To the tree's order, and weighed; the plan's `staged` gets at least those that other ranks need.
-   * `largest` is for single precision only. */
+   */
   PetscErrorCode (*stage)(FMMPlan, const double q[], double largest[]);
   PetscErrorCode (*load)(FMMPlan, int place, const double scale[]);
   /* Collective. */

@@ -1,5 +1,6 @@
 /* The threads of a plan: their room, their floating-point mode, and running sections on them. */
 #include "backend/passes.h"
+#include "sys/threads.h"
 #if defined(__x86_64__)
   #include <xmmintrin.h>
 #endif
@@ -16,16 +17,16 @@ static unsigned SetMode(PETSC_UNUSED unsigned keep, PETSC_UNUSED unsigned set)
   return 0;
 #endif
 }
-#define FLUSH_TO_ZERO   0x8040
+#define FLUSH_TO_ZERO   0x8040U
 #define MASK_EXCEPTIONS 0x1f80
 
 /*
   Discarded lanes may divide by zero, which must not stop a run under -fp_trap. Terms that underflow single precision
-  are negligible, but slow unless flushed to zero.
+  are negligible, but slow unless flushed to zero. Double precision keeps them.
 */
 unsigned FMMEnterLoops(PetscBool single)
 {
-  return SetMode(~0U, MASK_EXCEPTIONS | (single ? FLUSH_TO_ZERO : 0));
+  return SetMode(~FLUSH_TO_ZERO, MASK_EXCEPTIONS | (single ? FLUSH_TO_ZERO : 0));
 }
 
 void FMMLeaveLoops(unsigned mode)
@@ -33,19 +34,29 @@ void FMMLeaveLoops(unsigned mode)
   SetMode(0, mode);
 }
 
+typedef struct {
+  FMMPlan       plan;
+  FMMSectionFn *run;
+  const void   *ctx;
+} Pass;
+
+static void RunSection(void *ctx, int section)
+{
+  const Pass    *pass   = ctx;
+  FMMThread     *thread = &((FMMWork *)pass->plan->work)->threads[section];
+  const unsigned mode   = FMMEnterLoops(FMMPlanUsesSingle(pass->plan));
+
+  thread->flops = 0;
+  pass->run(pass->plan, pass->ctx, section, thread);
+  FMMLeaveLoops(mode);
+}
+
 PetscErrorCode FMMRunSections(FMMPlan plan, FMMSectionFn *run, const void *ctx)
 {
-  FMMThread *threads = ((FMMWork *)plan->work)->threads;
+  const FMMThread *threads = ((FMMWork *)plan->work)->threads;
 
   PetscFunctionBegin;
-#pragma omp parallel for schedule(static, 1) num_threads(plan->threads) if (plan->threads > 1)
-  for (int t = 0; t < plan->threads; t++) {
-    const unsigned mode = FMMEnterLoops(FMMPlanUsesSingle(plan));
-
-    threads[t].flops = 0;
-    run(plan, ctx, t, &threads[t]);
-    FMMLeaveLoops(mode);
-  }
+  FMMParallelFor(plan->threads, RunSection, &(Pass){plan, run, ctx});
   for (int t = 0; t < plan->threads; t++) PetscCall(PetscLogFlops(threads[t].flops));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -82,7 +93,12 @@ void FMMRunPairSumWith(FMMPlan plan, const FMMParameters *parameters, FMMArithme
   sum->parameters = *parameters;
   sum->columns    = plan->columns;
   sum->terms      = FMMMicroTerms(micro, arithmetic.error);
+  /* Users' kernels are among the sums in double precision, whatever the precision of the pass around them. */
+  const PetscBool switches = (PetscBool)(FMMPlanUsesSingle(plan) && !arithmetic.single);
+  const unsigned  mode     = switches ? FMMEnterLoops(PETSC_FALSE) : 0;
+
   micro->sum(sum, thread->pairs[arithmetic.single]);
+  if (switches) FMMLeaveLoops(mode);
   thread->flops += CountPoints(&sum->to) * CountPoints(&sum->from) *
                    FMMPairFlops(sum->formula, sum->terms, sum->mutual, plan->columns);
 }

@@ -1,4 +1,5 @@
 #include "nearfield/direct.h"
+#include "sys/algebra.h"
 
 /* Sources copied at a time. */
 #define CHUNK 512
@@ -38,6 +39,16 @@ static void Load(const FMMKernel *kernel, FMMPort port, const FMMCallerPoints *p
                 set->normals);
 }
 
+/* The factor that keeps the sums in range. */
+static double DensityScale(size_t n, const double q[])
+{
+  double largest = 0;
+
+#pragma omp simd reduction(max : largest)
+  for (size_t i = 0; i < n; i++) largest = PetscMax(largest, fabs(q[i]));
+  return FMMNormalizer(largest);
+}
+
 PetscErrorCode FMMDirectSum(const FMMDirect *direct, double unit, const FMMCallerPoints *targets,
                             const FMMCallerPoints *sources, const double q[], double u[])
 {
@@ -46,6 +57,7 @@ PetscErrorCode FMMDirectSum(const FMMDirect *direct, double unit, const FMMCalle
   const size_t     n         = targets->n;
   FMMPointPlanes   sets[2]   = {{.n = CHUNK}, {.n = targets->n}};
   FMMRange         ranges[2] = {{0, 0}, {0, targets->n}};
+  const double     scale     = DensityScale((size_t)sources->n * FMMSourceEntries(f), q);
   void            *scratch;
   const FMMPairSum sum = {.formula    = f,
                           .parameters = direct->kernel.parameters,
@@ -74,7 +86,7 @@ PetscErrorCode FMMDirectSum(const FMMDirect *direct, double unit, const FMMCalle
   for (PetscInt first = 0; first < sources->n; first += CHUNK) {
     ranges[FMM_SOURCES].n = PetscMin(CHUNK, sources->n - first);
     Load(&direct->kernel, f.source, sources, first, ranges[FMM_SOURCES].n, &sets[FMM_SOURCES]);
-    FMMToPlanes(first, ranges[FMM_SOURCES].n, FMMSourceEntries(f), q, 1, sources->weights, CHUNK,
+    FMMToPlanes(first, ranges[FMM_SOURCES].n, FMMSourceEntries(f), q, scale, sources->weights, CHUNK,
                 sets[FMM_SOURCES].values);
     direct->micro->sum(&sum, scratch);
   }
@@ -83,7 +95,7 @@ PetscErrorCode FMMDirectSum(const FMMDirect *direct, double unit, const FMMCalle
     for (int e = 0; e < td; e++)
       u[i * td + e] =
         ldexp(direct->kernel.scale * (targets->weights ? targets->weights[i] : 1) * sets[FMM_TARGETS].values[e * n + i],
-              -FMMFormulaDegree(f) * ilogb(unit));
+              -FMMFormulaDegree(f) * ilogb(unit) - ilogb(scale));
   for (int s = 0; s < 2; s++) PetscCall(FMMBufferDestroy(&sets[s].x));
   PetscCall(FMMBufferDestroy(&scratch));
   PetscCall(PetscLogFlops((double)n * (double)sources->n * FMMPairFlops(f, direct->terms, PETSC_FALSE, 1)));

@@ -2,6 +2,7 @@
 #include "pc/blocks.h"
 #include "pc/schwarz.h"
 #include "surface/sparse.h"
+#include "sys/threads.h"
 #include <petscblaslapack.h>
 
 /* A range of the tree of this rank's points, and its block's part of the list of places in the halo, members first. */
@@ -123,7 +124,10 @@ static PetscErrorCode InvertBlocks(Work *w, Mat inverse)
       PetscCall(PetscFindInt(w->rows[i], cluster->size, w->columns, &j));
       for (PetscInt a = 0; a < w->op.bs; a++) w->solution[(i * w->op.bs + a) * size + j * w->op.bs + a] = 1;
     }
-    PetscCallBLAS("LAPACKgesv", LAPACKgesv_(&size, &members, w->block, &size, w->pivots, w->solution, &size, &info));
+    const FMMThreadCounts host = FMMSerialBLASBegin();
+
+    LAPACKgesv_(&size, &members, w->block, &size, w->pivots, w->solution, &size, &info);
+    FMMSerialBLASEnd(host);
     PetscCheck(!info, PETSC_COMM_SELF, PETSC_ERR_MAT_LU_ZRPVT,
                "The operator is singular among the points near " FMM_POINT_FORMAT ": do some of them coincide?",
                FMM_POINT(cluster->center));

@@ -1,5 +1,6 @@
 /* The order of an apply's passes and messages. */
 #include "backend/backend.h"
+#include "sys/algebra.h"
 #include "sys/log.h"
 
 static const FMMStaging *StagingOf(FMMPlan plan)
@@ -12,19 +13,16 @@ static PetscErrorCode Announce(FMMPlan plan, FMMMoment moment)
   return StagingOf(plan)->announce ? StagingOf(plan)->announce(plan, moment) : PETSC_SUCCESS;
 }
 
-/* For single precision's sake each column gets a power of two that brings its largest density to about 1. */
+/* Each column gets a power of two that brings its largest density to about 1, so that no expansion leaves its range. */
 static PetscErrorCode StageDensities(FMMPlan plan, const double q[], double scale[])
 {
   double largest[FMM_BLOCK_COLUMNS] = {0};
 
   PetscFunctionBegin;
   PetscCall(StagingOf(plan)->stage(plan, q, largest));
-  if (FMMPlanUsesSingle(plan))
-    PetscCallMPI(
-      MPI_Allreduce(MPI_IN_PLACE, largest, plan->columns, MPI_DOUBLE, MPI_MAX, plan->distributed->point_set->comm));
-  for (int c = 0; c < plan->columns; c++)
-    scale[c] =
-      largest[c] > 0 && isfinite(largest[c]) ? ldexp(1, -PetscClipInterval(ilogb(largest[c]), -1000, 1000)) : 1;
+  PetscCallMPI(
+    MPI_Allreduce(MPI_IN_PLACE, largest, plan->columns, MPI_DOUBLE, MPI_MAX, plan->distributed->point_set->comm));
+  for (int c = 0; c < plan->columns; c++) scale[c] = FMMNormalizer(largest[c]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

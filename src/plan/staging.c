@@ -1,5 +1,29 @@
 /* Between the caller's vectors and the planes of points that the host's passes use. */
 #include "backend/backend.h"
+#include "sys/threads.h"
+
+typedef struct {
+  const PetscSFNode *homes; /* each point's place in the caller's order */
+  size_t             n, width, nsections;
+  PetscBool          to_tree;
+  const double      *from;
+  double            *to;
+} Permutation;
+
+static void Permute(void *ctx, int section)
+{
+  const Permutation p   = *(Permutation *)ctx;
+  const size_t      end = p.n * (section + 1) / p.nsections;
+
+  for (size_t i = p.n * section / p.nsections; i < end; i++) {
+    const size_t home   = p.homes[i].index;
+    const size_t source = p.width * (p.to_tree ? home : i);
+    const size_t target = p.width * (p.to_tree ? i : home);
+
+    __builtin_prefetch((p.to_tree ? p.from : p.to) + p.width * p.homes[PetscMin(i + 32, p.n - 1)].index);
+    for (size_t e = 0; e < p.width; e++) p.to[target + e] = p.from[source + e];
+  }
+}
 
 /* Between the caller's order and the staged values. On one rank that is a permutation, which threads can share and
  * PetscSF cannot. */
@@ -21,14 +45,7 @@ static PetscErrorCode Scatter(FMMPlan plan, PetscBool to_tree, const double from
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(PetscSFGetGraph(scatter, NULL, &n, NULL, &homes));
-#pragma omp parallel for num_threads(plan->threads) if (plan->threads > 1)
-  for (PetscInt i = 0; i < n; i++) {
-    const size_t home = homes[i].index, source = width * (to_tree ? home : (size_t)i),
-                 target = width * (to_tree ? (size_t)i : home);
-
-    __builtin_prefetch((to_tree ? from : to) + width * homes[PetscMin(i + 32, n - 1)].index);
-    for (size_t e = 0; e < width; e++) to[target + e] = from[source + e];
-  }
+  FMMParallelFor(plan->threads, Permute, &(Permutation){homes, n, width, plan->threads, to_tree, from, to});
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -43,14 +60,12 @@ static PetscErrorCode StageDensities(FMMPlan plan, const double q[], double larg
   PetscCall(Scatter(plan, PETSC_TRUE, q, staged));
   for (size_t i = 0; weights && i < n; i++)
     for (int e = 0; e < width; e++) staged[i * width + e] *= weights[i];
-  if (FMMPlanUsesSingle(plan)) {
-    const size_t length = n * width, whole = length - length % FMM_BLOCK_COLUMNS;
+  const size_t length = n * width, whole = length - length % FMM_BLOCK_COLUMNS;
 
-    for (size_t i = 0; i < whole; i += FMM_BLOCK_COLUMNS)
-      for (int c = 0; c < FMM_BLOCK_COLUMNS; c++) largest[c] = PetscMax(largest[c], fabs(staged[i + c]));
-    for (size_t i = whole; i < length; i++) largest[0] = PetscMax(largest[0], fabs(staged[i]));
-    for (int c = columns; c < FMM_BLOCK_COLUMNS; c++) largest[0] = PetscMax(largest[0], largest[c]);
-  }
+  for (size_t i = 0; i < whole; i += FMM_BLOCK_COLUMNS)
+    for (int c = 0; c < FMM_BLOCK_COLUMNS; c++) largest[c] = PetscMax(largest[c], fabs(staged[i + c]));
+  for (size_t i = whole; i < length; i++) largest[0] = PetscMax(largest[0], fabs(staged[i]));
+  for (int c = columns; c < FMM_BLOCK_COLUMNS; c++) largest[0] = PetscMax(largest[0], largest[c]);
   PetscCall(PetscLogFlops(weights ? (double)n * width : 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -70,20 +85,33 @@ FMM_INLINE void Move(PetscBool load, size_t first, size_t end, size_t n, size_t 
       }
 }
 
-FMM_INLINE void MoveAll(FMMPlan plan, PetscBool load, const FMMPointPlanes *set, int entries, const double factor[],
-                        const double weights[], double staged[])
-{
-  const size_t n = set->n, threads = plan->threads;
+typedef struct {
+  FMMPlan               plan;
+  const FMMPointPlanes *set;
+  size_t                entries;
+  const double         *factor, *weights;
+  double               *staged;
+} Transposition;
 
-#pragma omp parallel for num_threads(plan->threads) if (threads > 1)
-  for (size_t t = 0; t < threads; t++) {
-    if (plan->columns > 1)
-      Move(load, n * t / threads, n * (t + 1) / threads, n, entries, FMM_BLOCK_COLUMNS, factor, weights, staged,
-           set->values);
-    else if (entries > 1)
-      Move(load, n * t / threads, n * (t + 1) / threads, n, entries, 1, factor, weights, staged, set->values);
-    else Move(load, n * t / threads, n * (t + 1) / threads, n, 1, 1, factor, weights, staged, set->values);
-  }
+FMM_INLINE void MoveSection(PetscBool load, const Transposition *t, size_t section)
+{
+  const size_t n     = t->set->n;
+  const size_t first = n * section / t->plan->threads, end = n * (section + 1) / t->plan->threads;
+
+  if (t->plan->columns > 1)
+    Move(load, first, end, n, t->entries, FMM_BLOCK_COLUMNS, t->factor, t->weights, t->staged, t->set->values);
+  else if (t->entries > 1) Move(load, first, end, n, t->entries, 1, t->factor, t->weights, t->staged, t->set->values);
+  else Move(load, first, end, n, 1, 1, t->factor, t->weights, t->staged, t->set->values);
+}
+
+static void LoadSection(void *ctx, int section)
+{
+  MoveSection(PETSC_TRUE, ctx, section);
+}
+
+static void UnloadSection(void *ctx, int section)
+{
+  MoveSection(PETSC_FALSE, ctx, section);
 }
 
 static PetscErrorCode LoadSources(FMMPlan plan, int place, const double scale[])
@@ -91,8 +119,11 @@ static PetscErrorCode LoadSources(FMMPlan plan, int place, const double scale[])
   const size_t entries = FMMSourceEntries(plan->kernel.formula), width = entries * plan->columns;
 
   PetscFunctionBegin;
-  MoveAll(plan, PETSC_TRUE, &plan->sources[place], (int)entries, scale, NULL,
-          plan->staged + (place == FMM_GHOST ? width * plan->sources[FMM_OWN].n : 0));
+  double *staged = plan->staged + (place == FMM_GHOST ? width * plan->sources[FMM_OWN].n : 0);
+
+  if (plan->sources[place].n)
+    FMMParallelFor(plan->threads, LoadSection,
+                   &(Transposition){plan, &plan->sources[place], entries, scale, NULL, staged});
   PetscCall(PetscLogFlops((double)(width * plan->sources[place].n)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -104,7 +135,8 @@ static PetscErrorCode ReturnResults(FMMPlan plan, const double factor[], double 
   double       *staged  = plan->staged;
 
   PetscFunctionBegin;
-  MoveAll(plan, PETSC_FALSE, &plan->targets, (int)entries, factor, weights, staged);
+  FMMParallelFor(plan->threads, UnloadSection,
+                 &(Transposition){plan, &plan->targets, entries, factor, weights, staged});
   PetscCall(Scatter(plan, PETSC_FALSE, staged, u));
   PetscCall(PetscLogFlops(2.0 * (double)(n * entries * columns)));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,29 +1,25 @@
 /* To BLAS and LAPACK a row-major matrix is its transpose. */
 #include "sys/algebra.h"
+#include "sys/threads.h"
+#include <petscblaslapack_mangle.h>
 
-/* PETSc declares only the routines for its own scalars, which may be complex. */
+/* PETSc declares only the routines for its own scalars, which may be complex. It knows how their names are spelt. */
+#define DGEMM  PETSCBLASREAL(gemm, GEMM)
+#define DGEQP3 PETSCBLASREAL(geqp3, GEQP3)
+#define DORGQR PETSCBLASREAL(orgqr, ORGQR)
+#define DTRTRI PETSCBLASREAL(trtri, TRTRI)
+#define DGELS  PETSCBLASREAL(gels, GELS)
+
 typedef const PetscBLASInt *Size;
-extern void dgemm_(const char *, const char *, Size, Size, Size, const double *, const double *, Size, const double *,
-                   Size, const double *, double *, Size);
-extern void dgeqp3_(Size, Size, double *, Size, PetscBLASInt *, double *, double *, Size, PetscBLASInt *);
-extern void dorgqr_(Size, Size, Size, double *, Size, const double *, double *, Size, PetscBLASInt *);
-extern void dtrtri_(const char *, const char *, Size, double *, Size, PetscBLASInt *);
-extern void dgels_(const char *, Size, Size, Size, double *, Size, double *, Size, double *, Size, PetscBLASInt *);
-
-/* OpenBLAS starts a thread a core unless told otherwise, which at these sizes only competes with the other ranks. */
-extern int  openblas_get_num_threads(void) __attribute__((weak));
-extern void openblas_set_num_threads(int) __attribute__((weak));
+extern void DGEMM(const char *, const char *, Size, Size, Size, const double *, const double *, Size, const double *,
+                  Size, const double *, double *, Size);
+extern void DGEQP3(Size, Size, double *, Size, PetscBLASInt *, double *, double *, Size, PetscBLASInt *);
+extern void DORGQR(Size, Size, Size, double *, Size, const double *, double *, Size, PetscBLASInt *);
+extern void DTRTRI(const char *, const char *, Size, double *, Size, PetscBLASInt *);
+extern void DGELS(const char *, Size, Size, Size, double *, Size, double *, Size, double *, Size, PetscBLASInt *);
 
 /* Room in LAPACK's work arrays, for each column. */
 #define WORK 128
-
-static int SetBLASThreads(int threads)
-{
-  const int before = openblas_get_num_threads && openblas_set_num_threads ? openblas_get_num_threads() : threads;
-
-  if (before != threads) openblas_set_num_threads(threads);
-  return before;
-}
 
 PetscErrorCode FMMMultiply(const char *opA, const char *opB, int m, int n, int k, const double A[], const double B[],
                            double C[])
@@ -32,10 +28,10 @@ PetscErrorCode FMMMultiply(const char *opA, const char *opB, int m, int n, int k
   const double       one = 1, zero = 0;
 
   PetscFunctionBegin;
-  const int threads = SetBLASThreads(1);
+  const FMMThreadCounts host = FMMSerialBLASBegin();
 
-  dgemm_(opB, opA, &bn, &bm, &bk, &one, B, &ldb, A, &lda, &zero, C, &bn);
-  SetBLASThreads(threads);
+  DGEMM(opB, opA, &bn, &bm, &bk, &one, B, &ldb, A, &lda, &zero, C, &bn);
+  FMMSerialBLASEnd(host);
   PetscCall(PetscLogFlops(2.0 * m * n * k));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -50,14 +46,14 @@ PetscErrorCode FMMOrthonormalize(int m, int n, double negligible, double A[], do
   PetscFunctionBegin;
   PetscCall(PetscCalloc4(m, &pivots, m, &reflectors, (size_t)m * m, &R, lwork, &work));
   PetscCall(PetscFPTrapPush(PETSC_FP_TRAP_OFF));
-  const int threads = SetBLASThreads(1);
+  const FMMThreadCounts host = FMMSerialBLASBegin();
 
-  dgeqp3_(&bn, &bm, A, &bn, pivots, reflectors, work, &lwork, &info[0]);
+  DGEQP3(&bn, &bm, A, &bn, pivots, reflectors, work, &lwork, &info[0]);
   for (; kept < PetscMin(m, n) && fabs(A[(size_t)kept * (n + 1)]) > negligible; kept++)
     PetscCall(PetscArraycpy(R + (size_t)kept * m, A + (size_t)kept * n, kept + 1));
-  dtrtri_("U", "N", &kept, R, &bm, &info[1]);
-  dorgqr_(&bn, &kept, &kept, A, &bn, reflectors, work, &lwork, &info[2]);
-  SetBLASThreads(threads);
+  DTRTRI("U", "N", &kept, R, &bm, &info[1]);
+  DORGQR(&bn, &kept, &kept, A, &bn, reflectors, work, &lwork, &info[2]);
+  FMMSerialBLASEnd(host);
   PetscCall(PetscFPTrapPop());
   PetscCall(PetscArrayzero(A + (size_t)kept * n, (size_t)(m - kept) * n));
   for (size_t i = 0; i < (size_t)m; i++)
@@ -85,10 +81,10 @@ PetscErrorCode FMMDampedFit(int k, int n, int m, double damping, const double A[
   for (size_t i = 0; i < (size_t)smaller; i++) a[i * longer + PetscMax(m, n) + i] = damping;
   for (size_t i = 0; i < (size_t)k; i++) PetscCall(PetscArraycpy(b + i * longer, B + i * m, m));
   PetscCall(PetscFPTrapPush(PETSC_FP_TRAP_OFF));
-  const int threads = SetBLASThreads(1);
+  const FMMThreadCounts host = FMMSerialBLASBegin();
 
-  dgels_(least_norm ? "T" : "N", &longer, &bs, &bk, a, &longer, b, &longer, work, &lwork, &info);
-  SetBLASThreads(threads);
+  DGELS(least_norm ? "T" : "N", &longer, &bs, &bk, a, &longer, b, &longer, work, &lwork, &info);
+  FMMSerialBLASEnd(host);
   PetscCall(PetscFPTrapPop());
   for (size_t i = 0; i < (size_t)k; i++) PetscCall(PetscArraycpy(X + i * n, b + i * longer, n));
   PetscCall(PetscFree3(a, b, work));

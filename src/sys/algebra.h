@@ -2,6 +2,12 @@
 #pragma once
 #include "sys/sys.h"
 
+/* The power of two that brings a magnitude to about 1. */
+static inline double FMMNormalizer(double magnitude)
+{
+  return magnitude > 0 && isfinite(magnitude) ? ldexp(1, -PetscClipInterval(ilogb(magnitude), -1000, 1000)) : 1;
+}
+
 /* C = op(A) op(B), which is m by n with inner size k; op is "N" or "T" as in BLAS. */
 PETSC_INTERN PetscErrorCode FMMMultiply(const char *opA, const char *opB, int m, int n, int k, const double A[],
                                         const double B[], double C[]);

@@ -2,6 +2,7 @@
  * free. */
 #include "farfield/planewave/micro.h"
 #include "backend/passes.h"
+#include "sys/threads.h"
 
 /* Most targets in a task of translations: enough that few sources are fetched by two tasks. */
 #define TARGETS 512
@@ -278,29 +279,43 @@ static Step Describe(FMMWaves waves, FMMWaveStep step, const FMMWaveLevel *wave_
   return steps[step];
 }
 
+/* Threads take a step's tasks as they become free. */
+typedef struct {
+  FMMWaves waves;
+  int      wave_level;
+  Step     step;
+  PetscInt next;
+  double   flops;
+} Queue;
+
+static void RunTasks(void *ctx, int section)
+{
+  Queue         *queue  = ctx;
+  const Step    *step   = &queue->step;
+  const FMMWaves waves  = queue->waves;
+  const size_t   t      = section;
+  const unsigned mode   = FMMEnterLoops(waves->single);
+  Worker         worker = {.waves      = waves,
+                           .wave_level = &waves->wave_levels[queue->wave_level],
+                           .micro      = FMMBackendMicro(waves->plan->backend, waves->single),
+                           .loops      = wave_micros[waves->plan->backend->isa][waves->single ? 1 : 0],
+                           .planes     = waves->scratch + 2 * t * waves->scratch_bytes,
+                           .halfway    = waves->scratch + (2 * t + 1) * waves->scratch_bytes};
+
+  for (PetscInt first; (first = __atomic_fetch_add(&queue->next, step->grain, __ATOMIC_RELAXED)) < step->n;)
+    step->task(&worker, first, PetscMin(first + step->grain, step->n));
+#pragma omp atomic
+  queue->flops += worker.flops;
+  FMMLeaveLoops(mode);
+}
+
 PetscErrorCode FMMPassWaves(FMMWaves waves, int which, int wave_level)
 {
-  const FMMPlan plan  = waves->plan;
-  const Step    step  = Describe(waves, (FMMWaveStep)which, &waves->wave_levels[wave_level]);
-  double        flops = 0;
-  PetscInt      next  = 0;
+  const Step step  = Describe(waves, (FMMWaveStep)which, &waves->wave_levels[wave_level]);
+  Queue      queue = {.waves = waves, .wave_level = wave_level, .step = step};
 
   PetscFunctionBegin;
-#pragma omp parallel for reduction(+ : flops) num_threads(plan->threads) if (plan->threads > 1)
-  for (size_t t = 0; t < (size_t)plan->threads; t++) {
-    const unsigned mode   = FMMEnterLoops(waves->single);
-    Worker         worker = {.waves      = waves,
-                             .wave_level = &waves->wave_levels[wave_level],
-                             .micro      = FMMBackendMicro(plan->backend, waves->single),
-                             .loops      = wave_micros[plan->backend->isa][waves->single ? 1 : 0],
-                             .planes     = waves->scratch + 2 * t * waves->scratch_bytes,
-                             .halfway    = waves->scratch + (2 * t + 1) * waves->scratch_bytes};
-
-    for (PetscInt first; (first = __atomic_fetch_add(&next, step.grain, __ATOMIC_RELAXED)) < step.n;)
-      step.task(&worker, first, PetscMin(first + step.grain, step.n));
-    flops += worker.flops;
-    FMMLeaveLoops(mode);
-  }
-  PetscCall(PetscLogFlops(flops));
+  FMMParallelFor(waves->plan->threads, RunTasks, &queue);
+  PetscCall(PetscLogFlops(queue.flops));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
