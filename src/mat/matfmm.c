@@ -70,7 +70,7 @@ static PetscErrorCode SetUp(Mat A, Mat_FMM *fmm)
     FMMProbe probe;
 
     FMMCallLogged(FMM_EVENT_VERIFY, FMMOperatorProbe(fmm->op, plan, PETSC_TRUE, &probe));
-    fmm->op->error[0] = probe.error;
+    fmm->op->error[0] = FMMProbeWorst(&probe);
   }
   PetscCall(PetscPrintf(PetscObjectComm((PetscObject)A),
                         "MatFMM check: relative error %.3e on sampled rows, tolerance %g\n", fmm->op->error[0],
@@ -126,6 +126,7 @@ static PetscErrorCode MatView_FMM(Mat A, PetscViewer viewer)
   if (!ascii || !fmm->op) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatFMMSettingsView(&fmm->op->settings, viewer));
   if (fmm->op->error[0] >= 0) PetscCall(PetscViewerASCIIPrintf(viewer, "measured error: %.1e\n", fmm->op->error[0]));
+  if (fmm->op->fallback[0]) PetscCall(PetscViewerASCIIPrintf(viewer, "fallback: %s\n", fmm->op->fallback[0]));
   PetscCall(FMMPointSetView(fmm->op->geometry.point_set, viewer));
   if (fmm->op->plans[0][0]) PetscCall(FMMPlanView(fmm->op->plans[0][0], viewer));
   if (fmm->applied_correction)

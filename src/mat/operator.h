@@ -11,9 +11,10 @@ typedef struct _n_FMMOperator {
   FMMKernel         kernel;
   const FMMBackend *backend;
   /* By direction: plain, then transposed. */
-  FMMPlan plans[2][2]; /* for one column, and for a block */
-  FMMGoal goal[2];     /* what the plan had to aim for to meet the tolerance */
-  double  error[2];    /* measured on it; negative if not */
+  FMMPlan     plans[2][2]; /* for one column, and for a block */
+  FMMGoal     goal[2];     /* what the plan had to aim for to meet the tolerance */
+  double      error[2];    /* measured on it; negative if not */
+  const char *fallback[2]; /* what it settled for, where expansions missed the tolerance; or NULL */
 } * FMMOperator;
 
 /* All collective. Creation checks the settings and the points. */
@@ -23,26 +24,32 @@ PETSC_INTERN PetscErrorCode FMMOperatorDestroy(FMMOperator *);
 /* A plan that was seen to meet the tolerance. The operator keeps it. */
 PETSC_INTERN PetscErrorCode FMMOperatorGetPlan(FMMOperator, PetscBool transposed, PetscBool block, FMMPlan *);
 
-/* The relative error of u as the field of q, from a direct sum at about nrows targets. A distributed tree, if given,
- * guides their choice. */
-PETSC_INTERN PetscErrorCode FMMOperatorSampleError(FMMOperator, PetscBool transposed, FMMDistributedTree,
-                                                   const double q[], const double u[], PetscInt nrows, double *error);
-
-/* The same as squared norms, of the error and of the field, in a unit that keeps them in range. */
+/* Squared norms of u's error as the field of q, and of that field, in a unit that keeps them in range. */
 typedef struct {
   double error2, exact2, unit;
 } FMMNorms;
 
+/* From a direct sum at about nrows targets. A distributed tree, if given, guides their choice. */
 PETSC_INTERN PetscErrorCode FMMOperatorSampleNorms(FMMOperator, PetscBool transposed, FMMDistributedTree,
                                                    const double q[], const double u[], PetscInt nrows, FMMNorms *);
+/* The same as a relative error. */
+PETSC_INTERN PetscErrorCode FMMOperatorSampleError(FMMOperator, PetscBool transposed, FMMDistributedTree,
+                                                   const double q[], const double u[], PetscInt nrows, double *error);
 
-/* A plan's largest relative errors over a few random densities. */
+/* A plan's relative errors: the largest over a few random densities, and that of a constant one. */
 typedef struct {
-  double error, sampled,
-    rounding; /* in all; on sampled rows; of the near field's single precision, if measured apart */
+  double    error;    /* for random densities, in all */
+  double    sampled;  /* the part of it that was found on sampled rows */
+  double    rounding; /* the part from the near field's single precision, if that was measured apart */
   PetscBool apart;
-  double    freedom; /* the fields' degrees of freedom */
+  double    freedom;  /* the random fields' degrees of freedom */
+  double    constant; /* relative to its field, or to that of random signs if this is larger */
 } FMMProbe;
+
+static inline double FMMProbeWorst(const FMMProbe *probe)
+{
+  return PetscMax(probe->error, probe->constant);
+}
 
 PETSC_INTERN PetscErrorCode FMMOperatorProbe(FMMOperator, FMMPlan, PetscBool neutral, FMMProbe *);
 

@@ -1,10 +1,12 @@
-/* Trying a plan on random densities. */
+/* Trying a plan on random densities and on a constant one. Every density of one sign is a sum of such. */
 #include "mat/operator.h"
 
 #define PROBE_ROWS 200
 /* Many points that act on each other average out a density's luck. Others get more densities. */
 #define FEW_POINTS  50000
 #define MORE_PROBES 4
+/* Of a density that is uniform in (-1, 1). */
+#define UNIFORM_VARIANCE (1.0 / 3)
 
 /* Uniform in (-1, 1). A neutral density has no net strength, which is the hard case: its field is the weakest at a
  * distance. */
@@ -99,6 +101,31 @@ static PetscErrorCode MeasureRounding(FMMPlan plan, size_t nq, const double q[],
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/*
+  The errors of a constant density add up where those of random signs cancel. Its field may cancel too, as gravity does
+  inside a shell: the norm of the field of random signs then stands in for it. Rounding in the near field is the same
+  for both densities, so it is left out here if it was measured apart.
+*/
+static PetscErrorCode TryConstant(FMMOperator op, FMMPlan plan, double random_norm, size_t nq, double q[], size_t nu,
+                                  double u[], FMMProbe *probe)
+{
+  const FMMLoad load  = plan->load;
+  FMMNorms      norms = {0};
+
+  PetscFunctionBegin;
+  for (size_t i = 0; i < nq; i++) q[i] = 1;
+  plan->all_precise = probe->apart;
+  PetscCall(Apply(plan, nq, q, nu, u));
+  plan->all_precise = PETSC_FALSE;
+  plan->load = plan->distributed->load = load;
+  PetscCall(FMMOperatorSampleNorms(op, (PetscBool)(plan->source_set != FMM_SOURCES), plan->distributed, q, u,
+                                   PROBE_ROWS / 2, &norms));
+  const double floor2 = PetscMin(PetscSqr(random_norm / norms.unit), PETSC_MAX_REAL);
+
+  probe->constant = FMMRelativeError(norms.error2, PetscMax(norms.exact2, floor2));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* It makes the buffers of the density and of the fields. */
 static PetscErrorCode Probe(FMMOperator op, FMMPlan plan, PetscBool neutral, double **density, double *u[MORE_PROBES],
                             FMMProbe *probe)
@@ -113,10 +140,12 @@ static PetscErrorCode Probe(FMMOperator op, FMMPlan plan, PetscBool neutral, dou
   PetscFunctionBegin;
   *probe = (FMMProbe){.apart = (PetscBool)(plan->accuracy.near.single && FMMFormulaHasNormal(f)), .freedom = INFINITY};
   PetscCall(FMMBufferCreate(nq, density));
-  double *q = *density;
+  double *q           = *density;
+  double  random_norm = 0; /* of the field of densities 1 and -1, in the root mean square over the trials */
 
   for (int seed = 0; seed < probes; seed++) {
-    double sampled = 0, rounding = 0;
+    FMMNorms norms    = {0};
+    double   rounding = 0;
 
     PetscCall(FMMBufferCreate(nu, &u[seed]));
     PetscCall(RandomDensity(op, set, sd, seed, neutral, q));
@@ -125,13 +154,15 @@ static PetscErrorCode Probe(FMMOperator op, FMMPlan plan, PetscBool neutral, dou
 
     if (probe->apart) PetscCall(MeasureRounding(plan, nq, q, nu, u[seed], &rounding));
     plan->load = plan->distributed->load = load;
-    PetscCall(FMMOperatorSampleError(op, (PetscBool)(set != FMM_SOURCES), plan->distributed, q, u[seed],
-                                     probes > 1 ? PROBE_ROWS / 2 : PROBE_ROWS, &sampled));
-    probe->sampled  = PetscMax(probe->sampled, sampled);
+    PetscCall(FMMOperatorSampleNorms(op, (PetscBool)(set != FMM_SOURCES), plan->distributed, q, u[seed],
+                                     probes > 1 ? PROBE_ROWS / 2 : PROBE_ROWS, &norms));
+    random_norm     = hypot(random_norm, norms.unit * sqrt(PetscMax(norms.exact2, 0) / (UNIFORM_VARIANCE * probes)));
+    probe->sampled  = PetscMax(probe->sampled, FMMRelativeError(norms.error2, norms.exact2));
     probe->rounding = PetscMax(probe->rounding, rounding);
   }
   probe->error = hypot(probe->sampled, probe->rounding);
   if (probes > 1) PetscCall(EstimateFreedom(point_set->comm, nu, u, &probe->freedom));
+  PetscCall(TryConstant(op, plan, random_norm, nq, q, nu, u[0], probe));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -92,6 +92,8 @@ static PetscErrorCode SetUpExpansions(FMMPlan plan, const FMMPlanInput *input, F
   PetscFunctionBegin;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &far, 1, MPI_INT, MPI_MAX, plan->distributed->point_set->comm));
   if (far) PetscCall(plan->method->expand(plan, input, lists));
+  /* The last digits of a direct sum cost less than checking that they were not needed. */
+  else if (!plan->accuracy.near.single) plan->accuracy.near.error = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -52,6 +52,27 @@ double FMMPairCycles(FMMFormula f, FMMArithmetic arithmetic, PetscBool mutual, i
          (2 * lanes);
 }
 
+FMMGridCosts FMMGridCycles(const FMMPlanInput *input)
+{
+  const FMMAccuracy *a       = &input->accuracy;
+  const FMMFormula   f       = input->kernel.formula;
+  const int          columns = input->columns;
+  /* Cache lines in a spectrum of the finest level: a cycle each in a translation. */
+  double lines = FMMM2LOrderBytes(a->full) / 64;
+
+  for (int i = 0; i < 2; i++)
+    if (FMMM2LOrderError(a->cheaper[i]) <= FMM_CHEAPER_REACH * a->translation)
+      lines = PetscMin(lines, FMMM2LOrderBytes(a->cheaper[i]) / 64);
+  const double m2l      = (1.1 * 208 * Products(f) + 50 * Entries(f)) * lines;
+  const double bases    = PetscSqr(Entries(f)) * a->ncheck * (GridNodes(a->full.order) + 32 * a->ncheck) / 6.0;
+  const double p2m_pair = FMMPairCycles(FMMFormulaToFields(f), a->far, PETSC_FALSE, columns);
+  const double l2p_pair = FMMPairCycles(FMMFormulaFromFields(f), a->far, PETSC_FALSE, columns);
+
+  return (FMMGridCosts){.box       = columns * (FMMFieldCount(f) * (m2l + bases) + 1500),
+                        .point     = 4 * a->ncheck * (p2m_pair + l2p_pair) + 25 * columns,
+                        .operators = 400 * pow(Entries(f) * a->ncheck, 3)};
+}
+
 /*
   With s points a leaf, a point costs 27 s pair + (8 / 7) (208 translation + box) / s in a volume, and is cheapest
   at much the same s on a surface.
@@ -62,24 +83,13 @@ PetscInt FMMChooseLeafSize(FMMPointSet point_set, const FMMPlanInput *input, Pet
   const FMMFormula   f       = input->kernel.formula;
   const int          columns = input->columns;
   const double       sources = (double)FMMPointSetTotal(point_set, 0), targets = (double)FMMPointSetTotal(point_set, 1),
-               more = PetscMax(sources, targets);
-  double lines =
-    FMMM2LOrderBytes(a->full) / 64; /* cache lines in a spectrum of the finest level: a cycle each in a translation */
-
-  for (int i = 0; i < 2; i++)
-    if (FMMM2LOrderError(a->cheaper[i]) <= FMM_CHEAPER_REACH * a->translation)
-      lines = PetscMin(lines, FMMM2LOrderBytes(a->cheaper[i]) / 64);
-  const int    device = FMMBackendIsDevice(input->backend);
-  const double pair   = device ? columns * FMMPairCycles(f, a->near, PETSC_FALSE, 1)
-                               : FMMPairCycles(f, a->near, IsMutual(point_set, input), columns);
-  const double field  = (1.1 * 208 * Products(f) + 50 * Entries(f)) * lines +
-                       PetscSqr(Entries(f)) * a->ncheck * (GridNodes(a->full.order) + 32 * a->ncheck) / 6.0;
-  const double box   = columns * (FMMFieldCount(f) * field + 1500);
-  const double point = 4 * a->ncheck *
-                         (FMMPairCycles(FMMFormulaToFields(f), a->far, PETSC_FALSE, columns) +
-                          FMMPairCycles(FMMFormulaFromFields(f), a->far, PETSC_FALSE, columns)) +
-                       25 * columns;
-  const double best = FMMTypicalLeaf(input->backend, 8.0 / 7 * box / (27 * pair));
+               more         = PetscMax(sources, targets);
+  const int          device = FMMBackendIsDevice(input->backend);
+  const double       pair   = device ? columns * FMMPairCycles(f, a->near, PETSC_FALSE, 1)
+                                     : FMMPairCycles(f, a->near, IsMutual(point_set, input), columns);
+  const FMMGridCosts costs  = FMMGridCycles(input);
+  const double       point  = costs.point;
+  const double       best   = FMMTypicalLeaf(input->backend, 8.0 / 7 * costs.box / (27 * pair));
 
   /* Most leaves of a shallow tree lie on its boundary, and have about half of those costs. */
   if (more <= FMM_MOST_DIRECT &&

@@ -46,6 +46,14 @@ static inline double FMMTypicalLeaf(const FMMBackend *backend, double ratio)
 /* Points below which a leaf is cheaper to sum directly than through a W or an X list. */
 PETSC_INTERN PetscInt FMMFewPoints(FMMPointSet, const FMMPlanInput *);
 
+/* Cycles of an apply for each box of a volume and for each point, and those of making the operators of boxes a
+ * wavelength wide. */
+typedef struct {
+  double box, point, operators;
+} FMMGridCosts;
+
+PETSC_INTERN FMMGridCosts FMMGridCycles(const FMMPlanInput *);
+
 /* The leaf size of least time; large enough for a direct sum where that is quickest. */
 PETSC_INTERN PetscInt FMMChooseLeafSize(FMMPointSet, const FMMPlanInput *, PetscMPIInt ranks);
 

@@ -1,5 +1,7 @@
 /* Where plane waves begin and end, their bandwidths and their precision; and whether they are worth having. */
 #include "farfield/planewave/build.h"
+#include "farfield/kifmm/cost.h"
+#include "sys/warn.h"
 #include <float.h>
 
 /* The widest box of the hand-over level, in wavelengths. Half as wide, it must still translate far-apart boxes to the
@@ -21,8 +23,12 @@
 /* What a box of the hand-over level costs the tree and the equivalent densities, for one column. */
 #define BOX_CYCLES 1e4
 #define BOX_BYTES  8e3
+/* A box on a surface has about this part of the M2L work of one in a volume. */
+#define SURFACE_BOX 0.3
 /* Where plane waves do not fit, a direct sum of more pairs than this must be asked for. */
 #define MOST_PAIRS 1e10
+/* A direct sum of more pairs than this is announced. */
+#define MANY_PAIRS 1e8
 /* A leaf size that is given asks for a tree, but not for one that takes both so many cycles and so many times a direct
  * sum. */
 #define ABSURD_CYCLES 2e10
@@ -242,11 +248,19 @@ PetscErrorCode FMMWavesAfford(FMMPointSet point_set, const FMMPlanInput *input, 
     "These points are %.3g wavelengths across, and their plane waves would take about %.3g GB of memory where the ranks have %.3g GB. "
     "Check the wavenumber's units, use more machines, or ask for a direct sum with -dm_fmm_leaf_size %.0f",
     extent / Wavelength(goal), ladder.bytes / 1e9, ladder.memory / 1e9, PetscMax(sources, targets));
-  /* A direct sum runs on one rank. */
-  const double sum = pairs * DirectCycles(point_set, goal, input->columns);
+  /* A direct sum runs on one rank. Every rank makes the operators of the equivalent densities below the waves. */
+  const double       sum   = pairs * DirectCycles(point_set, goal, input->columns);
+  const FMMGridCosts grids = FMMGridCycles(input);
+  const double       boxes = PetscMax(counts.boxes[FMM_OUTGOING][0], counts.boxes[FMM_INCOMING][0]);
+  const double       below = SURFACE_BOX * grids.box * boxes + grids.point * (sources + targets) / 2;
+  const double       tree  = (ladder.cycles + below) / ranks + grids.operators / APPLIES;
+  const double       limit = input->leaf_size == PETSC_DECIDE ? sum : PetscMax(ABSURD_RATIO * sum, ABSURD_CYCLES);
 
-  *direct =
-    (PetscBool)(!fits || ladder.cycles / ranks >
-                           (input->leaf_size == PETSC_DECIDE ? sum : PetscMax(ABSURD_RATIO * sum, ABSURD_CYCLES)));
+  *direct = (PetscBool)(!fits || tree > limit);
+  if (*direct && pairs > MANY_PAIRS)
+    FMMWarn(point_set->comm,
+            "These points are %.3g wavelengths across, and at this tolerance their plane waves would %s: "
+            "falling back to a direct sum of %.1e pairs",
+            extent / Wavelength(goal), fits ? "be slower" : "not fit in memory", pairs);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
