@@ -246,7 +246,7 @@ static PetscErrorCode BadFiles(PetscFMMSurface s)
           "claims 99999999999 vertices");
   REFUSED(ReadText(s, "a.msh", "$MeshFormat\n4.1 0 8\n$EndMeshFormat\n$Nodes\n1 1e18 1 1\n0 1 0 1\n"),
           "claims 1e+18 nodes");
-  REFUSED(ReadText(s, "a.msh", "$MeshFormat\n4 0 8\n$EndMeshFormat\n"), "save as 4.1 or 2.2");
+  REFUSED(ReadText(s, "a.msh", "$MeshFormat\n3 0 8\n$EndMeshFormat\n"), "save as 4.1 or 2.2");
   REFUSED(ReadText(s, "a.obj", "v 0 0 0\rv 1 0 0\rv 0 1 0\rf 1 2 4\r"), "line 4: a face names vertex 4");
   REFUSED(ReadText(s, "a.obj", "v 0 0 0\nv 1 nan 0\n"), "line 2: the vertex");
   REFUSED(ReadText(s, "a.obj", "v 0 0 0\nv 1 0\nv 0 1 0\n"), "line 2: expected a number");

@@ -1,5 +1,4 @@
 /* The ways to give a PetscFMMSurface its geometry. Each replaces what it had; after an error it is empty. */
-#include "io/mesh/read.h"
 #include "surface/surface.h"
 
 static PetscErrorCode Clear(PetscFMMSurface s)

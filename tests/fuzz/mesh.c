@@ -1,5 +1,5 @@
 /* The mesh parsers, and the repair of whatever they accept. */
-#include "io/mesh/read.h"
+#include "surface/mesh/mesh.h"
 #include "harness.h"
 
 PetscErrorCode FuzzRead(const char path[])

@@ -1,5 +1,5 @@
 /* Gmsh's element types, and the faces that each contributes. */
-#include "io/mesh/read.h"
+#include "io/mesh/element.h"
 
 /* A volume's nodes are its corners, then those inside each edge, then those inside each side. */
 typedef struct {
@@ -61,25 +61,36 @@ static const Type types[] = {
   [14] = {14, 2, .solid = &pyramid},
 };
 
-PetscInt FMMGmshElementSize(PetscInt type)
+PetscInt FMMElementSize(PetscInt type)
 {
   return type >= 0 && type < (PetscInt)PETSC_STATIC_ARRAY_LENGTH(types) ? types[type].nodes : 0;
 }
 
-/* The centre of a serendipity quadrilateral is half its edge nodes less a quarter of its corners. */
-static PetscErrorCode AddFace(FMMMesh *mesh, const Type *type, int corners, PetscInt nodes[FMM_MAX_FACE_NODES])
+PetscInt FMMElementDimension(PetscInt type)
 {
+  if (types[type].solid) return 3;
+  return types[type].corners ? 2 : types[type].nodes > 1;
+}
+
+/* The centre of a serendipity quadrilateral is half its edge nodes less a quarter of its corners. */
+static PetscErrorCode AddFace(FMMPlainMesh *mesh, const FMMElement *element, int corners,
+                              PetscInt nodes[FMM_MAX_FACE_NODES])
+{
+  const Type        *type = &types[element->type];
+  const FMMPlainFace face = {
+    .corners = corners, .degree = type->degree, .solid = (PetscBool)(type->solid != NULL), .part = element->part};
+
   PetscFunctionBegin;
   if (type->hollow && corners == 4) {
-    double center[3] = {0};
+    FMMPlainVertex center = {{0}};
 
     for (int k = 0; k < 8; k++) {
-      for (int d = 0; d < 3; d++) center[d] += (k < 4 ? -0.25 : 0.5) * mesh->x[nodes[k]][d];
+      for (int d = 0; d < 3; d++) center.x[d] += (k < 4 ? -0.25 : 0.5) * mesh->vertices.at[nodes[k]].x[d];
     }
-    nodes[8] = mesh->nvertices;
-    PetscCall(FMMMeshAddVertex(mesh, center));
+    nodes[8] = mesh->vertices.n;
+    FMMArrayPush(&mesh->vertices, center);
   }
-  PetscCall(FMMMeshAddFace(mesh, corners, type->degree, nodes, (PetscBool) !!type->solid));
+  PetscCall(FMMPlainMeshAddFace(mesh, face, nodes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -93,16 +104,19 @@ static int EdgeNode(const Solid *solid, int per_edge, int a, int b, int i)
   return solid->corners + e * per_edge + (solid->edges[e][0] == a ? i : per_edge - 1 - i);
 }
 
-static PetscErrorCode AddSides(FMMMesh *mesh, const Type *type, const PetscInt nodes[])
+static PetscErrorCode AddSides(FMMPlainMesh *mesh, const FMMElement *element, const PetscInt nodes[])
 {
+  const Type  *type     = &types[element->type];
   const Solid *solid    = type->solid;
   const int    per_edge = type->degree - 1;
   int          inner    = solid->corners + solid->nedges * per_edge;
 
   PetscFunctionBegin;
   for (int s = 0; s < solid->nsides; s++) {
-    const int *side = solid->sides[s], corners = side[3] < 0 ? 3 : 4;
-    PetscInt   face[FMM_MAX_FACE_NODES] = {0}, n = corners;
+    const int *side                     = solid->sides[s];
+    const int  corners                  = side[3] < 0 ? 3 : 4;
+    PetscInt   face[FMM_MAX_FACE_NODES] = {0};
+    PetscInt   n                        = corners;
 
     for (int k = 0; k < corners; k++) {
       face[k] = nodes[side[k]];
@@ -110,21 +124,107 @@ static PetscErrorCode AddSides(FMMMesh *mesh, const Type *type, const PetscInt n
         face[n++] = nodes[EdgeNode(solid, per_edge, side[k], side[(k + 1) % corners], i)];
     }
     while (!type->hollow && n < FMMFaceNodeCount(corners, type->degree)) face[n++] = nodes[inner++];
-    PetscCall(AddFace(mesh, type, corners, face));
+    PetscCall(AddFace(mesh, element, corners, face));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMGmshAddElement(FMMMesh *mesh, PetscInt number, const PetscInt nodes[])
+PetscErrorCode FMMElementsAdd(FMMElements *elements, PetscInt type, PetscInt part, const PetscInt nodes[])
 {
-  const Type *type = &types[number];
-  PetscInt    face[FMM_MAX_FACE_NODES];
+  PetscFunctionBegin;
+  if (FMMElementDimension(type) < 2) PetscFunctionReturn(PETSC_SUCCESS);
+  FMMArrayPush(&elements->list, (FMMElement){.type = type, .first = elements->nodes.n, .part = part});
+  for (int k = 0; k < types[type].nodes; k++) FMMArrayPush(&elements->nodes, nodes[k]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The same for the copies of an element, however they turn, but for the last member. */
+typedef struct {
+  PetscInt type, corners[8];
+  PetscInt element;
+} Key;
+
+static int CompareElements(const Key *a, const Key *b)
+{
+  return memcmp(a, b, offsetof(Key, element));
+}
+
+static int CompareKeys(const void *left, const void *right)
+{
+  const Key *a     = left;
+  const Key *b     = right;
+  const int  order = CompareElements(a, b);
+
+  return order ? order : (a->element > b->element) - (a->element < b->element);
+}
+
+/*
+  The first copy of an element takes the groups of the others. Two copies of a volume would hide all its sides. A
+  surface element that repeats without a new group is a fault of the mesh, which is left for its repair to report.
+*/
+static PetscErrorCode MergeCopies(FMMElements *elements, FMMGroups *groups, Key keys[])
+{
+  const PetscInt n     = elements->list.n;
+  PetscInt       first = 0;
 
   PetscFunctionBegin;
-  if (type->solid) PetscCall(AddSides(mesh, type, nodes));
-  if (type->corners) {
-    PetscCall(PetscArraycpy(face, nodes, type->nodes));
-    PetscCall(AddFace(mesh, type, type->corners, face));
+  for (PetscInt e = 0; e < n; e++) {
+    const FMMElement *element = &elements->list.at[e];
+    const Type       *type    = &types[element->type];
+    const int         corners = type->solid ? type->solid->corners : type->corners;
+
+    keys[e] = (Key){.type = element->type, .element = e};
+    PetscCall(PetscArraycpy(keys[e].corners, &elements->nodes.at[element->first], corners));
+    PetscCall(PetscSortInt(corners, keys[e].corners));
   }
+  qsort(keys, n, sizeof(Key), CompareKeys);
+  for (PetscInt k = 1; k < n; k++) {
+    FMMElement    *original = &elements->list.at[keys[first].element];
+    FMMElement    *copy     = &elements->list.at[keys[k].element];
+    const PetscInt before   = original->part;
+
+    if (CompareElements(&keys[first], &keys[k])) {
+      first = k;
+      continue;
+    }
+    PetscCall(FMMPartAddPart(groups, copy->part, &original->part));
+    copy->merged = (PetscBool)(types[copy->type].solid || original->part != before);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMElementsToFaces(FMMElements *elements, FMMPlainMesh *mesh)
+{
+  Key           *keys;
+  PetscErrorCode status;
+
+  PetscFunctionBegin;
+  if (!elements->list.n) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscMalloc1(elements->list.n, &keys));
+  status = MergeCopies(elements, &mesh->groups, keys);
+  PetscCall(PetscFree(keys));
+  PetscCall(status);
+  for (PetscInt e = 0; e < elements->list.n; e++) {
+    const FMMElement *element = &elements->list.at[e];
+    const Type       *type    = &types[element->type];
+    const PetscInt   *nodes   = &elements->nodes.at[element->first];
+    PetscInt          face[FMM_MAX_FACE_NODES];
+
+    if (element->merged) continue;
+    if (type->solid) PetscCall(AddSides(mesh, element, nodes));
+    else {
+      PetscCall(PetscArraycpy(face, nodes, type->nodes));
+      PetscCall(AddFace(mesh, element, type->corners, face));
+    }
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMElementsReset(FMMElements *elements)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscFree(elements->list.at));
+  PetscCall(PetscFree(elements->nodes.at));
+  PetscCall(PetscMemzero(elements, sizeof(*elements)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -31,25 +31,26 @@ static PetscBool HasHeader(FMMScanner peek)
   return (PetscBool)(!decimal[0] && (words == 1 || (words == 4 && (decimal[1] || CountWords(&peek, unused) != 4))));
 }
 
-static PetscErrorCode ReadLines(FMMScanner *scan, PetscBool vertices, FMMMesh *mesh)
+static PetscErrorCode ReadLines(FMMScanner *scan, PetscBool vertices, FMMPlainMesh *mesh)
 {
-  PetscInt  claimed = -1, n = 0;
-  size_t    previous = 0;
-  PetscBool unused[2];
+  PetscInt claimed  = -1;
+  PetscInt n        = 0;
+  PetscInt previous = 0;
 
   PetscFunctionBegin;
+  PetscCall(FMMScanDecode(scan));
   scan->by_line = PETSC_TRUE;
   if (FMMScanFindWord(scan) && HasHeader(*scan)) {
     PetscCall(FMMScanCount(scan, FMM_INT32, 6, vertices ? "vertices" : "faces", &claimed));
     FMMScanSkipLine(scan);
   }
   for (; FMMScanFindWord(scan); FMMScanSkipLine(scan), n++) {
-    FMMScanner   peek  = *scan;
-    const size_t words = CountWords(&peek, unused);
+    const PetscInt  words = FMMScanCountWords(*scan);
+    const PetscBool ended = (PetscBool)(strpbrk(&scan->data[scan->at], "\r\n") != NULL);
 
-    FMMScanCheck(scan, peek.at < peek.size || words >= previous, "the file ends within a line: it is truncated");
+    FMMScanCheck(scan, ended || words >= previous, "the file ends within a line: it is truncated");
     PetscCall(vertices ? FMMScanVertex(scan, FMM_FLOAT64, mesh)
-                       : FMMScanPolygon(scan, FMM_INT32, 3, 1, mesh->nvertices, mesh));
+                       : FMMScanPolygon(scan, FMM_INT32, 3, 1, mesh->vertices.n, mesh));
     previous = words;
   }
   FMMScanCheck(scan, claimed < 0 || claimed == n,
@@ -70,7 +71,7 @@ static void FindPartner(char name[], const char extension[4])
   }
 }
 
-static PetscErrorCode ReadPair(FMMScanner *given, FMMScanner *partner, char name[], FMMMesh *mesh)
+static PetscErrorCode ReadPair(FMMScanner *given, FMMScanner *partner, char name[], FMMPlainMesh *mesh)
 {
   const PetscBool given_faces = (PetscBool)!strcasecmp(name + strlen(name) - 4, "face");
 
@@ -82,7 +83,7 @@ static PetscErrorCode ReadPair(FMMScanner *given, FMMScanner *partner, char name
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMReadMSMS(FMMScanner *scan, FMMMesh *mesh)
+PetscErrorCode FMMReadMSMS(FMMScanner *scan, FMMPlainMesh *mesh)
 {
   FMMScanner     partner = {0};
   char          *name;

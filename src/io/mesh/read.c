@@ -1,48 +1,65 @@
 /* Picks a parser by a file's first word, or else by its name. */
 #include "io/mesh/read.h"
 
-typedef struct {
-  const char *extension, *word;
-  PetscErrorCode (*read)(FMMScanner *, FMMMesh *);
-} Format;
+typedef PetscErrorCode Parser(FMMScanner *, FMMPlainMesh *);
 
-static const Format formats[] = {
-  {".msh", "$MeshFormat", FMMReadGmsh}, {".stl", "solid", FMMReadSTL}, {".off", "OFF", FMMReadOFF},
-  {".ply", "ply", FMMReadPLY},          {".obj", NULL, FMMReadOBJ},    {".face", NULL, FMMReadMSMS},
-  {".vert", NULL, FMMReadMSMS},
+static const struct {
+  const char *extension, *words;
+  Parser     *parse;
+} formats[] = {
+  {".msh", "$MeshFormat $NOD $NOE", FMMReadGmsh},
+  {".stl", "solid", FMMReadSTL},
+  {".off", "OFF COFF NOFF CNOFF STOFF", FMMReadOFF},
+  {".ply", "ply", FMMReadPLY},
+  {".obj", "", FMMReadOBJ},
+  {".face", "", FMMReadMSMS},
+  {".vert", "", FMMReadMSMS},
 };
 
-static PetscErrorCode Parse(const char name[], FMMScanner *scan, FMMMesh *mesh)
+static Parser *FindByName(const char name[])
 {
-  const char   *extension = strrchr(name, '.');
-  const Format *format    = NULL;
+  for (size_t f = 0; f < PETSC_STATIC_ARRAY_LENGTH(formats); f++) {
+    if (FMMHasExtension(name, formats[f].extension)) return formats[f].parse;
+  }
+  return NULL;
+}
+
+static Parser *FindByContent(FMMScanner peek)
+{
+  for (size_t f = 0; f < PETSC_STATIC_ARRAY_LENGTH(formats); f++) {
+    if (FMMScanChoose(&peek, formats[f].words) >= 0) return formats[f].parse;
+  }
+  return NULL;
+}
+
+static PetscErrorCode Parse(const char name[], FMMScanner *scan, FMMPlainMesh *mesh)
+{
+  Parser *parse = FindByName(name);
 
   PetscFunctionBegin;
   PetscCall(FMMScanOpen(name, scan));
-  for (size_t f = 0; f < PETSC_STATIC_ARRAY_LENGTH(formats); f++) {
-    FMMScanner peek = *scan;
-
-    if (formats[f].word && FMMScanAccept(&peek, formats[f].word)) {
-      format = &formats[f];
-      break;
-    }
-    if (extension && !strcasecmp(extension, formats[f].extension)) format = &formats[f];
+  /* This comes first, since its header may hold any text in any encoding. */
+  if ((parse == FMMReadSTL || (!parse && !FindByContent(*scan))) && FMMIsBinarySTL(scan)) parse = FMMReadBinarySTL;
+  else {
+    if (FMMEncodingDetect(scan->size, scan->data).unit > 1) PetscCall(FMMScanDecode(scan));
+    else if (!strncmp(scan->data, "\xef\xbb\xbf", 3)) scan->at = 3;
+    if (FindByContent(*scan)) parse = FindByContent(*scan);
   }
-  PetscCheck(format, PETSC_COMM_SELF, PETSC_ERR_FILE_UNEXPECTED,
+  PetscCheck(parse, PETSC_COMM_SELF, PETSC_ERR_FILE_UNEXPECTED,
              "%s is in no known format: Gmsh (.msh), .stl, .obj, .off, .ply or MSMS (.face, .vert)", name);
-  PetscCall(format->read(scan, mesh));
-  PetscCheck(mesh->nfaces, PETSC_COMM_SELF, PETSC_ERR_FILE_UNEXPECTED, "%s holds no faces and no volume elements",
+  PetscCall(parse(scan, mesh));
+  PetscCheck(mesh->faces.n, PETSC_COMM_SELF, PETSC_ERR_FILE_UNEXPECTED, "%s holds no faces and no volume elements",
              name);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMMeshRead(const char name[], FMMMesh *mesh)
+PetscErrorCode FMMPlainMeshRead(const char path[], FMMPlainMesh *mesh)
 {
   FMMScanner     scan = {0};
   PetscErrorCode status;
 
   PetscFunctionBegin;
-  status = Parse(name, &scan, mesh);
+  status = Parse(path, &scan, mesh);
   PetscCall(FMMScanClose(&scan));
   PetscCall(status);
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,34 +1,26 @@
 /* Mesh files: one scanner, and a parser for each format. Nothing here communicates. */
 #pragma once
-#include "surface/mesh/mesh.h"
+#include "io/mesh/plain.h"
+#include "io/number.h"
+#include "io/text.h"
 
-/* How a number is stored in a binary file. */
-typedef enum {
-  FMM_INT8,
-  FMM_UINT8,
-  FMM_INT16,
-  FMM_UINT16,
-  FMM_INT32,
-  FMM_UINT32,
-  FMM_UINT64,
-  FMM_FLOAT32,
-  FMM_FLOAT64
-} FMMNumberType;
-
-/* A whole file in memory and a place in it. It also owns a parser's lists, so that a parser may fail anywhere. */
+/* A whole file in memory and a place in it. A copy of the structure serves to look ahead. */
 typedef struct {
   const char *name;
-  char       *data;
+  char       *data; /* a zero follows it */
   size_t      size, at;
   PetscBool   by_line;    /* words do not continue on the next line */
   PetscBool   binary;     /* numbers are not text */
   PetscBool   big_endian; /* for binary numbers */
-  FMMIndices  face, tags, places;
+  FMMIndices  face;       /* the corners of the polygon that is being read */
+  PetscInt    part;       /* its groups */
 } FMMScanner;
 
-/* scan.c */
+/* scan.c. A scanner must be closed even if it failed to open. */
 PETSC_INTERN PetscErrorCode FMMScanOpen(const char name[], FMMScanner *);
 PETSC_INTERN PetscErrorCode FMMScanClose(FMMScanner *);
+/* Decodes the rest of the file, once that is known to be text, and drops zeros at its end. */
+PETSC_INTERN PetscErrorCode FMMScanDecode(FMMScanner *);
 
 /* PetscCheck() with the file's name and the scanner's place before the message. */
 #define FMMScanCheck(scan, ok, ...) PetscCall((ok) ? PETSC_SUCCESS : FMMScanFail(scan, __VA_ARGS__))
@@ -36,44 +28,57 @@ PETSC_INTERN PetscErrorCode FMMScanFail(const FMMScanner *, const char format[],
 /* Fails, naming the next word. */
 PETSC_INTERN PetscErrorCode FMMScanUnexpected(FMMScanner *, const char expected[]);
 
+/* The length of the line ending at a place: LF, CRLF or CR; or 0. */
+PETSC_INTERN size_t FMMLineEnd(const char text[]);
 /* Whether a word follows (on this line, if by_line), after blanks and # comments. */
 PETSC_INTERN PetscBool FMMScanMore(FMMScanner *);
-/* Moves to the start of the next line; the second, on to the next word on any line, telling whether there is one. */
-PETSC_INTERN void      FMMScanSkipLine(FMMScanner *);
+/* The same, on any line. */
 PETSC_INTERN PetscBool FMMScanFindWord(FMMScanner *);
-PETSC_INTERN void      FMMScanSkipWord(FMMScanner *);
+/* Moves to the next word and gives its length, which is 0 if there is none. */
+PETSC_INTERN size_t FMMScanWordLength(FMMScanner *);
+/* The words from here to the end of the line. */
+PETSC_INTERN PetscInt FMMScanCountWords(FMMScanner);
+PETSC_INTERN void     FMMScanSkipWord(FMMScanner *);
+/* Moves to the start of the next line. */
+PETSC_INTERN void FMMScanSkipLine(FMMScanner *);
 /* Takes the next word if it is this one, in any letter case; the second fails otherwise. */
 PETSC_INTERN PetscBool      FMMScanAccept(FMMScanner *, const char word[]);
 PETSC_INTERN PetscErrorCode FMMScanExpect(FMMScanner *, const char word[]);
+/* Takes the next word if it is in a list that blanks separate, and gives its place there; or -1. */
+PETSC_INTERN int FMMScanChoose(FMMScanner *, const char list[]);
+/* Takes the next bytes, up to the end of the line, as a name without the blanks and quotes around it. */
+PETSC_INTERN void FMMScanName(FMMScanner *, size_t most, char name[FMM_GROUP_NAME_LENGTH]);
 
 /* Numbers, as text or of the given type. FMMScanReal() alone lets through those that are not finite. */
 PETSC_INTERN PetscErrorCode FMMScanReal(FMMScanner *, FMMNumberType, double *);
-PETSC_INTERN PetscErrorCode FMMScanSkipNumbers(FMMScanner *, FMMNumberType, PetscInt count);
+PETSC_INTERN PetscErrorCode FMMScanSkipNumbers(FMMScanner *, FMMNumberType, PetscInt64 count);
 PETSC_INTERN PetscErrorCode FMMScanInt(FMMScanner *, FMMNumberType, PetscInt *);
-/* The number of items to come, which is refused if the rest of the file cannot hold that many of at least `bytes` each.
- */
+/* Takes the next word if it is a number. */
+PETSC_INTERN PetscBool FMMScanAcceptNumber(FMMScanner *, double *);
+/* The number of items to come. It is refused if the rest of the file cannot hold that many of `bytes` each. */
 PETSC_INTERN PetscErrorCode FMMScanCount(FMMScanner *, FMMNumberType, size_t bytes, const char items[], PetscInt *);
+
 /* Adds a vertex to the mesh; the second reads it first. */
-PETSC_INTERN PetscErrorCode FMMScanAddVertex(FMMScanner *, const double x[3], FMMMesh *);
-PETSC_INTERN PetscErrorCode FMMScanVertex(FMMScanner *, FMMNumberType, FMMMesh *);
-/* Adds the polygon in scan->face to the mesh; the second reads it first. Its indices start from base, and there are
- * nvertices. */
-PETSC_INTERN PetscErrorCode FMMScanAddPolygon(FMMScanner *, PetscInt base, PetscInt nvertices, FMMMesh *);
+PETSC_INTERN PetscErrorCode FMMScanAddVertex(FMMScanner *, const double x[3], FMMPlainMesh *);
+PETSC_INTERN PetscErrorCode FMMScanVertex(FMMScanner *, FMMNumberType, FMMPlainMesh *);
+/* Adds the polygon in scan->face; the second reads it first. It counts from `base` among nvertices vertices. */
+PETSC_INTERN PetscErrorCode FMMScanAddPolygon(FMMScanner *, PetscInt base, PetscInt nvertices, FMMPlainMesh *);
 PETSC_INTERN PetscErrorCode FMMScanPolygon(FMMScanner *, FMMNumberType, PetscInt corners, PetscInt base,
-                                           PetscInt nvertices, FMMMesh *);
+                                           PetscInt nvertices, FMMPlainMesh *);
+/* Adds the triangles of a strip of n vertices. */
+PETSC_INTERN PetscErrorCode FMMScanAddStrip(FMMScanner *, PetscInt n, const PetscInt strip[], PetscInt nvertices,
+                                            FMMPlainMesh *);
+/* Puts the polygons to come in the group of this name too, unless the name is empty. */
+PETSC_INTERN PetscErrorCode FMMScanEnterGroup(FMMScanner *, const char name[], FMMPlainMesh *);
 
-/* The parsers start at the first byte after any byte-order mark. */
-PETSC_INTERN PetscErrorCode FMMReadGmsh(FMMScanner *, FMMMesh *);
-PETSC_INTERN PetscErrorCode FMMReadSTL(FMMScanner *, FMMMesh *);
-PETSC_INTERN PetscErrorCode FMMReadOBJ(FMMScanner *, FMMMesh *);
-PETSC_INTERN PetscErrorCode FMMReadOFF(FMMScanner *, FMMMesh *);
-PETSC_INTERN PetscErrorCode FMMReadPLY(FMMScanner *, FMMMesh *);
-PETSC_INTERN PetscErrorCode FMMReadMSMS(FMMScanner *, FMMMesh *);
+/* The parsers start after any byte-order mark. UTF-16 and UTF-32 have been decoded. */
+PETSC_INTERN PetscErrorCode FMMReadGmsh(FMMScanner *, FMMPlainMesh *);
+PETSC_INTERN PetscErrorCode FMMReadSTL(FMMScanner *, FMMPlainMesh *);
+PETSC_INTERN PetscErrorCode FMMReadOBJ(FMMScanner *, FMMPlainMesh *);
+PETSC_INTERN PetscErrorCode FMMReadOFF(FMMScanner *, FMMPlainMesh *);
+PETSC_INTERN PetscErrorCode FMMReadPLY(FMMScanner *, FMMPlainMesh *);
+PETSC_INTERN PetscErrorCode FMMReadMSMS(FMMScanner *, FMMPlainMesh *);
 
-/* element.c: the nodes of a Gmsh element type, or 0 if it is unknown; and its faces, none for a point or a line. */
-#define FMM_MAX_ELEMENT_NODES 64
-PETSC_INTERN PetscInt       FMMGmshElementSize(PetscInt type);
-PETSC_INTERN PetscErrorCode FMMGmshAddElement(FMMMesh *, PetscInt type, const PetscInt nodes[]);
-
-/* read.c: picks the parser. */
-PETSC_INTERN PetscErrorCode FMMMeshRead(const char name[], FMMMesh *);
+/* Binary STL has no mark but its length, and takes the file as it is stored. */
+PETSC_INTERN PetscBool      FMMIsBinarySTL(const FMMScanner *);
+PETSC_INTERN PetscErrorCode FMMReadBinarySTL(FMMScanner *, FMMPlainMesh *);

@@ -1,36 +1,9 @@
-/* Words and numbers from a file, in the encodings and spellings that people save. */
+/* Words and numbers from a mesh file. */
 #include <ctype.h>
 #include <errno.h>
-#include <locale.h>
+#include <strings.h>
 #include <sys/stat.h>
 #include "io/mesh/read.h"
-
-#define MAX_WORD 400
-
-/* Drops a byte-order mark, and narrows UTF-16: only ASCII has a meaning in these formats. */
-static void Decode(FMMScanner *scan)
-{
-  unsigned char *data = (unsigned char *)scan->data;
-  size_t         mark = 0, n = 0;
-  int            low = -1;
-
-  if (scan->size < 4) return;
-  if (!memcmp(data, "\xef\xbb\xbf", 3)) scan->at = 3;
-  if (!memcmp(data, "\xff\xfe", 2) || !memcmp(data, "\xfe\xff", 2)) {
-    low  = data[0] == 0xfe;
-    mark = 2;
-  }
-  /* Without a mark, by its zeros, over more than the header of a binary STL file. */
-  for (int side = 0; side < 2 && !mark; side++) {
-    size_t i = 0;
-
-    while (i + 1 < PetscMin(scan->size, 128) && data[i + side] && !data[i + 1 - side]) i += 2;
-    if (i + 1 >= PetscMin(scan->size, 128)) low = side;
-  }
-  if (low < 0) return;
-  for (size_t i = mark; i + 1 < scan->size; i += 2) data[n++] = data[i + 1 - low] ? '?' : data[i + low];
-  scan->size = n;
-}
 
 PetscErrorCode FMMScanOpen(const char name[], FMMScanner *scan)
 {
@@ -48,7 +21,6 @@ PetscErrorCode FMMScanOpen(const char name[], FMMScanner *scan)
   scan->size = fread(scan->data, 1, info.st_size, file);
   PetscCheck(!fclose(file) && scan->size == (size_t)info.st_size, PETSC_COMM_SELF, PETSC_ERR_FILE_READ,
              "Cannot read all of %s", name);
-  Decode(scan);
   scan->data[scan->size] = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -58,61 +30,73 @@ PetscErrorCode FMMScanClose(FMMScanner *scan)
   PetscFunctionBegin;
   PetscCall(PetscFree(scan->data));
   PetscCall(PetscFree(scan->face.at));
-  PetscCall(PetscFree(scan->tags.at));
-  PetscCall(PetscFree(scan->places.at));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The length of the line ending at a place: LF, CRLF or CR. */
-static size_t LineEnd(const char *c)
+PetscErrorCode FMMScanDecode(FMMScanner *scan)
 {
-  if (c[0] == '\r') return c[1] == '\n' ? 2 : 1;
-  return c[0] == '\n';
+  const FMMEncoding encoding = scan->at ? (FMMEncoding){.unit = 1} : FMMEncodingDetect(scan->size, scan->data);
+  const size_t      rest     = scan->size - scan->at;
+  size_t            used;
+  char             *text;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(scan->at + 2 * rest + 1, &text));
+  PetscCall(PetscArraycpy(text, scan->data, scan->at));
+  scan->size = scan->at + FMMTextDecode(encoding, rest, &scan->data[scan->at], PETSC_TRUE, &used, &text[scan->at]);
+  while (scan->size > scan->at && !text[scan->size - 1]) scan->size--;
+  text[scan->size] = 0;
+  PetscCall(PetscFree(scan->data));
+  scan->data = text;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+size_t FMMLineEnd(const char text[])
+{
+  if (text[0] == '\r') return text[1] == '\n' ? 2 : 1;
+  return text[0] == '\n';
+}
+
+static size_t LineNumber(const FMMScanner *scan)
+{
+  size_t line = 1;
+
+  for (size_t i = 0; i < scan->at; i++) line += FMMLineEnd(&scan->data[i]) == 1;
+  return line;
 }
 
 PetscErrorCode FMMScanFail(const FMMScanner *scan, const char format[], ...)
 {
-  char    text[FMM_NOTE_LENGTH];
-  size_t  length, place = scan->binary ? scan->at : 1;
+  char    text[512];
+  size_t  length;
   va_list args;
 
   PetscFunctionBegin;
   va_start(args, format);
   PetscCall(PetscVSNPrintf(text, sizeof(text), format, &length, args));
   va_end(args);
-  for (size_t i = 0; i < scan->at && !scan->binary; i++) place += LineEnd(&scan->data[i]) == 1;
   SETERRQ(PETSC_COMM_SELF, PETSC_ERR_FILE_UNEXPECTED, "%s, %s %zu: %s", scan->name, scan->binary ? "byte" : "line",
-          place, text);
-}
-
-static size_t WordLength(const FMMScanner *scan)
-{
-  size_t end = scan->at;
-
-  while (end < scan->size && !isspace((unsigned char)scan->data[end]) && scan->data[end] != '#') end++;
-  return end - scan->at;
+          scan->binary ? scan->at : LineNumber(scan), text);
 }
 
 PetscErrorCode FMMScanUnexpected(FMMScanner *scan, const char expected[])
 {
-  char word[32] = "";
+  const size_t length   = FMMScanWordLength(scan);
+  char         word[32] = "";
 
   PetscFunctionBegin;
-  if (!FMMScanMore(scan)) {
-    const PetscBool at_end = (PetscBool)(scan->at == scan->size);
-
-    PetscCall(
-      FMMScanFail(scan, "expected %s, but the %s", expected, at_end ? "file ends: it is truncated" : "line ends"));
-  }
-  for (size_t i = 0; i < PetscMin(WordLength(scan), sizeof(word) - 1); i++)
+  FMMScanCheck(scan, scan->at < scan->size, "expected %s, but the file ends: it is truncated", expected);
+  FMMScanCheck(scan, length, "expected %s, but the line ends", expected);
+  for (size_t i = 0; i < PetscMin(length, sizeof(word) - 1); i++) {
     word[i] = isprint((unsigned char)scan->data[scan->at + i]) ? scan->data[scan->at + i] : '?';
+  }
   PetscCall(FMMScanFail(scan, "expected %s, found \"%s\"", expected, word));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static void SkipToLineEnd(FMMScanner *scan)
 {
-  while (scan->at < scan->size && !LineEnd(&scan->data[scan->at])) scan->at++;
+  while (scan->at < scan->size && !FMMLineEnd(&scan->data[scan->at])) scan->at++;
 }
 
 static PetscBool SkipBlanks(FMMScanner *scan, PetscBool by_line)
@@ -120,9 +104,8 @@ static PetscBool SkipBlanks(FMMScanner *scan, PetscBool by_line)
   while (scan->at < scan->size) {
     const char *c = &scan->data[scan->at];
 
-    if (by_line && LineEnd(c)) return PETSC_FALSE;
+    if (by_line && FMMLineEnd(c)) return PETSC_FALSE;
     if (*c == '#') SkipToLineEnd(scan);
-    else if (*c == '\\' && LineEnd(c + 1)) scan->at += 1 + LineEnd(c + 1);
     else if (isspace((unsigned char)*c) || *c == '\x1a') scan->at++; /* DOS ends a file with ^Z */
     else return PETSC_TRUE;
   }
@@ -142,22 +125,66 @@ PetscBool FMMScanFindWord(FMMScanner *scan)
 void FMMScanSkipLine(FMMScanner *scan)
 {
   SkipToLineEnd(scan);
-  scan->at += LineEnd(&scan->data[scan->at]);
+  scan->at += FMMLineEnd(&scan->data[scan->at]);
+}
+
+/* A # starts a comment, but for Microsoft's spelling of what is not finite, such as 1.#INF. */
+static PetscBool EndsWord(const char *c)
+{
+  return (PetscBool)(isspace((unsigned char)*c) || (*c == '#' && !(c[-1] == '.' && isupper((unsigned char)c[1]))));
+}
+
+size_t FMMScanWordLength(FMMScanner *scan)
+{
+  size_t length = 1;
+
+  if (!FMMScanMore(scan)) return 0;
+  while (scan->at + length < scan->size && !EndsWord(&scan->data[scan->at + length])) length++;
+  return length;
 }
 
 void FMMScanSkipWord(FMMScanner *scan)
 {
-  if (FMMScanMore(scan)) scan->at += WordLength(scan);
+  const size_t length = FMMScanWordLength(scan);
+
+  scan->at += length;
+}
+
+PetscInt FMMScanCountWords(FMMScanner peek)
+{
+  PetscInt words = 0;
+
+  peek.by_line = PETSC_TRUE;
+  for (; FMMScanMore(&peek); FMMScanSkipWord(&peek)) words++;
+  return words;
+}
+
+int FMMScanChoose(FMMScanner *scan, const char list[])
+{
+  const size_t length = FMMScanWordLength(scan);
+  const int    place  = FMMFindWord(length, &scan->data[scan->at], list);
+
+  if (place >= 0) scan->at += length;
+  return place;
 }
 
 PetscBool FMMScanAccept(FMMScanner *scan, const char word[])
 {
-  const size_t length = strlen(word);
+  return (PetscBool)(FMMScanChoose(scan, word) == 0);
+}
 
-  if (!FMMScanMore(scan) || strncasecmp(&scan->data[scan->at], word, length) != 0 || WordLength(scan) != length)
-    return PETSC_FALSE;
+void FMMScanName(FMMScanner *scan, size_t most, char name[FMM_GROUP_NAME_LENGTH])
+{
+  const char *start  = &scan->data[scan->at];
+  size_t      length = 0;
+
+  while (length < PetscMin(most, scan->size - scan->at) && !FMMLineEnd(&start[length])) length++;
   scan->at += length;
-  return PETSC_TRUE;
+  while (length && strchr(" \t\"", start[length - 1])) length--;
+  for (; length && strchr(" \t\"", *start); length--) start++;
+  length = PetscMin(length, FMM_GROUP_NAME_LENGTH - 1);
+  memcpy(name, start, length);
+  name[length] = 0;
 }
 
 PetscErrorCode FMMScanExpect(FMMScanner *scan, const char word[])
@@ -167,70 +194,33 @@ PetscErrorCode FMMScanExpect(FMMScanner *scan, const char word[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ScanBinary(FMMScanner *scan, FMMNumberType type, double *value)
+PetscBool FMMScanAcceptNumber(FMMScanner *scan, double *value)
 {
-  static const size_t sizes[] = {1, 1, 2, 2, 4, 4, 8, 4, 8};
-  const size_t        size    = sizes[type];
-  union {
-    uint64_t bits;
-    double   real;
-  } wide = {0};
-  union {
-    uint32_t bits;
-    float    real;
-  } narrow;
+  const size_t length = FMMScanWordLength(scan);
 
-  PetscFunctionBegin;
-  FMMScanCheck(scan, scan->size - scan->at >= size, "the file ends within a number: it is truncated");
-  for (size_t i = 0; i < size; i++)
-    wide.bits = wide.bits << 8 | (unsigned char)scan->data[scan->at + (scan->big_endian ? i : size - 1 - i)];
-  scan->at += size;
-  narrow.bits = (uint32_t)wide.bits;
-  if (type == FMM_FLOAT64) *value = wide.real;
-  else if (type == FMM_FLOAT32) *value = narrow.real;
-  else *value = (double)wide.bits;
-  if ((type == FMM_INT8 || type == FMM_INT16 || type == FMM_INT32) && wide.bits >> (8 * size - 1))
-    *value -= ldexp(1, 8 * (int)size);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Blanks separate the numbers, so a comma between digits can only be a decimal mark. Fortran writes D for E. */
-static PetscErrorCode ScanText(FMMScanner *scan, double *value)
-{
-  const size_t length = FMMScanMore(scan) ? WordLength(scan) : 0;
-  const char  *text   = &scan->data[scan->at];
-  char         word[MAX_WORD], *end = word;
-
-  PetscFunctionBegin;
-  if (length && length < MAX_WORD) {
-    for (size_t i = 0; i < length; i++) {
-      word[i] = text[i];
-      if (text[i] == '.' || (text[i] == ',' && isdigit((unsigned char)text[i + 1])))
-        word[i] = *localeconv()->decimal_point;
-      if (text[i] == 'D' || text[i] == 'd') word[i] = 'e';
-    }
-    word[length] = 0;
-    *value       = strtod(word, &end);
-  }
-  if (!length || (size_t)(end - word) != length) PetscCall(FMMScanUnexpected(scan, "a number"));
+  if (!FMMTextToNumber(length, &scan->data[scan->at], value)) return PETSC_FALSE;
   scan->at += length;
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return PETSC_TRUE;
 }
 
 PetscErrorCode FMMScanReal(FMMScanner *scan, FMMNumberType type, double *value)
 {
   PetscFunctionBegin;
   *value = 0;
-  PetscCall(scan->binary ? ScanBinary(scan, type, value) : ScanText(scan, value));
+  if (scan->binary) {
+    FMMScanCheck(scan, scan->size - scan->at >= FMMNumberSize(type), "the file ends within a number: it is truncated");
+    *value = FMMNumberFromBytes(type, scan->big_endian, &scan->data[scan->at]);
+    scan->at += FMMNumberSize(type);
+  } else if (!FMMScanAcceptNumber(scan, value)) PetscCall(FMMScanUnexpected(scan, "a number"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMScanSkipNumbers(FMMScanner *scan, FMMNumberType type, PetscInt count)
+PetscErrorCode FMMScanSkipNumbers(FMMScanner *scan, FMMNumberType type, PetscInt64 count)
 {
   double value;
 
   PetscFunctionBegin;
-  for (PetscInt i = 0; i < count; i++) PetscCall(FMMScanReal(scan, type, &value));
+  for (PetscInt64 i = 0; i < count; i++) PetscCall(FMMScanReal(scan, type, &value));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -267,15 +257,15 @@ PetscErrorCode FMMScanCount(FMMScanner *scan, FMMNumberType type, size_t bytes, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMScanAddVertex(FMMScanner *scan, const double x[3], FMMMesh *mesh)
+PetscErrorCode FMMScanAddVertex(FMMScanner *scan, const double x[3], FMMPlainMesh *mesh)
 {
   PetscFunctionBegin;
-  FMMScanCheck(scan, isfinite(x[0] + x[1] + x[2]), "the vertex " FMM_POINT_FORMAT " is not finite", FMM_POINT(x));
-  PetscCall(FMMMeshAddVertex(mesh, x));
+  FMMScanCheck(scan, isfinite(x[0] + x[1] + x[2]), "the vertex (%g, %g, %g) is not finite", x[0], x[1], x[2]);
+  FMMArrayPush(&mesh->vertices, (FMMPlainVertex){{x[0], x[1], x[2]}});
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMScanVertex(FMMScanner *scan, FMMNumberType type, FMMMesh *mesh)
+PetscErrorCode FMMScanVertex(FMMScanner *scan, FMMNumberType type, FMMPlainMesh *mesh)
 {
   double x[3];
 
@@ -285,9 +275,10 @@ PetscErrorCode FMMScanVertex(FMMScanner *scan, FMMNumberType type, FMMMesh *mesh
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMScanAddPolygon(FMMScanner *scan, PetscInt base, PetscInt nvertices, FMMMesh *mesh)
+PetscErrorCode FMMScanAddPolygon(FMMScanner *scan, PetscInt base, PetscInt nvertices, FMMPlainMesh *mesh)
 {
-  FMMIndices *face = &scan->face;
+  FMMIndices        *face    = &scan->face;
+  const FMMPlainFace polygon = {.corners = face->n, .degree = 1, .part = scan->part};
 
   PetscFunctionBegin;
   FMMScanCheck(scan, face->n <= FMM_MAX_CORNERS, "a polygon has %" PetscInt_FMT " corners, and may have %d", face->n,
@@ -300,19 +291,48 @@ PetscErrorCode FMMScanAddPolygon(FMMScanner *scan, PetscInt base, PetscInt nvert
     face->at[k] -= base;
   }
   /* Some writers store points and lines as faces. */
-  if (face->n >= 3) PetscCall(FMMMeshAddFace(mesh, face->n, 1, face->at, PETSC_FALSE));
+  if (face->n >= 3) PetscCall(FMMPlainMeshAddFace(mesh, polygon, face->at));
   face->n = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode FMMScanPolygon(FMMScanner *scan, FMMNumberType type, PetscInt corners, PetscInt base, PetscInt nvertices,
-                              FMMMesh *mesh)
+                              FMMPlainMesh *mesh)
 {
   PetscFunctionBegin;
-  for (PetscInt k = 0, index; k < corners; k++) {
+  for (PetscInt k = 0; k < corners; k++) {
+    PetscInt index;
+
     PetscCall(FMMScanInt(scan, type, &index));
     FMMArrayPush(&scan->face, index);
   }
   PetscCall(FMMScanAddPolygon(scan, base, nvertices, mesh));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMScanAddStrip(FMMScanner *scan, PetscInt n, const PetscInt strip[], PetscInt nvertices,
+                               FMMPlainMesh *mesh)
+{
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k + 2 < n; k++) {
+    /* Writers repeat a vertex to join two strips. */
+    if (strip[k] == strip[k + 1] || strip[k + 1] == strip[k + 2] || strip[k] == strip[k + 2]) continue;
+    /* Every other triangle turns the other way. */
+    FMMArrayPush(&scan->face, strip[k + k % 2]);
+    FMMArrayPush(&scan->face, strip[k + 1 - k % 2]);
+    FMMArrayPush(&scan->face, strip[k + 2]);
+    PetscCall(FMMScanAddPolygon(scan, 0, nvertices, mesh));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMScanEnterGroup(FMMScanner *scan, const char name[], FMMPlainMesh *mesh)
+{
+  PetscInt group;
+
+  PetscFunctionBegin;
+  if (!*name) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(FMMGroupsAddNamed(&mesh->groups, name, &group));
+  PetscCall(FMMPartAddGroup(&mesh->groups, group, &scan->part));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -7,6 +7,7 @@ PetscErrorCode FMMMeshReset(FMMMesh *mesh)
   PetscCall(PetscFree(mesh->faces));
   PetscCall(PetscFree(mesh->nodes.at));
   PetscCall(PetscFree(mesh->closed));
+  PetscCall(FMMGroupsReset(&mesh->groups));
   PetscCall(PetscMemzero(mesh, sizeof(*mesh)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -37,6 +38,34 @@ PetscErrorCode FMMMeshAddFace(FMMMesh *mesh, PetscInt corners, PetscInt degree, 
   PetscCall(FMMReserve(mesh->nfaces + 1, &mesh->face_capacity, &mesh->faces));
   mesh->faces[mesh->nfaces++] = (FMMFace){.first = mesh->nodes.n, .corners = corners, .degree = degree, .solid = solid};
   for (PetscInt k = 0; k < FMMFaceNodeCount(corners, degree); k++) FMMArrayPush(&mesh->nodes, nodes[k]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AdoptPlainMesh(FMMPlainMesh *plain, FMMMesh *mesh)
+{
+  PetscFunctionBegin;
+  for (PetscInt v = 0; v < plain->vertices.n; v++) PetscCall(FMMMeshAddVertex(mesh, plain->vertices.at[v].x));
+  for (PetscInt f = 0; f < plain->faces.n; f++) {
+    const FMMPlainFace *face = &plain->faces.at[f];
+
+    PetscCall(FMMMeshAddFace(mesh, face->corners, face->degree, &plain->nodes.at[face->first], face->solid));
+    mesh->faces[f].part = face->part;
+  }
+  mesh->groups  = plain->groups;
+  plain->groups = (FMMGroups){0};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMMeshRead(const char path[], FMMMesh *mesh)
+{
+  FMMPlainMesh   plain = {0};
+  PetscErrorCode status;
+
+  PetscFunctionBegin;
+  status = FMMPlainMeshRead(path, &plain);
+  if (!status) status = AdoptPlainMesh(&plain, mesh);
+  PetscCall(FMMPlainMeshReset(&plain));
+  PetscCall(status);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

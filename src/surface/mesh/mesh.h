@@ -1,13 +1,10 @@
 /* A surface mesh on one rank, as a file or a caller gives it, and its repair. */
 #pragma once
 #include <petscfmmbie.h>
+#include "io/mesh/plain.h"
 #include "surface/vec3.h"
-#include "sys/memory.h"
 
-#define FMM_MAX_MESH_DEGREE 5
-#define FMM_MAX_FACE_NODES  ((FMM_MAX_MESH_DEGREE + 1) * (FMM_MAX_MESH_DEGREE + 1))
-#define FMM_MAX_CORNERS     10000
-#define FMM_NOTE_LENGTH     512
+#define FMM_NOTE_LENGTH 512
 
 typedef struct {
   PetscInt first;   /* of its nodes, which are in Gmsh's order: corners, edges, interior */
@@ -15,6 +12,7 @@ typedef struct {
   PetscInt degree;  /* 1 where it has no nodes but its corners */
   PetscInt solid;   /* whether it is a side of a volume element, and so is hidden by a second such side */
   PetscInt flipped; /* whether the normal is opposite to the one that the order of the corners gives */
+  PetscInt part;    /* its groups, as in io/mesh/groups.h */
   PetscInt body;    /* the connected component */
   PetscInt
     neighbor[4]; /* 4 * face + edge across the edge from corner k to k + 1, or -1 unless exactly two faces meet there */
@@ -34,14 +32,9 @@ typedef struct {
   FMMIndices    nodes;
   PetscInt      vertex_capacity, face_capacity;
   PetscBool    *closed; /* by body */
+  FMMGroups     groups;
   FMMMeshReport report;
 } FMMMesh;
-
-static inline PetscInt FMMFaceNodeCount(PetscInt corners, PetscInt degree)
-{
-  if (degree == 1) return corners;
-  return corners == 3 ? (degree + 1) * (degree + 2) / 2 : (degree + 1) * (degree + 1);
-}
 
 static inline PetscInt *FMMFaceNodes(const FMMMesh *mesh, const FMMFace *face)
 {
@@ -59,6 +52,7 @@ PETSC_INTERN PetscErrorCode FMMMeshReset(FMMMesh *);
 PETSC_INTERN PetscErrorCode FMMMeshAddVertex(FMMMesh *, const double x[3]);
 PETSC_INTERN PetscErrorCode FMMMeshAddFace(FMMMesh *, PetscInt corners, PetscInt degree, const PetscInt nodes[],
                                            PetscBool solid);
+PETSC_INTERN PetscErrorCode FMMMeshRead(const char path[], FMMMesh *);
 /* The places (i, j) of a face's nodes on the lattice 0..degree. */
 PETSC_INTERN void FMMFaceLattice(PetscInt corners, PetscInt degree, PetscInt lattice[][2]);
 /* The normal of the polygon of a face's corners, with twice its area for length. */
@@ -73,6 +67,9 @@ PETSC_INTERN PetscErrorCode FMMMeshFromDMPlex(DM, FMMMesh *);
 
 /* polygon.c: leaves only triangles and well-shaped quadrilaterals. */
 PETSC_INTERN PetscErrorCode FMMMeshSplitPolygons(FMMMesh *);
+
+/* merge.c: joins vertices that differ by rounding, or that face each other across cracks, and counts them. */
+PETSC_INTERN PetscErrorCode FMMMeshMergeVertices(FMMMesh *, PetscBool cracks, PetscInt *merged);
 
 /* repair.c: merges vertices, removes hidden and repeated faces, then connects and orients the rest. */
 PETSC_INTERN PetscErrorCode FMMMeshRepair(FMMMesh *);

@@ -24,6 +24,49 @@ static PetscBool IsWellShaped(const FMMMesh *mesh, const double normal[3], const
   return PETSC_TRUE;
 }
 
+/* Whether c and d lie clearly on either side of the line through a and b. */
+static PetscBool Straddles(const FMMMesh *mesh, const double normal[3], PetscInt a, PetscInt b, PetscInt c, PetscInt d)
+{
+  const double slack = 1e-6 * Distance3(mesh->x[a], mesh->x[b]) * Distance3(mesh->x[c], mesh->x[d]);
+  const double left  = Turn(mesh, normal, a, b, c);
+  const double right = Turn(mesh, normal, a, b, d);
+
+  return (PetscBool)(PetscMin(left, right) < -slack && PetscMax(left, right) > slack);
+}
+
+/* Refuses sides that cross. The loops of such a polygon may cancel in its net normal; in the gross one they add. */
+static PetscErrorCode CheckSides(const FMMMesh *mesh, PetscInt n, const PetscInt ring[])
+{
+  double net[3] = {0}, gross[3] = {0};
+
+  PetscFunctionBegin;
+  for (PetscInt k = 2; k < n; k++) {
+    double part[3], sign;
+
+    TriangleNormal(mesh->x[ring[0]], mesh->x[ring[k - 1]], mesh->x[ring[k]], part);
+    sign = Dot3(part, gross) < 0 ? -1 : 1;
+    for (int d = 0; d < 3; d++) net[d] += part[d];
+    for (int d = 0; d < 3; d++) gross[d] += sign * part[d];
+  }
+  /* A warped polygon is seen along the normal that it is cut by. */
+  double *normal = Norm3(net) > 1e-3 * Norm3(gross) ? net : gross;
+
+  (void)Normalize3(normal);
+  for (PetscInt j = 0; j < n; j++) {
+    for (PetscInt k = j + 2; k < n; k++) {
+      const PetscInt a = ring[j], b = ring[j + 1];
+      const PetscInt c = ring[k], d = ring[(k + 1) % n];
+
+      PetscCheck(!Straddles(mesh, normal, a, b, c, d) || !Straddles(mesh, normal, c, d, a, b), PETSC_COMM_SELF,
+                 PETSC_ERR_ARG_WRONG,
+                 "The polygon with the side from " FMM_POINT_FORMAT " to " FMM_POINT_FORMAT
+                 " crosses itself: its corners must go round it in order",
+                 FMM_POINT(mesh->x[a]), FMM_POINT(mesh->x[b]));
+    }
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Area over the sum of squared sides for the ear at place k; at most 0 if it is reflex or covers another vertex. */
 static double EarQuality(const FMMMesh *mesh, const double normal[3], PetscInt n, const PetscInt ring[], PetscInt k)
 {
@@ -46,7 +89,7 @@ static double EarQuality(const FMMMesh *mesh, const double normal[3], PetscInt n
 
 /* Appends the triangles to the mesh; ring and quality are consumed. */
 static PetscErrorCode ClipEars(FMMMesh *mesh, const double normal[3], PetscInt n, PetscInt ring[], double quality[],
-                               PetscBool solid)
+                               const FMMFace *polygon)
 {
   PetscFunctionBegin;
   for (PetscInt k = 0; k < n; k++) quality[k] = EarQuality(mesh, normal, n, ring, k);
@@ -58,8 +101,9 @@ static PetscErrorCode ClipEars(FMMMesh *mesh, const double normal[3], PetscInt n
     }
     PetscCheck(quality[best] > -1e-7, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG,
                "The polygon with a corner at " FMM_POINT_FORMAT " crosses itself", FMM_POINT(mesh->x[ring[best]]));
-    PetscCall(
-      FMMMeshAddFace(mesh, 3, 1, (PetscInt[]){ring[(best + n - 1) % n], ring[best], ring[(best + 1) % n]}, solid));
+    PetscCall(FMMMeshAddFace(mesh, 3, 1, (PetscInt[]){ring[(best + n - 1) % n], ring[best], ring[(best + 1) % n]},
+                             (PetscBool)polygon->solid));
+    mesh->faces[mesh->nfaces - 1].part = polygon->part;
     PetscCall(PetscArraymove(&ring[best], &ring[best + 1], n - 1 - best));
     PetscCall(PetscArraymove(&quality[best], &quality[best + 1], n - 1 - best));
     for (PetscInt k = best + n - 2; k < best + n; k++)
@@ -86,7 +130,8 @@ static PetscErrorCode AppendPieces(FMMMesh *mesh, PetscInt ring[], double qualit
       mesh->faces[mesh->nfaces++] = face;
     } else {
       PetscCall(PetscArraycpy(ring, FMMFaceNodes(mesh, &face), face.corners));
-      PetscCall(ClipEars(mesh, normal, face.corners, ring, quality, (PetscBool)face.solid));
+      PetscCall(CheckSides(mesh, face.corners, ring));
+      PetscCall(ClipEars(mesh, normal, face.corners, ring, quality, &face));
     }
   }
   mesh->nfaces -= nfaces;

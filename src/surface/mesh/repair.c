@@ -1,11 +1,5 @@
 /* From faces as people save them to a connected, oriented mesh. */
-#include "surface/kdtree.h"
 #include "surface/mesh/mesh.h"
-
-/* Vertices are one if they differ by rounding in double precision; along cracks, by rounding in single precision. */
-#define SAME_VERTEX    1e-14
-#define CRACK_WIDTH    1e-6
-#define CRACK_PER_EDGE 1e-3
 
 /* A face whose width is below this fraction of its length has no area to speak of. */
 #define VOID_WIDTH 1e-7
@@ -22,64 +16,6 @@ PetscBool FMMFaceIsVoid(const FMMMesh *mesh, const FMMFace *face)
     length = PetscMax(length, Distance3(FMMFaceCorner(mesh, face, k), FMMFaceCorner(mesh, face, k + 1)));
   FMMFaceNormal(mesh, face, normal);
   return (PetscBool)(Norm3(normal) <= VOID_WIDTH * length * length);
-}
-
-/* How far each vertex reaches for others to merge with; negative where it takes no part. */
-static void FindReach(const FMMMesh *mesh, PetscBool cracks, double reach[])
-{
-  double scale = 0;
-
-  for (PetscInt v = 0; v < mesh->nvertices; v++) reach[v] = -1;
-  for (const FMMFace *face = mesh->faces; face < mesh->faces + mesh->nfaces; face++) {
-    for (PetscInt k = 0; k < face->corners; k++) scale = PetscMax(scale, Norm3(FMMFaceCorner(mesh, face, k)));
-  }
-  for (const FMMFace *face = mesh->faces; face < mesh->faces + mesh->nfaces; face++) {
-    const PetscInt *nodes = FMMFaceNodes(mesh, face);
-
-    for (PetscInt k = 0; k < face->corners; k++) {
-      const PetscInt a = nodes[k], b = nodes[(k + 1) % face->corners];
-
-      if (!cracks) reach[a] = SAME_VERTEX * scale;
-      else if (face->neighbor[k] < 0) {
-        const double width = PetscMin(CRACK_WIDTH * scale, CRACK_PER_EDGE * Distance3(mesh->x[a], mesh->x[b]));
-
-        reach[a] = PetscMax(reach[a], width);
-        reach[b] = PetscMax(reach[b], width);
-      }
-    }
-  }
-}
-
-/* Renames each corner to the first vertex that reaches it. */
-static PetscErrorCode MergeVertices(FMMMesh *mesh, PetscBool cracks, Counts *counts)
-{
-  FMMKDTree  tree;
-  FMMIndices found = {0};
-  PetscInt  *name;
-  double    *reach;
-
-  PetscFunctionBegin;
-  PetscCall(PetscMalloc2(mesh->nvertices, &name, mesh->nvertices, &reach));
-  PetscCall(FMMKDTreeCreate(mesh->nvertices, *mesh->x, &tree));
-  FindReach(mesh, cracks, reach);
-  for (PetscInt v = 0; v < mesh->nvertices; v++) name[v] = v;
-  for (PetscInt v = 0; v < mesh->nvertices; v++) {
-    if (name[v] != v || reach[v] < 0) continue;
-    PetscCall(FMMKDTreeSearch(&tree, mesh->x[v], reach[v], &found));
-    for (PetscInt i = 0; i < found.n; i++) {
-      const PetscInt w = found.at[i];
-
-      if (w <= v || name[w] != w || reach[w] < 0) continue;
-      name[w] = v;
-      /* Exact copies are how STL stores every mesh, and no fault. */
-      if (Distance3(mesh->x[v], mesh->x[w]) > 0) counts->merged++;
-    }
-  }
-  for (PetscInt k = 0; k < mesh->nodes.n; k++) mesh->nodes.at[k] = name[mesh->nodes.at[k]];
-  PetscCall(FMMKDTreeDestroy(&tree));
-  PetscCall(PetscFree(found.at));
-  PetscCall(PetscFree2(name, reach));
-  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Removes the faces that have been left with fewer than three corners. */
@@ -168,7 +104,7 @@ static PetscErrorCode RemoveRepeatedFaces(FMMMesh *mesh, Counts *counts)
 static PetscErrorCode Join(FMMMesh *mesh, PetscBool cracks, Counts *counts)
 {
   PetscFunctionBegin;
-  PetscCall(MergeVertices(mesh, cracks, counts));
+  PetscCall(FMMMeshMergeVertices(mesh, cracks, &counts->merged));
   RemoveRepeatedCorners(mesh, counts);
   PetscCall(RemoveRepeatedFaces(mesh, counts));
   PetscCall(FMMMeshSplitPolygons(mesh));
