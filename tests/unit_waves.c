@@ -7,7 +7,7 @@
 #include "support/problem.h"
 #include "backend/cpu.h"
 #include "backend/backend.h"
-#include "farfield/planewave/levels.h"
+#include "farfield/planewave/waves.h"
 
 #define OCTANT  2
 #define NODES   (8 * OCTANT)

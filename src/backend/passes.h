@@ -60,7 +60,7 @@ PETSC_INTERN void FMMRunAnalysis(FMMPlan, PetscInt nrows, const FMMBasis *, cons
                                  FMMThread *);
 
 /* The spectra of a level that has its grids. Harmonic ones last until PetscFinalize(); others join the list `owned`. */
-PETSC_INTERN PetscErrorCode FMMGreenSpectraGet(const FMMMicro *, const FMMLevel *, FMMGreenSpectra **owned,
+PETSC_INTERN PetscErrorCode FMMGreenSpectraGet(const FMMGridMicro *, const FMMLevel *, FMMGreenSpectra **owned,
                                                const FMMGreenSpectra **);
 PETSC_INTERN PetscErrorCode FMMGreenSpectraDestroy(FMMGreenSpectra **list);
 PETSC_INTERN PetscErrorCode FMMSetUpVList(FMMPlan);

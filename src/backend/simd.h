@@ -47,6 +47,12 @@ FMM_INLINE Doubles Widen(Narrowed x)
 #endif
 }
 
+/* Copies whole vectors, so up to DOUBLES - 1 values beyond the n. */
+FMM_INLINE void PackValues(const double *from, PetscInt n, Real *to)
+{
+  for (PetscInt i = 0; i < n; i += DOUBLES) *(Narrowed *)(to + i) = Narrow(*(const Doubles *)(from + i));
+}
+
 /* to[i] += x[i] for i < n < DOUBLES, touching nothing beyond. */
 FMM_INLINE void AddFirst(double to[], Doubles x, int n)
 {

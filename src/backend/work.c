@@ -88,7 +88,7 @@ static double CountPoints(const FMMPairSide *side)
 void FMMRunPairSumWith(FMMPlan plan, const FMMParameters *parameters, FMMArithmetic arithmetic, FMMPairSum *sum,
                        FMMThread *thread)
 {
-  const FMMMicro *micro = FMMBackendMicro(plan->backend, arithmetic.single);
+  const FMMPairMicro *micro = FMMPairMicroGet(plan->backend->isa, arithmetic.single);
 
   sum->parameters = *parameters;
   sum->columns    = plan->columns;
@@ -118,8 +118,9 @@ PetscErrorCode FMMWorkSetUp(FMMPlan plan)
   PetscCall(FMMBufferCreate(plan->threads, &work->threads));
   for (FMMThread *thread = work->threads; thread < work->threads + plan->threads; thread++)
     for (int single = 0; single < 2; single++)
-      PetscCall(FMMBufferCreate_Private(
-        FMMBackendMicro(plan->backend, (PetscBool)single)->sum_scratch[plan->columns > 1], &thread->pairs[single]));
+      PetscCall(
+        FMMBufferCreate_Private(FMMPairMicroGet(plan->backend->isa, (PetscBool)single)->sum_scratch[plan->columns > 1],
+                                &thread->pairs[single]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -145,7 +146,7 @@ PetscErrorCode FMMWorkSetUpGrids(FMMPlan plan)
   row = PetscMax(row, nodes);
   for (FMMThread *thread = work->threads; thread < work->threads + plan->threads; thread++) {
     for (int single = 0; single < 2; single++)
-      PetscCall(FMMBufferCreate_Private(FMMBackendMicro(plan->backend, (PetscBool)single)->transform_scratch,
+      PetscCall(FMMBufferCreate_Private(FMMGridMicroGet(plan->backend->isa, (PetscBool)single)->transform_scratch,
                                         &thread->transform[single]));
     PetscCall(FMMBufferCreate(work->batch * row, &thread->in));
     PetscCall(FMMBufferCreate(work->batch * row, &thread->out));

@@ -6,7 +6,7 @@
 
 FMMDirect FMMDirectMake(FMMKernel kernel, const FMMBackend *backend, double tolerance)
 {
-  const FMMMicro *micro = FMMBackendMicro(backend, PETSC_FALSE);
+  const FMMPairMicro *micro = FMMPairMicroGet(backend->isa, PETSC_FALSE);
 
   return (FMMDirect){kernel, micro, FMMMicroTerms(micro, tolerance / 100 / FMMFormulaPower(kernel.formula))};
 }

@@ -3,9 +3,9 @@
 #include "backend/cpu.h"
 
 typedef struct {
-  FMMKernel       kernel;
-  const FMMMicro *micro;
-  int             terms;
+  FMMKernel           kernel;
+  const FMMPairMicro *micro;
+  int                 terms;
 } FMMDirect;
 
 /* Errors are a hundredth of the tolerance or less. */

@@ -16,7 +16,6 @@ PetscErrorCode FMMSurfaceRegister(void)
   PetscCall(PetscLogEventRegister("FMMSurfaceMesh", PETSCFMMSURFACE_CLASSID, &FMM_SurfaceMesh));
   PetscCall(PetscLogEventRegister("FMMSurfacePanels", PETSCFMMSURFACE_CLASSID, &FMM_SurfacePanels));
   PetscCall(PetscLogEventRegister("FMMSurfaceQuad", PETSCFMMSURFACE_CLASSID, &FMM_SurfaceQuadrature));
-  PetscCall(FMMPatchChooseLoops());
   PetscCall(PCRegister(PCFMM, PCCreate_FMM));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

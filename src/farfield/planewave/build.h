@@ -1,6 +1,6 @@
 /* The steps that set plane waves up. */
 #pragma once
-#include "farfield/planewave/levels.h"
+#include "farfield/planewave/waves.h"
 
 static inline double complex FMMWavenumber(const FMMWaveGoal *goal)
 {

@@ -1,19 +1,18 @@
 /* The steps of plane waves. Each is a set of tasks that write to different places, which threads take as they come
  * free. */
 #include "farfield/planewave/micro.h"
+#include "farfield/planewave/waves.h"
 #include "backend/passes.h"
 #include "sys/threads.h"
 
 /* Most targets in a task of translations: enough that few sources are fetched by two tasks. */
 #define TARGETS 512
 
-FMM_LIST_VARIANTS(FMMWaveMicro, FMMWaveMicro, wave_micros);
-
 /* One thread's view of a step. */
 typedef struct {
   FMMWaves            waves;
   const FMMWaveLevel *wave_level;
-  const FMMMicro     *micro;
+  const FMMGridMicro *micro;
   const FMMWaveMicro *loops;
   char               *planes, *halfway; /* its scratch */
   double              flops;
@@ -297,8 +296,8 @@ static void RunTasks(void *ctx, int section)
   const unsigned mode   = FMMEnterLoops(waves->single);
   Worker         worker = {.waves      = waves,
                            .wave_level = &waves->wave_levels[queue->wave_level],
-                           .micro      = FMMBackendMicro(waves->plan->backend, waves->single),
-                           .loops      = wave_micros[waves->plan->backend->isa][waves->single ? 1 : 0],
+                           .micro      = FMMGridMicroGet(waves->plan->backend->isa, waves->single),
+                           .loops      = FMMWaveMicroGet(waves->plan->backend->isa, waves->single),
                            .planes     = waves->scratch + 2 * t * waves->scratch_bytes,
                            .halfway    = waves->scratch + (2 * t + 1) * waves->scratch_bytes};
 

@@ -12,8 +12,6 @@
   the two serves: of pieces, each the part of a child's box slice that becomes part of a parent's.
 */
 #pragma once
-#include "farfield/planewave/planewave.h"
-#include "farfield/planewave/box_index.h"
 #include "farfield/planewave/slice_layout.h"
 #include "farfield/planewave/sphere.h"
 
@@ -83,64 +81,3 @@ typedef struct {
   MPI_Datatype slice_type, piece_type;
   char        *box_slices[2], *tables; /* by direction; a box slice for each translator */
 } FMMWaveLevel;
-
-struct _n_FMMWaves {
-  FMMPlan         plan;
-  const FMMBasis *basis;
-  FMMWaveBorder   border;
-  double complex  k;
-  double          reach; /* boxes with a wider gap do not interact */
-  PetscBool       single;
-  int             real_size, nwave_levels;
-  FMMWaveLevel   *wave_levels;
-
-  /* One column's expansions of the boxes that this rank holds in wave level 0, and by direction their way from or to
-   * the plan's slots. */
-  size_t       row; /* the length of each */
-  double      *held;
-  PetscSF      slots[2];
-  MPI_Datatype row_type;
-  void *conversions[2]; /* by direction: [class][coefficient][re, im of the samples, padded], and the other way round */
-
-  char  *incoming[2]; /* for even wave levels and for odd ones */
-  char  *pieces[2];   /* on the children's side and on the parents' */
-  char  *scratch;     /* two arrays for each thread */
-  size_t scratch_bytes;
-};
-
-/* What a backend does for plane waves, on the host. The steps between two wave levels are given the upper one. */
-typedef enum {
-  FMM_WAVES_TABULATE,       /* the translators, once */
-  FMM_WAVES_RADIATE,        /* from held to outgoing box slices */
-  FMM_WAVES_CUT_CHILDREN,   /* into pieces */
-  FMM_WAVES_FILL_PARENTS,   /* from their children, whole or in pieces */
-  FMM_WAVES_TRANSLATE,      /* adds to incoming box slices; in the top wave level, sets them */
-  FMM_WAVES_SPREAD_PARENTS, /* to their children, or to pieces */
-  FMM_WAVES_JOIN_CHILDREN,  /* from pieces */
-  FMM_WAVES_RECEIVE,        /* from incoming box slices to held */
-  FMM_WAVES_NUM_STEPS
-} FMMWaveStep;
-
-/* The set of points whose boxes have the waves of a direction. */
-static inline int FMMWavesSet(FMMWaves waves, int direction)
-{
-  return direction == FMM_OUTGOING ? waves->plan->source_set : !waves->plan->source_set;
-}
-
-/* n Reals, padded to lines. */
-static inline PetscInt FMMWavesPad(FMMWaves waves, PetscInt n)
-{
-  return FMMRoundUp(n, FMM_LINE_BYTES / waves->real_size);
-}
-
-static inline void FMMWavesSetReal(FMMWaves waves, void *array, size_t i, double value)
-{
-  if (waves->single) ((float *)array)[i] = (float)value;
-  else ((double *)array)[i] = value;
-}
-
-/* Reals in one class of a box's samples in wave level 0. */
-static inline int FMMWavesSampleRow(FMMWaves waves)
-{
-  return 2 * PetscSqr(waves->wave_levels[0].sphere.n);
-}

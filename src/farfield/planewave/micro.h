@@ -24,4 +24,4 @@ typedef struct {
                    void *box_slice);
 } FMMWaveMicro;
 
-FMM_DECLARE_VARIANTS(FMMWaveMicro, FMMWaveMicro);
+FMM_DECLARE_VARIANTS(FMMWaveMicro);

@@ -1,6 +1,6 @@
 /* The order of the steps and messages of plane waves. A wave level's ghosts travel while the wave levels above it work.
  */
-#include "farfield/planewave/levels.h"
+#include "farfield/planewave/waves.h"
 #include "backend/backend.h"
 #include "sys/log.h"
 

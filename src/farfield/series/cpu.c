@@ -2,12 +2,10 @@
 #include "farfield/series/micro.h"
 #include "backend/passes.h"
 
-FMM_LIST_VARIANTS(FMMSeriesMicro, FMMSeriesMicro, micros);
-
 /* The work's `far` is the threads' scratch, in equal parts. */
 static size_t ScratchBytes(FMMPlan plan)
 {
-  return micros[plan->backend->isa][0]->scratch(plan->far, FMMSlotRows(plan));
+  return FMMSeriesMicroGet(plan->backend->isa, PETSC_FALSE)->scratch(plan->far, FMMSlotRows(plan));
 }
 
 static void *ScratchOf(FMMPlan plan, int section)
@@ -38,7 +36,7 @@ typedef struct {
 static void RunPoints(FMMPlan plan, const void *ctx, int section, FMMThread *thread)
 {
   const PointPass      *pass    = ctx;
-  const FMMSeriesMicro *micro   = micros[plan->backend->isa][0];
+  const FMMSeriesMicro *micro   = FMMSeriesMicroGet(plan->backend->isa, PETSC_FALSE);
   void                 *scratch = ScratchOf(plan, section);
 
   for (PetscInt i = pass->list->sections[section]; i < pass->list->sections[section + 1]; i++) {
@@ -60,8 +58,9 @@ static void RunPoints(FMMPlan plan, const void *ctx, int section, FMMThread *thr
 /* Threads take the vectors of runs in turn, as their lengths fall and rise again. */
 static void RunShifts(FMMPlan plan, const void *ctx, int section, FMMThread *thread)
 {
-  FMMSeriesShifts       job   = *(const FMMSeriesShifts *)ctx;
-  const FMMSeriesMicro *micro = micros[plan->backend->isa][job.kind == FMM_SHIFT_ACROSS && plan->accuracy.far.single];
+  FMMSeriesShifts       job = *(const FMMSeriesShifts *)ctx;
+  const FMMSeriesMicro *micro =
+    FMMSeriesMicroGet(plan->backend->isa, (PetscBool)(job.kind == FMM_SHIFT_ACROSS && plan->accuracy.far.single));
 
   for (job.runs.start = section * micro->lanes; job.runs.start < job.list->runs.n;
        job.runs.start += plan->threads * micro->lanes) {

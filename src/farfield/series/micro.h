@@ -37,4 +37,4 @@ typedef struct {
   double (*shift)(const FMMSeriesShifts *, void *scratch);
 } FMMSeriesMicro;
 
-FMM_DECLARE_VARIANTS(FMMSeriesMicro, FMMSeriesMicro);
+FMM_DECLARE_VARIANTS(FMMSeriesMicro);

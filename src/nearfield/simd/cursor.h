@@ -1,6 +1,6 @@
 /* Going through the ranges of one side of a pair sum. */
 #pragma once
-#include "backend/micro.h"
+#include "nearfield/micro.h"
 
 /* Where packing has got to in a side's ranges. */
 typedef struct {

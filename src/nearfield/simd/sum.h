@@ -1,6 +1,7 @@
 /* Pair sums: runs of points are packed into panels, in the frame's units and the loops' precision, and their results
  * added back. */
 #pragma once
+#include "backend/product.h"
 #include "nearfield/simd/panel.h"
 #include "nearfield/simd/user.h"
 
@@ -38,11 +39,6 @@ FMM_INLINE void PackVector(int dim, const double *from, size_t pitch, const Doub
   FMM_UNROLL
   for (int d = 0; d < 3; d++)
     if (d < 2 || dim == 3) *(Narrowed *)&to[d][at] = Narrow((*(const Doubles *)(from + d * pitch) - origin[d]) * scale);
-}
-
-FMM_INLINE void PackValues(const double *from, PetscInt n, Real *to)
-{
-  for (PetscInt i = 0; i < n; i += DOUBLES) *(Narrowed *)(to + i) = Narrow(*(const Doubles *)(from + i));
 }
 
 static void Pack(const FMMPairSum *sum, const FMMPairSide *side, int as_targets, int as_sources, Cursor *cursor,

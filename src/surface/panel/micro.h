@@ -64,4 +64,4 @@ typedef struct {
   void (*multiply)(int rows, FMMSampleRow factors[], int order, FMMSampleRow basis[], int n, FMMSampleRow products[]);
 } FMMPatchMicro;
 
-FMM_DECLARE_VARIANTS(FMMPatchMicro, FMMPatchMicro);
+FMM_DECLARE_VARIANTS(FMMPatchMicro);

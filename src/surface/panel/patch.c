@@ -1,22 +1,7 @@
 #include <float.h>
 #include "surface/panel/patch.h"
-#include "backend/cpu.h"
-#include "backend/backend.h"
 
 #define MAX_TERMS FMM_MAX_PATCH_TERMS
-
-const FMMPatchMicro *FMMPatchLoops;
-
-PetscErrorCode FMMPatchChooseLoops(void)
-{
-  FMM_LIST_VARIANTS(FMMPatchMicro, FMMPatchMicro, micros);
-  const FMMBackend *backend;
-
-  PetscFunctionBegin;
-  PetscCall(FMMBackendGet(MAT_FMM_BACKEND_AUTO, &backend));
-  FMMPatchLoops = micros[backend->isa][0];
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 /* Multiplies the coefficients along both directions by a matrix. */
 static void Transform(FMMPatch *patch, double matrix[][MAX_TERMS])
@@ -93,7 +78,7 @@ void FMMPatchTruncate(FMMPatch *patch, double fraction)
 
 void FMMPatchRestrict(const FMMPatch *patch, const double center[2], const double half[2], FMMPatch *part)
 {
-  FMMPatchLoops->shift(patch, center, half, part);
+  FMMPatchLoops()->shift(patch, center, half, part);
   DropNoise(part);
 }
 
@@ -101,7 +86,7 @@ void FMMPatchEvaluate(const FMMPatch *patch, double u, double v, double x[3], do
 {
   double jet[3][4];
 
-  FMMPatchLoops->evaluate(patch, u, v, jet);
+  FMMPatchLoops()->evaluate(patch, u, v, jet);
   Copy3(jet[0], x);
   for (int d = 0; d < 2 && tangents; d++) Copy3(jet[1 + d], tangents[d]);
 }

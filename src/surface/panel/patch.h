@@ -3,9 +3,11 @@
 #include "surface/vec3.h"
 #include "surface/panel/micro.h"
 
-/* Those of the machine's best instruction set, from the package's start on. */
-PETSC_INTERN const FMMPatchMicro *FMMPatchLoops;
-PETSC_INTERN PetscErrorCode       FMMPatchChooseLoops(void);
+/* Patches belong to a surface, which Mats of any backend share. */
+static inline const FMMPatchMicro *FMMPatchLoops(void)
+{
+  return FMMPatchMicroGet(FMMBestInstructionSet(), PETSC_FALSE);
+}
 
 typedef void FMMPatchMap(const void *ctx, double u, double v, double x[3]);
 

@@ -131,7 +131,7 @@ static void ApplyGauss(FMMIntegrator in, const Part *part, PetscInt n)
   for (int k = 0; k < in->points; k++) {
     line.s      = window->center[0] + window->half[0] * x[k];
     line.factor = window->half[0] * window->half[1] * w[k];
-    FMMPatchLoops->add_line(&in->rule.samples, &part->base->patch, &part->base->window, &line);
+    FMMPatchLoops()->add_line(&in->rule.samples, &part->base->patch, &part->base->window, &line);
   }
   FMMRuleApply(&in->rule, n, in->batch);
 }

@@ -90,7 +90,7 @@ static void Sweep(Polar *p)
     p->line.s      = r * p->side;
     p->line.scale  = r;
     p->line.factor = r * fabs(p->side) * p->gauss->w[p->radii][k] / 2;
-    FMMPatchLoops->add_line(&p->rule->samples, p->patch, &p->window, &p->line);
+    FMMPatchLoops()->add_line(&p->rule->samples, p->patch, &p->window, &p->line);
   }
   p->line.n = 0;
 }

@@ -34,14 +34,14 @@ void FMMRuleApply(FMMRule *rule, PetscInt n, const FMMTarget targets[])
    * form it. */
   const PetscBool few = (PetscBool)(n * entries <= order);
 
-  FMMPatchLoops->finish(samples, &rule->basis->rules[rule->collapsed], &rule->basis->rules[0]);
-  if (!few) FMMPatchLoops->multiply(order, samples->basis[0], order, samples->basis[1], samples->n, rule->products);
+  FMMPatchLoops()->finish(samples, &rule->basis->rules[rule->collapsed], &rule->basis->rules[0]);
+  if (!few) FMMPatchLoops()->multiply(order, samples->basis[0], order, samples->basis[1], samples->n, rule->products);
   for (const FMMTarget *first = targets; first < targets + n; first += batch) {
     const int count = (int)PetscMin(batch, targets + n - first), rows = count * entries;
 
     for (int i = 0; i < count; i++) EvaluateKernel(rule, &first[i], &rule->kernel[i * entries]);
     if (few) {
-      FMMPatchLoops->multiply(rows, rule->kernel, order, samples->basis[0], samples->n, rule->products);
+      FMMPatchLoops()->multiply(rows, rule->kernel, order, samples->basis[0], samples->n, rule->products);
       Contract(rule, rows * order, *rule->products, order, *samples->basis[1]);
     } else Contract(rule, rows, *rule->kernel, order * order, *rule->products);
     for (int i = 0; i < count; i++) {

@@ -3,8 +3,8 @@
 
 void FMMRunSynthesis(FMMPlan plan, PetscInt nrows, const FMMBasis *basis, const FMMNodes *nodes, FMMThread *thread)
 {
-  const FMMMicro *micro = FMMBackendMicro(plan->backend, PETSC_FALSE);
-  const size_t    pitch = nodes->pitch, pieces = (size_t)8 * nodes->entries.n;
+  const FMMGridMicro *micro = FMMGridMicroGet(plan->backend->isa, PETSC_FALSE);
+  const size_t        pitch = nodes->pitch, pieces = (size_t)8 * nodes->entries.n;
 
   for (size_t p = 0; p < pieces; p++) {
     const int block = FMMBlockOf(basis->green.blocks, &nodes->entries, (int)p / 8, (int)p % 8);
@@ -18,8 +18,8 @@ void FMMRunSynthesis(FMMPlan plan, PetscInt nrows, const FMMBasis *basis, const 
 void FMMRunAnalysis(FMMPlan plan, PetscInt nrows, const FMMBasis *basis, const FMMNodes *nodes, PetscBool paired,
                     FMMThread *thread)
 {
-  const FMMMicro *micro = FMMBackendMicro(plan->backend, PETSC_FALSE);
-  const size_t    pitch = nodes->pitch, pieces = (size_t)8 * nodes->entries.n;
+  const FMMGridMicro *micro = FMMGridMicroGet(plan->backend->isa, PETSC_FALSE);
+  const size_t        pitch = nodes->pitch, pieces = (size_t)8 * nodes->entries.n;
 
   for (size_t p = 0; p < pieces; p++) {
     const int    e = (int)p / 8, c = (int)p % 8, block = FMMBlockOf(basis->green.blocks, &nodes->entries, e, c);

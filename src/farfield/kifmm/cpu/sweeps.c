@@ -87,7 +87,7 @@ static void RunNodeSum(FMMPlan plan, const PointPass *pass, const FMMPointItem *
 static void CollectBatch(FMMPlan plan, const PointPass *pass, Batch batch, FMMThread *thread)
 {
   const FMMNodes      *nodes = batch.nodes;
-  const FMMMicro      *micro = FMMBackendMicro(plan->backend, PETSC_FALSE);
+  const FMMGridMicro  *micro = FMMGridMicroGet(plan->backend->isa, PETSC_FALSE);
   const int            rows = FMMSlotRows(plan), planes = rows * nodes->entries.n;
   const size_t         n = (size_t)8 * nodes->n, length = FMMBasisLength(batch.basis);
   const FMMRange       all        = {0, (PetscInt)n};
@@ -121,16 +121,16 @@ static void CollectBatch(FMMPlan plan, const PointPass *pass, Batch batch, FMMTh
 /* Coefficients to densities at the nodes, and those to targets. */
 static void EvaluateBatch(FMMPlan plan, const PointPass *pass, Batch batch, FMMThread *thread)
 {
-  const FMMNodes *nodes = batch.nodes;
-  const FMMMicro *micro = FMMBackendMicro(plan->backend, PETSC_FALSE);
-  const int       rows = FMMSlotRows(plan), planes = rows * nodes->entries.n;
-  const size_t    n = (size_t)8 * nodes->n, length = FMMBasisLength(batch.basis);
-  const FMMRange  all       = {0, (PetscInt)n};
-  FMMPointPlanes  densities = {all.n, nodes->x, NULL, NULL};
-  FMMPairSum      sum       = {.formula = FMMFormulaFromFields(plan->kernel.formula),
-                               .targets = pass->points,
-                               .sources = &densities,
-                               .from    = {&all, 1, PETSC_TRUE}};
+  const FMMNodes     *nodes = batch.nodes;
+  const FMMGridMicro *micro = FMMGridMicroGet(plan->backend->isa, PETSC_FALSE);
+  const int           rows = FMMSlotRows(plan), planes = rows * nodes->entries.n;
+  const size_t        n = (size_t)8 * nodes->n, length = FMMBasisLength(batch.basis);
+  const FMMRange      all       = {0, (PetscInt)n};
+  FMMPointPlanes      densities = {all.n, nodes->x, NULL, NULL};
+  FMMPairSum          sum       = {.formula = FMMFormulaFromFields(plan->kernel.formula),
+                                   .targets = pass->points,
+                                   .sources = &densities,
+                                   .from    = {&all, 1, PETSC_TRUE}};
 
   for (PetscInt i = 0; i < batch.count * rows; i++)
     memcpy(thread->in + i * length,
@@ -194,7 +194,7 @@ static void GatherChildren(FMMPlan plan, const FMMTransfer *transfer, int r, siz
     for (int j = 0; field == FMM_MOMENT_FIELD && j < field; j++)
       FMMAddScaled(length, FMMMomentWeight(family, j, delta), child - (field - j) * pitch, row);
   }
-  FMMBackendMicro(plan->backend, PETSC_FALSE)->butterfly((int)length, W, length, W, length);
+  FMMGridMicroGet(plan->backend->isa, PETSC_FALSE)->butterfly((int)length, W, length, W, length);
 }
 
 static void ScatterChildren(FMMPlan plan, const FMMTransfer *transfer, int r, size_t length, double W[])
@@ -203,7 +203,7 @@ static void ScatterChildren(FMMPlan plan, const FMMTransfer *transfer, int r, si
   const size_t    pitch  = FMMPlanLevels(plan)->row;
   const int       field  = r % FMMFieldCount(plan->kernel.formula);
 
-  FMMBackendMicro(plan->backend, PETSC_FALSE)->butterfly((int)length, W, length, W, length);
+  FMMGridMicroGet(plan->backend->isa, PETSC_FALSE)->butterfly((int)length, W, length, W, length);
   for (int c = 0; c < 8; c++) {
     if (transfer->child[c] == FMM_NO_BOX) continue;
     double *child = FMMSlotRow(plan, plan->locals, transfer->child[c], r), delta[3];
@@ -221,10 +221,10 @@ static void ScatterChildren(FMMPlan plan, const FMMTransfer *transfer, int r, si
 static void MultiplyTransfer(FMMPlan plan, const FMMTransferOperator *transfer_operator, int up, PetscInt m,
                              double parents[], double W[], FMMThread *thread)
 {
-  const FMMMicro *micro = FMMBackendMicro(plan->backend, PETSC_FALSE);
-  const FMMBasis *above = transfer_operator->parent, *below = transfer_operator->child;
-  const int       blocks = above->green.blocks;
-  const size_t    length = FMMBasisLength(above), child_length = FMMBasisLength(below);
+  const FMMGridMicro *micro = FMMGridMicroGet(plan->backend->isa, PETSC_FALSE);
+  const FMMBasis     *above = transfer_operator->parent, *below = transfer_operator->child;
+  const int           blocks = above->green.blocks;
+  const size_t        length = FMMBasisLength(above), child_length = FMMBasisLength(below);
 
   for (int a = 0; a < blocks; a++)
     for (int g = 0; g < 8; g++) {

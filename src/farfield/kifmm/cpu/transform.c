@@ -74,7 +74,7 @@ static void KeepSpectrum(int table, int offset, const double spectrum[], void *c
   }
 }
 
-static PetscErrorCode GetTransform(const FMMMicro *micro, int order, const FMMTransform **result)
+static PetscErrorCode GetTransform(const FMMGridMicro *micro, int order, const FMMTransform **result)
 {
   FMMTransform *t = transforms;
 
@@ -97,7 +97,7 @@ static PetscErrorCode GetTransform(const FMMMicro *micro, int order, const FMMTr
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMGreenSpectraGet(const FMMMicro *micro, const FMMLevel *level, FMMGreenSpectra **owned,
+PetscErrorCode FMMGreenSpectraGet(const FMMGridMicro *micro, const FMMLevel *level, FMMGreenSpectra **owned,
                                   const FMMGreenSpectra **result)
 {
   const int           tables = FMMGreenTables(&level->green);

@@ -90,9 +90,9 @@ static void TransformSources(FMMPlan plan, const void *ctx, int section, FMMThre
 /* A complex function acts apart on the spectra of a field and of its conjugate, which halves the products. */
 static void TranslateFrequency(FMMPlan plan, const TilePass *pass, PetscInt f, PetscInt next)
 {
-  const FMMGreen *green = &pass->level->green;
-  const FMMMicro *micro = pass->transform->micro;
-  const size_t    bytes = FMM_OFFSETS * VectorBytes(pass->transform);
+  const FMMGreen     *green = &pass->level->green;
+  const FMMGridMicro *micro = pass->transform->micro;
+  const size_t        bytes = FMM_OFFSETS * VectorBytes(pass->transform);
 
   if (green->complex_valued)
     micro->mix(pass->tile->sources.n, 0, Row(plan, pass, FMM_SOURCES, 0, f), Row(plan, pass, FMM_SOURCES, 1, f));
@@ -192,7 +192,7 @@ PetscErrorCode FMMSetUpVList(FMMPlan plan)
 
   PetscFunctionBegin;
   for (const FMMTile *tile = plan->tiles.at; tile < plan->tiles.at + plan->tiles.n; tile++) {
-    const FMMMicro *micro = FMMBackendMicro(plan->backend, tile->grid->single);
+    const FMMGridMicro *micro = FMMGridMicroGet(plan->backend->isa, tile->grid->single);
 
     FMMCallLogged(FMM_EVENT_OPERATORS, FMMGreenSpectraGet(micro, &FMMPlanLevels(plan)->level[tile->level], &work->owned,
                                                           &work->green[tile->level]));

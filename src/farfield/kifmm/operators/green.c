@@ -1,21 +1,20 @@
 #include "farfield/kifmm/operators/green.h"
 #include "farfield/kifmm/operators/symmetry.h"
+#include "backend/passes.h"
 
 #define LEAST_SIZE 1e-150
 /* Nodes are made no finer than a box of two wavelengths needs. Wider ones are left to plane waves, unless their field
  * has decayed. */
 #define MOST_WAVES 6.5
 
-static FMMGreenRowFn *row;
-
-void FMMGreenSetRow(FMMGreenRowFn *function)
-{
-  row = function;
-}
-
+/* Operators outlive the Mats that first need them, so they do not depend on those Mats' backends. */
 void FMMGreenRow(const FMMGreen *green, const double x[3], int n, const double y[], size_t ld, double K[])
 {
-  row(&green->kernel, x, n, y, ld, K);
+  const FMMPairMicro *micro = FMMPairMicroGet(FMMBestInstructionSet(), PETSC_FALSE);
+  const unsigned      mode  = FMMEnterLoops(PETSC_FALSE);
+
+  micro->row(&green->kernel, FMMMicroTerms(micro, 0), x, NULL, n, y, NULL, ld, K, ld);
+  FMMLeaveLoops(mode);
 }
 
 double FMMLargestEntry(size_t n, const double values[])

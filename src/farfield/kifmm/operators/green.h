@@ -32,11 +32,6 @@ PETSC_INTERN double FMMLargestEntry(size_t n, const double values[]);
 /* Points in a row come in multiples of this. */
 #define FMM_GREEN_PAD 8
 
-/* Green's functions are evaluated by a backend's loop, which has the form of FMMGreenRow(). One must be given before
- * any is. */
-typedef void      FMMGreenRowFn(const FMMKernel *, const double x[3], int n, const double y[], size_t ld, double K[]);
-PETSC_INTERN void FMMGreenSetRow(FMMGreenRowFn *);
-
 /* K[(a source.n + b) ld + j] is entry (a, b) at x of source j, whose coordinates are y[d ld + j]. */
 PETSC_INTERN void FMMGreenRow(const FMMGreen *, const double x[3], int n, const double y[], size_t ld, double K[]);
 
