@@ -1,5 +1,6 @@
 /* Registers the library's types with PETSc. */
 #include "surface/surface.h"
+#include "farfield/cache.h"
 #include "mat/matfmm.h"
 #include "sys/log.h"
 
@@ -9,8 +10,7 @@ static PetscBool initialized = PETSC_FALSE;
 static PetscErrorCode Finalize(void)
 {
   PetscFunctionBegin;
-  PetscCall(FMMTransformsFinalize());
-  PetscCall(FMMExpansionsFinalize());
+  PetscCall(FMMCacheFinalize());
   initialized = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

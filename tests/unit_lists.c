@@ -104,7 +104,7 @@ static PetscErrorCode ReceiveLists(Inbox *inbox, const FMMLists *lists, PetscInt
         PetscCall((FMMTreeIsOctree(inbox->tree) ? ReceiveInOctree
                                                 : ReceiveInBisection)(inbox, b, pairs[list]->at[i].source, list));
   for (PetscInt i = 0; i < lists->v.n; i++) {
-    const FMMFamilyList *family = &lists->v.at[i];
+    const FMMSiblingList *family = &lists->v.at[i];
 
     if (family->box != boxes[b].parent ||
         !(family->targets >> FMMOctantBranch(&boxes[b].octant, boxes[b].octant.level) & 1))

@@ -5,8 +5,7 @@
 // run: 3
 #include "support/catch.h"
 #include "support/problem.h"
-#include "backend/cpu.h"
-#include "backend/backend.h"
+#include "plan/plan.h"
 #include "farfield/planewave/waves.h"
 
 #define OCTANT  2

@@ -67,7 +67,7 @@ static PetscErrorCode View(FMMPlan plan, PetscViewer viewer)
   PetscCallMPI(MPI_Comm_rank(work->device->comm, &rank));
   PetscCall(PetscViewerASCIIPrintf(viewer, "on the device: near field%s, in blocks of %d threads\n",
                                    plan->slot_size ? " and far field" : "", work->block_size));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "on the host: messages%s\n", plan->has_across ? " and plane waves" : ""));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "on the host: messages%s\n", plan->across ? " and plane waves" : ""));
   PetscCall(PetscViewerASCIIPushSynchronized(viewer));
   PetscCall(PetscViewerASCIISynchronizedPrintf(viewer, "rank %d: device %d (%s), %.1f MB\n", rank,
                                                work->device->ordinal, work->name, 1e-6 * work->device->bytes));
@@ -78,27 +78,26 @@ static PetscErrorCode View(FMMPlan plan, PetscViewer viewer)
 
 PetscErrorCode FMMDeviceBackendGet(const FMMBackend *host, const FMMBackend **result)
 {
-  static FMMBackend backend = {
-    .name      = "cuda",
-    .one_sided = PETSC_TRUE,
-    .setup     = SetUp,
-    .destroy   = Destroy,
-    .near      = FMMDeviceNear,
-    .far       = {[FMM_METHOD_GRIDS] = &FMMDeviceGridPasses, [FMM_METHOD_SERIES] = &FMMDeviceSeriesPasses},
-    .sorter    = &FMMDeviceSorter,
-    .view      = View,
-    .staging   = &FMMDeviceStaging};
-  int               count = 0;
-  const cudaError_t error = cudaGetDeviceCount(&count);
+  static const FMMPasses *const far[]   = {&FMMDeviceGridPasses, &FMMDeviceSeriesPasses, NULL};
+  static FMMBackend             backend = {.name      = "cuda",
+                                           .one_sided = PETSC_TRUE,
+                                           .setup     = SetUp,
+                                           .destroy   = Destroy,
+                                           .near      = FMMDeviceNear,
+                                           .far       = far,
+                                           .sorter    = &FMMDeviceSorter,
+                                           .view      = View,
+                                           .staging   = &FMMDeviceStaging};
+  int                           count   = 0;
+  const cudaError_t             error   = cudaGetDeviceCount(&count);
 
   PetscFunctionBegin;
   if (error) (void)cudaGetLastError();
   PetscCheck(!error && count, PETSC_COMM_SELF, PETSC_ERR_SUP,
              "No CUDA device was found for the cuda backend (%s); use -mat_fmm_backend auto",
              cudaGetErrorString(error));
-  backend.isa   = host->isa;
-  backend.waves = host->waves;
-  backend.host  = host;
-  *result       = &backend;
+  backend.isa  = host->isa;
+  backend.host = host;
+  *result      = &backend;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

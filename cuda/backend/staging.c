@@ -333,11 +333,11 @@ static PetscErrorCode BeginAcross(FMMPlan plan)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Announce(FMMPlan plan, FMMMoment moment)
+static PetscErrorCode Announce(FMMPlan plan, FMMApplyPhase phase)
 {
   FMMDeviceWork *work = FMMWorkOf(plan);
 
-  switch (moment) {
+  switch (phase) {
   case FMM_APPLY_BEGINS:
     return Begin(plan);
   case FMM_MULTIPOLES_MADE:

@@ -1,6 +1,6 @@
 #include "jobs.h"
 #include "cuda/backend/host.h"
-#include "farfield/kifmm/cost.h"
+#include "nearfield/cost.h"
 
 /* The ends of all items cut the targets into stretches. Stretch s is [cuts[s], cuts[s + 1]), and has segments
  * [first[s], first[s + 1]). */

@@ -1,19 +1,18 @@
 /* The table of operations that a backend fills. Each pass adds to expansions or to targets, and logs its flops. */
 #pragma once
-#include "plan/plan.h"
-
-struct _n_FMMWaves;
+#include "backend/work_lists.h"
 
 /* One method's far field. All expansions are zero when the upward pass adds to them: the host's pass, or a device's
  * staging, sees to that. */
-typedef struct {
+typedef struct FMMPasses {
+  const char *name; /* a device's passes have that of the host's which they replace */
   PetscErrorCode (*setup)(FMMPlan);
-  PetscErrorCode (*destroy)(FMMPlan); /* may be NULL */
-  PetscErrorCode (*upward)(FMMPlan);
-  PetscErrorCode (*xlist)(FMMPlan, int place);
-  PetscErrorCode (*vlist)(FMMPlan, int place);
-  PetscErrorCode (*wlist)(FMMPlan);
-  PetscErrorCode (*downward)(FMMPlan);
+  PetscErrorCode (*destroy)(FMMPlan);          /* may be NULL */
+  PetscErrorCode (*upward)(FMMPlan);           /* P2M and M2M */
+  PetscErrorCode (*xlist)(FMMPlan, int place); /* P2L */
+  PetscErrorCode (*vlist)(FMMPlan, int place); /* M2L */
+  PetscErrorCode (*wlist)(FMMPlan);            /* M2P */
+  PetscErrorCode (*downward)(FMMPlan);         /* L2L and L2P */
 } FMMPasses;
 
 /* When a backend with memory of its own must act. The host's expansions are those of the plan. */
@@ -25,7 +24,7 @@ typedef enum {
   FMM_ACROSS_BEGINS,      /* it must have the multipoles that the method's `across` reads */
   FMM_ACROSS_ENDED,       /* that has added to its locals */
   FMM_APPLY_ENDED         /* collective: the time to raise failures */
-} FMMMoment;
+} FMMApplyPhase;
 
 /* How densities reach the passes, and results the caller. There is a largest density, a scale and a factor for each
  * column. */
@@ -36,10 +35,8 @@ typedef struct {
   PetscErrorCode (*load)(FMMPlan, int place, const double scale[]);
   /* Collective. */
   PetscErrorCode (*unstage)(FMMPlan, const double factor[], double u[]);
-  PetscErrorCode (*announce)(FMMPlan, FMMMoment); /* may be NULL */
+  PetscErrorCode (*announce)(FMMPlan, FMMApplyPhase); /* may be NULL */
 } FMMStaging;
-
-PETSC_INTERN const FMMStaging FMMHostStaging;
 
 /* Its set-up comes before that of the far field, if there is one, and its destruction after; but only if the plan has
  * its `work`. */
@@ -50,11 +47,9 @@ typedef struct FMMBackend {
   PetscErrorCode (*setup)(FMMPlan);
   PetscErrorCode (*destroy)(FMMPlan);
   PetscErrorCode (*near)(FMMPlan, int place, int piece, int npieces);
-  const FMMPasses *far[FMM_NUM_METHODS];
-  /* An FMMWaveStep of plane waves, on the host. */
-  PetscErrorCode (*waves)(struct _n_FMMWaves *, int step, int wave_level);
-  /* Only a device's has these. */
-  const FMMStaging        *staging;
+  const FMMStaging *staging;
+  /* Only a device's has these. On the host, each method brings its own passes. */
+  const FMMPasses *const  *far; /* ends with NULL */
   const FMMSorter         *sorter;
   const struct FMMBackend *host; /* for what it has no passes for */
   PetscErrorCode (*view)(FMMPlan, PetscViewer);
@@ -71,17 +66,6 @@ PETSC_INTERN PetscErrorCode FMMDeviceBackendGet(const FMMBackend *host, const FM
 static inline PetscBool FMMBackendIsDevice(const FMMBackend *backend)
 {
   return (PetscBool)(backend->host != NULL);
-}
-
-/* The one that runs a plan: a device leaves users' callbacks, and methods that it lacks, to the host. */
-static inline const FMMBackend *FMMBackendFor(const FMMBackend *asked, const FMMMethod *method, FMMFormula f)
-{
-  return FMMBackendIsDevice(asked) && (!asked->far[method->type] || f.family > FMM_HELMHOLTZ) ? asked->host : asked;
-}
-
-static inline const FMMPasses *FMMPlanPasses(FMMPlan plan)
-{
-  return plan->backend->far[plan->method->type];
 }
 
 /* A slot has a row for each field of each column. */

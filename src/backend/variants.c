@@ -1,4 +1,7 @@
 #include "backend/variants.h"
+#if defined(__x86_64__)
+  #include <xmmintrin.h>
+#endif
 
 static const PetscBool built[MAT_FMM_BACKEND_CUDA] = {
 #if defined(FMM_HAVE_avx512)
@@ -38,4 +41,33 @@ PetscErrorCode FMMCheckInstructionSet(MatFMMBackend type)
   PetscCheck(RunsHere(type), PETSC_COMM_SELF, PETSC_ERR_SUP,
              "This processor cannot run the %s backend; use -mat_fmm_backend auto", MatFMMBackends[type]);
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Returns the former mode. */
+static unsigned SetMode(PETSC_UNUSED unsigned keep, PETSC_UNUSED unsigned set)
+{
+#if defined(__x86_64__)
+  const unsigned mode = _mm_getcsr();
+
+  _mm_setcsr((mode & keep) | set);
+  return mode;
+#else
+  return 0;
+#endif
+}
+#define FLUSH_TO_ZERO   0x8040U
+#define MASK_EXCEPTIONS 0x1f80
+
+/*
+  Discarded lanes may divide by zero, which must not stop a run under -fp_trap. Terms that underflow single precision
+  are negligible, but slow unless flushed to zero. Double precision keeps them.
+*/
+unsigned FMMEnterLoops(PetscBool single)
+{
+  return SetMode(~FLUSH_TO_ZERO, MASK_EXCEPTIONS | (single ? FLUSH_TO_ZERO : 0));
+}
+
+void FMMLeaveLoops(unsigned mode)
+{
+  SetMode(0, mode);
 }

@@ -14,6 +14,10 @@ PETSC_INTERN MatFMMBackend FMMBestInstructionSet(void);
 /* Not collective. Refuses one that either lacks. */
 PETSC_INTERN PetscErrorCode FMMCheckInstructionSet(MatFMMBackend);
 
+/* Set a thread's floating-point mode for the micro-kernels, and restore the former one. */
+PETSC_INTERN unsigned FMMEnterLoops(PetscBool single);
+PETSC_INTERN void     FMMLeaveLoops(unsigned mode);
+
 #define FMM_JOIN_(name, variant) name##_##variant
 #define FMM_JOIN(name, variant)  FMM_JOIN_(name, variant)
 #define FMM_OF_VARIANT(name)     FMM_JOIN(name, FMM_VARIANT)

@@ -4,7 +4,6 @@
   points; its error is measured, and it is made again to a stricter goal until that is well within the tolerance.
 */
 #include "mat/operator.h"
-#include "farfield/kifmm/cost.h"
 #include "sys/log.h"
 #include "sys/warn.h"
 

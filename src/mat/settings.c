@@ -1,4 +1,5 @@
 #include "mat/settings.h"
+#include "farfield/kifmm/operators/expansion.h"
 #include "mat/registry.h"
 #include <omp.h>
 

@@ -1,6 +1,7 @@
 /* Everything about a MATFMM but its points. */
 #pragma once
 #include "dm/dmfmm.h"
+#include "plan/plan.h"
 
 typedef struct {
   char             kernel[64];

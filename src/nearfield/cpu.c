@@ -1,5 +1,64 @@
 /* The near field: points against points. */
-#include "backend/passes.h"
+#include "nearfield/nearfield.h"
+
+static double CountPoints(const FMMPairSide *side)
+{
+  PetscInt64 n = 0;
+
+  for (PetscInt i = 0; i < side->nranges; i++) n += side->ranges[i].n;
+  return (double)n;
+}
+
+void FMMRunPairSumWith(FMMPlan plan, const FMMParameters *parameters, FMMArithmetic arithmetic, FMMPairSum *sum,
+                       FMMThread *thread)
+{
+  const FMMPairMicro *micro = FMMPairMicroGet(plan->backend->isa, arithmetic.single);
+
+  sum->parameters = *parameters;
+  sum->columns    = plan->columns;
+  sum->terms      = FMMMicroTerms(micro, arithmetic.error);
+  /* Users' kernels are among the sums in double precision, whatever the precision of the pass around them. */
+  const PetscBool switches = (PetscBool)(plan->single && !arithmetic.single);
+  const unsigned  mode     = switches ? FMMEnterLoops(PETSC_FALSE) : 0;
+
+  micro->sum(sum, thread->pairs[arithmetic.single]);
+  if (switches) FMMLeaveLoops(mode);
+  thread->flops += CountPoints(&sum->to) * CountPoints(&sum->from) *
+                   FMMPairFlops(sum->formula, sum->terms, sum->mutual, plan->columns);
+}
+
+void FMMRunPairSum(FMMPlan plan, FMMArithmetic arithmetic, FMMPairSum *sum, FMMThread *thread)
+{
+  FMMRunPairSumWith(plan, &plan->kernel.parameters, arithmetic, sum, thread);
+}
+
+PetscErrorCode FMMWorkSetUp(FMMPlan plan)
+{
+  FMMWork *work;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(&work));
+  plan->work = work;
+  PetscCall(FMMBufferCreate(plan->threads, &work->threads));
+  for (FMMThread *thread = work->threads; thread < work->threads + plan->threads; thread++)
+    for (int single = 0; single < 2; single++)
+      PetscCall(
+        FMMBufferCreate_Private(FMMPairMicroGet(plan->backend->isa, (PetscBool)single)->sum_scratch[plan->columns > 1],
+                                &thread->pairs[single]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMWorkDestroy(FMMPlan plan)
+{
+  FMMWork *work = plan->work;
+
+  PetscFunctionBegin;
+  for (int t = 0; t < plan->threads; t++)
+    for (int single = 0; single < 2; single++) PetscCall(FMMBufferDestroy(&work->threads[t].pairs[single]));
+  PetscCall(FMMBufferDestroy(&work->threads));
+  PetscCall(PetscFree(plan->work));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
 typedef struct {
   int place, piece, npieces;

@@ -1,6 +1,7 @@
 /* A kernel evaluated point by point, in double precision and in the caller's units. */
 #pragma once
-#include "backend/cpu.h"
+#include "nearfield/cost.h"
+#include "nearfield/micro.h"
 
 typedef struct {
   FMMKernel           kernel;

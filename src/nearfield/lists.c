@@ -1,6 +1,5 @@
 /* U lists as work: each piece of a leaf against runs of sources, sorted by the care that they need. */
-#include "backend/backend.h"
-#include "plan/build.h"
+#include "nearfield/nearfield.h"
 #include <petscbt.h>
 
 /* Single precision's range covers the powers of the distance to a leaf this many times as large. */

@@ -1,16 +1,11 @@
 /* The order of an apply's passes and messages. */
-#include "backend/backend.h"
+#include "plan/plan.h"
 #include "sys/algebra.h"
 #include "sys/log.h"
 
-static const FMMStaging *StagingOf(FMMPlan plan)
+static PetscErrorCode Announce(FMMPlan plan, FMMApplyPhase phase)
 {
-  return plan->backend->staging ? plan->backend->staging : &FMMHostStaging;
-}
-
-static PetscErrorCode Announce(FMMPlan plan, FMMMoment moment)
-{
-  return StagingOf(plan)->announce ? StagingOf(plan)->announce(plan, moment) : PETSC_SUCCESS;
+  return plan->backend->staging->announce ? plan->backend->staging->announce(plan, phase) : PETSC_SUCCESS;
 }
 
 /* Each column gets a power of two that brings its largest density to about 1, so that no expansion leaves its range. */
@@ -19,7 +14,7 @@ static PetscErrorCode StageDensities(FMMPlan plan, const double q[], double scal
   double largest[FMM_BLOCK_COLUMNS] = {0};
 
   PetscFunctionBegin;
-  PetscCall(StagingOf(plan)->stage(plan, q, largest));
+  PetscCall(plan->backend->staging->stage(plan, q, largest));
   PetscCallMPI(
     MPI_Allreduce(MPI_IN_PLACE, largest, plan->columns, MPI_DOUBLE, MPI_MAX, plan->distributed->point_set->comm));
   for (int c = 0; c < plan->columns; c++) scale[c] = FMMNormalizer(largest[c]);
@@ -35,7 +30,7 @@ static PetscErrorCode ReturnResults(FMMPlan plan, const double scale[], double u
     factor[c] =
       ldexp(plan->kernel.scale,
             FMMFormulaDegree(plan->kernel.formula) * ilogb(plan->distributed->point_set->scale) - ilogb(scale[c]));
-  return StagingOf(plan)->unstage(plan, factor, u);
+  return plan->backend->staging->unstage(plan, factor, u);
 }
 
 /* Densities travel on their own. Expansions are first summed at their owners, and then spread. */
@@ -85,7 +80,7 @@ static PetscErrorCode Across(FMMPlan plan)
 static PetscErrorCode RunPasses(FMMPlan plan, const double scale[])
 {
   const FMMBackend *backend = plan->backend;
-  const FMMPasses  *far     = FMMPlanPasses(plan);
+  const FMMPasses  *far     = plan->passes;
   const PetscBool   queued =
     FMMBackendIsDevice(backend); /* its passes return at once, so the near field is begun before any wait */
   const int pieces  = queued ? 1 : PetscMax(plan->overlap, 1);
@@ -106,7 +101,7 @@ static PetscErrorCode RunPasses(FMMPlan plan, const double scale[])
 
   PetscFunctionBegin;
   FMMCallLogged(FMM_EVENT_EXCHANGE, FMMDeliveryAdvance(&traffic.ghosts));
-  FMMCallLogged(FMM_EVENT_SCATTER, StagingOf(plan)->load(plan, FMM_OWN, scale));
+  FMMCallLogged(FMM_EVENT_SCATTER, plan->backend->staging->load(plan, FMM_OWN, scale));
   if (plan->slot_size) FMMCallLogged(FMM_EVENT_UPWARD, far->upward(plan));
   PetscCall(Announce(plan, FMM_MULTIPOLES_MADE));
   if (!plan->overlap) FMMCallLogged(FMM_EVENT_EXCHANGE, CatchUp(plan, &traffic, PETSC_TRUE));
@@ -120,7 +115,7 @@ static PetscErrorCode RunPasses(FMMPlan plan, const double scale[])
     FMMCallLogged(FMM_EVENT_VLIST, far->vlist(plan, FMM_OWN));
   }
   FMMCallLogged(FMM_EVENT_EXCHANGE, FMMDeliveryFinish(&traffic.ghosts));
-  FMMCallLogged(FMM_EVENT_SCATTER, StagingOf(plan)->load(plan, FMM_GHOST, scale));
+  FMMCallLogged(FMM_EVENT_SCATTER, plan->backend->staging->load(plan, FMM_GHOST, scale));
   FMMCallLogged(FMM_EVENT_NEAR, backend->near(plan, FMM_GHOST, 0, 1));
   if (!plan->slot_size) PetscFunctionReturn(PETSC_SUCCESS);
   FMMCallLogged(FMM_EVENT_XLIST, far->xlist(plan, FMM_GHOST));
@@ -128,7 +123,7 @@ static PetscErrorCode RunPasses(FMMPlan plan, const double scale[])
   FMMCallLogged(FMM_EVENT_EXCHANGE, Announce(plan, FMM_MULTIPOLES_ARRIVED));
   FMMCallLogged(FMM_EVENT_VLIST, far->vlist(plan, FMM_GHOST));
   FMMCallLogged(FMM_EVENT_WLIST, far->wlist(plan));
-  if (plan->method->across) PetscCall(Across(plan));
+  if (plan->across) PetscCall(Across(plan));
   FMMCallLogged(FMM_EVENT_DOWNWARD, far->downward(plan));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,15 +1,7 @@
 /* A plan's life: its points and buffers, its lists, its description. */
-#include "backend/backend.h"
-#include "plan/build.h"
+#include "plan/plan.h"
+#include "nearfield/nearfield.h"
 #include "sys/log.h"
-
-static PetscErrorCode CreateBuffer(FMMPlan plan, size_t n, double **buffer)
-{
-  PetscFunctionBegin;
-  PetscCall(FMMBufferCreate(n, buffer));
-  plan->load.memory += (double)(n * sizeof(double));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 /* Gives the ghosts a plane for each axis from those of this rank's sources. */
 static PetscErrorCode CopyToGhosts(FMMPlan plan, const double own[], double **ghosts)
@@ -17,7 +9,7 @@ static PetscErrorCode CopyToGhosts(FMMPlan plan, const double own[], double **gh
   const size_t n = plan->sources[FMM_OWN].n, nghosts = plan->exchange.nghosts, dim = plan->distributed->point_set->dim;
 
   PetscFunctionBegin;
-  PetscCall(CreateBuffer(plan, dim * nghosts, ghosts));
+  PetscCall(FMMPlanCreateBuffer(plan, dim * nghosts, ghosts));
   for (size_t d = 0; d < dim; d++) {
     PetscCall(PetscArraycpy(plan->staged, own + d * n, n));
     PetscCall(FMMDeliveryFinish(
@@ -46,12 +38,12 @@ static PetscErrorCode SetUpPoints(FMMPlan plan, const FMMPlanInput *input, int s
 
   PetscFunctionBegin;
   *points = (FMMPointPlanes){.n = distributed->n[set], .x = distributed->x[set]};
-  PetscCall(CreateBuffer(plan, (size_t)points->n * entries * plan->columns, &points->values));
+  PetscCall(FMMPlanCreateBuffer(plan, (size_t)points->n * entries * plan->columns, &points->values));
   PetscCall(PetscMalloc1(n, &given));
   if (FMMPortHasNormal(port)) {
     const double factor = port == FMM_PORT_COMBINED ? plan->kernel.mix * distributed->point_set->scale : 1;
 
-    PetscCall(CreateBuffer(plan, dim * points->n, &points->normals));
+    PetscCall(FMMPlanCreateBuffer(plan, dim * points->n, &points->normals));
     for (size_t d = 0; d < dim; d++) {
       for (size_t i = 0; i < n; i++) given[i] = factor * input->normals[set][dim * i + d];
       PetscCall(ScatterPlane(distributed->scatter[set], given, points->normals + d * points->n));
@@ -60,7 +52,7 @@ static PetscErrorCode SetUpPoints(FMMPlan plan, const FMMPlanInput *input, int s
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &weighted, 1, MPI_INT, MPI_MAX, distributed->point_set->comm));
   if (weighted) {
     for (size_t i = 0; i < n; i++) given[i] = input->weights[set] ? input->weights[set][i] : 1;
-    PetscCall(CreateBuffer(plan, points->n, &plan->weights[set]));
+    PetscCall(FMMPlanCreateBuffer(plan, points->n, &plan->weights[set]));
     PetscCall(ScatterPlane(distributed->scatter[set], given, plan->weights[set]));
   }
   PetscCall(PetscFree(given));
@@ -76,10 +68,10 @@ static PetscErrorCode SetUpGhosts(FMMPlan plan)
 
   PetscFunctionBegin;
   ghosts->n = plan->exchange.nghosts;
-  PetscCall(CreateBuffer(plan, PetscMax(sd * plan->exchange.ghosts.size, td * plan->targets.n), &plan->staged));
+  PetscCall(FMMPlanCreateBuffer(plan, PetscMax(sd * plan->exchange.ghosts.size, td * plan->targets.n), &plan->staged));
   PetscCall(CopyToGhosts(plan, own->x, &ghosts->x));
   if (own->normals) PetscCall(CopyToGhosts(plan, own->normals, &ghosts->normals));
-  PetscCall(CreateBuffer(plan, sd * ghosts->n, &ghosts->values));
+  PetscCall(FMMPlanCreateBuffer(plan, sd * ghosts->n, &ghosts->values));
   PetscCall(FMMCreateRealsType(sd, &plan->point_type[FMM_SOURCES]));
   PetscCall(FMMCreateRealsType(td, &plan->point_type[FMM_TARGETS]));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -116,8 +108,8 @@ static PetscErrorCode SetUpExchange(FMMPlan plan, const FMMPlanInput *input, con
   if (plan->slot_size) PetscCall(FMMCreateRealsType(plan->slot_size, &plan->slot_type));
   plan->nslots[0] = plan->exchange.multipoles.size;
   plan->nslots[1] = plan->distributed->tree.nlocal;
-  PetscCall(CreateBuffer(plan, plan->slot_size * plan->nslots[0], &plan->multipoles));
-  PetscCall(CreateBuffer(plan, plan->slot_size * plan->nslots[1], &plan->locals));
+  PetscCall(FMMPlanCreateBuffer(plan, plan->slot_size * plan->nslots[0], &plan->multipoles));
+  PetscCall(FMMPlanCreateBuffer(plan, plan->slot_size * plan->nslots[1], &plan->locals));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -139,11 +131,9 @@ static PetscErrorCode Build(FMMPlan plan, const FMMPlanInput *input, FMMLists *l
   PetscCall(PetscFree(used));
   for (int place = 0; place < 2; place++)
     plan->load.memory += FMMArrayBytes(&plan->near[place].items) + FMMArrayBytes(&plan->near[place].ranges);
-  plan->load.memory += FMMArrayBytes(&plan->to_multipole.items) + FMMArrayBytes(&plan->from_local.items);
-  for (PetscInt t = 0; t < plan->tiles.n; t++)
-    plan->load.memory += FMMArrayBytes(&plan->tiles.at[t].links) + FMMArrayBytes(&plan->tiles.at[t].sources);
+  plan->load.memory += FMMArrayBytes(&plan->p2m.items) + FMMArrayBytes(&plan->l2p.items);
   PetscCall(plan->backend->setup(plan));
-  if (plan->slot_size) PetscCall(FMMPlanPasses(plan)->setup(plan));
+  if (plan->slot_size) PetscCall(plan->passes->setup(plan));
   plan->load.memory += FMMDistributedTreeBytes(plan->distributed);
   plan->distributed->load = plan->load;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -185,14 +175,14 @@ PetscErrorCode FMMPlanCreate(FMMPointSet point_set, const FMMPlanInput *given, F
 {
   FMMPlanInput       input = *given;
   const FMMMethod   *method;
+  const FMMPasses   *passes;
   FMMPlan            plan;
   FMMLists           lists = {0};
   FMMDistributedTree distributed;
 
   PetscFunctionBegin;
   input.kernel.parameters = FMMParametersInUnit(input.kernel.formula, input.kernel.parameters, 1 / point_set->scale);
-  PetscCall(FMMMethodChoose(point_set, &input, &method));
-  input.backend = FMMBackendFor(given->backend, method, input.kernel.formula);
+  PetscCall(FMMMethodChoose(point_set, &input, &method, &passes));
   PetscCall(method->prepare(point_set, &input));
   PetscCall(GetDistributedTree(point_set, &input, method, &distributed));
   PetscCall(PetscNew(&plan));
@@ -208,6 +198,8 @@ PetscErrorCode FMMPlanCreate(FMMPointSet point_set, const FMMPlanInput *given, F
                                                   .point_type        = {MPI_DATATYPE_NULL, MPI_DATATYPE_NULL},
                                                   .slot_type         = MPI_DATATYPE_NULL,
                                                   .backend           = input.backend,
+                                                  .passes            = passes,
+                                                  .single            = (PetscBool)(input.accuracy.near.single || input.accuracy.far.single),
                                                   .declined          = (PetscBool)(input.backend != given->backend)};
   const PetscErrorCode code = ListAndBuild(plan, &input, &lists);
 
@@ -219,8 +211,7 @@ PetscErrorCode FMMPlanCreate(FMMPointSet point_set, const FMMPlanInput *given, F
 
 static PetscErrorCode ClearLists(FMMPlan plan)
 {
-  FMMPointList *lists[] = {&plan->to_multipole, &plan->to_local[FMM_OWN], &plan->to_local[FMM_GHOST],
-                           &plan->from_multipole, &plan->from_local};
+  FMMPointList *lists[] = {&plan->p2m, &plan->p2l[FMM_OWN], &plan->p2l[FMM_GHOST], &plan->m2p, &plan->l2p};
 
   PetscFunctionBegin;
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(lists); i++) {
@@ -232,15 +223,8 @@ static PetscErrorCode ClearLists(FMMPlan plan)
     PetscCall(PetscFree(plan->near[place].ranges.at));
     PetscCall(PetscFree(plan->near[place].sections));
   }
-  for (PetscInt t = 0; t < plan->tiles.n; t++) {
-    PetscCall(PetscFree(plan->tiles.at[t].sources.at));
-    PetscCall(PetscFree(plan->tiles.at[t].targets.at));
-    PetscCall(PetscFree(plan->tiles.at[t].groups.at));
-    PetscCall(PetscFree(plan->tiles.at[t].links.at));
-  }
-  PetscCall(PetscFree(plan->tiles.at));
-  PetscCall(PetscFree(plan->upward.items.at));
-  PetscCall(PetscFree(plan->downward.items.at));
+  PetscCall(PetscFree(plan->m2m.items.at));
+  PetscCall(PetscFree(plan->l2l.items.at));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -264,7 +248,7 @@ PetscErrorCode FMMPlanDestroy(FMMPlan *handle)
                              &plan->locals};
   MPI_Datatype *types[]   = {&plan->point_type[0], &plan->point_type[1], &plan->slot_type};
 
-  if (plan->work && plan->slot_size && FMMPlanPasses(plan)->destroy) PetscCall(FMMPlanPasses(plan)->destroy(plan));
+  if (plan->work && plan->slot_size && plan->passes->destroy) PetscCall(plan->passes->destroy(plan));
   if (plan->work) PetscCall(plan->backend->destroy(plan));
   if (plan->far) PetscCall(plan->method->destroy(plan));
   PetscCall(ClearLists(plan));

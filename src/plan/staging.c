@@ -1,5 +1,5 @@
 /* Between the caller's vectors and the planes of points that the host's passes use. */
-#include "backend/backend.h"
+#include "plan/plan.h"
 #include "sys/threads.h"
 
 typedef struct {

@@ -3,7 +3,7 @@
 #include "classes.h"
 #include "spectra.h"
 #include "cuda/backend/libraries.h"
-#include "farfield/kifmm/levels.h"
+#include "farfield/kifmm/kifmm.h"
 #include "cuda/backend/work.h"
 
 /* A matrix for each class, [class][k][n]. */
@@ -63,8 +63,8 @@ typedef struct {
   double *buffers[2]; /* for batches */
   size_t  length;
 
-  FMMPointBatches    to_multipole, to_local[2], from_multipole, from_local;
-  FMMTransferBatches upward, downward;
+  FMMPointBatches    p2m, p2l[2], m2p, l2p;
+  FMMTransferBatches m2m, l2l;
 
   FMMArray(FMMTileBatch) tiles;
   FMMArray(FMMFourierPlan) transforms;

@@ -144,14 +144,14 @@ static PetscErrorCode SetUp(FMMPlan plan)
   FMMToolkitLoad(device);
   FMMTryLibrary(device, FMMToolkit.cublasCreate_v2(&grids->blas));
   FMMTryLibrary(device, FMMToolkit.cublasSetStream_v2(grids->blas, FMMFarStream(plan)));
-  PetscCall(ListPoints(plan, (Role){FMM_SOURCES, .collect = PETSC_TRUE}, &plan->to_multipole, &grids->to_multipole));
+  PetscCall(ListPoints(plan, (Role){FMM_SOURCES, .collect = PETSC_TRUE}, &plan->p2m, &grids->p2m));
   for (int place = 0; place < 2; place++)
-    PetscCall(ListPoints(plan, (Role){FMM_TARGETS, .inner = PETSC_TRUE, .collect = PETSC_TRUE}, &plan->to_local[place],
-                         &grids->to_local[place]));
-  PetscCall(ListPoints(plan, (Role){FMM_SOURCES, .inner = PETSC_TRUE}, &plan->from_multipole, &grids->from_multipole));
-  PetscCall(ListPoints(plan, (Role){.side = FMM_TARGETS}, &plan->from_local, &grids->from_local));
-  PetscCall(ListTransfer(plan, FMM_SOURCES, &plan->upward, &grids->upward));
-  PetscCall(ListTransfer(plan, FMM_TARGETS, &plan->downward, &grids->downward));
+    PetscCall(ListPoints(plan, (Role){FMM_TARGETS, .inner = PETSC_TRUE, .collect = PETSC_TRUE}, &plan->p2l[place],
+                         &grids->p2l[place]));
+  PetscCall(ListPoints(plan, (Role){FMM_SOURCES, .inner = PETSC_TRUE}, &plan->m2p, &grids->m2p));
+  PetscCall(ListPoints(plan, (Role){.side = FMM_TARGETS}, &plan->l2p, &grids->l2p));
+  PetscCall(ListTransfer(plan, FMM_SOURCES, &plan->m2m, &grids->m2m));
+  PetscCall(ListTransfer(plan, FMM_TARGETS, &plan->l2l, &grids->l2l));
   PetscCall(FMMDeviceVListSetUp(plan));
   for (int i = 0; i < 2; i++) PetscCall(FMMDeviceAllocate(device, grids->length, &grids->buffers[i]));
   PetscCall(FMMDeviceLeave(device));
@@ -165,8 +165,7 @@ static PetscErrorCode Destroy(FMMPlan plan)
 
   PetscFunctionBegin;
   if (!grids) PetscFunctionReturn(PETSC_SUCCESS);
-  FMMPointBatches *lists[] = {&grids->to_multipole, &grids->to_local[FMM_OWN], &grids->to_local[FMM_GHOST],
-                              &grids->from_multipole, &grids->from_local};
+  FMMPointBatches *lists[] = {&grids->p2m, &grids->p2l[FMM_OWN], &grids->p2l[FMM_GHOST], &grids->m2p, &grids->l2p};
 
   /* The libraries free their handles on the current device. FMMDeviceDestroy() gives the caller's back. */
   if (grids->blas) {
@@ -175,8 +174,8 @@ static PetscErrorCode Destroy(FMMPlan plan)
   }
   PetscCall(FMMDeviceVListClear(plan));
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(lists); i++) PetscCall(PetscFree(lists[i]->at));
-  PetscCall(PetscFree(grids->upward.at));
-  PetscCall(PetscFree(grids->downward.at));
+  PetscCall(PetscFree(grids->m2m.at));
+  PetscCall(PetscFree(grids->l2l.at));
   PetscCall(PetscFree(grids->tables.at));
   PetscCall(PetscFree(work->far));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -232,9 +231,9 @@ static PetscErrorCode Upward(FMMPlan plan)
   const FMMDeviceGrids *grids = FMMGridsOf(plan);
 
   PetscFunctionBegin;
-  PetscCall(Collect(plan, &grids->to_multipole, FMM_OWN));
-  for (PetscInt i = grids->upward.n - 1; i >= 0; i--) {
-    FMMTransferBatch transfer = grids->upward.at[i];
+  PetscCall(Collect(plan, &grids->p2m, FMM_OWN));
+  for (PetscInt i = grids->m2m.n - 1; i >= 0; i--) {
+    FMMTransferBatch transfer = grids->m2m.at[i];
 
     transfer.children.batch = grids->buffers[0];
     FMMTry(FMMWorkOf(plan)->device, FMMLaunchChildrenToBatch(&transfer.children, FMMFarStream(plan)));
@@ -248,25 +247,25 @@ static PetscErrorCode Downward(FMMPlan plan)
   const FMMDeviceGrids *grids = FMMGridsOf(plan);
 
   PetscFunctionBegin;
-  for (PetscInt i = 0; i < grids->downward.n; i++) {
-    FMMTransferBatch transfer = grids->downward.at[i];
+  for (PetscInt i = 0; i < grids->l2l.n; i++) {
+    FMMTransferBatch transfer = grids->l2l.at[i];
 
     transfer.children.batch = grids->buffers[0];
     PetscCall(FMMMultiplyFromSlots(plan, transfer.parents, &transfer.matrix));
     FMMTry(FMMWorkOf(plan)->device, FMMLaunchBatchToChildren(&transfer.children, FMMFarStream(plan)));
   }
-  PetscCall(Evaluate(plan, &grids->from_local));
+  PetscCall(Evaluate(plan, &grids->l2p));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode XList(FMMPlan plan, int place)
 {
-  return Collect(plan, &FMMGridsOf(plan)->to_local[place], place);
+  return Collect(plan, &FMMGridsOf(plan)->p2l[place], place);
 }
 
 static PetscErrorCode WList(FMMPlan plan)
 {
-  return Evaluate(plan, &FMMGridsOf(plan)->from_multipole);
+  return Evaluate(plan, &FMMGridsOf(plan)->m2p);
 }
 
-const FMMPasses FMMDeviceGridPasses = {SetUp, Destroy, Upward, XList, FMMDeviceVList, WList, Downward};
+const FMMPasses FMMDeviceGridPasses = {"kifmm", SetUp, Destroy, Upward, XList, FMMDeviceVList, WList, Downward};

@@ -206,7 +206,8 @@ PetscErrorCode FMMDeviceVListSetUp(FMMPlan plan)
   char           *area;
 
   PetscFunctionBegin;
-  for (PetscInt t = 0; t < plan->tiles.n; t++) PetscCall(AddTile(plan, &plan->tiles.at[t]));
+  for (PetscInt t = 0; t < FMMPlanLevels(plan)->tiles.n; t++)
+    PetscCall(AddTile(plan, &FMMPlanLevels(plan)->tiles.at[t]));
   PetscCall(FMMDeviceAllocate(device, grids->spectra_bytes, &grids->cells));
   for (int side = 0; side < 2; side++)
     PetscCall(FMMDeviceAllocate(device, grids->spectra_bytes, &grids->spectra[side]));

@@ -14,8 +14,8 @@ typedef struct {
 typedef struct {
   FMMSeriesShape shape;
   FMMFrame      *frames;
-  FMMJobList     to_multipole, to_local[2], from_multipole, from_local;
-  Shifts         up[FMM_SERIES_LEVELS], down[FMM_SERIES_LEVELS], across[2];
+  FMMJobList     p2m, p2l[2], m2p, l2p;
+  Shifts         m2m[FMM_SERIES_LEVELS], l2l[FMM_SERIES_LEVELS], m2l[2];
 } Series;
 
 static Series *SeriesOf(FMMPlan plan)
@@ -53,8 +53,8 @@ static PetscErrorCode ListShifts(FMMPlan plan, FMMShiftKind kind, const FMMShift
                                     .nruns    = (int)list->runs.n,
                                     .log_unit = plan->kernel.parameters.log_unit,
                                     .frames   = SeriesOf(plan)->frames,
-                                    .from     = kind == FMM_SHIFT_DOWN ? work->locals : work->multipoles,
-                                    .to       = kind == FMM_SHIFT_UP ? work->multipoles : work->locals};
+                                    .from     = kind == FMM_SHIFT_L2L ? work->locals : work->multipoles,
+                                    .to       = kind == FMM_SHIFT_M2M ? work->multipoles : work->locals};
   PetscCall(PetscMalloc2(list->runs.n, &runs, list->from.n, &links));
   for (PetscInt i = 0; i < list->runs.n; i++) {
     const FMMShiftRun run = list->runs.at[i];
@@ -84,16 +84,16 @@ static PetscErrorCode SetUp(FMMPlan plan)
   s->shape = (FMMSeriesShape){NULL, plan->kernel.formula, plan->columns, given->order, given->pitch};
   PetscCall(FMMDeviceUpload(device, 1, &given->tables, &s->shape.tables));
   PetscCall(FMMDeviceUpload(device, plan->nslots[0], given->frames, &s->frames));
-  PetscCall(ListPoints(plan, &plan->to_multipole, PETSC_TRUE, &s->to_multipole));
-  PetscCall(ListPoints(plan, &plan->from_multipole, PETSC_FALSE, &s->from_multipole));
-  PetscCall(ListPoints(plan, &plan->from_local, PETSC_FALSE, &s->from_local));
+  PetscCall(ListPoints(plan, &plan->p2m, PETSC_TRUE, &s->p2m));
+  PetscCall(ListPoints(plan, &plan->m2p, PETSC_FALSE, &s->m2p));
+  PetscCall(ListPoints(plan, &plan->l2p, PETSC_FALSE, &s->l2p));
   for (int place = 0; place < 2; place++) {
-    PetscCall(ListPoints(plan, &plan->to_local[place], PETSC_TRUE, &s->to_local[place]));
-    PetscCall(ListShifts(plan, FMM_SHIFT_ACROSS, &given->across[place], &s->across[place]));
+    PetscCall(ListPoints(plan, &plan->p2l[place], PETSC_TRUE, &s->p2l[place]));
+    PetscCall(ListShifts(plan, FMM_SHIFT_M2L, &given->m2l[place], &s->m2l[place]));
   }
   for (int level = 0; level < FMM_SERIES_LEVELS; level++) {
-    PetscCall(ListShifts(plan, FMM_SHIFT_UP, &given->up[level], &s->up[level]));
-    PetscCall(ListShifts(plan, FMM_SHIFT_DOWN, &given->down[level], &s->down[level]));
+    PetscCall(ListShifts(plan, FMM_SHIFT_M2M, &given->m2m[level], &s->m2m[level]));
+    PetscCall(ListShifts(plan, FMM_SHIFT_L2L, &given->l2l[level], &s->l2l[level]));
   }
   PetscCall(FMMDeviceLeave(device));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -127,7 +127,7 @@ static PetscErrorCode Shift(FMMPlan plan, const Shifts *shifts)
   const FMMDevice device = FMMWorkOf(plan)->device;
 
   PetscFunctionBegin;
-  if (shifts->launch.kind == FMM_SHIFT_ACROSS && plan->accuracy.far.single)
+  if (shifts->launch.kind == FMM_SHIFT_M2L && plan->accuracy.far.single)
     FMMTry(device, FMMLaunchSingleShift(&shifts->launch, device->streams[FMM_STREAM_FAR]));
   else FMMTry(device, FMMLaunchDoubleShift(&shifts->launch, device->streams[FMM_STREAM_FAR]));
   PetscCall(FMMHostLogFlops(shifts->flops));
@@ -139,24 +139,24 @@ static PetscErrorCode Upward(FMMPlan plan)
   FMMDeviceWork *work = FMMWorkOf(plan);
 
   PetscFunctionBegin;
-  PetscCall(Sum(plan, &SeriesOf(plan)->to_multipole, &work->sources[FMM_OWN], work->multipoles, 0));
-  for (int level = FMM_SERIES_LEVELS - 1; level >= 0; level--) PetscCall(Shift(plan, &SeriesOf(plan)->up[level]));
+  PetscCall(Sum(plan, &SeriesOf(plan)->p2m, &work->sources[FMM_OWN], work->multipoles, 0));
+  for (int level = FMM_SERIES_LEVELS - 1; level >= 0; level--) PetscCall(Shift(plan, &SeriesOf(plan)->m2m[level]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode XList(FMMPlan plan, int place)
 {
-  return Sum(plan, &SeriesOf(plan)->to_local[place], &FMMWorkOf(plan)->sources[place], FMMWorkOf(plan)->locals, 1);
+  return Sum(plan, &SeriesOf(plan)->p2l[place], &FMMWorkOf(plan)->sources[place], FMMWorkOf(plan)->locals, 1);
 }
 
 static PetscErrorCode VList(FMMPlan plan, int place)
 {
-  return Shift(plan, &SeriesOf(plan)->across[place]);
+  return Shift(plan, &SeriesOf(plan)->m2l[place]);
 }
 
 static PetscErrorCode WList(FMMPlan plan)
 {
-  return Sum(plan, &SeriesOf(plan)->from_multipole, &FMMWorkOf(plan)->targets, FMMWorkOf(plan)->multipoles, 1);
+  return Sum(plan, &SeriesOf(plan)->m2p, &FMMWorkOf(plan)->targets, FMMWorkOf(plan)->multipoles, 1);
 }
 
 static PetscErrorCode Downward(FMMPlan plan)
@@ -164,9 +164,9 @@ static PetscErrorCode Downward(FMMPlan plan)
   FMMDeviceWork *work = FMMWorkOf(plan);
 
   PetscFunctionBegin;
-  for (int level = 0; level < FMM_SERIES_LEVELS; level++) PetscCall(Shift(plan, &SeriesOf(plan)->down[level]));
-  PetscCall(Sum(plan, &SeriesOf(plan)->from_local, &work->targets, work->locals, 0));
+  for (int level = 0; level < FMM_SERIES_LEVELS; level++) PetscCall(Shift(plan, &SeriesOf(plan)->l2l[level]));
+  PetscCall(Sum(plan, &SeriesOf(plan)->l2p, &work->targets, work->locals, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-const FMMPasses FMMDeviceSeriesPasses = {SetUp, Destroy, Upward, XList, VList, WList, Downward};
+const FMMPasses FMMDeviceSeriesPasses = {"series", SetUp, Destroy, Upward, XList, VList, WList, Downward};

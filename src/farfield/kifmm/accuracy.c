@@ -1,39 +1,26 @@
 #include "farfield/kifmm/accuracy.h"
 
-/* Rounding errors of single precision: in a coordinate within a box, and the least that the pair loops can meet. */
-#define SINGLE_COORDINATE 1.5e-8
-#define SINGLE_NEAR       3e-7
-#define SINGLE_FAR        8e-7
-#define SINGLE_INNER      8e-6
+/* The least errors that single precision can meet: at check points, and at the inner nodes of W and X lists. */
+#define SINGLE_FAR   8e-7
+#define SINGLE_INNER 8e-6
 
 /* The part of the goal that the far field aims for, which leaves room below the margin that assembly demands. */
 #define AIM             0.36
 #define MOST_DECAY_LOSS 4
 
 /* From the cheapest to the most accurate. Single precision gains nothing past order 7, and costs half. */
-static void OfferM2LOrders(PetscBool allow_single, FMMAccuracy *a)
+static void OfferM2LOrders(PetscBool allow_single, FMMGridAccuracy *a)
 {
   FMMM2LOrder m2l = {FMM_MIN_ORDER, allow_single}, before[2] = {m2l, m2l};
 
-  while (FMMM2LOrderError(m2l) > a->translation && m2l.order < FMM_MAX_ORDER) {
+  while (FMMM2LOrderError(m2l) > a->common.translation && m2l.order < FMM_MAX_ORDER) {
     before[0] = before[1];
     before[1] = m2l;
     m2l       = m2l.single && m2l.order == 7 ? (FMMM2LOrder){7, PETSC_FALSE} : (FMMM2LOrder){m2l.order + 1, m2l.single};
   }
   a->full = m2l;
   for (int i = 0; i < 2; i++)
-    a->cheaper[i] = FMMM2LOrderError(before[i]) <= 3 * FMM_CHEAPER_REACH * a->translation ? before[i] : m2l;
-}
-
-FMMAccuracy FMMAccuracyOfNearField(FMMFormula f, FMMGoal goal, PetscInt order, PetscBool allow_single)
-{
-  const int derivatives = FMMFormulaDerivatives(f);
-  /* Whether normals can bear single precision must be measured, and a given order is not. */
-  const int checked = order == PETSC_DECIDE || !FMMFormulaHasNormal(f);
-  const int single  = allow_single && checked && f.family != FMM_USER && goal.near >= SINGLE_NEAR * (1 + derivatives);
-
-  return (FMMAccuracy){.near  = {(PetscBool)single, 0.3 * goal.near / FMMFormulaPower(f)},
-                       .close = 2 * SINGLE_COORDINATE * (1 + derivatives) / goal.near};
+    a->cheaper[i] = FMMM2LOrderError(before[i]) <= 3 * FMM_CHEAPER_REACH * a->common.translation ? before[i] : m2l;
 }
 
 /*
@@ -47,24 +34,28 @@ static double Loss(const FMMKernel *kernel, double goal)
   return PetscMin(sqrt(1 + PetscMax(kernel->parameters.k[1], 0)), MOST_DECAY_LOSS);
 }
 
-FMMAccuracy FMMAccuracyChoose(const FMMKernel *kernel, FMMGoal goal, PetscInt order, PetscBool allow_single)
+FMMGridAccuracy FMMGridAccuracyChoose(const FMMPlanInput *input)
 {
-  const FMMFormula f = kernel->formula;
+  const FMMKernel *kernel       = &input->kernel;
+  const FMMGoal    goal         = input->goal;
+  const PetscInt   order        = input->order;
+  const PetscBool  allow_single = input->allow_single;
+  const FMMFormula f            = kernel->formula;
   const double     far =
     order == PETSC_DECIDE ? AIM * goal.far / Loss(kernel, goal.far) : FMMOrderError((int)order, PETSC_FALSE);
   const PetscBool single = (PetscBool)(allow_single && far >= SINGLE_FAR);
-  FMMAccuracy     a      = FMMAccuracyOfNearField(f, goal, order, allow_single);
+  FMMGridAccuracy a      = {.common = FMMAccuracyOfNearField(f, goal, order, allow_single)};
 
-  a.far         = (FMMArithmetic){(PetscBool)(single && f.family != FMM_USER), 0.03 * far};
-  a.inner       = (FMMArithmetic){(PetscBool)(a.far.single && far >= SINGLE_INNER), 0.01 * far};
-  a.ncheck      = FMMCheckPointsForError(0.6 * far);
-  a.translation = 0.8 * far;
+  a.common.far         = (FMMArithmetic){(PetscBool)(single && f.family != FMM_USER), 0.03 * far};
+  a.inner              = (FMMArithmetic){(PetscBool)(a.common.far.single && far >= SINGLE_INNER), 0.01 * far};
+  a.ncheck             = FMMCheckPointsForError(0.6 * far);
+  a.common.translation = 0.8 * far;
   if (order == PETSC_DECIDE) OfferM2LOrders(allow_single, &a);
   else a.full = a.cheaper[0] = a.cheaper[1] = (FMMM2LOrder){(int)order, single};
   /* Only for a power of the distance is it known which levels hold little of the field. */
   if (f.family == FMM_USER || kernel->parameters.k[1] > 1) a.cheaper[0] = a.cheaper[1] = a.full;
-  a.order     = a.full.order;
-  a.exhausted = (PetscBool)(a.order == FMM_MAX_ORDER && a.ncheck == FMMCheckPointsForError(0));
+  a.common.order     = a.full.order;
+  a.common.exhausted = (PetscBool)(a.common.order == FMM_MAX_ORDER && a.ncheck == FMMCheckPointsForError(0));
   return a;
 }
 
@@ -73,14 +64,14 @@ FMMAccuracy FMMAccuracyChoose(const FMMKernel *kernel, FMMGoal goal, PetscInt or
   the work and little of the field, so they may take a cheaper M2L order, the dearest first, while the sum allows it.
 */
 PetscErrorCode FMMChooseM2LOrders(MPI_Comm comm, const FMMTree *tree, int source_set, FMMFormula formula,
-                                  const FMMAccuracy *a, const FMMLists *lists, FMMM2LOrder m2l[FMM_MAX_LEVEL + 1])
+                                  const FMMGridAccuracy *a, const FMMLists *lists, FMMM2LOrder m2l[FMM_MAX_LEVEL + 1])
 {
   const FMMBox *boxes                       = tree->boxes.at;
   double        field[2][FMM_MAX_LEVEL + 1] = {{0}}, work[FMM_MAX_LEVEL + 1] = {0}, fields[2] = {0, 0}, total = 0;
 
   PetscFunctionBegin;
   for (int level = 0; level <= FMM_MAX_LEVEL; level++) m2l[level] = a->full;
-  for (const FMMFamilyList *f = lists->v.at; f < lists->v.at + lists->v.n; f++) {
+  for (const FMMSiblingList *f = lists->v.at; f < lists->v.at + lists->v.n; f++) {
     const int    level   = boxes[f->box].octant.level + 1;
     const double targets = (double)boxes[f->box].n[!source_set];
 
@@ -98,7 +89,7 @@ PetscErrorCode FMMChooseM2LOrders(MPI_Comm comm, const FMMTree *tree, int source
     fields[1] += field[1][level] = ldexp(field[0][level], 2 * level * FMMFormulaDerivatives(formula));
     total += work[level];
   }
-  for (double spare = PetscSqr(a->translation) - PetscSqr(FMMM2LOrderError(a->full));;) {
+  for (double spare = PetscSqr(a->common.translation) - PetscSqr(FMMM2LOrderError(a->full));;) {
     int dearest = 0;
 
     for (int level = 1; level <= FMM_MAX_LEVEL; level++)

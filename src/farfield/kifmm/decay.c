@@ -3,7 +3,7 @@
   distance together are within the error of that. Without a close pair, as for targets far from all sources, nothing may
   be left out.
 */
-#include "plan/build.h"
+#include "farfield/kifmm/kifmm.h"
 
 /* The distance of some close pair: from the first target of each leaf to this rank's sources around it. */
 static PetscErrorCode FindClosePair(FMMPlan plan, const FMMBoxPairs *near, double *distance)

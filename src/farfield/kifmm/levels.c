@@ -1,6 +1,5 @@
 #include "farfield/kifmm/levels.h"
 #include "kernels/user.h"
-#include "plan/build.h"
 
 /* The part of the error allowed in V lists that may go on taking one level's operators for another's. */
 #define SHARING 0.1
@@ -56,11 +55,11 @@ static double Allowance(const Builder *b, const FMMLevel *level)
  * more. */
 static PetscErrorCode CreateBasis(Builder *b, const FMMGreen *green, double allowed, FMMBasis **basis)
 {
-  int ncheck = b->plan->accuracy.ncheck;
+  int ncheck = FMMPlanLevels(b->plan)->accuracy.ncheck;
 
   PetscFunctionBegin;
   for (double before = INFINITY, error = 0;; before = error) {
-    PetscCall(FMMBasisCreate(green, ncheck, basis));
+    PetscCall(FMMBasisGet(green, ncheck, &FMMPlanLevels(b->plan)->references, basis));
     if (b->calibrated) PetscCall(FMMBasisSampleError(*basis, &(*basis)->inner, &error));
     if (error <= allowed) break;
     const double wanted = PetscClipInterval(0.7 * allowed / error, 0.01, 0.15) * FMMCheckPointsError(ncheck);
@@ -70,7 +69,6 @@ static PetscErrorCode CreateBasis(Builder *b, const FMMGreen *green, double allo
       break;
     }
     ncheck = FMMCheckPointsForError(wanted);
-    PetscCall(FMMBasisDestroy(basis));
   }
   FMMArrayPush(&FMMPlanLevels(b->plan)->bases, *basis);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -87,7 +85,10 @@ static PetscErrorCode SetBasis(Builder *b, const FMMLevel *above, FMMLevel *leve
 
   PetscFunctionBegin;
   if (!user && PetscSqr(k[0]) + PetscSqr(k[1]) <= SHARING * b->plan->accuracy.translation) {
-    PetscCall(FMMBasisGet(b->green.complex_valued, b->plan->accuracy.ncheck, &level->basis[FMM_SOURCES]));
+    const FMMGreen harmonic = FMMGreenHarmonic(b->green.complex_valued);
+    FMMLevels     *levels   = FMMPlanLevels(b->plan);
+
+    PetscCall(FMMBasisGet(&harmonic, levels->accuracy.ncheck, &levels->references, &level->basis[FMM_SOURCES]));
     level->basis[FMM_TARGETS] = level->basis[FMM_SOURCES];
   } else if (above && IsHomogeneous(user)) PetscCall(PetscArraycpy(level->basis, above->basis, 2));
   else {
@@ -175,8 +176,8 @@ static PetscErrorCode Build(Builder *b, const int use[], const FMMM2LOrder m2l[]
   }
   for (int l = 0; l <= FMM_MAX_LEVEL; l++) {
     FMMLevel *level = &levels->level[l];
-    const int free =
-      expanded && (IsHomogeneous(b->green.kernel.parameters.user) || expanded->basis[FMM_SOURCES]->permanent);
+    const int free  = expanded && (IsHomogeneous(b->green.kernel.parameters.user) ||
+                                  FMMGreenIsHarmonic(&expanded->basis[FMM_SOURCES]->green));
 
     if (!use[l] && !free) continue;
     if (!use[l]) level->green = FMMGreenHarmonic(b->green.complex_valued);
@@ -219,11 +220,13 @@ PetscErrorCode FMMLevelsCreate(FMMPlan plan, const FMMPlanInput *input, const FM
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&levels));
-  plan->far = levels;
+  plan->far        = levels;
+  levels->accuracy = FMMGridAccuracyChoose(input);
+  if (levels->accuracy.cheaper[0].single || levels->accuracy.cheaper[1].single) plan->single = PETSC_TRUE;
   if (top >= 0) use[top] = EXPANDED;
   PetscCall(FindUses(plan, lists, use));
-  PetscCall(FMMChooseM2LOrders(comm, &plan->distributed->tree, plan->source_set, plan->kernel.formula, &plan->accuracy,
-                               lists, m2l));
+  PetscCall(FMMChooseM2LOrders(comm, &plan->distributed->tree, plan->source_set, plan->kernel.formula,
+                               &levels->accuracy, lists, m2l));
   PetscCall(FMMGreenOfKernel(&plan->kernel, &b.green));
   FMMCallAll(comm, Build(&b, use, m2l));
   double agreed[3] = {(double)levels->row, b.exhausted, b.bytes};
@@ -238,15 +241,15 @@ PetscErrorCode FMMLevelsCreate(FMMPlan plan, const FMMPlanInput *input, const FM
 
 PetscErrorCode FMMLevelsAddTransferOperators(FMMPlan plan)
 {
-  const FMMTransferList *lists[2] = {&plan->upward, &plan->downward};
+  const FMMTransferList *lists[2] = {&plan->m2m, &plan->l2l};
   FMMLevel              *level    = FMMPlanLevels(plan)->level;
 
   PetscFunctionBegin;
   for (int side = 0; side < 2; side++)
     for (int l = 0; l < FMM_MAX_LEVEL; l++)
       if (lists[side]->level[l + 1] > lists[side]->level[l])
-        PetscCall(
-          FMMTransferOperatorGet(level[l].basis[side], level[l + 1].basis[side], &level[l].transfer_operator[side]));
+        PetscCall(FMMTransferOperatorGet(level[l].basis[side], level[l + 1].basis[side],
+                                         &FMMPlanLevels(plan)->references, &level[l].transfer_operator[side]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -280,7 +283,9 @@ PetscErrorCode FMMLevelsDestroy(FMMPlan plan)
   FMMLevels *levels = FMMPlanLevels(plan);
 
   PetscFunctionBegin;
-  for (PetscInt i = 0; i < levels->bases.n; i++) PetscCall(FMMBasisDestroy(&levels->bases.at[i]));
+  for (PetscInt t = 0; t < levels->tiles.n; t++) PetscCall(FMMTileClear(&levels->tiles.at[t]));
+  PetscCall(PetscFree(levels->tiles.at));
+  PetscCall(FMMReferencesRelease(&levels->references));
   PetscCall(PetscFree(levels->bases.at));
   PetscCall(PetscFree(plan->far));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -6,7 +6,9 @@
   same in those units.
 */
 #pragma once
-#include "farfield/planewave/planewave.h"
+#include "farfield/kifmm/accuracy.h"
+#include "farfield/kifmm/tile.h"
+#include "farfield/method.h"
 
 /* Pairs are by FMM_SOURCES, for multipole expansions, and FMM_TARGETS, for local ones. */
 typedef struct {
@@ -23,14 +25,14 @@ typedef struct {
 } FMMLevel;
 #define FMM_HARMONIC (-1)
 
+/* A plan's `far`. */
 typedef struct {
-  FMMLevel level[FMM_MAX_LEVEL + 1];
-  size_t   row;
-  FMMArray(FMMBasis *) bases; /* that belong to the plan */
-  /* If there are plane waves. */
-  int         hand_over; /* the level at which they begin */
-  FMMWaveGoal wave_goal;
-  FMMWaves    waves;
+  FMMGridAccuracy accuracy;
+  FMMLevel        level[FMM_MAX_LEVEL + 1];
+  size_t          row;
+  FMMArray(FMMBasis *) bases; /* those that are not harmonic */
+  FMMArray(FMMTile) tiles;
+  FMMReferences references; /* to all the operators that the plan uses */
 } FMMLevels;
 
 static inline FMMLevels *FMMPlanLevels(FMMPlan plan)
@@ -54,3 +56,7 @@ PETSC_INTERN PetscErrorCode FMMLevelAddGrids(FMMLevel *);
 /* Describes the operators that are the plan's own, if any. */
 PETSC_INTERN PetscErrorCode FMMLevelsView(FMMPlan, PetscViewer);
 PETSC_INTERN PetscErrorCode FMMLevelsDestroy(FMMPlan);
+
+/* Makes the plan's tiles from the V lists. */
+PETSC_INTERN PetscErrorCode FMMPlanTiles(FMMPlan, const FMMLists *);
+PETSC_INTERN PetscErrorCode FMMTileClear(FMMTile *);

@@ -18,7 +18,6 @@ typedef struct FMMTransform {
   void *waves;   /* [k][parity][half] */
   void *along_z; /* [odd axes among x and y][z parity][half][kz, padded to vectors] */
   void *back_z;  /* [odd axes among x and y][2 order][half][z parity], the last two padded together to FMM_MAX_LANES */
-  struct FMMTransform *next;
 } FMMTransform;
 
 /* Vector f of box i is at base + rows[f] + i vectors. */

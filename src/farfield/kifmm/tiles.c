@@ -1,5 +1,4 @@
 /* V lists as work: tiles whose spectra at one frequency stay in cache. */
-#include "plan/build.h"
 #include "farfield/kifmm/levels.h"
 #include "sys/log.h"
 
@@ -14,7 +13,7 @@ typedef struct {
   uint8_t  *listed; /* those of its children that any V list names */
 } Builder;
 
-static int LevelOf(FMMPlan plan, const FMMFamilyList *family)
+static int LevelOf(FMMPlan plan, const FMMSiblingList *family)
 {
   return FMMPlanBox(plan, family->box)->octant.level + 1;
 }
@@ -41,7 +40,7 @@ static PetscErrorCode AddChildren(FMMPlan plan, PetscInt parent, unsigned mask, 
 
 /* Links a family's targets to whole families of sources, or to the other sources. Boxes that touch have a spectrum of
  * zeros. */
-static PetscErrorCode AddLinks(const Builder *b, const FMMFamilyList *f, PetscBool whole, FMMTile *tile,
+static PetscErrorCode AddLinks(const Builder *b, const FMMSiblingList *f, PetscBool whole, FMMTile *tile,
                                uint16_t *count)
 {
   PetscFunctionBegin;
@@ -63,7 +62,7 @@ static PetscErrorCode AddLinks(const Builder *b, const FMMFamilyList *f, PetscBo
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode AddGroup(const Builder *b, const FMMFamilyList *f, const FMMOctant *origin, FMMTile *tile)
+static PetscErrorCode AddGroup(const Builder *b, const FMMSiblingList *f, const FMMOctant *origin, FMMTile *tile)
 {
   FMMTileGroup group = {.first_target = (uint16_t)tile->targets.n};
 
@@ -81,7 +80,7 @@ static PetscErrorCode AddGroup(const Builder *b, const FMMFamilyList *f, const F
   Stokes' moments are taken about the centre of an ancestor that the tile's targets share, and lose a bit for each level
   up to it. Other kernels' tiles may span the root.
 */
-static FMMOctant OriginOf(FMMPlan plan, const FMMFamilyList *f)
+static FMMOctant OriginOf(FMMPlan plan, const FMMSiblingList *f)
 {
   const int levels = plan->kernel.formula.family != FMM_STOKES ? FMM_MAX_LEVEL : 4;
   PetscInt  b      = f->box;
@@ -93,28 +92,28 @@ static FMMOctant OriginOf(FMMPlan plan, const FMMFamilyList *f)
 /* Makes a tile of as many of the families as fit. */
 static PetscErrorCode AddTile(Builder *b, int level, const PetscInt families[], PetscInt nfamilies, PetscInt *taken)
 {
-  const FMMPlan        plan    = b->plan;
-  const FMMFamilyList *v       = b->lists->v.at;
-  const FMMOctant      origin  = OriginOf(plan, &v[families[0]]);
-  const FMMLevel      *own     = &FMMPlanLevels(plan)->level[level];
-  const FMMGrid       *grid    = own->grid[FMM_SOURCES];
-  const int            entries = PetscMax(own->green.source.n, own->green.target.n);
-  const double         bytes   = FMMM2LOrderBytes((FMMM2LOrder){grid->order, grid->single});
-  const PetscInt       room =
+  const FMMPlan         plan    = b->plan;
+  const FMMSiblingList *v       = b->lists->v.at;
+  const FMMOctant       origin  = OriginOf(plan, &v[families[0]]);
+  const FMMLevel       *own     = &FMMPlanLevels(plan)->level[level];
+  const FMMGrid        *grid    = own->grid[FMM_SOURCES];
+  const int             entries = PetscMax(own->green.source.n, own->green.target.n);
+  const double          bytes   = FMMM2LOrderBytes((FMMM2LOrder){grid->order, grid->single});
+  const PetscInt        room =
     PetscMax((PetscInt)PetscMin(FMM_TILE_BOXES, TILE_BYTES / bytes) / entries - 8 * FMM_NEIGHBORS, 1);
   FMMTile  tile = {.grid = grid, .level = level};
   PetscInt n    = 0;
 
   PetscFunctionBegin;
   for (PetscInt targets = 0; n < nfamilies && tile.sources.n < room && targets < room; n++) {
-    const FMMFamilyList *f     = &v[families[n]];
-    const FMMOctant      other = OriginOf(plan, f);
+    const FMMSiblingList *f     = &v[families[n]];
+    const FMMOctant       other = OriginOf(plan, f);
 
     if (memcmp(other.corner, origin.corner, sizeof(origin.corner)) != 0) break;
     targets += __builtin_popcount(f->targets);
     for (int k = 0; k < FMM_NEIGHBORS; k++) {
-      if (!f->sources[k] || b->tile_of[f->neighbor[k]] == plan->tiles.n + 1) continue;
-      b->tile_of[f->neighbor[k]]      = plan->tiles.n + 1;
+      if (!f->sources[k] || b->tile_of[f->neighbor[k]] == FMMPlanLevels(plan)->tiles.n + 1) continue;
+      b->tile_of[f->neighbor[k]]      = FMMPlanLevels(plan)->tiles.n + 1;
       b->first_source[f->neighbor[k]] = tile.sources.n;
       PetscCall(AddChildren(plan, f->neighbor[k], b->listed[f->neighbor[k]], &origin, &tile, PETSC_TRUE));
     }
@@ -122,7 +121,8 @@ static PetscErrorCode AddTile(Builder *b, int level, const PetscInt families[], 
   for (int size = 8; size > 0; size--)
     for (PetscInt i = 0; i < n; i++)
       if (__builtin_popcount(v[families[i]].targets) == size) PetscCall(AddGroup(b, &v[families[i]], &origin, &tile));
-  FMMArrayPush(&plan->tiles, tile);
+  FMMArrayPush(&FMMPlanLevels(plan)->tiles, tile);
+  plan->load.memory += FMMArrayBytes(&tile.links) + FMMArrayBytes(&tile.sources);
   *taken = n;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -148,5 +148,15 @@ PetscErrorCode FMMPlanTiles(FMMPlan plan, const FMMLists *lists)
       PetscCall(AddTile(&b, level, families + done, n - done, &taken));
   }
   PetscCall(PetscFree4(b.tile_of, b.first_source, b.listed, families));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMTileClear(FMMTile *tile)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscFree(tile->sources.at));
+  PetscCall(PetscFree(tile->targets.at));
+  PetscCall(PetscFree(tile->groups.at));
+  PetscCall(PetscFree(tile->links.at));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -27,14 +27,14 @@ typedef struct {
   int               nwave_levels;
   FMMWaveLevelShape shapes[FMM_MAX_LEVEL + 1];
   double            cycles, bytes, memory; /* of all ranks: an apply's, the estimate, and what they have */
-} FMMLadder;
+} FMMWaveHierarchy;
 
 /* The gap across which the field decays to nothing. */
 PETSC_INTERN double FMMWavesReach(const FMMWaveGoal *);
 
 /* Collective. The quickest wave levels that fit in memory, or else the smallest. */
-PETSC_INTERN PetscErrorCode FMMWavesChooseLadder(FMMPointSet, const FMMWaveGoal *, const FMMWaveLevelCounts *,
-                                                 int columns, int threads, FMMLadder *);
+PETSC_INTERN PetscErrorCode FMMWavesChooseHierarchy(FMMPointSet, const FMMWaveGoal *, const FMMWaveLevelCounts *,
+                                                    int columns, int threads, FMMWaveHierarchy *);
 
 /* All collective, with a global box index for each direction: a wave level's links and ghosts and its kin; the way to
  * or from wave level 0. */

@@ -102,7 +102,7 @@ static void ChooseSlices(int wanted, FMMWaveLevelShape *shape)
 typedef struct {
   FMMPointSet               point_set;
   const FMMWaveLevelCounts *counts;
-  const FMMLadder          *ladder;
+  const FMMWaveHierarchy   *hierarchy;
   double                    reach;
   PetscMPIInt               ranks;
 } Model;
@@ -116,7 +116,7 @@ static double CountPairs(const Model *m, int j, PetscBool top)
 
   if (!top) {
     const double dimension = log2(PetscMax(sources[j] / sources[j + 1], 1)),
-                 across    = 3 * sqrt((double)m->ladder->shapes[j + 1].separation / FMM_APART);
+                 across    = 3 * sqrt((double)m->hierarchy->shapes[j + 1].separation / FMM_APART);
 
     each = PetscMin(each, pow(2 * across, dimension));
   }
@@ -126,7 +126,7 @@ static double CountPairs(const Model *m, int j, PetscBool top)
 static double CountTranslators(const Model *m, int j, PetscBool top)
 {
   const double width    = ldexp(m->counts->width, j),
-               farthest = top ? m->reach / width + 1 : 1 + sqrt(m->ladder->shapes[j + 1].separation);
+               farthest = top ? m->reach / width + 1 : 1 + sqrt(m->hierarchy->shapes[j + 1].separation);
   double offsets        = 1;
 
   for (int d = 0; d < 3; d++) offsets *= 1 + PetscMin(farthest, (m->point_set->high[d] - m->point_set->low[d]) / width);
@@ -136,8 +136,8 @@ static double CountTranslators(const Model *m, int j, PetscBool top)
 /* The constants are cycles for a line of samples: in a translation, in a shift, and for each degree of a translator. */
 static void AddWaveLevel(const Model *m, int j, PetscBool top, double *cycles, double *bytes)
 {
-  const FMMWaveLevelShape *shape = &m->ladder->shapes[j];
-  const double             n = shape->n, lanes = m->ladder->single ? 16 : 8, lines = n * n / lanes,
+  const FMMWaveLevelShape *shape = &m->hierarchy->shapes[j];
+  const double             n = shape->n, lanes = m->hierarchy->single ? 16 : 8, lines = n * n / lanes,
                box_slice = lines * FMM_PLANES * FMM_LINE_BYTES;
   const double boxes = m->counts->boxes[0][j] + m->counts->boxes[1][j], pairs = CountPairs(m, j, top);
   const double translators = CountTranslators(m, j, top) * PetscMax((double)m->ranks / shape->nslices, 1);
@@ -145,7 +145,8 @@ static void AddWaveLevel(const Model *m, int j, PetscBool top, double *cycles, d
   *cycles += lines * (50 * pairs + 1.5 * lanes * 2 * n * translators / APPLIES);
   *bytes += box_slice * (boxes + translators) + 2 * pairs * sizeof(FMMWaveLink);
   if (!j) return;
-  const double below = m->ladder->shapes[j - 1].n, children = m->counts->boxes[0][j - 1] + m->counts->boxes[1][j - 1];
+  const double below    = m->hierarchy->shapes[j - 1].n,
+               children = m->counts->boxes[0][j - 1] + m->counts->boxes[1][j - 1];
 
   *cycles += children * (FMM_PLANES * below * n * (below + n) / lanes + 100 * lines);
 }
@@ -163,35 +164,35 @@ static PetscErrorCode FindMemory(MPI_Comm comm, PetscMPIInt ranks, double *memor
 
 /* The last wave level translates all pairs that are left, however far apart. So a few distant bodies need no boxes as
  * wide as their distance. */
-PetscErrorCode FMMWavesChooseLadder(FMMPointSet point_set, const FMMWaveGoal *goal, const FMMWaveLevelCounts *counts,
-                                    int columns, int threads, FMMLadder *ladder)
+PetscErrorCode FMMWavesChooseHierarchy(FMMPointSet point_set, const FMMWaveGoal *goal, const FMMWaveLevelCounts *counts,
+                                       int columns, int threads, FMMWaveHierarchy *hierarchy)
 {
-  Model        model  = {point_set, counts, ladder, FMMWavesReach(goal), 0};
+  Model        model  = {point_set, counts, hierarchy, FMMWavesReach(goal), 0};
   const double boxes  = PetscMax(counts->boxes[0][0], counts->boxes[1][0]),
                widest = PetscMin(WIDEST_LEVEL * Wavelength(goal), model.reach);
 
   PetscFunctionBegin;
-  *ladder = (FMMLadder){.nwave_levels = 0};
+  *hierarchy = (FMMWaveHierarchy){.nwave_levels = 0};
   PetscCallMPI(MPI_Comm_size(point_set->comm, &model.ranks));
-  PetscCall(FindMemory(point_set->comm, model.ranks, &ladder->memory));
+  PetscCall(FindMemory(point_set->comm, model.ranks, &hierarchy->memory));
   for (int top = 0; !top || (top < counts->nwave_levels && ldexp(counts->width, top) < widest); top++) {
-    FMMWaveLevelShape *shape  = &ladder->shapes[top];
+    FMMWaveLevelShape *shape  = &hierarchy->shapes[top];
     double             cycles = BOX_CYCLES * boxes, bytes = BOX_BYTES * boxes * columns;
 
-    if (top) PetscCall(ChooseShape(goal, ldexp(counts->width, top), ladder->single, 1, shape));
-    else PetscCall(ChooseFirstShape(goal, counts->width, &ladder->single, shape));
+    if (top) PetscCall(ChooseShape(goal, ldexp(counts->width, top), hierarchy->single, 1, shape));
+    else PetscCall(ChooseFirstShape(goal, counts->width, &hierarchy->single, shape));
     ChooseSlices(
       top ? FMMSliceLayoutSlices(PetscMax(counts->boxes[0][top], counts->boxes[1][top]), model.ranks, threads) : 1,
       shape);
     for (int j = 0; j <= top; j++) AddWaveLevel(&model, j, (PetscBool)(j == top), &cycles, &bytes);
-    cycles = cycles * columns + bytes / APPLIES;
-    const int better =
-      ladder->bytes > ladder->memory ? bytes < ladder->bytes : bytes <= ladder->memory && cycles < ladder->cycles;
+    cycles           = cycles * columns + bytes / APPLIES;
+    const int better = hierarchy->bytes > hierarchy->memory ? bytes < hierarchy->bytes
+                                                            : bytes <= hierarchy->memory && cycles < hierarchy->cycles;
 
     if (top && !better) continue;
-    ladder->nwave_levels = top + 1;
-    ladder->cycles       = cycles;
-    ladder->bytes        = bytes;
+    hierarchy->nwave_levels = top + 1;
+    hierarchy->cycles       = cycles;
+    hierarchy->bytes        = bytes;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -227,8 +228,8 @@ PetscErrorCode FMMWavesAfford(FMMPointSet point_set, const FMMPlanInput *input, 
   const double sources = (double)FMMPointSetTotal(point_set, 0), targets = (double)FMMPointSetTotal(point_set, 1),
                pairs = sources * targets;
   const double width = FMMWavesLeafWidth(goal), finest = ldexp(1, 3 - FMM_MAX_LEVEL); /* the root is at most 4 wide */
-  double       extent = 0;
-  FMMLadder    ladder = {.bytes = INFINITY};
+  double       extent          = 0;
+  FMMWaveHierarchy   hierarchy = {.bytes = INFINITY};
   FMMWaveLevelCounts counts;
   PetscMPIInt        ranks;
 
@@ -239,21 +240,21 @@ PetscErrorCode FMMWavesAfford(FMMPointSet point_set, const FMMPlanInput *input, 
   if (*direct || extent <= width) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(GuessCounts(point_set, input->source_set, PetscMax(width, finest), extent, &counts));
   if (width >= finest)
-    PetscCall(FMMWavesChooseLadder(point_set, goal, &counts, input->columns, input->threads, &ladder));
+    PetscCall(FMMWavesChooseHierarchy(point_set, goal, &counts, input->columns, input->threads, &hierarchy));
   PetscCallMPI(MPI_Comm_size(point_set->comm, &ranks));
-  const int fits = ladder.bytes <= ladder.memory;
+  const int fits = hierarchy.bytes <= hierarchy.memory;
 
   PetscCheck(
     fits || pairs <= MOST_PAIRS, PETSC_COMM_SELF, PETSC_ERR_MEM,
     "These points are %.3g wavelengths across, and their plane waves would take about %.3g GB of memory where the ranks have %.3g GB. "
     "Check the wavenumber's units, use more machines, or ask for a direct sum with -dm_fmm_leaf_size %.0f",
-    extent / Wavelength(goal), ladder.bytes / 1e9, ladder.memory / 1e9, PetscMax(sources, targets));
+    extent / Wavelength(goal), hierarchy.bytes / 1e9, hierarchy.memory / 1e9, PetscMax(sources, targets));
   /* A direct sum runs on one rank. Every rank makes the operators of the equivalent densities below the waves. */
   const double       sum   = pairs * DirectCycles(point_set, goal, input->columns);
   const FMMGridCosts grids = FMMGridCycles(input);
   const double       boxes = PetscMax(counts.boxes[FMM_OUTGOING][0], counts.boxes[FMM_INCOMING][0]);
   const double       below = SURFACE_BOX * grids.box * boxes + grids.point * (sources + targets) / 2;
-  const double       tree  = (ladder.cycles + below) / ranks + grids.operators / APPLIES;
+  const double       tree  = (hierarchy.cycles + below) / ranks + grids.operators / APPLIES;
   const double       limit = input->leaf_size == PETSC_DECIDE ? sum : PetscMax(ABSURD_RATIO * sum, ABSURD_CYCLES);
 
   *direct = (PetscBool)(!fits || tree > limit);

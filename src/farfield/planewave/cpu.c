@@ -2,7 +2,7 @@
  * free. */
 #include "farfield/planewave/micro.h"
 #include "farfield/planewave/waves.h"
-#include "backend/passes.h"
+#include "farfield/kifmm/micro.h"
 #include "sys/threads.h"
 
 /* Most targets in a task of translations: enough that few sources are fetched by two tasks. */
@@ -308,9 +308,9 @@ static void RunTasks(void *ctx, int section)
   FMMLeaveLoops(mode);
 }
 
-PetscErrorCode FMMPassWaves(FMMWaves waves, int which, int wave_level)
+PetscErrorCode FMMPassWaves(FMMWaves waves, FMMWaveStep which, int wave_level)
 {
-  const Step step  = Describe(waves, (FMMWaveStep)which, &waves->wave_levels[wave_level]);
+  const Step step  = Describe(waves, which, &waves->wave_levels[wave_level]);
   Queue      queue = {.waves = waves, .wave_level = wave_level, .step = step};
 
   PetscFunctionBegin;

@@ -1,6 +1,5 @@
 /* The matrices and phases of plane waves, laid out for the loops. */
 #include "farfield/planewave/build.h"
-#include "backend/backend.h"
 #include "sys/algebra.h"
 
 /* Gives its weight. Sample i counts along the rows of the whole grid. */
@@ -176,7 +175,7 @@ PetscErrorCode FMMWavesComputeOperators(FMMWaves waves)
   for (int j = 0; j < waves->nwave_levels; j++) {
     if (j) PetscCall(ComputeFilters(waves, &waves->wave_levels[j], &waves->wave_levels[j - 1]));
     PetscCall(ComputeHeldSlices(waves, &waves->wave_levels[j]));
-    PetscCall(waves->plan->backend->waves(waves, FMM_WAVES_TABULATE, j));
+    PetscCall(FMMPassWaves(waves, FMM_WAVES_TABULATE, j));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,14 +1,13 @@
 /* The order of the steps and messages of plane waves. A wave level's ghosts travel while the wave levels above it work.
  */
 #include "farfield/planewave/waves.h"
-#include "backend/backend.h"
 #include "sys/log.h"
 
 static PetscErrorCode Run(FMMWaves waves, FMMWaveStep step, int wave_level)
 {
   PetscFunctionBegin;
   FMMCallLogged(step == FMM_WAVES_TRANSLATE ? FMM_EVENT_TRANSLATE : FMM_EVENT_FILTER,
-                waves->plan->backend->waves(waves, step, wave_level));
+                FMMPassWaves(waves, step, wave_level));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

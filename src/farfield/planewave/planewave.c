@@ -43,20 +43,21 @@ static PetscErrorCode CreateWaveLevels(FMMWaves waves, const FMMWaveGoal *goal, 
   const int          level  = waves->border.level;
   FMMWaveLevelCounts counts = {.width        = 2 * FMMHalfWidth(&plan->distributed->tree.root, level),
                                .nwave_levels = level - 1};
-  FMMLadder          ladder;
+  FMMWaveHierarchy   hierarchy;
 
   PetscFunctionBegin;
   for (int direction = 0; direction < 2; direction++)
     for (int j = 0; j < counts.nwave_levels; j++)
       counts.boxes[direction][j] = (double)box_index[direction].levels[level - j].layout->N;
-  PetscCall(FMMWavesChooseLadder(plan->distributed->point_set, goal, &counts, plan->columns, plan->threads, &ladder));
+  PetscCall(
+    FMMWavesChooseHierarchy(plan->distributed->point_set, goal, &counts, plan->columns, plan->threads, &hierarchy));
   waves->k            = FMMWavenumber(goal) * counts.width / 2;
   waves->reach        = FMMWavesReach(goal) * 2 / counts.width;
-  waves->single       = ladder.single;
-  waves->real_size    = ladder.single ? sizeof(float) : sizeof(double);
-  waves->nwave_levels = ladder.nwave_levels;
+  waves->single       = hierarchy.single;
+  waves->real_size    = hierarchy.single ? sizeof(float) : sizeof(double);
+  waves->nwave_levels = hierarchy.nwave_levels;
   PetscCall(PetscMalloc1(waves->nwave_levels, &waves->wave_levels));
-  for (int j = 0; j < waves->nwave_levels; j++) PetscCall(CreateWaveLevel(waves, &ladder.shapes[j], &counts, j));
+  for (int j = 0; j < waves->nwave_levels; j++) PetscCall(CreateWaveLevel(waves, &hierarchy.shapes[j], &counts, j));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

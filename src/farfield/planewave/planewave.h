@@ -6,8 +6,9 @@
   ranks.
 */
 #pragma once
-#include "plan/plan.h"
-#include "farfield/kifmm/operators/expansion.h"
+#include "farfield/kifmm/kifmm.h"
+
+PETSC_INTERN const FMMMethod FMMMethodPlaneWaves;
 
 typedef struct {
   double    k[2];   /* in the point set's normalised lengths */

@@ -28,7 +28,7 @@ struct _n_FMMWaves {
   size_t scratch_bytes;
 };
 
-/* What a backend does for plane waves, on the host. The steps between two wave levels are given the upper one. */
+/* The steps of plane waves, which run on the host. Those between two wave levels are given the upper one. */
 typedef enum {
   FMM_WAVES_TABULATE,       /* the translators, once */
   FMM_WAVES_RADIATE,        /* from held to outgoing box slices */
@@ -40,6 +40,9 @@ typedef enum {
   FMM_WAVES_RECEIVE,        /* from incoming box slices to held */
   FMM_WAVES_NUM_STEPS
 } FMMWaveStep;
+
+/* It needs no `work`, so it serves any backend. */
+PETSC_INTERN PetscErrorCode FMMPassWaves(FMMWaves, FMMWaveStep, int wave_level);
 
 /* The set of points whose boxes have the waves of a direction. */
 static inline int FMMWavesSet(FMMWaves waves, int direction)

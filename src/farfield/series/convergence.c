@@ -4,7 +4,7 @@
   sphere; assembly measures the error.
 */
 #include "farfield/series/convergence.h"
-#include "farfield/kifmm/cost.h"
+#include "nearfield/cost.h"
 
 /* The part of the goal that the far field aims for, and the least error that single precision can meet in translations.
  */
@@ -53,8 +53,9 @@ static void ChooseAccuracy(FMMPointSet point_set, FMMPlanInput *input)
 
   *a             = FMMAccuracyOfNearField(f, input->goal, input->order, input->allow_single);
   a->translation = given ? 0 : AIM * input->goal.far;
-  a->theta = input->tree == DM_FMM_TREE_OCTREE ? QUADTREE_RATIO : ChooseTheta(point_set->dim, AIM * input->goal.far);
-  a->order = given ? (int)input->order : PetscMin(OrderFor(f, LogOfPower(f, a->translation), a->theta), most);
+  input->rule.theta =
+    input->tree == DM_FMM_TREE_OCTREE ? QUADTREE_RATIO : ChooseTheta(point_set->dim, AIM * input->goal.far);
+  a->order = given ? (int)input->order : PetscMin(OrderFor(f, LogOfPower(f, a->translation), input->rule.theta), most);
   a->far.single = (PetscBool)(input->allow_single && a->translation >= SINGLE_FAR * (1 + 2 * Derivatives(f)) &&
                               a->order <= FMM_SERIES_SINGLE_ORDER);
   /* A close pair's logarithm has an error that does not grow with its field, and is soon lost among the others. */
@@ -72,7 +73,8 @@ static PetscInt ChooseLeafSize(FMMPointSet point_set, const FMMPlanInput *input,
   const double translation =
     rows * (FMMShiftFlops(dim, a->order * 3 / 4) / (a->far.single ? 32 : 16) + FMMSeriesSize(dim, a->order)) +
     SHIFT_OVERHEAD;
-  const double best = FMMTypicalLeaf(input->backend, 2 * translation / pair), near = pow(1.3 * (1 + 1 / a->theta), dim);
+  const double best = FMMTypicalLeaf(input->backend, 2 * translation / pair),
+               near = pow(1.3 * (1 + 1 / input->rule.theta), dim);
 
   if ((ranks == 1 || more <= FMM_MOST_DIRECT) && sources * targets < near * best * (sources + targets) / 2)
     return (PetscInt)PetscMax(more, 1);
@@ -100,8 +102,7 @@ PetscErrorCode FMMSeriesPrepare(FMMPointSet point_set, FMMPlanInput *input)
     (PetscInt)(FMMSeriesPointFlops(point_set->dim, input->accuracy.order, FMMFieldCount(f) * input->columns,
                                    1 + point_set->dim * Derivatives(f)) /
                (SERIES_FLOPS * pair));
-  input->rule.few   = (PetscInt)PetscMin(input->rule.few, (PetscInt64)FEW_LEAVES * input->leaf_size);
-  input->rule.theta = input->accuracy.theta;
+  input->rule.few = (PetscInt)PetscMin(input->rule.few, (PetscInt64)FEW_LEAVES * input->leaf_size);
   /* Every rank has a tree of its own, so one leaf on each is not yet a direct sum. */
   if (!FMMBoxSplits(0, FMMPointSetTotal(point_set, 0), FMMPointSetTotal(point_set, 1), input->leaf_size))
     input->rule.theta = 0;

@@ -1,7 +1,10 @@
 /* What a goal asks of the series method, and what that costs. */
 #pragma once
-#include "plan/plan.h"
+#include "farfield/method.h"
 #include "farfield/series/series.h"
+
+PETSC_INTERN const FMMMethod FMMMethodSeries;
+PETSC_INTERN const FMMPasses FMMSeriesPasses;
 
 /* The method's steps of the same names. */
 PETSC_INTERN PetscErrorCode FMMSeriesPrepare(FMMPointSet, FMMPlanInput *);

@@ -1,6 +1,7 @@
 /* The passes of the series method. */
 #include "farfield/series/micro.h"
-#include "backend/passes.h"
+#include "backend/work.h"
+#include "farfield/series/convergence.h"
 
 /* The work's `far` is the threads' scratch, in equal parts. */
 static size_t ScratchBytes(FMMPlan plan)
@@ -60,7 +61,7 @@ static void RunShifts(FMMPlan plan, const void *ctx, int section, FMMThread *thr
 {
   FMMSeriesShifts       job = *(const FMMSeriesShifts *)ctx;
   const FMMSeriesMicro *micro =
-    FMMSeriesMicroGet(plan->backend->isa, (PetscBool)(job.kind == FMM_SHIFT_ACROSS && plan->accuracy.far.single));
+    FMMSeriesMicroGet(plan->backend->isa, (PetscBool)(job.kind == FMM_SHIFT_M2L && plan->accuracy.far.single));
 
   for (job.runs.start = section * micro->lanes; job.runs.start < job.list->runs.n;
        job.runs.start += plan->threads * micro->lanes) {
@@ -77,8 +78,8 @@ static PetscErrorCode Shift(FMMPlan plan, FMMShiftKind kind, const FMMShiftList 
                                .log_unit = plan->kernel.parameters.log_unit,
                                .kind     = kind,
                                .list     = list,
-                               .from     = kind == FMM_SHIFT_DOWN ? plan->locals : plan->multipoles,
-                               .to       = kind == FMM_SHIFT_UP ? plan->multipoles : plan->locals};
+                               .from     = kind == FMM_SHIFT_L2L ? plan->locals : plan->multipoles,
+                               .to       = kind == FMM_SHIFT_M2M ? plan->multipoles : plan->locals};
 
   return list->runs.n ? FMMRunSections(plan, RunShifts, &job) : PETSC_SUCCESS;
 }
@@ -89,25 +90,25 @@ static PetscErrorCode Upward(FMMPlan plan)
 
   PetscFunctionBegin;
   PetscCall(FMMZeroExpansions(plan));
-  PetscCall(
-    FMMRunSections(plan, RunPoints, &(PointPass){&plan->to_multipole, &plan->sources[FMM_OWN], plan->multipoles, 0}));
-  for (int level = FMM_SERIES_LEVELS - 1; level >= 0; level--) PetscCall(Shift(plan, FMM_SHIFT_UP, &series->up[level]));
+  PetscCall(FMMRunSections(plan, RunPoints, &(PointPass){&plan->p2m, &plan->sources[FMM_OWN], plan->multipoles, 0}));
+  for (int level = FMM_SERIES_LEVELS - 1; level >= 0; level--)
+    PetscCall(Shift(plan, FMM_SHIFT_M2M, &series->m2m[level]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode XList(FMMPlan plan, int place)
 {
-  return FMMRunSections(plan, RunPoints, &(PointPass){&plan->to_local[place], &plan->sources[place], plan->locals, 1});
+  return FMMRunSections(plan, RunPoints, &(PointPass){&plan->p2l[place], &plan->sources[place], plan->locals, 1});
 }
 
 static PetscErrorCode VList(FMMPlan plan, int place)
 {
-  return Shift(plan, FMM_SHIFT_ACROSS, &((const FMMSeries *)plan->far)->across[place]);
+  return Shift(plan, FMM_SHIFT_M2L, &((const FMMSeries *)plan->far)->m2l[place]);
 }
 
 static PetscErrorCode WList(FMMPlan plan)
 {
-  return FMMRunSections(plan, RunPoints, &(PointPass){&plan->from_multipole, &plan->targets, plan->multipoles, 1});
+  return FMMRunSections(plan, RunPoints, &(PointPass){&plan->m2p, &plan->targets, plan->multipoles, 1});
 }
 
 static PetscErrorCode Downward(FMMPlan plan)
@@ -115,9 +116,9 @@ static PetscErrorCode Downward(FMMPlan plan)
   const FMMSeries *series = plan->far;
 
   PetscFunctionBegin;
-  for (int level = 0; level < FMM_SERIES_LEVELS; level++) PetscCall(Shift(plan, FMM_SHIFT_DOWN, &series->down[level]));
-  PetscCall(FMMRunSections(plan, RunPoints, &(PointPass){&plan->from_local, &plan->targets, plan->locals, 0}));
+  for (int level = 0; level < FMM_SERIES_LEVELS; level++) PetscCall(Shift(plan, FMM_SHIFT_L2L, &series->l2l[level]));
+  PetscCall(FMMRunSections(plan, RunPoints, &(PointPass){&plan->l2p, &plan->targets, plan->locals, 0}));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-const FMMPasses FMMSeriesPasses = {SetUp, Destroy, Upward, XList, VList, WList, Downward};
+const FMMPasses FMMSeriesPasses = {"series", SetUp, Destroy, Upward, XList, VList, WList, Downward};

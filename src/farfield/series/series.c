@@ -1,5 +1,5 @@
 /* The series method: its lists of translations, each with the least order that its pair of boxes needs. */
-#include "plan/build.h"
+#include "backend/variants.h"
 #include "farfield/series/convergence.h"
 
 /* Runs are sorted by length only this far, which keeps their sources in cache. */
@@ -7,7 +7,14 @@
 
 _Static_assert(FMM_SERIES_LEVELS == FMM_MAX_LEVEL, "A series has lists for each level of a tree");
 
-static PetscErrorCode Expand(FMMPlan plan, PETSC_UNUSED const FMMPlanInput *input, PETSC_UNUSED FMMLists *lists)
+static PetscBool Serves(FMMPointSet point_set, const FMMPlanInput *input)
+{
+  const FMMFamily family = input->kernel.formula.family;
+
+  return (PetscBool)(family == FMM_LAPLACE || family == FMM_STOKES || point_set->dim == 2);
+}
+
+static PetscErrorCode Expand(FMMPlan plan, const FMMPlanInput *input, PETSC_UNUSED FMMLists *lists)
 {
   FMMSeries *series;
 
@@ -16,7 +23,8 @@ static PetscErrorCode Expand(FMMPlan plan, PETSC_UNUSED const FMMPlanInput *inpu
   plan->far       = series;
   series->dim     = plan->distributed->point_set->dim;
   series->order   = plan->accuracy.order;
-  series->pitch   = (int)FMMRoundUp(FMMSeriesSize(series->dim, series->order), FMM_ROW_PAD);
+  series->theta   = input->rule.theta;
+  series->pitch   = (int)FMMRoundUp(FMMSeriesSize(series->dim, series->order), FMM_PRODUCT_ROWS);
   plan->slot_size = (size_t)plan->columns * FMMFieldCount(plan->kernel.formula) * series->pitch;
   FMMSeriesTablesFill(series->dim, &series->tables);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -82,24 +90,24 @@ static PetscErrorCode List(FMMPlan plan, const FMMLists *lists, const int used[]
   PetscCall(FMMBufferCreate(plan->nslots[0], &series->frames));
   for (PetscInt b = 0; b < tree->boxes.n; b++)
     if (slot[b] != FMM_NO_BOX) series->frames[slot[b]] = FMMTreeFrame(tree, b);
-  PetscCall(FMMPlanSweeps(plan, lists, used));
-  PetscCall(ListTransfer(plan, &plan->upward, PETSC_TRUE, series->up));
-  PetscCall(ListTransfer(plan, &plan->downward, PETSC_FALSE, series->down));
+  PetscCall(FMMPlanSweeps(plan, NULL, lists, used));
+  PetscCall(ListTransfer(plan, &plan->m2m, PETSC_TRUE, series->m2m));
+  PetscCall(ListTransfer(plan, &plan->l2l, PETSC_FALSE, series->l2l));
   PetscCall(FMMSeriesChooseOrders(plan->distributed->point_set->comm, tree, plan->source_set, plan->kernel.formula,
                                   &plan->accuracy, lists, &orders));
   for (PetscInt i = 0; i < lists->m.n; i++) {
     const FMMBoxPair p = lists->m.at[i];
 
-    PetscCall(AddShift(&series->across[FMMBoxIsWhollyLocal(FMMPlanBox(plan, p.source)) ? FMM_OWN : FMM_GHOST], p.target,
+    PetscCall(AddShift(&series->m2l[FMMBoxIsWhollyLocal(FMMPlanBox(plan, p.source)) ? FMM_OWN : FMM_GHOST], p.target,
                        slot[p.source], orders[i]));
   }
   PetscCall(PetscFree(orders));
   for (int place = 0; place < 2; place++) {
-    SortRuns(&series->across[place]);
-    plan->load.memory += ListBytes(&series->across[place]);
+    SortRuns(&series->m2l[place]);
+    plan->load.memory += ListBytes(&series->m2l[place]);
   }
   for (int level = 0; level < FMM_SERIES_LEVELS; level++)
-    plan->load.memory += ListBytes(&series->up[level]) + ListBytes(&series->down[level]);
+    plan->load.memory += ListBytes(&series->m2m[level]) + ListBytes(&series->l2l[level]);
   plan->load.memory += (double)(sizeof(*series) + plan->nslots[0] * sizeof(FMMFrame));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -110,13 +118,13 @@ static PetscErrorCode View(FMMPlan plan, PetscViewer viewer)
   double           sums[2] = {0, 0};
 
   PetscFunctionBegin;
-  for (const FMMShiftList *list = series->across; list < series->across + 2; list++) {
+  for (const FMMShiftList *list = series->m2l; list < series->m2l + 2; list++) {
     sums[0] += (double)list->orders.n;
     for (PetscInt i = 0; i < list->orders.n; i++) sums[1] += list->orders.at[i];
   }
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, 2, MPI_DOUBLE, MPI_SUM, plan->distributed->point_set->comm));
   PetscCall(PetscViewerASCIIPrintf(viewer, "order: %d, %s series, theta %.2f; %.0f translations of mean order %.1f\n",
-                                   series->order, series->dim == 2 ? "complex" : "solid harmonic", plan->accuracy.theta,
+                                   series->order, series->dim == 2 ? "complex" : "solid harmonic", series->theta,
                                    sums[0], sums[1] / PetscMax(sums[0], 1)));
   PetscCall(PetscViewerASCIIPrintf(viewer, "precision: near field %s, translations %s\n",
                                    plan->accuracy.near.single ? "single" : "double",
@@ -140,18 +148,21 @@ static PetscErrorCode Destroy(FMMPlan plan)
   FMMSeries *series = plan->far;
 
   PetscFunctionBegin;
-  PetscCall(ClearLists(FMM_SERIES_LEVELS, series->up));
-  PetscCall(ClearLists(FMM_SERIES_LEVELS, series->down));
-  PetscCall(ClearLists(2, series->across));
+  PetscCall(ClearLists(FMM_SERIES_LEVELS, series->m2m));
+  PetscCall(ClearLists(FMM_SERIES_LEVELS, series->l2l));
+  PetscCall(ClearLists(2, series->m2l));
   PetscCall(FMMBufferDestroy(&series->frames));
   PetscCall(PetscFree(plan->far));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-const FMMMethod FMMMethodSeries = {.type    = FMM_METHOD_SERIES,
-                                   .prepare = FMMSeriesPrepare,
-                                   .weigh   = FMMSeriesWeigh,
-                                   .expand  = Expand,
-                                   .list    = List,
-                                   .view    = View,
-                                   .destroy = Destroy};
+const FMMMethod FMMMethodSeries = {
+  .serves  = Serves,
+  .prepare = FMMSeriesPrepare,
+  .weigh   = FMMSeriesWeigh,
+  .expand  = Expand,
+  .list    = List,
+  .view    = View,
+  .destroy = Destroy,
+  .passes  = &FMMSeriesPasses,
+};

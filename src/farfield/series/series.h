@@ -25,9 +25,10 @@ typedef struct {
 
 typedef struct {
   int             dim, order, pitch;
+  double          theta;
   FMMFrame       *frames;                                         /* by slot */
-  FMMShiftList    up[FMM_SERIES_LEVELS], down[FMM_SERIES_LEVELS]; /* by the parents' level */
-  FMMShiftList    across[2];                                      /* by place */
+  FMMShiftList    m2m[FMM_SERIES_LEVELS], l2l[FMM_SERIES_LEVELS]; /* by the parents' level */
+  FMMShiftList    m2l[2];                                         /* by place */
   FMMSeriesTables tables;
 } FMMSeries;
 

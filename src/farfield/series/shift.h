@@ -62,10 +62,10 @@ FMM_INLINE void FMMShiftPrepare(int dim, FMMShiftKind kind, int order, const FMM
     distance = FMMDirection(&x, &y);
     FMMPhases(order, x, -y, s->phases[1]);
   }
-  const FMMValue inverse = 1 / (kind == FMM_SHIFT_ACROSS ? distance : kind == FMM_SHIFT_UP ? to_radius : from_radius);
+  const FMMValue inverse = 1 / (kind == FMM_SHIFT_M2L ? distance : kind == FMM_SHIFT_M2M ? to_radius : from_radius);
 
-  FMMPowers(order, one, kind == FMM_SHIFT_DOWN ? one : from_radius * inverse, s->before);
-  if (kind == FMM_SHIFT_ACROSS) {
+  FMMPowers(order, one, kind == FMM_SHIFT_L2L ? one : from_radius * inverse, s->before);
+  if (kind == FMM_SHIFT_M2L) {
     /* (j + k)! in space; in the plane (j + k - 1)!, and the logarithm. */
     FMMValue *factorials = s->axial + (dim == 2);
 
@@ -76,10 +76,10 @@ FMM_INLINE void FMMShiftPrepare(int dim, FMMShiftKind kind, int order, const FMM
     return;
   }
   /* Taylor's series. */
-  const int      way  = kind == FMM_SHIFT_UP ? 1 : -1;
+  const int      way  = kind == FMM_SHIFT_M2M ? 1 : -1;
   const FMMValue step = (FMMReal)-way * distance * inverse;
 
-  FMMPowers(order, one, kind == FMM_SHIFT_UP ? one : to_radius * inverse, s->after);
+  FMMPowers(order, one, kind == FMM_SHIFT_M2M ? one : to_radius * inverse, s->after);
   for (int i = 0; i < 2 * order + FMM_SHIFT_BLOCK; i++) s->axial[i] = i == order ? one : FMM_NOTHING;
   for (int i = 1; i < order; i++) s->axial[order + way * i] = s->axial[order + way * (i - 1)] * step * (1 / (FMMReal)i);
 }
@@ -170,7 +170,7 @@ FMM_INLINE void FMMTurnSeries(int dim, int order, const FMMReal transposed[], co
 FMM_INLINE void FMMShiftLine(int dim, FMMShiftKind kind, int order, int m, const FMMShift *s, const FMMValue in[],
                              FMMValue out[])
 {
-  const int     across = kind == FMM_SHIFT_ACROSS, im = dim == 2 || m;
+  const int     across = kind == FMM_SHIFT_M2L, im = dim == 2 || m;
   const FMMReal re_factor = across && m ? (m % 2 ? -2 : 2) : 1, im_factor = across && dim == 2 ? -1 : re_factor;
 
   for (int first = m; first < order; first += FMM_SHIFT_BLOCK) {
@@ -201,7 +201,7 @@ FMM_INLINE void FMMShiftLine(int dim, FMMShiftKind kind, int order, int m, const
 FMM_INLINE void FMMShiftApply(int dim, FMMShiftKind kind, int order, const FMMReal swaps[][FMM_SWAP_SIZE],
                               const FMMShift *s, FMMValue series[], FMMValue spare[], FMMValue sum[])
 {
-  FMMTurnSeries(dim, order, swaps[kind != FMM_SHIFT_DOWN], s, 0, series, spare);
+  FMMTurnSeries(dim, order, swaps[kind != FMM_SHIFT_L2L], s, 0, series, spare);
   for (int m = 0; m < (dim == 2 ? 1 : order); m++) FMMShiftLine(dim, kind, order, m, s, spare, series);
-  FMMTurnSeries(dim, order, swaps[kind == FMM_SHIFT_UP], s, 1, series, sum);
+  FMMTurnSeries(dim, order, swaps[kind == FMM_SHIFT_M2M], s, 1, series, sum);
 }

@@ -72,9 +72,9 @@ typedef struct {
 /* Between a child's multipole expansion and its parent's; a multipole and a local expansion; a parent's local expansion
  * and its child's. */
 typedef enum {
-  FMM_SHIFT_UP,
-  FMM_SHIFT_ACROSS,
-  FMM_SHIFT_DOWN
+  FMM_SHIFT_M2M,
+  FMM_SHIFT_M2L,
+  FMM_SHIFT_L2L
 } FMMShiftKind;
 
 #if !defined(__cplusplus)

@@ -18,9 +18,9 @@ typedef struct {
 typedef struct {
   FMMBox   box; /* its parent counts back from it */
   FMMShape shape;
-} Cutting;
+} RemoteBox;
 
-typedef FMMArray(Cutting) Cuttings;
+typedef FMMArray(RemoteBox) RemoteBoxes;
 
 static Outline OutlineOf(const FMMTree *tree)
 {
@@ -49,20 +49,20 @@ static PetscBool MustOpen(const FMMFrame *ball, const Outline *outline, double t
 }
 
 /* The boxes that a rank with this outline needs, parents first. */
-static PetscErrorCode Cut(const FMMTree *tree, const Outline *outline, double theta, Cuttings *cuttings)
+static PetscErrorCode Cut(const FMMTree *tree, const Outline *outline, double theta, RemoteBoxes *outgoing)
 {
-  const PetscInt first = cuttings->n;
+  const PetscInt first = outgoing->n;
 
   PetscFunctionBegin;
-  FMMArrayPush(cuttings, (Cutting){tree->boxes.at[0], tree->shapes.at[0]});
-  for (PetscInt i = first; i < cuttings->n; i++) {
-    if (cuttings->at[i].box.leaf || !MustOpen(&cuttings->at[i].shape.ball, outline, theta)) continue;
+  FMMArrayPush(outgoing, (RemoteBox){tree->boxes.at[0], tree->shapes.at[0]});
+  for (PetscInt i = first; i < outgoing->n; i++) {
+    if (outgoing->at[i].box.leaf || !MustOpen(&outgoing->at[i].shape.ball, outline, theta)) continue;
     for (int c = 0; c < 2; c++) {
-      const PetscInt b     = cuttings->at[i].box.child[c];
-      Cutting        child = {tree->boxes.at[b], tree->shapes.at[b]};
+      const PetscInt b     = outgoing->at[i].box.child[c];
+      RemoteBox      child = {tree->boxes.at[b], tree->shapes.at[b]};
 
-      child.box.parent = cuttings->n - i;
-      FMMArrayPush(cuttings, child);
+      child.box.parent = outgoing->n - i;
+      FMMArrayPush(outgoing, child);
     }
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -72,8 +72,8 @@ PetscErrorCode FMMTreeAddRemoteSubtrees(MPI_Comm comm, double theta, FMMTree *tr
 {
   FMMArray(FMMParcel) parcels = {0};
   const Outline own           = OutlineOf(tree);
-  Cuttings      cuttings      = {0};
-  Cutting      *incoming;
+  RemoteBoxes   outgoing      = {0};
+  RemoteBox    *incoming;
   Outline      *outlines;
   PetscMPIInt   rank, size;
   PetscInt      n;
@@ -84,13 +84,13 @@ PetscErrorCode FMMTreeAddRemoteSubtrees(MPI_Comm comm, double theta, FMMTree *tr
   PetscCall(PetscMalloc1(size, &outlines));
   PetscCallMPI(MPI_Allgather(&own, sizeof(own), MPI_BYTE, outlines, sizeof(own), MPI_BYTE, comm));
   for (PetscMPIInt r = 0; r < size && !IsEmpty(own.boxes); r++) {
-    const PetscInt start = cuttings.n;
+    const PetscInt start = outgoing.n;
 
     if (r == rank || IsEmpty(outlines[r].boxes)) continue;
-    PetscCall(Cut(tree, &outlines[r], theta, &cuttings));
-    FMMArrayPush(&parcels, (FMMParcel){r, start, cuttings.n - start});
+    PetscCall(Cut(tree, &outlines[r], theta, &outgoing));
+    FMMArrayPush(&parcels, (FMMParcel){r, start, outgoing.n - start});
   }
-  PetscCall(FMMDeliver(comm, (PetscMPIInt)parcels.n, parcels.at, sizeof(Cutting), cuttings.at, &n, &incoming));
+  PetscCall(FMMDeliver(comm, (PetscMPIInt)parcels.n, parcels.at, sizeof(RemoteBox), outgoing.at, &n, &incoming));
   for (PetscInt i = 0; i < n; i++) {
     FMMBox box = incoming[i].box;
 
@@ -99,7 +99,7 @@ PetscErrorCode FMMTreeAddRemoteSubtrees(MPI_Comm comm, double theta, FMMTree *tr
     PetscCall(FMMBisectionAdd(tree, box, incoming[i].shape));
   }
   PetscCall(FMMBufferDestroy(&incoming));
-  PetscCall(PetscFree(cuttings.at));
+  PetscCall(PetscFree(outgoing.at));
   PetscCall(PetscFree(parcels.at));
   PetscCall(PetscFree(outlines));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -53,7 +53,7 @@ static PetscErrorCode MeetLeaf(const Descent *d, PetscInt target, PetscInt sourc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ListPairs(const Descent *d, const FMMFamilyList *family)
+static PetscErrorCode ListPairs(const Descent *d, const FMMSiblingList *family)
 {
   PetscFunctionBegin;
   for (unsigned targets = family->targets; targets; targets &= targets - 1) {
@@ -69,7 +69,7 @@ static PetscErrorCode ListPairs(const Descent *d, const FMMFamilyList *family)
 
 static PetscErrorCode ListFamily(const Descent *d, PetscInt box, const Surroundings *around)
 {
-  FMMFamilyList family = {.box = box};
+  FMMSiblingList family = {.box = box};
 
   PetscFunctionBegin;
   for (int k = 0; k < FMM_NEIGHBORS; k++) {

@@ -35,15 +35,15 @@ static inline unsigned FMMSeparatedChildren(int neighbor, int child)
 typedef struct {
   PetscInt box, neighbor[FMM_NEIGHBORS];
   uint8_t  targets, sources[FMM_NEIGHBORS]; /* masks of children */
-} FMMFamilyList;
+} FMMSiblingList;
 
 /* In each list, the entries of one target are consecutive, and the targets of a level come along the curve. */
 typedef struct {
-  FMMBoxPairs u;             /* leaf and leaf, point by point; symmetric if the two sets of points are the same */
-  FMMBoxPairs w;             /* a leaf's points and a smaller box's multipole expansion */
-  FMMBoxPairs x;             /* a box's local expansion and a larger leaf's points */
-  FMMBoxPairs m;             /* a local and a multipole expansion, where there is a theta */
-  FMMArray(FMMFamilyList) v; /* the same, where there is none */
+  FMMBoxPairs u;              /* leaf and leaf, point by point; symmetric if the two sets of points are the same */
+  FMMBoxPairs w;              /* a leaf's points and a smaller box's multipole expansion */
+  FMMBoxPairs x;              /* a box's local expansion and a larger leaf's points */
+  FMMBoxPairs m;              /* a local and a multipole expansion, where there is a theta */
+  FMMArray(FMMSiblingList) v; /* the same, where there is none */
 } FMMLists;
 
 typedef struct {

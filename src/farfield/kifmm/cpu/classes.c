@@ -1,5 +1,5 @@
 /* Between expansions and the classes of values at nodes. */
-#include "backend/passes.h"
+#include "farfield/kifmm/cpu/passes.h"
 
 void FMMRunSynthesis(FMMPlan plan, PetscInt nrows, const FMMBasis *basis, const FMMNodes *nodes, FMMThread *thread)
 {
@@ -9,8 +9,9 @@ void FMMRunSynthesis(FMMPlan plan, PetscInt nrows, const FMMBasis *basis, const 
   for (size_t p = 0; p < pieces; p++) {
     const int block = FMMBlockOf(basis->green.blocks, &nodes->entries, (int)p / 8, (int)p % 8);
 
-    micro->product(nrows, nodes->pitch, basis->n, thread->in + block * basis->pitch, FMMBasisLength(basis), 1,
-                   nodes->synthesis + p * basis->n * pitch, pitch, thread->out + p * pitch, pieces * pitch, 0);
+    micro->product(nrows, nodes->pitch, basis->n, FMMScratchOf(thread)->in + block * basis->pitch,
+                   FMMBasisLength(basis), 1, nodes->synthesis + p * basis->n * pitch, pitch,
+                   FMMScratchOf(thread)->out + p * pitch, pieces * pitch, 0);
   }
   thread->flops += 2.0 * nrows * basis->n * (double)(pieces * pitch);
 }
@@ -25,9 +26,10 @@ void FMMRunAnalysis(FMMPlan plan, PetscInt nrows, const FMMBasis *basis, const F
     const int    e = (int)p / 8, c = (int)p % 8, block = FMMBlockOf(basis->green.blocks, &nodes->entries, e, c);
     const size_t first = paired ? (8 * e + 2 * (c % 4)) * pitch + c / 4 : p * pitch;
 
-    micro->product(nrows, basis->pitch, nodes->n, thread->in + first, pieces * pitch, paired ? 2 : 1,
-                   nodes->analysis + p * nodes->n * basis->pitch, basis->pitch, thread->out + block * basis->pitch,
-                   FMMBasisLength(basis), p >= (size_t)basis->green.blocks);
+    micro->product(nrows, basis->pitch, nodes->n, FMMScratchOf(thread)->in + first, pieces * pitch, paired ? 2 : 1,
+                   nodes->analysis + p * nodes->n * basis->pitch, basis->pitch,
+                   FMMScratchOf(thread)->out + block * basis->pitch, FMMBasisLength(basis),
+                   p >= (size_t)basis->green.blocks);
   }
   thread->flops += 2.0 * nrows * basis->pitch * (double)pieces * nodes->n;
 }

@@ -1,5 +1,5 @@
 /* Between points and expansions, and between parents and children. */
-#include "backend/passes.h"
+#include "farfield/kifmm/cpu/passes.h"
 
 /* Half-widths from a box within which its inner nodes may use single precision. */
 #define SINGLE_REACH 20
@@ -49,7 +49,7 @@ static double *Expansions(FMMPlan plan, int side)
 
 static Batch TakeBatch(FMMPlan plan, const PointPass *pass, PetscInt first, PetscInt end)
 {
-  const PetscInt most  = PetscMin(((FMMWork *)plan->work)->batch / FMMSlotRows(plan), end - first);
+  const PetscInt most  = PetscMin(FMMGridWorkOf(plan)->batch / FMMSlotRows(plan), end - first);
   Batch          batch = {.items = pass->list->items.at + first, .count = 1};
 
   batch.basis = FMMLevelOfFrame(plan, &batch.items->frame)->basis[pass->side];
@@ -76,7 +76,7 @@ static double Farthest(const FMMPointPlanes *set, const FMMPointItem *item)
 static void RunNodeSum(FMMPlan plan, const PointPass *pass, const FMMPointItem *item, FMMPairSum *sum,
                        FMMThread *thread)
 {
-  FMMArithmetic inner = plan->accuracy.inner;
+  FMMArithmetic inner = FMMPlanLevels(plan)->accuracy.inner;
 
   if (pass->inner && inner.single) inner.single = (PetscBool)(Farthest(pass->points, item) <= SINGLE_REACH);
   if (pass->inner) FMMRunPairSum(plan, inner, sum, thread);
@@ -91,7 +91,7 @@ static void CollectBatch(FMMPlan plan, const PointPass *pass, Batch batch, FMMTh
   const int            rows = FMMSlotRows(plan), planes = rows * nodes->entries.n;
   const size_t         n = (size_t)8 * nodes->n, length = FMMBasisLength(batch.basis);
   const FMMRange       all        = {0, (PetscInt)n};
-  const FMMPointPlanes potentials = {all.n, nodes->x, NULL, thread->nodes};
+  const FMMPointPlanes potentials = {all.n, nodes->x, NULL, FMMScratchOf(thread)->nodes};
   FMMPairSum           sum        = {.formula = FMMFormulaToFields(plan->kernel.formula),
                                      .targets = &potentials,
                                      .sources = pass->points,
@@ -101,19 +101,19 @@ static void CollectBatch(FMMPlan plan, const PointPass *pass, Batch batch, FMMTh
     sum.frame  = batch.items[i].frame;
     sum.factor = PetscPowRealInt(1 / sum.frame.half_width, FMMFormulaDegree(sum.formula) - 1);
     sum.from   = (FMMPairSide){&batch.items[i].points, 1, PETSC_FALSE};
-    memset(thread->nodes, 0, planes * n * sizeof(double));
+    memset(FMMScratchOf(thread)->nodes, 0, planes * n * sizeof(double));
     RunNodeSum(plan, pass, &batch.items[i], &sum, thread);
-    double *values =
-      Transposed(FMMTargetEntries(sum.formula) * n, plan->columns, thread->nodes, thread->nodes + planes * n);
+    double *values = Transposed(FMMTargetEntries(sum.formula) * n, plan->columns, FMMScratchOf(thread)->nodes,
+                                FMMScratchOf(thread)->nodes + planes * n);
 
     MoveMoments(plan, nodes, PETSC_TRUE, values);
     for (int p = 0; p < planes; p++)
-      micro->butterfly(nodes->n, values + p * n, nodes->n, thread->in + (i * planes + p) * 8 * nodes->pitch,
-                       nodes->pitch);
+      micro->butterfly(nodes->n, values + p * n, nodes->n,
+                       FMMScratchOf(thread)->in + (i * planes + p) * 8 * nodes->pitch, nodes->pitch);
   }
   FMMRunAnalysis(plan, batch.count * rows, batch.basis, nodes, PETSC_FALSE, thread);
   for (PetscInt i = 0; i < batch.count * rows; i++)
-    FMMAddScaled(length, 1, thread->out + i * length,
+    FMMAddScaled(length, 1, FMMScratchOf(thread)->out + i * length,
                  FMMSlotRow(plan, Expansions(plan, pass->side), batch.items[i / rows].slot, (int)(i % rows)));
   thread->flops += (double)batch.count * planes * 3 * (double)n;
 }
@@ -133,20 +133,20 @@ static void EvaluateBatch(FMMPlan plan, const PointPass *pass, Batch batch, FMMT
                                    .from    = {&all, 1, PETSC_TRUE}};
 
   for (PetscInt i = 0; i < batch.count * rows; i++)
-    memcpy(thread->in + i * length,
+    memcpy(FMMScratchOf(thread)->in + i * length,
            FMMSlotRow(plan, Expansions(plan, pass->side), batch.items[i / rows].slot, (int)(i % rows)),
            length * sizeof(double));
   FMMRunSynthesis(plan, batch.count * rows, batch.basis, nodes, thread);
   for (PetscInt i = 0; i < batch.count; i++) {
     for (int p = 0; p < planes; p++)
-      micro->butterfly(nodes->n, thread->out + (i * planes + p) * 8 * nodes->pitch, nodes->pitch, thread->nodes + p * n,
-                       nodes->n);
-    MoveMoments(plan, nodes, PETSC_FALSE, thread->nodes);
-    densities.values =
-      Transposed(plan->columns, FMMSourceEntries(sum.formula) * n, thread->nodes, thread->nodes + planes * n);
-    sum.frame  = batch.items[i].frame;
-    sum.factor = PetscPowRealInt(1 / sum.frame.half_width, FMMFormulaDegree(sum.formula));
-    sum.to     = (FMMPairSide){&batch.items[i].points, 1, PETSC_FALSE};
+      micro->butterfly(nodes->n, FMMScratchOf(thread)->out + (i * planes + p) * 8 * nodes->pitch, nodes->pitch,
+                       FMMScratchOf(thread)->nodes + p * n, nodes->n);
+    MoveMoments(plan, nodes, PETSC_FALSE, FMMScratchOf(thread)->nodes);
+    densities.values = Transposed(plan->columns, FMMSourceEntries(sum.formula) * n, FMMScratchOf(thread)->nodes,
+                                  FMMScratchOf(thread)->nodes + planes * n);
+    sum.frame        = batch.items[i].frame;
+    sum.factor       = PetscPowRealInt(1 / sum.frame.half_width, FMMFormulaDegree(sum.formula));
+    sum.to           = (FMMPairSide){&batch.items[i].points, 1, PETSC_FALSE};
     RunNodeSum(plan, pass, &batch.items[i], &sum, thread);
   }
   thread->flops += (double)batch.count * planes * 3 * (double)n;
@@ -248,12 +248,12 @@ static void RunTransfer(FMMPlan plan, const void *ctx, int section, FMMThread *t
 {
   const TransferPass        *pass              = ctx;
   const FMMTransferOperator *transfer_operator = FMMPlanLevels(plan)->level[pass->level].transfer_operator[pass->side];
-  const int up = pass->side == FMM_SOURCES, rows = FMMSlotRows(plan), batch = ((FMMWork *)plan->work)->batch / rows;
-  const FMMTransferList *list   = up ? &plan->upward : &plan->downward;
+  const int up = pass->side == FMM_SOURCES, rows = FMMSlotRows(plan), batch = FMMGridWorkOf(plan)->batch / rows;
+  const FMMTransferList *list   = up ? &plan->m2m : &plan->l2l;
   const size_t           length = FMMBasisLength(transfer_operator->parent),
                child_length     = FMMBasisLength(transfer_operator->child);
   const PetscInt start = list->level[pass->level], size = list->level[pass->level + 1] - start;
-  double        *parents = thread->in, *W = thread->out;
+  double        *parents = FMMScratchOf(thread)->in, *W = FMMScratchOf(thread)->out;
 
   for (PetscInt first = FMMShare(plan, size, section), end = FMMShare(plan, size, section + 1); first < end;
        first += batch) {
@@ -280,10 +280,10 @@ PetscErrorCode FMMPassUpward(FMMPlan plan)
 {
   PetscFunctionBegin;
   PetscCall(FMMZeroExpansions(plan));
-  PetscCall(FMMRunSections(plan, RunPoints,
-                           &(PointPass){&plan->to_multipole, &plan->sources[FMM_OWN], FMM_SOURCES, PETSC_FALSE}));
+  PetscCall(
+    FMMRunSections(plan, RunPoints, &(PointPass){&plan->p2m, &plan->sources[FMM_OWN], FMM_SOURCES, PETSC_FALSE}));
   for (int level = FMM_MAX_LEVEL - 1; level >= 0; level--)
-    if (plan->upward.level[level + 1] > plan->upward.level[level])
+    if (plan->m2m.level[level + 1] > plan->m2m.level[level])
       PetscCall(FMMRunSections(plan, RunTransfer, &(TransferPass){FMM_SOURCES, level}));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -292,19 +292,19 @@ PetscErrorCode FMMPassDownward(FMMPlan plan)
 {
   PetscFunctionBegin;
   for (int level = 0; level < FMM_MAX_LEVEL; level++)
-    if (plan->downward.level[level + 1] > plan->downward.level[level])
+    if (plan->l2l.level[level + 1] > plan->l2l.level[level])
       PetscCall(FMMRunSections(plan, RunTransfer, &(TransferPass){FMM_TARGETS, level}));
-  PetscCall(FMMRunSections(plan, RunPoints, &(PointPass){&plan->from_local, &plan->targets, FMM_TARGETS, PETSC_FALSE}));
+  PetscCall(FMMRunSections(plan, RunPoints, &(PointPass){&plan->l2p, &plan->targets, FMM_TARGETS, PETSC_FALSE}));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode FMMPassXList(FMMPlan plan, int place)
 {
   return FMMRunSections(plan, RunPoints,
-                        &(PointPass){&plan->to_local[place], &plan->sources[place], FMM_TARGETS, PETSC_TRUE});
+                        &(PointPass){&plan->p2l[place], &plan->sources[place], FMM_TARGETS, PETSC_TRUE});
 }
 
 PetscErrorCode FMMPassWList(FMMPlan plan)
 {
-  return FMMRunSections(plan, RunPoints, &(PointPass){&plan->from_multipole, &plan->targets, FMM_SOURCES, PETSC_TRUE});
+  return FMMRunSections(plan, RunPoints, &(PointPass){&plan->m2p, &plan->targets, FMM_SOURCES, PETSC_TRUE});
 }

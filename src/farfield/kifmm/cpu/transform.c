@@ -1,9 +1,6 @@
 /* The tables of micro.h's FMMTransform and the spectra of Green's functions, laid out for one vector width and
  * precision. */
-#include "backend/passes.h"
-
-static FMMTransform    *transforms;
-static FMMGreenSpectra *harmonic;
+#include "farfield/kifmm/cpu/passes.h"
 
 static void Store(const FMMTransform *t, void *table, size_t index, double value)
 {
@@ -74,80 +71,73 @@ static void KeepSpectrum(int table, int offset, const double spectrum[], void *c
   }
 }
 
-static PetscErrorCode GetTransform(const FMMGridMicro *micro, int order, const FMMTransform **result)
+static PetscErrorCode DestroyTransform(void *object)
 {
-  FMMTransform *t = transforms;
+  FMMTransform *t = object;
 
   PetscFunctionBegin;
-  while (t && (t->micro != micro || t->order != order)) t = t->next;
-  if (!t) {
-    const int m = 2 * order - 1, nplane = (m * 2 * order + micro->lanes - 1) / micro->lanes;
+  PetscCall(FMMBufferDestroy(&t->waves));
+  PetscCall(FMMBufferDestroy(&t->along_z));
+  PetscCall(FMMBufferDestroy(&t->back_z));
+  PetscCall(PetscFree(t));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
-    PetscCall(PetscNew(&t));
-    *t = (FMMTransform){.micro    = micro,
-                        .order    = order,
-                        .half     = (order + 1) / 2,
-                        .nplane   = nplane,
-                        .nvectors = m * nplane,
-                        .next     = transforms};
-    PetscCall(FillWaves(t));
-    transforms = t;
-  }
+static PetscErrorCode GetTransform(const FMMGridMicro *micro, int order, const FMMTransform **result)
+{
+  const FMMCacheKey key    = {DestroyTransform, {(uintptr_t)micro, (uint64_t)order}};
+  const int         m      = 2 * order - 1;
+  const int         nplane = (m * 2 * order + micro->lanes - 1) / micro->lanes;
+  FMMTransform     *t;
+
+  PetscFunctionBegin;
+  PetscCall(FMMCacheFind(key, NULL, result));
+  if (*result) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscNew(&t));
+  *t =
+    (FMMTransform){.micro = micro, .order = order, .half = (order + 1) / 2, .nplane = nplane, .nvectors = m * nplane};
+  FMMCallOrUndo(FillWaves(t), DestroyTransform(t));
+  PetscCall(FMMCacheAdd(key, PETSC_TRUE, NULL, t));
   *result = t;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMGreenSpectraGet(const FMMGridMicro *micro, const FMMLevel *level, FMMGreenSpectra **owned,
+static PetscErrorCode DestroySpectra(void *object)
+{
+  FMMGreenSpectra *spectra = object;
+
+  PetscFunctionBegin;
+  PetscCall(FMMBufferDestroy(&spectra->at));
+  PetscCall(PetscFree(spectra));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ComputeSpectra(const FMMGridMicro *micro, const FMMLevel *level, FMMGreenSpectra *spectra)
+{
+  const FMMGrid *grid         = level->grid[FMM_SOURCES];
+  const size_t   vector_bytes = (size_t)micro->lanes * micro->real_size;
+
+  PetscFunctionBegin;
+  spectra->tables = FMMGreenTables(&level->green);
+  PetscCall(GetTransform(micro, grid->order, &spectra->transform));
+  PetscCall(FMMBufferCreate(vector_bytes * spectra->transform->nvectors * spectra->tables * FMM_OFFSETS, &spectra->at));
+  PetscCall(FMMGridSpectra(&level->green, grid, KeepSpectrum, spectra));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMGreenSpectraGet(const FMMGridMicro *micro, const FMMLevel *level, FMMReferences *references,
                                   const FMMGreenSpectra **result)
 {
-  const int           tables = FMMGreenTables(&level->green);
-  FMMGreenSpectra   **list = level->spectra == FMM_HARMONIC ? &harmonic : owned, *green = *list;
-  const FMMTransform *t = NULL;
+  const FMMCacheKey key = {DestroySpectra,
+                           {level->green.key, (uintptr_t)micro, (uint64_t)level->grid[FMM_SOURCES]->order}};
+  FMMGreenSpectra  *spectra;
 
   PetscFunctionBegin;
-  PetscCall(GetTransform(micro, level->grid[FMM_SOURCES]->order, &t));
-  while (green && (green->transform != t || green->tables != tables || green->level != level->spectra))
-    green = green->next;
-  if (!green) {
-    /* Listed only when whole: an assembly that follows a failed one would take it as it is. */
-    FMMGreenSpectra made = {.transform = t, .tables = tables, .level = level->spectra, .next = *list};
-
-    PetscCall(FMMBufferCreate((size_t)t->nvectors * tables * FMM_OFFSETS * micro->lanes * micro->real_size, &made.at));
-    FMMCallOrUndo(FMMGridSpectra(&level->green, level->grid[FMM_SOURCES], KeepSpectrum, &made),
-                  FMMBufferDestroy(&made.at));
-    PetscCall(PetscNew(&green));
-    *green = made;
-    *list  = green;
-  }
-  *result = green;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode FMMGreenSpectraDestroy(FMMGreenSpectra **list)
-{
-  PetscFunctionBegin;
-  while (*list) {
-    FMMGreenSpectra *green = *list;
-
-    *list = green->next;
-    PetscCall(FMMBufferDestroy(&green->at));
-    PetscCall(PetscFree(green));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode FMMTransformsFinalize(void)
-{
-  PetscFunctionBegin;
-  PetscCall(FMMGreenSpectraDestroy(&harmonic));
-  while (transforms) {
-    FMMTransform *t = transforms;
-
-    transforms = t->next;
-    PetscCall(FMMBufferDestroy(&t->waves));
-    PetscCall(FMMBufferDestroy(&t->along_z));
-    PetscCall(FMMBufferDestroy(&t->back_z));
-    PetscCall(PetscFree(t));
-  }
+  PetscCall(FMMCacheFind(key, references, result));
+  if (*result) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscNew(&spectra));
+  FMMCallOrUndo(ComputeSpectra(micro, level, spectra), DestroySpectra(spectra));
+  PetscCall(FMMCacheAdd(key, FMMGreenIsHarmonic(&level->green), references, spectra));
+  *result = spectra;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

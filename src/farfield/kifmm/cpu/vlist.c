@@ -3,7 +3,7 @@
   for each entry of the field. Each thread translates a run of frequencies, and writes the targets of each over the rows
   of the one before it, which are spent and still in cache; so each thread has the rows of one frequency to spare.
 */
-#include "backend/passes.h"
+#include "farfield/kifmm/cpu/passes.h"
 #include "sys/log.h"
 
 typedef struct {
@@ -22,9 +22,8 @@ static size_t VectorBytes(const FMMTransform *t)
 
 static TilePass PassOfTile(FMMPlan plan, const FMMTile *tile)
 {
-  TilePass pass = {.tile  = tile,
-                   .level = &FMMPlanLevels(plan)->level[tile->level],
-                   .green = ((FMMWork *)plan->work)->green[tile->level]};
+  TilePass pass = {
+    .tile = tile, .level = &FMMPlanLevels(plan)->level[tile->level], .green = FMMGridWorkOf(plan)->green[tile->level]};
 
   pass.transform = pass.green->transform;
   /* An odd number of cache lines, so that a box's vectors spread over the cache's sets. */
@@ -35,7 +34,7 @@ static TilePass PassOfTile(FMMPlan plan, const FMMTile *tile)
 
 static FMMSpectra Spectra(FMMPlan plan, const TilePass *pass, int set, int entry)
 {
-  const FMMWork *work = plan->work;
+  const FMMGridWork *work = FMMGridWorkOf(plan);
 
   return (FMMSpectra){work->spectra + entry * pass->row_bytes, work->rows[set]};
 }
@@ -70,19 +69,20 @@ static void TransformSources(FMMPlan plan, const void *ctx, int section, FMMThre
       const FMMTileBox *box = &pass->tile->sources.at[first + i];
       double            delta[3];
 
-      memcpy(thread->in + i * length, FMMSlotRow(plan, plan->multipoles, box->slot, pass->row),
+      memcpy(FMMScratchOf(thread)->in + i * length, FMMSlotRow(plan, plan->multipoles, box->slot, pass->row),
              length * sizeof(double));
       Position(box, 1, delta);
       for (int j = 0; field == FMM_MOMENT_FIELD && j < field; j++)
         FMMAddScaled(length, FMMMomentWeight(f.family, j, delta),
-                     FMMSlotRow(plan, plan->multipoles, box->slot, pass->row - field + j), thread->in + i * length);
+                     FMMSlotRow(plan, plan->multipoles, box->slot, pass->row - field + j),
+                     FMMScratchOf(thread)->in + i * length);
     }
     FMMRunSynthesis(plan, count, basis, nodes, thread);
     for (int e = 0; e < entries; e++)
       for (PetscInt i = 0; i < count; i++)
-        pass->transform->micro->forward(pass->transform, thread->out + (i * entries + e) * 8 * nodes->pitch,
-                                        nodes->pitch, Spectra(plan, pass, FMM_SOURCES, e), first + i,
-                                        thread->transform[pass->tile->grid->single]);
+        pass->transform->micro->forward(
+          pass->transform, FMMScratchOf(thread)->out + (i * entries + e) * 8 * nodes->pitch, nodes->pitch,
+          Spectra(plan, pass, FMM_SOURCES, e), first + i, FMMScratchOf(thread)->transform[pass->tile->grid->single]);
     thread->flops += (double)count * entries * FMMTransformFlops(pass->transform->order);
   }
 }
@@ -139,20 +139,20 @@ static void TransformTargets(FMMPlan plan, const void *ctx, int section, FMMThre
     for (int e = 0; e < entries; e++)
       for (PetscInt i = 0; i < count; i++)
         pass->transform->micro->backward(pass->transform, Spectra(plan, pass, FMM_TARGETS, e), first + i,
-                                         thread->in + (i * entries + e) * 8 * nodes->pitch, nodes->pitch,
-                                         thread->transform[pass->tile->grid->single]);
+                                         FMMScratchOf(thread)->in + (i * entries + e) * 8 * nodes->pitch, nodes->pitch,
+                                         FMMScratchOf(thread)->transform[pass->tile->grid->single]);
     FMMRunAnalysis(plan, count, basis, nodes, PETSC_TRUE, thread);
     for (PetscInt i = 0; i < count; i++) {
       const FMMTileBox *box = &pass->tile->targets.at[first + i];
       double            delta[3];
 
-      FMMAddScaled(length, pass->level->gain, thread->out + i * length,
+      FMMAddScaled(length, pass->level->gain, FMMScratchOf(thread)->out + i * length,
                    FMMSlotRow(plan, plan->locals, box->slot, pass->row));
       Position(box, -1, delta);
       const double weight = pass->level->gain * FMMMomentWeight(f.family, field, delta);
 
       if (weight != 0)
-        FMMAddScaled(length, weight, thread->out + i * length,
+        FMMAddScaled(length, weight, FMMScratchOf(thread)->out + i * length,
                      FMMSlotRow(plan, plan->locals, box->slot, pass->row - field + FMM_MOMENT_FIELD));
     }
     thread->flops += (double)count * entries * FMMTransformFlops(pass->transform->order);
@@ -161,11 +161,11 @@ static void TransformTargets(FMMPlan plan, const void *ctx, int section, FMMThre
 
 PetscErrorCode FMMPassVList(FMMPlan plan, int place)
 {
-  const FMMWork *work = plan->work;
+  const FMMGridWork *work = FMMGridWorkOf(plan);
 
   PetscFunctionBegin;
-  for (PetscInt i = 0; i < plan->tiles.n; i++) {
-    TilePass        pass  = PassOfTile(plan, &plan->tiles.at[i]);
+  for (PetscInt i = 0; i < FMMPlanLevels(plan)->tiles.n; i++) {
+    TilePass        pass  = PassOfTile(plan, &FMMPlanLevels(plan)->tiles.at[i]);
     const ptrdiff_t bytes = (ptrdiff_t)pass.frequency_bytes;
 
     if (pass.tile->place != place) continue;
@@ -186,16 +186,17 @@ PetscErrorCode FMMPassVList(FMMPlan plan, int place)
 
 PetscErrorCode FMMSetUpVList(FMMPlan plan)
 {
-  FMMWork *work  = plan->work;
-  size_t   bytes = 0;
-  int      rows  = 0;
+  FMMGridWork *work  = FMMGridWorkOf(plan);
+  size_t       bytes = 0;
+  int          rows  = 0;
 
   PetscFunctionBegin;
-  for (const FMMTile *tile = plan->tiles.at; tile < plan->tiles.at + plan->tiles.n; tile++) {
+  for (const FMMTile *tile = FMMPlanLevels(plan)->tiles.at;
+       tile < FMMPlanLevels(plan)->tiles.at + FMMPlanLevels(plan)->tiles.n; tile++) {
     const FMMGridMicro *micro = FMMGridMicroGet(plan->backend->isa, tile->grid->single);
 
-    FMMCallLogged(FMM_EVENT_OPERATORS, FMMGreenSpectraGet(micro, &FMMPlanLevels(plan)->level[tile->level], &work->owned,
-                                                          &work->green[tile->level]));
+    FMMCallLogged(FMM_EVENT_OPERATORS, FMMGreenSpectraGet(micro, &FMMPlanLevels(plan)->level[tile->level],
+                                                          &work->references, &work->green[tile->level]));
     const TilePass pass = PassOfTile(plan, tile);
 
     rows  = PetscMax(rows, pass.transform->nvectors);
@@ -204,8 +205,12 @@ PetscErrorCode FMMSetUpVList(FMMPlan plan)
   PetscCall(FMMBufferCreate(bytes, &work->spectra));
   PetscCall(PetscMalloc2(rows, &work->rows[0], rows, &work->rows[1]));
   plan->load.memory += (double)bytes;
-  for (const FMMGreenSpectra *green = work->owned; green; green = green->next)
+  for (int l = 0; l <= FMM_MAX_LEVEL; l++) {
+    const FMMGreenSpectra *green = work->green[l];
+
+    if (!green || FMMPlanLevels(plan)->level[l].spectra != l) continue;
     plan->load.memory +=
       (double)(VectorBytes(green->transform) * green->transform->nvectors * green->tables * FMM_OFFSETS);
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

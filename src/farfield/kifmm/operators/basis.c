@@ -5,8 +5,6 @@
 /* Up to so many radians in a half-width, the nodes that suit harmonic fields suit waves too. */
 #define NEARLY_HARMONIC 1.5
 
-static FMMBasis *bases;
-
 /* A Gauss rule for the first octant of the box. */
 static PetscErrorCode SampleBox(int m, FMMBasis *basis)
 {
@@ -130,7 +128,7 @@ static PetscErrorCode FitInnerNodes(FMMBasis *basis)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMBasisCreate(const FMMGreen *green, int ncheck, FMMBasis **result)
+static PetscErrorCode Create(const FMMGreen *green, int ncheck, FMMBasis **result)
 {
   const int n = FMMCheckPointsWithWaves(ncheck, green->waves);
   FMMBasis *basis;
@@ -146,12 +144,11 @@ PetscErrorCode FMMBasisCreate(const FMMGreen *green, int ncheck, FMMBasis **resu
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMBasisDestroy(FMMBasis **handle)
+static PetscErrorCode Destroy(void *object)
 {
-  FMMBasis *basis = *handle;
+  FMMBasis *basis = object;
 
   PetscFunctionBegin;
-  if (!basis) PetscFunctionReturn(PETSC_SUCCESS);
   while (basis->grids) {
     FMMGrid *grid = basis->grids;
 
@@ -159,50 +156,24 @@ PetscErrorCode FMMBasisDestroy(FMMBasis **handle)
     PetscCall(FMMNodesClear(&grid->nodes));
     PetscCall(PetscFree(grid));
   }
-  while (basis->transfer_operators) {
-    FMMTransferOperator *transfer_operator = basis->transfer_operators;
-
-    basis->transfer_operators = transfer_operator->next;
-    PetscCall(FMMBufferDestroy(&transfer_operator->to_parent));
-    PetscCall(FMMBufferDestroy(&transfer_operator->to_child));
-    PetscCall(PetscFree(transfer_operator));
-  }
   PetscCall(FMMNodesClear(&basis->check));
   PetscCall(FMMNodesClear(&basis->inner));
   PetscCall(PetscFree2(basis->box.x, basis->root_weight));
   PetscCall(PetscFree(basis->box.values));
   PetscCall(PetscFree(basis->far.x));
   PetscCall(PetscFree(basis->far.values));
-  PetscCall(PetscFree(*handle));
+  PetscCall(PetscFree(basis));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMBasisGet(PetscBool complex_valued, int ncheck, FMMBasis **result)
+PetscErrorCode FMMBasisGet(const FMMGreen *green, int ncheck, FMMReferences *references, FMMBasis **basis)
 {
-  const FMMGreen harmonic = FMMGreenHarmonic(complex_valued);
-  FMMBasis      *basis    = bases;
+  const FMMCacheKey key = {Destroy, {green->key, (uint64_t)ncheck}};
 
   PetscFunctionBegin;
-  while (basis && (basis->ncheck != ncheck || basis->green.complex_valued != complex_valued)) basis = basis->next;
-  if (!basis) {
-    PetscCall(FMMBasisCreate(&harmonic, ncheck, &basis));
-    basis->permanent = PETSC_TRUE;
-    basis->next      = bases;
-    bases            = basis;
-  }
-  *result = basis;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode FMMExpansionsFinalize(void)
-{
-  PetscFunctionBegin;
-  while (bases) {
-    FMMBasis *basis = bases;
-
-    bases = basis->next;
-    PetscCall(FMMBasisDestroy(&basis));
-  }
-  PetscCall(FMMChosenNodesFinalize());
+  PetscCall(FMMCacheFind(key, references, basis));
+  if (*basis) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Create(green, ncheck, basis));
+  PetscCall(FMMCacheAdd(key, FMMGreenIsHarmonic(green), references, *basis));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

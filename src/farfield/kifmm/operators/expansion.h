@@ -15,7 +15,7 @@
 */
 #pragma once
 #include "farfield/kifmm/operators/green.h"
-#include "sys/memory.h"
+#include "farfield/cache.h"
 
 #define FMM_ROW_PAD   8
 #define FMM_MIN_ORDER 3
@@ -46,17 +46,14 @@ typedef struct {
   serves its local ones; a reciprocal function's serves both.
 */
 typedef struct _n_FMMBasis {
-  FMMGreen  green;
-  int       ncheck;       /* that Laplace's kernel needs for the same error */
-  PetscBool permanent;    /* FMMBasisGet() gave it */
-  int       n, pitch;     /* functions in a block; n, padded */
-  FMMNodes  check, inner; /* around the box; and equivalent sources in it, for W and X lists */
+  FMMGreen green;
+  int      ncheck;       /* that Laplace's kernel needs for the same error */
+  int      n, pitch;     /* functions in a block; n, padded */
+  FMMNodes check, inner; /* around the box; and equivalent sources in it, for W and X lists */
   /* The functions in the box, times the root of a Gauss rule's weights; and their fields at distant points. */
-  FMMBasisSamples                box, far;
-  double                        *root_weight;
-  struct _n_FMMGrid             *grids;
-  struct _n_FMMTransferOperator *transfer_operators;
-  struct _n_FMMBasis            *next;
+  FMMBasisSamples    box, far;
+  double            *root_weight;
+  struct _n_FMMGrid *grids;
 } FMMBasis;
 
 /*
@@ -64,10 +61,9 @@ typedef struct _n_FMMBasis {
   block a of the parent is the sum over g of block FMMTransferBlock(a, g) of W_g, times a matrix.
 */
 typedef struct _n_FMMTransferOperator {
-  const FMMBasis                *parent, *child;
-  double                        *to_parent; /* [a][g][child n][parent pitch] */
-  double                        *to_child;  /* [a][g][parent n][child pitch] */
-  struct _n_FMMTransferOperator *next;
+  const FMMBasis *parent, *child;
+  double         *to_parent; /* [a][g][child n][parent pitch] */
+  double         *to_child;  /* [a][g][parent n][child pitch] */
 } FMMTransferOperator;
 
 FMM_INLINE int FMMTransferBlock(int blocks, int a, int g)
@@ -85,17 +81,12 @@ typedef struct _n_FMMGrid {
   struct _n_FMMGrid *next;
 } FMMGrid;
 
-PETSC_INTERN PetscErrorCode FMMBasisCreate(const FMMGreen *, int ncheck, FMMBasis **);
-PETSC_INTERN PetscErrorCode FMMBasisDestroy(FMMBasis **);
-
-/* Harmonic bases are computed at first use, and shared by all Mats until PetscFinalize(). */
-PETSC_INTERN PetscErrorCode FMMBasisGet(PetscBool complex_valued, int ncheck, FMMBasis **);
-PETSC_INTERN PetscErrorCode FMMExpansionsFinalize(void);
-
-/* These are computed at first use, and belong to the first basis. */
-PETSC_INTERN PetscErrorCode FMMGridGet(FMMBasis *, int nominal, PetscBool single, const FMMGrid **);
-PETSC_INTERN PetscErrorCode FMMTransferOperatorGet(FMMBasis *parent, const FMMBasis *child,
+/* From the cache, where those of harmonic functions are permanent. Whoever uses a transfer must refer to its bases. */
+PETSC_INTERN PetscErrorCode FMMBasisGet(const FMMGreen *, int ncheck, FMMReferences *, FMMBasis **);
+PETSC_INTERN PetscErrorCode FMMTransferOperatorGet(const FMMBasis *parent, const FMMBasis *child, FMMReferences *,
                                                    const FMMTransferOperator **);
+/* A grid is computed at first use, and belongs to its basis. */
+PETSC_INTERN PetscErrorCode FMMGridGet(FMMBasis *, int nominal, PetscBool single, const FMMGrid **);
 
 /* The relative error, on scattered pairs of points, of a multipole expansion that acts through these sources. */
 PETSC_INTERN PetscErrorCode FMMBasisSampleError(const FMMBasis *, const FMMNodes *sources, double *error);

@@ -41,7 +41,6 @@ PETSC_INTERN void FMMSpreadOverOctant(int n, double half_width, double x[]);
 
 /* Points on one cube that capture the harmonic fields of sources on another. */
 PETSC_INTERN PetscErrorCode FMMChooseNodes(int n, double half_width, double sources_half_width, double x[]);
-PETSC_INTERN PetscErrorCode FMMChosenNodesFinalize(void);
 
 /*
   Nodes with the maps that one matrix [block][function][values], of `rows` functions a block, gives both ways. Check

@@ -1,6 +1,7 @@
 #include "farfield/kifmm/operators/green.h"
 #include "farfield/kifmm/operators/symmetry.h"
-#include "backend/passes.h"
+#include "farfield/cache.h"
+#include "nearfield/micro.h"
 
 #define LEAST_SIZE 1e-150
 /* Nodes are made no finer than a box of two wavelengths needs. Wider ones are left to plane waves, unless their field
@@ -39,7 +40,27 @@ FMMGreen FMMGreenHarmonic(PetscBool complex_valued)
                     .complex_valued = complex_valued,
                     .reciprocal     = PETSC_TRUE,
                     .negated        = complex_valued ? 2 : 0,
-                    .size           = 1};
+                    .size           = 1,
+                    .key            = complex_valued ? FMM_KEY_COMPLEX_HARMONIC : FMM_KEY_HARMONIC};
+}
+
+static uint64_t Hash(uint64_t hash, uint64_t word)
+{
+  hash = (hash ^ word) * 0x9e3779b97f4a7c15U;
+  return hash ^ hash >> 29;
+}
+
+/* Its samples tell a user's function from the same one with another context. */
+static uint64_t KeyOf(const FMMGreen *green, size_t nsamples, const double samples[])
+{
+  const FMMParameters *p = &green->kernel.parameters;
+  const uint64_t words[] = {(uintptr_t)p->user,      FMMBitsOf(p->unit),      FMMBitsOf(p->k[0]), FMMBitsOf(p->k[1]),
+                            (uint64_t)p->transposed, (uint64_t)green->blocks, green->reciprocal,  nsamples};
+  uint64_t       key     = 0;
+
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(words); i++) key = Hash(key, words[i]);
+  for (size_t i = 0; i < nsamples; i++) key = Hash(key, FMMBitsOf(samples[i]));
+  return key;
 }
 
 PetscErrorCode FMMGreenOfKernel(const FMMKernel *kernel, FMMGreen *green)
@@ -72,7 +93,10 @@ FMMGreen FMMGreenInBox(const FMMGreen *green, double half_width)
   /* Growth makes distant points matter, as waves do. */
   scaled.waves = PetscMin(hypot(k[0], PetscMin(k[1], 0)), MOST_WAVES);
   FMMGreenRow(&scaled, (double[]){0, 0, 0}, FMM_GREEN_PAD, *y, FMM_GREEN_PAD, K);
-  scaled.size = FMMLargestEntry((size_t)green->target.n * green->source.n * FMM_GREEN_PAD, K);
+  const size_t nsamples = (size_t)green->target.n * green->source.n * FMM_GREEN_PAD;
+
+  scaled.size = FMMLargestEntry(nsamples, K);
+  scaled.key  = KeyOf(&scaled, nsamples, K);
   return scaled;
 }
 
@@ -83,5 +107,6 @@ FMMGreen FMMGreenTranspose(const FMMGreen *green)
   transposed.kernel = FMMKernelTranspose(green->kernel);
   transposed.source = green->target;
   transposed.target = green->source;
+  transposed.key    = Hash(green->key, 1);
   return transposed;
 }

@@ -24,6 +24,7 @@ typedef struct {
   unsigned  negated;
   double    waves; /* radians in a half-width, as far as they matter */
   double    size;  /* of its largest entries between two boxes */
+  uint64_t  key;   /* tells it from other functions, in the cache */
 } FMMGreen;
 
 /* The largest magnitude, but no less than a number whose square is safe. */
@@ -45,6 +46,17 @@ PETSC_INTERN PetscErrorCode FMMGreenOfKernel(const FMMKernel *, FMMGreen *);
 /* The same in the units of a box: half_width times the function at half_width times the distance. */
 PETSC_INTERN FMMGreen FMMGreenInBox(const FMMGreen *, double half_width);
 PETSC_INTERN FMMGreen FMMGreenTranspose(const FMMGreen *);
+
+/* The keys of Laplace's function. Those of others are hashes. */
+enum {
+  FMM_KEY_HARMONIC = 1,
+  FMM_KEY_COMPLEX_HARMONIC
+};
+
+static inline PetscBool FMMGreenIsHarmonic(const FMMGreen *green)
+{
+  return (PetscBool)(green->key == FMM_KEY_HARMONIC || green->key == FMM_KEY_COMPLEX_HARMONIC);
+}
 
 FMM_INLINE int FMMBlockOf(int blocks, const FMMEntries *entries, int e, int c)
 {

@@ -1,15 +1,6 @@
 /* Where nodes lie, and how their maps are stored. */
 #include "farfield/kifmm/operators/fit.h"
 
-/* A choice is kept until PetscFinalize(): it serves every level of every kernel. */
-typedef struct Choice {
-  int            n;
-  double         half_width, *x;
-  struct Choice *next;
-} Choice;
-
-static Choice *choices;
-
 void FMMSpreadOverOctant(int n, double half_width, double x[])
 {
   for (int i = 0; i < n; i++, x += 3) {
@@ -73,33 +64,25 @@ static PetscErrorCode Choose(int n, double half_width, double sources_half_width
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMChooseNodes(int n, double half_width, double sources_half_width, double x[])
+static PetscErrorCode DestroyChoice(void *x)
 {
-  Choice *choice = choices;
-
-  PetscFunctionBegin;
-  while (choice && (choice->n != n || choice->half_width != half_width)) choice = choice->next;
-  if (!choice) {
-    PetscCall(PetscNew(&choice));
-    *choice = (Choice){.n = n, .half_width = half_width, .next = choices};
-    choices = choice;
-    PetscCall(PetscMalloc1(3 * n, &choice->x));
-    PetscCall(Choose(n, half_width, sources_half_width, choice->x));
-  }
-  PetscCall(PetscArraycpy(x, choice->x, 3 * n));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return PetscFree(x);
 }
 
-PetscErrorCode FMMChosenNodesFinalize(void)
+/* A choice is permanent: it serves every level of every kernel. */
+PetscErrorCode FMMChooseNodes(int n, double half_width, double sources_half_width, double x[])
 {
-  PetscFunctionBegin;
-  while (choices) {
-    Choice *choice = choices;
+  const FMMCacheKey key = {DestroyChoice, {(uint64_t)n, FMMBitsOf(half_width), FMMBitsOf(sources_half_width)}};
+  double           *chosen;
 
-    choices = choice->next;
-    PetscCall(PetscFree(choice->x));
-    PetscCall(PetscFree(choice));
+  PetscFunctionBegin;
+  PetscCall(FMMCacheFind(key, NULL, &chosen));
+  if (!chosen) {
+    PetscCall(PetscMalloc1(3 * n, &chosen));
+    FMMCallOrUndo(Choose(n, half_width, sources_half_width, chosen), PetscFree(chosen));
+    PetscCall(FMMCacheAdd(key, PETSC_TRUE, NULL, chosen));
   }
+  PetscCall(PetscArraycpy(x, chosen, 3 * n));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -57,18 +57,32 @@ static PetscErrorCode Fit(FMMTransferOperator *transfer_operator)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMTransferOperatorGet(FMMBasis *parent, const FMMBasis *child, const FMMTransferOperator **result)
+static PetscErrorCode Destroy(void *object)
 {
-  FMMTransferOperator *transfer_operator = parent->transfer_operators;
+  FMMTransferOperator *transfer = object;
 
   PetscFunctionBegin;
-  while (transfer_operator && transfer_operator->child != child) transfer_operator = transfer_operator->next;
-  if (!transfer_operator) {
-    PetscCall(PetscNew(&transfer_operator));
-    *transfer_operator = (FMMTransferOperator){.parent = parent, .child = child, .next = parent->transfer_operators};
-    parent->transfer_operators = transfer_operator;
-    PetscCall(Fit(transfer_operator));
-  }
-  *result = transfer_operator;
+  PetscCall(FMMBufferDestroy(&transfer->to_parent));
+  PetscCall(FMMBufferDestroy(&transfer->to_child));
+  PetscCall(PetscFree(transfer));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMTransferOperatorGet(const FMMBasis *parent, const FMMBasis *child, FMMReferences *references,
+                                      const FMMTransferOperator **result)
+{
+  const FMMCacheKey    key      = {Destroy,
+                                   {parent->green.key, (uint64_t)parent->ncheck, child->green.key, (uint64_t)child->ncheck}};
+  const PetscBool      harmonic = (PetscBool)(FMMGreenIsHarmonic(&parent->green) && FMMGreenIsHarmonic(&child->green));
+  FMMTransferOperator *transfer;
+
+  PetscFunctionBegin;
+  PetscCall(FMMCacheFind(key, references, result));
+  if (*result) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscNew(&transfer));
+  *transfer = (FMMTransferOperator){.parent = parent, .child = child};
+  FMMCallOrUndo(Fit(transfer), Destroy(transfer));
+  PetscCall(FMMCacheAdd(key, harmonic, references, transfer));
+  *result = transfer;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

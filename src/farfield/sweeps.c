@@ -2,39 +2,19 @@
   The upward and downward passes, and the W and X lists, as work.
 
   Expansions exist only as deep as some list needs them: below that, points meet the box above directly. This saves
-  work, and digits too. A derivative of an expansion magnifies its error by the inverse of the box's size, so each
-  level of a chain of translations costs a bit; for the same reason long chains are cut at fixed levels. They are also
-  cut at levels that no list names, whose operators are not worth computing.
+  work, and digits too.
 */
-#include "plan/build.h"
-#include "farfield/kifmm/levels.h"
-
-#define FIRST_CUT    10
-#define CUT_INTERVAL 6
+#include "farfield/method.h"
 
 typedef struct {
-  FMMPlan       plan;
-  int           set;
-  int          *listed;  /* by box: a list names its expansion */
-  int          *deeper;  /* a list names a descendant's */
-  int          *chained; /* it exchanges expansions with its children */
-  FMMPointList *points;
+  FMMPlan             plan;
+  const FMMSweepRule *rule;
+  int                 set;
+  int                *listed;  /* by box: a list names its expansion */
+  int                *deeper;  /* a list names a descendant's */
+  int                *chained; /* it exchanges expansions with its children */
+  FMMPointList       *points;
 } Sweep;
-
-static PetscBool HasExpansions(FMMPlan plan, int level)
-{
-  return (PetscBool)(plan->method->type != FMM_METHOD_GRIDS || FMMPlanLevels(plan)->level[level].basis[FMM_SOURCES]);
-}
-
-static PetscBool IsCut(FMMPlan plan, int level)
-{
-  const FMMFormula f = plan->kernel.formula;
-
-  if (plan->method->type != FMM_METHOD_GRIDS) return PETSC_FALSE;
-  if (level == FMM_MAX_LEVEL || !HasExpansions(plan, level + 1)) return PETSC_TRUE;
-  return (PetscBool)((f.family == FMM_STOKES || FMMFormulaDerivatives(f)) && level >= FIRST_CUT &&
-                     (level - FIRST_CUT) % CUT_INTERVAL == 0);
-}
 
 static PetscInt ChildInSet(const Sweep *s, PetscInt b, int c)
 {
@@ -49,7 +29,7 @@ static PetscErrorCode Descend(Sweep *s, PetscInt b, PetscBool inherited)
   const int     needed = inherited || s->listed[b];
 
   PetscFunctionBegin;
-  s->chained[b] = needed && s->deeper[b] && !IsCut(s->plan, box->octant.level);
+  s->chained[b] = needed && s->deeper[b] && (!s->rule || s->rule->joined[box->octant.level]);
   if (needed && !s->chained[b])
     FMMArrayPush(&s->points->items, (FMMPointItem){FMMPlanFrame(s->plan, b), {box->start[s->set], box->n[s->set]}, b});
   for (int i = 0; i < 8 && s->deeper[b]; i++)
@@ -58,12 +38,12 @@ static PetscErrorCode Descend(Sweep *s, PetscInt b, PetscBool inherited)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode PlanSweep(FMMPlan plan, int set, const int named[], FMMPointList *points,
-                                FMMTransferList *transfer)
+static PetscErrorCode PlanSweep(FMMPlan plan, const FMMSweepRule *rule, int set, const int named[],
+                                FMMPointList *points, FMMTransferList *transfer)
 {
   const PetscInt nlocal = plan->distributed->tree.nlocal;
   const FMMRange across = plan->across_slots;
-  Sweep          s      = {.plan = plan, .set = set, .points = points};
+  Sweep          s      = {.plan = plan, .rule = rule, .set = set, .points = points};
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc3(nlocal, &s.listed, nlocal, &s.deeper, nlocal, &s.chained));
@@ -71,7 +51,7 @@ static PetscErrorCode PlanSweep(FMMPlan plan, int set, const int named[], FMMPoi
     const FMMBox *box         = FMMPlanBox(plan, b);
     const int     handed_over = b >= across.start && b < across.start + across.n && box->n[set];
 
-    s.listed[b] = (named[b] && HasExpansions(plan, box->octant.level)) || handed_over;
+    s.listed[b] = (named[b] && (!rule || rule->expanded[box->octant.level])) || handed_over;
   }
   for (PetscInt b = nlocal - 1; b > 0; b--) s.deeper[FMMPlanBox(plan, b)->parent] |= s.deeper[b] || s.listed[b];
   PetscCall(Descend(&s, 0, PETSC_FALSE));
@@ -111,7 +91,7 @@ static PetscErrorCode CutSections(int threads, PetscBool writes_points, FMMPoint
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMPlanSweeps(FMMPlan plan, const FMMLists *lists, const int used[])
+PetscErrorCode FMMPlanSweeps(FMMPlan plan, const FMMSweepRule *rule, const FMMLists *lists, const int used[])
 {
   int *filled;
 
@@ -120,14 +100,13 @@ PetscErrorCode FMMPlanSweeps(FMMPlan plan, const FMMLists *lists, const int used
   for (PetscInt i = 0; i < lists->w.n; i++) {
     const FMMBoxPair p = lists->w.at[i];
 
-    FMMArrayPush(
-      &plan->from_multipole.items,
-      (FMMPointItem){FMMPlanFrame(plan, p.source), FMMPlanTargets(plan, p.target), plan->exchange.slot[p.source]});
+    FMMArrayPush(&plan->m2p.items, (FMMPointItem){FMMPlanFrame(plan, p.source), FMMPlanTargets(plan, p.target),
+                                                  plan->exchange.slot[p.source]});
   }
   for (PetscInt i = 0; i < lists->x.n; i++) {
     const FMMBoxPair p = lists->x.at[i];
 
-    FMMArrayPush(&plan->to_local[FMMPlanPlace(plan, p.source)].items,
+    FMMArrayPush(&plan->p2l[FMMPlanPlace(plan, p.source)].items,
                  (FMMPointItem){FMMPlanFrame(plan, p.target), FMMPlanSources(plan, p.source), p.target});
     filled[p.target] = 1;
   }
@@ -135,13 +114,13 @@ PetscErrorCode FMMPlanSweeps(FMMPlan plan, const FMMLists *lists, const int used
   for (PetscInt i = 0; i < lists->v.n; i++)
     for (int c = 0; c < 8; c++)
       if (lists->v.at[i].targets >> c & 1) filled[FMMPlanBox(plan, lists->v.at[i].box)->child[c]] = 1;
-  PetscCall(PlanSweep(plan, plan->source_set, used, &plan->to_multipole, &plan->upward));
-  PetscCall(PlanSweep(plan, !plan->source_set, filled, &plan->from_local, &plan->downward));
+  PetscCall(PlanSweep(plan, rule, plan->source_set, used, &plan->p2m, &plan->m2m));
+  PetscCall(PlanSweep(plan, rule, !plan->source_set, filled, &plan->l2p, &plan->l2l));
   PetscCall(PetscFree(filled));
 
-  PetscCall(CutSections(plan->threads, PETSC_FALSE, &plan->to_multipole));
-  for (int place = 0; place < 2; place++) PetscCall(CutSections(plan->threads, PETSC_FALSE, &plan->to_local[place]));
-  PetscCall(CutSections(plan->threads, PETSC_TRUE, &plan->from_multipole));
-  PetscCall(CutSections(plan->threads, PETSC_TRUE, &plan->from_local));
+  PetscCall(CutSections(plan->threads, PETSC_FALSE, &plan->p2m));
+  for (int place = 0; place < 2; place++) PetscCall(CutSections(plan->threads, PETSC_FALSE, &plan->p2l[place]));
+  PetscCall(CutSections(plan->threads, PETSC_TRUE, &plan->m2p));
+  PetscCall(CutSections(plan->threads, PETSC_TRUE, &plan->l2p));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,12 +1,8 @@
-/* The table of each instruction set, and the choice among them. */
-#include "backend/passes.h"
+/* The backends that run on the host: one set of passes, over the micro-kernels of an instruction set. */
+#include "nearfield/nearfield.h"
+#include "plan/plan.h"
 
-static const FMMPasses grids = {FMMWorkSetUpGrids, NULL,         FMMPassUpward,  FMMPassXList,
-                                FMMPassVList,      FMMPassWList, FMMPassDownward};
-
-#define PASSES \
-  .setup = FMMWorkSetUp, .destroy = FMMWorkDestroy, .near = FMMPassNear, .waves = FMMPassWaves, \
-  .far[FMM_METHOD_GRIDS] = &grids, .far[FMM_METHOD_SERIES] = &FMMSeriesPasses
+#define PASSES .setup = FMMWorkSetUp, .destroy = FMMWorkDestroy, .near = FMMPassNear, .staging = &FMMHostStaging
 
 static const FMMBackend backends[] = {
   [MAT_FMM_BACKEND_AVX512]   = {"avx512", MAT_FMM_BACKEND_AVX512, PASSES},
