@@ -30,7 +30,7 @@ check 'normals, forces and targets from files' same_numbers exact.csv u.csv 1e-6
 check 'the CSV header' test "$(head -n 1 u.csv)" = x,y,z,ux,uy,uz
 
 fmm_sum 2 -n 7 -mat_fmm_target gradient -output u.vtu
-check 'VTU has every point' test "$(sed -n 's/.*NumberOfPoints="\([0-9]*\)".*/\1/p' u.vtu | xargs)" = '4 3'
+check 'VTU has every point, in one piece' test "$(sed -n 's/.*NumberOfPoints="\([0-9]*\)".*/\1/p' u.vtu | xargs)" = 7
 check 'VTU has every value' test "$(sed -n '/Name="u" NumberOfComponents="3"/,/<\/DataArray>/{/</!p}' u.vtu | wc -w) $(tail -n 1 u.vtu)" = '21 </VTKFile>'
 
 mkdir taken.csv

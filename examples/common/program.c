@@ -1,10 +1,43 @@
 #include "program.h"
+#include "unused.h"
+#include <errno.h>
+#include <fcntl.h>
 #include <signal.h>
+#include <unistd.h>
 
 /* How long a rank with an error waits for the others to meet it too. */
 #define PATIENCE 2.0
 
 static char message[2048];
+
+/* The errno of the first write to stdout that failed. PETSc does not always notice. */
+static int output_failure;
+
+static void KeepFailedOutput(void)
+{
+  if (!output_failure) output_failure = errno ? errno : EIO;
+  (void)snprintf(message, sizeof(message), "Cannot write to standard output: %s", strerror(output_failure));
+}
+
+static PetscErrorCode (*petsc_print)(FILE *, const char[], va_list);
+
+/* Takes the place of PetscVFPrintf(). */
+static PetscErrorCode Print(FILE *file, const char format[], va_list args)
+{
+  const PetscErrorCode code = petsc_print(file, format, args);
+
+  if (ferror(stdout) && !output_failure) output_failure = errno;
+  return code;
+}
+
+/* PETSc 3.18 garbles the error of a failed allocation: its code is a line number, and its text a function's name. */
+static PetscBool IsOutOfMemory(PetscErrorCode code, const char text[])
+{
+  const size_t name = strspn(text, "_0123456789abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ");
+
+  if (code == PETSC_ERR_MEM && !strncmp(text, "Memory requested", 16)) return PETSC_TRUE;
+  return (PetscBool)(name && !text[name]);
+}
 
 /* Keeps the error's message, as one line, in place of PETSc's traceback. */
 static PetscErrorCode KeepMessage(PETSC_UNUSED MPI_Comm comm, PETSC_UNUSED int line, PETSC_UNUSED const char *function,
@@ -12,6 +45,12 @@ static PetscErrorCode KeepMessage(PETSC_UNUSED MPI_Comm comm, PETSC_UNUSED int l
                                   const char *text, PETSC_UNUSED void *ctx)
 {
   if (type != PETSC_ERROR_INITIAL) return code;
+  if (ferror(stdout)) {
+    KeepFailedOutput();
+    return code;
+  }
+  if (text && IsOutOfMemory(code, text))
+    text = "Out of memory; take a smaller problem, or spread it over more machines";
   if (!text || !text[strspn(text, " \n")]) (void)PetscErrorMessage(code, &text, NULL);
   (void)snprintf(message, sizeof(message), "%s", text ? text : "unknown error");
   for (char *c = message; *c; c++) {
@@ -45,25 +84,13 @@ static int Conclude(MPI_Comm comm, const char name[], int failed)
   first = failed ? rank : size;
   MPI_Iallreduce(MPI_IN_PLACE, &first, 1, MPI_INT, MPI_MIN, comm, &request);
   if (failed && !Completes(&request, PATIENCE * (rank ? 2 + (double)rank / size : 1))) {
-    (void)fprintf(stderr, "%s: %s\n", name,
-                  message); /* NOLINT(clang-analyzer-optin.mpi.MPI-Checker): the request is given up */
+    /* NOLINTNEXTLINE(clang-analyzer-optin.mpi.MPI-Checker): the request is given up */
+    (void)fprintf(stderr, "%s: %s\n", name, message);
     _Exit(1);
   }
   MPI_Wait(&request, MPI_STATUS_IGNORE);
   if (rank == first) (void)fprintf(stderr, "%s: %s\n", name, message);
   return first < size;
-}
-
-/* Lists the library's options, which otherwise only a run would reach. */
-static PetscErrorCode ListOperatorOptions(void)
-{
-  Mat A;
-
-  PetscFunctionBeginUser;
-  PetscCall(MatCreateFMM(PETSC_COMM_WORLD, 3, 0, NULL, 0, NULL, &A));
-  PetscCall(MatSetFromOptions(A));
-  PetscCall(MatDestroy(&A));
-  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Execute(PetscErrorCode (*options)(void *), PetscErrorCode (*run)(void *), void *ctx)
@@ -72,10 +99,23 @@ static PetscErrorCode Execute(PetscErrorCode (*options)(void *), PetscErrorCode 
 
   PetscFunctionBeginUser;
   PetscCall(PetscFMMInitializePackage());
-  PetscCall(options(ctx));
   PetscCall(PetscOptionsHasHelp(NULL, &help));
-  PetscCall(help ? ListOperatorOptions() : run(ctx));
+  if (!help) PetscCall(LearnOptions(options, ctx));
+  PetscCall(options(ctx));
+  if (help) PetscCall(ListOperatorOptions(NULL));
+  else {
+    PetscCall(run(ctx));
+    PetscCall(WarnOfUnusedOptions());
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static int FlushOutput(void)
+{
+  errno = 0;
+  if (!fflush(stdout) && !ferror(stdout)) return 0;
+  KeepFailedOutput();
+  return 1;
 }
 
 int ProgramMain(int argc, char **argv, const char help[], PetscErrorCode (*options)(void *),
@@ -85,14 +125,23 @@ int ProgramMain(int argc, char **argv, const char help[], PetscErrorCode (*optio
   MPI_Comm    comm;
   int         provided, failed;
 
+  /* The next file that MPI opens would take its place. */
+  if (fcntl(STDOUT_FILENO, F_GETFD) < 0) {
+    KeepFailedOutput();
+    (void)fprintf(stderr, "%s: %s\n", name, message);
+    return 1;
+  }
   /* MPI outlives PETSc here, so that errors in starting and finishing PETSc end like any other. */
   MPI_Init_thread(&argc, &argv, MPI_THREAD_FUNNELED, &provided);
   MPI_Comm_dup(MPI_COMM_WORLD, &comm);
-  failed = PetscPushErrorHandler(KeepMessage, NULL) || PetscInitialize(&argc, &argv, NULL, help);
-  /* PETSc would take a closed pipe, as in "| head", for a crash. */
-  (void)signal(SIGPIPE, SIG_DFL);
+  petsc_print   = PetscVFPrintf;
+  PetscVFPrintf = Print;
+  failed        = PetscPushErrorHandler(KeepMessage, NULL) || PetscInitialize(&argc, &argv, NULL, help);
+  /* A closed pipe or a limit on file sizes then fails the write, as a full disk does. */
+  (void)signal(SIGPIPE, SIG_IGN);
+  (void)signal(SIGXFSZ, SIG_IGN);
   failed = Conclude(comm, name, failed || Execute(options, run, ctx));
-  if (!failed) failed = Conclude(comm, name, PetscFinalize());
+  if (!failed) failed = Conclude(comm, name, PetscFinalize() || FlushOutput());
   MPI_Comm_free(&comm);
   MPI_Finalize();
   return failed;
@@ -102,6 +151,19 @@ PetscErrorCode ProgramPrint(const char name[], PetscReal value)
 {
   PetscFunctionBeginUser;
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%s: %.12e\n", name, (double)value));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProgramWarn(const char format[], ...)
+{
+  char    text[sizeof(message)];
+  va_list args;
+
+  PetscFunctionBeginUser;
+  va_start(args, format);
+  (void)vsnprintf(text, sizeof(text), format, args);
+  va_end(args);
+  PetscCall(PetscFPrintf(PETSC_COMM_WORLD, PETSC_STDERR, "warning: %s\n", text));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,5 +1,5 @@
 /* The amplitude in a direction e is the integral of (single - i k dipole e . n) exp(-i k e . y) density / (4 pi). */
-#include "../common/draft.h"
+#include <petscfmmio.h>
 #include "wave.h"
 
 #define COLUMNS 8
@@ -86,7 +86,8 @@ PetscErrorCode FarFieldWrite(const Layers *layers)
   const Settings *settings = layers->solver->settings;
   const PetscInt  thetas = settings->angles[0], phis = settings->angles[1];
   PetscReal(*rows)[COLUMNS];
-  Draft draft;
+  PetscFMMDraft draft;
+  PetscMPIInt   rank;
 
   PetscFunctionBeginUser;
   PetscCall(PetscMalloc1(thetas * phis, &rows));
@@ -94,12 +95,16 @@ PetscErrorCode FarFieldWrite(const Layers *layers)
     for (PetscInt i = 0; i < thetas; i++)
       PetscCall(ComputeRow(layers, 180.0 * i / (thetas - 1), 360.0 * j / phis, rows[j * thetas + i]));
   }
-  PetscCall(DraftOpen(settings->far_field, &draft));
-  if (draft.file) (void)fputs("theta,phi,x,y,z,re,im,strength\n", draft.file);
-  for (PetscInt r = 0; r < thetas * phis && draft.file; r++) {
-    for (int c = 0; c < COLUMNS; c++) (void)fprintf(draft.file, "%.15g%c", rows[r][c], c + 1 < COLUMNS ? ',' : '\n');
+  PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
+  PetscCall(PetscFMMDraftOpen(PETSC_COMM_WORLD, settings->far_field, &draft));
+  if (!rank) {
+    PetscCall(PetscFMMDraftPrintf(draft, "theta,phi,x,y,z,re,im,strength\n"));
+    for (PetscInt r = 0; r < thetas * phis; r++) {
+      for (int c = 0; c < COLUMNS; c++)
+        PetscCall(PetscFMMDraftPrintf(draft, "%.15g%c", rows[r][c], c + 1 < COLUMNS ? ',' : '\n'));
+    }
   }
-  PetscCall(DraftPublish(&draft));
+  PetscCall(PetscFMMDraftPublish(&draft));
   PetscCall(PetscFree(rows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

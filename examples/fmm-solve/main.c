@@ -1,4 +1,3 @@
-#include "../common/draft.h"
 #include "../common/program.h"
 #include "wave.h"
 
@@ -29,6 +28,7 @@ static PetscErrorCode ReadOptions(void *ctx)
   PetscBool help_only;
 
   PetscFunctionBeginUser;
+  PetscCall(ProgramUseFiles("-mesh", "-output -far_field", "-matrix -separate -progress"));
   PetscCall(OptionsRead(&p->options));
   PetscCall(PetscFMMSurfaceCreate(PETSC_COMM_WORLD, &p->surface));
   PetscCall(PetscFMMSurfaceSetOrder(p->surface, p->options.order));
@@ -83,8 +83,6 @@ static PetscErrorCode Run(void *ctx)
   PetscReal       radius = 0;
 
   PetscFunctionBeginUser;
-  if (s->output[0]) PetscCall(DraftCheckPath(s->output));
-  if (s->far_field[0]) PetscCall(DraftCheckPath(s->far_field));
   if (!o->mesh[0] && o->shape == PETSC_FMM_SHAPE_SPHERE) radius = o->nsizes ? o->sizes[0] : 1;
   PetscCall(MakeSurface(o, p->surface));
   PetscCall(DescribeSurface(p->surface));

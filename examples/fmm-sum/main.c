@@ -57,6 +57,7 @@ static PetscErrorCode ReadOptions(void *ctx)
   };
 
   PetscFunctionBeginUser;
+  PetscCall(ProgramUseFiles("-points -targets", "-output", ""));
   PetscOptionsBegin(PETSC_COMM_WORLD, NULL, "fmm-sum options", NULL);
   PetscCall(PetscOptionsString("-points", "File of sources and their densities", NULL, o->points, o->points,
                                sizeof(o->points), &points));

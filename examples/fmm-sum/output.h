@@ -9,7 +9,7 @@ typedef struct {
   PetscBool        pairs; /* each component is (re, im), which add _re and _im to its name */
 } Quantity;
 
-/* Collective. Refuses a name whose ending tells no format, or a place that cannot be written. */
+/* Refuses a name whose ending tells no format. */
 PetscErrorCode OutputCheckName(const char path[]);
 /* Collective. The file appears, or replaces an older one, only once it is whole. */
 PetscErrorCode OutputWrite(const char path[], PetscInt npoints, int nquantities, const Quantity[]);

@@ -1,86 +1,61 @@
 /* A distributed tree's leaves, for ParaView. */
+#include <petscfmmio.h>
 #include "geometry/distributed.h"
 
-typedef enum {
-  CORNERS,
-  CONNECTIVITY,
-  OFFSETS,
-  TYPES,
-  OWNER,
-  LEVEL,
-  SOURCES,
-  TARGETS,
-  NUM_ARRAYS
-} Array;
+#define CORNERS 8
+#define FIELDS  4
 
-static PetscErrorCode WriteEntry(FMMDistributedTree distributed, const FMMBox *box, PetscInt cell, Array array,
-                                 PetscViewer file)
+static PetscBool IsShown(const FMMBox *box)
 {
-  const int      voxel    = 11; /* VTK's number for a box */
-  const PetscInt values[] = {[OFFSETS] = 8 * cell + 8, voxel, box->owner.rank, box->octant.level, box->n[FMM_SOURCES],
-                             box->n[FMM_TARGETS]};
-  const FMMPointSet point_set = distributed->point_set;
-  const FMMBounds   bounds    = FMMTreeBounds(&distributed->tree, (PetscInt)(box - distributed->tree.boxes.at));
-
-  PetscFunctionBegin;
-  for (int c = 0; c < 8 && array == CORNERS; c++)
-    for (int d = 0; d < 3; d++) {
-      const double x = c >> d & 1 ? bounds.high[d] : bounds.low[d];
-
-      PetscCall(PetscViewerASCIISynchronizedPrintf(
-        file, "%.17g ", d < point_set->dim ? point_set->origin[d] + x / point_set->scale : 0));
-    }
-  for (int c = 0; c < 8 && array == CONNECTIVITY; c++)
-    PetscCall(PetscViewerASCIISynchronizedPrintf(file, "%" PetscInt_FMT " ", 8 * cell + c));
-  if (array > CONNECTIVITY) PetscCall(PetscViewerASCIISynchronizedPrintf(file, "%" PetscInt_FMT, values[array]));
-  PetscCall(PetscViewerASCIISynchronizedPrintf(file, "\n"));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return (PetscBool)(box->leaf && box->n[FMM_SOURCES] + box->n[FMM_TARGETS] > 0);
 }
 
-/* Each rank writes its leaves as one piece. */
+/* In the caller's coordinates, and in the order of VTK's voxel. */
+static void FindCorners(FMMDistributedTree distributed, PetscInt box, double x[])
+{
+  const FMMPointSet point_set = distributed->point_set;
+  const FMMBounds   bounds    = FMMTreeBounds(&distributed->tree, box);
+
+  for (int c = 0; c < CORNERS; c++) {
+    for (int d = 0; d < 3; d++) {
+      const double scaled = c >> d & 1 ? bounds.high[d] : bounds.low[d];
+
+      x[3 * c + d] = d < point_set->dim ? point_set->origin[d] + scaled / point_set->scale : 0;
+    }
+  }
+}
+
 PetscErrorCode FMMDistributedTreeWriteVTU(FMMDistributedTree distributed, const char path[])
 {
-  static const char *const before[NUM_ARRAYS] = {[CORNERS]      = "<Points>\n",
-                                                 [CONNECTIVITY] = "</Points>\n<Cells>\n",
-                                                 [OWNER]        = "</Cells>\n<CellData Scalars=\"owner\">\n"};
-  static const char *const names[NUM_ARRAYS]  = {"corners", "connectivity", "offsets", "types",
-                                                 "owner",   "level",        "sources", "targets"};
-  const FMMTree           *tree               = &distributed->tree;
-  const MPI_Comm           comm               = distributed->point_set->comm;
-  FMMIndices               leaves             = {0};
-  PetscViewer              file;
-  PetscMPIInt              rank;
+  static const char *const names[FIELDS] = {"owner", "level", "sources", "targets"};
+  const FMMTree           *tree          = &distributed->tree;
+  const MPI_Comm           comm          = distributed->point_set->comm;
+  const size_t             most          = tree->nlocal;
+  PetscFMMField            fields[FIELDS];
+  PetscFMMGrid             grid = {.type = PETSC_FMM_CELL_VOXEL, .nfields = FIELDS, .fields = fields};
+  double                  *x, *values;
+  char                     target[PATH_MAX];
+  PetscErrorCode           status;
 
   PetscFunctionBegin;
-  PetscCallMPI(MPI_Comm_rank(comm, &rank));
-  FILE *trial = rank ? NULL : fopen(path, "a");
+  PetscCall(PetscMalloc2(most * CORNERS * 3, &x, most * FIELDS + 1, &values));
+  for (PetscInt b = 0; b < tree->nlocal; b++) {
+    const FMMBox *box         = &tree->boxes.at[b];
+    const double  own[FIELDS] = {box->owner.rank, box->octant.level, box->n[FMM_SOURCES], box->n[FMM_TARGETS]};
 
-  FMMCheckAll(comm, rank || (trial && !fclose(trial)), PETSC_ERR_FILE_OPEN, "Cannot write %s", path);
-  for (PetscInt b = 0; b < tree->nlocal; b++)
-    if (tree->boxes.at[b].leaf && tree->boxes.at[b].n[0] + tree->boxes.at[b].n[1]) FMMArrayPush(&leaves, b);
-  PetscCall(PetscViewerASCIIOpen(comm, path, &file));
-  PetscCall(PetscViewerASCIIPrintf(
-    file, "<?xml version=\"1.0\"?>\n<VTKFile type=\"UnstructuredGrid\" version=\"0.1\">\n<UnstructuredGrid>\n"));
-  PetscCall(PetscViewerASCIIPushSynchronized(file));
-  if (leaves.n)
-    PetscCall(PetscViewerASCIISynchronizedPrintf(
-      file, "<Piece NumberOfPoints=\"%" PetscInt_FMT "\" NumberOfCells=\"%" PetscInt_FMT "\">\n", 8 * leaves.n,
-      leaves.n));
-  for (int array = 0; array < NUM_ARRAYS && leaves.n; array++) {
-    PetscCall(PetscViewerASCIISynchronizedPrintf(file, "%s<DataArray Name=\"%s\" format=\"ascii\" %s>\n",
-                                                 before[array] ? before[array] : "", names[array],
-                                                 array == CORNERS ? "type=\"Float64\" NumberOfComponents=\"3\""
-                                                 : array == TYPES ? "type=\"UInt8\""
-                                                                  : "type=\"Int64\""));
-    for (PetscInt cell = 0; cell < leaves.n; cell++)
-      PetscCall(WriteEntry(distributed, &tree->boxes.at[leaves.at[cell]], cell, (Array)array, file));
-    PetscCall(PetscViewerASCIISynchronizedPrintf(file, "</DataArray>\n%s",
-                                                 array == NUM_ARRAYS - 1 ? "</CellData>\n</Piece>\n" : ""));
+    if (!IsShown(box)) continue;
+    FindCorners(distributed, b, &x[3 * (size_t)grid.npoints]);
+    for (int f = 0; f < FIELDS; f++) values[f * most + grid.ncells] = own[f];
+    grid.npoints += CORNERS;
+    grid.ncells++;
   }
-  PetscCall(PetscViewerFlush(file));
-  PetscCall(PetscViewerASCIIPopSynchronized(file));
-  PetscCall(PetscViewerASCIIPrintf(file, "</UnstructuredGrid>\n</VTKFile>\n"));
-  PetscCall(PetscViewerDestroy(&file));
-  PetscCall(PetscFree(leaves.at));
+  grid.x = x;
+  for (int f = 0; f < FIELDS; f++) {
+    fields[f] = (PetscFMMField){names[f], 1, .on_cells = PETSC_TRUE, .whole = PETSC_TRUE, .values = &values[f * most]};
+  }
+  /* A viewer writes through a link. */
+  status = PetscFMMGridWriteVTU(comm, &grid, realpath(path, target) ? target : path);
+  PetscCall(PetscFree2(x, values));
+  PetscCall(status);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
