@@ -46,13 +46,21 @@ isa_portable  := -DFMM_VECTOR_BYTES=16
 variant_flags  = -DFMM_VARIANT=$(1) -DFMM_SINGLE=$(if $(filter %_single,$(1)),1,0) $(isa_$(firstword $(subst _, ,$(1))))
 C_FLAGS       += $(ISAS:%=-DFMM_HAVE_%)
 
+# These sources are compiled once for each kernel class. An object's name carries its class, as in pairs.stokes-3.o.
+CLASSES      := $(shell sed -n 's/^FMM_CLASS(\(.*\), \(.\))$$/\1-\2/p' src/kernels/list.h)
+CLASS_SRC    := src/kernels/class/instance.c src/nearfield/simd/pairs.c cuda/nearfield/pairs_double.cu cuda/nearfield/pairs_single.cu
+stems         = $(foreach s,$(1),$(if $(filter $(s),$(CLASS_SRC)),$(addprefix $(basename $(s)).,$(CLASSES)),$(basename $(s))))
+source_stem   = $(firstword $(subst ., ,$(1)))
+class_flags   = $(foreach c,$(filter $(CLASSES),$(subst ., ,$(1))),-DFMM_CLASS_NAME=$(subst -, -DFMM_DIM=,$(c)))
+
 .DEFAULT_GOAL := all
+.SECONDEXPANSION:
 -include cuda/rules.mk
 
 LIB_SRC  := $(filter-out $(ISA_SRC),$(sort $(shell find src -name '*.c')))
 # Those objects take most of the time, and no scalar type: ISA_BUILD may name another build that has them, of the same PETSc release and indices.
-ISA_OBJ  := $(foreach v,$(VARIANTS),$(ISA_SRC:%.c=$(or $(ISA_BUILD),$(BUILD))/obj/%.$(v).o))
-LIB_OBJ  := $(ISA_OBJ) $(LIB_SRC:%.c=$(BUILD)/obj/%.o) $(CUDA_OBJ)
+ISA_OBJ  := $(foreach v,$(VARIANTS),$(patsubst %,$(or $(ISA_BUILD),$(BUILD))/obj/%.$(v).o,$(call stems,$(ISA_SRC))))
+LIB_OBJ  := $(ISA_OBJ) $(patsubst %,$(BUILD)/obj/%.o,$(call stems,$(LIB_SRC))) $(CUDA_OBJ)
 LIB_LIBS += $(CUDA_LIBS)
 LIB      := $(BUILD)/lib/libpetscfmm.so
 # A program is examples/NAME.c, or every source in examples/NAME/; examples/common/ serves the latter.
@@ -64,18 +72,17 @@ C_FILES  := $(shell find include src examples tests -name '*.[ch]')
 
 .PHONY: all demo bench bench-ranks clean
 .SECONDARY:
-.SECONDEXPANSION:
 all: $(LIB) $(PROGRAMS) $(SINGLES) $(MODULE)/libpetscfmm.so
 
 define compile_library
-	@mkdir -p $(@D) && echo "CC $< $(1)"
-	@$(CC) $(C_FLAGS) -Isrc -fPIC -fvisibility=hidden -fno-math-errno -ffp-contract=fast $(if $(1),$(call variant_flags,$(1))) $(CFLAGS) $(if $(1),$(ISA_CFLAGS)) -MMD -MP -c $< -o $@
+	@mkdir -p $(@D) && echo "CC $< $(wordlist 2,3,$(subst ., ,$*))"
+	@$(CC) $(C_FLAGS) -Isrc -fPIC -fvisibility=hidden -fno-math-errno -ffp-contract=fast $(call class_flags,$*) $(if $(1),$(call variant_flags,$(1))) $(CFLAGS) $(if $(1),$(ISA_CFLAGS)) -MMD -MP -c $< -o $@
 endef
 ifndef ISA_BUILD
-$(ISA_OBJ): $(BUILD)/obj/%.o: $$(basename $$*).c makefile
+$(ISA_OBJ): $(BUILD)/obj/%.o: $$(call source_stem,$$*).c makefile
 	$(call compile_library,$(subst .,,$(suffix $*)))
 endif
-$(BUILD)/obj/src/%.o: src/%.c makefile
+$(BUILD)/obj/src/%.o: src/$$(call source_stem,$$*).c makefile
 	$(call compile_library)
 
 $(BUILD)/obj/%.o: %.c makefile
@@ -110,6 +117,9 @@ bench-ranks: all
 
 clean:
 	rm -rf $(BUILD)
+
+# The compiler writes the lists of dependencies, so make must not try to.
+%.d: ;
 
 include tests/rules.mk share/install.mk
 -include $(sort $(filter $(BUILD)/%,$(LIB_OBJ:.o=.d)) $(patsubst %.c,$(BUILD)/obj/%.d,$(filter %.c,$(C_FILES))))

@@ -27,7 +27,7 @@ ifeq ($(CUDA),0)
   CUDA_OBJ := $(BUILD)/obj/cuda/absent.o
 else
   TOOLKIT_FLAGS := $(TOOLKIT_INCLUDES) -DFMM_TOOLKIT_LIBDIR='"$(TOOLKIT_LIBDIR)"' -DFMM_CUDA_ARCHS='"$(CUDA_ARCHS)"'
-  CUDA_OBJ      := $(CUDA_C:%.c=$(BUILD)/obj/%.o) $(CUDA_CU:%.cu=$(BUILD)/obj/%.o)
+  CUDA_OBJ      := $(patsubst %,$(BUILD)/obj/%.o,$(call stems,$(CUDA_C) $(CUDA_CU)))
   # The static runtime looks for the driver only when it is called, and is kept apart from any that PETSc has.
   CUDA_LIBS     := $(TOOLKIT_LIBS) -Wl,--exclude-libs,libcudart_static.a
 endif
@@ -53,13 +53,13 @@ $(BUILD)/obj/cuda/%.o: cuda/%.c cuda/rules.mk $(BUILD)/obj/cuda/settings
 	$(call compile_cuda_host,$(TOOLKIT_FLAGS))
 
 # Spilled registers are a warning, except in CUB's kernels. Each kernel's resources are kept for `make cuda-resources`.
-$(BUILD)/obj/cuda/%.o: cuda/%.cu cuda/rules.mk $(BUILD)/obj/cuda/settings
+$(BUILD)/obj/cuda/%.o: cuda/$$(call source_stem,$$*).cu cuda/rules.mk $(BUILD)/obj/cuda/settings
 	@mkdir -p $(@D) && echo "NVCC $<"
-	@$(NVCC) $(NVCC_FLAGS) $(if $(filter %/radix.cu,$<),,-Xptxas --warn-on-spills) $(NVCCFLAGS) -MMD -MP -c $< -o $@ >$(@:.o=.log) 2>&1; \
+	@$(NVCC) $(NVCC_FLAGS) $(call class_flags,$*) $(if $(filter %/radix.cu,$<),,-Xptxas --warn-on-spills) $(NVCCFLAGS) -MMD -MP -c $< -o $@ >$(@:.o=.log) 2>&1; \
 	  status=$$?; grep -vE '^ptxas info|bytes stack frame' $(@:.o=.log); exit $$status
 
 .PHONY: cuda-resources
 cuda-resources: $(CUDA_OBJ)
-	@awk -f cuda/resources.awk $(CUDA_CU:%.cu=$(BUILD)/obj/%.log) | c++filt
+	@awk -f cuda/resources.awk $(patsubst %,$(BUILD)/obj/%.log,$(call stems,$(CUDA_CU))) | c++filt
 
 include tests/cuda/rules.mk

@@ -84,6 +84,9 @@ typedef void MatFMMKernelFn(PetscInt ntargets, const PetscReal targets[], PetscI
 
 PETSCFMM_EXTERN PetscErrorCode MatFMMRegisterKernel(const char[], PetscInt, PetscInt, PetscReal, MatFMMKernelFn *,
                                                     void *);
+PETSCFMM_EXTERN PetscErrorCode MatFMMKernelGetName(PetscInt, MatFMMKernel *);
+PETSCFMM_EXTERN PetscErrorCode MatFMMKernelGetParameterName(MatFMMKernel, PetscInt, const char *[]);
+PETSCFMM_EXTERN PetscErrorCode MatFMMKernelIsComplex(MatFMMKernel, PetscBool *);
 
 typedef enum {
   MAT_FMM_SOURCE_SINGLE,
@@ -134,6 +137,8 @@ PETSCFMM_EXTERN PetscErrorCode MatFMMSetCombination(Mat, PetscScalar, PetscScala
 PETSCFMM_EXTERN PetscErrorCode MatFMMGetCombination(Mat, PetscScalar *, PetscScalar *);
 PETSCFMM_EXTERN PetscErrorCode MatFMMSetComplexCombination(Mat, const PetscReal[2], const PetscReal[2]);
 PETSCFMM_EXTERN PetscErrorCode MatFMMGetComplexCombination(Mat, PetscReal[2], PetscReal[2]);
+PETSCFMM_EXTERN PetscErrorCode MatFMMSetKernelParameter(Mat, const char[], PetscReal, PetscReal);
+PETSCFMM_EXTERN PetscErrorCode MatFMMGetKernelParameter(Mat, const char[], PetscReal *, PetscReal *);
 PETSCFMM_EXTERN PetscErrorCode MatFMMSetWavenumber(Mat, PetscReal, PetscReal);
 PETSCFMM_EXTERN PetscErrorCode MatFMMGetWavenumber(Mat, PetscReal *, PetscReal *);
 PETSCFMM_EXTERN PetscErrorCode MatFMMSetScreening(Mat, PetscReal);

@@ -49,14 +49,17 @@ $(FUZZERS): $(BUILD)/fuzz/%: $(BUILD)/obj/tests/fuzz/%.o $(BUILD)/obj/tests/fuzz
 # Where a function has too many paths to follow them all, the static analyzer stops after so many steps. Its own default is 225000.
 ANALYZER_STEPS ?= 40000
 PYTHON_FILES   := $(shell find src examples tests share -name '*.py')
-lint: $(patsubst %.c,$(BUILD)/tidy/%.ok,$(filter %.c,$(C_FILES)))
+# Of the sources that are compiled for each kernel class, the one that holds a whole header is read for all.
+TIDY_STEMS     := $(basename $(filter-out $(CLASS_SRC),$(filter %.c,$(C_FILES)))) $(call stems,src/kernels/class/instance.c) \
+  src/nearfield/simd/pairs.$(firstword $(CLASSES))
+lint: $(TIDY_STEMS:%=$(BUILD)/tidy/%.ok)
 	@clang-format --dry-run --Werror $(C_FILES)
 	ruff check --quiet --no-cache $(PYTHON_FILES) && ruff format --quiet --no-cache --check $(PYTHON_FILES)
 	mypy --strict --ignore-missing-imports --cache-dir $(BUILD)/mypy src/python/petscfmm $(wildcard examples/*.py)
 
-$(BUILD)/tidy/%.ok: %.c $(filter %.h,$(C_FILES)) .clang-tidy
+$(BUILD)/tidy/%.ok: $$(call source_stem,$$*).c $(filter %.h,$(C_FILES)) .clang-tidy
 	@mkdir -p $(@D) && echo "TIDY $<"
-	@clang-tidy --quiet $< -- $(C_FLAGS) -Isrc $(if $(filter $(ISA_SRC),$<),$(call variant_flags,$(firstword $(VARIANTS)))) \
+	@clang-tidy --quiet $< -- $(C_FLAGS) -Isrc $(call class_flags,$*) $(if $(filter $(ISA_SRC),$<),$(call variant_flags,$(firstword $(VARIANTS)))) \
 	  -Xclang -analyzer-config -Xclang max-nodes=$(ANALYZER_STEPS) >$@.log 2>&1 || { cat $@.log; exit 1; }
 	@mv $@.log $@
 

@@ -82,6 +82,19 @@ PetscErrorCode FMMJobListCreate(FMMDevice device, FMMPairItems *items, int block
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+#define FMM_CLASS(name, dim) \
+  FMMLaunchSumFn FMM_CLASS_SYMBOL(FMMLaunchDoubleSum, name, dim), FMM_CLASS_SYMBOL(FMMLaunchSingleSum, name, dim);
+#include "kernels/list.h"
+#undef FMM_CLASS
+
+/* By kernel class, and by precision, double first. */
+static FMMLaunchSumFn *const launchers[][2] = {
+#define FMM_CLASS(name, dim) \
+  {FMM_CLASS_SYMBOL(FMMLaunchDoubleSum, name, dim), FMM_CLASS_SYMBOL(FMMLaunchSingleSum, name, dim)},
+#include "kernels/list.h"
+#undef FMM_CLASS
+};
+
 PetscErrorCode FMMJobListRun(FMMDevice device, FMMStream stream, const FMMJobList *list, PetscBool single,
                              FMMDeviceSum sum)
 {
@@ -89,8 +102,8 @@ PetscErrorCode FMMJobListRun(FMMDevice device, FMMStream stream, const FMMJobLis
   if (!list->njobs) PetscFunctionReturn(PETSC_SUCCESS);
   sum.jobs     = list->jobs;
   sum.segments = list->segments;
-  if (single) FMMTry(device, FMMLaunchSingleSum(&sum, list->njobs, list->block_size, device->streams[stream]));
-  else FMMTry(device, FMMLaunchDoubleSum(&sum, list->njobs, list->block_size, device->streams[stream]));
+  FMMTry(device,
+         launchers[sum.formula.cls->index][single](&sum, list->njobs, list->block_size, device->streams[stream]));
   PetscCall(FMMHostLogFlops(list->pairs * sum.columns * FMMPairFlops(sum.formula, 0, PETSC_FALSE, 1)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

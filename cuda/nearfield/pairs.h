@@ -1,7 +1,7 @@
 /* Sums over pairs, for the near field and for points against the nodes of boxes. */
 #pragma once
 #include "cuda/backend/launcher.h"
-#include "kernels/formula.h"
+#include "kernels/class/formula.h"
 
 /*
   n points, with planes of coordinates and normals, and values [point][entry][column]. Or, if `nodes` is not 0, that
@@ -43,5 +43,5 @@ typedef struct {
   const FMMSegment *segments;
 } FMMDeviceSum;
 
-FMM_LAUNCHER FMMLaunchSingleSum(const FMMDeviceSum *, int njobs, int block_size, cudaStream_t);
-FMM_LAUNCHER FMMLaunchDoubleSum(const FMMDeviceSum *, int njobs, int block_size, cudaStream_t);
+/* Each kernel class has one for either precision, named by FMM_CLASS_SYMBOL(). */
+typedef cudaError_t FMMLaunchSumFn(const FMMDeviceSum *, int njobs, int block_size, cudaStream_t);

@@ -1,7 +1,7 @@
 typedef double FMMReal;
 #include "pairs.cuh"
 
-FMM_LAUNCHER FMMLaunchDoubleSum(const FMMDeviceSum *a, int njobs, int block_size, cudaStream_t stream)
+FMM_LAUNCHER FMM_OF_CLASS(FMMLaunchDoubleSum)(const FMMDeviceSum *a, int njobs, int block_size, cudaStream_t stream)
 {
-  return LaunchSum(*a, njobs, block_size, stream);
+  return LaunchSum(a, njobs, block_size, stream);
 }

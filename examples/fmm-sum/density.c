@@ -12,13 +12,14 @@ static PetscErrorCode Describe(Mat A, Vec v, Reals *reals)
 {
   MatFMMKernel kernel;
   PetscInt     start, end, block;
+  PetscBool    pairs;
 
   PetscFunctionBeginUser;
   PetscCall(MatFMMGetKernel(A, &kernel));
   PetscCall(VecGetOwnershipRange(v, &start, &end));
   PetscCall(VecGetBlockSize(v, &block));
-  const PetscBool pairs      = strcmp(kernel, MATFMMHELMHOLTZ) ? PETSC_FALSE : PETSC_TRUE;
-  const PetscInt  per_scalar = pairs ? SCALAR_PARTS : 1;
+  PetscCall(MatFMMKernelIsComplex(kernel, &pairs));
+  const PetscInt per_scalar = pairs ? SCALAR_PARTS : 1;
 
   *reals = (Reals){pairs, SCALAR_PARTS / per_scalar, start * per_scalar, (end - start) * per_scalar,
                    block * per_scalar / (pairs ? 2 : 1)};
@@ -53,7 +54,7 @@ PetscErrorCode DensityFromCloud(Mat A, const char path[], const Cloud *cloud, Ve
   PetscCheck(parts[0], PETSC_COMM_SELF, PETSC_ERR_ARG_INCOMP, "This kernel's density is %s, which %s does not have",
              wanted[PetscClipInterval(reals.width, 1, 3) - 1], path);
   PetscCheck(reals.pairs || !parts[1], PETSC_COMM_SELF, PETSC_ERR_ARG_INCOMP,
-             "%s has a column q_im, but only Helmholtz's densities are complex", path);
+             "%s has a column q_im, but this kernel's densities are real", path);
   PetscCall(VecSet(q, 0));
   PetscCall(VecGetArray(q, &values));
   for (PetscInt i = 0; i < reals.n; i++) {

@@ -1,6 +1,6 @@
 /*
-  The logarithm, the exponential, the sine and the cosine of vectors, as kernels/formulas.h asks for them. Each reduces
-  its argument and sums a Taylor series, to the last bit or, if rough, to a little better than a rough 1 / R.
+  The logarithm, the exponential, the sine and the cosine of vectors, as kernels/class/pair.h asks for them. Each
+  reduces its argument and sums a Taylor series, to the last bit or, if rough, to a little better than a rough 1 / R.
 */
 #pragma once
 #include "backend/simd.h"

@@ -1,6 +1,6 @@
 /* Points as the loops of every backend see them. */
 #pragma once
-#include "kernels/kernel.h"
+#include "kernels/class/kernel.h"
 #include "geometry/tree/frame.h"
 
 /* Planes of n entries, one for each axis. Entry e of point i in column c is values[(e * n + i) * columns + c]. */
@@ -19,12 +19,18 @@ typedef struct {
 /* Right-hand sides in a blocked apply. */
 #define FMM_BLOCK_COLUMNS 16
 
-/* Whether backends can use each pair for both of its points. It is not worth the code for rare formulas, or long ones.
- */
-FMM_INLINE int FMMHasMutualLoop(FMMFormula f, int columns)
+/* A loop that uses each pair for both of its points is not worth its code for rare formulas, or long ones. */
+FMM_INLINE int FMMTypesHaveMutualLoop(FMMType target, FMMType source, int is_short)
 {
-  if (f.family == FMM_USER) return 1;
+  const int common =
+    FMM_IN(FMM_LAYERS | FMM_SET(DENSITY), source) && !FMM_IN(FMM_SET(COMBINED) | FMM_SET(FIELDS), target);
+
+  return common && FMMTypeDerivatives(target) + FMMTypeDerivatives(source) <= 1 + is_short;
+}
+
+static inline int FMMHasMutualLoop(FMMFormula f, int columns)
+{
+  if (f.cls->user) return 1;
   if (columns > 1) return FMMFormulaIsSymmetric(f);
-  return f.source <= FMM_PORT_COMBINED && f.target != FMM_PORT_COMBINED && f.target != FMM_PORT_FIELDS &&
-         FMMFormulaDerivatives(f) <= 1 + (f.family == FMM_LAPLACE || f.family == FMM_LAPLACE_2D);
+  return FMMTypesHaveMutualLoop(f.target, f.source, f.cls->is_short);
 }

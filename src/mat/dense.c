@@ -227,8 +227,9 @@ PetscErrorCode MatGetDiagonal_FMM(Mat A, Vec v)
                         sources = FMMGeometryPoints(&fmm->op->geometry, FMM_SOURCES);
   const size_t td = A->rmap->bs, sd = A->cmap->bs, row_length = FMMSourceEntries(direct.kernel.formula);
   const int    dim = FMMFormulaDim(direct.kernel.formula), width = FMMScalarEntries(direct.kernel.formula);
-  double       y[3 * 8] = {0}, normal[3 * 8] = {0}, K[FMM_MAX_ENTRIES * FMM_MAX_ENTRIES * 8];
+  double       y[3 * 8] = {0}, normal[3 * 8] = {0}, *K;
 
+  PetscCall(PetscMalloc1(FMMTargetEntries(direct.kernel.formula) * row_length * 8, &K));
   PetscCall(VecGetArray(v, &diagonal));
   PetscCall(PetscFPTrapPush(PETSC_FP_TRAP_OFF));
   for (size_t row = 0; row < (size_t)A->rmap->n; row++) {
@@ -243,5 +244,6 @@ PetscErrorCode MatGetDiagonal_FMM(Mat A, Vec v)
   }
   PetscCall(PetscFPTrapPop());
   PetscCall(VecRestoreArray(v, &diagonal));
+  PetscCall(PetscFree(K));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

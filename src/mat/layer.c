@@ -52,3 +52,17 @@ PetscErrorCode MatFMMCopySettings(Mat from, Mat to)
   PetscCall(MatFMMChanged(to, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+PetscErrorCode MatFMMGetKernelClass(Mat A, const FMMKernelClass **cls, double k[2])
+{
+  Mat_FMM *fmm;
+
+  PetscFunctionBegin;
+  PetscCall(MatFMMGetData(A, &fmm));
+  *cls = MatFMMSettingsClass(&fmm->settings, FMM_ANY_DIM);
+  FMMCallAll(PetscObjectComm((PetscObject)A), FMMKernelCheckName(fmm->settings.kernel));
+  const FMMKernel kernel = FMMKernelMake((FMMFormula){*cls, FMM_TYPE_VALUE, FMM_TYPE_VALUE}, &fmm->settings.physics);
+
+  PetscCall(PetscArraycpy(k, kernel.parameters.k, 2));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,6 +1,6 @@
 /* What code built on a MATFMM may ask about its kernel and its near field, whichever kernel it is. */
 #pragma once
-#include "sys/sys.h"
+#include "kernels/class/kernel.h"
 
 typedef struct _n_FMMEvaluator *FMMEvaluator;
 
@@ -32,3 +32,6 @@ PETSC_INTERN PetscErrorCode MatFMMCopySettings(Mat from, Mat to);
   has given it another form.
 */
 PETSC_INTERN PetscErrorCode MatFMMGetScalings(Mat, Vec *left, Vec *right, Vec *diagonal);
+
+/* Collective. The class of the Mat's kernel, and the wavenumber of its Green's function. */
+PETSC_INTERN PetscErrorCode MatFMMGetKernelClass(Mat, const FMMKernelClass **, double k[2]);

@@ -21,15 +21,15 @@ static PetscInt Narrow(PetscInt64 value)
 /* A registered kernel is saved by its name alone, so all that can be checked is its size. */
 static PetscErrorCode CheckKernel(PetscViewer viewer, const FMMRecordHeader *h, const MatFMMSettings *settings)
 {
-  FMMFormula f;
+  const FMMKernelClass *cls = MatFMMSettingsClass(settings, (int)h->integers.dim);
 
   PetscFunctionBegin;
-  FMMRecordCheck(viewer, MatFMMSettingsFormula(settings, (int)h->integers.dim, &f),
+  FMMRecordCheck(viewer, cls && (cls->user || FMMKernelNameIsReserved(cls->name)),
                  "names the kernel \"%s\", which is neither built in nor registered for %d dimensions", h->names.kernel,
                  (int)h->integers.dim);
   FMMRecordCheck(viewer,
-                 f.family != FMM_USER || (h->integers.block_sizes[FMM_TARGETS] == FMMTargetEntries(f) &&
-                                          h->integers.block_sizes[FMM_SOURCES] == FMMSourceEntries(f)),
+                 !cls->user || (h->integers.block_sizes[FMM_TARGETS] == cls->entries[FMM_TYPE_VALUE] &&
+                                h->integers.block_sizes[FMM_SOURCES] == cls->entries[FMM_TYPE_DENSITY]),
                  "was saved with another kernel named \"%s\": their numbers of entries differ", h->names.kernel);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -51,11 +51,11 @@ static PetscErrorCode TakeSettings(Mat A, Mat_FMM *fmm, PetscViewer viewer, cons
   PetscCall(FindChoice(viewer, DMFMMExchangeTypes, h->names.exchange, "exchange", &tree.exchange));
   PetscCall(MatFMMSettingsSetKernel(&s, h->names.kernel));
   FMMCallAll(PetscObjectComm((PetscObject)A), CheckKernel(viewer, h, &s));
-  s.tolerance         = h->reals.tolerance;
-  s.order             = Narrow(h->integers.order);
-  s.physics.viscosity = h->reals.viscosity;
-  s.physics.screening = h->reals.screening;
-  PetscCall(PetscArraycpy(s.physics.wavenumber, h->reals.wavenumber, 2));
+  s.tolerance                                        = h->reals.tolerance;
+  s.order                                            = Narrow(h->integers.order);
+  s.physics.values[FMMParameterFind("viscosity")][0] = h->reals.viscosity;
+  s.physics.values[FMMParameterFind("screening")][0] = h->reals.screening;
+  PetscCall(PetscArraycpy(s.physics.values[FMMParameterFind("wavenumber")], h->reals.wavenumber, 2));
   PetscCall(PetscArraycpy(s.physics.a, h->reals.a, 2));
   PetscCall(PetscArraycpy(s.physics.b, h->reals.b, 2));
   fmm->settings = s;

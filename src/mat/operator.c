@@ -26,16 +26,16 @@
 #define MOST_GROWTH 500
 #define MOST_PHASE  1e12
 
-static PetscErrorCode CheckNormals(const FMMGeometry *g, int set, FMMPort port, const char *type)
+static PetscErrorCode CheckNormals(const FMMGeometry *g, int set, FMMType type, const char *name)
 {
   PetscMPIInt rank;
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_rank(g->point_set->comm, &rank));
-  FMMCheckAll(g->point_set->comm, !FMMPortHasNormal(port) || g->normals[set] || !g->point_set->n[set],
+  FMMCheckAll(g->point_set->comm, !FMMTypeHasNormal(type) || g->normals[set] || !g->point_set->n[set],
               PETSC_ERR_ARG_WRONGSTATE,
               "The %s type \"%s\" needs normals there, and rank %d has none: call MatFMMSetNormals()",
-              set == FMM_SOURCES ? "source" : "target", type, rank);
+              set == FMM_SOURCES ? "source" : "target", name, rank);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -199,8 +199,8 @@ static PetscErrorCode Settle(FMMOperator op, FMMPlan plan, FMMProbe *probe, cons
     probe->error <= LAST_MARGIN * tol, PETSC_COMM_SELF, PETSC_ERR_NOT_CONVERGED,
     "The tolerance %g cannot be met on these points: the highest order leaves a relative error of %.1e, as happens when %s",
     tol, probe->error,
-    op->kernel.formula.family == FMM_USER ? "the kernel oscillates or is not elliptic, or its field all but cancels"
-                                          : "the field all but cancels");
+    FMMFormulaHasOwnGreen(op->kernel.formula) ? "the kernel oscillates or is not elliptic, or its field all but cancels"
+                                              : "the field all but cancels");
   if (neutral > LAST_MARGIN * tol) {
     *fallback = "the tolerance holds only for densities with a net strength";
     FMMWarn(comm,

@@ -12,12 +12,13 @@
  * distance. */
 static PetscErrorCode RandomDensity(FMMOperator op, int set, int sd, int seed, PetscBool neutral, double q[])
 {
-  const FMMPointSet point_set                 = op->geometry.point_set;
-  const double     *weights                   = FMMGeometryPoints(&op->geometry, set).weights;
-  double            sums[FMM_MAX_ENTRIES + 1] = {0}; /* w . q for each entry, and w . w */
+  const FMMPointSet point_set = op->geometry.point_set;
+  const double     *weights   = FMMGeometryPoints(&op->geometry, set).weights;
+  double            sums[sd + 1]; /* w . q for each entry, and w . w */
   PetscMPIInt       rank;
 
   PetscFunctionBegin;
+  PetscCall(PetscArrayzero(sums, sd + 1));
   PetscCallMPI(MPI_Comm_rank(point_set->comm, &rank));
   for (size_t i = 0; i < (size_t)point_set->n[set]; i++) {
     const double w = weights ? weights[i] : 1;

@@ -5,6 +5,7 @@ static PetscErrorCode Describe(Mat A, FMMOperator op, FMMRecord *record)
 {
   const MatFMMSettings *s         = &op->settings;
   const FMMPhysics     *p         = &s->physics;
+  const double         *k         = p->values[FMMParameterFind("wavenumber")];
   const FMMPointSet     point_set = op->geometry.point_set;
   FMMRecordHeader      *header    = &record->header;
 
@@ -18,9 +19,9 @@ static PetscErrorCode Describe(Mat A, FMMOperator op, FMMRecord *record)
                  .leaf_size    = op->tree.leaf_size,
                  .overlap      = op->tree.overlap},
     .reals    = {s->tolerance,
-                 p->viscosity,
-                 p->screening,
-                 {p->wavenumber[0], p->wavenumber[1]},
+                 p->values[FMMParameterFind("viscosity")][0],
+                 p->values[FMMParameterFind("screening")][0],
+                 {k[0], k[1]},
                  {p->a[0], p->a[1]},
                  {p->b[0], p->b[1]}}};
   PetscCall(PetscStrncpy(header->names.kernel, s->kernel, FMM_RECORD_NAME));

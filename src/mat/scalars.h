@@ -11,7 +11,7 @@
 /* The plan's entries that one scalar stands for. */
 static inline int FMMScalarEntries(FMMFormula f)
 {
-  return f.family == FMM_HELMHOLTZ ? FMM_SCALAR_PARTS : 1;
+  return FMMFormulaIsComplex(f) ? FMM_SCALAR_PARTS : 1;
 }
 
 /* The scalars at a target or a source: a Mat's block sizes. */

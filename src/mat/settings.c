@@ -1,6 +1,6 @@
 #include "mat/settings.h"
 #include "farfield/kifmm/operators/expansion.h"
-#include "mat/registry.h"
+#include "sys/warn.h"
 #include <omp.h>
 
 const char *const MatFMMSourceTypes[] = {"single", "double", "combined", "MatFMMSourceType", "MAT_FMM_SOURCE_", NULL};
@@ -11,33 +11,30 @@ const char *const MatFMMBackends[]    = {"auto",          "avx512",           "a
 const char *const MatFMMPrecisions[]  = {"auto", "double", "MatFMMPrecision", "MAT_FMM_PRECISION_", NULL};
 
 #define MAX_THREADS 1024
-#define MAX_ORDER   64  /* each method has its own limit too */
-#define NAMES       768 /* characters in a list of kernels */
+#define MAX_ORDER   64 /* each method has its own limit too */
+
+/* In one of PETSc's lists of names, which end with a type, a prefix and NULL. */
+#define NUM_CHOICES(names) (PETSC_STATIC_ARRAY_LENGTH(names) - 3)
 
 MatFMMSettings MatFMMSettingsDefault(void)
 {
-  return (MatFMMSettings){.kernel    = MATFMMLAPLACE,
-                          .physics   = {.viscosity = 1, .screening = 1, .wavenumber = {1, 0}, .a = {1, 0}, .b = {1, 0}},
-                          .tolerance = 1e-6,
-                          .order     = PETSC_DECIDE,
-                          .device    = PETSC_DECIDE,
-                          .device_block_size = PETSC_DECIDE,
-                          .threads           = getenv("OMP_NUM_THREADS") ? omp_get_max_threads() : 1};
+  MatFMMSettings s = {.physics           = {.a = {1, 0}, .b = {1, 0}},
+                      .tolerance         = 1e-6,
+                      .order             = PETSC_DECIDE,
+                      .device            = PETSC_DECIDE,
+                      .device_block_size = PETSC_DECIDE,
+                      .threads           = getenv("OMP_NUM_THREADS") ? omp_get_max_threads() : 1};
+
+  snprintf(s.kernel, sizeof(s.kernel), "%s", FMMKernelClassAt(0)->name);
+  for (int i = 0; FMMParameterAt(i); i++) s.physics.values[i][0] = FMMParameterAt(i)->initial;
+  return s;
 }
 
-/* As it was registered when the name was set, or else as it is now. */
-static const FMMUserKernel *UserOf(const MatFMMSettings *s)
+/* A registered kernel is as it was when the name was set, or else as it is now. */
+const FMMKernelClass *MatFMMSettingsClass(const MatFMMSettings *s, int dim)
 {
-  return s->physics.user ? s->physics.user : FMMUserKernelFind(s->kernel);
-}
-
-/* In three dimensions; FMM_NUM_FAMILIES if the name is unknown. */
-static FMMFamily FamilyOf(const MatFMMSettings *s)
-{
-  int family = 0;
-
-  while (family < FMM_USER && strcasecmp(s->kernel, FMMFamilyNames[family]) != 0) family++;
-  return family < FMM_USER || UserOf(s) ? (FMMFamily)family : FMM_NUM_FAMILIES;
+  if (!s->registered) return FMMKernelClassFind(s->kernel, dim);
+  return dim == FMM_ANY_DIM || s->registered->dim == dim ? s->registered : NULL;
 }
 
 /* A known kernel gets its own spelling, so that callers can compare the name. */
@@ -45,102 +42,137 @@ PetscErrorCode MatFMMSettingsSetKernel(MatFMMSettings *s, const char name[])
 {
   PetscFunctionBegin;
   if (name != s->kernel) PetscCall(PetscStrncpy(s->kernel, name, sizeof(s->kernel)));
-  s->physics.user        = FMMUserKernelFind(s->kernel);
-  const FMMFamily family = FamilyOf(s);
+  s->registered             = FMMKernelClassFindRegistered(s->kernel);
+  s->kernel_chosen          = PETSC_TRUE;
+  const FMMKernelClass *cls = MatFMMSettingsClass(s, FMM_ANY_DIM);
 
-  if (family != FMM_NUM_FAMILIES)
-    PetscCall(
-      PetscStrncpy(s->kernel, s->physics.user ? s->physics.user->name : FMMFamilyNames[family], sizeof(s->kernel)));
+  if (cls) PetscCall(PetscStrncpy(s->kernel, cls->name, sizeof(s->kernel)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* A number that tells kernels apart. */
-static double Fingerprint(const MatFMMSettings *s)
+static double Fingerprint(const FMMKernelClass *cls)
 {
-  const FMMUserKernel *user = UserOf(s);
-  uint64_t             hash = 0;
+  uint64_t hash = 0;
 
-  if (!user) return FamilyOf(s);
-  for (const char *c = user->name; *c; c++) hash = 131 * hash + (unsigned char)*c;
-  return FMM_USER + FMMHashUniform((hash * 16 + user->target_entries) * 16 + user->source_entries) +
-         atan(user->degree) / 8;
+  if (!cls) return -1;
+  if (!cls->user) return cls->index;
+  for (const char *c = cls->name; *c; c++) hash = 131 * hash + (unsigned char)*c;
+  hash = (hash * 16 + cls->entries[FMM_TYPE_VALUE]) * 16 + cls->entries[FMM_TYPE_DENSITY];
+  return -3 + FMMHashUniform(hash) + atan(cls->homogeneity) / 8;
 }
 
-/* What all ranks must agree on, as numbers. */
-enum {
-  NUM_SHARED = 15
-};
-static const char *const shared_names[NUM_SHARED] = {
-  "kernel",    "source type", "target type", "combination", "combination", "combination", "combination", "viscosity",
-  "screening", "wavenumber",  "wavenumber",  "tolerance",   "order",       "backend",     "precision"};
+/* What all ranks must agree on, as numbers with their names. */
+#define MAX_SHARED (32 + 2 * FMM_MAX_PARAMETERS)
+typedef struct {
+  int         n;
+  const char *names[MAX_SHARED];
+  double      values[MAX_SHARED];
+} Shared;
 
-static void SharedValues(const MatFMMSettings *s, double values[NUM_SHARED])
+static void Share(Shared *shared, const char name[], double value)
 {
-  const FMMPhysics *p               = &s->physics;
-  const double      all[NUM_SHARED] = {Fingerprint(s),   s->source,    s->target,        p->a[0],      p->a[1],
-                                       p->b[0],          p->b[1],      p->viscosity,     p->screening, p->wavenumber[0],
-                                       p->wavenumber[1], s->tolerance, (double)s->order, s->backend,   s->precision};
+  shared->names[shared->n]  = name;
+  shared->values[shared->n] = value;
+  shared->n++;
+}
 
-  memcpy(values, all, sizeof(all));
+static Shared SharedOf(const MatFMMSettings *s)
+{
+  Shared shared = {0};
+
+  Share(&shared, "kernel", Fingerprint(MatFMMSettingsClass(s, FMM_ANY_DIM)));
+  Share(&shared, "source type", s->source);
+  Share(&shared, "target type", s->target);
+  for (int part = 0; part < 2; part++) {
+    Share(&shared, "combination", s->physics.a[part]);
+    Share(&shared, "combination", s->physics.b[part]);
+    for (int i = 0; FMMParameterAt(i); i++) Share(&shared, FMMParameterAt(i)->noun, s->physics.values[i][part]);
+  }
+  Share(&shared, "tolerance", s->tolerance);
+  Share(&shared, "order", (double)s->order);
+  Share(&shared, "backend", s->backend);
+  Share(&shared, "precision", s->precision);
+  return shared;
 }
 
 PetscBool MatFMMSettingsSame(const MatFMMSettings *a, const MatFMMSettings *b)
 {
-  double x[NUM_SHARED], y[NUM_SHARED];
+  const Shared x = SharedOf(a), y = SharedOf(b);
 
-  SharedValues(a, x);
-  SharedValues(b, y);
-  for (int i = 0; i < NUM_SHARED; i++)
-    if (x[i] != y[i]) return PETSC_FALSE;
-  return (PetscBool)(a->physics.user == b->physics.user && a->threads == b->threads && a->device == b->device &&
+  for (int i = 0; i < x.n; i++)
+    if (x.values[i] != y.values[i]) return PETSC_FALSE;
+  return (PetscBool)(a->registered == b->registered && a->threads == b->threads && a->device == b->device &&
                      a->device_block_size == b->device_block_size);
+}
+
+static FMMType SourceType(const FMMKernelClass *cls, MatFMMSourceType source)
+{
+  static const FMMType types[] = {[MAT_FMM_SOURCE_SINGLE]   = FMM_TYPE_VALUE,
+                                  [MAT_FMM_SOURCE_DOUBLE]   = FMM_TYPE_NORMAL,
+                                  [MAT_FMM_SOURCE_COMBINED] = FMM_TYPE_COMBINED};
+
+  return source == MAT_FMM_SOURCE_SINGLE && FMM_IN(cls->sources, FMM_TYPE_DENSITY) ? FMM_TYPE_DENSITY : types[source];
+}
+
+static FMMType TargetType(MatFMMTargetType target)
+{
+  static const FMMType types[] = {[MAT_FMM_TARGET_VALUE]    = FMM_TYPE_VALUE,
+                                  [MAT_FMM_TARGET_GRADIENT] = FMM_TYPE_GRADIENT,
+                                  [MAT_FMM_TARGET_FLUX]     = FMM_TYPE_NORMAL,
+                                  [MAT_FMM_TARGET_PRESSURE] = FMM_TYPE_PRESSURE};
+
+  return types[target];
+}
+
+static PetscBool HasSource(const FMMKernelClass *cls, int source)
+{
+  return (PetscBool)FMM_IN(cls->sources, SourceType(cls, source));
+}
+
+static PetscBool HasTarget(const FMMKernelClass *cls, int target)
+{
+  return (PetscBool)FMM_IN(cls->targets, TargetType(target));
 }
 
 PetscBool MatFMMSettingsFormula(const MatFMMSettings *s, int dim, FMMFormula *f)
 {
-  static const FMMPort sources[] = {FMM_PORT_VALUE, FMM_PORT_NORMAL, FMM_PORT_COMBINED},
-                       targets[] = {FMM_PORT_VALUE, FMM_PORT_GRADIENT, FMM_PORT_NORMAL, FMM_PORT_PRESSURE};
+  const FMMKernelClass *cls = MatFMMSettingsClass(s, dim);
 
-  if (FamilyOf(s) == FMM_NUM_FAMILIES || (unsigned)s->source > MAT_FMM_SOURCE_COMBINED ||
-      (unsigned)s->target > MAT_FMM_TARGET_PRESSURE)
+  if (!cls || (unsigned)s->source >= NUM_CHOICES(MatFMMSourceTypes) ||
+      (unsigned)s->target >= NUM_CHOICES(MatFMMTargetTypes))
     return PETSC_FALSE;
-  *f = (FMMFormula){FamilyOf(s), targets[s->target], sources[s->source]};
-  if (f->family == FMM_USER) {
-    f->target = (FMMPort)(FMM_NUM_PORTS + UserOf(s)->target_entries);
-    f->source = (FMMPort)(FMM_NUM_PORTS + UserOf(s)->source_entries);
-  }
-  if (dim == 2 && f->family == FMM_LAPLACE) f->family = FMM_LAPLACE_2D;
-  if (dim == 2 && f->family == FMM_STOKES) f->family = FMM_STOKES_2D;
-  return (PetscBool)(FMMFormulaDim(*f) == dim);
+  *f = (FMMFormula){cls, TargetType(s->target), SourceType(cls, s->source)};
+  return (PetscBool)(HasSource(cls, s->source) && HasTarget(cls, s->target));
 }
 
 static PetscErrorCode CheckPhysics(const FMMPhysics *p)
 {
-  const MPI_Comm self = PETSC_COMM_SELF;
-
   PetscFunctionBegin;
-  PetscCheck(p->viscosity > 0 && isfinite(p->viscosity), self, PETSC_ERR_ARG_OUTOFRANGE,
-             "The viscosity must be positive and finite, not %g", p->viscosity);
-  PetscCheck(p->screening >= 0 && isfinite(p->screening), self, PETSC_ERR_ARG_OUTOFRANGE,
-             "The screening must be finite and not negative, not %g", p->screening);
-  for (int i = 0; i < 2; i++) {
-    PetscCheck(isfinite(p->wavenumber[i]), self, PETSC_ERR_ARG_OUTOFRANGE, "The wavenumber must be finite, not %g",
-               p->wavenumber[i]);
-    PetscCheck(isfinite(p->a[i]) && isfinite(p->b[i]), self, PETSC_ERR_ARG_OUTOFRANGE,
-               "The combination must be finite, not %g,%g", p->a[i], p->b[i]);
+  for (int part = 0; part < 2; part++) {
+    for (int i = 0; FMMParameterAt(i); i++) {
+      const FMMParameter *parameter = FMMParameterAt(i);
+      const double        value     = p->values[i][part];
+
+      if (part >= parameter->parts) continue;
+      PetscCheck(value >= parameter->low && value <= parameter->high, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
+                 "The %s must be %s, not %g", parameter->noun, parameter->range, value);
+    }
+    PetscCheck(isfinite(p->a[part]) && isfinite(p->b[part]), PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
+               "The combination must be finite, not %g,%g", p->a[part], p->b[part]);
   }
+  for (int i = 0; FMMParameterAt(i); i++)
+    PetscCheck(FMMParameterAt(i)->parts == 2 || p->values[i][1] == 0, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
+               "The %s must be real", FMMParameterAt(i)->noun);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode CheckEach(const MatFMMSettings *s)
 {
   const MPI_Comm self = PETSC_COMM_SELF;
-  char           names[NAMES];
 
   PetscFunctionBegin;
-  PetscCall(FMMKernelNames(names, sizeof(names)));
-  PetscCheck(FamilyOf(s) != FMM_NUM_FAMILIES, self, PETSC_ERR_ARG_UNKNOWN_TYPE,
-             "Unknown kernel \"%s\"; the known kernels are %s", s->kernel, names);
+  PetscCall(FMMKernelCheckName(s->kernel));
   PetscCall(FMMCheckEnum(MatFMMSourceTypes, s->source));
   PetscCall(FMMCheckEnum(MatFMMTargetTypes, s->target));
   PetscCall(FMMCheckEnum(MatFMMBackends, s->backend));
@@ -163,49 +195,63 @@ static PetscErrorCode CheckEach(const MatFMMSettings *s)
 }
 
 /* The arrays have room for one number too many, which would otherwise be dropped in silence. */
-static PetscErrorCode ReadPhysics(FMMPhysics *p, FMMOptionItems PetscOptionsObject)
+static PetscErrorCode ReadCombination(FMMPhysics *p, FMMOptionItems PetscOptionsObject)
 {
-  PetscReal c[5] = {p->a[0], p->a[1], p->b[0], p->b[1]}, k[3] = {p->wavenumber[0], p->wavenumber[1]};
-  PetscInt  n = 5;
+  PetscReal c[5] = {p->a[0], p->a[1], p->b[0], p->b[1]};
+  PetscInt  n    = 5;
   PetscBool set;
 
   PetscFunctionBegin;
   PetscCall(PetscOptionsRealArray("-mat_fmm_combination",
                                   "a,b or re,im,re,im: a combined source is a single + b double",
                                   "MatFMMSetCombination", c, &n, &set));
-  PetscCheck(!set || n == 2 || n == 4, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG,
+  if (!set) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCheck(n == 2 || n == 4, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG,
              "-mat_fmm_combination takes two numbers, a,b, or their four real and imaginary parts");
-  for (int i = 0; i < 2 && set; i++) {
-    p->a[i] = n == 4 || !i ? c[i] : 0;
-    p->b[i] = n == 4 || !i ? c[n / 2 + i] : 0;
+  p->a[0] = c[0];
+  p->a[1] = n == 4 ? c[1] : 0;
+  p->b[0] = c[n / 2];
+  p->b[1] = n == 4 ? c[3] : 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReadParameter(const FMMParameter *parameter, double value[2], FMMOptionItems PetscOptionsObject)
+{
+  PetscReal given[3] = {value[0], value[1]};
+  PetscInt  n        = 3;
+  PetscBool set;
+  char      option[128];
+
+  PetscFunctionBegin;
+  PetscCall(PetscSNPrintf(option, sizeof(option), "-mat_fmm_%s", parameter->name));
+  if (parameter->parts == 1) {
+    PetscCall(PetscOptionsReal(option, parameter->help, parameter->setter, value[0], &value[0], NULL));
+    PetscFunctionReturn(PETSC_SUCCESS);
   }
-  n = 3;
-  PetscCall(PetscOptionsRealArray("-mat_fmm_wavenumber", "re[,im]: Helmholtz's k in exp(i k R)", "MatFMMSetWavenumber",
-                                  k, &n, &set));
-  PetscCheck(!set || n == 1 || n == 2, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG,
-             "-mat_fmm_wavenumber takes one number, or two: re,im");
-  for (int i = 0; i < 2 && set; i++) p->wavenumber[i] = i < n ? k[i] : 0;
-  PetscCall(PetscOptionsReal("-mat_fmm_screening", "Yukawa's lambda in exp(-lambda R)", "MatFMMSetScreening",
-                             p->screening, &p->screening, NULL));
-  PetscCall(PetscOptionsReal("-mat_fmm_viscosity", "Viscosity of Stokes flow", "MatFMMSetViscosity", p->viscosity,
-                             &p->viscosity, NULL));
+  PetscCall(PetscOptionsRealArray(option, parameter->help, parameter->setter, given, &n, &set));
+  if (!set) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCheck(n == 1 || n == 2, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG, "%s takes one number, or two: re,im", option);
+  value[0] = given[0];
+  value[1] = n == 2 ? given[1] : 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode MatFMMSettingsFromOptions(MatFMMSettings *s, FMMOptionItems PetscOptionsObject)
 {
-  char      kernel[sizeof(s->kernel)], help[NAMES] = "Green's function: ";
+  char      kernel[sizeof(s->kernel)], help[FMM_KERNEL_NAMES] = "Green's function: ";
   PetscBool set;
 
   PetscFunctionBegin;
-  PetscCall(FMMKernelNames(help + strlen(help), sizeof(help) - strlen(help)));
+  PetscCall(FMMKernelNames(NULL, 0, help + strlen(help), sizeof(help) - strlen(help)));
   PetscCall(PetscOptionsString("-mat_fmm_kernel", help, "MatFMMSetKernel", s->kernel, kernel, sizeof(kernel), &set));
   if (set) PetscCall(MatFMMSettingsSetKernel(s, kernel));
   PetscCall(FMMOptionsEnum(PetscOptionsObject, "-mat_fmm_source", "Layer at the sources", "MatFMMSetSourceType",
                            MatFMMSourceTypes, &s->source));
   PetscCall(FMMOptionsEnum(PetscOptionsObject, "-mat_fmm_target", "Quantity at the targets", "MatFMMSetTargetType",
                            MatFMMTargetTypes, &s->target));
-  PetscCall(ReadPhysics(&s->physics, PetscOptionsObject));
+  PetscCall(ReadCombination(&s->physics, PetscOptionsObject));
+  for (int i = 0; FMMParameterAt(i); i++)
+    PetscCall(ReadParameter(FMMParameterAt(i), s->physics.values[i], PetscOptionsObject));
   PetscCall(PetscOptionsReal("-mat_fmm_tol", "Relative error in the 2-norm, from 1e-12 to 1e-2", "MatFMMSetTolerance",
                              s->tolerance, &s->tolerance, NULL));
   PetscCall(PetscOptionsInt("-mat_fmm_order",
@@ -228,53 +274,93 @@ PetscErrorCode MatFMMSettingsFromOptions(MatFMMSettings *s, FMMOptionItems Petsc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode CheckType(const FMMKernelClass *cls, PetscBool (*has)(const FMMKernelClass *, int), int type,
+                                const char side[], const char name[])
+{
+  char others[FMM_KERNEL_NAMES];
+
+  PetscFunctionBegin;
+  if (has(cls, type)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCheck(
+    !cls->user, PETSC_COMM_SELF, PETSC_ERR_SUP,
+    "The registered kernel %s has only the source type single and the target type value; register a derivative as a kernel of its own",
+    cls->name);
+  PetscCall(FMMKernelNames(has, type, others, sizeof(others)));
+  SETERRQ(PETSC_COMM_SELF, PETSC_ERR_SUP, "The %s kernel has no %s type \"%s\"; the kernels that have it are %s",
+          cls->name, side, name, others);
+}
+
 static PetscErrorCode Resolve(int dim, const MatFMMSettings *s, const DMFMMSettings *tree, FMMKernel *kernel,
                               const FMMBackend **backend)
 {
-  FMMPhysics physics = s->physics;
-  FMMFormula f;
+  const FMMKernelClass *cls     = MatFMMSettingsClass(s, dim);
+  const int             is_real = s->physics.a[1] == 0 && s->physics.b[1] == 0;
+  FMMFormula            f       = {.cls = cls};
 
   PetscFunctionBegin;
   PetscCall(CheckEach(s));
   PetscCall(DMFMMSettingsCheck(tree));
-  PetscCheck(MatFMMSettingsFormula(s, dim, &f), PETSC_COMM_SELF, PETSC_ERR_SUP,
-             "The %s kernel needs points in 3 dimensions, not %d", s->kernel, dim);
-  PetscCheck(f.source != FMM_PORT_COMBINED || f.family == FMM_HELMHOLTZ ||
-               (s->physics.a[1] == 0 && s->physics.b[1] == 0),
-             PETSC_COMM_SELF, PETSC_ERR_SUP, "The combination of the %s kernel must be real", s->kernel);
-  PetscCheck(f.target != FMM_PORT_PRESSURE || FMMFamilyIsStokes(f.family), PETSC_COMM_SELF, PETSC_ERR_SUP,
-             "The %s kernel has no pressure; only stokes has", s->kernel);
-  PetscCheck(
-    f.family != FMM_USER || (s->source == MAT_FMM_SOURCE_SINGLE && s->target == MAT_FMM_TARGET_VALUE), PETSC_COMM_SELF,
-    PETSC_ERR_SUP,
-    "The registered kernel %s has only the source type single and the target type value; register a derivative as a kernel of its own",
-    s->kernel);
+  PetscCheck(cls, PETSC_COMM_SELF, PETSC_ERR_SUP, "The %s kernel needs points in %d dimensions, not %d", s->kernel,
+             MatFMMSettingsClass(s, FMM_ANY_DIM)->dim, dim);
+  PetscCall(CheckType(cls, HasSource, s->source, "source", MatFMMSourceTypes[s->source]));
+  PetscCall(CheckType(cls, HasTarget, s->target, "target", MatFMMTargetTypes[s->target]));
+  MatFMMSettingsFormula(s, dim, &f);
+  PetscCheck(f.source != FMM_TYPE_COMBINED || FMMFormulaIsComplex(f) || is_real, PETSC_COMM_SELF, PETSC_ERR_SUP,
+             "The combination of the %s kernel must be real", s->kernel);
   PetscCall(FMMBackendGet(s->backend, backend));
-  physics.user = UserOf(s);
-  *kernel      = FMMKernelMake(f, &physics);
+  *kernel = FMMKernelMake(f, &s->physics);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The default kernel has no parameters, so whoever gave one meant another kernel. */
+static PetscErrorCode WarnOfMissingKernel(MPI_Comm comm, const MatFMMSettings *s)
+{
+  PetscFunctionBegin;
+  if (s->kernel_chosen) PetscFunctionReturn(PETSC_SUCCESS);
+  for (int i = 0; FMMParameterAt(i); i++) {
+    const double *value = s->physics.values[i];
+
+    if (value[0] == FMMParameterAt(i)->initial && value[1] == 0) continue;
+    FMMWarn(comm, "a %s was given but no kernel, and %s does not use it: set -mat_fmm_kernel", FMMParameterAt(i)->noun,
+            s->kernel);
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode MatFMMSettingsResolve(MPI_Comm comm, int dim, const MatFMMSettings *s, const DMFMMSettings *tree,
                                      FMMKernel *kernel, const FMMBackend **backend)
 {
-  static const char *const other_names[] = {"check flag", "leaf size",      "overlap",
-                                            "tree type",  "partition type", "exchange type"};
-  const double             others[]      = {s->check,   (double)tree->leaf_size, (double)tree->overlap,
-                                            tree->tree, tree->partition,         tree->exchange};
-  double                   values[NUM_SHARED];
+  Shared shared = SharedOf(s);
 
   PetscFunctionBegin;
   FMMCallAll(comm, Resolve(dim, s, tree, kernel, backend));
-  SharedValues(s, values);
-  PetscCall(FMMCheckAgreement(comm, NUM_SHARED, shared_names, values));
-  PetscCall(FMMCheckAgreement(comm, (int)PETSC_STATIC_ARRAY_LENGTH(others), other_names, others));
+  Share(&shared, "check flag", s->check);
+  Share(&shared, "leaf size", (double)tree->leaf_size);
+  Share(&shared, "overlap", (double)tree->overlap);
+  Share(&shared, "tree type", tree->tree);
+  Share(&shared, "partition type", tree->partition);
+  Share(&shared, "exchange type", tree->exchange);
+  PetscCall(FMMCheckAgreement(comm, shared.n, shared.names, shared.values));
+  PetscCall(WarnOfMissingKernel(comm, s));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ViewParameters(const FMMKernelClass *cls, const FMMPhysics *p, PetscViewer viewer)
+{
+  PetscFunctionBegin;
+  for (const FMMParameter *parameter = cls->parameters; parameter->name; parameter++) {
+    const double *value = p->values[FMMParameterFind(parameter->name)];
+
+    if (parameter->parts == 1) PetscCall(PetscViewerASCIIPrintf(viewer, "%s: %g\n", parameter->noun, value[0]));
+    else PetscCall(PetscViewerASCIIPrintf(viewer, "%s: %g%+gi\n", parameter->noun, value[0], value[1]));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode MatFMMSettingsView(const MatFMMSettings *s, PetscViewer viewer)
 {
-  const FMMPhysics *p = &s->physics;
+  const FMMKernelClass *cls = MatFMMSettingsClass(s, FMM_ANY_DIM);
+  const FMMPhysics     *p   = &s->physics;
 
   PetscFunctionBegin;
   PetscCall(PetscViewerASCIIPrintf(viewer, "kernel: %s, source %s, target %s\n", s->kernel,
@@ -284,10 +370,7 @@ PetscErrorCode MatFMMSettingsView(const MatFMMSettings *s, PetscViewer viewer)
   else if (s->source == MAT_FMM_SOURCE_COMBINED)
     PetscCall(PetscViewerASCIIPrintf(viewer, "combination: (%g%+gi) single + (%g%+gi) double\n", p->a[0], p->a[1],
                                      p->b[0], p->b[1]));
-  if (FamilyOf(s) == FMM_STOKES) PetscCall(PetscViewerASCIIPrintf(viewer, "viscosity: %g\n", p->viscosity));
-  if (FamilyOf(s) == FMM_YUKAWA) PetscCall(PetscViewerASCIIPrintf(viewer, "screening: %g\n", p->screening));
-  if (FamilyOf(s) == FMM_HELMHOLTZ)
-    PetscCall(PetscViewerASCIIPrintf(viewer, "wavenumber: %g%+gi\n", p->wavenumber[0], p->wavenumber[1]));
+  if (cls) PetscCall(ViewParameters(cls, p, viewer));
   if (s->order == PETSC_DECIDE) PetscCall(PetscViewerASCIIPrintf(viewer, "tolerance: %g\n", s->tolerance));
   else PetscCall(PetscViewerASCIIPrintf(viewer, "tolerance: none (the order was given)\n"));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -2,17 +2,20 @@
 #pragma once
 #include "dm/dmfmm.h"
 #include "plan/plan.h"
+#include "kernels/class/registry.h"
 
 typedef struct {
-  char             kernel[64];
-  MatFMMSourceType source;
-  MatFMMTargetType target;
-  FMMPhysics       physics;
-  PetscReal        tolerance;
-  PetscInt         order, threads, device, device_block_size;
-  MatFMMBackend    backend;
-  MatFMMPrecision  precision;
-  PetscBool        check;
+  char                  kernel[FMM_KERNEL_NAME];
+  const FMMKernelClass *registered; /* under that name when it was set, if any */
+  PetscBool             kernel_chosen;
+  MatFMMSourceType      source;
+  MatFMMTargetType      target;
+  FMMPhysics            physics;
+  PetscReal             tolerance;
+  PetscInt              order, threads, device, device_block_size;
+  MatFMMBackend         backend;
+  MatFMMPrecision       precision;
+  PetscBool             check;
 } MatFMMSettings;
 
 PETSC_INTERN MatFMMSettings MatFMMSettingsDefault(void);
@@ -23,6 +26,8 @@ PETSC_INTERN PetscBool MatFMMSettingsSame(const MatFMMSettings *, const MatFMMSe
 /* Not collective. Refuses values that no other setting can make right. */
 PETSC_INTERN PetscErrorCode MatFMMSettingsFromOptions(MatFMMSettings *, FMMOptionItems);
 
+/* The class that the settings name, in a dimension or in FMM_ANY_DIM; NULL if there is none. */
+PETSC_INTERN const FMMKernelClass *MatFMMSettingsClass(const MatFMMSettings *, int dim);
 /* The formula that the settings name; false if they name none. */
 PETSC_INTERN PetscBool MatFMMSettingsFormula(const MatFMMSettings *, int dim, FMMFormula *);
 

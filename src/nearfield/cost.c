@@ -11,7 +11,8 @@ FMMAccuracy FMMAccuracyOfNearField(FMMFormula f, FMMGoal goal, PetscInt order, P
   const int derivatives = FMMFormulaDerivatives(f);
   /* Whether normals can bear single precision must be measured, and a given order is not. */
   const int checked = order == PETSC_DECIDE || !FMMFormulaHasNormal(f);
-  const int single  = allow_single && checked && f.family != FMM_USER && goal.near >= SINGLE_NEAR * (1 + derivatives);
+  const int single =
+    allow_single && checked && !FMMFormulaHasOwnGreen(f) && goal.near >= SINGLE_NEAR * (1 + derivatives);
 
   return (FMMAccuracy){.near  = {(PetscBool)single, 0.3 * goal.near / FMMFormulaPower(f)},
                        .close = 2 * SINGLE_COORDINATE * (1 + derivatives) / goal.near};
@@ -20,12 +21,11 @@ FMMAccuracy FMMAccuracyOfNearField(FMMFormula f, FMMGoal goal, PetscInt order, P
 double FMMPairCycles(FMMFormula f, FMMArithmetic arithmetic, PetscBool mutual, int columns)
 {
   const double distance = 3 * FMMFormulaDim(f) + (FMMModelTerms(arithmetic) ? 3 + FMMModelTerms(arithmetic) : 0) +
-                          (FMMFamilyIsWave(f.family) && arithmetic.single ? 0.55 : 1) * FMMDistanceFlops(f),
+                          (FMMFormulaHasWaves(f) && arithmetic.single ? 0.55 : 1) * FMMDistanceFlops(f),
                formula = 0.55 * FMMFormulaFlops(f);
   const double lanes = arithmetic.single ? 16 : 8, share = mutual ? 0.5 : 1;
 
-  if (f.family == FMM_USER)
-    return share * USER_CYCLES * FMMDistanceFlops(f) + FMMFormulaFlops(f) * (3 + columns) / 16.0;
+  if (f.cls->user) return share * USER_CYCLES * FMMDistanceFlops(f) + FMMFormulaFlops(f) * (3 + columns) / 16.0;
   if (columns == 1) return (share * distance + formula) / (2 * lanes);
   return (share * (distance + FMMSourceEntries(f) * formula) + columns * FMMTargetEntries(f) * FMMSourceEntries(f)) /
          (2 * lanes);

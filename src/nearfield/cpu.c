@@ -42,9 +42,9 @@ PetscErrorCode FMMWorkSetUp(FMMPlan plan)
   PetscCall(FMMBufferCreate(plan->threads, &work->threads));
   for (FMMThread *thread = work->threads; thread < work->threads + plan->threads; thread++)
     for (int single = 0; single < 2; single++)
-      PetscCall(
-        FMMBufferCreate_Private(FMMPairMicroGet(plan->backend->isa, (PetscBool)single)->sum_scratch[plan->columns > 1],
-                                &thread->pairs[single]));
+      PetscCall(FMMBufferCreate_Private(
+        FMMPairMicroGet(plan->backend->isa, (PetscBool)single)->sum_scratch(plan->kernel.formula, plan->columns),
+        &thread->pairs[single]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

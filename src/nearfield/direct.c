@@ -11,9 +11,9 @@ FMMDirect FMMDirectMake(FMMKernel kernel, const FMMBackend *backend, double tole
   return (FMMDirect){kernel, micro, FMMMicroTerms(micro, tolerance / 100 / FMMFormulaPower(kernel.formula))};
 }
 
-static double NormalFactor(const FMMKernel *kernel, FMMPort port)
+static double NormalFactor(const FMMKernel *kernel, FMMType type)
 {
-  return port == FMM_PORT_COMBINED ? kernel->mix : 1;
+  return type == FMM_TYPE_COMBINED ? kernel->mix : 1;
 }
 
 void FMMDirectRow(const FMMDirect *direct, const double x[], const double m[], PetscInt n, const double y[],
@@ -30,12 +30,12 @@ void FMMToPlanes(PetscInt first, PetscInt n, int width, const double interleaved
       planes[e * ld + i] = factor * (weights ? weights[first + i] : 1) * interleaved[(first + i) * width + e];
 }
 
-static void Load(const FMMKernel *kernel, FMMPort port, const FMMCallerPoints *points, PetscInt first, PetscInt n,
+static void Load(const FMMKernel *kernel, FMMType type, const FMMCallerPoints *points, PetscInt first, PetscInt n,
                  FMMPointPlanes *set)
 {
   FMMToPlanes(first, n, FMMFormulaDim(kernel->formula), points->x, 1, NULL, set->n, set->x);
-  if (FMMPortHasNormal(port))
-    FMMToPlanes(first, n, FMMFormulaDim(kernel->formula), points->normals, NormalFactor(kernel, port), NULL, set->n,
+  if (FMMTypeHasNormal(type))
+    FMMToPlanes(first, n, FMMFormulaDim(kernel->formula), points->normals, NormalFactor(kernel, type), NULL, set->n,
                 set->normals);
 }
 
@@ -73,11 +73,11 @@ PetscErrorCode FMMDirectSum(const FMMDirect *direct, double unit, const FMMCalle
 
   PetscFunctionBegin;
   if (!n) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(FMMBufferCreate_Private(direct->micro->sum_scratch[0], &scratch));
+  PetscCall(FMMBufferCreate_Private(direct->micro->sum_scratch(f, 1), &scratch));
   for (int s = 0; s < 2; s++) {
     const size_t pitch = sets[s].n;
 
-    PetscCall(FMMBufferCreate((6 + FMM_MAX_ENTRIES) * pitch, &sets[s].x));
+    PetscCall(FMMBufferCreate((6 + PetscMax(td, FMMSourceEntries(f))) * pitch, &sets[s].x));
     sets[s].normals = sets[s].x + 3 * pitch;
     sets[s].values  = sets[s].x + 6 * pitch;
   }

@@ -30,10 +30,12 @@ typedef struct {
 } FMMPairSum;
 
 typedef struct {
-  int           lanes;
-  size_t        sum_scratch[2]; /* bytes, aligned and zero at first: for one column, and for a block */
-  const double *rsqrt_errors;   /* of 1 / R by number of terms, ending with 0 */
+  int lanes;
 
+  const double *rsqrt_errors; /* of 1 / R by number of terms, ending with 0 */
+
+  /* The bytes of scratch, aligned and zero at first, for sums of a formula and of those to and from its fields. */
+  size_t (*sum_scratch)(FMMFormula, int columns);
   void (*sum)(const FMMPairSum *, void *scratch);
   /* One target against n sources, both Real. K[(a source entries + b) ldk + j] is entry (a, b) for source j. */
   void (*row)(const FMMKernel *, int terms, const void *x, const void *m, PetscInt n, const void *y,

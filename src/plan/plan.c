@@ -28,7 +28,7 @@ static PetscErrorCode ScatterPlane(PetscSF scatter, const double from[], double 
 }
 
 /* Brings one set's normals and weights to the tree's order. */
-static PetscErrorCode SetUpPoints(FMMPlan plan, const FMMPlanInput *input, int set, FMMPort port, int entries,
+static PetscErrorCode SetUpPoints(FMMPlan plan, const FMMPlanInput *input, int set, FMMType type, int entries,
                                   FMMPointPlanes *points)
 {
   const FMMDistributedTree distributed = plan->distributed;
@@ -40,8 +40,8 @@ static PetscErrorCode SetUpPoints(FMMPlan plan, const FMMPlanInput *input, int s
   *points = (FMMPointPlanes){.n = distributed->n[set], .x = distributed->x[set]};
   PetscCall(FMMPlanCreateBuffer(plan, (size_t)points->n * entries * plan->columns, &points->values));
   PetscCall(PetscMalloc1(n, &given));
-  if (FMMPortHasNormal(port)) {
-    const double factor = port == FMM_PORT_COMBINED ? plan->kernel.mix * distributed->point_set->scale : 1;
+  if (FMMTypeHasNormal(type)) {
+    const double factor = type == FMM_TYPE_COMBINED ? plan->kernel.mix * distributed->point_set->scale : 1;
 
     PetscCall(FMMPlanCreateBuffer(plan, dim * points->n, &points->normals));
     for (size_t d = 0; d < dim; d++) {

@@ -5,20 +5,28 @@
 */
 #include "surface/surface.h"
 
+static const FMMKernelClass *ClassOf(FMMGreenType green)
+{
+  return FMMKernelOfGreenType(green).formula.cls;
+}
+
+/* The kernels must be Green's functions themselves, and both real or both complex. */
 static PetscErrorCode CheckKernels(PetscFMMSurface s, const Mat layers[2], double *norm)
 {
-  double    k[2][2], area = 0;
-  FMMFamily families[2];
+  const FMMKernelClass *harmonic = ClassOf(FMM_GREEN_HARMONIC), *screened = ClassOf(FMM_GREEN_SCREENED);
+  const FMMKernelClass *wave = ClassOf(FMM_GREEN_WAVE), *cls;
+  double                k[2][2], area = 0;
+  int                   nreal = 0, ncomplex = 0;
 
   PetscFunctionBegin;
   for (int t = 0; t < 2; t++) {
-    PetscCall(FMMOperatorGetFamily(layers[t], &families[t], k[t]));
-    if (families[t] == FMM_LAPLACE) families[t] = FMM_YUKAWA;
+    PetscCall(MatFMMGetKernelClass(layers[t], &cls, k[t]));
+    nreal += cls == harmonic || cls == screened;
+    ncomplex += cls == wave;
   }
-  FMMCheckAll(PetscObjectComm((PetscObject)s),
-              families[0] == families[1] && (families[0] == FMM_YUKAWA || families[0] == FMM_HELMHOLTZ),
-              PETSC_ERR_ARG_INCOMP,
-              "A difference of fluxes needs two helmholtz kernels, or two that are yukawa or laplace");
+  FMMCheckAll(PetscObjectComm((PetscObject)s), nreal == 2 || ncomplex == 2, PETSC_ERR_ARG_INCOMP,
+              "A difference of fluxes needs two %s kernels, or two that are %s or %s", wave->name, screened->name,
+              harmonic->name);
   FMMCheckAll(PetscObjectComm((PetscObject)s), k[0][0] != k[1][0] || k[0][1] != k[1][1], PETSC_ERR_ARG_INCOMP,
               "A difference of fluxes needs two different kernels");
   for (PetscInt b = 0; b < s->report.nbodies; b++) area += s->bodies[b].area;

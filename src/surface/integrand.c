@@ -1,27 +1,12 @@
 #include "surface/integrand.h"
-
-PetscErrorCode FMMOperatorGetFamily(Mat A, FMMFamily *family, double k[2])
-{
-  MatFMMKernel name;
-
-  PetscFunctionBegin;
-  *family = FMM_LAPLACE;
-  k[0] = k[1] = 0;
-  PetscCall(MatFMMGetKernel(A, &name));
-  while (*family < FMM_USER && strcmp(name, FMMFamilyNames[*family]) != 0) ++*family;
-  if (*family == FMM_HELMHOLTZ) PetscCall(MatFMMGetWavenumber(A, &k[0], &k[1]));
-  if (*family == FMM_YUKAWA) PetscCall(MatFMMGetScreening(A, &k[1]));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+#include "kernels/class/user.h"
 
 PetscErrorCode FMMIntegrandCreate(Mat A, FMMIntegrand *f)
 {
-  FMMFamily family;
-
   PetscFunctionBegin;
   PetscCall(MatFMMCreateEvaluator(A, &f->evaluator));
-  PetscCall(FMMOperatorGetFamily(A, &family, f->k));
-  f->waves = (PetscBool)(family == FMM_HELMHOLTZ);
+  PetscCall(MatFMMGetKernelClass(A, &f->cls, f->k));
+  f->waves = (PetscBool)(f->cls->green == FMM_GREEN_WAVE);
   FMMEvaluatorGetBlockSizes(f->evaluator, &f->td, &f->sd);
   f->rows   = (int)(f->waves ? f->td : f->td * f->sd);
   f->tensor = (PetscBool)(f->td > (f->waves ? 2 : 1));
@@ -49,7 +34,7 @@ void FMMIntegrandEvaluate(const FMMIntegrand *f, const double x[3], const double
 double FMMIntegrandDegree(const FMMIntegrand *f, double distance)
 {
   const double origin[3] = {0}, direction[3] = {0.48, -0.6, 0.64};
-  double       y[3][8] = {{0}}, rows[FMM_MAX_ENTRIES * FMM_MAX_ENTRIES][8], norms[2] = {0, 0};
+  double       y[3][8] = {{0}}, rows[FMM_USER_ENTRIES * FMM_USER_ENTRIES][8], norms[2] = {0, 0};
 
   for (int j = 0; j < 6; j++) y[j % 3][j / 3] = direction[j % 3] * (j < 3 ? distance : 2 * distance);
   FMMIntegrandEvaluate(f, origin, direction, 2, *y, *y, 8, *rows);

@@ -117,26 +117,34 @@ static PetscErrorCode Monitor(void *ctx, double fraction)
   return s->monitor(s, fraction, s->monitor_ctx);
 }
 
-/* From inside to outside a double layer rises by its density, and a single layer's flux falls by it, whichever the
- * kernel. */
+/* From inside to outside a double layer rises by its class's jump, and a single layer's flux falls by it. */
 static PetscErrorCode DescribeKernel(Mat A, FMMCorrectionTask *task, PetscBool *continuous, PetscBool *integrable)
 {
-  MatFMMSourceType source;
-  MatFMMTargetType target;
-  PetscReal        single[2] = {1, 0}, dipole[2] = {1, 0};
+  MatFMMSourceType      source;
+  MatFMMTargetType      target;
+  PetscReal             single[2] = {1, 0}, dipole[2] = {1, 0}, k[2];
+  const FMMKernelClass *cls;
 
   PetscFunctionBegin;
+  PetscCall(MatFMMGetKernelClass(A, &cls, k));
+  FMMCheckAll(
+    PetscObjectComm((PetscObject)A), cls->singularity != FMM_SINGULAR_STRONG || !task->on_surface, PETSC_ERR_SUP,
+    "The %s kernel is too singular to be integrated over a surface at a target on it; PetscFMMSurfaceCreatePotential() gives its field off the surface",
+    cls->name);
   PetscCall(MatFMMGetSourceType(A, &source));
   PetscCall(MatFMMGetTargetType(A, &target));
   if (source == MAT_FMM_SOURCE_COMBINED) PetscCall(MatFMMGetComplexCombination(A, single, dipole));
   if (source == MAT_FMM_SOURCE_SINGLE) dipole[0] = 0;
 
-  const PetscBool dipoles = (PetscBool)(dipole[0] != 0 || dipole[1] != 0),
-                  value   = (PetscBool)(target == MAT_FMM_TARGET_VALUE);
+  const PetscBool dipoles     = (PetscBool)(dipole[0] != 0 || dipole[1] != 0);
+  const PetscBool value       = (PetscBool)(target == MAT_FMM_TARGET_VALUE);
+  const int       derivatives = cls->degree + dipoles + !value;
 
-  for (int part = 0; part < 2 && !task->minus; part++) task->jump[part] = value ? dipole[part] : -single[part];
-  task->hypersingular = (PetscBool)(dipoles && !value && !task->minus);
-  *continuous         = (PetscBool)(value && !dipoles);
+  if (!task->minus)
+    for (int part = 0; part < 2; part++) task->jump[part] = cls->jump * (value ? dipole[part] : -single[part]);
+  task->hypersingular = (PetscBool)(derivatives > 1 && !task->minus);
+  task->principal     = (PetscBool)(derivatives == 1 && cls->singularity == FMM_SINGULAR_CAUCHY);
+  *continuous         = (PetscBool)(derivatives == 0);
   *integrable         = (PetscBool)(value || (target == MAT_FMM_TARGET_FLUX && !task->hypersingular));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -159,13 +167,13 @@ static PetscErrorCode CheckSingularity(PetscFMMSurface s, Mat A)
 
 static PetscErrorCode CheckKernel(PetscFMMSurface s, Mat A)
 {
-  double    k[2];
-  FMMFamily family;
+  double                k[2];
+  const FMMKernelClass *cls;
 
   PetscFunctionBegin;
-  PetscCall(FMMOperatorGetFamily(A, &family, k));
-  if (family == FMM_USER) PetscCall(CheckSingularity(s, A));
-  /* No density could follow such a wave, and the quadrature would take for ever to. */
+  PetscCall(MatFMMGetKernelClass(A, &cls, k));
+  if (cls->singularity == FMM_SINGULAR_UNKNOWN) PetscCall(CheckSingularity(s, A));
+  /* Rejects panels with under one node per wavelength. */
   FMMCheckAll(
     PetscObjectComm((PetscObject)s), !(fabs(k[0]) * s->longest > 2 * PETSC_PI * s->nodes.basis.order),
     PETSC_ERR_ARG_OUTOFRANGE,

@@ -16,5 +16,14 @@
   #define FMM_UNROLL _Pragma("GCC unroll 16")
 #endif
 
+/* For functions that C++ may also evaluate as it compiles. */
+#if defined(__cplusplus)
+  #define FMM_CONSTANT FMM_INLINE constexpr
+#else
+  #define FMM_CONSTANT FMM_INLINE
+#endif
+
+#define FMM_UNUSED __attribute__((unused))
+
 /* The one zero that IEEE arithmetic lets a compiler drop from a sum, of the including file's arithmetic type. */
 #define FMM_NOTHING (-(FMMValue){0})

@@ -12,19 +12,19 @@ CUDA_TESTS     := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/cuda/*.c))
 define emulated_library
 $(BUILD)/$(1)/%.o: %.c tests/cuda/rules.mk
 	$$(call compile_cuda_host,$$(STAND_IN_FLAGS) $(2))
-$(BUILD)/$(1)/%.o: %.cu tests/cuda/rules.mk
+$(BUILD)/$(1)/%.o: $$$$(call source_stem,$$$$*).cu tests/cuda/rules.mk
 	@mkdir -p $$(@D) && echo "CXX $$<"
-	@$$(CXX) $$(CXX_FLAGS) $$(CXXFLAGS) $(2) -MMD -MP -x c++ -c $$< -o $$@
+	@$$(CXX) $$(CXX_FLAGS) $$(CXXFLAGS) $(2) $$(call class_flags,$$*) -MMD -MP -x c++ -c $$< -o $$@
 $(BUILD)/$(1)/%.o: %.cpp tests/cuda/rules.mk
 	@mkdir -p $$(@D) && echo "CXX $$<"
 	@$$(CXX) $$(CXX_FLAGS) $$(CXXFLAGS) $(2) -MMD -MP -c $$< -o $$@
 $(BUILD)/$(1)/libemulator.so: $(EMULATOR_SRC:%.cpp=$(BUILD)/$(1)/%.o)
 	@$$(CXX) -shared $(2) $$^ $$(call pkg,--libs fftw3 fftw3f) -o $$@
 	@ln -sf libemulator.so $$(@D)/libcublas.so.0 && ln -sf libemulator.so $$(@D)/libcufft.so.0
-$(BUILD)/$(1)/$(SONAME): $$$$(filter-out $$$$(CUDA_OBJ),$$$$(LIB_OBJ)) $(patsubst %,$(BUILD)/$(1)/%.o,$(basename $(CUDA_C) $(CUDA_CU))) $(BUILD)/$(1)/libemulator.so
+$(BUILD)/$(1)/$(SONAME): $$$$(filter-out $$$$(CUDA_OBJ),$$$$(LIB_OBJ)) $(patsubst %,$(BUILD)/$(1)/%.o,$(call stems,$(CUDA_C) $(CUDA_CU))) $(BUILD)/$(1)/libemulator.so
 	@echo "LD $$@"
 	@$$(CC) -shared -fopenmp $(2) -Wl,-soname,$(SONAME) $$(LDFLAGS) $$(filter %.o,$$^) -L$$(@D) -lemulator $$(filter-out $$(CUDA_LIBS),$$(LIB_LIBS)) -lstdc++ -ldl -o $$@
--include $(patsubst %,$(BUILD)/$(1)/%.d,$(basename $(CUDA_C) $(CUDA_CU) $(EMULATOR_SRC)))
+-include $(patsubst %,$(BUILD)/$(1)/%.d,$(call stems,$(CUDA_C) $(CUDA_CU) $(EMULATOR_SRC)))
 endef
 $(eval $(call emulated_library,emulated,))
 $(eval $(call emulated_library,sanitized,-fsanitize=address -g1))

@@ -6,10 +6,10 @@ FMM_DEVICE double *SlotRow(const FMMSlotShape &shape, double expansions[], int s
   return expansions + slot * shape.slot_size + row * shape.row_size;
 }
 
-/* Whether the row holds Stokes' moments. The rows of the three fields that they are moments of come just before. */
+/* Whether the row holds moments. The rows of the three fields that they are moments of come just before. */
 FMM_DEVICE bool IsMoment(const FMMSlotShape &shape, int row)
 {
-  return shape.family == FMM_STOKES && row % shape.fields == FMM_MOMENT_FIELD;
+  return shape.moments && row % shape.fields == FMM_MOMENT_FIELD;
 }
 
 FMM_KERNEL void SlotsToBatch(const FMMSlotMove a)
@@ -40,7 +40,7 @@ FMM_KERNEL void BatchToSlots(const FMMSlotMove a)
     SlotRow(a.shape, a.expansions, a.slots[box], moment)[k] -= a.positions[3 * box + field] * value;
 }
 
-/* The pair sums take Stokes' moments about each node, and expansions about the centre. Adds a field's part of the
+/* The pair sums take moments about each node, and expansions about the centre. Adds a field's part of the
  * difference. */
 FMM_DEVICE void AddMoments(int axis, double coordinate, const double field[8], double v[8])
 {

@@ -4,16 +4,16 @@
 */
 #pragma once
 #include "cuda/backend/launcher.h"
-#include "kernels/formula.h"
+#include "kernels/class/formula.h"
 
 /* The layout of all expansions: [slot][row][class][the level's pitch]. */
 typedef struct {
-  FMMFamily family;
-  int       fields, rows;
-  size_t    slot_size, row_size;
+  int    moments; /* whether the last field holds the others' */
+  int    fields, rows;
+  size_t slot_size, row_size;
 } FMMSlotShape;
 
-/* Between some rows of n boxes' slots and a batch. Stokes' moments are about the boxes' centres in the slots; given
+/* Between some rows of n boxes' slots and a batch. Moments are about the boxes' centres in the slots; given
  * positions, they are about the origin of those in the batch. */
 typedef struct {
   FMMSlotShape shape;

@@ -1,7 +1,7 @@
 /* Values at a node's 8 mirror images, or of its 8 classes. */
 #pragma once
 #include "cuda/backend/launch.cuh"
-#include "kernels/formula.h"
+#include "kernels/class/formula.h"
 
 typedef double FMMValue;
 #include "farfield/kifmm/operators/parity.h"

@@ -81,7 +81,7 @@ PetscErrorCode FMMSlotMoveCreate(FMMPlan plan, const FMMBasis *basis, double exp
                                  const int slots[], FMMSlotMove *move)
 {
   const int          fields = FMMFieldCount(plan->kernel.formula), rows = FMMSlotRows(plan);
-  const FMMSlotShape shape = {plan->kernel.formula.family, fields, rows, plan->slot_size, plan->slot_size / rows};
+  const FMMSlotShape shape = {plan->kernel.formula.cls->moments, fields, rows, plan->slot_size, plan->slot_size / rows};
 
   PetscFunctionBegin;
   *move =

@@ -6,7 +6,7 @@
 
 /* From the centre of a segment's unit, in the plan's lengths. */
 template <int DIM> struct Point {
-  double x[3] = {}, normal[3] = {};
+  double x[FMM_NO_AXIS + 1] = {0, 0, 0, 1}, normal[FMM_NO_AXIS + 1] = {0, 0, 0, 1};
 
   __device__ Point(const FMMDeviceSide &points, const FMMUnit &unit, int i)
   {
@@ -70,26 +70,30 @@ FMM_DEVICE void AddOverThreads(int size, const double sums[], double row[])
 /* Slots go along x, and their rows along y. */
 template <int DIM, int ORDER> FMM_KERNEL void CollectSeries(const FMMSeriesSum a)
 {
-  const FMMFormula f    = a.shape.formula;
-  const FMMJob     job  = a.jobs[blockIdx.x];
-  const int        size = FMMSeriesSize(DIM, a.shape.order), field = blockIdx.y % FMMFieldCount(f),
-            column = blockIdx.y / FMMFieldCount(f);
-  double sums[ROOM<DIM, ORDER>], q[FMM_MAX_ENTRIES] = {}, jets[FMM_MAX_FIELDS][FMM_MAX_JET] = {};
+  const FMMJetMap &map    = a.shape.tables->source_jets;
+  const FMMJob     job    = a.jobs[blockIdx.x];
+  const int        size   = FMMSeriesSize(DIM, a.shape.order);
+  const int        field  = blockIdx.y % a.shape.fields;
+  const int        column = blockIdx.y / a.shape.fields;
+  double           sums[ROOM<DIM, ORDER>];
 
   for (int i = 0; i < size; i++) sums[i] = 0;
   for (const FMMSegment *s = a.segments + job.first; s < a.segments + job.end; s++)
     for (int p = s->start + threadIdx.x; p < s->start + s->n; p += FMM_WARP) {
       const Point<DIM> point(a.points, s->unit, p);
+      double           jet[FMM_MAX_JET] = {};
 
-      for (int e = 0; e < FMMSourceEntries(f); e++)
-        q[e] = a.points.values[((size_t)p * FMMSourceEntries(f) + e) * a.shape.columns + column];
-      FMMSourceJets(f, point.x, point.normal, q, jets);
-      VisitJets<DIM, ORDER, 1>(a, s->unit, point, FMMSourceJetDerivatives(f),
-                               [&](int j, double scale, const double h[]) {
-                                 const double strength = scale * jets[field][j];
+      for (const FMMJetTerm *term = map.terms; term < map.terms + map.n; term++) {
+        if (term->field != field) continue;
+        const double q = a.points.values[((size_t)p * map.entries + term->entry) * a.shape.columns + column];
 
-                                 for (int i = 0; i < size; i++) sums[i] += strength * h[i];
-                               });
+        jet[term->jet] += q * FMMJetFactor(term, point.normal, point.x);
+      }
+      VisitJets<DIM, ORDER, 2>(a, s->unit, point, map.derivatives, [&](int j, double scale, const double h[]) {
+        const double strength = scale * jet[j];
+
+        for (int i = 0; i < size; i++) sums[i] += strength * h[i];
+      });
     }
   AddOverThreads(size, sums, a.expansions + ((size_t)job.start * gridDim.y + blockIdx.y) * a.shape.pitch);
 }
@@ -97,17 +101,20 @@ template <int DIM, int ORDER> FMM_KERNEL void CollectSeries(const FMMSeriesSum a
 /* Jobs go along x, and columns along y. */
 template <int DIM, int ORDER> FMM_KERNEL void EvaluateSeries(const FMMSeriesSum a)
 {
-  const FMMFormula f    = a.shape.formula;
-  const FMMJob     job  = a.jobs[blockIdx.x];
-  const int        size = FMMSeriesSize(DIM, a.shape.order), fields = FMMFieldCount(f), p = job.start + threadIdx.x;
-  double           u[FMM_MAX_ENTRIES] = {}, jets[FMM_MAX_FIELDS][FMM_MAX_JET] = {};
+  const FMMJetMap &map    = a.shape.tables->target_jets;
+  const FMMJob     job    = a.jobs[blockIdx.x];
+  const int        size   = FMMSeriesSize(DIM, a.shape.order);
+  const int        fields = a.shape.fields;
+  const int        p      = job.start + threadIdx.x;
+  FMMJets          jets   = {};
 
   if ((int)threadIdx.x >= job.n) return;
   for (const FMMSegment *s = a.segments + job.first; s < a.segments + job.end; s++) {
-    const Point<DIM> point(a.points, s->unit, p);
-    const double    *rows = a.expansions + ((size_t)s->start * gridDim.y + blockIdx.y) * fields * a.shape.pitch;
+    const Point<DIM>  point(a.points, s->unit, p);
+    const double     *rows = a.expansions + ((size_t)s->start * gridDim.y + blockIdx.y) * fields * a.shape.pitch;
+    const FMMJetTerm *term = map.terms;
 
-    VisitJets<DIM, ORDER, 2>(a, s->unit, point, FMMTargetJetDerivatives(f), [&](int j, double scale, const double h[]) {
+    VisitJets<DIM, ORDER, 2>(a, s->unit, point, map.derivatives, [&](int j, double scale, const double h[]) {
       FMM_UNROLL_BY(1)
       for (int field = 0; field < fields; field++) {
         double sum = 0;
@@ -116,8 +123,12 @@ template <int DIM, int ORDER> FMM_KERNEL void EvaluateSeries(const FMMSeriesSum 
         jets[field][j] = scale * sum;
       }
     });
-    FMMTargetOfJets(f, point.x, point.normal, jets, u);
-    for (int e = 0; e < FMMTargetEntries(f); e++)
-      a.points.values[((size_t)p * FMMTargetEntries(f) + e) * gridDim.y + blockIdx.y] += u[e];
+    for (int e = 0; e < map.entries; e++) {
+      double u = 0;
+
+      for (; term < map.terms + map.n && term->entry == e; term++)
+        u += jets[term->field][term->jet] * FMMJetFactor(term, point.normal, point.x);
+      a.points.values[((size_t)p * map.entries + e) * gridDim.y + blockIdx.y] += u;
+    }
   }
 }

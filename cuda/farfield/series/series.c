@@ -1,8 +1,6 @@
 /* The passes of the series method, on the far stream. */
 #include "series.h"
 #include "cuda/backend/host.h"
-typedef double FMMValue;
-#include "kernels/jets.h"
 #include "farfield/series/series.h"
 #include "cuda/backend/work.h"
 
@@ -73,15 +71,16 @@ static PetscErrorCode ListShifts(FMMPlan plan, FMMShiftKind kind, const FMMShift
 
 static PetscErrorCode SetUp(FMMPlan plan)
 {
-  const FMMDevice  device = FMMWorkOf(plan)->device;
-  const FMMSeries *given  = plan->far;
-  Series          *s;
+  const FMMDevice       device = FMMWorkOf(plan)->device;
+  const FMMSeries      *given  = plan->far;
+  const FMMKernelClass *cls    = plan->kernel.formula.cls;
+  Series               *s;
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&s));
   FMMWorkOf(plan)->far = s;
   FMMDeviceEnter(device);
-  s->shape = (FMMSeriesShape){NULL, plan->kernel.formula, plan->columns, given->order, given->pitch};
+  s->shape = (FMMSeriesShape){NULL, cls->dim, cls->fields, cls->moments, plan->columns, given->order, given->pitch};
   PetscCall(FMMDeviceUpload(device, 1, &given->tables, &s->shape.tables));
   PetscCall(FMMDeviceUpload(device, plan->nslots[0], given->frames, &s->frames));
   PetscCall(ListPoints(plan, &plan->p2m, PETSC_TRUE, &s->p2m));
@@ -107,13 +106,13 @@ static PetscErrorCode Destroy(FMMPlan plan)
 static PetscErrorCode Sum(FMMPlan plan, const FMMJobList *list, const FMMDeviceSide *points, double expansions[],
                           int irregular)
 {
-  const FMMDevice    device  = FMMWorkOf(plan)->device;
-  const FMMFormula   f       = plan->kernel.formula;
-  const FMMSeriesSum sum     = {SeriesOf(plan)->shape, irregular, list->njobs, *points, expansions, list->jobs,
-                                list->segments};
-  const PetscBool    targets = (PetscBool)(points == &FMMWorkOf(plan)->targets);
-  const int          dim     = FMMFormulaDim(f),
-            jet              = FMMJetSize(dim, targets ? FMMTargetJetDerivatives(f) : FMMSourceJetDerivatives(f));
+  const FMMDevice        device  = FMMWorkOf(plan)->device;
+  const FMMSeriesTables *tables  = &((const FMMSeries *)plan->far)->tables;
+  const FMMSeriesSum     sum     = {SeriesOf(plan)->shape, irregular, list->njobs, *points, expansions, list->jobs,
+                                    list->segments};
+  const PetscBool        targets = (PetscBool)(points == &FMMWorkOf(plan)->targets);
+  const int              dim     = sum.shape.dim;
+  const int jet = FMMJetSize(dim, targets ? tables->target_jets.derivatives : tables->source_jets.derivatives);
 
   PetscFunctionBegin;
   if (targets) FMMTry(device, FMMLaunchSeriesEvaluate(&sum, device->streams[FMM_STREAM_FAR]));

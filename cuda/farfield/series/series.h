@@ -6,7 +6,7 @@
 
 typedef struct {
   const FMMSeriesTables *tables;
-  FMMFormula             formula;
+  int                    dim, fields, moments; /* of the kernel's class */
   int                    columns, order, pitch;
 } FMMSeriesShape;
 

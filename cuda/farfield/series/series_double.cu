@@ -9,7 +9,7 @@ FMM_LAUNCHER FMMLaunchDoubleShift(const FMMSeriesShift *a, cudaStream_t stream)
 
 FMM_LAUNCHER FMMLaunchSeriesCollect(const FMMSeriesSum *a, cudaStream_t stream)
 {
-  const dim3 grid(a->njobs, a->shape.columns * FMMFieldCount(a->shape.formula));
+  const dim3 grid(a->njobs, a->shape.columns * a->shape.fields);
 
   return Launch(OfSize(a->shape, CollectSeries<2, PLANE>, CollectSeries<3, LOW>, CollectSeries<3, HIGH>), a, grid,
                 FMM_WARP, sizeof(Square), stream);

@@ -5,5 +5,5 @@ typedef float FMMReal;
 FMM_LAUNCHER FMMLaunchSingleShift(const FMMSeriesShift *a, cudaStream_t stream)
 {
   if (a->shape.order > LOW) return cudaErrorInvalidValue;
-  return LaunchShift(FMMFormulaDim(a->shape.formula) == 2 ? ShiftSeries<2, LOW> : ShiftSeries<3, LOW>, a, stream);
+  return LaunchShift(a->shape.dim == 2 ? ShiftSeries<2, LOW> : ShiftSeries<3, LOW>, a, stream);
 }

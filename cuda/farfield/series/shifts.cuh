@@ -36,7 +36,7 @@ FMM_DEVICE auto Swaps(const FMMSeriesTables *tables, double)
 template <int DIM, int ORDER, class = FMMReal> FMM_KERNEL void ShiftSeries(const FMMSeriesShift a)
 {
   const int  row = blockIdx.y, pitch = a.shape.pitch, size = FMMSeriesSize(DIM, a.shape.order);
-  const bool moments = row % FMMFieldCount(a.shape.formula) == DIM;
+  const bool moments = a.shape.moments && row % a.shape.fields == DIM;
   FMMReal    series[ROOM<DIM, ORDER>], spare[ROOM<DIM, ORDER>], sum[ROOM<DIM, ORDER>];
   FMMShift   shift;
 
@@ -50,7 +50,7 @@ template <int DIM, int ORDER, class = FMMReal> FMM_KERNEL void ShiftSeries(const
     const FMMFrame      from   = a.frames[link.from];
     const double       *source = a.from + ((size_t)link.from * gridDim.y + row) * pitch;
 
-    /* Stokes' moments move to the target's centre first. */
+    /* Moments move to the target's centre first. */
     for (int i = 0; i < FMMSeriesSize(DIM, link.order); i++) {
       double value = source[i];
 
@@ -65,6 +65,6 @@ template <int DIM, int ORDER, class = FMMReal> FMM_KERNEL void ShiftSeries(const
 
 static cudaError_t LaunchShift(void (*kernel)(FMMSeriesShift), const FMMSeriesShift *a, cudaStream_t stream)
 {
-  return Launch(kernel, a, dim3(BlocksFor(a->nruns, SHIFTS_EACH), a->shape.columns * FMMFieldCount(a->shape.formula)),
-                SHIFTS_EACH, 0, stream);
+  return Launch(kernel, a, dim3(BlocksFor(a->nruns, SHIFTS_EACH), a->shape.columns * a->shape.fields), SHIFTS_EACH, 0,
+                stream);
 }

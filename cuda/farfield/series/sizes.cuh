@@ -11,5 +11,5 @@ template <int DIM, int ORDER> constexpr int ROOM = DIM == 2 ? 2 * ORDER : ORDER 
 
 template <class Kernel> static Kernel OfSize(const FMMSeriesShape &shape, Kernel plane, Kernel low, Kernel high)
 {
-  return FMMFormulaDim(shape.formula) == 2 ? plane : shape.order <= LOW ? low : high;
+  return shape.dim == 2 ? plane : shape.order <= LOW ? low : high;
 }

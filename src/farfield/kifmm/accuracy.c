@@ -24,13 +24,13 @@ static void OfferM2LOrders(PetscBool allow_single, FMMGridAccuracy *a)
 }
 
 /*
-  How much larger the error is than Laplace's. Stokes' velocity is a derivative of its fields, which costs a factor that
-  grows with the digits. The ports' derivatives cost as much, but they also shift the norm into the near field, which
-  makes up for it. A kernel that decays has about the same absolute error in a smaller field.
+  How much larger the error is than the harmonic function's. With moments the value is a derivative of the fields, which
+  costs a factor that grows with the digits. The types' derivatives cost as much, but they also shift the norm into the
+  near field, which makes up for it. A kernel that decays has about the same absolute error in a smaller field.
 */
 static double Loss(const FMMKernel *kernel, double goal)
 {
-  if (kernel->formula.family == FMM_STOKES) return 2.7 * log10(10 / goal);
+  if (kernel->formula.cls->moments) return 2.7 * log10(10 / goal);
   return PetscMin(sqrt(1 + PetscMax(kernel->parameters.k[1], 0)), MOST_DECAY_LOSS);
 }
 
@@ -46,14 +46,14 @@ FMMGridAccuracy FMMGridAccuracyChoose(const FMMPlanInput *input)
   const PetscBool single = (PetscBool)(allow_single && far >= SINGLE_FAR);
   FMMGridAccuracy a      = {.common = FMMAccuracyOfNearField(f, goal, order, allow_single)};
 
-  a.common.far         = (FMMArithmetic){(PetscBool)(single && f.family != FMM_USER), 0.03 * far};
+  a.common.far         = (FMMArithmetic){(PetscBool)(single && !FMMFormulaHasOwnGreen(f)), 0.03 * far};
   a.inner              = (FMMArithmetic){(PetscBool)(a.common.far.single && far >= SINGLE_INNER), 0.01 * far};
   a.ncheck             = FMMCheckPointsForError(0.6 * far);
   a.common.translation = 0.8 * far;
   if (order == PETSC_DECIDE) OfferM2LOrders(allow_single, &a);
   else a.full = a.cheaper[0] = a.cheaper[1] = (FMMM2LOrder){(int)order, single};
   /* Only for a power of the distance is it known which levels hold little of the field. */
-  if (f.family == FMM_USER || kernel->parameters.k[1] > 1) a.cheaper[0] = a.cheaper[1] = a.full;
+  if (FMMFormulaHasOwnGreen(f) || kernel->parameters.k[1] > 1) a.cheaper[0] = a.cheaper[1] = a.full;
   a.common.order     = a.full.order;
   a.common.exhausted = (PetscBool)(a.common.order == FMM_MAX_ORDER && a.ncheck == FMMCheckPointsForError(0));
   return a;

@@ -11,12 +11,14 @@ static int GridNodes(int order)
 /* Products of spectra in a translation, and transforms of a box, for each field. */
 static int Products(FMMFormula f)
 {
-  return f.family == FMM_USER ? FMMTargetEntries(f) * FMMSourceEntries(f) : f.family == FMM_HELMHOLTZ ? 2 : 1;
+  return FMMFormulaHasOwnGreen(f) ? FMMTargetEntries(FMMFormulaToFields(f)) * FMMSourceEntries(FMMFormulaFromFields(f))
+         : FMMFormulaIsComplex(f) ? 2
+                                  : 1;
 }
 
 static double Entries(FMMFormula f)
 {
-  return f.family == FMM_USER ? sqrt(Products(f)) : Products(f);
+  return FMMFormulaHasOwnGreen(f) ? sqrt(Products(f)) : Products(f);
 }
 
 PetscInt FMMFewPoints(FMMPointSet point_set, const FMMPlanInput *input)

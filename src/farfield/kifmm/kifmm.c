@@ -19,7 +19,7 @@ PetscErrorCode FMMKIFMMChooseAccuracy(FMMPointSet point_set, FMMPlanInput *input
   PetscFunctionBegin;
   if (input->order != PETSC_DECIDE)
     PetscCall(FMMCheckCount("order of an octree's expansions", input->order, FMM_MIN_ORDER, FMM_MAX_ORDER));
-  if (input->kernel.formula.family == FMM_USER) {
+  if (FMMFormulaHasOwnGreen(input->kernel.formula)) {
     FMMCallAll(point_set->comm, FMMGreenOfKernel(&input->kernel, &green));
     input->kernel.parameters.symmetric = green.reciprocal;
   }
@@ -90,7 +90,7 @@ static PetscErrorCode Expand(FMMPlan plan, const FMMPlanInput *input, FMMLists *
 static FMMSweepRule SweepRule(FMMPlan plan)
 {
   const FMMFormula f           = plan->kernel.formula;
-  const int        derivatives = f.family == FMM_STOKES || FMMFormulaDerivatives(f);
+  const int        derivatives = f.cls->moments || FMMFormulaDerivatives(f);
   FMMSweepRule     rule        = {.joined = {PETSC_FALSE}};
 
   for (int level = 0; level <= FMM_MAX_LEVEL; level++)

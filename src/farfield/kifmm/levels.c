@@ -1,5 +1,4 @@
 #include "farfield/kifmm/levels.h"
-#include "kernels/user.h"
 
 /* The part of the error allowed in V lists that may go on taking one level's operators for another's. */
 #define SHARING 0.1
@@ -39,16 +38,16 @@ static double HalfWidth(const Builder *b, int level)
   return FMMHalfWidth(&b->plan->distributed->tree.root, level);
 }
 
-static PetscBool IsHomogeneous(const FMMUserKernel *user)
+static PetscBool IsHomogeneous(const FMMKernelClass *cls)
 {
-  return (PetscBool)(user && user->degree != MAT_FMM_NOT_HOMOGENEOUS);
+  return (PetscBool)(cls->homogeneity != FMM_NOT_HOMOGENEOUS);
 }
 
 /* Weak levels of a user's kernel may have larger relative errors. */
 static double Allowance(const Builder *b, const FMMLevel *level)
 {
   return b->plan->accuracy.translation *
-         (IsHomogeneous(b->green.kernel.parameters.user) ? 1 : b->strongest / level->green.size);
+         (IsHomogeneous(b->green.kernel.formula.cls) ? 1 : b->strongest / level->green.size);
 }
 
 /* Nothing is known of a user's kernel, so its basis grows until it is seen to be good enough on samples, or gains no
@@ -80,17 +79,17 @@ static PetscErrorCode CreateBasis(Builder *b, const FMMGreen *green, double allo
 */
 static PetscErrorCode SetBasis(Builder *b, const FMMLevel *above, FMMLevel *level, double half_width)
 {
-  const FMMUserKernel *user = b->green.kernel.parameters.user;
-  const double        *k    = level->green.kernel.parameters.k;
+  const FMMKernelClass *cls = b->green.kernel.formula.cls;
+  const double         *k   = level->green.kernel.parameters.k;
 
   PetscFunctionBegin;
-  if (!user && PetscSqr(k[0]) + PetscSqr(k[1]) <= SHARING * b->plan->accuracy.translation) {
+  if (cls->green != FMM_GREEN_OWN && PetscSqr(k[0]) + PetscSqr(k[1]) <= SHARING * b->plan->accuracy.translation) {
     const FMMGreen harmonic = FMMGreenHarmonic(b->green.complex_valued);
     FMMLevels     *levels   = FMMPlanLevels(b->plan);
 
     PetscCall(FMMBasisGet(&harmonic, levels->accuracy.ncheck, &levels->references, &level->basis[FMM_SOURCES]));
     level->basis[FMM_TARGETS] = level->basis[FMM_SOURCES];
-  } else if (above && IsHomogeneous(user)) PetscCall(PetscArraycpy(level->basis, above->basis, 2));
+  } else if (above && IsHomogeneous(cls)) PetscCall(PetscArraycpy(level->basis, above->basis, 2));
   else {
     const FMMGreen transposed = FMMGreenTranspose(&level->green);
 
@@ -143,22 +142,22 @@ static PetscErrorCode CalibrateGrids(Builder *b, double allowed, FMMLevel *level
 /* `above` is the nearest level above with V lists, if any. */
 static PetscErrorCode SetSpectra(Builder *b, const FMMLevel *above, int l, FMMLevel *level)
 {
-  const FMMUserKernel *user     = b->green.kernel.parameters.user;
-  const double        *k        = level->green.kernel.parameters.k;
-  const double         distance = 5; /* in half-widths, between the points of a V list */
+  const FMMKernelClass *cls      = b->green.kernel.formula.cls;
+  const double         *k        = level->green.kernel.parameters.k;
+  const double          distance = 5; /* in half-widths, between the points of a V list */
 
   PetscFunctionBegin;
   level->spectra = l;
   level->gain    = level->green.size;
-  if (!user && distance * hypot(k[0], k[1]) <= SHARING * b->plan->accuracy.translation) {
+  if (cls->green != FMM_GREEN_OWN && distance * hypot(k[0], k[1]) <= SHARING * b->plan->accuracy.translation) {
     level->green   = FMMGreenHarmonic(b->green.complex_valued);
     level->spectra = FMM_HARMONIC;
     level->gain    = level->green.size;
-  } else if (above && IsHomogeneous(user)) {
+  } else if (above && IsHomogeneous(cls)) {
     level->green   = above->green;
     level->spectra = above->spectra;
     level->m2l     = above->m2l;
-    level->gain    = above->green.size * exp2((user->degree + 1) * (above->spectra - l));
+    level->gain    = above->green.size * exp2((cls->homogeneity + 1) * (above->spectra - l));
   } else if (b->calibrated) PetscCall(CalibrateGrids(b, 1.2 * Allowance(b, level), level));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -176,7 +175,7 @@ static PetscErrorCode Build(Builder *b, const int use[], const FMMM2LOrder m2l[]
   }
   for (int l = 0; l <= FMM_MAX_LEVEL; l++) {
     FMMLevel *level = &levels->level[l];
-    const int free  = expanded && (IsHomogeneous(b->green.kernel.parameters.user) ||
+    const int free  = expanded && (IsHomogeneous(b->green.kernel.formula.cls) ||
                                   FMMGreenIsHarmonic(&expanded->basis[FMM_SOURCES]->green));
 
     if (!use[l] && !free) continue;
@@ -213,7 +212,7 @@ PetscErrorCode FMMLevelsCreate(FMMPlan plan, const FMMPlanInput *input, const FM
 {
   const MPI_Comm comm                   = plan->distributed->point_set->comm;
   Builder        b                      = {.plan       = plan,
-                                           .calibrated = (PetscBool)(plan->kernel.formula.family == FMM_USER && input->order == PETSC_DECIDE)};
+                                           .calibrated = (PetscBool)(FMMFormulaHasOwnGreen(plan->kernel.formula) && input->order == PETSC_DECIDE)};
   int            use[FMM_MAX_LEVEL + 1] = {UNUSED};
   FMMM2LOrder    m2l[FMM_MAX_LEVEL + 1];
   FMMLevels     *levels;

@@ -77,12 +77,12 @@ static PetscErrorCode AddGroup(const Builder *b, const FMMSiblingList *f, const 
 }
 
 /*
-  Stokes' moments are taken about the centre of an ancestor that the tile's targets share, and lose a bit for each level
+  Moments are taken about the centre of an ancestor that the tile's targets share, and lose a bit for each level
   up to it. Other kernels' tiles may span the root.
 */
 static FMMOctant OriginOf(FMMPlan plan, const FMMSiblingList *f)
 {
-  const int levels = plan->kernel.formula.family != FMM_STOKES ? FMM_MAX_LEVEL : 4;
+  const int levels = !plan->kernel.formula.cls->moments ? FMM_MAX_LEVEL : 4;
   PetscInt  b      = f->box;
 
   for (int up = 0; up < levels && b; up++) b = FMMPlanBox(plan, b)->parent;

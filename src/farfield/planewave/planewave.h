@@ -1,5 +1,5 @@
 /*
-  The multilevel fast multipole algorithm: plane waves for the Helmholtz kernel, on an octree's upper levels.
+  The multilevel fast multipole algorithm: plane waves for exp(i k R) / R, on an octree's upper levels.
 
   They meet the equivalent densities at the hand-over level, the coarsest that has slots; no leaf lies above it. They
   read its multipole expansions at the boxes' owners, once the exchange is over, and add to the local expansions of all

@@ -23,7 +23,7 @@
 
 static int Derivatives(FMMFormula f)
 {
-  return FMMFormulaDerivatives(f) + FMMFamilyIsStokes(f.family);
+  return FMMFormulaDerivatives(f) + f.cls->moments;
 }
 
 /* The logarithm of the power of a ratio that gives this error. */

@@ -1,8 +1,7 @@
-/* The harmonics of series.h and their jets at a point, in C and C++, for FMMValue and FMMReal as kernels/formulas.h
+/* The harmonics of series.h and their jets at a point, in C and C++, for FMMValue and FMMReal as kernels/class/pair.h
  * takes them. */
 #pragma once
 #include "farfield/series/tables.h"
-#include "kernels/jets.h"
 
 /* out = factor a b, for (re, im) pairs */
 FMM_INLINE void FMMTimesComplex(FMMValue factor, const FMMValue a[2], FMMValue b_re, FMMValue b_im, FMMValue out[2])
@@ -72,6 +71,12 @@ FMM_INLINE void FMMDifferentiate(const FMMSlope slopes[], int size, const FMMVal
   for (int i = 0; i < size; i++)
     to[i] =
       (FMMReal)slopes[i].factor[0] * from[slopes[i].index[0]] + (FMMReal)slopes[i].factor[1] * from[slopes[i].index[1]];
+}
+
+/* A term's factor at a point. Each array has a 1 at FMM_NO_AXIS. */
+FMM_INLINE FMMValue FMMJetFactor(const FMMJetTerm *term, const FMMValue normal[], const FMMValue position[])
+{
+  return (FMMReal)term->coefficient * normal[term->normal] * position[term->position];
 }
 
 /* The room between the entries of a jet of harmonics. */

@@ -7,11 +7,9 @@
 
 _Static_assert(FMM_SERIES_LEVELS == FMM_MAX_LEVEL, "A series has lists for each level of a tree");
 
-static PetscBool Serves(FMMPointSet point_set, const FMMPlanInput *input)
+static PetscBool Serves(PETSC_UNUSED FMMPointSet point_set, const FMMPlanInput *input)
 {
-  const FMMFamily family = input->kernel.formula.family;
-
-  return (PetscBool)(family == FMM_LAPLACE || family == FMM_STOKES || point_set->dim == 2);
+  return (PetscBool)(input->kernel.formula.cls->green == FMM_GREEN_HARMONIC);
 }
 
 static PetscErrorCode Expand(FMMPlan plan, const FMMPlanInput *input, PETSC_UNUSED FMMLists *lists)
@@ -27,6 +25,7 @@ static PetscErrorCode Expand(FMMPlan plan, const FMMPlanInput *input, PETSC_UNUS
   series->pitch   = (int)FMMRoundUp(FMMSeriesSize(series->dim, series->order), FMM_PRODUCT_ROWS);
   plan->slot_size = (size_t)plan->columns * FMMFieldCount(plan->kernel.formula) * series->pitch;
   FMMSeriesTablesFill(series->dim, &series->tables);
+  PetscCall(FMMKernelGetJetMaps(&plan->kernel, &series->tables.source_jets, &series->tables.target_jets));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

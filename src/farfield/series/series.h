@@ -1,6 +1,6 @@
 /*
   The work of the series method, beside the plan's lists of points. A slot is [column][field][pitch], each row a series
-  of farfield/series/tables.h in the units of the slot's frame. Stokes' moments are about the frame's centre, in the
+  of farfield/series/tables.h in the units of the slot's frame. Moments are about the frame's centre, in the
   plan's lengths.
 */
 #pragma once

@@ -11,7 +11,7 @@
   For C and CUDA. harmonics.h evaluates the series, and shift.h translates them.
 */
 #pragma once
-#include "sys/inline.h"
+#include "kernels/class/jets.h"
 
 #define FMM_SERIES_MAX_ORDER_2D 48
 #define FMM_SERIES_MAX_ORDER_3D 30
@@ -61,12 +61,13 @@ enum {
     FMM_SERIES_MAX_ORDER_3D * (FMM_SERIES_MAX_ORDER_3D + 1) * (2 * FMM_SERIES_MAX_ORDER_3D + 1) / 6 + FMM_SHIFT_BLOCK
 };
 
-/* The constants of one dimension. It holds no pointer, so it can be copied to a device. */
+/* The constants of one dimension and formula. It holds no pointer, so it can be copied to a device. */
 typedef struct {
-  FMMSlope slopes[2][3][FMM_SERIES_MAX_SIZE]; /* [irregular][axis][index] */
-  double   steps[FMM_SERIES_MAX_SIZE];        /* the divisor, inverted, of each regular harmonic's recurrence */
-  double   swaps[2][FMM_SWAP_SIZE];           /* for multipole expansions; and transposed, for local ones */
-  float    single_swaps[2][FMM_SWAP_SIZE];
+  FMMSlope  slopes[2][3][FMM_SERIES_MAX_SIZE]; /* [irregular][axis][index] */
+  double    steps[FMM_SERIES_MAX_SIZE];        /* the divisor, inverted, of each regular harmonic's recurrence */
+  double    swaps[2][FMM_SWAP_SIZE];           /* for multipole expansions; and transposed, for local ones */
+  float     single_swaps[2][FMM_SWAP_SIZE];
+  FMMJetMap source_jets, target_jets;
 } FMMSeriesTables;
 
 /* Between a child's multipole expansion and its parent's; a multipole and a local expansion; a parent's local expansion

@@ -1,4 +1,4 @@
-/* Packed points, and the table of loops over them that each family has. */
+/* Packed points, and the table of loops over them that each kernel class has. */
 #pragma once
 #include "backend/simd.h"
 #include "backend/points.h"
@@ -14,21 +14,20 @@ enum {
 
 /* Points in a frame's units, padded to whole vectors with distant points of no density. */
 typedef struct {
-  Real x[3][POINTS_PITCH], m[3][POINTS_PITCH], n[3][POINTS_PITCH]; /* position; normal as a target, and as a source */
-  Real q[FMM_MAX_ENTRIES][VALUES_PITCH], u[FMM_MAX_ENTRIES][VALUES_PITCH];
+  Real x[3][POINTS_PITCH];
+  Real m[3][POINTS_PITCH], n[3][POINTS_PITCH]; /* the normal as a target, and as a source */
   int  count;
-} __attribute__((aligned(64))) Panel;
+  /* A plane for each entry of a source's density, then one for each entry of a target's field. */
+  _Alignas(64) Real values[][VALUES_PITCH];
+} Panel;
 
 typedef struct {
-  void (*pairs)(const FMMParameters *, int terms, int guarded, Panel *to, const Panel *from,
-                Vector *lanes); /* mutual if given lanes */
+  /* The sum is mutual if it is given lanes. */
+  void (*pairs)(const FMMParameters *, int terms, int guarded, Panel *to, const Panel *from, Vector *lanes);
   void (*row)(const FMMKernel *kernel, int terms, const Real x[], const Real m[], PetscInt count, const Real *y,
               const Real *normals, size_t ld, Real *K, size_t ldk);
 } Loops;
 
-/* By target and source port. */
-typedef Loops FamilyLoops[FMM_NUM_PORTS][FMM_NUM_PORTS];
-#define LOOPS(family) FMM_OF_VARIANT(FMMLoops_##family)
-
-PETSC_INTERN const FamilyLoops LOOPS(LAPLACE), LOOPS(STOKES), LOOPS(LAPLACE_2D), LOOPS(STOKES_2D), LOOPS(YUKAWA),
-  LOOPS(HELMHOLTZ);
+/* By target type and source type. */
+typedef Loops ClassLoops[FMM_NUM_TYPES][FMM_NUM_TYPES];
+#define LOOPS(name, dim) FMM_OF_VARIANT(FMM_CLASS_SYMBOL(FMMLoops, name, dim))

@@ -7,29 +7,73 @@
 
 /* Targets in a tile of kernel entries. */
 #define TILE_TARGETS 32
+#define TILE_PITCH   (BLOCK_PANEL + FMM_MAX_LANES)
 
+/* A thread's room: two panels, and then either the lanes of a mutual sum or a block's kernel entries. */
 typedef struct {
-  Panel to, from;
-  union {
-    Vector lanes[FMM_PIECE * FMM_MAX_ENTRIES];
-    Real   entries[FMM_MAX_ENTRIES * 4][TILE_TARGETS * (BLOCK_PANEL + FMM_MAX_LANES)];
-  };
-} SumScratch;
+  Panel  *to, *from;
+  Vector *lanes;
+  Real (*entries)[TILE_TARGETS * TILE_PITCH];
+} Scratch;
+
+static int MostEntries(const FMMKernelClass *cls)
+{
+  int most = 0;
+
+  for (int type = 0; type < FMM_NUM_TYPES; type++) most = PetscMax(most, cls->entries[type]);
+  return most;
+}
+
+static size_t PanelBytes(const FMMKernelClass *cls)
+{
+  return sizeof(Panel) + sizeof(Real[VALUES_PITCH]) * 2 * MostEntries(cls);
+}
+
+static size_t ScratchBytes(FMMFormula f, int columns)
+{
+  const size_t fields = PetscMax(f.cls->entries[f.cls->field_type], f.cls->entries[FMM_TYPE_DENSITY]);
+  const size_t td     = PetscMax((size_t)FMMTargetEntries(f), fields);
+  const size_t sd     = PetscMax((size_t)FMMSourceEntries(f), fields);
+  const size_t lanes  = sizeof(Vector) * FMM_PIECE * td;
+  /* A product's last tile reads a few rows past the entries. */
+  const size_t entries = sizeof(Real[TILE_TARGETS * TILE_PITCH]) * (td * sd + 1);
+
+  return 2 * PanelBytes(f.cls) + (columns == 1 ? lanes : entries);
+}
+
+static Scratch ScratchOf(const FMMKernelClass *cls, char *room)
+{
+  const size_t panel = PanelBytes(cls);
+  void        *rest  = room + 2 * panel;
+
+  return (Scratch){(Panel *)room, (Panel *)(room + panel), rest, rest};
+}
+
+#define FMM_CLASS(name, dim) PETSC_INTERN const ClassLoops LOOPS(name, dim);
+#include "kernels/list.h"
+#undef FMM_CLASS
+
+static const ClassLoops *const class_loops[] = {
+#define FMM_CLASS(name, dim) &LOOPS(name, dim),
+#include "kernels/list.h"
+#undef FMM_CLASS
+};
 
 static const Loops *LoopsOf(FMMFormula f)
 {
-  static const FamilyLoops *const families[FMM_USER] = {&LOOPS(LAPLACE),   &LOOPS(STOKES), &LOOPS(LAPLACE_2D),
-                                                        &LOOPS(STOKES_2D), &LOOPS(YUKAWA), &LOOPS(HELMHOLTZ)};
-
-  f = FMMFormulaListed(f);
-  return &(*families[f.family])[f.target][f.source];
+  return &(*class_loops[f.cls->index])[f.target][f.source];
 }
 
 static void Row(const FMMKernel *kernel, int terms, const void *x, const void *m, PetscInt n, const void *y,
                 const void *normals, size_t ld, void *K, size_t ldk)
 {
-  if (!FMM_SINGLE && kernel->formula.family == FMM_USER) UserRow(kernel, x, n, y, ld, K, ldk);
+  if (!FMM_SINGLE && kernel->formula.cls->user) UserRow(kernel, x, n, y, ld, K, ldk);
   else LoopsOf(kernel->formula)->row(kernel, terms, x, m, n, y, normals, ld, K, ldk);
+}
+
+FMM_INLINE Real *FieldPlane(const FMMPairSum *sum, Panel *panel, int entry)
+{
+  return panel->values[FMMSourceEntries(sum->formula) + entry];
 }
 
 /* Copies are of whole vectors: the next run, or the padding, overwrites the excess. */
@@ -41,47 +85,65 @@ FMM_INLINE void PackVector(int dim, const double *from, size_t pitch, const Doub
     if (d < 2 || dim == 3) *(Narrowed *)&to[d][at] = Narrow((*(const Doubles *)(from + d * pitch) - origin[d]) * scale);
 }
 
+/* Pads the panel's points to whole vectors, and clears its fields. */
+FMM_INLINE void FinishPanel(const FMMPairSum *sum, int has_m, int has_n, int sd, int td, Panel *restrict panel)
+{
+  const int    count   = panel->count;
+  const size_t columns = sum->columns;
+
+  for (int d = 0; d < 3; d++) {
+    *(Unaligned *)&panel->x[d][count] = Broadcast(1e3F);
+    if (has_m) *(Unaligned *)&panel->m[d][count] = Broadcast(0);
+    if (has_n) *(Unaligned *)&panel->n[d][count] = Broadcast(0);
+  }
+  for (int e = 0; e < sd; e++) *(Unaligned *)&panel->values[e][count * columns] = Broadcast(0);
+  for (int e = 0; e < td; e++)
+    memset(FieldPlane(sum, panel, e), 0, FMMRoundUp(count, FMM_MAX_LANES) * columns * sizeof(Real));
+}
+
 static void Pack(const FMMPairSum *sum, const FMMPairSide *side, int as_targets, int as_sources, Cursor *cursor,
                  Panel *restrict panel)
 {
   const FMMFormula     f       = sum->formula;
-  const FMMPointPlanes targets = *sum->targets, sources = *sum->sources, set = as_targets ? targets : sources;
+  const FMMPointPlanes targets = *sum->targets, sources = *sum->sources;
+  const FMMPointPlanes set   = as_targets ? targets : sources;
   const size_t         pitch = set.n, columns = sum->columns;
-  const double         inverse = 1 / sum->frame.half_width, scale = side->nodes ? 1 : inverse;
-  const int dim = FMMFormulaDim(f), room = columns == 1 ? PANEL : BLOCK_PANEL, sd = as_sources * FMMSourceEntries(f),
-            td    = as_targets * FMMTargetEntries(f);
-  const int has_m = as_targets && FMMPortHasNormal(f.target), has_n = as_sources && FMMPortHasNormal(f.source),
-            single_planes = columns == 1 ? sd : 0;
-  const Doubles zero[3]   = {{0}};
-  Doubles       origin[3];
-  int           at = 0;
+  const int            dim           = FMMFormulaDim(f);
+  const int            room          = columns == 1 ? PANEL : BLOCK_PANEL;
+  const int            sd            = as_sources * FMMSourceEntries(f);
+  const int            single_planes = columns == 1 ? sd : 0;
+  const int            has_m         = as_targets && FMMTypeHasNormal(f.target);
+  const int            has_n         = as_sources && FMMTypeHasNormal(f.source);
+  const double         inverse       = 1 / sum->frame.half_width;
+  const double         x_scale       = side->nodes ? 1 : inverse;
+  const double         m_scale       = f.target == FMM_TYPE_COMBINED ? inverse : 1;
+  const double         n_scale       = f.source == FMM_TYPE_COMBINED ? inverse : 1;
+  const Doubles        zero[3]       = {{0}};
+  Doubles              origin[3];
+  int                  at = 0;
 
   for (int d = 0; d < 3; d++) origin[d] = zero[d] + (side->nodes ? 0 : sum->frame.center[d]);
-  for (FMMRange run; at < room && (run = Advance(side, cursor, room - at)).n; at += (int)run.n) {
+  while (at < room) {
+    const FMMRange run = Advance(side, cursor, room - at);
+
+    if (!run.n) break;
     /* Runs are short and uneven: one loop over them mispredicts once. */
     for (size_t i = run.start, to = at; i < (size_t)run.start + run.n; i += DOUBLES, to += DOUBLES) {
-      PackVector(dim, set.x + i, pitch, origin, scale, panel->x, to);
-      if (has_m)
-        PackVector(dim, targets.normals + i, pitch, zero, f.target == FMM_PORT_COMBINED ? inverse : 1, panel->m, to);
-      if (has_n)
-        PackVector(dim, sources.normals + i, pitch, zero, f.source == FMM_PORT_COMBINED ? inverse : 1, panel->n, to);
-      for (int e = 0; e < single_planes; e++) PackValues(sources.values + e * pitch + i, 1, &panel->q[e][to]);
+      PackVector(dim, set.x + i, pitch, origin, x_scale, panel->x, to);
+      if (has_m) PackVector(dim, targets.normals + i, pitch, zero, m_scale, panel->m, to);
+      if (has_n) PackVector(dim, sources.normals + i, pitch, zero, n_scale, panel->n, to);
+      for (int e = 0; e < single_planes; e++) PackValues(sources.values + e * pitch + i, 1, &panel->values[e][to]);
     }
     for (int e = single_planes; e < sd; e++)
       PackValues(sources.values + (e * pitch + run.start) * columns, run.n * (PetscInt)columns,
-                 &panel->q[e][at * columns]);
+                 &panel->values[e][at * columns]);
+    at += (int)run.n;
   }
   panel->count = at;
-  for (int d = 0; d < 3; d++) {
-    *(Unaligned *)&panel->x[d][at] = Broadcast(1e3F);
-    if (has_m) *(Unaligned *)&panel->m[d][at] = Broadcast(0);
-    if (has_n) *(Unaligned *)&panel->n[d][at] = Broadcast(0);
-  }
-  for (int e = 0; e < sd; e++) *(Unaligned *)&panel->q[e][at * columns] = Broadcast(0);
-  for (int e = 0; e < td; e++) memset(panel->u[e], 0, FMMRoundUp(at, FMM_MAX_LANES) * columns * sizeof(Real));
+  FinishPanel(sum, has_m, has_n, sd, as_targets * FMMTargetEntries(f), panel);
 }
 
-static void Unpack(const FMMPairSum *sum, const FMMPairSide *side, Cursor cursor, const Panel *panel)
+static void Unpack(const FMMPairSum *sum, const FMMPairSide *side, Cursor cursor, Panel *panel)
 {
   const size_t pitch = sum->targets->n, columns = sum->columns;
   const int    td     = FMMTargetEntries(sum->formula);
@@ -92,7 +154,7 @@ static void Unpack(const FMMPairSum *sum, const FMMPairSide *side, Cursor cursor
     const int      n   = (int)(run.n * columns);
 
     for (int e = 0; e < td; e++) {
-      const Real *from = &panel->u[e][at * columns];
+      const Real *from = FieldPlane(sum, panel, e) + at * columns;
       double     *to   = sum->targets->values + (e * pitch + run.start) * columns;
       int         i    = 0;
 
@@ -114,12 +176,12 @@ FMM_INLINE void BlockProduct(int m, int k, const Real *A, size_t ars, size_t acs
 }
 
 /* A block of columns: each entry of the kernel is computed once, and applied to all of them by a product. */
-static void BlockPairs(const FMMPairSum *sum, const FMMParameters *parameters, const Loops *loops, SumScratch *s)
+static void BlockPairs(const FMMPairSum *sum, const FMMParameters *parameters, const Loops *loops, const Scratch *s)
 {
   const int       td = FMMTargetEntries(sum->formula), sd = FMMSourceEntries(sum->formula);
-  const size_t    pitch = BLOCK_PANEL + FMM_MAX_LANES;
+  const size_t    pitch = TILE_PITCH;
   const FMMKernel bare  = {sum->formula, 1, 1, *parameters};
-  Panel          *to = &s->to, *from = &s->from;
+  Panel          *to = s->to, *from = s->from;
 
   for (int first = 0; first < to->count; first += TILE_TARGETS) {
     const int n = PetscMin(TILE_TARGETS, to->count - first);
@@ -134,48 +196,51 @@ static void BlockPairs(const FMMPairSum *sum, const FMMParameters *parameters, c
       for (int b = 0; b < sd; b++) {
         const Real *K = s->entries[a * sd + b];
 
-        BlockProduct(n, from->count, K, pitch, 1, from->q[b], &to->u[a][first * FMM_BLOCK_COLUMNS]);
-        if (sum->mutual) BlockProduct(from->count, n, K, 1, pitch, &to->q[a][first * FMM_BLOCK_COLUMNS], from->u[b]);
+        BlockProduct(n, from->count, K, pitch, 1, from->values[b], FieldPlane(sum, to, a) + first * FMM_BLOCK_COLUMNS);
+        if (sum->mutual)
+          BlockProduct(from->count, n, K, 1, pitch, &to->values[a][first * FMM_BLOCK_COLUMNS],
+                       FieldPlane(sum, from, b));
       }
   }
 }
 
-static void PanelSum(const FMMPairSum *sum, void *scratch)
+static void PanelSum(const FMMPairSum *sum, void *room)
 {
-  SumScratch         *s     = scratch;
-  const Loops        *loops = LoopsOf(sum->formula);
-  const int           td = FMMTargetEntries(sum->formula), by_lanes = sum->mutual && sum->columns == 1;
+  const Scratch       s          = ScratchOf(sum->formula.cls, room);
+  const Loops        *loops      = LoopsOf(sum->formula);
+  const int           td         = FMMTargetEntries(sum->formula);
   const FMMParameters parameters = FMMParametersInUnit(sum->formula, sum->parameters, sum->frame.half_width);
+  Vector             *lanes      = sum->mutual && sum->columns == 1 ? s.lanes : NULL;
   Cursor              next_to = {0, 0}, next_from = {0, 0};
 
-  Pack(sum, &sum->from, sum->mutual, 1, &next_from, &s->from);
-  const int fits = next_from.range == sum->from.nranges;
+  Pack(sum, &sum->from, sum->mutual, 1, &next_from, s.from);
+  const int sources_fit = next_from.range == sum->from.nranges;
 
-  if (by_lanes) memset(s->lanes, 0, sizeof(Vector) * s->from.count * td);
+  if (lanes) memset(lanes, 0, sizeof(Vector) * s.from->count * td);
   while (next_to.range < sum->to.nranges) {
     const Cursor packed = next_to;
 
-    Pack(sum, &sum->to, 1, sum->mutual, &next_to, &s->to);
-    if (!fits && (packed.range || packed.done)) {
+    Pack(sum, &sum->to, 1, sum->mutual, &next_to, s.to);
+    if (!sources_fit && (packed.range || packed.done)) {
       next_from = (Cursor){0, 0};
-      Pack(sum, &sum->from, 0, 1, &next_from, &s->from);
+      Pack(sum, &sum->from, 0, 1, &next_from, s.from);
     }
     for (;;) {
-      if (sum->columns == 1)
-        loops->pairs(&parameters, sum->terms, sum->guarded, &s->to, &s->from, by_lanes ? s->lanes : NULL);
-      else BlockPairs(sum, &parameters, loops, s);
+      if (sum->columns == 1) loops->pairs(&parameters, sum->terms, sum->guarded, s.to, s.from, lanes);
+      else BlockPairs(sum, &parameters, loops, &s);
       if (next_from.range == sum->from.nranges) break;
-      Pack(sum, &sum->from, 0, 1, &next_from, &s->from);
+      Pack(sum, &sum->from, 0, 1, &next_from, s.from);
     }
-    Unpack(sum, &sum->to, packed, &s->to);
+    Unpack(sum, &sum->to, packed, s.to);
   }
-  for (int j = 0; by_lanes && j < s->from.count; j++)
-    for (int e = 0; e < td; e++) s->from.u[e][j] = Total(s->lanes[j * td + e]);
-  if (sum->mutual) Unpack(sum, &sum->from, (Cursor){0, 0}, &s->from);
+  if (lanes)
+    for (int j = 0; j < s.from->count; j++)
+      for (int e = 0; e < td; e++) FieldPlane(sum, s.from, e)[j] = Total(lanes[j * td + e]);
+  if (sum->mutual) Unpack(sum, &sum->from, (Cursor){0, 0}, s.from);
 }
 
 static void Sum(const FMMPairSum *sum, void *scratch)
 {
-  if (!FMM_SINGLE && sum->formula.family == FMM_USER) UserSum(sum);
+  if (!FMM_SINGLE && sum->formula.cls->user) UserSum(sum);
   else PanelSum(sum, scratch);
 }

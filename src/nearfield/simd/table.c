@@ -3,7 +3,7 @@
 
 const FMMPairMicro FMM_OF_VARIANT(FMMPairMicro) = {
   .lanes        = LANES,
-  .sum_scratch  = {offsetof(SumScratch, lanes) + sizeof(((SumScratch *)0)->lanes), sizeof(SumScratch)},
+  .sum_scratch  = ScratchBytes,
   .rsqrt_errors = rsqrt_errors,
   .sum          = Sum,
   .row          = Row,

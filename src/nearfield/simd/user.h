@@ -2,7 +2,7 @@
  * only. */
 #pragma once
 #include "nearfield/simd/cursor.h"
-#include "kernels/user.h"
+#include "kernels/class/user.h"
 
 enum {
   USER_POINTS  = 64,  /* most on one side of a matrix */
@@ -45,11 +45,10 @@ static void AddUserResults(const FMMPairSum *sum, const UserPoints *points)
         sum->targets->values[(e * pitch + first + i) * columns + c] += factor * points->u[(i * td + e) * columns + c];
 }
 
-/* u += K q for an m by n matrix, one of whose strides is 1. */
-static void ApplyUserMatrix(size_t m, size_t n, size_t columns, const double *restrict K, FMMUserStrides strides,
-                            const double *restrict q, double *restrict u)
+static void ApplyToBlock(size_t m, size_t n, const double *restrict K, FMMUserStrides strides, const double *restrict q,
+                         double *restrict u)
 {
-  for (size_t i = 0; i < m && columns > 1; i++) {
+  for (size_t i = 0; i < m; i++) {
     double total[FMM_BLOCK_COLUMNS] = {0};
 
     for (size_t j = 0; j < n; j++) {
@@ -59,17 +58,36 @@ static void ApplyUserMatrix(size_t m, size_t n, size_t columns, const double *re
     }
     for (size_t c = 0; c < FMM_BLOCK_COLUMNS; c++) u[i * FMM_BLOCK_COLUMNS + c] += total[c];
   }
-  for (size_t i = 0; i < m && columns == 1 && strides.by_source == 1; i++) {
+}
+
+static void ApplyByRows(size_t m, size_t n, const double *restrict K, size_t pitch, const double *restrict q,
+                        double *restrict u)
+{
+  for (size_t i = 0; i < m; i++) {
     double total = 0;
 
 #pragma omp simd reduction(+ : total)
-    for (size_t j = 0; j < n; j++) total += K[i * strides.by_target + j] * q[j];
+    for (size_t j = 0; j < n; j++) total += K[i * pitch + j] * q[j];
     u[i] += total;
   }
-  for (size_t j = 0; j < n && columns == 1 && strides.by_source != 1; j++) {
-#pragma omp      simd
-    for (size_t i = 0; i < m; i++) u[i] += K[j * strides.by_source + i] * q[j];
+}
+
+static void ApplyByColumns(size_t m, size_t n, const double *restrict K, size_t pitch, const double *restrict q,
+                           double *restrict u)
+{
+  for (size_t j = 0; j < n; j++) {
+#pragma omp simd
+    for (size_t i = 0; i < m; i++) u[i] += K[j * pitch + i] * q[j];
   }
+}
+
+/* u += K q for an m by n matrix, one of whose strides is 1. */
+static void ApplyUserMatrix(size_t m, size_t n, size_t columns, const double K[], FMMUserStrides strides,
+                            const double q[], double u[])
+{
+  if (columns > 1) ApplyToBlock(m, n, K, strides, q, u);
+  else if (strides.by_source == 1) ApplyByRows(m, n, K, strides.by_target, q, u);
+  else ApplyByColumns(m, n, K, strides.by_source, q, u);
 }
 
 /* In a mutual sum, a symmetric kernel's matrix serves both ways. */
@@ -78,12 +96,12 @@ static void UserPairs(const FMMPairSum *sum, UserPoints *to, UserPoints *from)
   const size_t   td = FMMTargetEntries(sum->formula), sd = FMMSourceEntries(sum->formula);
   const int      m = (int)to->run.n, n = (int)from->run.n;
   double         K[USER_ENTRIES] __attribute__((aligned(64)));
-  FMMUserStrides strides = FMMUserBlock(&sum->parameters, m, to->x, n, from->x, sum->guarded, K);
+  FMMUserStrides strides = FMMUserBlock(sum->formula, m, to->x, n, from->x, sum->guarded, K);
 
   ApplyUserMatrix(m * td, n * sd, sum->columns, K, strides, from->q, to->u);
   if (!sum->mutual) return;
   if (sum->parameters.symmetric) strides = (FMMUserStrides){strides.by_source, strides.by_target};
-  else strides = FMMUserBlock(&sum->parameters, n, from->x, m, to->x, sum->guarded, K);
+  else strides = FMMUserBlock(sum->formula, n, from->x, m, to->x, sum->guarded, K);
   ApplyUserMatrix(n * td, m * sd, sum->columns, K, strides, to->q, from->u);
 }
 
@@ -112,13 +130,13 @@ static void UserRow(const FMMKernel *kernel, const double x[], PetscInt count, c
 {
   const size_t td = FMMTargetEntries(kernel->formula), sd = FMMSourceEntries(kernel->formula), room = USER_POINTS / sd;
   const double unit = kernel->parameters.unit, target[3] = {unit * x[0], unit * x[1], unit * x[2]};
-  double       sources[3 * USER_POINTS], block[USER_POINTS * FMM_MAX_ENTRIES];
+  double       sources[3 * USER_POINTS], block[USER_POINTS * FMM_USER_ENTRIES];
 
   for (size_t first = 0; first < (size_t)count; first += room) {
     const size_t n = PetscMin(room, count - first);
 
     for (size_t i = 0; i < 3 * n; i++) sources[i] = unit * y[i % 3 * ld + first + i / 3];
-    const FMMUserStrides strides = FMMUserBlock(&kernel->parameters, 1, target, (int)n, sources, 1, block);
+    const FMMUserStrides strides = FMMUserBlock(kernel->formula, 1, target, (int)n, sources, 1, block);
 
     for (size_t a = 0; a < td; a++)
       for (size_t b = 0; b < sd; b++)

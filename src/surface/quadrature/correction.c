@@ -274,10 +274,11 @@ static PetscErrorCode Build(Mat A, Work *w, Mat *C)
   PetscCall(
     CreateTerms(A, task->minus, task->hypersingular || task->minus ? FMM_TIGHTEST : task->tolerance, &w->terms));
   PetscCall(CreateTerms(A, task->minus, FMM_TIGHTEST, &w->exact));
-  w->td   = w->terms.at[0].td;
-  w->sd   = w->terms.at[0].sd;
-  w->bs   = w->td == w->sd ? w->td : 1;
-  w->size = PetscSqr(task->nodes->basis.order);
+  w->terms.principal = task->principal;
+  w->td              = w->terms.at[0].td;
+  w->sd              = w->terms.at[0].sd;
+  w->bs              = w->td == w->sd ? w->td : 1;
+  w->size            = PetscSqr(task->nodes->basis.order);
   PetscCallMPI(MPI_Scan(&task->nodes->n, &w->first, 1, MPIU_INT, MPI_SUM, comm));
   w->first -= task->nodes->n;
   w->tolerance = (w->terms.at[0].tensor ? TENSOR_SAFETY : 1) * task->tolerance;

@@ -237,6 +237,7 @@ PetscInt FMMIntegrate(FMMIntegrator in, const FMMPatch *patch, PetscInt collapse
   in->smallest       = SMALLEST * Norm3(center);
   in->touching       = -1;
   BeginBase(in, root, &part);
+  in->rule.size = root->size;
   Descend(in, &part, n, targets);
   return in->touching;
 }

@@ -78,15 +78,42 @@ typedef struct {
   int             radii;
   FMMLine         line;
   double          side, s[MAX_ANGLES + 8], w[MAX_ANGLES + 8];
+  double          principal_w[MAX_ANGLES + 8];
 } Polar;
+
+/*
+  A kernel that goes as 1 / R^2 leaves g(r) / r along each ray, with g smooth. Outside a small circle about the target,
+  its integral is that of (g(r) - g(0)) / r, plus g(0) log(the ray's length / the radius). The radius drops out of the
+  sum over all rays, as the kernel is odd, so the panel's size stands in for it. With g(0) extrapolated from the Gauss
+  points, this only changes their weights: that of point k gains the factor 1 + gain (log(length / size) - offset).
+*/
+static void WeighPrincipal(const Polar *p, int k, double weights[])
+{
+  const double *x = p->gauss->x[p->radii], *w = p->gauss->w[p->radii];
+  const double *a = p->patch->c[1 - p->line.fixed][p->line.fixed], *b = p->patch->c[p->line.fixed][1 - p->line.fixed];
+  double        gain = (1 + x[k]) / w[k], offset = 0;
+
+  for (int j = 0; j < p->radii; j++) {
+    offset += w[j] / (1 + x[j]);
+    if (j != k) gain *= (1 + x[j]) / (x[j] - x[k]);
+  }
+  for (int i = 0; i < p->line.n; i++) {
+    double ray[3];
+
+    for (int d = 0; d < 3; d++) ray[d] = p->side * a[d] + p->s[i] * b[d];
+    weights[i] = p->w[i] * (1 + gain * (log(Norm3(ray) / p->rule->size) - offset));
+  }
+}
 
 /* Turns the angles gathered so far into points. */
 static void Sweep(Polar *p)
 {
-  for (int k = 0; k < p->radii && p->line.n; k++) {
+  if (!p->line.n) return;
+  for (int k = 0; k < p->radii; k++) {
     const double r = (1 + p->gauss->x[p->radii][k]) / 2;
 
     if (!FMMRuleHasRoom(p->rule, p->line.n)) FMMRuleApply(p->rule, 1, &p->target);
+    if (p->rule->terms.principal) WeighPrincipal(p, k, p->principal_w);
     p->line.s      = r * p->side;
     p->line.scale  = r;
     p->line.factor = r * fabs(p->side) * p->gauss->w[p->radii][k] / 2;
@@ -147,10 +174,13 @@ PetscBool FMMPolarIntegrate(FMMRule *rule, const FMMGauss *gauss, double toleran
 
   if (!(distortion <= MAX_DISTORTION) || exponent > MAX_EXPONENT) return PETSC_FALSE;
   memset(p.target.x, 0, sizeof(p.target.x));
-  p.line  = (FMMLine){.t = p.s, .w = p.w};
+  p.line  = (FMMLine){.t = p.s, .w = rule->terms.principal ? p.principal_w : p.w};
   p.pole  = asin(1 - distortion);
   p.radii = PetscMax(CountPoints(2 / PetscMax(distortion, 1e-3) - 1, 0, p.digits, order / 2), order);
   p.radii = PetscMax(p.radii, CountWavePoints(exponent / 2, p.digits) + order / 2);
+  /* Extrapolation has half of the degree of a Gauss rule. */
+  if (rule->terms.principal) p.radii *= 2;
+  if (p.radii > FMM_MAX_GAUSS && rule->terms.principal) return PETSC_FALSE;
   for (int fixed = 0; fixed < 2; fixed++) {
     for (int end = -1; end <= 1; end += 2) {
       if (t[fixed] != end) AddTriangle(&p, fixed, end - t[fixed], t[1 - fixed]);

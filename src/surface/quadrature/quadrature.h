@@ -54,6 +54,7 @@ typedef struct {
   int          n;
   FMMIntegrand at[2];
   double       oscillation, rate; /* the largest |Re k| and |k| among them */
+  PetscBool    principal;         /* as in FMMCorrectionTask */
 } FMMKernelTerms;
 
 typedef struct {
@@ -64,6 +65,7 @@ typedef struct {
   FMMKernelTerms       terms;
   const FMMPanelBasis *basis;
   PetscInt             collapsed;
+  double               size;      /* of the panel */
   double              *integrals; /* [slot][row][node], added to */
   double               flops;
 } FMMRule;
@@ -124,8 +126,9 @@ typedef struct {
   const FMMPanels *panels;
   double           tolerance;
   PetscBool        hypersingular;
-  double           jump[2]; /* (re, im) of the potential across the surface, for a unit density */
-  double           side;    /* this much of the jump is added to the diagonal */
+  PetscBool        principal; /* the kernel goes as 1 / R^2 on the surface, and is odd there */
+  double           jump[2];   /* (re, im) of the potential across the surface, for a unit density */
+  double           side;      /* this much of the jump is added to the diagonal */
   PetscErrorCode (*monitor)(void *ctx, double fraction);
   void *ctx;
 } FMMCorrectionTask;

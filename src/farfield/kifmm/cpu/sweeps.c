@@ -19,13 +19,14 @@ typedef struct {
   const FMMNodes     *nodes;
 } Batch;
 
-/* The pair loops take Stokes' moments about each node, and expansions about the centre. Rows are [column][field][node].
+/* The pair loops take moments about each node, and expansions about the centre. Rows are [column][field][node].
  */
 static void MoveMoments(FMMPlan plan, const FMMNodes *nodes, PetscBool to_center, double rows[])
 {
   const size_t n = (size_t)8 * nodes->n;
 
-  for (int c = 0; plan->kernel.formula.family == FMM_STOKES && c < plan->columns; c++, rows += 4 * n) {
+  if (!plan->kernel.formula.cls->moments) return;
+  for (int c = 0; c < plan->columns; c++, rows += 4 * n) {
 #pragma omp simd
     for (size_t i = 0; i < n; i++)
       rows[3 * n + i] = nodes->x[i] * rows[i] + nodes->x[n + i] * rows[n + i] + nodes->x[2 * n + i] * rows[2 * n + i] +
@@ -178,9 +179,9 @@ static void ChildOffset(int c, double sign, double delta[3])
 
 static void GatherChildren(FMMPlan plan, const FMMTransfer *transfer, int r, size_t length, double W[])
 {
-  const FMMFamily family = plan->kernel.formula.family;
-  const size_t    pitch  = FMMPlanLevels(plan)->row;
-  const int       field  = r % FMMFieldCount(plan->kernel.formula);
+  const FMMFormula f     = plan->kernel.formula;
+  const size_t     pitch = FMMPlanLevels(plan)->row;
+  const int        field = r % FMMFieldCount(plan->kernel.formula);
 
   for (int c = 0; c < 8; c++) {
     double *row = W + (7 - c) * length, delta[3];
@@ -189,19 +190,19 @@ static void GatherChildren(FMMPlan plan, const FMMTransfer *transfer, int r, siz
     if (transfer->child[c] == FMM_NO_BOX) continue;
     const double *child = FMMSlotRow(plan, plan->multipoles, transfer->child[c], r);
 
-    FMMAddScaled(length, field == FMM_MOMENT_FIELD ? 0.5 : 1, child, row);
+    FMMAddScaled(length, FMMFieldIsMoment(f, field) ? 0.5 : 1, child, row);
     ChildOffset(c, 0.5, delta);
-    for (int j = 0; field == FMM_MOMENT_FIELD && j < field; j++)
-      FMMAddScaled(length, FMMMomentWeight(family, j, delta), child - (field - j) * pitch, row);
+    for (int j = 0; FMMFieldIsMoment(f, field) && j < field; j++)
+      FMMAddScaled(length, FMMMomentWeight(f, j, delta), child - (field - j) * pitch, row);
   }
   FMMGridMicroGet(plan->backend->isa, PETSC_FALSE)->butterfly((int)length, W, length, W, length);
 }
 
 static void ScatterChildren(FMMPlan plan, const FMMTransfer *transfer, int r, size_t length, double W[])
 {
-  const FMMFamily family = plan->kernel.formula.family;
-  const size_t    pitch  = FMMPlanLevels(plan)->row;
-  const int       field  = r % FMMFieldCount(plan->kernel.formula);
+  const FMMFormula f     = plan->kernel.formula;
+  const size_t     pitch = FMMPlanLevels(plan)->row;
+  const int        field = r % FMMFieldCount(plan->kernel.formula);
 
   FMMGridMicroGet(plan->backend->isa, PETSC_FALSE)->butterfly((int)length, W, length, W, length);
   for (int c = 0; c < 8; c++) {
@@ -209,9 +210,9 @@ static void ScatterChildren(FMMPlan plan, const FMMTransfer *transfer, int r, si
     double *child = FMMSlotRow(plan, plan->locals, transfer->child[c], r), delta[3];
 
     /* The half-width halves, and moments double in its units. */
-    FMMAddScaled(length, field == FMM_MOMENT_FIELD ? 1 : 0.5, W + (7 - c) * length, child);
+    FMMAddScaled(length, FMMFieldIsMoment(f, field) ? 1 : 0.5, W + (7 - c) * length, child);
     ChildOffset(c, -0.5, delta);
-    const double weight = FMMMomentWeight(family, field, delta);
+    const double weight = FMMMomentWeight(f, field, delta);
 
     if (weight != 0) FMMAddScaled(length, weight, W + (7 - c) * length, child + (FMM_MOMENT_FIELD - field) * pitch);
   }

@@ -72,8 +72,8 @@ static void TransformSources(FMMPlan plan, const void *ctx, int section, FMMThre
       memcpy(FMMScratchOf(thread)->in + i * length, FMMSlotRow(plan, plan->multipoles, box->slot, pass->row),
              length * sizeof(double));
       Position(box, 1, delta);
-      for (int j = 0; field == FMM_MOMENT_FIELD && j < field; j++)
-        FMMAddScaled(length, FMMMomentWeight(f.family, j, delta),
+      for (int j = 0; FMMFieldIsMoment(f, field) && j < field; j++)
+        FMMAddScaled(length, FMMMomentWeight(f, j, delta),
                      FMMSlotRow(plan, plan->multipoles, box->slot, pass->row - field + j),
                      FMMScratchOf(thread)->in + i * length);
     }
@@ -149,7 +149,7 @@ static void TransformTargets(FMMPlan plan, const void *ctx, int section, FMMThre
       FMMAddScaled(length, pass->level->gain, FMMScratchOf(thread)->out + i * length,
                    FMMSlotRow(plan, plan->locals, box->slot, pass->row));
       Position(box, -1, delta);
-      const double weight = pass->level->gain * FMMMomentWeight(f.family, field, delta);
+      const double weight = pass->level->gain * FMMMomentWeight(f, field, delta);
 
       if (weight != 0)
         FMMAddScaled(length, weight, FMMScratchOf(thread)->out + i * length,

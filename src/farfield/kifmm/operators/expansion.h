@@ -47,7 +47,7 @@ typedef struct {
 */
 typedef struct _n_FMMBasis {
   FMMGreen green;
-  int      ncheck;       /* that Laplace's kernel needs for the same error */
+  int      ncheck;       /* that the harmonic function needs for the same error */
   int      n, pitch;     /* functions in a block; n, padded */
   FMMNodes check, inner; /* around the box; and equivalent sources in it, for W and X lists */
   /* The functions in the box, times the root of a Gauss rule's weights; and their fields at distant points. */
@@ -74,7 +74,7 @@ FMM_INLINE int FMMTransferBlock(int blocks, int a, int g)
 /* order^3 equivalent sources. An octant holds half^3 of them, numbered (i half + j) half + l along x, y and z. */
 typedef struct _n_FMMGrid {
   int                order, half;
-  int                nominal; /* the order that Laplace's kernel needs for the same error */
+  int                nominal; /* the order that the harmonic function needs for the same error */
   PetscBool          single;  /* its densities are kept small enough for single precision */
   double             spacing;
   FMMNodes           nodes;
@@ -133,6 +133,6 @@ PETSC_INTERN double FMMOrderError(int order, PetscBool single);
 PETSC_INTERN double FMMCheckPointsError(int ncheck);
 PETSC_INTERN int    FMMCheckPointsForError(double error);
 
-/* What matches Laplace's order, or its check points, in a box with so many radians in a half-width. */
+/* What matches the harmonic function's order, or its check points, in a box with so many radians in a half-width. */
 PETSC_INTERN int FMMOrderWithWaves(int nominal, double waves);
 PETSC_INTERN int FMMCheckPointsWithWaves(int ncheck, double waves);

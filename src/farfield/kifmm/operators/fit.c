@@ -5,7 +5,7 @@ typedef double FMMValue;
 #include "farfield/kifmm/operators/parity.h"
 
 /* Between equivalent sources and distant points, summed over the mirrors. */
-#define LAPLACE_LARGEST 2.7
+#define HARMONIC_LARGEST 2.7
 
 void FMMTransformRows(size_t n, size_t pitch, double rows[])
 {
@@ -122,7 +122,7 @@ PetscErrorCode FMMFitSources(const FMMBasis *basis, FMMOctantPoints sources, dou
   PetscFunctionBegin;
   PetscCall(PetscMalloc2(n * m, &A, green->blocks * k * n, &Q));
   PetscCall(FMMCouple(green, (FMMOctantPoints){basis->far.n, basis->far.x}, sources, &G));
-  damping *= sqrt(basis->far.n) * FMMLargestEntry(green->blocks * m * n, G) / LAPLACE_LARGEST;
+  damping *= sqrt(basis->far.n) * FMMLargestEntry(green->blocks * m * n, G) / HARMONIC_LARGEST;
   for (size_t a = 0; a < (size_t)green->blocks; a++) {
     /* A class's density stands at all 8 mirror images. */
     for (size_t j = 0; j < m; j++)

@@ -29,10 +29,10 @@ double FMMLargestEntry(size_t n, const double values[])
 
 FMMGreen FMMGreenHarmonic(PetscBool complex_valued)
 {
-  const FMMFormula f     = {complex_valued ? FMM_HELMHOLTZ : FMM_LAPLACE, FMM_PORT_VALUE, FMM_PORT_VALUE};
-  const FMMEntries value = {.n = FMMSourceEntries(f)};
+  const FMMKernel  kernel = FMMKernelOfGreenType(complex_valued ? FMM_GREEN_WAVE : FMM_GREEN_HARMONIC);
+  const FMMEntries value  = {.n = FMMSourceEntries(kernel.formula)};
 
-  return (FMMGreen){.kernel         = {.formula = f, .scale = 1},
+  return (FMMGreen){.kernel         = kernel,
                     .source         = value,
                     .target         = value,
                     .blocks         = 8,
@@ -53,10 +53,11 @@ static uint64_t Hash(uint64_t hash, uint64_t word)
 /* Its samples tell a user's function from the same one with another context. */
 static uint64_t KeyOf(const FMMGreen *green, size_t nsamples, const double samples[])
 {
-  const FMMParameters *p = &green->kernel.parameters;
-  const uint64_t words[] = {(uintptr_t)p->user,      FMMBitsOf(p->unit),      FMMBitsOf(p->k[0]), FMMBitsOf(p->k[1]),
-                            (uint64_t)p->transposed, (uint64_t)green->blocks, green->reciprocal,  nsamples};
-  uint64_t       key     = 0;
+  const FMMFormula     f       = green->kernel.formula;
+  const FMMParameters *p       = &green->kernel.parameters;
+  const uint64_t       words[] = {(uintptr_t)f.cls, FMMBitsOf(p->unit),      FMMBitsOf(p->k[0]), FMMBitsOf(p->k[1]),
+                                  f.target,         (uint64_t)green->blocks, green->reciprocal,  nsamples};
+  uint64_t             key     = 0;
 
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(words); i++) key = Hash(key, words[i]);
   for (size_t i = 0; i < nsamples; i++) key = Hash(key, FMMBitsOf(samples[i]));
@@ -65,18 +66,18 @@ static uint64_t KeyOf(const FMMGreen *green, size_t nsamples, const double sampl
 
 PetscErrorCode FMMGreenOfKernel(const FMMKernel *kernel, FMMGreen *green)
 {
-  const FMMFormula f = kernel->formula;
+  const FMMKernel  function = FMMKernelGetGreen(kernel);
+  const FMMFormula f        = function.formula;
 
   PetscFunctionBegin;
-  if (f.family == FMM_USER) {
-    *green = (FMMGreen){
-      .kernel = *kernel, .source = {.n = FMMSourceEntries(f)}, .target = {.n = FMMTargetEntries(f)}, .size = 1};
-    PetscCall(FMMGreenInspect(green));
+  if (!FMMFormulaHasOwnGreen(f)) {
+    *green        = FMMGreenHarmonic((PetscBool)FMMFormulaIsComplex(f));
+    green->kernel = function;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  *green = FMMGreenHarmonic((PetscBool)(f.family == FMM_HELMHOLTZ));
-  if (FMMFamilyIsWave(f.family)) green->kernel.formula.family = f.family;
-  PetscCall(PetscArraycpy(green->kernel.parameters.k, kernel->parameters.k, 2));
+  *green = (FMMGreen){
+    .kernel = function, .source = {.n = FMMSourceEntries(f)}, .target = {.n = FMMTargetEntries(f)}, .size = 1};
+  PetscCall(FMMGreenInspect(green));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -85,7 +86,7 @@ FMMGreen FMMGreenInBox(const FMMGreen *green, double half_width)
   /* From as near as two boxes come to as far. */
   static const double y[3][FMM_GREEN_PAD] = {
     {2, 0, 0.7, -2, -0.3, 1, 4, -7}, {0.3, 2, 0, 1, -2, -0.7, 4, 6}, {0, 0.3, 2, -0.7, 1, -2, -3, 7}};
-  double        K[FMM_MAX_ENTRIES * FMM_MAX_ENTRIES * FMM_GREEN_PAD];
+  double        K[FMM_GREEN_ENTRIES * FMM_GREEN_ENTRIES * FMM_GREEN_PAD];
   FMMGreen      scaled = *green;
   const double *k      = scaled.kernel.parameters.k;
 

@@ -6,12 +6,12 @@
   entry e then lies in block c ^ parity[e]. Without that symmetry there is one block, which holds all classes.
 */
 #pragma once
-#include "kernels/kernel.h"
+#include "kernels/class/kernel.h"
 
 /* The entries of a value on one side. */
 typedef struct {
   int     n;
-  uint8_t parity[FMM_MAX_ENTRIES]; /* the axes whose mirroring negates an entry */
+  uint8_t parity[FMM_GREEN_ENTRIES]; /* the axes whose mirroring negates an entry */
 } FMMEntries;
 
 typedef struct {
@@ -36,7 +36,7 @@ PETSC_INTERN double FMMLargestEntry(size_t n, const double values[]);
 /* K[(a source.n + b) ld + j] is entry (a, b) at x of source j, whose coordinates are y[d ld + j]. */
 PETSC_INTERN void FMMGreenRow(const FMMGreen *, const double x[3], int n, const double y[], size_t ld, double K[]);
 
-/* Laplace's function, as a real or as a complex one: the limit of every built-in kernel's in small boxes. */
+/* The harmonic function, as a real or as a complex one: the limit of every built-in kernel's in small boxes. */
 PETSC_INTERN FMMGreen FMMGreenHarmonic(PetscBool complex_valued);
 
 /* The function that carries a kernel's far field, in the kernel's own units. A user's is sampled for its symmetries,
@@ -47,7 +47,7 @@ PETSC_INTERN PetscErrorCode FMMGreenOfKernel(const FMMKernel *, FMMGreen *);
 PETSC_INTERN FMMGreen FMMGreenInBox(const FMMGreen *, double half_width);
 PETSC_INTERN FMMGreen FMMGreenTranspose(const FMMGreen *);
 
-/* The keys of Laplace's function. Those of others are hashes. */
+/* The keys of the harmonic function. Those of others are hashes. */
 enum {
   FMM_KEY_HARMONIC = 1,
   FMM_KEY_COMPLEX_HARMONIC

@@ -27,7 +27,7 @@ static double Dot(int n, const double a[], const double b[])
 /* Gram-Schmidt with one pivot for all classes: each point is the candidate that those before it predict worst. */
 static PetscErrorCode Choose(int n, double half_width, double sources_half_width, double x[])
 {
-  const FMMGreen laplace     = FMMGreenHarmonic(PETSC_FALSE);
+  const FMMGreen harmonic    = FMMGreenHarmonic(PETSC_FALSE);
   const int      ncandidates = 3 * n + 80, nsources = n + 40;
   double        *candidates, *sources, *pivot, *residuals, *unexplained;
 
@@ -37,7 +37,7 @@ static PetscErrorCode Choose(int n, double half_width, double sources_half_width
   FMMSpreadOverOctant(ncandidates, half_width, candidates);
   FMMSpreadOverOctant(nsources, sources_half_width, sources);
   PetscCall(
-    FMMCouple(&laplace, (FMMOctantPoints){ncandidates, candidates}, (FMMOctantPoints){nsources, sources}, &residuals));
+    FMMCouple(&harmonic, (FMMOctantPoints){ncandidates, candidates}, (FMMOctantPoints){nsources, sources}, &residuals));
   for (int i = 0, best = 0; i < n; i++) {
     PetscCall(PetscArraycpy(x + 3 * i, candidates + 3 * best, 3));
     PetscCall(PetscArrayzero(unexplained, ncandidates));

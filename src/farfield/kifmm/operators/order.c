@@ -1,5 +1,5 @@
 /*
-  Measured errors of the Laplace single layer on points uniform in a cube, each with the other source of error made
+  Measured errors of sums of 1 / R on points uniform in a cube, each with the other source of error made
   negligible. They are first guesses only: assembly measures the error on the caller's points.
 */
 #include "farfield/kifmm/operators/expansion.h"

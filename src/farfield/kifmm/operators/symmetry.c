@@ -1,6 +1,4 @@
 #include "farfield/kifmm/operators/symmetry.h"
-#include "kernels/user.h"
-
 /* Each sample is a quarter as long as the one before. */
 #define SAMPLES 12
 /* A symmetry is used only if it holds to rounding; a promise is refused only if it is plainly broken. */
@@ -8,7 +6,7 @@
 #define BROKEN   1e-6
 
 typedef struct {
-  double at[FMM_MAX_ENTRIES][FMM_MAX_ENTRIES], largest;
+  double at[FMM_GREEN_ENTRIES][FMM_GREEN_ENTRIES], largest;
 } Matrix;
 
 /* The function from a source at y to a target at y + r. */
@@ -16,7 +14,7 @@ static Matrix Evaluate(const FMMGreen *green, const double y[3], const double r[
 {
   const double x[3]                     = {y[0] + r[0], y[1] + r[1], y[2] + r[2]};
   const double planes[3][FMM_GREEN_PAD] = {{y[0]}, {y[1]}, {y[2]}};
-  double       K[FMM_MAX_ENTRIES * FMM_MAX_ENTRIES * FMM_GREEN_PAD];
+  double       K[FMM_GREEN_ENTRIES * FMM_GREEN_ENTRIES * FMM_GREEN_PAD];
   Matrix       matrix = {.largest = 0};
 
   FMMGreenRow(green, x, 1, *planes, FMM_GREEN_PAD, K);
@@ -40,8 +38,8 @@ static Matrix Sample(const FMMGreen *green, int i, double origin, double fx, dou
 
 static PetscBool Agree(const Matrix *A, double factor, const Matrix *B, PetscBool transposed, double tolerance)
 {
-  for (int a = 0; a < FMM_MAX_ENTRIES; a++)
-    for (int b = 0; b < FMM_MAX_ENTRIES; b++)
+  for (int a = 0; a < FMM_GREEN_ENTRIES; a++)
+    for (int b = 0; b < FMM_GREEN_ENTRIES; b++)
       if (!(fabs(A->at[a][b] - factor * (transposed ? B->at[b][a] : B->at[a][b])) <= tolerance * A->largest))
         return PETSC_FALSE;
   return PETSC_TRUE;
@@ -49,20 +47,20 @@ static PetscBool Agree(const Matrix *A, double factor, const Matrix *B, PetscBoo
 
 static PetscErrorCode CheckPromises(const FMMGreen *green, int i)
 {
-  const FMMUserKernel *user  = green->kernel.parameters.user;
-  const Matrix         plain = Sample(green, i, 0, 1, 1, 1), moved = Sample(green, i, 0.75, 1, 1, 1),
+  const FMMKernelClass *cls   = green->kernel.formula.cls;
+  const Matrix          plain = Sample(green, i, 0, 1, 1, 1), moved = Sample(green, i, 0.75, 1, 1, 1),
                doubled = Sample(green, i, 0, 2, 2, 2);
 
   PetscFunctionBegin;
   PetscCheck(isfinite(plain.largest) && isfinite(doubled.largest), PETSC_COMM_SELF, PETSC_ERR_FP,
-             "The kernel %s is not finite between two points about %.1e apart", user->name,
+             "The kernel %s is not finite between two points about %.1e apart", cls->name,
              ldexp(green->kernel.parameters.unit, -2 * i));
   PetscCheck(Agree(&plain, 1, &moved, PETSC_FALSE, BROKEN), PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG,
-             "The kernel %s changes when both points move alike: it must depend only on their difference", user->name);
-  PetscCheck(user->degree == MAT_FMM_NOT_HOMOGENEOUS ||
-               Agree(&doubled, exp2(user->degree), &plain, PETSC_FALSE, BROKEN),
+             "The kernel %s changes when both points move alike: it must depend only on their difference", cls->name);
+  PetscCheck(cls->homogeneity == FMM_NOT_HOMOGENEOUS ||
+               Agree(&doubled, exp2(cls->homogeneity), &plain, PETSC_FALSE, BROKEN),
              PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG,
-             "The kernel %s is not homogeneous of degree %g, as it was registered", user->name, user->degree);
+             "The kernel %s is not homogeneous of degree %g, as it was registered", cls->name, cls->homogeneity);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -85,7 +83,7 @@ static void Compare(const FMMGreen *green, int d, unsigned unkept[], unsigned un
 /* Looks for the entries of a source, and then those of a target, whose signs make up for mirroring an axis. */
 static PetscBool FindParities(FMMGreen *green, int d)
 {
-  unsigned unkept[FMM_MAX_ENTRIES] = {0}, unnegated[FMM_MAX_ENTRIES] = {0};
+  unsigned unkept[FMM_GREEN_ENTRIES] = {0}, unnegated[FMM_GREEN_ENTRIES] = {0};
 
   Compare(green, d, unkept, unnegated);
   for (unsigned sources = 0; sources < 1U << green->source.n; sources++) {
@@ -99,7 +97,7 @@ static PetscBool FindParities(FMMGreen *green, int d)
       misfits |= if_even && if_odd;
     }
     if (misfits) continue;
-    for (int e = 0; e < FMM_MAX_ENTRIES; e++) {
+    for (int e = 0; e < FMM_GREEN_ENTRIES; e++) {
       green->source.parity[e] |= (sources >> e & 1) << d;
       green->target.parity[e] |= (targets >> e & 1) << d;
     }
@@ -120,8 +118,8 @@ PetscErrorCode FMMGreenInspect(FMMGreen *green)
   }
   green->blocks = FindParities(green, 0) && FindParities(green, 1) && FindParities(green, 2) ? 8 : 1;
   if (green->blocks == 1) {
-    PetscCall(PetscArrayzero(green->source.parity, FMM_MAX_ENTRIES));
-    PetscCall(PetscArrayzero(green->target.parity, FMM_MAX_ENTRIES));
+    PetscCall(PetscArrayzero(green->source.parity, FMM_GREEN_ENTRIES));
+    PetscCall(PetscArrayzero(green->target.parity, FMM_GREEN_ENTRIES));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

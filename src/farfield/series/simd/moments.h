@@ -20,7 +20,7 @@ FMM_INLINE void AddLanes(Vector v, size_t stride, int n, double *to)
 
 /* A vector of points. */
 typedef struct {
-  Vector x[3], normals[3]; /* from the frame's centre */
+  Vector x[FMM_NO_AXIS + 1], normals[FMM_NO_AXIS + 1]; /* from the frame's centre; as FMMJetFactor() takes them */
   double scales[FMM_MAX_JET];
   int    count;
 } Place;
@@ -33,7 +33,8 @@ static void LoadPlace(const FMMSeriesPoints *job, PetscInt first, int derivative
   const double     inverse = 1 / job->frame.half_width;
   Vector           x[3]    = {{0}};
 
-  p->count = (int)PetscMin(LANES, job->range.start + job->range.n - first);
+  p->x[FMM_NO_AXIS] = p->normals[FMM_NO_AXIS] = Broadcast(1);
+  p->count                                    = (int)PetscMin(LANES, job->range.start + job->range.n - first);
   for (int d = 0; d < series->dim; d++) {
     p->x[d] = LoadLanes(job->points->x + d * pitch + first, 1, p->count, 1) - job->frame.center[d];
     x[d]    = p->x[d] * inverse;
@@ -55,7 +56,7 @@ static double *ValuesOf(const FMMSeriesPoints *job, int entry, PetscInt first, i
 FMM_INLINE void AddJet(int length, int size, const Vector jet[], const double scales[], const Vector h[], int pitch,
                        Vector sums[])
 {
-  Vector scaled[4];
+  Vector scaled[FMM_MAX_JET];
 
   for (int j = 0; j < length; j++) scaled[j] = jet[j] * scales[j];
   for (int i = 0; i < size; i++) {
@@ -67,35 +68,53 @@ FMM_INLINE void AddJet(int length, int size, const Vector jet[], const double sc
   }
 }
 
+static void LoadJets(const FMMSeriesPoints *job, const Place *p, PetscInt first, int column, int length,
+                     Vector jets[][FMM_MAX_JET])
+{
+  const FMMJetMap  *map  = &job->series->tables.source_jets;
+  const FMMJetTerm *term = map->terms, *end = term + map->n;
+
+  for (int field = 0; field < FMMFieldCount(job->formula); field++)
+    for (int j = 0; j < length; j++) jets[field][j] = Broadcast(0);
+  for (int e = 0; e < map->entries; e++) {
+    const Vector q = LoadLanes(ValuesOf(job, e, first, column), job->columns, p->count, 0);
+
+    for (; term < end && term->entry == e; term++)
+      jets[term->field][term->jet] += q * FMMJetFactor(term, p->normals, p->x);
+  }
+}
+
 static double Collect(const FMMSeriesPoints *job, void *scratch)
 {
-  const FMMFormula f   = job->formula;
-  const int        dim = job->series->dim, order = job->series->order, size = FMMSeriesSize(dim, order),
-            pitch  = FMMHarmonicsPitch(dim, order);
-  const int fields = FMMFieldCount(f), rows = fields * job->columns, derivatives = FMMSourceJetDerivatives(f);
-  Vector   *h = scratch, *sums = h + FMM_MAX_JET * pitch, q[FMM_MAX_ENTRIES] = {{0}},
-         jets[FMM_MAX_FIELDS][FMM_MAX_JET] = {{{0}}};
-  Place p                                  = {0};
+  const int dim = job->series->dim, order = job->series->order;
+  const int size        = FMMSeriesSize(dim, order);
+  const int pitch       = FMMHarmonicsPitch(dim, order);
+  const int fields      = FMMFieldCount(job->formula);
+  const int rows        = fields * job->columns;
+  const int derivatives = job->series->tables.source_jets.derivatives;
+  const int length      = FMMJetSize(dim, derivatives);
+  Vector   *h = scratch, *sums = h + FMM_MAX_JET * pitch;
+  Vector    jets[FMM_MAX_FIELDS][FMM_MAX_JET] = {{{0}}};
+  Place     p                                 = {0};
 
   memset(sums, 0, sizeof(Vector) * rows * size);
   for (PetscInt first = job->range.start; first < job->range.start + job->range.n; first += LANES) {
     LoadPlace(job, first, derivatives, &p, h);
     for (int column = 0; column < job->columns; column++) {
-      for (int e = 0; e < FMMSourceEntries(f); e++)
-        q[e] = LoadLanes(ValuesOf(job, e, first, column), job->columns, p.count, 0);
-      FMMSourceJets(f, p.x, p.normals, q, jets);
+      LoadJets(job, &p, first, column, length, jets);
       for (int field = 0; field < fields; field++) {
         Vector *row = sums + (column * fields + field) * size;
 
-        if (!derivatives) AddJet(1, size, jets[field], p.scales, h, pitch, row);
-        else if (dim == 2) AddJet(3, size, jets[field], p.scales, h, pitch, row);
-        else AddJet(4, size, jets[field], p.scales, h, pitch, row);
+        if (length == 1) AddJet(1, size, jets[field], p.scales, h, pitch, row);
+        else if (length == 3) AddJet(3, size, jets[field], p.scales, h, pitch, row);
+        else if (length == 4) AddJet(4, size, jets[field], p.scales, h, pitch, row);
+        else AddJet(length, size, jets[field], p.scales, h, pitch, row);
       }
     }
   }
   for (int row = 0; row < rows; row++)
     for (int i = 0; i < size; i++) job->slot[row * job->series->pitch + i] += Total(sums[row * size + i]);
-  return (double)job->range.n * FMMSeriesPointFlops(dim, order, rows, FMMJetSize(dim, derivatives));
+  return (double)job->range.n * FMMSeriesPointFlops(dim, order, rows, length);
 }
 
 /* Four partial sums hide the additions' latency. */
@@ -112,25 +131,42 @@ FMM_INLINE Vector SumSeries(int size, const double coefficients[], const Vector 
   return sums[0] + sums[1] + (sums[2] + sums[3]);
 }
 
+static void AddFromJets(const FMMSeriesPoints *job, const Place *p, PetscInt first, int column,
+                        const Vector jets[][FMM_MAX_JET])
+{
+  const FMMJetMap  *map  = &job->series->tables.target_jets;
+  const FMMJetTerm *term = map->terms, *end = term + map->n;
+
+  for (int e = 0; e < map->entries; e++) {
+    Vector u = Broadcast(0);
+
+    for (; term < end && term->entry == e; term++)
+      u += jets[term->field][term->jet] * FMMJetFactor(term, p->normals, p->x);
+    AddLanes(u, job->columns, p->count, ValuesOf(job, e, first, column));
+  }
+}
+
 static double Evaluate(const FMMSeriesPoints *job, void *scratch)
 {
-  const FMMFormula f   = job->formula;
-  const int        dim = job->series->dim, order = job->series->order, size = FMMSeriesSize(dim, order),
-            pitch  = FMMHarmonicsPitch(dim, order);
-  const int fields = FMMFieldCount(f), derivatives = FMMTargetJetDerivatives(f), length = FMMJetSize(dim, derivatives);
-  Vector   *h = scratch, u[FMM_MAX_ENTRIES] = {{0}}, jets[FMM_MAX_FIELDS][FMM_MAX_JET] = {{{0}}};
-  Place     p = {0};
+  const int dim = job->series->dim, order = job->series->order;
+  const int size                              = FMMSeriesSize(dim, order);
+  const int pitch                             = FMMHarmonicsPitch(dim, order);
+  const int fields                            = FMMFieldCount(job->formula);
+  const int derivatives                       = job->series->tables.target_jets.derivatives;
+  const int length                            = FMMJetSize(dim, derivatives);
+  Vector   *h                                 = scratch;
+  Vector    jets[FMM_MAX_FIELDS][FMM_MAX_JET] = {{{0}}};
+  Place     p                                 = {0};
 
   for (PetscInt first = job->range.start; first < job->range.start + job->range.n; first += LANES) {
     LoadPlace(job, first, derivatives, &p, h);
     for (int column = 0; column < job->columns; column++) {
-      for (int field = 0; field < fields; field++)
-        for (int j = 0; j < length; j++)
-          jets[field][j] =
-            p.scales[j] * SumSeries(size, job->slot + (column * fields + field) * job->series->pitch, h + j * pitch);
-      FMMTargetOfJets(f, p.x, p.normals, jets, u);
-      for (int e = 0; e < FMMTargetEntries(f); e++)
-        AddLanes(u[e], job->columns, p.count, ValuesOf(job, e, first, column));
+      for (int field = 0; field < fields; field++) {
+        const double *row = job->slot + (column * fields + field) * job->series->pitch;
+
+        for (int j = 0; j < length; j++) jets[field][j] = p.scales[j] * SumSeries(size, row, h + j * pitch);
+      }
+      AddFromJets(job, &p, first, column, jets);
     }
   }
   return (double)job->range.n * FMMSeriesPointFlops(dim, order, fields * job->columns, length);

@@ -98,21 +98,25 @@ FMM_INLINE void PrepareShift(int dim, const FMMSeriesShifts *job, const Step *st
   for (int n = 0; step->count < LANES && n < step->order; n++) shift->before[n] *= step->weight;
 }
 
-/* Stokes' moments move to the target's centre first: they gain -delta . (the other fields). */
+/* Moments move to the target's centre first: they gain -delta . (the other fields). */
 FMM_INLINE void ShiftFields(int dim, const FMMSeriesShifts *job, const Step *step, size_t offset, const FMMShift *shift,
                             Vector room[], Vector sums[])
 {
-  const int pitch = job->series->pitch, size = FMMSeriesSize(dim, step->order),
-            stokes = FMMFamilyIsStokes(job->formula.family);
-  Vector *series = room, *spare = room + pitch, *moments = room + 2 * pitch;
+  const int pitch       = job->series->pitch;
+  const int size        = FMMSeriesSize(dim, step->order);
+  const int has_moments = job->formula.cls->moments;
+  Vector   *series = room, *spare = room + pitch, *moments = room + 2 * pitch;
 
-  if (stokes) GatherRows(step->from, offset + (size_t)dim * pitch, size, moments);
+  if (has_moments) GatherRows(step->from, offset + (size_t)dim * pitch, size, moments);
   for (int field = 0; field < FMMFieldCount(job->formula); field++) {
-    if (field < dim) GatherRows(step->from, offset + (size_t)field * pitch, size, series);
-    for (int i = 0; stokes && field < dim && i < size; i++) moments[i] -= step->delta[field] * series[i];
+    const int is_moment = has_moments && field == dim;
+
+    if (!is_moment) GatherRows(step->from, offset + (size_t)field * pitch, size, series);
+    if (has_moments && !is_moment)
+      for (int i = 0; i < size; i++) moments[i] -= step->delta[field] * series[i];
     FMMShiftApply(dim, job->kind, step->order,
                   BY_PRECISION(job->series->tables.single_swaps, job->series->tables.swaps), shift,
-                  field < dim ? series : moments, spare, sums + field * pitch);
+                  is_moment ? moments : series, spare, sums + field * pitch);
   }
 }
 

@@ -1,6 +1,6 @@
-/* A kernel is a formula with its constants. */
+/* A kernel is a formula with the values of its constants. */
 #pragma once
-#include "kernels/formula.h"
+#include "kernels/class/formula.h"
 #include "sys/sys.h"
 
 typedef struct {
@@ -10,19 +10,24 @@ typedef struct {
   FMMParameters parameters;
 } FMMKernel;
 
-/* The constants as users give them. Complex numbers are (re, im). */
+/* Of all kernels together. */
+#define FMM_MAX_PARAMETERS 16
+
+/* The constants as users give them, for any kernel. Complex numbers are (re, im). */
 typedef struct {
-  double                      viscosity, screening, wavenumber[2];
-  double                      a[2], b[2]; /* weigh the single and the double layer of a combined source */
-  const struct FMMUserKernel *user;
+  double values[FMM_MAX_PARAMETERS][2]; /* in the order of FMMParameterAt() */
+  double a[2], b[2];                    /* weigh the single and the double layer of a combined source */
 } FMMPhysics;
 
-PETSC_INTERN const char *const FMMFamilyNames[FMM_NUM_FAMILIES];
-
-/* Only Helmholtz's combination may be complex. */
+/* Only a complex kernel's combination may be complex. */
 PETSC_INTERN FMMKernel FMMKernelMake(FMMFormula, const FMMPhysics *);
 /* Of the real matrix, which for a complex kernel is the Hermitian transpose. */
 PETSC_INTERN FMMKernel FMMKernelTranspose(FMMKernel);
+
+/* A Green's function in space, other than a kernel's own, with a wavenumber of zero and no constant in front. */
+PETSC_INTERN FMMKernel FMMKernelOfGreenType(FMMGreenType);
+/* The Green's function that carries a kernel's far field in space. */
+PETSC_INTERN FMMKernel FMMKernelGetGreen(const FMMKernel *);
 
 /* The parameters for lengths that are measured in `unit`. */
 static inline FMMParameters FMMParametersInUnit(FMMFormula f, FMMParameters p, double unit)

@@ -1,4 +1,0 @@
-#define FMM_FAMILY FMM_HELMHOLTZ
-#include "nearfield/simd/pairs.h"
-
-DEFINE_FAMILY(HELMHOLTZ);
