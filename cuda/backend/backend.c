@@ -25,17 +25,15 @@ static PetscErrorCode UploadPoints(FMMPlan plan, const FMMPointPlanes *points, i
 
 static PetscErrorCode SetUp(FMMPlan plan)
 {
-  const FMMFormula      f          = plan->kernel.formula;
-  struct cudaDeviceProp properties = {.major = 0};
-  FMMDeviceWork        *work;
+  const FMMFormula f = plan->kernel.formula;
+
+  FMMDeviceWork *work;
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&work));
   plan->work       = work;
   work->block_size = plan->device_block_size == PETSC_DECIDE ? DEFAULT_BLOCK_SIZE : plan->device_block_size;
   PetscCall(FMMDeviceCreate(plan->distributed->point_set->comm, plan->device, &work->device));
-  FMMTry(work->device, cudaGetDeviceProperties(&properties, work->device->ordinal));
-  PetscCall(PetscStrncpy(work->name, properties.name, sizeof(work->name)));
   for (int place = 0; place < 2; place++)
     PetscCall(UploadPoints(plan, &plan->sources[place], FMMSourceEntries(f), &work->sources[place]));
   PetscCall(UploadPoints(plan, &plan->targets, FMMTargetEntries(f), &work->targets));
@@ -70,7 +68,8 @@ static PetscErrorCode View(FMMPlan plan, PetscViewer viewer)
   PetscCall(PetscViewerASCIIPrintf(viewer, "on the host: messages%s\n", plan->across ? " and plane waves" : ""));
   PetscCall(PetscViewerASCIIPushSynchronized(viewer));
   PetscCall(PetscViewerASCIISynchronizedPrintf(viewer, "rank %d: device %d (%s), %.1f MB\n", rank,
-                                               work->device->ordinal, work->name, 1e-6 * work->device->bytes));
+                                               work->device->gpu->ordinal, work->device->gpu->properties.name,
+                                               1e-6 * work->device->bytes));
   PetscCall(PetscViewerFlush(viewer));
   PetscCall(PetscViewerASCIIPopSynchronized(viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -87,15 +86,11 @@ PetscErrorCode FMMDeviceBackendGet(const FMMBackend *host, const FMMBackend **re
                                            .far       = far,
                                            .sorter    = &FMMDeviceSorter,
                                            .view      = View,
+                                           .residence = &FMMDeviceResidence,
                                            .staging   = &FMMDeviceStaging};
-  int                           count   = 0;
-  const cudaError_t             error   = cudaGetDeviceCount(&count);
 
   PetscFunctionBegin;
-  if (error) (void)cudaGetLastError();
-  PetscCheck(!error && count, PETSC_COMM_SELF, PETSC_ERR_SUP,
-             "No CUDA device was found for the cuda backend (%s); use -mat_fmm_backend auto",
-             cudaGetErrorString(error));
+  PetscCall(FMMGpuCheckDriver());
   backend.isa  = host->isa;
   backend.host = host;
   *result      = &backend;

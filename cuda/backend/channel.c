@@ -7,6 +7,21 @@ static size_t Length(const FMMChannel *c)
   return (size_t)c->n * c->width;
 }
 
+PetscErrorCode FMMMarkEnds(PetscSF sf, PetscBool roots, PetscInt n, char marked[])
+{
+  const PetscInt *offsets, *rows;
+  FMMRankCount    nranks;
+
+  PetscFunctionBegin;
+  if (roots) PetscCall(PetscSFGetLeafRanks(sf, &nranks, NULL, &offsets, &rows));
+  else PetscCall(PetscSFGetRootRanks(sf, &nranks, NULL, &offsets, &rows, NULL));
+  const PetscInt nrows = nranks ? offsets[nranks] : 0;
+
+  for (PetscInt i = 0; i < nrows; i++)
+    if (rows[i] < n) marked[rows[i]] = 1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode FMMChannelCreate(FMMDevice device, PetscInt n, const char marked[], size_t width, FMMChannel *c)
 {
   PetscFunctionBegin;
@@ -21,14 +36,13 @@ PetscErrorCode FMMChannelCreate(FMMDevice device, PetscInt n, const char marked[
     PetscCall(FMMDeviceAllocate(device, Length(c), &c->packed));
   }
   PetscCall(FMMDevicePin(device, Length(c), &c->pinned));
-  if (c->n) FMMTry(device, cudaEventCreateWithFlags(&c->fetched, cudaEventDisableTiming));
+  if (c->n) PetscCall(FMMDeviceCreateEvent(device, &c->fetched));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode FMMChannelClear(FMMChannel *c)
 {
   PetscFunctionBegin;
-  if (c->fetched) FMMDeviceNote(c->device, "cudaEventDestroy", cudaEventDestroy(c->fetched));
   PetscCall(PetscFree(c->rows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -37,7 +51,7 @@ static PetscErrorCode Copy(const FMMChannel *c, double to[], const double from[]
                            FMMStream stream)
 {
   PetscFunctionBegin;
-  FMMTry(c->device, cudaMemcpyAsync(to, from, Length(c) * sizeof(double), kind, c->device->streams[stream]));
+  FMMTry(c->device, cudaMemcpyAsync(to, from, Length(c) * sizeof(double), kind, FMMDeviceStream(c->device, stream)));
   PetscCall(FMMHostLogCopy(kind, Length(c) * sizeof(double)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -46,13 +60,13 @@ static void CopyRows(const FMMChannel *c, FMMRowCopy copy)
 {
   copy.n     = c->n;
   copy.width = c->width;
-  FMMTry(c->device, FMMLaunchRowCopy(&copy, c->device->streams[FMM_STREAM_FAR]));
+  FMMTry(c->device, FMMLaunchRowCopy(&copy, FMMDeviceStream(c->device, FMM_STREAM_FAR)));
 }
 
 PetscErrorCode FMMChannelUpload(const FMMChannel *c, const double host[], double on_device[])
 {
   PetscFunctionBegin;
-  if (!c->n || c->device->failure) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!c->n || c->device->gpu->failure) PetscFunctionReturn(PETSC_SUCCESS);
   if (!c->rows) PetscCall(PetscArraycpy(c->pinned, host, Length(c)));
   for (size_t i = 0; c->rows && i < (size_t)c->n; i++)
     memcpy(c->pinned + i * c->width, host + (size_t)c->rows[i] * c->width, c->width * sizeof(double));
@@ -86,7 +100,7 @@ PetscErrorCode FMMChannelFetchBegin(const FMMChannel *c, const double on_device[
   if (!c->n) PetscFunctionReturn(PETSC_SUCCESS);
   if (c->rows) CopyRows(c, (FMMRowCopy){.from = on_device, .from_rows = c->device_rows, .to = c->packed});
   PetscCall(Copy(c, c->pinned, c->rows ? c->packed : on_device, cudaMemcpyDeviceToHost, FMM_STREAM_FAR));
-  FMMTry(c->device, cudaEventRecord(c->fetched, c->device->streams[FMM_STREAM_FAR]));
+  FMMTry(c->device, cudaEventRecord(c->fetched, FMMDeviceStream(c->device, FMM_STREAM_FAR)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -94,7 +108,7 @@ PetscErrorCode FMMChannelFetchEnd(const FMMChannel *c, double host[])
 {
   PetscFunctionBegin;
   if (c->n) FMMTry(c->device, cudaEventSynchronize(c->fetched));
-  if (!c->n || c->device->failure) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!c->n || c->device->gpu->failure) PetscFunctionReturn(PETSC_SUCCESS);
   if (!c->rows) PetscCall(PetscArraycpy(host, c->pinned, Length(c)));
   for (size_t i = 0; c->rows && i < (size_t)c->n; i++)
     memcpy(host + (size_t)c->rows[i] * c->width, c->pinned + i * c->width, c->width * sizeof(double));

@@ -11,6 +11,9 @@ typedef struct {
   cudaEvent_t fetched;
 } FMMChannel;
 
+/* Marks the roots that have leaves, or the leaves, as far as they are among the first n. */
+PETSC_INTERN PetscErrorCode FMMMarkEnds(PetscSF, PetscBool roots, PetscInt n, char marked[]);
+
 /* The rows among the first n that are marked, or all of those if `marked` is NULL. */
 PETSC_INTERN PetscErrorCode FMMChannelCreate(FMMDevice, PetscInt n, const char marked[], size_t width, FMMChannel *);
 PETSC_INTERN PetscErrorCode FMMChannelClear(FMMChannel *);

@@ -1,63 +1,68 @@
-/*
-  One device as a plan or a sort uses it: its streams, its memory, and its first failure.
-
-  A call that fails is remembered and those after it are skipped, while the rank goes on with its messages.
-  FMMDeviceLeave() then raises the error on every rank, so that none is left waiting.
-*/
+/* One user's share of a GPU: the memory and events that a plan, a sort, a vector or a sparse matrix owns. */
 #pragma once
-#include "sys/memory.h"
-#include <cuda_runtime_api.h>
-
-typedef enum {
-  FMM_STREAM_FAR, /* also what comes before and after the passes; others wait for it, so it has priority */
-  FMM_STREAM_NEAR,
-  FMM_STREAM_UP, /* copies to the device */
-  FMM_NUM_STREAMS
-} FMMStream;
+#include "gpu.h"
 
 typedef struct _n_FMMDevice {
-  MPI_Comm     comm;
-  int          ordinal, former; /* the latter was the caller's current device */
-  cudaStream_t streams[FMM_NUM_STREAMS];
-  cudaEvent_t  order;
-  FMMArray(void *) memory, pinned;
-  double         bytes;
-  PetscErrorCode failure;
-  char           message[512];
+  MPI_Comm       comm;
+  FMMGpu         gpu;
+  FMMAllocations memory;
+  FMMArray(cudaEvent_t) events;
+  double bytes; /* on the device */
 } * FMMDevice;
 
-/* For a call of the runtime, and for one of cuBLAS or cuFFT. */
-#define FMMTry(device, ...) ((device)->failure ? (void)0 : FMMDeviceNote(device, #__VA_ARGS__, __VA_ARGS__))
-#define FMMTryLibrary(device, ...) \
-  ((device)->failure ? (void)0 : FMMDeviceNoteStatus(device, #__VA_ARGS__, __VA_ARGS__))
-PETSC_INTERN void FMMDeviceNote(FMMDevice, const char call[], cudaError_t);
-PETSC_INTERN void FMMDeviceNoteStatus(FMMDevice, const char call[], int status);
-PETSC_INTERN void FMMDeviceFail(FMMDevice, PetscErrorCode, const char format[], ...) PETSC_ATTRIBUTE_FORMAT(3, 4);
+#define FMMTry(device, ...)        FMMGpuTry((device)->gpu, __VA_ARGS__)
+#define FMMTryLibrary(device, ...) FMMGpuTryLibrary((device)->gpu, __VA_ARGS__)
 
-/* Collective. Takes the given device, or for PETSC_DECIDE the one that this rank's place on its node gives, and enters
- * it. */
+static inline cudaStream_t FMMDeviceStream(FMMDevice device, FMMStream stream)
+{
+  return device->gpu->streams[stream];
+}
+
+/* Collective. On the GPU that FMMGpuChoose() gives, which it enters. */
 PETSC_INTERN PetscErrorCode FMMDeviceCreate(MPI_Comm, PetscInt wanted, FMMDevice *);
-/* Frees all that was allocated. */
+/* Not collective. On a GPU that is in use, which it does not enter. */
+PETSC_INTERN PetscErrorCode FMMDeviceCreateOn(MPI_Comm, FMMGpu, FMMDevice *);
+/* Its memory falls idle. */
 PETSC_INTERN PetscErrorCode FMMDeviceDestroy(FMMDevice *);
 
-/* Makes the device the current one. */
-PETSC_INTERN void FMMDeviceEnter(FMMDevice);
-/* Collective. Gives the caller's device back, and raises on every rank any failure since the last time. */
-PETSC_INTERN PetscErrorCode FMMDeviceLeave(FMMDevice);
+static inline void FMMDeviceEnter(FMMDevice device)
+{
+  FMMGpuEnter(device->gpu);
+}
 
-/* Arrays of n elements that last as long as the FMMDevice; NULL if n is 0, or if the host's array is. */
+/* Collective. */
+static inline PetscErrorCode FMMDeviceLeave(FMMDevice device)
+{
+  return FMMGpuLeave(device->gpu, device->comm);
+}
+
+/*
+  Arrays of n elements that last as long as the FMMDevice; NULL if n is 0, or if the host's array is. They come from the
+  GPU's idle memory where that has one of the same name and about the size. An uploaded array is constant, and is not
+  copied if an idle one holds the same bytes: so a new plan uploads only what differs from the last.
+*/
 #define FMMDeviceAllocate(device, n, array) \
-  FMMDeviceAllocate_Private(device, PETSC_FALSE, (size_t)(n) * sizeof(**(array)), array)
+  FMMDeviceAllocate_Private(device, #array, PETSC_FALSE, (size_t)(n) * sizeof(**(array)), array)
 #define FMMDevicePin(device, n, array) \
-  FMMDeviceAllocate_Private(device, PETSC_TRUE, (size_t)(n) * sizeof(**(array)), array)
+  FMMDeviceAllocate_Private(device, #array, PETSC_TRUE, (size_t)(n) * sizeof(**(array)), array)
 #define FMMDeviceUpload(device, n, host, array) \
-  FMMDeviceUpload_Private(device, (size_t)(n) * sizeof(*(host)), host, array)
-PETSC_INTERN PetscErrorCode FMMDeviceAllocate_Private(FMMDevice, PetscBool pinned, size_t, void *);
-PETSC_INTERN PetscErrorCode FMMDeviceUpload_Private(FMMDevice, size_t, const void *, void *);
+  FMMDeviceUpload_Private(device, #array, (size_t)(n) * sizeof(*(host)), host, array)
+PETSC_INTERN PetscErrorCode FMMDeviceAllocate_Private(FMMDevice, const char kind[], PetscBool pinned, size_t, void *);
+PETSC_INTERN PetscErrorCode FMMDeviceUpload_Private(FMMDevice, const char kind[], size_t, const void *, void *);
+
+/* A constant table that is dear to make goes under the digest of what it is made from. Finding it gives NULL if it is
+ * neither this device's nor idle. */
+PETSC_INTERN void           FMMDigestAdd(FMMDigest *, size_t bytes, const void *);
+PETSC_INTERN PetscErrorCode FMMDeviceFindTable(FMMDevice, FMMDigest, void *array);
+PETSC_INTERN PetscErrorCode FMMDeviceUploadTable(FMMDevice, FMMDigest, size_t bytes, const void *host, void *array);
+
+/* On the far stream, from or to any memory of the host. Waits for the copy. */
+PETSC_INTERN PetscErrorCode FMMDeviceCopy(FMMDevice, void *to, const void *from, size_t bytes, enum cudaMemcpyKind);
+PETSC_INTERN void           FMMDeviceZero(FMMDevice, FMMStream, void *, size_t bytes);
 
 /* Kernels count points and boxes in 32 bits. */
 PETSC_INTERN void FMMDeviceCheckCount(FMMDevice, PetscInt64);
 
-PETSC_INTERN void FMMDeviceZero(FMMDevice, FMMStream, void *, size_t bytes);
+PETSC_INTERN PetscErrorCode FMMDeviceCreateEvent(FMMDevice, cudaEvent_t *);
 /* What the second stream is given from now on waits for all that the first has been given. */
 PETSC_INTERN void FMMDeviceOrder(FMMDevice, FMMStream first, FMMStream second);

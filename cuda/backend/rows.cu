@@ -47,3 +47,10 @@ FMM_LAUNCHER FMMLaunchRowScaling(const FMMRowScaling *a, cudaStream_t stream)
 {
   return LaunchThreads(ScaleRows, a, BlocksFor((size_t)a->n * a->width, SCALED_EACH), stream);
 }
+
+FMM_LAUNCHER FMMLoadKernel(void)
+{
+  cudaFuncAttributes attributes;
+
+  return cudaFuncGetAttributes(&attributes, CopyRows);
+}

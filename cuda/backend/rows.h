@@ -26,3 +26,6 @@ typedef struct {
 
 FMM_LAUNCHER FMMLaunchRowCopy(const FMMRowCopy *, cudaStream_t);
 FMM_LAUNCHER FMMLaunchRowScaling(const FMMRowScaling *, cudaStream_t);
+
+/* Loads a kernel, which fails if the current device cannot run the code that was built. */
+FMM_LAUNCHER FMMLoadKernel(void);

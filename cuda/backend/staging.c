@@ -12,20 +12,6 @@ static size_t Width(FMMPlan plan, int side)
          (side == FMM_SOURCES ? FMMSourceEntries(plan->kernel.formula) : FMMTargetEntries(plan->kernel.formula));
 }
 
-/* Marks the roots that have leaves, or the leaves, as far as they are among the first n. */
-static PetscErrorCode Mark(PetscSF sf, PetscBool roots, PetscInt n, char marked[])
-{
-  const PetscInt *offsets, *rows;
-  FMMRankCount    nranks;
-
-  PetscFunctionBegin;
-  if (roots) PetscCall(PetscSFGetLeafRanks(sf, &nranks, NULL, &offsets, &rows));
-  else PetscCall(PetscSFGetRootRanks(sf, &nranks, NULL, &offsets, &rows, NULL));
-  for (PetscInt i = 0; nranks && i < offsets[nranks]; i++)
-    if (rows[i] < n) marked[rows[i]] = 1;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* The roots or the leaves of all of a staged exchange's stages. */
 typedef struct {
   const FMMStagedExchange *staged;
@@ -41,7 +27,7 @@ static PetscErrorCode CreateChannel(FMMDevice device, PetscInt n, size_t width, 
   PetscCall(PetscCalloc1(n + 1, &marked));
   for (int e = 0; e < nends; e++)
     for (int stage = 0; stage < ends[e].staged->nstages; stage++)
-      PetscCall(Mark(ends[e].staged->stages[stage], ends[e].roots, n, marked));
+      PetscCall(FMMMarkEnds(ends[e].staged->stages[stage], ends[e].roots, n, marked));
   PetscCall(FMMChannelCreate(device, n, marked, width, channel));
   PetscCall(PetscFree(marked));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -160,11 +146,11 @@ static PetscBool IsOnDevice(FMMDevice device, const double array[])
   struct cudaPointerAttributes where = {.type = cudaMemoryTypeUnregistered};
 
   if (array) FMMTry(device, cudaPointerGetAttributes(&where, array));
-  if (where.type == cudaMemoryTypeDevice && where.device != device->ordinal)
-    FMMDeviceFail(device, PETSC_ERR_ARG_INCOMP, "a vector is on device %d; leave out -mat_fmm_device, or give that one",
-                  where.device);
+  if (where.type == cudaMemoryTypeDevice && where.device != device->gpu->ordinal)
+    FMMGpuFail(device->gpu, PETSC_ERR_ARG_INCOMP,
+               "a vector is on device %d; leave out -mat_fmm_device, or give that one", where.device);
   /* After a failure nobody knows, and the host must keep off. */
-  return (PetscBool)(where.type == cudaMemoryTypeDevice || device->failure);
+  return (PetscBool)(where.type == cudaMemoryTypeDevice || device->gpu->failure);
 }
 
 /* No factors stand for ones. */
@@ -176,7 +162,7 @@ static PetscErrorCode Scale(FMMPlan plan, FMMStream stream, int side, const doub
   scaling.width   = (int)Width(plan, side);
   scaling.columns = plan->columns;
   for (int c = 0; c < plan->columns; c++) scaling.factor[c] = factor ? factor[c] : 1;
-  FMMTry(device, FMMLaunchRowScaling(&scaling, device->streams[stream]));
+  FMMTry(device, FMMLaunchRowScaling(&scaling, FMMDeviceStream(device, stream)));
   PetscCall(FMMHostLogFlops((scaling.added ? 3.0 : 2.0) * scaling.n * scaling.width));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -196,7 +182,7 @@ static PetscErrorCode ToTree(FMMPlan plan, const double q[])
   if (in_place) PetscCall(FMMChannelFetch(&route->leaving, q, work->mirror));
   PetscCall(PetscSFBcastBegin(route->moving, type, on_host, plan->staged, MPI_REPLACE));
   if (!in_place && staying.n) PetscCall(FMMChannelSend(&route->all, q, work->vector));
-  FMMTry(work->device, FMMLaunchRowCopy(&staying, work->device->streams[FMM_STREAM_FAR]));
+  FMMTry(work->device, FMMLaunchRowCopy(&staying, FMMDeviceStream(work->device, FMM_STREAM_FAR)));
   PetscCall(PetscSFBcastEnd(route->moving, type, on_host, plan->staged, MPI_REPLACE));
   PetscCall(FMMChannelSend(&route->arriving, plan->staged, staying.to));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -214,21 +200,20 @@ static PetscErrorCode ToCaller(FMMPlan plan, double u[])
                                  route->nstaying,      .width = route->all.width};
 
   PetscFunctionBegin;
-  FMMTry(work->device, FMMLaunchRowCopy(&staying, work->device->streams[FMM_STREAM_FAR]));
+  FMMTry(work->device, FMMLaunchRowCopy(&staying, FMMDeviceStream(work->device, FMM_STREAM_FAR)));
   if (!in_place && staying.n) PetscCall(FMMChannelFetch(&route->all, work->vector, u));
   PetscCall(FMMChannelFetch(&route->arriving, staying.from, plan->staged));
   PetscCall(PetscSFReduceBegin(route->moving, type, plan->staged, on_host, MPI_REPLACE));
   PetscCall(PetscSFReduceEnd(route->moving, type, plan->staged, on_host, MPI_REPLACE));
   if (in_place) PetscCall(FMMChannelSend(&route->leaving, work->mirror, u));
   if (in_place || !(staying.n || route->arriving.n))
-    FMMTry(work->device, cudaStreamSynchronize(work->device->streams[FMM_STREAM_FAR]));
+    FMMTry(work->device, cudaStreamSynchronize(FMMDeviceStream(work->device, FMM_STREAM_FAR)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Begin(FMMPlan plan)
 {
   PetscFunctionBegin;
-  PetscCall(FMMHostSynchronize());
   PetscCall(FMMHostLogTime(PETSC_TRUE));
   FMMDeviceEnter(FMMWorkOf(plan)->device);
   PetscFunctionReturn(PETSC_SUCCESS);

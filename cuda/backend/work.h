@@ -2,7 +2,7 @@
 #pragma once
 #include "channel.h"
 #include "cuda/nearfield/jobs.h"
-#include "backend/backend.h"
+#include "backend/residence.h"
 
 /* The way between the caller's order and the tree's, for one set of points. */
 typedef struct {
@@ -15,8 +15,8 @@ typedef struct {
 
 typedef struct {
   FMMDevice device;
-  char      name[256];
-  int       block_size;
+
+  int block_size;
 
   FMMRoute   routes[2];              /* of the sources and of the targets */
   double    *vector, *mirror;        /* for a vector of the host on the device, and for one of the device on the host */
@@ -46,8 +46,9 @@ PETSC_INTERN PetscErrorCode   FMMStagingSetUp(FMMPlan);
 PETSC_INTERN PetscErrorCode   FMMStagingClear(FMMPlan);
 PETSC_INTERN const FMMStaging FMMDeviceStaging;
 
-PETSC_INTERN const FMMPasses FMMDeviceGridPasses, FMMDeviceSeriesPasses;
-PETSC_INTERN const FMMSorter FMMDeviceSorter;
+PETSC_INTERN const FMMPasses    FMMDeviceGridPasses, FMMDeviceSeriesPasses;
+PETSC_INTERN const FMMResidence FMMDeviceResidence;
+PETSC_INTERN const FMMSorter    FMMDeviceSorter;
 
 PETSC_INTERN PetscErrorCode FMMDeviceNearSetUp(FMMPlan);
 PETSC_INTERN PetscErrorCode FMMDeviceNear(FMMPlan, int place, int piece, int npieces);

@@ -1,6 +1,5 @@
 /* The set-up's sorts: points along the curve, and the median splits of a bisection tree. Each has the device to itself
  * for the one call. */
-#include "cuda/backend/host.h"
 #include "order.h"
 #include "cuda/backend/rows.h"
 #include "cuda/backend/work.h"
@@ -23,16 +22,16 @@ static PetscErrorCode Begin(MPI_Comm comm, const FMMPlanInput *input, PetscInt n
   PetscFunctionBegin;
   *s = (Sorter){.room.n = (int)n, .size = size};
   PetscCall(FMMDeviceCreate(comm, input->device, &s->device));
-  s->stream = s->device->streams[FMM_STREAM_FAR];
+  s->stream = FMMDeviceStream(s->device, FMM_STREAM_FAR);
   FMMDeviceCheckCount(s->device, n);
-  PetscCall(FMMDeviceUpload(s->device, n * size, (const char *)records, &s->records[0]));
-  PetscCall(FMMDeviceAllocate(s->device, n * size, &s->records[1]));
   for (int i = 0; i < 2; i++) {
+    PetscCall(FMMDeviceAllocate(s->device, n * size, &s->records[i]));
     PetscCall(FMMDeviceAllocate(s->device, n, &s->room.keys[i]));
     PetscCall(FMMDeviceAllocate(s->device, n, &s->room.values[i]));
   }
+  PetscCall(FMMDeviceCopy(s->device, s->records[0], records, n * size, cudaMemcpyHostToDevice));
   if (n) FMMTry(s->device, FMMLaunchSort(&s->room, FMM_KEY_BITS, s->stream));
-  PetscCall(FMMDeviceAllocate_Private(s->device, PETSC_FALSE, s->room.bytes, &s->room.scratch));
+  PetscCall(FMMDeviceAllocate(s->device, s->room.bytes, (char **)&s->room.scratch));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -56,9 +55,7 @@ static PetscErrorCode End(Sorter *s, void *records)
   const size_t   bytes = s->room.n * s->size;
 
   PetscFunctionBegin;
-  if (bytes) FMMTry(s->device, cudaMemcpyAsync(records, s->records[0], bytes, cudaMemcpyDeviceToHost, s->stream));
-  FMMTry(s->device, cudaStreamSynchronize(s->stream));
-  PetscCall(FMMHostLogCopy(cudaMemcpyDeviceToHost, bytes));
+  PetscCall(FMMDeviceCopy(s->device, records, s->records[0], bytes, cudaMemcpyDeviceToHost));
   FMMCallOrUndo(FMMDeviceLeave(s->device), FMMDeviceDestroy(&s->device));
   FMMCallAll(comm, FMMDeviceDestroy(&s->device));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -100,10 +100,13 @@ PetscErrorCode FMMJobListRun(FMMDevice device, FMMStream stream, const FMMJobLis
 {
   PetscFunctionBegin;
   if (!list->njobs) PetscFunctionReturn(PETSC_SUCCESS);
-  sum.jobs     = list->jobs;
-  sum.segments = list->segments;
-  FMMTry(device,
-         launchers[sum.formula.cls->index][single](&sum, list->njobs, list->block_size, device->streams[stream]));
-  PetscCall(FMMHostLogFlops(list->pairs * sum.columns * FMMPairFlops(sum.formula, 0, PETSC_FALSE, 1)));
+  sum.jobs                         = list->jobs;
+  sum.segments                     = list->segments;
+  FMMLaunchSumFn *const launch_sum = launchers[sum.formula.cls->index][single];
+  const double          flops      = list->pairs * sum.columns * FMMPairFlops(sum.formula, 0, PETSC_FALSE, 1);
+
+  sum.formula.cls = NULL;
+  FMMTry(device, launch_sum(&sum, list->njobs, list->block_size, FMMDeviceStream(device, stream)));
+  PetscCall(FMMHostLogFlops(flops));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

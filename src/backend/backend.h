@@ -49,9 +49,10 @@ typedef struct FMMBackend {
   PetscErrorCode (*near)(FMMPlan, int place, int piece, int npieces);
   const FMMStaging *staging;
   /* Only a device's has these. On the host, each method brings its own passes. */
-  const FMMPasses *const  *far; /* ends with NULL */
-  const FMMSorter         *sorter;
-  const struct FMMBackend *host; /* for what it has no passes for */
+  const FMMPasses *const    *far; /* ends with NULL */
+  const struct FMMResidence *residence;
+  const FMMSorter           *sorter;
+  const struct FMMBackend   *host; /* for what it has no passes for */
   PetscErrorCode (*view)(FMMPlan, PetscViewer);
 } FMMBackend;
 

@@ -1,4 +1,5 @@
 /* The Mat type: a MATSHELL, which keeps the shifts and scalings, around the point sum and its correction. */
+#include "backend/residence.h"
 #include "mat/matfmm.h"
 #include "sys/log.h"
 
@@ -7,7 +8,12 @@ static PetscErrorCode ReserveWork(Mat A, Mat_FMM *fmm)
   return FMMReserve(FMMScalarWorkSize(A->rmap->n, A->cmap->n), &fmm->work_size, &fmm->work);
 }
 
-/* A device's backend finds out for itself where each array is. */
+/* NULL unless the plan is on a device and can take vectors there. */
+static const FMMResidence *ResidenceOf(FMMOperator op, FMMPlan plan, PetscBool transposed)
+{
+  return FMMScalarsPassThrough(op->kernel.formula, transposed) ? plan->backend->residence : NULL;
+}
+
 static PetscErrorCode SumPoints(Mat_FMM *fmm, PetscBool transposed, Vec q, Vec u)
 {
   const PetscScalar *density;
@@ -16,13 +22,34 @@ static PetscErrorCode SumPoints(Mat_FMM *fmm, PetscBool transposed, Vec q, Vec u
 
   PetscFunctionBegin;
   PetscCall(FMMOperatorGetPlan(fmm->op, transposed, PETSC_FALSE, &plan));
-  const int anywhere = FMMBackendIsDevice(plan->backend) && FMMScalarsPassThrough(fmm->op->kernel.formula, transposed);
+  const FMMResidence *device = ResidenceOf(fmm->op, plan, transposed);
 
-  PetscCall(anywhere ? VecGetArrayReadAndMemType(q, &density, NULL) : VecGetArrayRead(q, &density));
-  PetscCall(anywhere ? VecGetArrayWriteAndMemType(u, &result, NULL) : VecGetArrayWrite(u, &result));
+  PetscCall(device ? device->get_array(plan, q, PETSC_FALSE, (PetscScalar **)&density) : VecGetArrayRead(q, &density));
+  PetscCall(device ? device->get_array(plan, u, PETSC_TRUE, &result) : VecGetArrayWrite(u, &result));
   PetscCall(FMMOperatorApply(fmm->op, transposed, density, result, fmm->work));
-  PetscCall((anywhere ? VecRestoreArrayWriteAndMemType : VecRestoreArrayWrite)(u, &result));
-  PetscCall((anywhere ? VecRestoreArrayReadAndMemType : VecRestoreArrayRead)(q, &density));
+  PetscCall(device ? device->restore_array(plan, u, PETSC_TRUE, &result) : VecRestoreArrayWrite(u, &result));
+  PetscCall(device ? device->restore_array(plan, q, PETSC_FALSE, (PetscScalar **)&density)
+                   : VecRestoreArrayRead(q, &density));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* PETSc's own vectors, which move to the device if the Mat has been assembled on one. */
+static PetscErrorCode MatCreateVecs_FMM(Mat A, Vec *right, Vec *left)
+{
+  Mat_FMM *fmm;
+
+  PetscFunctionBegin;
+  PetscCall(MatShellGetContext(A, &fmm));
+  A->ops->getvecs              = NULL;
+  const PetscErrorCode failure = MatCreateVecs(A, right, left);
+
+  A->ops->getvecs = MatCreateVecs_FMM;
+  PetscCall(failure);
+  const FMMPlan       plan   = fmm->op ? fmm->op->plans[0][0] : NULL;
+  const FMMResidence *device = plan ? ResidenceOf(fmm->op, plan, PETSC_FALSE) : NULL;
+
+  if (device && right) PetscCall(device->adopt(plan, *right));
+  if (device && left) PetscCall(device->adopt(plan, *left));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -41,7 +68,7 @@ static PetscErrorCode Multiply(Mat A, PetscBool transposed, Vec q, Vec u)
              "The Mat has no operator: its assembly failed or was not begun");
   PetscCall(SumPoints(fmm, transposed, q, u));
   if (fmm->applied_correction)
-    PetscCall((transposed ? MatMultTransposeAdd : MatMultAdd)(fmm->applied_correction, q, u, u));
+    PetscCall(FMMSparseMult(fmm->applied_correction, "the correction", transposed, PETSC_TRUE, q, u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -64,6 +91,7 @@ static PetscErrorCode SetUp(Mat A, Mat_FMM *fmm)
   PetscCall(MatFMMRenew(A));
   PetscCall(ReserveWork(A, fmm));
   PetscCall(FMMOperatorGetPlan(fmm->op, PETSC_FALSE, PETSC_FALSE, &plan));
+  if (plan->backend->residence) PetscCall(plan->backend->residence->keep(plan, (PetscObject)A));
   PetscCall(DMViewFromOptions(fmm->dm, (PetscObject)A, "-dm_fmm_view"));
   if (!fmm->settings.check) PetscFunctionReturn(PETSC_SUCCESS);
   if (fmm->op->error[0] < 0) {
@@ -216,6 +244,7 @@ PetscErrorCode MatCreate_FMM(Mat A)
   PetscCall(MatShellSetOperation(A, MATOP_MULT, (FMMOperation)MatMult_FMM));
   PetscCall(MatShellSetOperation(A, MATOP_MULT_TRANSPOSE, (FMMOperation)MatMultTranspose_FMM));
   PetscCall(MatShellSetOperation(A, MATOP_GET_DIAGONAL, (FMMOperation)MatGetDiagonal_FMM));
+  PetscCall(MatShellSetOperation(A, MATOP_CREATE_VECS, (FMMOperation)MatCreateVecs_FMM));
   PetscCall(MatShellSetOperation(A, MATOP_SETUP, (FMMOperation)MatSetUp_FMM));
   PetscCall(MatShellSetOperation(A, MATOP_ASSEMBLY_BEGIN, (FMMOperation)MatAssemblyBegin_FMM));
   PetscCall(MatShellSetOperation(A, MATOP_ASSEMBLY_END, (FMMOperation)MatAssemblyEnd_FMM));

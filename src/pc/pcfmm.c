@@ -1,5 +1,6 @@
 /* PCFMM: the PETSc object around the near-field inverse. */
 #include <petsc/private/pcimpl.h>
+#include "backend/residence.h"
 #include "pc/schwarz.h"
 #include "surface/surface.h"
 
@@ -38,14 +39,14 @@ static PetscErrorCode PCSetUp_FMM(PC pc)
 static PetscErrorCode PCApply_FMM(PC pc, Vec x, Vec y)
 {
   PetscFunctionBegin;
-  PetscCall(MatMult(((PC_FMM *)pc->data)->inverse, x, y));
+  PetscCall(FMMSparseMult(((PC_FMM *)pc->data)->inverse, "the preconditioner", PETSC_FALSE, PETSC_FALSE, x, y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode PCApplyTranspose_FMM(PC pc, Vec x, Vec y)
 {
   PetscFunctionBegin;
-  PetscCall(MatMultTranspose(((PC_FMM *)pc->data)->inverse, x, y));
+  PetscCall(FMMSparseMult(((PC_FMM *)pc->data)->inverse, "the preconditioner", PETSC_TRUE, PETSC_FALSE, x, y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -2,11 +2,6 @@
 #include "internal.h"
 #include <cublas_v2.h>
 
-struct cublasContext {
-  int          device;
-  cudaStream_t stream;
-};
-
 using namespace emulator;
 
 cublasStatus_t cublasCreate_v2(cublasHandle_t *handle)
@@ -68,6 +63,7 @@ cublasStatus_t cublasDgemmStridedBatched(cublasHandle_t handle, cublasOperation_
   const bool apart = batch == 1 || strideC >= (n - 1LL) * ldc + m || (strideC >= m && (batch - 1) * strideC + m <= ldc);
 
   if (!apart || C == A || C == B) return CUBLAS_STATUS_INVALID_VALUE;
+  cuda_emulator.counts.launches++;
   const cudaError_t error = Enqueue(handle->stream, [=, alpha = *alpha, beta = *beta] {
     for (int b = 0; b < batch; b++)
       Multiply(m, n, k, alpha, A + b * strideA, lda, B + b * strideB, ldb, beta, C + b * strideC, ldc);

@@ -109,6 +109,7 @@ cufftResult Execute(cufftHandle handle, cufftType type, void *in, void *out, int
   if (in == out || !aligned || !OnDevice(in, read) || !OnDevice(out, p.batch * p.Bytes(p.ToReal())))
     return CUFFT_INVALID_VALUE;
   if (!p.allocates && !OnDevice(p.work, p.WorkBytes())) return CUFFT_INVALID_VALUE;
+  cuda_emulator.counts.launches++;
   const cudaError_t error = Enqueue(p.stream, [=] {
     if (!p.allocates) memset(p.work, GARBAGE, p.WorkBytes());
     (p.RealSize() == sizeof(double) ? TransformDouble : TransformSingle)(p, in, out, sign);

@@ -37,8 +37,9 @@ static PetscErrorCode SubjectCreate(Form form, DMFMMTreeType tree, PetscInt n, S
   s->p.tree     = tree;
   PetscCall(CreateMat(&s->p, form, &s->A));
   PetscCall(MatFMMSetDeviceBlockSize(s->A, 32));
-  PetscCall(Assemble(s->A));
+  /* Before assembly, so that these and their duplicates are on the host. */
   PetscCall(MatCreateVecs(s->A, &s->q, &s->u));
+  PetscCall(Assemble(s->A));
   PetscCall(RandomVector(s->q, 1));
   PetscCall(MatMult(s->A, s->q, s->u));
   PetscCall(ProblemError(&s->p, form, PETSC_FALSE, s->q, s->u, &error));
@@ -62,7 +63,8 @@ static PetscErrorCode Apply(const Subject *s, PetscReal multiple, PetscErrorCode
   Vec q, u;
 
   PetscFunctionBeginUser;
-  PetscCall(MatCreateVecs(s->A, &q, &u));
+  PetscCall(VecDuplicate(s->q, &q));
+  PetscCall(VecDuplicate(s->u, &u));
   PetscCall(VecAXPY(q, multiple, s->q));
   PetscCall(CatchErrors());
   *code = MatMult(s->A, q, u);
@@ -275,7 +277,8 @@ static PetscErrorCode CheckDeviceVectors(const Subject *s)
                !cudaMalloc((void **)&results, bytes),
              PETSC_COMM_SELF, PETSC_ERR_GPU, "The test's own allocation failed");
   PetscCall(Copy(s->q, densities, cudaMemcpyHostToDevice));
-  PetscCall(MatCreateVecs(s->A, &q, &u));
+  PetscCall(VecDuplicate(s->q, &q));
+  PetscCall(VecDuplicate(s->u, &u));
   q->ops->getarrayreadandmemtype  = GetDensities;
   u->ops->getarraywriteandmemtype = GetResults;
   cuda_emulator.counts            = (EmulatorCounts){0};
@@ -303,6 +306,7 @@ static PetscErrorCode CheckAll(Form form, DMFMMTreeType tree)
   if (SCALAR_PARTS == 1) PetscCall(CheckDeviceVectors(&s));
   PetscCall(CheckOmissions(&s));
   PetscCall(CheckFailingApplies(&s, Full() ? 1 : 11 * size));
+  PetscCall(MatDestroy(&s.A));
   PetscCall(CheckFailingAssemblies(&s.p, form, Full() ? 1 : 37 * size));
   PetscCall(SubjectDestroy(&s));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -4,6 +4,7 @@
 #include <map>
 #include <sys/mman.h>
 #include <unistd.h>
+#include <vector>
 
 namespace
 {
@@ -85,6 +86,18 @@ void CloseMemory()
   if (mprotect(arena, used, PROT_NONE)) abort();
 }
 
+void RunWrongly(const std::function<void()> &operation, double factor)
+{
+  std::map<double *, std::vector<double>> before;
+
+  for (const auto &[start, allocation] : on_device)
+    before[(double *)start].assign((double *)start, (double *)start + allocation.bytes / sizeof(double));
+  operation();
+  for (const auto &[now, then] : before)
+    for (size_t i = 0; i < then.size(); i++)
+      if (__double_as_longlong(now[i]) != __double_as_longlong(then[i])) now[i] *= factor;
+}
+
 bool OnDevice(const void *pointer, size_t bytes)
 {
   const Allocation *allocation = Find(on_device, pointer, bytes);
@@ -133,6 +146,7 @@ cudaError_t cudaFree(void *pointer)
   const char *start = (char *)pointer;
   const auto  at    = on_device.find(start);
 
+  if (!HasContext()) return cudaErrorDevicesUnavailable;
   if (!pointer) return cudaSuccess;
   if (at == on_device.end()) return Refuse(cudaErrorInvalidValue);
   const size_t      bytes = at->second.bytes;
@@ -166,6 +180,7 @@ cudaError_t cudaMallocHost(void **pointer, size_t bytes)
 
 cudaError_t cudaFreeHost(void *pointer)
 {
+  if (!HasContext()) return cudaErrorDevicesUnavailable;
   if (!pointer) return cudaSuccess;
   if (!pinned.erase((char *)pointer)) return Refuse(cudaErrorInvalidValue);
   const cudaError_t error = SynchronizeAll();
@@ -190,6 +205,12 @@ cudaError_t cudaMemcpyAsync(void *to, const void *from, size_t bytes, cudaMemcpy
   const bool up = kind == cudaMemcpyHostToDevice, down = kind == cudaMemcpyDeviceToHost;
 
   if (Fails()) return Refuse(cudaErrorUnknown);
+  if (kind == cudaMemcpyHostToHost) {
+    const cudaError_t error = Synchronize(stream);
+
+    memcpy(to, from, bytes);
+    return error;
+  }
   if ((up ? InArena(from) : !OnDevice(from, bytes)) || (down ? InArena(to) : !OnDevice(to, bytes)))
     return Refuse(cudaErrorInvalidValue);
   if (Drops(up ? "a copy to the device" : down ? "a copy to the host" : "a copy on the device")) return cudaSuccess;
@@ -197,6 +218,7 @@ cudaError_t cudaMemcpyAsync(void *to, const void *from, size_t bytes, cudaMemcpy
 
   cuda_emulator.counts.bytes_up += up ? bytes : 0;
   cuda_emulator.counts.bytes_down += down ? bytes : 0;
+  if (up || down) cuda_emulator.counts.largest_copy = std::max(cuda_emulator.counts.largest_copy, bytes);
   cuda_emulator.counts.pageable_copies += pageable;
   return Enqueue(stream, [=] { memcpy(to, from, bytes); });
 }
@@ -205,5 +227,6 @@ cudaError_t cudaMemsetAsync(void *to, int byte, size_t bytes, cudaStream_t strea
 {
   if (Fails()) return Refuse(cudaErrorUnknown);
   if (!OnDevice(to, bytes)) return Refuse(cudaErrorInvalidValue);
+  cuda_emulator.counts.launches++;
   return Drops("a fill") ? cudaSuccess : Enqueue(stream, [=] { memset(to, byte, bytes); });
 }

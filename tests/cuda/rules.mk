@@ -1,11 +1,13 @@
 # The library with the CUDA backend's sources compiled for the host, in $(BUILD)/emulated and, with AddressSanitizer, in $(BUILD)/sanitized.
 # Programs use either through LD_LIBRARY_PATH. Neither needs the toolkit.
 CXXFLAGS       ?= -O2
-STAND_IN_FLAGS := -I. -Itests/cuda/include -DFMM_TOOLKIT_LIBDIR='"/nonexistent"'
+STAND_IN_FLAGS := -I. -Itests/cuda/include -DFMM_TOOLKIT_LIBDIR='"/nonexistent"' -DFMM_CUDA_ARCHS='"75"'
 CXX_FLAGS      := -std=c++17 -Wall -Wextra $(if $(WERROR),-Werror) -Isrc $(STAND_IN_FLAGS) $(filter-out -Iinclude,$(INCLUDES)) -fPIC -fvisibility=hidden \
   -fno-math-errno -fopenmp-simd
 EMULATOR_SRC   := $(wildcard tests/cuda/*.cpp)
-CUDA_TESTS     := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/cuda/*.c))
+CUDA_TESTS     := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/cuda/*.c tests/cuda/petsc/*.c))
+# The tests that control the emulator, and so are linked to it.
+ON_EMULATOR    := $(patsubst %.c,$(BUILD)/%,$(shell grep -l emulator.h tests/cuda/*.c tests/cuda/petsc/*.c))
 
 .SECONDEXPANSION:
 # $(1): the folder; $(2): its flags
@@ -20,7 +22,7 @@ $(BUILD)/$(1)/%.o: %.cpp tests/cuda/rules.mk
 	@$$(CXX) $$(CXX_FLAGS) $$(CXXFLAGS) $(2) -MMD -MP -c $$< -o $$@
 $(BUILD)/$(1)/libemulator.so: $(EMULATOR_SRC:%.cpp=$(BUILD)/$(1)/%.o)
 	@$$(CXX) -shared $(2) $$^ $$(call pkg,--libs fftw3 fftw3f) -o $$@
-	@ln -sf libemulator.so $$(@D)/libcublas.so.0 && ln -sf libemulator.so $$(@D)/libcufft.so.0
+	@for name in cuda cublas cufft; do ln -sf libemulator.so $$(@D)/lib$$$$name.so.0; done
 $(BUILD)/$(1)/$(SONAME): $$$$(filter-out $$$$(CUDA_OBJ),$$$$(LIB_OBJ)) $(patsubst %,$(BUILD)/$(1)/%.o,$(call stems,$(CUDA_C) $(CUDA_CU))) $(BUILD)/$(1)/libemulator.so
 	@echo "LD $$@"
 	@$$(CC) -shared -fopenmp $(2) -Wl,-soname,$(SONAME) $$(LDFLAGS) $$(filter %.o,$$^) -L$$(@D) -lemulator $$(filter-out $$(CUDA_LIBS),$$(LIB_LIBS)) -lstdc++ -ldl -o $$@
@@ -33,21 +35,31 @@ $(BUILD)/sanitized/cuda/nearfield/pairs_%.o: CXX_FLAGS += -fno-sanitize-address-
 # The emulator marks what the backend may touch. Checking its own scheduler too would double the time.
 $(BUILD)/sanitized/tests/cuda/%.o: CXX_FLAGS += --param asan-instrument-reads=0 --param asan-instrument-writes=0 --param asan-stack=0
 
-# The faults are the emulator's, and the test of those calls it.
 $(BUILD)/obj/tests/cuda/%.o $(BUILD)/tidy/tests/cuda/%.ok $(BUILD)/tidy/cuda/%.ok: C_FLAGS += $(STAND_IN_FLAGS)
-$(BUILD)/tests/cuda/faults: $(BUILD)/emulated/libemulator.so
+$(ON_EMULATOR): $(BUILD)/emulated/libemulator.so
 $(BUILD)/tests/cuda/contracts: $(BUILD)/emulated/tests/cuda/contracts.o $(BUILD)/emulated/libemulator.so
 	@mkdir -p $(@D) && $(CXX) $< -L$(BUILD)/emulated -lemulator -o $@
 $(CUDA_TESTS): $(BUILD)/%: $(BUILD)/obj/%.o $$(call objects,tests/support/*.c) $$(LIB)
 	@mkdir -p $(@D) && echo "LD $@"
 	@$(CC) -fopenmp $(LDFLAGS) $(filter %.o,$^) -L$(BUILD)/lib -lpetscfmm $(if $(filter %/libemulator.so,$^),-L$(BUILD)/emulated -lemulator) -Wl,-rpath,'$$ORIGIN/../../lib' $(filter-out $(CUDA_LIBS),$(LIB_LIBS)) -o $@
 
-.PHONY: emulated cuda-check cuda-lint
-# A PETSc with CUDA brings the real runtime, whose names are the emulator's; only the tests on a device run then.
+.PHONY: emulated cuda-check cuda-lint test-petsc-cuda
+# A PETSc with CUDA brings the real runtime, whose names are the emulator's. Only the test of VECCUDA replaces it.
 export PETSC_HAS_CUDA := $(shell $(CC) $(INCLUDES) -include petscconf.h -dM -E -x c /dev/null 2>/dev/null | grep -w PETSC_HAVE_CUDA)
-emulated: $(addprefix $(BUILD)/tests/,cuda/device formulas geometry levels tolerance) \
-  $(if $(PETSC_HAS_CUDA),,$(BUILD)/emulated/$(SONAME) $(BUILD)/tests/cuda/faults $(BUILD)/tests/cuda/contracts)
-test: $(if $(filter-out all,$(SUBSET)),,$(if $(shell ls tests | sed -n 's/^\(cuda_[de].*\)\.sh/\1/p' | grep -E '$(value ONLY)'),emulated))
+WITH_PETSC_CUDA    := $(BUILD)/tests/cuda/petsc/veccuda $(BUILD)/emulated/libpetscruntime.so
+WITHOUT_PETSC_CUDA := $(filter-out $(WITH_PETSC_CUDA),$(ON_EMULATOR)) $(BUILD)/tests/cuda/contracts
+emulated: $(addprefix $(BUILD)/tests/,cuda/device cuda/vectors formulas geometry levels tolerance) $(BUILD)/emulated/$(SONAME) \
+  $(if $(PETSC_HAS_CUDA),$(WITH_PETSC_CUDA),$(WITHOUT_PETSC_CUDA))
+test: $(if $(filter-out all,$(SUBSET)),,$(if $(shell ls tests | sed -n 's/^\(cuda_[dep].*\)\.sh/\1/p' | grep -E '$(value ONLY)'),emulated))
+
+$(BUILD)/emulated/libpetscruntime.so: $(BUILD)/emulated/tests/cuda/petsc/runtime.o $(BUILD)/emulated/libemulator.so
+	@$(CXX) -shared $< -L$(@D) -lemulator -o $@
+
+# Against the PETSc with CUDA that is installed in $(CUDA_PETSC), such as conda-forge's, with its own MPI.
+test-petsc-cuda:
+	@[ -n "$(CUDA_PETSC)" ] || { echo "Set CUDA_PETSC: see share/doc/cuda.md"; exit 1; }
+	@PATH=$(CUDA_PETSC)/bin:$$PATH OMPI_CC=$${OMPI_CC:-cc} $(MAKE) --no-print-directory test ONLY=^cuda_petsc BUILD=$(BUILD)/with-petsc-cuda \
+	  PETSC_DIR=$(CUDA_PETSC) PETSC_ARCH= CUDA=0 ISAS=portable CFLAGS=-O0 ISA_CFLAGS=-O2 LDFLAGS=-Wl,--allow-shlib-undefined
 
 # For CI, beside `make test`: the emulated tests under AddressSanitizer, on other cases of the sweeps.
 cuda-check: emulated $(BUILD)/sanitized/$(SONAME) cuda-lint $(if $(filter-out 0,$(CUDA)),$(BUILD)/obj/cuda/host-with-cuda.o)

@@ -1,4 +1,4 @@
-/* Streams and events. There is no default stream: the backend must not use it. */
+/* Streams and events. The backend must not use the default stream, so there is one only for PETSc. */
 #include "internal.h"
 #include <algorithm>
 #include <cstdio>
@@ -32,6 +32,15 @@ namespace
 std::vector<cudaStream_t> streams;
 bool                      faulted;
 
+cudaStream_t Resolve(cudaStream_t stream)
+{
+  static cudaStream_t standard;
+
+  if (stream || !emulator::has_default_stream) return stream;
+  if (!standard) streams.push_back(standard = new CUstream_st{emulator::current_device, {}});
+  return standard;
+}
+
 bool IsReady(cudaStream_t stream)
 {
   return !stream->queue.empty() && (!stream->queue.front().after || *stream->queue.front().after);
@@ -62,6 +71,8 @@ cudaError_t RunUntil(const std::function<bool()> &done)
 
 namespace emulator
 {
+bool has_default_stream;
+
 void Fault(const char what[])
 {
   if (!faulted && !cuda_emulator.dropped_barrier) (void)fprintf(stderr, "CUDA emulator: %s\n", what);
@@ -70,19 +81,20 @@ void Fault(const char what[])
 
 bool IsUsable(cudaStream_t stream)
 {
+  stream = Resolve(stream);
   return std::count(streams.begin(), streams.end(), stream) && stream->device == current_device;
 }
 
 cudaError_t Enqueue(cudaStream_t stream, std::function<void()> run)
 {
   if (!IsUsable(stream)) return Refuse(cudaErrorInvalidResourceHandle);
-  stream->queue.push_back({nullptr, std::move(run)});
+  Resolve(stream)->queue.push_back({nullptr, std::move(run)});
   return cudaSuccess;
 }
 
 cudaError_t Synchronize(cudaStream_t stream)
 {
-  return RunUntil([=] { return stream->queue.empty(); });
+  return RunUntil([=] { return Resolve(stream)->queue.empty(); });
 }
 
 cudaError_t SynchronizeAll()
@@ -104,6 +116,7 @@ cudaError_t cudaStreamCreateWithPriority(cudaStream_t *stream, unsigned flags, i
 
 cudaError_t cudaStreamDestroy(cudaStream_t stream)
 {
+  if (!HasContext()) return cudaErrorDevicesUnavailable;
   if (!std::count(streams.begin(), streams.end(), stream)) return Refuse(cudaErrorInvalidResourceHandle);
   const cudaError_t error = Synchronize(stream);
 
@@ -115,6 +128,7 @@ cudaError_t cudaStreamDestroy(cudaStream_t stream)
 
 cudaError_t cudaStreamSynchronize(cudaStream_t stream)
 {
+  stream = Resolve(stream);
   if (Fails()) return Refuse(cudaErrorUnknown);
   if (!std::count(streams.begin(), streams.end(), stream)) return Refuse(cudaErrorInvalidResourceHandle);
   return Drops("a wait of the host for a stream") ? cudaSuccess : Synchronize(stream);
@@ -125,7 +139,7 @@ cudaError_t cudaStreamWaitEvent(cudaStream_t stream, cudaEvent_t event, unsigned
 {
   if (Fails()) return Refuse(cudaErrorUnknown);
   if (!IsUsable(stream) || !event || flags) return Refuse(cudaErrorInvalidResourceHandle);
-  if (!Drops("a wait of one stream for another")) stream->queue.push_back({event->latest, nullptr});
+  if (!Drops("a wait of one stream for another")) Resolve(stream)->queue.push_back({event->latest, nullptr});
   return cudaSuccess;
 }
 
@@ -139,6 +153,7 @@ cudaError_t cudaEventCreateWithFlags(cudaEvent_t *event, unsigned)
 
 cudaError_t cudaEventDestroy(cudaEvent_t event)
 {
+  if (!HasContext()) return cudaErrorDevicesUnavailable;
   if (!event) return Refuse(cudaErrorInvalidResourceHandle);
   delete event;
   cuda_emulator.live--;

@@ -9,6 +9,7 @@ thinned() { # ranks, every, program, arguments
 suite() { # ranks
   local cuda="-mat_fmm_backend cuda"
   thinned "$1" $((3 * $1)) cuda/device -malloc_dump
+  attempt "$1" cuda/vectors -malloc_dump
   [ "$1" != 1 ] || attempt 1 formulas $cuda
   thinned "$1" 70 tolerance $cuda
   thinned "$1" 16 geometry $cuda
@@ -33,6 +34,8 @@ emulate() { # ranks
   [ "${CUDA_LIBRARY:-}" != sanitized ] || wrapper+=" LD_PRELOAD=$(${CXX:-g++} -print-file-name=libasan.so):$(${CXX:-g++} -print-file-name=libstdc++.so)"
   attempt() { launch "$@"; }
   [ "$1" != 1 ] || [ -n "${CUDA_LIBRARY:-}" ] || launch 1 cuda/contracts
+  [ "$1" != 1 ] || launch 1 cuda/costs -malloc_dump
+  launch "$1" cuda/machines -malloc_dump
   launch "$1" cuda/faults -malloc_dump
   suite "$1"
 }

@@ -6,6 +6,7 @@
 #include "internal.h"
 #include <algorithm>
 #include <deque>
+#include <map>
 #include <numeric>
 #include <vector>
 
@@ -222,16 +223,26 @@ unsigned long long Shuffle(unsigned mask, unsigned long long bits, int flip)
   return thread->taken;
 }
 
-cudaError_t Launch(const cudaLaunchConfig_t &config, const void *arguments, size_t bytes, std::function<void()> body)
+cudaError_t Launch(const cudaLaunchConfig_t &config, const Call &call, std::function<void()> body)
 {
-  if (Fails()) return Refuse(cudaErrorUnknown);
+  static std::map<const void *, int> numbers;
+
+  if (const cudaError_t error = LoadCode()) return error;
   if (!IsWithinLimits(config)) return Refuse(cudaErrorInvalidConfiguration);
-  for (size_t at = 0; at + sizeof(uintptr_t) <= bytes; at += sizeof(uintptr_t)) {
+  for (size_t at = 0; at + sizeof(uintptr_t) <= call.bytes; at += sizeof(uintptr_t)) {
     uintptr_t word;
 
-    memcpy(&word, (const char *)arguments + at, sizeof(word));
+    memcpy(&word, (const char *)call.arguments + at, sizeof(word));
     if (IsForeignPointer(word)) return Refuse(cudaErrorInvalidValue);
   }
-  return Enqueue(config.stream, [config, body = std::move(body)] { RunGrid(config, body); });
+  const int            number = numbers.emplace(call.kernel, numbers.size() + 1).first->second;
+  const EmulatorLaunch launch = {number, call.signature, Volume(config.gridDim),
+                                 Volume(config.gridDim) * Volume(config.blockDim)};
+  const auto           run    = [config, body = std::move(body)] { RunGrid(config, body); };
+
+  cuda_emulator.counts.launches++;
+  if (cuda_emulator.watch) cuda_emulator.watch(&launch);
+  if (number != cuda_emulator.wrong_kernel) return Enqueue(config.stream, run);
+  return Enqueue(config.stream, [run, factor = 1 + cuda_emulator.wrong_by] { RunWrongly(run, factor); });
 }
 } // namespace emulator

@@ -31,12 +31,6 @@ typedef struct {
 } FMMTransferBatch;
 typedef FMMArray(FMMTransferBatch) FMMTransferBatches;
 
-typedef struct {
-  int         order, batch;
-  cufftType   type;
-  cufftHandle handle;
-} FMMFourierPlan;
-
 /* A tile's sources or targets, between their slots and their spectra. */
 typedef struct {
   FMMSlotMove    slots;
@@ -58,7 +52,7 @@ typedef struct {
 } FMMUploaded;
 
 typedef struct {
-  cublasHandle_t blas;
+
   FMMArray(FMMUploaded) tables;
   double *buffers[2]; /* for batches */
   size_t  length;
@@ -67,8 +61,8 @@ typedef struct {
   FMMTransferBatches m2m, l2l;
 
   FMMArray(FMMTileBatch) tiles;
-  FMMArray(FMMFourierPlan) transforms;
-  char  *cells, *spectra[2];
+
+  char  *cells, *spectra[2], *transform_work;
   size_t spectra_bytes, transform_bytes; /* of each of those three, and of cuFFT's work area */
 } FMMDeviceGrids;
 
@@ -79,7 +73,7 @@ static inline FMMDeviceGrids *FMMGridsOf(FMMPlan plan)
 
 static inline cudaStream_t FMMFarStream(FMMPlan plan)
 {
-  return FMMWorkOf(plan)->device->streams[FMM_STREAM_FAR];
+  return FMMDeviceStream(FMMWorkOf(plan)->device, FMM_STREAM_FAR);
 }
 
 /* The device's copy of what was uploaded under the key, or NULL. */
@@ -104,5 +98,5 @@ PETSC_INTERN PetscErrorCode FMMMultiplyIntoSlots(FMMPlan, FMMSlotMove, const FMM
 PETSC_INTERN PetscErrorCode FMMMultiplyFromSlots(FMMPlan, FMMSlotMove, const FMMClassMatrix *);
 
 PETSC_INTERN PetscErrorCode FMMDeviceVListSetUp(FMMPlan);
-PETSC_INTERN PetscErrorCode FMMDeviceVListClear(FMMPlan);
+
 PETSC_INTERN PetscErrorCode FMMDeviceVList(FMMPlan, int place);

@@ -14,7 +14,7 @@ void *FMMTableFind(FMMPlan plan, const void *key)
 PetscErrorCode FMMTableUpload(FMMPlan plan, const void *key, size_t bytes, const void *table, void *on_device)
 {
   PetscFunctionBegin;
-  PetscCall(FMMDeviceUpload_Private(FMMWorkOf(plan)->device, bytes, table, on_device));
+  PetscCall(FMMDeviceUpload_Private(FMMWorkOf(plan)->device, "operator", bytes, table, on_device));
   FMMArrayPush(&FMMGridsOf(plan)->tables, (FMMUploaded){key, *(void **)on_device});
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -108,9 +108,9 @@ static PetscErrorCode Multiply(FMMPlan plan, int rows, const double in[], int pi
 
   PetscFunctionBegin;
   FMMTryLibrary(FMMWorkOf(plan)->device,
-                FMMToolkit.cublasDgemmStridedBatched(FMMGridsOf(plan)->blas, CUBLAS_OP_N, CUBLAS_OP_N, M->n, rows, M->k,
-                                                     &one, M->entries, M->n, (long long)M->k * M->n, in, 8 * pitch,
-                                                     pitch, &zero, out, 8 * M->n, M->n, 8));
+                FMMToolkit.cublasDgemmStridedBatched(
+                  FMMWorkOf(plan)->device->gpu->libraries->blas, CUBLAS_OP_N, CUBLAS_OP_N, M->n, rows, M->k, &one,
+                  M->entries, M->n, (long long)M->k * M->n, in, 8 * pitch, pitch, &zero, out, 8 * M->n, M->n, 8));
   PetscCall(FMMHostLogFlops(16.0 * rows * M->n * M->k));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -141,9 +141,7 @@ static PetscErrorCode SetUp(FMMPlan plan)
   PetscCall(PetscNew(&grids));
   FMMWorkOf(plan)->far = grids;
   FMMDeviceEnter(device);
-  FMMToolkitLoad(device);
-  FMMTryLibrary(device, FMMToolkit.cublasCreate_v2(&grids->blas));
-  FMMTryLibrary(device, FMMToolkit.cublasSetStream_v2(grids->blas, FMMFarStream(plan)));
+  PetscCall(FMMLibrariesSetUp(device->gpu));
   PetscCall(ListPoints(plan, (Role){FMM_SOURCES, .collect = PETSC_TRUE}, &plan->p2m, &grids->p2m));
   for (int place = 0; place < 2; place++)
     PetscCall(ListPoints(plan, (Role){FMM_TARGETS, .inner = PETSC_TRUE, .collect = PETSC_TRUE}, &plan->p2l[place],
@@ -167,12 +165,7 @@ static PetscErrorCode Destroy(FMMPlan plan)
   if (!grids) PetscFunctionReturn(PETSC_SUCCESS);
   FMMPointBatches *lists[] = {&grids->p2m, &grids->p2l[FMM_OWN], &grids->p2l[FMM_GHOST], &grids->m2p, &grids->l2p};
 
-  /* The libraries free their handles on the current device. FMMDeviceDestroy() gives the caller's back. */
-  if (grids->blas) {
-    FMMDeviceEnter(work->device);
-    FMMDeviceNoteStatus(work->device, "cublasDestroy", FMMToolkit.cublasDestroy_v2(grids->blas));
-  }
-  PetscCall(FMMDeviceVListClear(plan));
+  PetscCall(PetscFree(grids->tiles.at));
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(lists); i++) PetscCall(PetscFree(lists[i]->at));
   PetscCall(PetscFree(grids->m2m.at));
   PetscCall(PetscFree(grids->l2l.at));

@@ -114,30 +114,6 @@ static PetscErrorCode UploadLinks(FMMDevice device, const FMMTile *tile, FMMTran
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode GetTransform(FMMPlan plan, FMMFourierPlan *wanted)
-{
-  const FMMDevice device = FMMWorkOf(plan)->device;
-  FMMDeviceGrids *grids  = FMMGridsOf(plan);
-  int             n[3]   = {Side(wanted->order), Side(wanted->order), Side(wanted->order)};
-  size_t          bytes  = 0;
-
-  PetscFunctionBegin;
-  for (const FMMFourierPlan *known = grids->transforms.at; known < grids->transforms.at + grids->transforms.n;
-       known++) {
-    if (known->order != wanted->order || known->batch != wanted->batch || known->type != wanted->type) continue;
-    *wanted = *known;
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  FMMTryLibrary(device, FMMToolkit.cufftCreate(&wanted->handle));
-  if (!device->failure) FMMArrayPush(&grids->transforms, *wanted);
-  FMMTryLibrary(device, FMMToolkit.cufftSetAutoAllocation(wanted->handle, 0));
-  FMMTryLibrary(device, FMMToolkit.cufftMakePlanMany(wanted->handle, 3, n, NULL, 1, 0, NULL, 1, 0, wanted->type,
-                                                     wanted->batch, &bytes));
-  FMMTryLibrary(device, FMMToolkit.cufftSetStream(wanted->handle, FMMFarStream(plan)));
-  grids->transform_bytes = PetscMax(grids->transform_bytes, bytes);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode SetUpSide(FMMPlan plan, const FMMBasis *basis, int side, PetscInt n, const FMMTileBox boxes[],
                                 FMMTileBatch *batch)
 {
@@ -163,10 +139,11 @@ static PetscErrorCode SetUpSide(FMMPlan plan, const FMMBasis *basis, int side, P
   PetscCall(PetscFree2(slots, positions));
   made->slots.nrows = 1;
   FMMReserveBatch(plan, &made->slots, &made->matrix);
-  made->transform = (FMMFourierPlan){.order = batch->grid.order,
+  made->transform = (FMMFourierPlan){.side  = Side(batch->grid.order),
                                      .batch = RoundBatch((int)n),
                                      .type  = types[side][batch->grid.entries - 1][batch->grid.single]};
-  PetscCall(GetTransform(plan, &made->transform));
+  PetscCall(FMMFourierPlanGet(work->device->gpu, &made->transform));
+  grids->transform_bytes = PetscMax(grids->transform_bytes, made->transform.work_bytes);
   grids->spectra_bytes = PetscMax(grids->spectra_bytes, (size_t)made->transform.batch * batch->translation.frequencies *
                                                           ComplexBytes(batch->grid.single));
   batch->flops += 2.5 * batch->grid.entries * (double)n * cells * log2(cells);
@@ -203,7 +180,6 @@ PetscErrorCode FMMDeviceVListSetUp(FMMPlan plan)
 {
   const FMMDevice device = FMMWorkOf(plan)->device;
   FMMDeviceGrids *grids  = FMMGridsOf(plan);
-  char           *area;
 
   PetscFunctionBegin;
   for (PetscInt t = 0; t < FMMPlanLevels(plan)->tiles.n; t++)
@@ -211,33 +187,8 @@ PetscErrorCode FMMDeviceVListSetUp(FMMPlan plan)
   PetscCall(FMMDeviceAllocate(device, grids->spectra_bytes, &grids->cells));
   for (int side = 0; side < 2; side++)
     PetscCall(FMMDeviceAllocate(device, grids->spectra_bytes, &grids->spectra[side]));
-  PetscCall(FMMDeviceAllocate(device, grids->transform_bytes, &area));
-  for (PetscInt i = 0; i < grids->transforms.n && area; i++)
-    FMMTryLibrary(device, FMMToolkit.cufftSetWorkArea(grids->transforms.at[i].handle, area));
+  PetscCall(FMMDeviceAllocate(device, grids->transform_bytes, &grids->transform_work));
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode FMMDeviceVListClear(FMMPlan plan)
-{
-  FMMDeviceGrids *grids = FMMGridsOf(plan);
-
-  PetscFunctionBegin;
-  for (PetscInt i = 0; i < grids->transforms.n; i++)
-    FMMDeviceNoteStatus(FMMWorkOf(plan)->device, "cufftDestroy",
-                        FMMToolkit.cufftDestroy(grids->transforms.at[i].handle));
-  PetscCall(PetscFree(grids->transforms.at));
-  PetscCall(PetscFree(grids->tiles.at));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static void Transform(FMMDevice device, const FMMFourierPlan *t, void *in, void *out, int direction)
-{
-  if (t->type == CUFFT_R2C) FMMTryLibrary(device, FMMToolkit.cufftExecR2C(t->handle, in, out));
-  if (t->type == CUFFT_C2R) FMMTryLibrary(device, FMMToolkit.cufftExecC2R(t->handle, in, out));
-  if (t->type == CUFFT_D2Z) FMMTryLibrary(device, FMMToolkit.cufftExecD2Z(t->handle, in, out));
-  if (t->type == CUFFT_Z2D) FMMTryLibrary(device, FMMToolkit.cufftExecZ2D(t->handle, in, out));
-  if (t->type == CUFFT_C2C) FMMTryLibrary(device, FMMToolkit.cufftExecC2C(t->handle, in, out, direction));
-  if (t->type == CUFFT_Z2Z) FMMTryLibrary(device, FMMToolkit.cufftExecZ2Z(t->handle, in, out, direction));
 }
 
 static PetscErrorCode RunRow(FMMPlan plan, FMMTileBatch tile, int row)
@@ -259,9 +210,11 @@ static PetscErrorCode RunRow(FMMPlan plan, FMMTileBatch tile, int row)
   FMMDeviceZero(device, FMM_STREAM_FAR, grids->cells, from->transform.batch * grid_bytes);
   tile.grid.n = from->slots.n;
   FMMTry(device, FMMLaunchBatchToGrids(&tile.grid, FMMFarStream(plan)));
-  Transform(device, &from->transform, grids->cells, grids->spectra[FMM_SOURCES], CUFFT_FORWARD);
+  FMMFourierTransform(device->gpu, &from->transform, CUFFT_FORWARD, grids->cells, grids->spectra[FMM_SOURCES],
+                      grids->transform_work);
   FMMTry(device, FMMLaunchTranslation(&tile.translation, FMMFarStream(plan)));
-  Transform(device, &to->transform, grids->spectra[FMM_TARGETS], grids->cells, CUFFT_INVERSE);
+  FMMFourierTransform(device->gpu, &to->transform, CUFFT_INVERSE, grids->spectra[FMM_TARGETS], grids->cells,
+                      grids->transform_work);
   tile.grid.n = to->slots.n;
   FMMTry(device, FMMLaunchGridsToBatch(&tile.grid, FMMFarStream(plan)));
   PetscCall(FMMMultiplyIntoSlots(plan, to->slots, &to->matrix));

@@ -115,8 +115,8 @@ static PetscErrorCode Sum(FMMPlan plan, const FMMJobList *list, const FMMDeviceS
   const int jet = FMMJetSize(dim, targets ? tables->target_jets.derivatives : tables->source_jets.derivatives);
 
   PetscFunctionBegin;
-  if (targets) FMMTry(device, FMMLaunchSeriesEvaluate(&sum, device->streams[FMM_STREAM_FAR]));
-  else FMMTry(device, FMMLaunchSeriesCollect(&sum, device->streams[FMM_STREAM_FAR]));
+  if (targets) FMMTry(device, FMMLaunchSeriesEvaluate(&sum, FMMDeviceStream(device, FMM_STREAM_FAR)));
+  else FMMTry(device, FMMLaunchSeriesCollect(&sum, FMMDeviceStream(device, FMM_STREAM_FAR)));
   PetscCall(FMMHostLogFlops(list->pairs * FMMSeriesPointFlops(dim, sum.shape.order, FMMSlotRows(plan), jet)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -127,8 +127,8 @@ static PetscErrorCode Shift(FMMPlan plan, const Shifts *shifts)
 
   PetscFunctionBegin;
   if (shifts->launch.kind == FMM_SHIFT_M2L && plan->accuracy.far.single)
-    FMMTry(device, FMMLaunchSingleShift(&shifts->launch, device->streams[FMM_STREAM_FAR]));
-  else FMMTry(device, FMMLaunchDoubleShift(&shifts->launch, device->streams[FMM_STREAM_FAR]));
+    FMMTry(device, FMMLaunchSingleShift(&shifts->launch, FMMDeviceStream(device, FMM_STREAM_FAR)));
+  else FMMTry(device, FMMLaunchDoubleShift(&shifts->launch, FMMDeviceStream(device, FMM_STREAM_FAR)));
   PetscCall(FMMHostLogFlops(shifts->flops));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

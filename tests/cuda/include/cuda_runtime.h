@@ -30,6 +30,10 @@ struct cudaLaunchConfig_t {
   cudaStream_t stream;
 };
 
+struct cudaFuncAttributes {
+  int numRegs;
+};
+
 #pragma GCC visibility push(default)
 extern dim3            threadIdx, blockIdx, blockDim, gridDim;
 
@@ -39,7 +43,15 @@ void               Barrier(const char file[], int line);
 unsigned long long Shuffle(unsigned mask, unsigned long long bits, int flip);
 /* Runs the operation when the stream gets to it. */
 cudaError_t Enqueue(cudaStream_t, std::function<void()>);
-cudaError_t Launch(const cudaLaunchConfig_t &, const void *arguments, size_t bytes, std::function<void()> thread);
+/* A kernel, and the argument of one launch. The signature names the argument's type. */
+struct Call {
+  const void *kernel, *arguments;
+  size_t      bytes;
+  const char *signature;
+};
+cudaError_t Launch(const cudaLaunchConfig_t &, const Call &, std::function<void()> thread);
+/* Fails if the current device cannot run the kernels. */
+cudaError_t LoadCode();
 /* Whether the bytes lie in one allocation of the current device. */
 bool OnDevice(const void *, size_t bytes);
 } // namespace emulator
@@ -117,5 +129,12 @@ cudaError_t cudaLaunchKernelEx(const cudaLaunchConfig_t *config, void (*kernel)(
 #if __has_builtin(__builtin_clear_padding)
   __builtin_clear_padding(&arguments);
 #endif
-  return emulator::Launch(*config, &arguments, sizeof(arguments), [=] { kernel(arguments); });
+  return emulator::Launch(*config, {(const void *)kernel, &arguments, sizeof(arguments), __PRETTY_FUNCTION__},
+                          [=] { kernel(arguments); });
+}
+
+template <class Kernel> cudaError_t cudaFuncGetAttributes(cudaFuncAttributes *attributes, Kernel)
+{
+  *attributes = {};
+  return emulator::LoadCode();
 }

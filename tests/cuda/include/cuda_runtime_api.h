@@ -8,20 +8,30 @@
   #define EMULATOR_EXTERN extern
 #endif
 
+#define CUDART_VERSION 12040
+
+/* The numbers are CUDA's, as a PETSc with CUDA sees them too. */
 typedef enum {
-  cudaSuccess,
-  cudaErrorInvalidValue,
-  cudaErrorMemoryAllocation,
-  cudaErrorInvalidConfiguration,
-  cudaErrorNoDevice,
-  cudaErrorInvalidDevice,
-  cudaErrorInvalidResourceHandle,
-  cudaErrorLaunchFailure,
-  cudaErrorUnknown
+  cudaSuccess                     = 0,
+  cudaErrorInvalidValue           = 1,
+  cudaErrorMemoryAllocation       = 2,
+  cudaErrorInvalidConfiguration   = 9,
+  cudaErrorStubLibrary            = 34,
+  cudaErrorInsufficientDriver     = 35,
+  cudaErrorDevicesUnavailable     = 46,
+  cudaErrorNoDevice               = 100,
+  cudaErrorInvalidDevice          = 101,
+  cudaErrorNoKernelImageForDevice = 209,
+  cudaErrorUnsupportedPtxVersion  = 222,
+  cudaErrorInvalidResourceHandle  = 400,
+  cudaErrorNotReady               = 600,
+  cudaErrorLaunchFailure          = 719,
+  cudaErrorUnknown                = 999
 } cudaError_t;
 
 enum cudaMemcpyKind {
-  cudaMemcpyHostToDevice = 1,
+  cudaMemcpyHostToHost,
+  cudaMemcpyHostToDevice,
   cudaMemcpyDeviceToHost,
   cudaMemcpyDeviceToDevice
 };
@@ -38,8 +48,16 @@ enum {
 };
 
 struct cudaDeviceProp {
-  char name[256];
-  int  major, minor;
+  char   name[256];
+  size_t totalGlobalMem;
+  int    major, minor, multiProcessorCount;
+};
+
+enum cudaDeviceAttr {
+  cudaDevAttrClockRate                        = 13,
+  cudaDevAttrMemoryClockRate                  = 36,
+  cudaDevAttrGlobalMemoryBusWidth             = 37,
+  cudaDevAttrSingleToDoublePrecisionPerfRatio = 87
 };
 
 struct cudaPointerAttributes {
@@ -52,6 +70,8 @@ typedef struct CUevent_st  *cudaEvent_t;
 
 EMULATOR_EXTERN const char *cudaGetErrorString(cudaError_t);
 EMULATOR_EXTERN cudaError_t cudaGetLastError(void);
+EMULATOR_EXTERN cudaError_t cudaDriverGetVersion(int *);
+EMULATOR_EXTERN cudaError_t cudaDeviceGetAttribute(int *, enum cudaDeviceAttr, int device);
 EMULATOR_EXTERN cudaError_t cudaGetDeviceCount(int *);
 EMULATOR_EXTERN cudaError_t cudaGetDevice(int *);
 EMULATOR_EXTERN cudaError_t cudaSetDevice(int);
