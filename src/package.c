@@ -38,7 +38,7 @@ PetscErrorCode PetscFMMInitializePackage(void)
   PetscFunctionBegin;
   if (initialized) PetscFunctionReturn(PETSC_SUCCESS);
   initialized = PETSC_TRUE;
-  FMMHilbertInitialize();
+  FMMCurvesInitialize();
   PetscCall(FMMRegisterEvents());
   PetscCall(MatRegister(MATFMM, MatCreate_FMM));
   PetscCall(DMRegister(DMFMM, DMCreate_FMM));

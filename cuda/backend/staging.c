@@ -68,7 +68,10 @@ static PetscErrorCode SetUpRoute(FMMPlan plan, int side)
   const FMMStagedExchange  moving      = {.nstages = 1, .stages = &route->moving};
 
   PetscFunctionBegin;
-  PetscCall(SplitScatter(device, distributed->scatter[set], route));
+  PetscSF scatter;
+
+  PetscCall(FMMOrderingGetSF(distributed->ordering[set], &scatter));
+  PetscCall(SplitScatter(device, scatter, route));
   PetscCall(FMMChannelCreate(device, distributed->point_set->n[set], NULL, Width(plan, side), &route->all));
   PetscCall(CreateChannel(device, distributed->point_set->n[set], Width(plan, side), 1, &(Ends){&moving, PETSC_TRUE},
                           &route->leaving));

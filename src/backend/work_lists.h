@@ -95,8 +95,10 @@ typedef struct FMMPlanInput {
   PetscInt                 leaf_size, overlap; /* or PETSC_DECIDE */
   DMFMMPartitionType       partition;
   /* In the caller's order, by set; NULL where there are none. */
-  const double *normals[2], *weights[2];
+  const double      *normals[2], *weights[2];
+  FMMDistributedTree previous; /* over the points before they moved, or NULL */
   /* Set by the method, which also decides the leaf size. */
+  PetscBool   steady_width; /* its operators depend on the root's width */
   FMMAccuracy accuracy;
   FMMListRule rule;
   double      widest_leaf; /* of an octree, in normalised lengths; 0 for no limit */
@@ -113,6 +115,7 @@ struct _n_FMMPlan {
   FMMPointPlanes sources[2], targets;
   double        *weights[2]; /* by set, in the tree's order */
   double        *staged;     /* values point by point, as they travel: own, then ghost, then passing through */
+  double        *in_transit; /* between the caller's ranks and the tree's */
 
   PetscBool       all_precise; /* forces double precision in the near field */
   FMMNearList     near[2];

@@ -1,12 +1,14 @@
 /* The caller's points, and a distributed tree over them: the points sorted, partitioned and put in a tree. */
 #pragma once
-#include "geometry/tree/lists.h"
+#include "geometry/parallel/ordering.h"
+#include "geometry/parallel/steps.h"
 #include <petscviewer.h>
 
 /* A full leaf over a typical one. Splitting breaks even at sqrt(8) in a volume and at 2 on a surface. */
 #define FMM_FULL_OVER_TYPICAL 2.5
 
-typedef struct _n_FMMPointSet *FMMPointSet;
+typedef struct _n_FMMPointSet        *FMMPointSet;
+typedef struct _n_FMMDistributedTree *FMMDistributedTree;
 
 /* What tells one distributed tree over a point set from another. */
 typedef struct {
@@ -19,7 +21,7 @@ typedef struct {
 
 /* The heavy steps of set-up, for a backend that does them itself. Collective only so that errors reach every rank. */
 typedef struct FMMSorter {
-  /* Fills the keys, and sorts as FMMPointsSort() does. */
+  /* Fills the keys, and sorts by them, stably. */
   PetscErrorCode (*sort)(MPI_Comm, const void *ctx, const FMMRoot *, FMMPoints *);
   /* As FMMSpotsBisect(). */
   PetscErrorCode (*bisect)(MPI_Comm, const void *ctx, PetscInt most, PetscInt n, FMMSpot[]);
@@ -32,6 +34,9 @@ typedef struct {
   /* Collective. Adds the work of each local box's lists, and gives that of a point apart from them. */
   PetscErrorCode (*weigh)(FMMPointSet, const FMMTree *, const void *ctx, double work[], double *point);
   const void *ctx;
+  /* A tree over the points before they moved, or NULL. What still fits of it is kept. */
+  FMMDistributedTree previous;
+  PetscBool          steady_width; /* the root's width should last while the points move, as operators depend on it */
 } FMMDistributedTreeInput;
 
 /* What one apply asks of this rank. */
@@ -40,8 +45,6 @@ typedef struct {
   double      flops, messages, bytes, memory;
   double      samples; /* of plane waves, with its copies of other ranks' */
 } FMMLoad;
-
-typedef struct _n_FMMDistributedTree *FMMDistributedTree;
 
 /* Points in the caller's order and on the caller's ranks. They never change, so whatever is built on them can share
  * them. */
@@ -53,6 +56,7 @@ struct _n_FMMPointSet {
   PetscInt    n[2];
   PetscInt64 *ranges[2]; /* each rank's first point, and the total */
   double     *x[2];      /* interleaved */
+  PetscBool   finite;    /* on all ranks */
   /* (x - origin) * scale is exact, and lies in the box [low, high] of extent from 1 to 2. The plane lies at z = 0. */
   double             origin[3], scale, low[3], high[3];
   FMMDistributedTree distributed_trees; /* those in use */
@@ -61,6 +65,15 @@ struct _n_FMMPointSet {
   FMMRoot                root;
   FMMDistributedTreeKind kind;
 };
+
+/* How things stood when each part of a tree was last made anew. It tells when moving points have outgrown that part. */
+typedef struct {
+  FMMLeafShape leaf;      /* as measured for an octree's root */
+  double       occupancy; /* the points in a leaf that came of it */
+  double       extent;    /* of the points when the root was fitted */
+  double       share[2];  /* this rank's part of all points, and of all leaves, when the work was balanced */
+  double       radii;     /* the sum of a bisection tree's leaves' radii, when it was sorted */
+} FMMTreeHistory;
 
 struct _n_FMMDistributedTree {
   PetscInt               references;
@@ -71,9 +84,10 @@ struct _n_FMMDistributedTree {
   FMMTree                tree;      /* locally essential */
   FMMLoad                load;      /* of its latest plan */
   /* Each set in the tree's order and partition. */
-  PetscInt n[2];
-  double  *x[2];       /* normalised; a plane of n entries for each axis */
-  PetscSF  scatter[2]; /* its roots are the caller's points */
+  PetscInt       n[2];
+  double        *x[2]; /* normalised; a plane of n entries for each axis */
+  FMMOrdering    ordering[2];
+  FMMTreeHistory history;
 };
 
 /* Collective. Copies the points, which FMMPointSetCheck() must accept before a distributed tree is made. */
@@ -83,6 +97,16 @@ PETSC_INTERN PetscErrorCode FMMPointSetCheck(FMMPointSet);
 PETSC_INTERN PetscErrorCode FMMPointSetView(FMMPointSet, PetscViewer);
 PETSC_INTERN PetscErrorCode FMMPointSetDestroy(FMMPointSet *);
 PETSC_INTERN PetscInt64     FMMPointSetTotal(FMMPointSet, int set);
+PETSC_INTERN double         FMMPointSetExtent(FMMPointSet); /* normalised, along the longest axis */
+PETSC_INTERN FMMCoordinates FMMPointSetCoordinates(FMMPointSet, int set);
+
+static inline int FMMPointSetCount(FMMPointSet point_set)
+{
+  return point_set->same ? 1 : 2;
+}
+
+/* Collective. Whether the points are those of a tree, or much the same, after a short way. */
+PETSC_INTERN PetscErrorCode FMMPointSetFollows(FMMPointSet, FMMDistributedTree, PetscBool *follows);
 
 /* Tells a new point set that its points are those of a distributed tree, in that distributed tree's order and
  * partition. */

@@ -16,7 +16,7 @@ static PetscErrorCode ToTreeOrder(FMMDistributedTree distributed, int set, int w
   PetscCall(FMMBufferCreate((size_t)width * distributed->n[set], ordered));
   PetscCall(PetscMalloc1((size_t)width * distributed->point_set->n[set], &filled));
   for (size_t i = 0; i < (size_t)width * distributed->point_set->n[set]; i++) filled[i] = values ? values[i] : absent;
-  PetscCall(FMMBroadcastRecords(distributed->scatter[set], width * sizeof(double), filled, *ordered));
+  PetscCall(FMMOrderingToTree(distributed->ordering[set], (FMMCargo){width, 1, NULL}, filled, *ordered));
   PetscCall(PetscFree(filled));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -57,10 +57,12 @@ static PetscErrorCode CreateOrdered(Mat A, FMMOperator op, FMMDistributedTree di
 static PetscErrorCode CreateIndices(FMMDistributedTree distributed, int set, PetscInt block_size, IS *is)
 {
   const PetscSFNode *homes;
+  PetscSF            sf;
   PetscInt          *points;
 
   PetscFunctionBegin;
-  PetscCall(PetscSFGetGraph(distributed->scatter[set], NULL, NULL, NULL, &homes));
+  PetscCall(FMMOrderingGetSF(distributed->ordering[set], &sf));
+  PetscCall(PetscSFGetGraph(sf, NULL, NULL, NULL, &homes));
   PetscCall(PetscMalloc1(distributed->n[set], &points));
   for (PetscInt i = 0; i < distributed->n[set]; i++)
     points[i] = (PetscInt)distributed->point_set->ranges[set][homes[i].rank] + homes[i].index;

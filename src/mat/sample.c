@@ -42,11 +42,11 @@ static int LevelOf(const FMMTree *tree, PetscInt b)
 }
 
 /* A new array of each of the caller's points' share, if the leaves of each level have the same in all. */
-static PetscErrorCode ShareByLevel(FMMDistributedTree distributed, int set, float **shares)
+static PetscErrorCode ShareByLevel(FMMDistributedTree distributed, int set, double **shares)
 {
   const FMMBox *boxes                     = distributed->tree.boxes.at;
   double        counts[FMM_MAX_LEVEL + 1] = {0};
-  float        *ordered;
+  double       *ordered;
   int           levels = 0;
 
   PetscFunctionBegin;
@@ -60,15 +60,14 @@ static PetscErrorCode ShareByLevel(FMMDistributedTree distributed, int set, floa
   PetscCall(PetscMalloc1(distributed->point_set->n[set], shares));
   for (PetscInt b = 0; b < distributed->tree.nlocal; b++)
     for (PetscInt i = 0; boxes[b].leaf && i < boxes[b].n[set]; i++)
-      ordered[boxes[b].start[set] + i] = (float)(1 / (levels * counts[LevelOf(&distributed->tree, b)]));
-  PetscCall(PetscSFReduceBegin(distributed->scatter[set], MPI_FLOAT, ordered, *shares, MPI_REPLACE));
-  PetscCall(PetscSFReduceEnd(distributed->scatter[set], MPI_FLOAT, ordered, *shares, MPI_REPLACE));
+      ordered[boxes[b].start[set] + i] = 1 / (levels * counts[LevelOf(&distributed->tree, b)]);
+  PetscCall(FMMOrderingToCaller(distributed->ordering[set], (FMMCargo){1, 1, NULL}, ordered, *shares));
   PetscCall(PetscFree(ordered));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Also gives |u|^2 in a unit that keeps it in range; it is not finite if u is not. */
-static PetscErrorCode ChooseTargets(FMMPointSet point_set, int set, int td, const double u[], const float shares[],
+static PetscErrorCode ChooseTargets(FMMPointSet point_set, int set, int td, const double u[], const double shares[],
                                     PetscInt nrows, Choices *choices, double *unit, double *norm2)
 {
   const double total = (double)FMMPointSetTotal(point_set, set);
@@ -138,7 +137,7 @@ PetscErrorCode FMMOperatorSampleNorms(FMMOperator op, PetscBool transposed, FMMD
   Choices   choices = {0};
   double    unit = 1, norm2 = 0, *exact,
          sums[2] = {0, 0}; /* of squared errors, and of what the exact values change in the norm */
-  float *shares  = NULL;
+  double *shares = NULL;
 
   PetscFunctionBegin;
   if (distributed) PetscCall(ShareByLevel(distributed, !FMMSourceSet(transposed), &shares));

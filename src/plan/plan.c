@@ -19,14 +19,6 @@ static PetscErrorCode CopyToGhosts(FMMPlan plan, const double own[], double **gh
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ScatterPlane(PetscSF scatter, const double from[], double to[])
-{
-  PetscFunctionBegin;
-  PetscCall(PetscSFBcastBegin(scatter, MPI_DOUBLE, from, to, MPI_REPLACE));
-  PetscCall(PetscSFBcastEnd(scatter, MPI_DOUBLE, from, to, MPI_REPLACE));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Brings one set's normals and weights to the tree's order. */
 static PetscErrorCode SetUpPoints(FMMPlan plan, const FMMPlanInput *input, int set, FMMType type, int entries,
                                   FMMPointPlanes *points)
@@ -39,23 +31,25 @@ static PetscErrorCode SetUpPoints(FMMPlan plan, const FMMPlanInput *input, int s
   PetscFunctionBegin;
   *points = (FMMPointPlanes){.n = distributed->n[set], .x = distributed->x[set]};
   PetscCall(FMMPlanCreateBuffer(plan, (size_t)points->n * entries * plan->columns, &points->values));
-  PetscCall(PetscMalloc1(n, &given));
+  PetscCall(FMMScratchCreate(n, &given));
   if (FMMTypeHasNormal(type)) {
     const double factor = type == FMM_TYPE_COMBINED ? plan->kernel.mix * distributed->point_set->scale : 1;
 
     PetscCall(FMMPlanCreateBuffer(plan, dim * points->n, &points->normals));
     for (size_t d = 0; d < dim; d++) {
       for (size_t i = 0; i < n; i++) given[i] = factor * input->normals[set][dim * i + d];
-      PetscCall(ScatterPlane(distributed->scatter[set], given, points->normals + d * points->n));
+      PetscCall(FMMOrderingToTree(distributed->ordering[set], (FMMCargo){1, plan->threads, NULL}, given,
+                                  points->normals + d * points->n));
     }
   }
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &weighted, 1, MPI_INT, MPI_MAX, distributed->point_set->comm));
   if (weighted) {
     for (size_t i = 0; i < n; i++) given[i] = input->weights[set] ? input->weights[set][i] : 1;
     PetscCall(FMMPlanCreateBuffer(plan, points->n, &plan->weights[set]));
-    PetscCall(ScatterPlane(distributed->scatter[set], given, plan->weights[set]));
+    PetscCall(
+      FMMOrderingToTree(distributed->ordering[set], (FMMCargo){1, plan->threads, NULL}, given, plan->weights[set]));
   }
-  PetscCall(PetscFree(given));
+  PetscCall(FMMBufferDestroy(&given));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -69,6 +63,10 @@ static PetscErrorCode SetUpGhosts(FMMPlan plan)
   PetscFunctionBegin;
   ghosts->n = plan->exchange.nghosts;
   PetscCall(FMMPlanCreateBuffer(plan, PetscMax(sd * plan->exchange.ghosts.size, td * plan->targets.n), &plan->staged));
+  const size_t arriving  = sd * FMMOrderingTravelers(plan->distributed->ordering[plan->source_set]);
+  const size_t returning = td * FMMOrderingTravelers(plan->distributed->ordering[!plan->source_set]);
+
+  PetscCall(FMMPlanCreateBuffer(plan, PetscMax(arriving, returning), &plan->in_transit));
   PetscCall(CopyToGhosts(plan, own->x, &ghosts->x));
   if (own->normals) PetscCall(CopyToGhosts(plan, own->normals, &ghosts->normals));
   PetscCall(FMMPlanCreateBuffer(plan, sd * ghosts->n, &ghosts->values));
@@ -144,11 +142,13 @@ static PetscErrorCode GetDistributedTree(FMMPointSet point_set, const FMMPlanInp
 {
   const int               octree = input->tree == DM_FMM_TREE_OCTREE;
   FMMDistributedTreeInput wanted = {
-    .kind    = {input->tree, input->partition, input->leaf_size, input->widest_leaf, octree ? 0 : input->rule.theta},
-    .threads = input->threads,
-    .sorter  = input->backend->sorter,
-    .weigh   = method->weigh,
-    .ctx     = input};
+    .kind     = {input->tree, input->partition, input->leaf_size, input->widest_leaf, octree ? 0 : input->rule.theta},
+    .threads  = input->threads,
+    .sorter   = input->backend->sorter,
+    .weigh    = method->weigh,
+    .ctx      = input,
+    .previous = input->previous,
+    .steady_width = input->steady_width};
   PetscMPIInt size;
 
   PetscFunctionBegin;
@@ -244,6 +244,7 @@ PetscErrorCode FMMPlanDestroy(FMMPlan *handle)
                              &plan->weights[0],
                              &plan->weights[1],
                              &plan->staged,
+                             &plan->in_transit,
                              &plan->multipoles,
                              &plan->locals};
   MPI_Datatype *types[]   = {&plan->point_type[0], &plan->point_type[1], &plan->slot_type};

@@ -2,53 +2,6 @@
 #include "plan/plan.h"
 #include "sys/threads.h"
 
-typedef struct {
-  const PetscSFNode *homes; /* each point's place in the caller's order */
-  size_t             n, width, nsections;
-  PetscBool          to_tree;
-  const double      *from;
-  double            *to;
-} Permutation;
-
-static void Permute(void *ctx, int section)
-{
-  const Permutation p   = *(Permutation *)ctx;
-  const size_t      end = p.n * (section + 1) / p.nsections;
-
-  for (size_t i = p.n * section / p.nsections; i < end; i++) {
-    const size_t home   = p.homes[i].index;
-    const size_t source = p.width * (p.to_tree ? home : i);
-    const size_t target = p.width * (p.to_tree ? i : home);
-
-    __builtin_prefetch((p.to_tree ? p.from : p.to) + p.width * p.homes[PetscMin(i + 32, p.n - 1)].index);
-    for (size_t e = 0; e < p.width; e++) p.to[target + e] = p.from[source + e];
-  }
-}
-
-/* Between the caller's order and the staged values. On one rank that is a permutation, which threads can share and
- * PetscSF cannot. */
-static PetscErrorCode Scatter(FMMPlan plan, PetscBool to_tree, const double from[], double to[])
-{
-  const PetscSF      scatter = plan->distributed->scatter[to_tree ? plan->source_set : !plan->source_set];
-  const MPI_Datatype type    = plan->point_type[to_tree ? FMM_SOURCES : FMM_TARGETS];
-  const size_t       width =
-    (size_t)plan->columns * (to_tree ? FMMSourceEntries(plan->kernel.formula) : FMMTargetEntries(plan->kernel.formula));
-  const PetscSFNode *homes;
-  PetscInt           n;
-  PetscMPIInt        size;
-
-  PetscFunctionBegin;
-  PetscCallMPI(MPI_Comm_size(plan->distributed->point_set->comm, &size));
-  if (size > 1) {
-    PetscCall((to_tree ? PetscSFBcastBegin : PetscSFReduceBegin)(scatter, type, from, to, MPI_REPLACE));
-    PetscCall((to_tree ? PetscSFBcastEnd : PetscSFReduceEnd)(scatter, type, from, to, MPI_REPLACE));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  PetscCall(PetscSFGetGraph(scatter, NULL, &n, NULL, &homes));
-  FMMParallelFor(plan->threads, Permute, &(Permutation){homes, n, width, plan->threads, to_tree, from, to});
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode StageDensities(FMMPlan plan, const double q[], double largest[restrict])
 {
   const int     columns = plan->columns, width = FMMSourceEntries(plan->kernel.formula) * columns;
@@ -57,7 +10,8 @@ static PetscErrorCode StageDensities(FMMPlan plan, const double q[], double larg
   double       *staged  = plan->staged;
 
   PetscFunctionBegin;
-  PetscCall(Scatter(plan, PETSC_TRUE, q, staged));
+  PetscCall(FMMOrderingToTree(plan->distributed->ordering[plan->source_set],
+                              (FMMCargo){width, plan->threads, plan->in_transit}, q, staged));
   for (size_t i = 0; weights && i < n; i++)
     for (int e = 0; e < width; e++) staged[i * width + e] *= weights[i];
   const size_t length = n * width, whole = length - length % FMM_BLOCK_COLUMNS;
@@ -137,7 +91,8 @@ static PetscErrorCode ReturnResults(FMMPlan plan, const double factor[], double 
   PetscFunctionBegin;
   FMMParallelFor(plan->threads, UnloadSection,
                  &(Transposition){plan, &plan->targets, entries, factor, weights, staged});
-  PetscCall(Scatter(plan, PETSC_FALSE, staged, u));
+  PetscCall(FMMOrderingToCaller(plan->distributed->ordering[!plan->source_set],
+                                (FMMCargo){entries * columns, plan->threads, plan->in_transit}, staged, u));
   PetscCall(PetscLogFlops(2.0 * (double)(n * entries * columns)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

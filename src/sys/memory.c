@@ -4,34 +4,116 @@
 #define CACHE_LINE 64
 #define HUGE_PAGE  ((size_t)2 << 20)
 
-/* The allocation's own address is kept just before the aligned one. */
-PetscErrorCode FMMBufferCreate_Private(size_t bytes, void *buffer)
+/* Smaller buffers are not worth recycling. Larger ones get this part to spare, as their successors may be larger. */
+#define RECYCLED_BYTES 32768
+#define SPARE          16
+
+/* It lies just before a buffer. */
+typedef struct Header {
+  char          *allocation;
+  size_t         capacity;
+  struct Header *next; /* among those that wait to be recycled */
+} Header;
+
+static Header *waiting;
+static int     recycling;
+
+/* The smallest waiting buffer whose capacity is in this range, or NULL. */
+static Header *TakeWaiting(size_t least, size_t most)
+{
+  Header **best = NULL;
+
+  for (Header **link = &waiting; *link; link = &(*link)->next) {
+    const size_t capacity = (*link)->capacity;
+
+    if (capacity >= least && capacity <= most && (!best || capacity < (*best)->capacity)) best = link;
+  }
+  if (!best) return NULL;
+  Header *header = *best;
+
+  *best = header->next;
+  return header;
+}
+
+static PetscErrorCode Allocate(size_t bytes, size_t most, void *buffer)
 {
   const size_t alignment = bytes >= 2 * HUGE_PAGE ? HUGE_PAGE : CACHE_LINE;
-  char        *raw, *aligned;
+  const size_t capacity  = bytes + (bytes < RECYCLED_BYTES ? 0 : bytes / SPARE);
+  Header      *header    = bytes < RECYCLED_BYTES ? NULL : TakeWaiting(bytes, most);
+  char        *allocation;
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc(bytes + FMM_OVERHANG + alignment + sizeof(char *), &raw));
-  aligned = raw + sizeof(char *);
-  aligned += (alignment - (uintptr_t)aligned % alignment) % alignment;
-  ((char **)aligned)[-1] = raw;
+  if (!header) {
+    PetscCall(PetscMalloc(capacity + FMM_OVERHANG + alignment + sizeof(Header), &allocation));
+    char *aligned = allocation + sizeof(Header);
+
+    aligned += (alignment - (uintptr_t)aligned % alignment) % alignment;
+    header  = (Header *)aligned - 1;
+    *header = (Header){.allocation = allocation, .capacity = capacity};
 #if defined(MADV_HUGEPAGE)
-  /* The passes stride across large buffers, which would otherwise miss the TLB at every step. */
-  if (alignment == HUGE_PAGE) (void)madvise(aligned, bytes, MADV_HUGEPAGE);
+    /* The passes stride across large buffers, which would otherwise miss the TLB at every step. */
+    if (alignment == HUGE_PAGE) (void)madvise(aligned, bytes, MADV_HUGEPAGE);
 #endif
-  PetscCall(PetscMemzero(aligned, bytes + FMM_OVERHANG));
-  *(void **)buffer = aligned;
+  }
+  PetscCall(PetscMemzero((char *)(header + 1) + bytes, FMM_OVERHANG));
+  *(void **)buffer = header + 1;
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMBufferCreateUnset_Private(size_t bytes, void *buffer)
+{
+  return Allocate(bytes, bytes + bytes / 4, buffer);
+}
+
+PetscErrorCode FMMBufferCreate_Private(size_t bytes, void *buffer)
+{
+  PetscFunctionBegin;
+  PetscCall(FMMBufferCreateUnset_Private(bytes, buffer));
+  PetscCall(PetscMemzero(*(void **)buffer, bytes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMScratchCreate_Private(size_t bytes, void *buffer)
+{
+  return Allocate(bytes, SIZE_MAX, buffer);
+}
+
+static PetscErrorCode Free(const Header *header)
+{
+  char *allocation = header->allocation;
+
+  return PetscFree(allocation);
 }
 
 PetscErrorCode FMMBufferDestroy(void *buffer)
 {
-  char **aligned = *(char ***)buffer, *raw = aligned ? aligned[-1] : NULL;
-
   PetscFunctionBegin;
-  PetscCall(PetscFree(raw));
+  if (!*(void **)buffer) PetscFunctionReturn(PETSC_SUCCESS);
+  Header *header = *(Header **)buffer - 1;
+
   *(void **)buffer = NULL;
+  if (recycling && header->capacity >= RECYCLED_BYTES) {
+    header->next = waiting;
+    waiting      = header;
+  } else PetscCall(Free(header));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+void FMMRecyclingBegin(void)
+{
+  recycling++;
+}
+
+PetscErrorCode FMMRecyclingFlush(void)
+{
+  PetscFunctionBegin;
+  while (waiting) PetscCall(Free(TakeWaiting(0, SIZE_MAX)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMRecyclingEnd(void)
+{
+  return --recycling ? PETSC_SUCCESS : FMMRecyclingFlush();
 }
 
 PetscErrorCode FMMArrayGrow_Private(void *items, PetscInt *capacity, size_t size)

@@ -11,6 +11,18 @@
 PETSC_INTERN PetscErrorCode FMMBufferCreate_Private(size_t, void *);
 PETSC_INTERN PetscErrorCode FMMBufferDestroy(void *);
 
+/* The same with unset elements. Scratch is soon destroyed, so it may take a recycled buffer of any size. */
+#define FMMBufferCreateUnset(n, buffer) FMMBufferCreateUnset_Private((size_t)(n) * sizeof(**(buffer)), buffer)
+#define FMMScratchCreate(n, buffer)     FMMScratchCreate_Private((size_t)(n) * sizeof(**(buffer)), buffer)
+PETSC_INTERN PetscErrorCode FMMBufferCreateUnset_Private(size_t, void *);
+PETSC_INTERN PetscErrorCode FMMScratchCreate_Private(size_t, void *);
+
+/* Between Begin and End, which nest, destroyed buffers serve new ones, which saves their page faults. Flush frees them.
+ */
+PETSC_INTERN void           FMMRecyclingBegin(void);
+PETSC_INTERN PetscErrorCode FMMRecyclingFlush(void);
+PETSC_INTERN PetscErrorCode FMMRecyclingEnd(void);
+
 /* An array that grows at its end; zero it to start, and PetscFree() its items. Growth moves the items. */
 #define FMMArray(type) \
   struct { \

@@ -26,6 +26,8 @@ PetscErrorCode FMMKIFMMChooseAccuracy(FMMPointSet point_set, FMMPlanInput *input
   input->accuracy = FMMGridAccuracyChoose(input).common;
   if (-input->kernel.parameters.k[1] > MOST_GROWTH) input->accuracy.exhausted = PETSC_TRUE;
   input->rule.few = FMMFewPoints(point_set, input);
+  input->steady_width =
+    (PetscBool)(FMMFormulaHasWaves(input->kernel.formula) || FMMFormulaHasOwnGreen(input->kernel.formula));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,7 +1,7 @@
 /*
   Orthogonal recursive bisection on any number of ranks. A group of ranks is halved, as evenly as it goes, and its
   points are cut across their longest side in the ratio of the halves. All groups find their cuts together, by
-  histograms; no point moves until the end.
+  histograms.
 */
 #include "geometry/parallel/steps.h"
 
@@ -20,18 +20,26 @@ typedef struct {
 } Group;
 
 typedef struct {
-  MPI_Comm             comm;
-  PetscMPIInt          size;
-  int                  nsets;
-  const FMMPoints     *points;
-  const double *const *work;
-  PetscMPIInt         *group[2]; /* of each point */
-  Group               *groups;
+  MPI_Comm              comm;
+  PetscMPIInt           size;
+  int                   nsets;
+  const FMMCoordinates *points;
+  double *const        *work;
+  PetscMPIInt *const   *group; /* of each point */
+  Group                *groups;
 } Cutter;
 
 static double WorkOf(const Cutter *c, int s, PetscInt i)
 {
-  return c->work[s] ? c->work[s][i + 1] - c->work[s][i] : 1;
+  return c->work[s] ? c->work[s][i] : 1;
+}
+
+static double Coordinate(const Cutter *c, int s, PetscInt i, int axis)
+{
+  double x[3];
+
+  FMMCoordinatesGet(&c->points[s], i, x);
+  return x[axis];
 }
 
 static PetscErrorCode ChooseAxes(const Cutter *c)
@@ -42,8 +50,12 @@ static PetscErrorCode ChooseAxes(const Cutter *c)
   PetscCall(PetscMalloc1(c->size, &bounds));
   for (PetscMPIInt g = 0; g < c->size; g++) bounds[g] = FMMBoundsEmpty();
   for (int s = 0; s < c->nsets; s++)
-    for (PetscInt i = 0; i < c->points[s].n; i++)
-      FMMBoundsAdd(&bounds[c->group[s][i]], c->points[s].at[i].x, c->points[s].at[i].x);
+    for (PetscInt i = 0; i < c->points[s].nown; i++) {
+      double x[3];
+
+      FMMCoordinatesGet(&c->points[s], i, x);
+      FMMBoundsAdd(&bounds[c->group[s][i]], x, x);
+    }
   for (PetscMPIInt g = 0; g < c->size; g++)
     for (int d = 0; d < 3; d++) bounds[g].low[d] = -bounds[g].low[d];
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, bounds, 6 * c->size, MPI_DOUBLE, MPI_MAX, c->comm));
@@ -92,9 +104,9 @@ static PetscErrorCode FindCuts(const Cutter *c)
   for (int pass = 0, open = 1; open; pass++) {
     PetscCall(PetscArrayzero(bins, c->size));
     for (int s = 0; s < c->nsets; s++)
-      for (PetscInt i = 0; i < c->points[s].n; i++) {
+      for (PetscInt i = 0; i < c->points[s].nown; i++) {
         const Group *group = &c->groups[c->group[s][i]];
-        const double x     = c->points[s].at[i].x[group->axis];
+        const double x     = Coordinate(c, s, i, group->axis);
 
         if (group->open && x >= group->low && x < group->high)
           bins[c->group[s][i]][PetscMin((int)((x - group->low) / (group->high - group->low) * BINS), BINS - 1)] +=
@@ -114,10 +126,10 @@ static PetscErrorCode FindCuts(const Cutter *c)
 static void HalveGroups(const Cutter *c)
 {
   for (int s = 0; s < c->nsets; s++)
-    for (PetscInt i = 0; i < c->points[s].n; i++) {
+    for (PetscInt i = 0; i < c->points[s].nown; i++) {
       const Group *group = &c->groups[c->group[s][i]];
 
-      if (c->points[s].at[i].x[group->axis] >= group->low) c->group[s][i] += group->size / 2;
+      if (Coordinate(c, s, i, group->axis) >= group->low) c->group[s][i] += group->size / 2;
     }
   for (PetscMPIInt g = c->size - 1; g >= 0; g--) {
     const PetscMPIInt size = c->groups[g].size;
@@ -128,27 +140,20 @@ static void HalveGroups(const Cutter *c)
   }
 }
 
-PetscErrorCode FMMPointsMultisect(MPI_Comm comm, int nsets, const double *const work[2], FMMPoints points[])
+PetscErrorCode FMMPartitionByORB(const FMMPartition *p)
 {
-  Cutter c = {.comm = comm, .nsets = nsets, .points = points, .work = work};
+  Cutter c = {.comm = p->comm, .nsets = p->nsets, .points = p->points, .work = p->work, .group = p->destinations};
 
   PetscFunctionBegin;
-  PetscCallMPI(MPI_Comm_size(comm, &c.size));
-  if (c.size == 1) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscCalloc3(c.size, &c.groups, points[0].n, &c.group[0], points[nsets - 1].n, &c.group[1]));
+  PetscCallMPI(MPI_Comm_size(c.comm, &c.size));
+  PetscCall(PetscCalloc1(c.size, &c.groups));
+  for (int s = 0; s < c.nsets; s++) PetscCall(PetscArrayzero(c.group[s], c.points[s].nown));
   c.groups[0].size = c.size;
   for (PetscMPIInt largest = c.size; largest > 1; largest -= largest / 2) {
     PetscCall(ChooseAxes(&c));
     PetscCall(FindCuts(&c));
     HalveGroups(&c);
   }
-  for (int s = 0; s < nsets; s++) {
-    FMMPoints arrived;
-
-    PetscCall(FMMDeliverEach(comm, points[s].n, c.group[s], sizeof(FMMPoint), points[s].at, &arrived.n, &arrived.at));
-    PetscCall(FMMBufferDestroy(&points[s].at));
-    points[s] = arrived;
-  }
-  PetscCall(PetscFree3(c.groups, c.group[0], c.group[1]));
+  PetscCall(PetscFree(c.groups));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

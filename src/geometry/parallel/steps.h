@@ -16,29 +16,42 @@ PETSC_INTERN PetscErrorCode FMMDeliver(MPI_Comm, PetscMPIInt nparcels, const FMM
 PETSC_INTERN PetscErrorCode FMMDeliverEach(MPI_Comm, PetscInt n, const PetscMPIInt to[], size_t record_size,
                                            const void *records, PetscInt *nreceived, void *received);
 
-/* Collective. A root around the box [low, high], sized so that typical leaves hold about `occupancy` of the points. */
-PETSC_INTERN PetscErrorCode FMMRootFit(MPI_Comm, const FMMPoints *, const double low[3], const double high[3],
-                                       double occupancy, FMMRoot *);
+/* The leaf that suits most points: its width, and whether they fill a volume, as against a surface or a curve. */
+typedef struct {
+  double    width;
+  PetscBool volume;
+} FMMLeafShape;
 
-/*
-  Collective. Rank r gets the keys in [splitters[r], splitters[r + 1]), which hold equal shares of the work and
-  split no leaf. The points are sorted on each rank; work[s][i] is the work of set s before its point i.
-*/
-PETSC_INTERN PetscErrorCode FMMSplittersFind(MPI_Comm, const FMMPoints *const[2], const double *const work[2],
-                                             PetscInt leaf_size, FMMKey splitters[]);
+/* Collective. Measures the leaf that would hold about `occupancy` of the caller's points. */
+PETSC_INTERN PetscErrorCode FMMLeafShapeMeasure(MPI_Comm, const FMMCoordinates *, double occupancy, FMMLeafShape *);
+/* Sets the corner and the width of a root that has such leaves, around the bounds and so many leaves' widths more. */
+PETSC_INTERN void FMMRootFit(FMMBounds, FMMLeafShape, double clearance, FMMRoot *);
+/* Moves a root's corner down until the centres of all its octants are doubles. */
+PETSC_INTERN void FMMRootAlign(FMMRoot *);
 
-/* Collective. Moves sorted points to the ranks that own their keys, and sorts them there. */
-PETSC_INTERN PetscErrorCode FMMPointsMigrate(MPI_Comm, const FMMKey splitters[], int threads, FMMPoints *);
+/* The caller's points, as a partition sees them. With one set, it stands for both. */
+typedef struct {
+  MPI_Comm       comm;
+  int            nsets;
+  FMMCoordinates points[2];
+  double        *work[2];         /* of each point; NULL for equal work */
+  PetscMPIInt   *destinations[2]; /* the result: a rank for each point */
+} FMMPartition;
 
-/* Collective. Moves each splitter, past no point, until every box that it cuts has points on both sides of it. */
-PETSC_INTERN PetscErrorCode FMMSplittersTighten(MPI_Comm, const FMMPoints *const[2], FMMKey splitters[]);
+/* Collective. Rank r is to get the keys in [splitters[r], splitters[r + 1]), which hold equal work and split no leaf.
+ */
+PETSC_INTERN PetscErrorCode FMMSplittersFind(const FMMPartition *, const FMMRoot *, PetscInt leaf_size,
+                                             FMMKey splitters[]);
+
+/* Collective. Sets the destinations. Moves each splitter, past no point, until each box that it cuts has points on both
+ * sides. */
+PETSC_INTERN PetscErrorCode FMMPartitionByCurve(const FMMPartition *, const FMMRoot *, FMMKey splitters[]);
+
+/* Collective. Sets the destinations so that each rank gets a box of the points, with an equal share of the work. */
+PETSC_INTERN PetscErrorCode FMMPartitionByORB(const FMMPartition *);
 
 /* Collective. Makes a rank's own tree its locally essential tree: adds every box that its lists can name. */
 PETSC_INTERN PetscErrorCode FMMTreeAddEssential(MPI_Comm, const FMMKey splitters[], FMMTree *);
 
 /* Collective. The same for a bisection tree, whose lists will have this theta. */
 PETSC_INTERN PetscErrorCode FMMTreeAddRemoteSubtrees(MPI_Comm, double theta, FMMTree *);
-
-/* Collective. Moves points in any order so that each rank has a box of them, with equal shares of the work, which is
- * given as above. */
-PETSC_INTERN PetscErrorCode FMMPointsMultisect(MPI_Comm, int nsets, const double *const work[2], FMMPoints[]);

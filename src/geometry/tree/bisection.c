@@ -2,18 +2,19 @@
 
 /* Runs longer than this are ordered by whichever thread is free. */
 #define TASK_RUN 20000
-/* A ball is the unit of length of its expansions, so one around a single point is given this part of its parent's
- * radius. */
-#define LEAST_RADIUS 0x1p-20
 
-PetscErrorCode FMMSpotsCreate(int nsets, const FMMPoints sets[], PetscInt *n, FMMSpot **spots)
+PetscErrorCode FMMSpotsCreate(int nsets, const FMMTreePoints sets[], PetscInt *n, FMMSpot **spots)
 {
+  PetscInt count = 0;
+
   PetscFunctionBegin;
   PetscCall(PetscIntCast((PetscInt64)sets[0].n + (nsets > 1 ? sets[1].n : 0), n));
-  PetscCall(FMMBufferCreate(*n, spots));
-  for (PetscInt s = 0, index = 0; s < nsets; s++)
-    for (const FMMPoint *p = sets[s].at; p < sets[s].at + sets[s].n; p++, index++)
-      (*spots)[index] = (FMMSpot){{p->x[0], p->x[1], p->x[2]}, index};
+  PetscCall(FMMScratchCreate(*n, spots));
+  for (int s = 0; s < nsets; s++)
+    for (PetscInt i = 0; i < sets[s].n; i++, count++) {
+      FMMCoordinatesGet(&sets[s].coordinates, sets[s].index[i], (*spots)[count].x);
+      (*spots)[count].index = count;
+    }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -111,20 +112,12 @@ PetscErrorCode FMMBisectionAdd(FMMTree *tree, FMMBox box, FMMShape shape)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static FMMShape ShapeOf(PetscInt n, const FMMSpot spots[], double least_radius)
+static PetscBool AllCoincide(PetscInt n, const FMMSpot spots[])
 {
-  FMMShape shape   = {.bounds = Enclose(n, spots)};
-  double  *center  = shape.ball.center;
-  double   radius2 = 0;
-
-  for (int d = 0; d < 3; d++) center[d] = (shape.bounds.low[d] + shape.bounds.high[d]) / 2;
-  for (const FMMSpot *s = spots; s < spots + n; s++) {
-    const double r2 = PetscSqr(s->x[0] - center[0]) + PetscSqr(s->x[1] - center[1]) + PetscSqr(s->x[2] - center[2]);
-
-    radius2 = PetscMax(radius2, r2);
-  }
-  shape.ball.half_width = PetscMax(sqrt(radius2), least_radius);
-  return shape;
+  for (PetscInt i = 1; i < n; i++)
+    for (int d = 0; d < 3; d++)
+      if (spots[i].x[d] != spots[0].x[d]) return PETSC_FALSE;
+  return PETSC_TRUE;
 }
 
 typedef struct {
@@ -137,14 +130,12 @@ typedef struct {
 
 static PetscErrorCode AddRun(const Builder *b, PetscInt parent, PetscInt start, PetscInt n)
 {
-  const int      root = parent == FMM_NO_BOX;
-  const FMMShape shape =
-    ShapeOf(n, b->spots + start, LEAST_RADIUS * (root ? LEAST_RADIUS : b->tree->shapes.at[parent].ball.half_width));
-  FMMBox box = {.parent = parent, .start = {start, start}, .n = {n, n}, .owner = {b->rank, b->tree->boxes.n}};
+  const int root = parent == FMM_NO_BOX;
+  FMMBox    box  = {.parent = parent, .start = {start, start}, .n = {n, n}, .owner = {b->rank, b->tree->boxes.n}};
 
   PetscFunctionBegin;
   box.octant.level = root ? 0 : b->tree->boxes.at[parent].octant.level + 1;
-  box.leaf         = (PetscBool)(n <= b->most || IsOnePoint(&shape.bounds) || box.octant.level == FMM_MAX_LEVEL);
+  box.leaf         = (PetscBool)(n <= b->most || AllCoincide(n, b->spots + start) || box.octant.level == FMM_MAX_LEVEL);
   if (b->sources_before) {
     box.start[FMM_SOURCES] = b->sources_before[start];
     box.n[FMM_SOURCES]     = b->sources_before[start + n] - b->sources_before[start];
@@ -152,25 +143,27 @@ static PetscErrorCode AddRun(const Builder *b, PetscInt parent, PetscInt start, 
     box.n[FMM_TARGETS] -= box.n[FMM_SOURCES];
   }
   for (int s = 0; s < 2; s++) box.total[s] = box.n[s];
-  PetscCall(FMMBisectionAdd(b->tree, box, shape));
+  PetscCall(FMMBisectionAdd(b->tree, box, (FMMShape){.bounds = FMMBoundsEmpty()}));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMBisectionBuild(int nsets, const FMMPoints sets[], const FMMSpot spots[], PetscInt most,
-                                 PetscMPIInt rank, FMMTree *tree, PetscInt *const order[])
+PetscErrorCode FMMBisectionBuild(int nsets, FMMTreePoints sets[], const FMMSpot spots[], PetscInt most,
+                                 PetscMPIInt rank, FMMTree *tree)
 {
   const int apart    = nsets > 1;
   Builder   b        = {tree, spots, NULL, most, rank};
   PetscInt  taken[2] = {0, 0};
+  PetscInt *order[2] = {NULL, NULL};
 
   PetscFunctionBegin;
   const PetscInt n = sets[0].n + (apart ? sets[1].n : 0);
 
+  for (int s = 0; s < nsets; s++) PetscCall(FMMBufferCreateUnset(sets[s].n, &order[s]));
   if (apart) PetscCall(PetscCalloc1(n + 1, &b.sources_before));
   for (PetscInt i = 0; i < n; i++) {
     const int s = apart && spots[i].index >= sets[0].n;
 
-    order[s][taken[s]++] = (PetscInt)spots[i].index - s * sets[0].n;
+    order[s][taken[s]++] = sets[s].index[spots[i].index - s * sets[0].n];
     if (apart) b.sources_before[i + 1] = taken[FMM_SOURCES];
   }
   *tree = (FMMTree){0};
@@ -181,12 +174,18 @@ PetscErrorCode FMMBisectionBuild(int nsets, const FMMPoints sets[], const FMMSpo
                    half = (PetscInt)FMMFirstHalf(count);
 
     /* Points that are in the tree's order already then stay in it. */
-    for (int s = 0; s < nsets && box->leaf; s++) PetscCall(PetscSortInt(box->n[s], order[s] + box->start[s]));
-    if (box->leaf) continue;
+    if (box->leaf) {
+      for (int s = 0; s < nsets; s++) PetscCall(PetscSortInt(box->n[s], order[s] + box->start[s]));
+      continue;
+    }
     PetscCall(AddRun(&b, parent, start, half));
     PetscCall(AddRun(&b, parent, start + half, count - half));
   }
   tree->nlocal = tree->boxes.n;
+  for (int s = 0; s < nsets; s++) {
+    PetscCall(PetscArraycpy(sets[s].index, order[s], sets[s].n));
+    PetscCall(FMMBufferDestroy(&order[s]));
+  }
   PetscCall(PetscFree(b.sources_before));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -4,7 +4,7 @@
 #include "geometry/tree/tree.h"
 
 /* A new buffer of the points of `nsets` sets, numbered through them all. */
-PETSC_INTERN PetscErrorCode FMMSpotsCreate(int nsets, const FMMPoints[], PetscInt *n, FMMSpot **);
+PETSC_INTERN PetscErrorCode FMMSpotsCreate(int nsets, const FMMTreePoints[], PetscInt *n, FMMSpot **);
 
 /* Moves the k lowest along an axis to the front. */
 PETSC_INTERN void FMMSpotsSelect(int axis, PetscInt k, PetscInt n, FMMSpot[]);
@@ -13,10 +13,12 @@ PETSC_INTERN void FMMSpotsSelect(int axis, PetscInt k, PetscInt n, FMMSpot[]);
  */
 PETSC_INTERN void FMMSpotsBisect(PetscInt most, PetscInt n, FMMSpot[], int threads);
 
-/* The tree over spots so ordered. order[s][i] receives the number, in set s, of the point at place i. With one set, it
- * stands for both. */
-PETSC_INTERN PetscErrorCode FMMBisectionBuild(int nsets, const FMMPoints[], const FMMSpot[], PetscInt most,
-                                              PetscMPIInt rank, FMMTree *, PetscInt *const order[]);
+/* The tree over spots so ordered, as yet without its shapes. One set stands for both. */
+PETSC_INTERN PetscErrorCode FMMBisectionBuild(int nsets, FMMTreePoints[], const FMMSpot[], PetscInt most,
+                                              PetscMPIInt rank, FMMTree *);
+
+/* Fits the shapes of the local boxes to their points, which are a plane for each axis in the tree's order. */
+PETSC_INTERN void FMMBisectionFitShapes(int dim, int nsets, double *const x[2], FMMTree *);
 
 /* Appends a box and its shape, as the next child of its parent if it has one. */
 PETSC_INTERN PetscErrorCode FMMBisectionAdd(FMMTree *, FMMBox, FMMShape);

@@ -12,6 +12,7 @@ FMM_INLINE void FMMCellOfPoint(const double corner[3], double width, const doubl
 {
   const int64_t cells = (int64_t)1 << FMM_MAX_LEVEL;
 
+  FMM_UNROLL
   for (int d = 0; d < 3; d++) {
     const int64_t i = (int64_t)((x[d] - corner[d]) * ((double)cells / width));
 

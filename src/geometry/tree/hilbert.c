@@ -5,6 +5,7 @@
 #include "geometry/tree/key.h"
 
 FMMHilbertMachine FMMHilbert;
+FMMCurveStep      FMMHilbertSteps[FMM_HILBERT_STATES];
 
 static unsigned Rotate(unsigned bits, unsigned left)
 {
@@ -28,13 +29,24 @@ static unsigned Step(unsigned *state, unsigned child)
   return digit;
 }
 
-void FMMHilbertInitialize(void)
+uint32_t FMMSpreadTable[1 << FMM_DIGIT_LEVELS];
+
+void FMMCurvesInitialize(void)
 {
+  for (uint64_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(FMMSpreadTable); i++)
+    FMMSpreadTable[i] = (uint32_t)FMMSpreadBits(i);
   for (unsigned from = 0; from < FMM_HILBERT_STATES; from++)
     for (unsigned digits = 0; digits < 64; digits++) {
       unsigned       state = from;
       const unsigned high = Step(&state, digits / 8), low = Step(&state, digits % 8);
 
       FMMHilbert.steps[from][digits] = (uint16_t)(64 * state + 8 * high + low);
+    }
+  for (unsigned from = 0; from < FMM_HILBERT_STATES; from++)
+    for (unsigned child = 0; child < 8; child++) {
+      unsigned state = from;
+
+      FMMHilbertSteps[from].place[child] = (uint8_t)Step(&state, child);
+      FMMHilbertSteps[from].state[child] = (uint8_t)state;
     }
 }

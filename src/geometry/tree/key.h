@@ -60,7 +60,21 @@ static inline int FMMOctantsTouch(const FMMOctant *a, const FMMOctant *b)
 }
 
 PETSC_INTERN FMMHilbertMachine FMMHilbert;
-PETSC_INTERN void              FMMHilbertInitialize(void);
+PETSC_INTERN void              FMMCurvesInitialize(void);
+
+/* The curve within a box: each child's place along it, and the curve's state in that child. The root's state is 0. */
+typedef struct {
+  uint8_t place[8], state[8];
+} FMMCurveStep;
+
+PETSC_INTERN FMMCurveStep FMMHilbertSteps[FMM_HILBERT_STATES];
+
+static inline const FMMCurveStep *FMMCurveStepOf(const FMMRoot *root, int state)
+{
+  static const FMMCurveStep morton = {.place = {0, 1, 2, 3, 4, 5, 6, 7}};
+
+  return root->hilbert ? &FMMHilbertSteps[state] : &morton;
+}
 
 static inline FMMKey FMMKeyOfCorner(const FMMRoot *root, const int64_t corner[3])
 {
@@ -81,6 +95,23 @@ static inline FMMKey FMMKeyOfPoint(const FMMRoot *root, const double x[3])
   return FMMKeyOfCorner(root, corner);
 }
 
+/* So many levels of Morton's digits fit in 32 bits. The table has FMMSpreadBits() for them. */
+#define FMM_DIGIT_LEVELS 10
+PETSC_INTERN uint32_t FMMSpreadTable[1 << FMM_DIGIT_LEVELS];
+
+/* The children that lead to a point from its box at this level, three bits each and the first highest. */
+FMM_INLINE uint32_t FMMDigitsOfPoint(const FMMRoot *root, int level, const double x[3])
+{
+  const int shift  = FMM_MAX_LEVEL - FMM_DIGIT_LEVELS - level;
+  uint32_t  digits = 0;
+  int64_t   cell[3];
+
+  FMMCellOfPoint(root->corner, root->width, x, cell);
+  FMM_UNROLL
+  for (int d = 0; d < 3; d++) digits |= FMMSpreadTable[cell[d] >> shift & ((1 << FMM_DIGIT_LEVELS) - 1)] << d;
+  return digits;
+}
+
 static inline double FMMHalfWidth(const FMMRoot *root, int level)
 {
   return root->width / (double)((int64_t)2 << level);
@@ -93,29 +124,14 @@ static inline void FMMOctantCenter(const FMMRoot *root, const FMMOctant *o, doub
       root->corner[d] + (double)(2 * o->corner[d] + FMMOctantWidth(o->level)) * FMMHalfWidth(root, FMM_MAX_LEVEL);
 }
 
-/* A point on its way to the rank that will own it; home is where the caller keeps it. */
+/* A point on its way through a device's sort. */
 typedef struct {
-  FMMKey      key;
-  double      x[3];
-  PetscSFNode home;
+  FMMKey   key;
+  double   x[3];
+  PetscInt index;
 } FMMPoint;
 
 typedef struct {
   FMMPoint *at; /* a buffer */
   PetscInt  n;
 } FMMPoints;
-
-/* The first of the sorted points in [begin, end) whose key is not below the given one. */
-static inline PetscInt FMMPointsSearch(const FMMPoints *points, PetscInt begin, PetscInt end, FMMKey key)
-{
-  while (begin < end) {
-    const PetscInt middle = begin + (end - begin) / 2;
-
-    if (points->at[middle].key < key) begin = middle + 1;
-    else end = middle;
-  }
-  return begin;
-}
-
-/* A stable sort by key. */
-PETSC_INTERN PetscErrorCode FMMPointsSort(FMMPoints *, int threads);

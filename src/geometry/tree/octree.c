@@ -1,4 +1,5 @@
 #include "geometry/tree/octree.h"
+#include "geometry/tree/sort.h"
 
 static PetscErrorCode AddBox(FMMTree *tree, PetscInt parent, FMMBox box)
 {
@@ -11,44 +12,87 @@ static PetscErrorCode AddBox(FMMTree *tree, PetscInt parent, FMMBox box)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMTreeBuild(const FMMRoot *root, const FMMPoints *const points[2], const FMMKey keys[2],
-                            PetscInt leaf_size, PetscMPIInt rank, FMMTree *tree)
+/* What is known of a box only while the tree grows. */
+typedef struct {
+  uint64_t first[2];     /* its first key, as two words, which need no special alignment */
+  int      state;        /* of the curve */
+  int      sorted_to[2]; /* as in FMMSortRun, by set */
+} Bud;
+
+typedef struct {
+  const FMMOctreeInput *input;
+  int                   nsets;
+  FMMSort               sorts[2];
+  FMMTree              *tree;
+  FMMArray(Bud) buds; /* by box */
+} Builder;
+
+static FMMKey FirstKey(const Bud *bud)
 {
+  return (FMMKey)bud->first[0] << 64 | bud->first[1];
+}
+
+static PetscErrorCode AddLocalBox(Builder *b, PetscInt parent, FMMOctant octant, FMMKey first, int state,
+                                  const FMMSortRun runs[2])
+{
+  const FMMOctreeInput *input  = b->input;
+  const int             shared = first < input->keys[0] || first + FMMKeySpan(octant.level) > input->keys[1];
+  const int             splits = FMMBoxSplits(octant.level, runs[0].n, runs[1].n, input->leaf_size);
+  const FMMBox          box    = {.octant = octant,
+                                  .start  = {runs[0].start, runs[1].start},
+                                  .n      = {runs[0].n, runs[1].n},
+                                  .total  = {runs[0].n, runs[1].n},
+                                  .owner  = {input->rank, b->tree->boxes.n},
+                                  .leaf   = (PetscBool)(!shared && !splits && octant.level >= input->root->min_level)};
+
   PetscFunctionBegin;
-  *tree = (FMMTree){.root = *root};
-  PetscCall(AddBox(tree, FMM_NO_BOX, (FMMBox){.n = {points[0]->n, points[1]->n}}));
-  for (PetscInt b = 0; b < tree->boxes.n; b++) {
-    FMMBox      *stored = &tree->boxes.at[b];
-    const int    level  = stored->octant.level;
-    const FMMKey first  = FMMOctantKey(root, &stored->octant);
-    const int    shared = first < keys[0] || first + FMMKeySpan(level) > keys[1];
+  PetscCall(AddBox(b->tree, parent, box));
+  FMMArrayPush(&b->buds,
+               (Bud){{(uint64_t)(first >> 64), (uint64_t)first}, state, {runs[0].sorted_to, runs[1].sorted_to}});
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
-    stored->leaf =
-      (PetscBool)(!shared && level >= root->min_level && !FMMBoxSplits(level, stored->n[0], stored->n[1], leaf_size));
-    stored->owner = (PetscSFNode){rank, b};
-    for (int s = 0; s < 2; s++) stored->total[s] = stored->n[s];
-    if (stored->leaf) continue;
+static PetscErrorCode Split(Builder *b, PetscInt parent)
+{
+  const Bud           bud    = b->buds.at[parent];
+  const FMMCurveStep *step   = FMMCurveStepOf(b->input->root, bud.state);
+  FMMBox             *box    = &b->tree->boxes.at[parent];
+  const FMMOctant     octant = box->octant;
+  FMMSortRun          children[2][8];
 
-    for (int c = 0; c < 8; c++) {
-      const FMMOctant octant = FMMOctantChild(stored->octant, c);
+  PetscFunctionBegin;
+  for (int c = 0; c < 8; c++) box->sequence[step->place[c]] = (uint8_t)c;
+  for (int s = 0; s < b->nsets; s++) {
+    const FMMSortRun run = {box->start[s], box->n[s], bud.sorted_to[s]};
 
-      stored->sequence[(FMMOctantKey(root, &octant) - first) / FMMKeySpan(level + 1)] = (uint8_t)c;
-    }
-    const FMMBox box   = *stored;
-    FMMBox       child = {.start = {box.start[0], box.start[1]}};
-
-    for (int c = 0; c < 8; c++) {
-      child.octant = FMMOctantChild(box.octant, box.sequence[c]);
-      for (int s = 0; s < 2; s++) {
-        child.start[s] += child.n[s];
-        child.n[s] =
-          FMMPointsSearch(points[s], child.start[s], box.start[s] + box.n[s], first + (c + 1) * FMMKeySpan(level + 1)) -
-          child.start[s];
-      }
-      if (child.n[0] || child.n[1]) PetscCall(AddBox(tree, b, child));
-    }
+    FMMSortSplit(&b->sorts[s], run, octant.level, bud.state, b->input->leaf_size, children[s]);
   }
+  for (int place = 0; place < 8; place++) {
+    const FMMSortRun runs[2] = {children[0][place], children[b->nsets - 1][place]};
+    const FMMKey     first   = FirstKey(&bud) + place * FMMKeySpan(octant.level + 1);
+    const int        c       = b->tree->boxes.at[parent].sequence[place];
+
+    if (runs[0].n || runs[1].n)
+      PetscCall(AddLocalBox(b, parent, FMMOctantChild(octant, c), first, step->state[c], runs));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMOctreeBuild(const FMMOctreeInput *input, int nsets, FMMTreePoints points[], FMMTree *tree)
+{
+  const FMMSortRun all[2] = {{.n = points[0].n}, {.n = points[nsets - 1].n}};
+  Builder          b      = {.input = input, .nsets = nsets, .tree = tree};
+
+  PetscFunctionBegin;
+  *tree = (FMMTree){.root = *input->root};
+  for (int s = 0; s < nsets; s++)
+    PetscCall(FMMSortBegin(input->root, &points[s], input->threads, input->sorted, &b.sorts[s]));
+  PetscCall(AddLocalBox(&b, FMM_NO_BOX, (FMMOctant){.level = 0}, 0, 0, all));
+  for (PetscInt box = 0; box < tree->boxes.n; box++)
+    if (!tree->boxes.at[box].leaf) PetscCall(Split(&b, box));
   tree->nlocal = tree->boxes.n;
+  for (int s = 0; s < nsets; s++) PetscCall(FMMSortEnd(&b.sorts[s]));
+  PetscCall(PetscFree(b.buds.at));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

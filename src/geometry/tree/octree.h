@@ -8,9 +8,17 @@ static inline PetscBool FMMBoxSplits(int level, PetscInt64 sources, PetscInt64 t
   return (PetscBool)(level < FMM_MAX_LEVEL && PetscMax(sources, targets) > leaf_size);
 }
 
-/* From the sorted points with keys in [keys[0], keys[1]). Boxes that straddle either end are split too. */
-PETSC_INTERN PetscErrorCode FMMTreeBuild(const FMMRoot *, const FMMPoints *const[2], const FMMKey keys[2],
-                                         PetscInt leaf_size, PetscMPIInt rank, FMMTree *);
+typedef struct {
+  const FMMRoot *root;
+  const FMMKey  *keys; /* this rank has [keys[0], keys[1]); boxes that straddle either end are split too */
+  PetscInt       leaf_size;
+  PetscMPIInt    rank;
+  int            threads;
+  PetscBool      sorted; /* the points come in the order of the curve */
+} FMMOctreeInput;
+
+/* Sorts the points of one or two sets, and builds this rank's tree over them. One set stands for both. */
+PETSC_INTERN PetscErrorCode FMMOctreeBuild(const FMMOctreeInput *, int nsets, FMMTreePoints[], FMMTree *);
 
 /* Takes in another rank's box, whose parent must be in the tree: that rank's part of it, or the owner's complete
  * record. */

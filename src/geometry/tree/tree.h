@@ -1,6 +1,7 @@
 /* One rank's part of a tree over two sets of points: an octree, or a bisection tree. */
 #pragma once
 #include "geometry/tree/bounds.h"
+#include "geometry/tree/coordinates.h"
 #include "geometry/tree/frame.h"
 #include "geometry/tree/key.h"
 

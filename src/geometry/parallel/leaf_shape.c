@@ -8,6 +8,9 @@
 #define PER_OCTAVE 8
 #define BINS       (PER_OCTAVE * (FMM_MAX_LEVEL + 4))
 
+/* A clearance counts in leaves of at most this width. */
+#define MOST_ROOM 0.25
+
 /* Bins count down from a distance of 4, which no two of the normalised points exceed. */
 static int BinOfDistance(float distance)
 {
@@ -32,10 +35,11 @@ static double WidthHolding(const double histogram[BINS], double count)
 }
 
 /* Counts a sample of the points by their distance, in the maximum norm, from each of a few of them. */
-static PetscErrorCode CountNeighbors(MPI_Comm comm, const FMMPoints *points, PetscInt stride, double (*histogram)[BINS])
+static PetscErrorCode CountNeighbors(MPI_Comm comm, const FMMCoordinates *points, PetscInt stride,
+                                     double (*histogram)[BINS])
 {
   double     probe[3][PROBES] = {{0}};
-  PetscInt64 n                = points->n, end, total;
+  PetscInt64 n                = points->nown, end, total;
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Scan(&n, &end, 1, MPIU_INT64, MPI_SUM, comm));
@@ -44,16 +48,20 @@ static PetscErrorCode CountNeighbors(MPI_Comm comm, const FMMPoints *points, Pet
 
   for (int p = 0; p < PROBES; p++) {
     const PetscInt64 i = (PetscInt64)((p + FMMHashUniform(p)) / PROBES * (double)total) - first;
+    double           x[3];
 
-    for (int d = 0; d < 3 && i >= 0 && i < n; d++) probe[d][p] = points->at[i].x[d];
+    if (i < 0 || i >= n) continue;
+    FMMCoordinatesGet(points, i, x);
+    for (int d = 0; d < 3; d++) probe[d][p] = x[d];
   }
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, probe, 3 * PROBES, MPI_DOUBLE, MPI_SUM, comm));
   for (PetscInt start = 0; start < n; start += stride) {
     const PetscInt i = start + (PetscInt)(FMMHashUniform(~(uint64_t)(first + start)) * stride);
     float          distance[PROBES];
+    double         x[3];
 
     if (i >= n) break;
-    const double *x = points->at[i].x;
+    FMMCoordinatesGet(points, i, x);
 
 #pragma omp simd
     for (int p = 0; p < PROBES; p++) {
@@ -68,9 +76,7 @@ static PetscErrorCode CountNeighbors(MPI_Comm comm, const FMMPoints *points, Pet
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The leaf width that suits most points, and whether they fill a volume, as against a surface or a curve. */
-static PetscErrorCode TypicalLeaf(MPI_Comm comm, const FMMPoints *points, double occupancy, double *width,
-                                  PetscBool *volume)
+PetscErrorCode FMMLeafShapeMeasure(MPI_Comm comm, const FMMCoordinates *points, double occupancy, FMMLeafShape *leaf)
 {
   double(*histogram)[BINS], cosine = 0, sine = 0, mean = 0, growth = 0;
 
@@ -88,34 +94,47 @@ static PetscErrorCode TypicalLeaf(MPI_Comm comm, const FMMPoints *points, double
   }
   const double phase = atan2(sine, cosine) / (2 * PETSC_PI);
 
-  *width  = exp2(phase + round(mean - phase));
-  *volume = (PetscBool)(2.4 * growth < 2);
+  leaf->width  = exp2(phase + round(mean - phase));
+  leaf->volume = (PetscBool)(2.4 * growth < 2);
   PetscCall(PetscFree(histogram));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMRootFit(MPI_Comm comm, const FMMPoints *points, const double low[3], const double high[3],
-                          double occupancy, FMMRoot *root)
+/* The last of the 10 significant bits of a root's width. */
+static double WidthUnit(double width)
 {
-  double    extent = 1, width = 1;
-  PetscBool volume = PETSC_FALSE;
+  return ldexp(1, ilogb(width) - 9);
+}
 
-  PetscFunctionBegin;
-  for (int d = 0; d < 3; d++) extent = PetscMax(extent, high[d] - low[d]);
-  PetscCall(TypicalLeaf(comm, points, occupancy, &width, &volume));
+void FMMRootAlign(FMMRoot *root)
+{
+  const double fine = ldexp(WidthUnit(root->width), -FMM_MAX_LEVEL - 1);
+
+  for (int d = 0; d < 3; d++) root->corner[d] = fine * floor(root->corner[d] / fine);
+}
+
+void FMMRootFit(FMMBounds bounds, FMMLeafShape leaf, double clearance, FMMRoot *root)
+{
+  const double room   = clearance * PetscMin(leaf.width, MOST_ROOM);
+  double       extent = 1;
+  double       width  = leaf.width;
+
+  for (int d = 0; d < 3; d++) {
+    bounds.low[d] -= room;
+    bounds.high[d] += room;
+    extent = PetscMax(extent, bounds.high[d] - bounds.low[d]);
+  }
   /* A volume gets a whole number of leaves across; anything thinner gets room to move off the boxes' faces. */
-  if (volume) width = extent / PetscMax(1, round(extent / width));
-  width = ldexp(width, (int)ceil(log2(extent * (volume ? 1 - 1e-9 : 1.04) / width)));
+  if (leaf.volume) width = extent / PetscMax(1, round(extent / width));
+  width = ldexp(width, (int)ceil(log2(extent * (leaf.volume ? 1 - 1e-9 : 1.04) / width)));
 
-  const double unit = ldexp(1, ilogb(width) - 9), fine = ldexp(unit, -FMM_MAX_LEVEL - 1);
-
-  root->width = unit * ceil(width / unit + 1e-3);
+  root->width = WidthUnit(width) * ceil(width / WidthUnit(width) + 1e-3);
   for (int d = 0; d < 3; d++) {
     /* Errors are largest on faces. A third of the way across a box is a third of the way across one at every level. */
-    double margin = volume ? 0 : root->width / 3;
+    double margin = leaf.volume ? 0 : root->width / 3;
 
-    while (margin > 0 && margin > root->width - (high[d] - low[d])) margin /= 2;
-    root->corner[d] = fine * floor((low[d] - margin) / fine);
+    while (margin > 0 && margin > root->width - (bounds.high[d] - bounds.low[d])) margin /= 2;
+    root->corner[d] = bounds.low[d] - margin;
   }
-  PetscFunctionReturn(PETSC_SUCCESS);
+  FMMRootAlign(root);
 }
