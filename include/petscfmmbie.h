@@ -53,6 +53,7 @@ PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceSetMesh(PetscFMMSurface, PetscInt,
                                                       const PetscInt[], PetscInt, const PetscInt[]);
 PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceSetDMPlex(PetscFMMSurface, DM);
 PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceReadMesh(PetscFMMSurface, const char[]);
+PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceReadGroups(PetscFMMSurface, const char[], PetscInt, const char *const[]);
 
 PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceSetOrder(PetscFMMSurface, PetscInt);
 PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceGetOrder(PetscFMMSurface, PetscInt *);
@@ -71,6 +72,7 @@ PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceGetTopology(PetscFMMSurface, Petsc
 PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceGetSizes(PetscFMMSurface, PetscInt *, PetscInt *, PetscInt *);
 PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceGetPanelLength(PetscFMMSurface, PetscReal *);
 PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceGetBody(PetscFMMSurface, PetscInt, PetscBool *, PetscReal *, PetscReal[]);
+PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceGetBodyName(PetscFMMSurface, PetscInt, const char *[]);
 PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceGetNodes(PetscFMMSurface, PetscInt *, const PetscReal *[],
                                                        const PetscReal *[], const PetscReal *[], const PetscInt *[]);
 

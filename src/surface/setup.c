@@ -49,6 +49,7 @@ static PetscErrorCode MeasureBodies(PetscFMMSurface s)
   PetscCall(PetscMPIIntCast(n * (PetscInt)(sizeof(FMMBody) / sizeof(double)), &count));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, s->bodies, count, MPI_DOUBLE, MPI_SUM, PetscObjectComm((PetscObject)s)));
   for (PetscInt b = 0; b < n; b++) {
+    if (s->bodies[b].area == 0) continue;
     for (int d = 0; d < 3; d++) s->bodies[b].centroid[d] /= s->bodies[b].area;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -81,6 +82,16 @@ static PetscErrorCode MakeCells(PetscFMMSurface s, FMMCells *cells)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode FMMSurfaceMakeNodes(PetscFMMSurface s, PetscInt order)
+{
+  PetscFunctionBegin;
+  PetscCall(MeasurePanels(s));
+  PetscCall(CheckSize(s, s->npanels, order));
+  FMMCallAll(PetscObjectComm((PetscObject)s), FMMPanelNodesCreate(&s->panels, order, &s->nodes));
+  PetscCall(MeasureBodies(s));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode MakePanels(PetscFMMSurface s, FMMCells *cells)
 {
   MPI_Comm    comm = PetscObjectComm((PetscObject)s);
@@ -93,11 +104,7 @@ static PetscErrorCode MakePanels(PetscFMMSurface s, FMMCells *cells)
   PetscCall(CheckSize(s, ldexp(s->nfaces, 2 * (int)s->refinement), order));
   FMMCallAll(comm, rank ? PETSC_SUCCESS : MakeCells(s, cells));
   PetscCall(FMMPanelsCreate(comm, cells, s->refinement, s->grading, &s->panels));
-  PetscCall(MeasurePanels(s));
-  /* Grading may have multiplied them. */
-  PetscCall(CheckSize(s, s->npanels, order));
-  FMMCallAll(comm, FMMPanelNodesCreate(&s->panels, order, &s->nodes));
-  PetscCall(MeasureBodies(s));
+  PetscCall(FMMSurfaceMakeNodes(s, order));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -116,6 +123,8 @@ PetscErrorCode PetscFMMSurfaceSetUp(PetscFMMSurface s)
   ready = s->ready;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &ready, 1, MPI_INT, MPI_LAND, PetscObjectComm((PetscObject)s)));
   if (ready) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCheck(!s->derived, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONGSTATE,
+             "The panels of a problem's solution cannot be changed");
   PetscCall(FMMSurfaceReset(s));
   PetscCall(PetscLogEventBegin(FMM_SurfacePanels, s, 0, 0, 0));
   status = MakePanels(s, &cells);

@@ -5,7 +5,8 @@ static PetscErrorCode Clear(PetscFMMSurface s)
 {
   PetscFunctionBegin;
   PetscValidHeaderSpecific(s, PETSCFMMSURFACE_CLASSID, 1);
-  s->defined = s->smooth = PETSC_FALSE;
+  s->defined = s->smooth = s->derived = PETSC_FALSE;
+  PetscCall(PetscFree(s->names));
   PetscCall(FMMSurfaceReset(s));
   PetscCall(FMMMeshReset(&s->mesh));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -23,6 +24,20 @@ static PetscErrorCode Repair(PetscFMMSurface s)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode NameBodies(PetscFMMSurface s, PetscMPIInt rank)
+{
+  MPI_Comm comm    = PetscObjectComm((PetscObject)s);
+  PetscInt ngroups = s->mesh.groups.list.n;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Bcast(&ngroups, 1, MPIU_INT, 0, comm));
+  if (!ngroups) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscCalloc1(s->report.nbodies, &s->names));
+  FMMCallAll(comm, rank ? PETSC_SUCCESS : FMMMeshNameBodies(&s->mesh, s->names));
+  PetscCallMPI(MPI_Bcast(s->names, (int)(s->report.nbodies * sizeof(FMMBodyName)), MPI_BYTE, 0, comm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Joins the ranks' pieces of the mesh on the first rank, repairs it there, and tells all what was found. */
 static PetscErrorCode AdoptMesh(PetscFMMSurface s)
 {
@@ -37,6 +52,7 @@ static PetscErrorCode AdoptMesh(PetscFMMSurface s)
   s->nfaces = s->mesh.nfaces;
   PetscCallMPI(MPI_Bcast(&s->report, sizeof(s->report), MPI_BYTE, 0, comm));
   PetscCallMPI(MPI_Bcast(&s->nfaces, 1, MPIU_INT, 0, comm));
+  PetscCall(NameBodies(s, rank));
   s->defined = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -117,8 +133,37 @@ PetscErrorCode PetscFMMSurfaceSetDMPlex(PetscFMMSurface s, DM dm)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. The first rank reads a Gmsh, STL, OBJ, OFF, PLY or MSMS file. */
-PetscErrorCode PetscFMMSurfaceReadMesh(PetscFMMSurface s, const char filename[])
+static PetscErrorCode Read(const char filename[], PetscInt ngroups, const char *const groups[], FMMMesh *mesh)
+{
+  PetscFunctionBegin;
+  PetscCheck(ngroups == 0 || (ngroups > 0 && groups), PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG,
+             "The number of groups is negative, or there is no array of their names");
+  PetscCall(FMMMeshRead(filename, mesh));
+  if (ngroups) PetscCall(FMMMeshSelectGroups(mesh, ngroups, groups));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  PetscFMMSurfaceReadGroups - Reads some of the named groups of a mesh file, each as one body
+
+  Collective
+
+  Input Parameters:
++ s        - the surface
+. filename - the file, which the first rank reads
+. ngroups  - the number of groups, or 0 for the whole mesh
+- groups   - their names or numbers, in the order that the bodies are to have
+
+  Level: intermediate
+
+  Notes:
+  Groups are Gmsh's physical groups, STL's solids, OBJ's objects and groups, and VTK's regions. A group need not be
+  connected. One of volume elements gives its boundary. A face in several of the groups goes to the first.
+
+.seealso: `PetscFMMSurfaceReadMesh()`, `PetscFMMSurfaceGetBodyName()`
+@*/
+PetscErrorCode PetscFMMSurfaceReadGroups(PetscFMMSurface s, const char filename[], PetscInt ngroups,
+                                         const char *const groups[])
 {
   PetscMPIInt rank;
 
@@ -126,7 +171,57 @@ PetscErrorCode PetscFMMSurfaceReadMesh(PetscFMMSurface s, const char filename[])
   PetscCall(Clear(s));
   PetscAssertPointer(filename, 2);
   PetscCallMPI(MPI_Comm_rank(PetscObjectComm((PetscObject)s), &rank));
-  FMMCallAll(PetscObjectComm((PetscObject)s), rank ? PETSC_SUCCESS : FMMMeshRead(filename, &s->mesh));
+  FMMCallAll(PetscObjectComm((PetscObject)s), rank ? PETSC_SUCCESS : Read(filename, ngroups, groups, &s->mesh));
   PetscCall(AdoptMesh(s));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  PetscFMMSurfaceReadMesh - Takes a surface from a mesh file, and repairs it
+
+  Collective
+
+  Input Parameters:
++ s        - the surface
+- filename - a Gmsh, STL, OBJ, OFF, PLY, VTK or MSMS file, which the first rank reads
+
+  Level: beginner
+
+  Notes:
+  Volume elements give their boundary, unless the volume has named surfaces inside it: those are then the bodies.
+
+.seealso: `PetscFMMSurfaceReadGroups()`, `PetscFMMSurfaceSetMesh()`, `PetscFMMSurfaceGetRepairs()`
+@*/
+PetscErrorCode PetscFMMSurfaceReadMesh(PetscFMMSurface s, const char filename[])
+{
+  PetscFunctionBegin;
+  PetscCall(PetscFMMSurfaceReadGroups(s, filename, 0, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  PetscFMMSurfaceGetBodyName - Gets the name that a body has in its file
+
+  Not Collective
+
+  Input Parameters:
++ s    - the surface
+- body - the body's number
+
+  Output Parameter:
+. name - that of a group that holds all its faces; NULL if there is none, or if all bodies share it
+
+  Level: intermediate
+
+.seealso: `PetscFMMSurfaceReadGroups()`, `PetscFMMSurfaceGetBody()`
+@*/
+PetscErrorCode PetscFMMSurfaceGetBodyName(PetscFMMSurface s, PetscInt body, const char *name[])
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(s, PETSCFMMSURFACE_CLASSID, 1);
+  PetscAssertPointer(name, 3);
+  PetscCheck(s->defined, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONGSTATE, "The surface has no shape or mesh yet");
+  PetscCall(FMMCheckCount("body", body, 0, s->report.nbodies - 1));
+  *name = s->names && s->names[body][0] ? s->names[body] : NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -56,6 +56,7 @@ PetscErrorCode PetscFMMSurfaceDestroy(PetscFMMSurface *surface)
   if (--((PetscObject)*surface)->refct == 0) {
     PetscCall(FMMSurfaceReset(*surface));
     PetscCall(FMMMeshReset(&(*surface)->mesh));
+    PetscCall(PetscFree((*surface)->names));
     PetscCall(PetscHeaderDestroy(surface));
   }
   *surface = NULL;

@@ -7,6 +7,7 @@ PetscErrorCode FMMMeshReset(FMMMesh *mesh)
   PetscCall(PetscFree(mesh->faces));
   PetscCall(PetscFree(mesh->nodes.at));
   PetscCall(PetscFree(mesh->closed));
+  PetscCall(PetscFree(mesh->chosen.at));
   PetscCall(FMMGroupsReset(&mesh->groups));
   PetscCall(PetscMemzero(mesh, sizeof(*mesh)));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -13,10 +13,17 @@ typedef struct {
   PetscInt solid;   /* whether it is a side of a volume element, and so is hidden by a second such side */
   PetscInt flipped; /* whether the normal is opposite to the one that the order of the corners gives */
   PetscInt part;    /* its groups, as in io/mesh/groups.h */
-  PetscInt body;    /* the connected component */
+  PetscInt body;    /* its connected component, or its place among the chosen groups */
   PetscInt
     neighbor[4]; /* 4 * face + edge across the edge from corner k to k + 1, or -1 unless exactly two faces meet there */
 } FMMFace;
+
+typedef struct {
+  PetscInt low, high; /* vertices */
+  PetscInt side;      /* 4 * face + edge */
+} FMMEdge;
+
+typedef char FMMBodyName[FMM_GROUP_NAME_LENGTH];
 
 /* What repair found; plain data, the same on every rank. */
 typedef struct {
@@ -33,6 +40,7 @@ typedef struct {
   PetscInt      vertex_capacity, face_capacity;
   PetscBool    *closed; /* by body */
   FMMGroups     groups;
+  FMMIndices    chosen; /* the groups that are the bodies; if none, the connected components are */
   FMMMeshReport report;
 } FMMMesh;
 
@@ -81,6 +89,32 @@ PETSC_INTERN PetscBool FMMFaceIsVoid(const FMMMesh *, const FMMFace *);
 PETSC_INTERN PetscErrorCode FMMMeshConnect(FMMMesh *);
 PETSC_INTERN PetscErrorCode FMMMeshNoteDefect(FMMMesh *, PetscFMMTopology, const char what[], const double a[3],
                                               const double b[3]);
+
+/* Lists the faces' edges, with those between the same vertices in a run, and returns their number. */
+PETSC_INTERN PetscInt FMMMeshSortEdges(const FMMMesh *, FMMEdge edges[]);
+PETSC_INTERN PetscInt FMMEdgesRunLength(PetscInt n, const FMMEdge edges[]);
+/* Those that do not have exactly two faces. */
+PETSC_INTERN PetscInt FMMMeshCountOpenEdges(const FMMMesh *);
+
+/* groups.c. Before repair, keeps only the groups of these names or numbers, each as one body. */
+PETSC_INTERN PetscErrorCode FMMMeshSelectGroups(FMMMesh *, PetscInt n, const char *const names[]);
+/* A face's place among the chosen groups, and a named group of this dimension that it is in; or -1. */
+PETSC_INTERN PetscInt       FMMFaceChosenGroup(const FMMMesh *, const FMMFace *);
+PETSC_INTERN PetscInt       FMMFaceNamedGroup(const FMMMesh *, const FMMFace *, PetscInt dim);
+PETSC_INTERN PetscErrorCode FMMMeshDropOuterLimits(FMMMesh *, PetscInt *dropped);
+/* Leaves the name of a body that has none as it is. */
+PETSC_INTERN PetscErrorCode FMMMeshNameBodies(const FMMMesh *, FMMBodyName[]);
+
+/* outside.c: for each face, the lowest face of its connected piece, and the sides that it shows to that piece's
+ * outside. */
+enum {
+  FMM_FRONT = 1, /* that of the normal that the order of its corners gives */
+  FMM_BACK  = 2
+};
+PETSC_INTERN PetscErrorCode FMMMeshFindOutside(const FMMMesh *, PetscInt pieces[], int outside[]);
+
+/* seams.c: a connected copy of a mesh of flat faces, with the same bodies and with narrow seams closed. */
+PETSC_INTERN PetscErrorCode FMMMeshSewSeams(const FMMMesh *, FMMMesh *sewn);
 
 /* orient.c: normals that point out of the solids. */
 PETSC_INTERN PetscErrorCode FMMMeshOrient(FMMMesh *);

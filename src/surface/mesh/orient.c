@@ -7,17 +7,17 @@ typedef struct {
   PetscInt  n, *faces, body;
   PetscBool cavity;
   FMMBounds bounds;
-} BoxSlice;
-typedef FMMArray(BoxSlice) BoxSlices;
+} Sheet;
+typedef FMMArray(Sheet) Sheets;
 
-static void Reverse(FMMMesh *mesh, const BoxSlice *sheet)
+static void Reverse(FMMMesh *mesh, const Sheet *sheet)
 {
   for (PetscInt i = 0; i < sheet->n; i++) mesh->faces[sheet->faces[i]].flipped ^= 1;
 }
 
 /* Grows a sheet from its first face, turning each new face so that it runs through the shared edge against its
  * neighbour. */
-static PetscErrorCode GrowBoxSlice(FMMMesh *mesh, BoxSlice *sheet)
+static PetscErrorCode GrowSheet(FMMMesh *mesh, Sheet *sheet)
 {
   PetscFunctionBegin;
   for (PetscInt i = 0; i < sheet->n; i++) {
@@ -47,7 +47,7 @@ static PetscErrorCode GrowBoxSlice(FMMMesh *mesh, BoxSlice *sheet)
 
 /* Six times the volume of the cone from x to the sheet, and the solid angle that it spans (Van Oosterom and Strackee).
  */
-static void Cone(const FMMMesh *mesh, const BoxSlice *sheet, const double x[3], double *volume, double *angle)
+static void Cone(const FMMMesh *mesh, const Sheet *sheet, const double x[3], double *volume, double *angle)
 {
   *volume = *angle = 0;
   for (PetscInt i = 0; i < sheet->n; i++) {
@@ -69,7 +69,7 @@ static void Cone(const FMMMesh *mesh, const BoxSlice *sheet, const double x[3], 
 }
 
 /* A closed sheet faces away from its volume; any other keeps the side that most of its faces came with. */
-static void ChooseSide(FMMMesh *mesh, const BoxSlice *sheet)
+static void ChooseSide(FMMMesh *mesh, const Sheet *sheet)
 {
   PetscInt flipped = 0;
   double   volume, angle;
@@ -80,7 +80,7 @@ static void ChooseSide(FMMMesh *mesh, const BoxSlice *sheet)
 }
 
 /* A closed sheet inside an odd number of others is the wall of a cavity, and faces into it. */
-static PetscErrorCode TurnCavities(FMMMesh *mesh, PetscInt n, BoxSlice sheets[])
+static PetscErrorCode TurnCavities(FMMMesh *mesh, PetscInt n, Sheet sheets[])
 {
   FMMKDTree  tree;
   FMMIndices found = {0};
@@ -90,12 +90,12 @@ static PetscErrorCode TurnCavities(FMMMesh *mesh, PetscInt n, BoxSlice sheets[])
   PetscCall(PetscMalloc1(n, &probes));
   for (PetscInt s = 0; s < n; s++) Copy3(FMMFaceCorner(mesh, &mesh->faces[sheets[s].faces[0]], 0), probes[s]);
   PetscCall(FMMKDTreeCreate(n, *probes, &tree));
-  for (const BoxSlice *outer = sheets; outer < sheets + n; outer++) {
+  for (const Sheet *outer = sheets; outer < sheets + n; outer++) {
     if (!mesh->closed[outer->body]) continue;
     PetscCall(FMMKDTreeSearch(&tree, outer->bounds.low, Distance3(outer->bounds.low, outer->bounds.high), &found));
     for (PetscInt i = 0; i < found.n; i++) {
-      BoxSlice *inner = &sheets[found.at[i]];
-      double    volume, angle;
+      Sheet *inner = &sheets[found.at[i]];
+      double volume, angle;
 
       if (inner == outer || !mesh->closed[inner->body]) continue;
       if (!FMMBoundsHold(&outer->bounds, inner->bounds.low) || !FMMBoundsHold(&outer->bounds, inner->bounds.high))
@@ -123,18 +123,18 @@ static PetscErrorCode TurnCavities(FMMMesh *mesh, PetscInt n, BoxSlice sheets[])
 PetscErrorCode FMMMeshOrient(FMMMesh *mesh)
 {
   PetscInt *queue, used = 0, flipped = 0;
-  BoxSlices sheets = {0};
+  Sheets    sheets = {0};
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(mesh->nfaces, &queue));
   for (PetscInt f = 0; f < mesh->nfaces; f++) mesh->faces[f].flipped = mesh->faces[f].body < 0 ? 0 : -1;
   for (PetscInt f = 0; f < mesh->nfaces; f++) {
-    BoxSlice sheet = {.n = 1, .faces = &queue[used], .body = mesh->faces[f].body, .bounds = FMMBoundsEmpty()};
+    Sheet sheet = {.n = 1, .faces = &queue[used], .body = mesh->faces[f].body, .bounds = FMMBoundsEmpty()};
 
     if (mesh->faces[f].flipped >= 0) continue;
     mesh->faces[f].flipped = 0;
     queue[used]            = f;
-    PetscCall(GrowBoxSlice(mesh, &sheet));
+    PetscCall(GrowSheet(mesh, &sheet));
     ChooseSide(mesh, &sheet);
     used += sheet.n;
     FMMArrayPush(&sheets, sheet);

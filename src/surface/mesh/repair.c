@@ -6,6 +6,7 @@
 
 typedef struct {
   PetscInt merged, collapsed, repeated;
+  PetscInt embedded; /* named faces between two volume elements */
 } Counts;
 
 PetscBool FMMFaceIsVoid(const FMMMesh *mesh, const FMMFace *face)
@@ -75,7 +76,8 @@ static Key FaceKey(const FMMMesh *mesh, PetscInt f)
   return key;
 }
 
-/* Of faces with the same corners one stays, or none if they lie between two volume elements. */
+/* Of faces with the same corners one stays, with the groups of all. Between two volume elements only a named one does.
+ */
 static PetscErrorCode RemoveRepeatedFaces(FMMMesh *mesh, Counts *counts)
 {
   Key *keys;
@@ -92,8 +94,12 @@ static PetscErrorCode RemoveRepeatedFaces(FMMMesh *mesh, Counts *counts)
       kept = PetscMin(kept, keys[end].face);
     }
     for (PetscInt i = first; i < end; i++) {
-      if (keys[i].face != kept || solid > 1) mesh->faces[keys[i].face].corners = 0;
+      if (keys[i].face == kept) continue;
+      PetscCall(FMMPartAddPart(&mesh->groups, mesh->faces[keys[i].face].part, &mesh->faces[kept].part));
+      mesh->faces[keys[i].face].corners = 0;
     }
+    if (solid > 1 && FMMFaceNamedGroup(mesh, &mesh->faces[kept], 2) >= 0) counts->embedded++;
+    else if (solid > 1) mesh->faces[kept].corners = 0;
     counts->repeated += PetscMax(end - first - solid - 1, 0);
   }
   PetscCall(PetscFree(keys));
@@ -113,14 +119,42 @@ static PetscErrorCode Join(FMMMesh *mesh, PetscBool cracks, Counts *counts)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscBool HasVolume(const FMMMesh *mesh)
+{
+  for (PetscInt f = 0; f < mesh->nfaces; f++) {
+    if (mesh->faces[f].solid) return PETSC_TRUE;
+  }
+  return PETSC_FALSE;
+}
+
+/* Named surfaces inside a meshed volume are the bodies, whether they lie between its elements or round holes in it. */
+static PetscErrorCode DropVolume(FMMMesh *mesh, const Counts *counts, PetscInt *dropped)
+{
+  PetscFunctionBegin;
+  *dropped = 0;
+  if (counts->embedded) {
+    for (FMMFace *face = mesh->faces; face < mesh->faces + mesh->nfaces; face++) {
+      if (!face->solid || FMMFaceNamedGroup(mesh, face, 2) >= 0) continue;
+      face->corners = 0;
+      ++*dropped;
+    }
+    Compact(mesh);
+  } else if (mesh->report.nbodies > 1 && HasVolume(mesh) && !mesh->chosen.n)
+    PetscCall(FMMMeshDropOuterLimits(mesh, dropped));
+  if (*dropped) PetscCall(FMMMeshConnect(mesh));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode FMMMeshRepair(FMMMesh *mesh)
 {
-  Counts counts = {0};
+  Counts   counts = {0};
+  PetscInt dropped;
 
   PetscFunctionBegin;
   PetscCheck(mesh->nfaces, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG, "The mesh has no faces");
   PetscCall(Join(mesh, PETSC_FALSE, &counts));
   if (mesh->report.topology != PETSC_FMM_TOPOLOGY_CLOSED) PetscCall(Join(mesh, PETSC_TRUE, &counts));
+  PetscCall(DropVolume(mesh, &counts, &dropped));
   PetscCheck(mesh->report.nbodies, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG, "The mesh has no face with an area");
   for (const FMMFace *face = mesh->faces; face < mesh->faces + mesh->nfaces; face++) {
     counts.collapsed += FMMFaceIsVoid(mesh, face);
@@ -129,6 +163,7 @@ PetscErrorCode FMMMeshRepair(FMMMesh *mesh)
   PetscCall(FMMMeshNoteRepair(mesh, counts.merged, "nearly equal vertices merged"));
   PetscCall(FMMMeshNoteRepair(mesh, counts.collapsed, "faces without area left out"));
   PetscCall(FMMMeshNoteRepair(mesh, counts.repeated, "repeated faces left out"));
+  PetscCall(FMMMeshNoteRepair(mesh, dropped, "outer faces of the volume round named surfaces left out"));
   PetscCall(FMMMeshOrient(mesh));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

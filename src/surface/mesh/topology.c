@@ -1,31 +1,13 @@
 /* Which faces meet, and which bodies they form. */
 #include "surface/mesh/mesh.h"
-
-typedef struct {
-  PetscInt low, high; /* vertices */
-  PetscInt side;      /* 4 * face + edge */
-} Edge;
+#include "surface/mesh/sets.h"
 
 static int CompareEdges(const void *left, const void *right)
 {
-  const Edge *a = left, *b = right;
+  const FMMEdge *a = left, *b = right;
 
   if (a->low != b->low) return a->low < b->low ? -1 : 1;
   return (a->high > b->high) - (a->high < b->high);
-}
-
-/* Union-find with path halving; a set is named by its lowest member. */
-static PetscInt Find(PetscInt parent[], PetscInt f)
-{
-  while (parent[f] != f) f = parent[f] = parent[parent[f]];
-  return f;
-}
-
-static void Unite(PetscInt parent[], PetscInt f, PetscInt g)
-{
-  f                      = Find(parent, f);
-  g                      = Find(parent, g);
-  parent[PetscMax(f, g)] = PetscMin(f, g);
 }
 
 PetscErrorCode FMMMeshNoteDefect(FMMMesh *mesh, PetscFMMTopology topology, const char what[], const double a[3],
@@ -40,38 +22,50 @@ PetscErrorCode FMMMeshNoteDefect(FMMMesh *mesh, PetscFMMTopology topology, const
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SortEdges(const FMMMesh *mesh, PetscInt *n, Edge edges[])
+PetscInt FMMMeshSortEdges(const FMMMesh *mesh, FMMEdge edges[])
 {
-  PetscFunctionBegin;
-  *n = 0;
+  PetscInt n = 0;
+
   for (PetscInt f = 0; f < mesh->nfaces; f++) {
-    FMMFace        *face  = &mesh->faces[f];
+    const FMMFace  *face  = &mesh->faces[f];
     const PetscInt *nodes = FMMFaceNodes(mesh, face);
 
     for (PetscInt k = 0; k < face->corners; k++) {
       const PetscInt a = nodes[k], b = nodes[(k + 1) % face->corners];
 
-      face->neighbor[k] = -1;
-      if (a != b) edges[(*n)++] = (Edge){PetscMin(a, b), PetscMax(a, b), 4 * f + k};
+      if (a != b) edges[n++] = (FMMEdge){PetscMin(a, b), PetscMax(a, b), 4 * f + k};
     }
   }
-  if (*n) qsort(edges, *n, sizeof(Edge), CompareEdges);
-  PetscFunctionReturn(PETSC_SUCCESS);
+  if (n) qsort(edges, n, sizeof(FMMEdge), CompareEdges);
+  return n;
 }
 
-/* Bodies are numbered in the order of their first faces. Sets of void faces alone get the number -1. */
+PetscInt FMMMeshCountOpenEdges(const FMMMesh *mesh)
+{
+  PetscInt n = 0;
+
+  for (const FMMFace *face = mesh->faces; face < mesh->faces + mesh->nfaces; face++) {
+    for (PetscInt k = 0; k < face->corners; k++) n += face->neighbor[k] < 0;
+  }
+  return n;
+}
+
+/* Unless groups are chosen, bodies are numbered in the order of their first faces. Sets of void faces alone get the
+ * number -1. */
 static void NumberBodies(FMMMesh *mesh, PetscInt parent[])
 {
-  for (PetscInt f = 0; f < mesh->nfaces; f++) mesh->faces[f].body = -1;
+  mesh->report.nbodies = mesh->chosen.n;
+  for (PetscInt f = 0; f < mesh->nfaces; f++) mesh->faces[f].body = FMMFaceChosenGroup(mesh, &mesh->faces[f]);
+  if (mesh->chosen.n) return;
   for (PetscInt f = 0; f < mesh->nfaces; f++) {
-    FMMFace *root = &mesh->faces[Find(parent, f)];
+    FMMFace *root = &mesh->faces[FMMSetsFind(parent, f)];
 
     if (root->body < 0 && !FMMFaceIsVoid(mesh, &mesh->faces[f])) root->body = mesh->report.nbodies++;
   }
-  for (PetscInt f = 0; f < mesh->nfaces; f++) mesh->faces[f].body = mesh->faces[Find(parent, f)].body;
+  for (PetscInt f = 0; f < mesh->nfaces; f++) mesh->faces[f].body = mesh->faces[FMMSetsFind(parent, f)].body;
 }
 
-static PetscInt RunLength(PetscInt n, const Edge edges[])
+PetscInt FMMEdgesRunLength(PetscInt n, const FMMEdge edges[])
 {
   PetscInt length = 1;
 
@@ -82,18 +76,21 @@ static PetscInt RunLength(PetscInt n, const Edge edges[])
 PetscErrorCode FMMMeshConnect(FMMMesh *mesh)
 {
   PetscInt n, *parent;
-  Edge    *edges;
+  FMMEdge *edges;
 
   PetscFunctionBegin;
   PetscCheck(mesh->nfaces < PETSC_MAX_INT / 4, PETSC_COMM_SELF, PETSC_ERR_SUP,
              "%" PetscInt_FMT " faces are too many for PETSc's indices", mesh->nfaces);
   mesh->report = (FMMMeshReport){.topology = PETSC_FMM_TOPOLOGY_CLOSED};
   PetscCall(PetscMalloc2(4 * mesh->nfaces, &edges, mesh->nfaces, &parent));
-  PetscCall(SortEdges(mesh, &n, edges));
-  for (PetscInt f = 0; f < mesh->nfaces; f++) parent[f] = f;
+  n = FMMMeshSortEdges(mesh, edges);
+  FMMSetsStart(mesh->nfaces, parent);
+  for (PetscInt f = 0; f < mesh->nfaces; f++) {
+    for (int k = 0; k < 4; k++) mesh->faces[f].neighbor[k] = -1;
+  }
   for (PetscInt e = 0, count; e < n; e += count) {
-    count = RunLength(n - e, &edges[e]);
-    for (PetscInt i = 1; i < count; i++) Unite(parent, edges[e].side / 4, edges[e + i].side / 4);
+    count = FMMEdgesRunLength(n - e, &edges[e]);
+    for (PetscInt i = 1; i < count; i++) (void)FMMSetsUnite(parent, edges[e].side / 4, edges[e + i].side / 4);
     for (PetscInt i = 0; i < 2 && count == 2; i++)
       mesh->faces[edges[e + i].side / 4].neighbor[edges[e + i].side % 4] = edges[e + 1 - i].side;
   }
@@ -106,7 +103,7 @@ PetscErrorCode FMMMeshConnect(FMMMesh *mesh)
     const PetscInt body = mesh->faces[edges[e].side / 4].body;
     const double  *a = mesh->x[edges[e].low], *b = mesh->x[edges[e].high];
 
-    count = RunLength(n - e, &edges[e]);
+    count = FMMEdgesRunLength(n - e, &edges[e]);
     if (count == 2 || body < 0) continue;
     mesh->closed[body] = PETSC_FALSE;
     if (count == 1) PetscCall(FMMMeshNoteDefect(mesh, PETSC_FMM_TOPOLOGY_OPEN, "open: only one face has", a, b));

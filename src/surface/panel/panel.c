@@ -119,11 +119,11 @@ static int Grade(PetscInt levels, PetscBool low, PetscBool high, double breaks[]
   return n;
 }
 
-static PetscErrorCode AddPanel(FMMPanels *panels, PetscInt body, PetscBool collapsed, const FMMPatch *patch)
+PetscErrorCode FMMPanelsAdd(FMMPanels *panels, FMMPanel panel, const FMMPatch *patch)
 {
-  const FMMPanel panel = {body, collapsed, PetscMax(patch->terms[0], patch->terms[1]), panels->npacked};
-
   PetscFunctionBegin;
+  panel.terms = PetscMax(patch->terms[0], patch->terms[1]);
+  panel.start = panels->npacked;
   panels->npacked += (PetscInt)FMMPackedSize(panel.terms);
   PetscCall(FMMReserve(panels->n + 1, &panels->capacity, &panels->panels));
   PetscCall(FMMReserve(panels->npacked, &panels->packed_capacity, &panels->packed));
@@ -155,7 +155,8 @@ static PetscErrorCode AddParts(const FMMCells *cells, PetscInt refinement, Petsc
       for (int j = 0; j < nv; j++) {
         FMMPatchRestrict(&patch, (double[]){(u[i] + u[i + 1]) / 2, (v[j] + v[j + 1]) / 2},
                          (double[]){(u[i + 1] - u[i]) / 2, (v[j + 1] - v[j]) / 2}, &strip);
-        PetscCall(AddPanel(panels, cell->body, (PetscBool)(cell->corners == 3 && i == 0), &strip));
+        PetscCall(
+          FMMPanelsAdd(panels, (FMMPanel){.body = cell->body, .collapsed = cell->corners == 3 && i == 0}, &strip));
       }
     }
   }

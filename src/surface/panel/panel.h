@@ -77,6 +77,8 @@ PETSC_INTERN PetscErrorCode FMMCellsFromShape(PetscFMMShape, const double sizes[
  * there. */
 PETSC_INTERN PetscErrorCode FMMPanelsCreate(MPI_Comm, const FMMCells *, PetscInt refinement, PetscInt grading,
                                             FMMPanels *);
+/* Sets the panel's terms and start. */
+PETSC_INTERN PetscErrorCode FMMPanelsAdd(FMMPanels *, FMMPanel, const FMMPatch *);
 PETSC_INTERN PetscErrorCode FMMPanelsDestroy(FMMPanels *);
 PETSC_INTERN void           FMMPanelsGetPatch(const FMMPanels *, PetscInt k, FMMPatch *);
 
