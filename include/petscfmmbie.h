@@ -76,6 +76,17 @@ PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceGetBodyName(PetscFMMSurface, Petsc
 PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceGetNodes(PetscFMMSurface, PetscInt *, const PetscReal *[],
                                                        const PetscReal *[], const PetscReal *[], const PetscInt *[]);
 
+PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceSetCoordinates(PetscFMMSurface, PetscInt, const PetscReal[]);
+PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceGetCoordinates(PetscFMMSurface, PetscInt *, const PetscReal *[]);
+PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceSetFluidSide(PetscFMMSurface, PetscInt, PetscFMMLimit);
+PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceGetFluidSide(PetscFMMSurface, PetscInt, PetscFMMLimit *);
+PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceGetNodeFaces(PetscFMMSurface, const PetscInt *[], const PetscReal *[]);
+PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceGetLabelIS(PetscFMMSurface, const char[], IS *);
+PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceGetCurvature(PetscFMMSurface, const PetscReal *[]);
+PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceCreateInterpolation(PetscFMMSurface, PetscInt, Mat *);
+PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceCreateProjection(PetscFMMSurface, PetscInt, Mat *);
+PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceCreateGradient(PetscFMMSurface, Mat *);
+
 PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceCreateLayer(PetscFMMSurface, Mat *);
 PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceAssembleLayer(PetscFMMSurface, PetscFMMLimit, Mat);
 PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceCreateFluxDifference(PetscFMMSurface, Mat, Mat, Mat *);

@@ -3,6 +3,7 @@
   correction could take it away again accurately. Such targets get their sum from the nodes of the next order, which
   lie between the surface's own.
 */
+#include "surface/sparse.h"
 #include "surface/surface.h"
 
 /* Weight over distance squared, from which a target is right above a node. */
@@ -64,21 +65,7 @@ static PetscErrorCode GroupTargets(PetscFMMSurface s, PetscInt n, const double x
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Assembles a matrix of scalars, and replaces it by one that acts on each of bs interleaved components. */
-static PetscErrorCode Interleave(PetscInt bs, Mat *A)
-{
-  Mat scalar = *A;
-
-  PetscFunctionBegin;
-  PetscCall(MatAssemblyBegin(scalar, MAT_FINAL_ASSEMBLY));
-  PetscCall(MatAssemblyEnd(scalar, MAT_FINAL_ASSEMBLY));
-  PetscCall(MatCreateMAIJ(scalar, bs, A));
-  PetscCall(MatDestroy(&scalar));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* From the surface's nodes to the finer ones. */
-static PetscErrorCode CreateInterpolation(PetscFMMSurface s, const FMMPanelNodes *finer, PetscInt bs, Mat *P)
+PetscErrorCode FMMSurfaceCreateUpsampling(PetscFMMSurface s, const FMMPanelNodes *finer, Mat *P)
 {
   const PetscInt size = PetscSqr(s->nodes.basis.order), order = finer->basis.order;
   PetscInt       row, column, columns[FMM_MAX_PANEL_NODES];
@@ -101,7 +88,7 @@ static PetscErrorCode CreateInterpolation(PetscFMMSurface s, const FMMPanelNodes
       PetscCall(MatSetValues(*P, 1, &row, size, columns, entries, INSERT_VALUES));
     }
   }
-  PetscCall(Interleave(bs, P));
+  PetscCall(FMMAssemble(*P));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -115,7 +102,8 @@ static PetscErrorCode CreatePlacement(MPI_Comm comm, const FMMIndices *group, Pe
   PetscCall(MatGetOwnershipRange(*R, &row, NULL));
   PetscCall(MatGetOwnershipRangeColumn(*R, &column, NULL));
   for (PetscInt i = 0; i < group->n; i++) PetscCall(MatSetValue(*R, row + group->at[i], column++, 1, INSERT_VALUES));
-  PetscCall(Interleave(bs, R));
+  PetscCall(FMMAssemble(*R));
+  PetscCall(FMMInterleave(bs, R));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -136,7 +124,8 @@ static PetscErrorCode CreateTerm(PetscFMMSurface s, Mat layer, MatFMMTargetType 
   PetscCall(FMMOperatorCopySettings(layer, type, factors[1]));
   PetscCall(FMMSurfaceAssembleOperator(s, (FMMCorrectionTask){.nodes = nodes}, PETSC_FMM_LIMIT_PRINCIPAL, factors[1]));
   PetscCall(MatGetBlockSizes(factors[1], &td, &sd));
-  if (g) PetscCall(CreateInterpolation(s, nodes, sd, &factors[0]));
+  if (g) PetscCall(FMMSurfaceCreateUpsampling(s, nodes, &factors[0]));
+  if (g) PetscCall(FMMInterleave(sd, &factors[0]));
   PetscCall(CreatePlacement(PetscObjectComm((PetscObject)s), group, n, td, &factors[2]));
   PetscCall(MatCreateComposite(PetscObjectComm((PetscObject)s), 2 + g, &factors[1 - g], &w->terms[g]));
   PetscCall(MatCompositeSetType(w->terms[g], MAT_COMPOSITE_MULTIPLICATIVE));

@@ -38,12 +38,14 @@ static PetscErrorCode MeasureBodies(PetscFMMSurface s)
   PetscMPIInt          count;
 
   PetscFunctionBegin;
+  PetscCall(PetscFree(s->bodies));
   PetscCall(PetscCalloc1(n, &s->bodies));
   for (PetscInt b = 0; b < n; b++) s->bodies[b].closed = s->smooth || (s->mesh.closed && s->mesh.closed[b]);
   for (PetscInt i = 0; i < nodes->n; i++) {
     FMMBody *body = &s->bodies[nodes->bodies[i]];
 
     body->area += nodes->weights[i];
+    body->volume += nodes->weights[i] * Dot3(&nodes->x[3 * i], &nodes->normals[3 * i]) / 3;
     for (int d = 0; d < 3; d++) body->centroid[d] += nodes->weights[i] * nodes->x[3 * i + d];
   }
   PetscCall(PetscMPIIntCast(n * (PetscInt)(sizeof(FMMBody) / sizeof(double)), &count));
@@ -74,11 +76,20 @@ static PetscErrorCode MeasurePanels(PetscFMMSurface s)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode FMMSurfaceMeasure(PetscFMMSurface s)
+{
+  PetscFunctionBegin;
+  PetscCall(MeasurePanels(s));
+  PetscCall(MeasureBodies(s));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode MakeCells(PetscFMMSurface s, FMMCells *cells)
 {
   PetscFunctionBegin;
   if (s->smooth) PetscCall(FMMCellsFromShape(s->shape, s->sizes, cells));
   else PetscCall(FMMCellsFromMesh(&s->mesh, s->grading ? s->sharp_angle * PETSC_PI / 180 : -1, cells));
+  if (s->smooth) FMMSurfaceTurnCells(s, cells);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -122,7 +133,10 @@ PetscErrorCode PetscFMMSurfaceSetUp(PetscFMMSurface s)
   /* A setting that was changed and changed back on some ranks has cost only those their panels. */
   ready = s->ready;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &ready, 1, MPI_INT, MPI_LAND, PetscObjectComm((PetscObject)s)));
-  if (ready) PetscFunctionReturn(PETSC_SUCCESS);
+  if (ready) {
+    PetscCall(FMMSurfaceFollowDM(s));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   PetscCheck(!s->derived, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONGSTATE,
              "The panels of a problem's solution cannot be changed");
   PetscCall(FMMSurfaceReset(s));
@@ -132,6 +146,8 @@ PetscErrorCode PetscFMMSurfaceSetUp(PetscFMMSurface s)
   PetscCall(PetscLogEventEnd(FMM_SurfacePanels, s, 0, 0, 0));
   PetscCall(status);
   s->ready = PETSC_TRUE;
+  s->layouts++;
+  PetscCall(FMMSurfaceFollowDM(s));
   PetscCall(PetscObjectViewFromOptions((PetscObject)s, NULL, "-fmm_surface_view"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

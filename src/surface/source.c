@@ -9,6 +9,7 @@ static PetscErrorCode Clear(PetscFMMSurface s)
   PetscCall(PetscFree(s->names));
   PetscCall(FMMSurfaceReset(s));
   PetscCall(FMMMeshReset(&s->mesh));
+  PetscCall(FMMUserMeshDestroy(&s->user));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -17,6 +18,7 @@ static PetscErrorCode Repair(PetscFMMSurface s)
   PetscErrorCode status;
 
   PetscFunctionBegin;
+  PetscCall(FMMSurfaceKeepGiven(s));
   PetscCall(PetscLogEventBegin(FMM_SurfaceMesh, s, 0, 0, 0));
   status = FMMMeshRepair(&s->mesh);
   PetscCall(PetscLogEventEnd(FMM_SurfaceMesh, s, 0, 0, 0));
@@ -46,12 +48,12 @@ static PetscErrorCode AdoptMesh(PetscFMMSurface s)
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_rank(comm, &rank));
+  PetscCall(FMMSurfaceCountGiven(s));
   PetscCall(FMMMeshGather(comm, &s->mesh));
   FMMCallAll(comm, rank ? PETSC_SUCCESS : Repair(s));
+  PetscCall(FMMSurfaceShareMeshes(s));
   s->report = s->mesh.report;
   s->nfaces = s->mesh.nfaces;
-  PetscCallMPI(MPI_Bcast(&s->report, sizeof(s->report), MPI_BYTE, 0, comm));
-  PetscCallMPI(MPI_Bcast(&s->nfaces, 1, MPIU_INT, 0, comm));
   PetscCall(NameBodies(s, rank));
   s->defined = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -78,6 +80,16 @@ PetscErrorCode PetscFMMSurfaceSetShape(PetscFMMSurface s, PetscFMMShape shape, P
   s->report  = (FMMMeshReport){.topology = PETSC_FMM_TOPOLOGY_CLOSED};
   s->nfaces  = FMMShapeCountCells(shape, s->sizes, &s->report.nbodies);
   s->defined = s->smooth = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AdoptDM(PetscFMMSurface s, DM dm, FMMIndices *points)
+{
+  PetscFunctionBegin;
+  PetscCall(DMGetCoordinatesLocalSetUp(dm));
+  FMMCallAll(PetscObjectComm((PetscObject)s), FMMMeshFromDMPlex(dm, &s->mesh, points));
+  PetscCall(AdoptMesh(s));
+  PetscCall(FMMSurfaceTieToDM(s, dm, points));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -124,12 +136,12 @@ PetscErrorCode PetscFMMSurfaceSetMesh(PetscFMMSurface s, PetscInt nvertices, con
  * way. */
 PetscErrorCode PetscFMMSurfaceSetDMPlex(PetscFMMSurface s, DM dm)
 {
+  FMMIndices points = {0};
+
   PetscFunctionBegin;
   PetscCall(Clear(s));
   PetscValidHeaderSpecific(dm, DM_CLASSID, 2);
-  PetscCall(DMGetCoordinatesLocalSetUp(dm));
-  FMMCallAll(PetscObjectComm((PetscObject)s), FMMMeshFromDMPlex(dm, &s->mesh));
-  PetscCall(AdoptMesh(s));
+  FMMCallOrUndo(AdoptDM(s, dm, &points), PetscFree(points.at));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

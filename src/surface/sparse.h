@@ -23,3 +23,22 @@ static inline PetscErrorCode FMMSparseSetBlocks(Mat sparse, PetscInt bs, PetscIn
 {
   return (bs > 1 ? MatSetValuesBlocked : MatSetValues)(sparse, m, rows, n, columns, values, INSERT_VALUES);
 }
+
+static inline PetscErrorCode FMMAssemble(Mat A)
+{
+  PetscFunctionBegin;
+  PetscCall(MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(A, MAT_FINAL_ASSEMBLY));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Replaces an assembled matrix of scalars by one that acts on each of bs interleaved components. */
+static inline PetscErrorCode FMMInterleave(PetscInt bs, Mat *A)
+{
+  Mat scalar = *A;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateMAIJ(scalar, bs, A));
+  PetscCall(MatDestroy(&scalar));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -44,6 +44,7 @@ PetscErrorCode FMMSurfaceReset(PetscFMMSurface s)
   PetscCall(FMMPanelsDestroy(&s->panels));
   PetscCall(FMMPanelNodesDestroy(&s->nodes));
   PetscCall(PetscFree(s->bodies));
+  PetscCall(FMMUserMeshForgetNodes(s->user));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -57,6 +58,7 @@ PetscErrorCode PetscFMMSurfaceDestroy(PetscFMMSurface *surface)
     PetscCall(FMMSurfaceReset(*surface));
     PetscCall(FMMMeshReset(&(*surface)->mesh));
     PetscCall(PetscFree((*surface)->names));
+    PetscCall(FMMUserMeshDestroy(&(*surface)->user));
     PetscCall(PetscHeaderDestroy(surface));
   }
   *surface = NULL;

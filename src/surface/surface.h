@@ -5,16 +5,20 @@
 
 typedef struct {
   double closed, area, centroid[3];
+  double volume; /* of a closed one; negative if its normals point inwards */
 } FMMBody;
+
+typedef struct _n_FMMUserMesh *FMMUserMesh;
 
 struct _p_PetscFMMSurface {
   PETSCHEADER(int);
 
-  /* What it is made from: a smooth shape, or a mesh on the first rank. */
+  /* What it is made from: a smooth shape, or a mesh that every rank holds. */
   PetscBool     defined, smooth;
   PetscFMMShape shape;
   double        sizes[3];
   FMMMesh       mesh;
+  FMMUserMesh   user; /* the mesh as its caller knows it */
   FMMMeshReport report;
   PetscInt      nfaces;
   FMMBodyName  *names;   /* of the bodies, on every rank; NULL if none has one */
@@ -32,6 +36,7 @@ struct _p_PetscFMMSurface {
   FMMPanels     panels;
   FMMPanelNodes nodes;
   FMMBody      *bodies;
+  PetscInt64    layouts, moves; /* how often the panels have been made, and the vertices moved */
 };
 
 PETSC_INTERN PetscLogEvent FMM_SurfaceMesh, FMM_SurfacePanels, FMM_SurfaceQuadrature;
@@ -43,6 +48,23 @@ PETSC_INTERN PetscErrorCode FMMSurfaceReset(PetscFMMSurface);
 
 /* setup.c. Collective: the nodes and the measures of the panels that the surface has. */
 PETSC_INTERN PetscErrorCode FMMSurfaceMakeNodes(PetscFMMSurface, PetscInt order);
+/* The measures alone, after the panels and nodes have moved. */
+PETSC_INTERN PetscErrorCode FMMSurfaceMeasure(PetscFMMSurface);
+
+/* user/user.c. Round a mesh's repair: collective, before it is gathered; then on the first rank; collective, after. */
+PETSC_INTERN PetscErrorCode FMMSurfaceCountGiven(PetscFMMSurface);
+PETSC_INTERN PetscErrorCode FMMSurfaceKeepGiven(PetscFMMSurface);
+PETSC_INTERN PetscErrorCode FMMSurfaceShareMeshes(PetscFMMSurface);
+PETSC_INTERN PetscErrorCode FMMUserMeshForgetNodes(FMMUserMesh);
+PETSC_INTERN PetscErrorCode FMMUserMeshDestroy(FMMUserMesh *);
+/* user/dm.c, both collective. The first takes over the list of the faces' points. */
+PETSC_INTERN PetscErrorCode FMMSurfaceTieToDM(PetscFMMSurface, DM, FMMIndices *points);
+PETSC_INTERN PetscErrorCode FMMSurfaceFollowDM(PetscFMMSurface);
+/* user/sides.c: turns the cells of a smooth shape's bodies whose normals are to point inwards. */
+PETSC_INTERN void FMMSurfaceTurnCells(PetscFMMSurface, FMMCells *);
+
+/* potential.c. Collective: the scalar matrix that interpolates from the surface's nodes to others on its panels. */
+PETSC_INTERN PetscErrorCode FMMSurfaceCreateUpsampling(PetscFMMSurface, const FMMPanelNodes *, Mat *);
 
 /* derived.c. Collective: a surface like the model, with other panels; it takes them over. A body may have none. */
 PETSC_INTERN PetscErrorCode FMMSurfaceDerive(PetscFMMSurface model, const FMMMeshReport *, PetscInt order, FMMPanels *,

@@ -22,6 +22,11 @@ static inline void Copy3(const double a[3], double copy[3])
   for (int d = 0; d < 3; d++) copy[d] = a[d];
 }
 
+static inline void Scale3(double factor, double a[3])
+{
+  for (int d = 0; d < 3; d++) a[d] *= factor;
+}
+
 static inline void Subtract3(const double a[3], const double b[3], double difference[3])
 {
   for (int d = 0; d < 3; d++) difference[d] = a[d] - b[d];
@@ -64,4 +69,20 @@ static inline void TriangleNormal(const double a[3], const double b[3], const do
   Subtract3(b, a, ab);
   Subtract3(c, a, ac);
   Cross3(ab, ac, normal);
+}
+
+/* The vectors in the plane of two tangents with dual[i] . tangents[j] = delta_ij. Fails if the tangents are parallel.
+ */
+static inline PetscBool DualBasis(double tangents[2][3], double dual[2][3])
+{
+  double normal[3];
+
+  Cross3(tangents[0], tangents[1], normal);
+  const double area = Normalize3(normal);
+
+  if (!(area > 0)) return PETSC_FALSE;
+  Scale3(1 / area, normal);
+  Cross3(tangents[1], normal, dual[0]);
+  Cross3(normal, tangents[0], dual[1]);
+  return PETSC_TRUE;
 }

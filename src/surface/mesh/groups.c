@@ -10,7 +10,7 @@ static PetscBool HasFaces(const FMMMesh *mesh, PetscInt group)
 }
 
 /* By name, or else by number. A surface goes before a volume of the same name or number. */
-static PetscErrorCode FindGroup(const FMMMesh *mesh, const char name[], PetscInt *found)
+PetscErrorCode FMMMeshFindGroup(const FMMMesh *mesh, const char name[], PetscInt *found)
 {
   const FMMGroup *groups     = mesh->groups.list.at;
   char            known[400] = "", number[32];
@@ -38,7 +38,7 @@ static PetscErrorCode Select(FMMMesh *mesh, PetscInt n, const char *const names[
 
   PetscFunctionBegin;
   for (PetscInt k = 0; k < n; k++) {
-    PetscCall(FindGroup(mesh, names[k], &chosen[k]));
+    PetscCall(FMMMeshFindGroup(mesh, names[k], &chosen[k]));
     for (PetscInt j = 0; j < k; j++)
       PetscCheck(chosen[j] != chosen[k], PETSC_COMM_SELF, PETSC_ERR_USER_INPUT, "The group \"%s\" is named twice",
                  names[k]);

@@ -13,7 +13,7 @@ PetscErrorCode FMMMeshReset(FMMMesh *mesh)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMMeshAddVertex(FMMMesh *mesh, const double x[3])
+PetscErrorCode FMMCheckVertex(PetscInt number, const double x[3])
 {
   /* Quadrature forms the fifth power of a distance. */
   const double largest = 1e50;
@@ -21,8 +21,15 @@ PetscErrorCode FMMMeshAddVertex(FMMMesh *mesh, const double x[3])
   PetscFunctionBegin;
   PetscCheck(fabs(x[0]) < largest && fabs(x[1]) < largest && fabs(x[2]) < largest, PETSC_COMM_SELF,
              PETSC_ERR_ARG_OUTOFRANGE,
-             "Vertex %" PetscInt_FMT " is at " FMM_POINT_FORMAT ": coordinates must be finite and below %g",
-             mesh->nvertices, FMM_POINT(x), largest);
+             "Vertex %" PetscInt_FMT " is at " FMM_POINT_FORMAT ": coordinates must be finite and below %g", number,
+             FMM_POINT(x), largest);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMMeshAddVertex(FMMMesh *mesh, const double x[3])
+{
+  PetscFunctionBegin;
+  PetscCall(FMMCheckVertex(mesh->nvertices, x));
   PetscCall(FMMReserve(mesh->nvertices + 1, &mesh->vertex_capacity, &mesh->x));
   Copy3(x, mesh->x[mesh->nvertices++]);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -50,7 +57,8 @@ static PetscErrorCode AdoptPlainMesh(FMMPlainMesh *plain, FMMMesh *mesh)
     const FMMPlainFace *face = &plain->faces.at[f];
 
     PetscCall(FMMMeshAddFace(mesh, face->corners, face->degree, &plain->nodes.at[face->first], face->solid));
-    mesh->faces[f].part = face->part;
+    mesh->faces[f].part   = face->part;
+    mesh->faces[f].origin = f;
   }
   mesh->groups  = plain->groups;
   plain->groups = (FMMGroups){0};
@@ -99,6 +107,13 @@ void FMMFaceNormal(const FMMMesh *mesh, const FMMFace *face, double normal[3])
     TriangleNormal(FMMFaceCorner(mesh, face, 0), FMMFaceCorner(mesh, face, k - 1), FMMFaceCorner(mesh, face, k), part);
     for (int d = 0; d < 3; d++) normal[d] += part[d];
   }
+}
+
+void FMMFaceUnitNormal(const FMMMesh *mesh, const FMMFace *face, double normal[3])
+{
+  FMMFaceNormal(mesh, face, normal);
+  (void)Normalize3(normal);
+  if (face->flipped) Scale3(-1, normal);
 }
 
 PetscErrorCode FMMMeshNoteRepair(FMMMesh *mesh, PetscInt count, const char what[])

@@ -13,6 +13,7 @@ typedef struct {
   PetscInt solid;   /* whether it is a side of a volume element, and so is hidden by a second such side */
   PetscInt flipped; /* whether the normal is opposite to the one that the order of the corners gives */
   PetscInt part;    /* its groups, as in io/mesh/groups.h */
+  PetscInt origin;  /* the face that it was, or was cut from, before repair */
   PetscInt body;    /* its connected component, or its place among the chosen groups */
   PetscInt
     neighbor[4]; /* 4 * face + edge across the edge from corner k to k + 1, or -1 unless exactly two faces meet there */
@@ -57,6 +58,7 @@ static inline const double *FMMFaceCorner(const FMMMesh *mesh, const FMMFace *fa
 
 /* mesh.c. A zeroed FMMMesh is empty. */
 PETSC_INTERN PetscErrorCode FMMMeshReset(FMMMesh *);
+PETSC_INTERN PetscErrorCode FMMCheckVertex(PetscInt number, const double x[3]);
 PETSC_INTERN PetscErrorCode FMMMeshAddVertex(FMMMesh *, const double x[3]);
 PETSC_INTERN PetscErrorCode FMMMeshAddFace(FMMMesh *, PetscInt corners, PetscInt degree, const PetscInt nodes[],
                                            PetscBool solid);
@@ -65,13 +67,15 @@ PETSC_INTERN PetscErrorCode FMMMeshRead(const char path[], FMMMesh *);
 PETSC_INTERN void FMMFaceLattice(PetscInt corners, PetscInt degree, PetscInt lattice[][2]);
 /* The normal of the polygon of a face's corners, with twice its area for length. */
 PETSC_INTERN void FMMFaceNormal(const FMMMesh *, const FMMFace *, double normal[3]);
+/* The same with length 1, on the side to which the face has been turned. */
+PETSC_INTERN void FMMFaceUnitNormal(const FMMMesh *, const FMMFace *, double normal[3]);
 /* Adds "count what" to the report's repairs, unless count is 0. */
 PETSC_INTERN PetscErrorCode FMMMeshNoteRepair(FMMMesh *, PetscInt count, const char what[]);
 /* Collective: moves every rank's mesh to the first. */
 PETSC_INTERN PetscErrorCode FMMMeshGather(MPI_Comm, FMMMesh *);
 
-/* plex.c: this rank's part of a surface, or of a volume's boundary. */
-PETSC_INTERN PetscErrorCode FMMMeshFromDMPlex(DM, FMMMesh *);
+/* plex.c: this rank's part of a surface, or of a volume's boundary, and each face's point in the DM. */
+PETSC_INTERN PetscErrorCode FMMMeshFromDMPlex(DM, FMMMesh *, FMMIndices *points);
 
 /* polygon.c: leaves only triangles and well-shaped quadrilaterals. */
 PETSC_INTERN PetscErrorCode FMMMeshSplitPolygons(FMMMesh *);
@@ -98,6 +102,8 @@ PETSC_INTERN PetscInt FMMMeshCountOpenEdges(const FMMMesh *);
 
 /* groups.c. Before repair, keeps only the groups of these names or numbers, each as one body. */
 PETSC_INTERN PetscErrorCode FMMMeshSelectGroups(FMMMesh *, PetscInt n, const char *const names[]);
+/* The group with faces that has this name or number. */
+PETSC_INTERN PetscErrorCode FMMMeshFindGroup(const FMMMesh *, const char name[], PetscInt *group);
 /* A face's place among the chosen groups, and a named group of this dimension that it is in; or -1. */
 PETSC_INTERN PetscInt       FMMFaceChosenGroup(const FMMMesh *, const FMMFace *);
 PETSC_INTERN PetscInt       FMMFaceNamedGroup(const FMMMesh *, const FMMFace *, PetscInt dim);

@@ -64,7 +64,8 @@ static PetscErrorCode GetNodes(DM dm, PetscInt face, PetscInt degree, PetscInt *
 
 /* Each face gets vertices of its own, which repair merges. Volume sides between two ranks come from both, and cancel.
  */
-static PetscErrorCode AddFaces(DM dm, PetscInt dim, PetscInt degree, const PetscBool ghost[], FMMMesh *mesh)
+static PetscErrorCode AddFaces(DM dm, PetscInt dim, PetscInt degree, const PetscBool ghost[], FMMMesh *mesh,
+                               FMMIndices *points)
 {
   PetscInt start, end;
 
@@ -85,11 +86,12 @@ static PetscErrorCode AddFaces(DM dm, PetscInt dim, PetscInt degree, const Petsc
       PetscCall(FMMMeshAddVertex(mesh, &x[3 * k]));
     }
     PetscCall(FMMMeshAddFace(mesh, corners, degree, nodes, (PetscBool)(dim == 3)));
+    FMMArrayPush(points, face);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMMeshFromDMPlex(DM dm, FMMMesh *mesh)
+PetscErrorCode FMMMeshFromDMPlex(DM dm, FMMMesh *mesh, FMMIndices *points)
 {
   PetscBool       plex, *ghost;
   PetscInt        dim, cdim, depth, degree, npoints, nleaves;
@@ -120,7 +122,7 @@ PetscErrorCode FMMMeshFromDMPlex(DM dm, FMMMesh *mesh)
   PetscCall(PetscSFGetGraph(sf, NULL, &nleaves, &leaves, NULL));
   PetscCall(PetscCalloc1(npoints, &ghost));
   for (PetscInt l = 0; l < nleaves; l++) ghost[leaves ? leaves[l] : l] = PETSC_TRUE;
-  status = AddFaces(dm, dim, degree, ghost, mesh);
+  status = AddFaces(dm, dim, degree, ghost, mesh, points);
   PetscCall(PetscFree(ghost));
   PetscCall(status);
   PetscFunctionReturn(PETSC_SUCCESS);

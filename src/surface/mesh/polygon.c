@@ -103,7 +103,8 @@ static PetscErrorCode ClipEars(FMMMesh *mesh, const double normal[3], PetscInt n
                "The polygon with a corner at " FMM_POINT_FORMAT " crosses itself", FMM_POINT(mesh->x[ring[best]]));
     PetscCall(FMMMeshAddFace(mesh, 3, 1, (PetscInt[]){ring[(best + n - 1) % n], ring[best], ring[(best + 1) % n]},
                              (PetscBool)polygon->solid));
-    mesh->faces[mesh->nfaces - 1].part = polygon->part;
+    mesh->faces[mesh->nfaces - 1].part   = polygon->part;
+    mesh->faces[mesh->nfaces - 1].origin = polygon->origin;
     PetscCall(PetscArraymove(&ring[best], &ring[best + 1], n - 1 - best));
     PetscCall(PetscArraymove(&quality[best], &quality[best + 1], n - 1 - best));
     for (PetscInt k = best + n - 2; k < best + n; k++)

@@ -52,27 +52,34 @@ static double Silvester(PetscInt i, double t)
   return product;
 }
 
+double FMMFaceShape(const FMMFace *face, const PetscInt place[2], const double uv[2])
+{
+  const PetscInt n = face->degree, i = place[0], j = place[1];
+  const double   s = n * uv[0], t = n * uv[1];
+  const double   rest =
+    face->corners == 3 ? Silvester(n - i - j, n - s - t) : Silvester(n - i, n - s) * Silvester(n - j, n - t);
+
+  return Silvester(i, s) * Silvester(j, t) * rest;
+}
+
 /* Relative to the first corner, which keeps small faces far from the origin accurate. */
 static void Interpolate(const void *ctx, double u, double v, double x[3])
 {
   const Interpolant *f    = ctx;
   const FMMFace     *face = f->face;
-  const PetscInt     n    = face->degree;
-  const double       s = n * (1 + (face->flipped ? v : u)) / 2, t = n * (1 + (face->flipped ? u : v)) / 2;
+  const double       uv[] = {(1 + (face->flipped ? v : u)) / 2, (1 + (face->flipped ? u : v)) / 2};
 
   x[0] = x[1] = x[2] = 0;
-  for (PetscInt k = 1; k < FMMFaceNodeCount(face->corners, n); k++) {
-    const PetscInt i = f->lattice[k][0], j = f->lattice[k][1];
-    const double   rest =
-      face->corners == 3 ? Silvester(n - i - j, n - s - t) : Silvester(n - i, n - s) * Silvester(n - j, n - t);
-    double node[3];
+  for (PetscInt k = 1; k < FMMFaceNodeCount(face->corners, face->degree); k++) {
+    const double shape = FMMFaceShape(face, f->lattice[k], uv);
+    double       node[3];
 
     Subtract3(f->mesh->x[FMMFaceNodes(f->mesh, face)[k]], FMMFaceCorner(f->mesh, face, 0), node);
-    for (int d = 0; d < 3; d++) x[d] += Silvester(i, s) * Silvester(j, t) * rest * node[d];
+    for (int d = 0; d < 3; d++) x[d] += shape * node[d];
   }
 }
 
-static void FitFace(const FMMMesh *mesh, const FMMFace *face, FMMPatch *patch)
+void FMMFaceFit(const FMMMesh *mesh, const FMMFace *face, FMMPatch *patch)
 {
   Interpolant f = {.mesh = mesh, .face = face};
 
@@ -89,11 +96,11 @@ static void EdgeNormal(const FMMMesh *mesh, const FMMFace *face, PetscInt k, dou
   FMMPatch            patch;
   double              x[3];
 
-  FitFace(mesh, face, &patch);
+  FMMFaceFit(mesh, face, &patch);
   (void)FMMPatchNormal(&patch, middle[0], middle[1], x, normal);
 }
 
-static PetscBool IsSharp(const FMMMesh *mesh, const FMMFace *face, PetscInt k, double angle)
+PetscBool FMMFaceEdgeIsSharp(const FMMMesh *mesh, const FMMFace *face, PetscInt k, double angle)
 {
   const PetscInt side = face->neighbor[k];
   double         normal[3], other[3];
@@ -116,7 +123,7 @@ static PetscErrorCode FindSharpEdges(const FMMMesh *mesh, double angle, PetscInt
     const PetscInt *nodes = FMMFaceNodes(mesh, face);
 
     for (PetscInt k = 0; k < face->corners && !FMMFaceIsVoid(mesh, face); k++) {
-      if (!IsSharp(mesh, face, k, angle)) continue;
+      if (!FMMFaceEdgeIsSharp(mesh, face, k, angle)) continue;
       sharp[f] |= 1 << Edge(face, k);
       touched[nodes[k]] = touched[nodes[(k + 1) % face->corners]] = PETSC_TRUE;
     }
@@ -162,7 +169,7 @@ static void AddTriangle(FMMCells *cells, FMMCell cell, const FMMPatch *patch, co
 }
 
 /* A curved face may fold over itself: its normal then reverses between neighbouring samples. */
-static PetscBool IsFolded(const FMMFace *face, const FMMPatch *patch)
+PetscBool FMMFaceIsFolded(const FMMFace *face, const FMMPatch *patch)
 {
   const int steps = 3 * (int)face->degree;
   double    x[3], normals[3 * FMM_MAX_MESH_DEGREE][3]; /* of the latest row */
@@ -191,13 +198,13 @@ PetscErrorCode FMMCellsFromMesh(const FMMMesh *mesh, double angle, FMMCells *cel
   if (angle >= 0) PetscCall(FindSharpEdges(mesh, angle, sharp));
   for (PetscInt f = 0; f < mesh->nfaces; f++) {
     const FMMFace *face = &mesh->faces[f];
-    const FMMCell  cell = {.body = face->body, .corners = face->corners, .sharp = sharp[f]};
+    const FMMCell  cell = {.face = f, .body = face->body, .corners = face->corners, .sharp = sharp[f]};
     const double  *t[3], *x[3];
     FMMPatch       patch;
 
     if (FMMFaceIsVoid(mesh, face)) continue;
-    FitFace(mesh, face, &patch);
-    if (face->degree > 1 && IsFolded(face, &patch)) folded = face;
+    FMMFaceFit(mesh, face, &patch);
+    if (face->degree > 1 && FMMFaceIsFolded(face, &patch)) folded = face;
     for (int k = 0; k < 3; k++) {
       t[k] = reference[k];
       x[k] = FMMFaceCorner(mesh, face, Corner(face, k));

@@ -39,14 +39,21 @@ void FMMPanelBasisInterpolate(const FMMPanelBasis *basis, PetscInt collapsed, do
 
 PetscErrorCode FMMPanelNodesCreate(const FMMPanels *panels, PetscInt order, FMMPanelNodes *nodes)
 {
-  const FMMPanelBasis *basis = &nodes->basis;
-  size_t               i     = 0;
-
   PetscFunctionBegin;
   PetscCall(BasisCreate(order, &nodes->basis));
   PetscCall(PetscIntMultError(panels->n, order * order, &nodes->n));
   PetscCall(PetscMalloc4(3 * (size_t)nodes->n, &nodes->x, 3 * (size_t)nodes->n, &nodes->normals, nodes->n,
                          &nodes->weights, nodes->n, &nodes->bodies));
+  FMMPanelNodesPlace(panels, nodes);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+void FMMPanelNodesPlace(const FMMPanels *panels, FMMPanelNodes *nodes)
+{
+  const FMMPanelBasis *basis = &nodes->basis;
+  const int            order = basis->order;
+  size_t               i     = 0;
+
   for (PetscInt k = 0; k < panels->n; k++) {
     const PetscInt rule = panels->panels[k].collapsed;
     FMMPatch       patch;
@@ -62,7 +69,6 @@ PetscErrorCode FMMPanelNodesCreate(const FMMPanels *panels, PetscInt order, FMMP
       }
     }
   }
-  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode FMMPanelNodesDestroy(FMMPanelNodes *nodes)

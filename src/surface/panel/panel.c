@@ -62,11 +62,11 @@ static void Compose(const void *ctx, double u, double v, double x[3])
   FMMPatchEvaluate(c->patch, t[0], t[1], x, NULL);
 }
 
-static void PartPatch(const FMMCell *cell, FMMPatch *whole, const Part *part, FMMPatch *patch)
+static void PartPatch(PetscInt corners, FMMPatch *whole, const Part *part, FMMPatch *patch)
 {
   double center[3];
 
-  if (cell->corners == 4) {
+  if (corners == 4) {
     Bilinear(part, 0, 0, center);
     FMMPatchRestrict(whole, center, (double[]){part->t[2][0] - center[0], part->t[2][1] - center[1]}, patch);
     return;
@@ -147,16 +147,18 @@ static PetscErrorCode AddParts(const FMMCells *cells, PetscInt refinement, Petsc
     int            nu, nv;
 
     FMMPatchUnpack(cells->terms, &cells->packed[c * FMMPackedSize(cells->terms)], &whole);
-    PartPatch(cell, &whole, &part, &patch);
+    PartPatch(cell->corners, &whole, &part, &patch);
     FindSharpSides(cell, &part, sides);
     nu = Grade(grading, sides[3], sides[1], u);
     nv = Grade(grading, sides[0], sides[2], v);
     for (int i = 0; i < nu; i++) {
       for (int j = 0; j < nv; j++) {
+        FMMPanel panel = {.body = cell->body, .collapsed = cell->corners == 3 && i == 0, .face = cell->face};
+
+        for (int k = 0; k < 4; k++) Bilinear(&part, u[i + (k == 1 || k == 2)], v[j + (k >= 2)], panel.t[k]);
         FMMPatchRestrict(&patch, (double[]){(u[i] + u[i + 1]) / 2, (v[j] + v[j + 1]) / 2},
                          (double[]){(u[i + 1] - u[i]) / 2, (v[j + 1] - v[j]) / 2}, &strip);
-        PetscCall(
-          FMMPanelsAdd(panels, (FMMPanel){.body = cell->body, .collapsed = cell->corners == 3 && i == 0}, &strip));
+        PetscCall(FMMPanelsAdd(panels, panel, &strip));
       }
     }
   }
@@ -231,6 +233,43 @@ PetscErrorCode FMMPanelsCreate(MPI_Comm comm, const FMMCells *cells, PetscInt re
   PetscCall(FMMCellsDestroy(&mine));
   FMMCheckAll(comm, !status, PETSC_ERR_MEM, "There is no room for the panels of rank %d", rank);
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static Part PanelPart(const FMMPanel *panel)
+{
+  Part part;
+
+  memcpy(part.t, panel->t, sizeof(part.t));
+  return part;
+}
+
+PetscErrorCode FMMPanelsRefit(const FMMMesh *mesh, FMMPanels *panels)
+{
+  const PetscInt n = panels->n;
+
+  PetscFunctionBegin;
+  panels->n = panels->npacked = 0;
+  for (PetscInt k = 0; k < n; k++) {
+    const FMMPanel panel = panels->panels[k];
+    const FMMFace *face  = &mesh->faces[panel.face];
+    const Part     part  = PanelPart(&panel);
+    FMMPatch       whole, patch;
+
+    FMMFaceFit(mesh, face, &whole);
+    PartPatch(face->corners, &whole, &part, &patch);
+    PetscCall(FMMPanelsAdd(panels, panel, &patch));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+void FMMPanelLocateNode(const FMMPanel *panel, const FMMPanelBasis *basis, PetscInt j, PetscBool flipped, double uv[2])
+{
+  const Part part = PanelPart(panel);
+  double     node[2], t[2];
+
+  FMMPanelBasisGetNode(basis, panel->collapsed, j, node);
+  Bilinear(&part, node[0], node[1], t);
+  for (int d = 0; d < 2; d++) uv[d] = (1 + t[flipped ? 1 - d : d]) / 2;
 }
 
 PetscErrorCode FMMPanelsDestroy(FMMPanels *panels)

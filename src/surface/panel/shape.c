@@ -102,7 +102,7 @@ static void AddGrid(FMMCells *cells, FMMPatchMap *map, Piece piece, PetscInt bod
 
       FMMPatchFit(cells->terms, map, &piece, &patch);
       patch.c[0][0][2] += height;
-      FMMCellsAdd(cells, &(FMMCell){.body = body, .corners = 4}, &patch);
+      FMMCellsAdd(cells, &(FMMCell){.face = cells->n, .body = body, .corners = 4}, &patch);
     }
   }
 }
