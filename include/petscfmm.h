@@ -159,6 +159,7 @@ PETSCFMM_EXTERN PetscErrorCode MatFMMSetDevice(Mat, PetscInt);
 PETSCFMM_EXTERN PetscErrorCode MatFMMGetDevice(Mat, PetscInt *);
 PETSCFMM_EXTERN PetscErrorCode MatFMMSetDeviceBlockSize(Mat, PetscInt);
 PETSCFMM_EXTERN PetscErrorCode MatFMMGetDeviceBlockSize(Mat, PetscInt *);
+PETSCFMM_EXTERN PetscErrorCode MatFMMViewDevicePasses(Mat, PetscViewer, PetscReal *);
 PETSCFMM_EXTERN PetscErrorCode MatFMMSetCheck(Mat, PetscBool);
 PETSCFMM_EXTERN PetscErrorCode MatFMMGetCheck(Mat, PetscBool *);
 

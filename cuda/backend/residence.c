@@ -52,4 +52,41 @@ static PetscErrorCode Keep(FMMPlan plan, PetscObject owner)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-const FMMResidence FMMDeviceResidence = {Adopt, GetArray, RestoreArray, Keep};
+static void Wait(FMMPlan plan)
+{
+  for (int s = 0; s < FMM_NUM_STREAMS; s++) FMMGpuDrain(GpuOf(plan), (FMMStream)s);
+}
+
+static PetscErrorCode Fetch(FMMPlan plan, double multipoles[], double locals[])
+{
+  const FMMDeviceWork *work = FMMWorkOf(plan);
+  const size_t         slot = plan->slot_size * sizeof(double);
+
+  PetscFunctionBegin;
+  if (multipoles)
+    PetscCall(
+      FMMDeviceCopy(work->device, multipoles, work->multipoles, plan->nslots[0] * slot, cudaMemcpyDeviceToHost));
+  if (locals)
+    PetscCall(FMMDeviceCopy(work->device, locals, work->locals, plan->nslots[1] * slot, cudaMemcpyDeviceToHost));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A multiply-add in each lane at each tick of the highest clock, without tensor cores. */
+static PetscErrorCode GetPeaks(FMMPlan plan, double peaks[2])
+{
+  const FMMGpu gpu        = GpuOf(plan);
+  const int    capability = 10 * gpu->properties.major + gpu->properties.minor;
+  const int    lanes      = capability <= 80 ? 64 : 128; /* of a multiprocessor, in single precision */
+  int          kilohertz  = 0;
+  int          ratio      = 1;
+
+  PetscFunctionBegin;
+  FMMGpuTry(gpu, cudaDeviceGetAttribute(&kilohertz, cudaDevAttrClockRate, gpu->ordinal));
+  FMMGpuTry(gpu, cudaDeviceGetAttribute(&ratio, cudaDevAttrSingleToDoublePrecisionPerfRatio, gpu->ordinal));
+  PetscCall(FMMDeviceLeave(FMMWorkOf(plan)->device));
+  peaks[1] = 2e3 * kilohertz * lanes * gpu->properties.multiProcessorCount;
+  peaks[0] = peaks[1] / ratio;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+const FMMResidence FMMDeviceResidence = {Adopt, GetArray, RestoreArray, Keep, Wait, Fetch, GetPeaks};

@@ -10,6 +10,11 @@ typedef struct FMMResidence {
   PetscErrorCode (*restore_array)(FMMPlan, Vec, PetscBool write, PetscScalar **);
   /* Collective, after each assembly. While the owner lives, its later plans reuse this one's memory and uploads. */
   PetscErrorCode (*keep)(FMMPlan, PetscObject owner);
+  /* For plan/audit.h. The first two are called among the passes: they wait for those so far, and copy either kind of
+   * expansions. The last is collective, and gives flops a second in double and in single precision. */
+  void (*wait)(FMMPlan);
+  PetscErrorCode (*fetch)(FMMPlan, double multipoles[], double locals[]);
+  PetscErrorCode (*get_peaks)(FMMPlan, double peaks[2]);
 } FMMResidence;
 
 /* The error for a wrong result, with the name of the pass and its relative difference from the host's. */

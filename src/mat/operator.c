@@ -218,12 +218,15 @@ static PetscErrorCode Settle(FMMOperator op, FMMPlan plan, FMMProbe *probe, cons
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscBool IsExact(FMMPlan plan)
+{
+  return (PetscBool)(!plan->far && !plan->accuracy.near.single && plan->accuracy.near.error < EXACT);
+}
+
+/* A device is not trusted even with a direct sum. */
 static PetscBool NeedsCheck(FMMOperator op, FMMPlan plan)
 {
-  const FMMArithmetic near  = plan->accuracy.near;
-  const PetscBool     exact = (PetscBool)(!plan->far && !near.single && near.error < EXACT);
-
-  return (PetscBool)(op->settings.order == PETSC_DECIDE && !exact);
+  return (PetscBool)(op->settings.order == PETSC_DECIDE && (!IsExact(plan) || FMMBackendIsDevice(plan->backend)));
 }
 
 static PetscErrorCode CreateVerifiedPlan(FMMOperator op, PetscBool transposed, PetscBool block, FMMPlan *plan)
@@ -249,6 +252,10 @@ static PetscErrorCode CreateVerifiedPlan(FMMOperator op, PetscBool transposed, P
       "Order %d has error %g for tolerance %g (rounding %g, %.0f degrees of freedom; %g for a constant density)\n",
       (*plan)->accuracy.order, probe.error, tol, probe.rounding, probe.freedom, probe.constant));
     if (probe.error <= Allowed(tol, &probe) && probe.constant <= MARGIN * tol) break;
+    /* Running the plan on the host is slow, so a first narrow miss is put down to the points. */
+    if (attempt > 1 || IsExact(*plan) || FMMProbeWorst(&probe) > 10 * tol)
+      PetscCall(FMMOperatorCheckDevice(op, *plan, &probe));
+    if (IsExact(*plan)) break;
     PetscCall(IsNearlyDirect(op, *plan, &nearly_direct));
     if (nearly_direct || !Tighten(*plan, &probe, tol, attempt, &goal)) {
       if (!nearly_direct && pairs > DIRECT_PAIRS) {

@@ -53,6 +53,9 @@ static inline double FMMProbeWorst(const FMMProbe *probe)
 
 PETSC_INTERN PetscErrorCode FMMOperatorProbe(FMMOperator, FMMPlan, PetscBool neutral, FMMProbe *);
 
+/* For a plan that missed the tolerance. If it is on a device and the host does far better, an error names the pass. */
+PETSC_INTERN PetscErrorCode FMMOperatorCheckDevice(FMMOperator, FMMPlan, const FMMProbe *);
+
 /* A unit that keeps the squares of all ranks' u in range. */
 PETSC_INTERN PetscErrorCode FMMFindUnit(MPI_Comm, size_t n, const double u[], double *unit);
 

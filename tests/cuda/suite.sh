@@ -36,6 +36,7 @@ emulate() { # ranks
   [ "$1" != 1 ] || [ -n "${CUDA_LIBRARY:-}" ] || launch 1 cuda/contracts
   [ "$1" != 1 ] || launch 1 cuda/costs -malloc_dump
   launch "$1" cuda/machines -malloc_dump
+  launch "$1" cuda/wrong -malloc_dump
   launch "$1" cuda/faults -malloc_dump
   suite "$1"
 }
