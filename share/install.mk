@@ -1,4 +1,5 @@
 # Targets: install, and dist for a tarball of the latest commit.
+include src/io/rules.mk
 PYTHONDIR ?= $(PREFIX)/lib/python3/dist-packages
 TARBALL   := $(BUILD)/petscfmm-$(VERSION).tar.gz
 
@@ -19,7 +20,8 @@ install: all
 	  'fcompiler=$(call pkg,--variable=fcompiler $(PETSC_PC))' 'pythondir=$(abspath $(PYTHONDIR))' '' \
 	  'Name: petscfmm' 'Description: Fast multipole operators for PETSc' 'Version: $(VERSION)' \
 	  'Cflags: -I$${includedir} $(call pkg,--cflags-only-I $(PETSC_PC)) $(MPI_CFLAGS)' \
-	  'Libs: -L$${libdir} -Wl,-rpath,$${libdir} -lpetscfmm $(PETSC_LIBS) $(MPI_LIBS) -lm' >$(DEST)/lib/pkgconfig/petscfmm.pc
+	  'Libs: -L$${libdir} -Wl,-rpath,$${libdir} -lpetscfmm $(PETSC_LIBS) $(MPI_LIBS) -lm' \
+	  'Libs.private: $(call pkg,--libs fftw3) $(IO_LIBS)' >$(DEST)/lib/pkgconfig/petscfmm.pc
 
 dist:
 	@test -e .git || { echo 'make dist needs a clone of the repository' >&2; exit 1; }

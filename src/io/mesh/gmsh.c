@@ -37,7 +37,7 @@ static PetscErrorCode ReadFormat(Reader *r)
   PetscFunctionBegin;
   PetscCall(FMMScanReal(scan, FMM_FLOAT64, &version));
   FMMScanCheck(scan, (version >= 2 && version < 3) || version == 4 || version == 4.1,
-               "Gmsh format %g is not supported: save as 4.1 or 2.2", version);
+               "Gmsh format %.15g is not supported: save as 4.1 or 2.2", version);
   PetscCall(FMMScanInt(scan, FMM_INT32, &binary));
   PetscCall(FMMScanInt(scan, FMM_INT32, &size));
   r->version    = version < 3 ? 20 : (int)lround(10 * version);

@@ -11,6 +11,9 @@ static const struct {
   {".stl", "solid", FMMReadSTL},
   {".off", "OFF COFF NOFF CNOFF STOFF", FMMReadOFF},
   {".ply", "ply", FMMReadPLY},
+  {".vtk", "", FMMReadLegacyVTK},
+  {".vtu", "<?xml <VTKFile", FMMReadVTKXML},
+  {".vtp", "", FMMReadVTKXML},
   {".obj", "", FMMReadOBJ},
   {".face", "", FMMReadMSMS},
   {".vert", "", FMMReadMSMS},
@@ -26,6 +29,7 @@ static Parser *FindByName(const char name[])
 
 static Parser *FindByContent(FMMScanner peek)
 {
+  if (FMMIsLegacyVTK(&peek)) return FMMReadLegacyVTK;
   for (size_t f = 0; f < PETSC_STATIC_ARRAY_LENGTH(formats); f++) {
     if (FMMScanChoose(&peek, formats[f].words) >= 0) return formats[f].parse;
   }
@@ -45,8 +49,10 @@ static PetscErrorCode Parse(const char name[], FMMScanner *scan, FMMPlainMesh *m
     else if (!strncmp(scan->data, "\xef\xbb\xbf", 3)) scan->at = 3;
     if (FindByContent(*scan)) parse = FindByContent(*scan);
   }
-  PetscCheck(parse, PETSC_COMM_SELF, PETSC_ERR_FILE_UNEXPECTED,
-             "%s is in no known format: Gmsh (.msh), .stl, .obj, .off, .ply or MSMS (.face, .vert)", name);
+  PetscCheck(
+    parse, PETSC_COMM_SELF, PETSC_ERR_FILE_UNEXPECTED,
+    "%s is in no known format: Gmsh (.msh), .stl, .obj, .off, .ply, VTK (.vtk, .vtu, .vtp) or MSMS (.face, .vert)",
+    name);
   PetscCall(parse(scan, mesh));
   PetscCheck(mesh->faces.n, PETSC_COMM_SELF, PETSC_ERR_FILE_UNEXPECTED, "%s holds no faces and no volume elements",
              name);

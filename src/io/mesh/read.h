@@ -78,6 +78,11 @@ PETSC_INTERN PetscErrorCode FMMReadOBJ(FMMScanner *, FMMPlainMesh *);
 PETSC_INTERN PetscErrorCode FMMReadOFF(FMMScanner *, FMMPlainMesh *);
 PETSC_INTERN PetscErrorCode FMMReadPLY(FMMScanner *, FMMPlainMesh *);
 PETSC_INTERN PetscErrorCode FMMReadMSMS(FMMScanner *, FMMPlainMesh *);
+PETSC_INTERN PetscErrorCode FMMReadVTKXML(FMMScanner *, FMMPlainMesh *);
+
+/* Legacy VTK starts with what the scanner takes for a comment. */
+PETSC_INTERN PetscBool      FMMIsLegacyVTK(const FMMScanner *);
+PETSC_INTERN PetscErrorCode FMMReadLegacyVTK(FMMScanner *, FMMPlainMesh *);
 
 /* Binary STL has no mark but its length, and takes the file as it is stored. */
 PETSC_INTERN PetscBool      FMMIsBinarySTL(const FMMScanner *);

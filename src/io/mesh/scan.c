@@ -249,7 +249,7 @@ PetscErrorCode FMMScanCount(FMMScanner *scan, FMMNumberType type, size_t bytes, 
 
   PetscFunctionBegin;
   PetscCall(FMMScanReal(scan, type, &real));
-  FMMScanCheck(scan, real >= 0, "%g is no number of %s", real, items);
+  FMMScanCheck(scan, real >= 0, "%.15g is no number of %s", real, items);
   FMMScanCheck(scan, real * bytes <= scan->size - scan->at,
                "the file claims %.15g %s, but has only %zu more bytes: it is truncated or damaged", real, items,
                scan->size - scan->at);
