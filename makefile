@@ -55,6 +55,7 @@ class_flags   = $(foreach c,$(filter $(CLASSES),$(subst ., ,$(1))),-DFMM_CLASS_N
 
 .DEFAULT_GOAL := all
 .SECONDEXPANSION:
+include src/io/rules.mk
 -include cuda/rules.mk
 
 LIB_SRC  := $(filter-out $(ISA_SRC),$(sort $(shell find src -name '*.c')))

@@ -2,6 +2,29 @@
 #pragma once
 #include <petscfmm.h>
 
+/* PetscFMMTable: the points of a file, shared out over the ranks */
+
+typedef struct _n_PetscFMMTable *PetscFMMTable;
+
+typedef enum {
+  PETSC_FMM_QUANTITY_POSITION,
+  PETSC_FMM_QUANTITY_CHARGE,
+  PETSC_FMM_QUANTITY_CHARGE_IMAGINARY,
+  PETSC_FMM_QUANTITY_FORCE,
+  PETSC_FMM_QUANTITY_NORMAL,
+  PETSC_FMM_QUANTITY_WEIGHT,
+  PETSC_FMM_QUANTITY_RADIUS
+} PetscFMMQuantity;
+
+PETSCFMM_EXTERN PetscErrorCode PetscFMMTableRead(MPI_Comm, const char[], PetscInt, PetscBool, const char[],
+                                                 PetscFMMTable *);
+PETSCFMM_EXTERN PetscErrorCode PetscFMMTableDestroy(PetscFMMTable *);
+PETSCFMM_EXTERN PetscErrorCode PetscFMMTableGetSizes(PetscFMMTable, PetscInt *, PetscInt *);
+PETSCFMM_EXTERN PetscErrorCode PetscFMMTableGetValues(PetscFMMTable, PetscFMMQuantity, const PetscReal *[]);
+PETSCFMM_EXTERN PetscErrorCode PetscFMMTableGetColumns(PetscFMMTable, PetscFMMQuantity, const char *[], PetscBool *);
+PETSCFMM_EXTERN PetscErrorCode PetscFMMTableGetNotes(PetscFMMTable, const char *[]);
+PETSCFMM_EXTERN PetscErrorCode PetscFMMTableGetCell(PetscFMMTable, PetscReal[], PetscBool[]);
+
 /* PetscFMMDraft: an output file that appears, or replaces an older one, only once it is whole */
 
 typedef struct _n_PetscFMMDraft *PetscFMMDraft;

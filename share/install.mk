@@ -1,5 +1,4 @@
 # Targets: install, and dist for a tarball of the latest commit.
-include src/io/rules.mk
 PYTHONDIR ?= $(PREFIX)/lib/python3/dist-packages
 TARBALL   := $(BUILD)/petscfmm-$(VERSION).tar.gz
 

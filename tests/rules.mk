@@ -42,7 +42,6 @@ fuzz: $(ISA_OBJ)
 	  CFLAGS='-O1 $(SANITIZERS) -fsanitize=fuzzer-no-link -Wno-pass-failed' LDFLAGS='$(SANITIZERS) -fsanitize=fuzzer'
 	@BUILD=$(BUILD)/fuzzing tests/fuzz/run '$(value ONLY)'
 fuzzers: $(FUZZERS)
-$(BUILD)/fuzz/points: $(patsubst %,$(BUILD)/obj/examples/fmm-sum/%.o,table text fields)
 $(FUZZERS): $(BUILD)/fuzz/%: $(BUILD)/obj/tests/fuzz/%.o $(BUILD)/obj/tests/fuzz/harness.o $(LIB_OBJ)
 	$(link)
 

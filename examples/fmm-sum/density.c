@@ -41,7 +41,7 @@ PetscErrorCode DensityRandom(Mat A, PetscInt seed, PetscInt column, Vec q)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DensityFromCloud(Mat A, const char path[], const Cloud *cloud, Vec q)
+PetscErrorCode DensityFromCloud(Mat A, const Cloud *cloud, Vec q, PetscInt *width)
 {
   static const char *const wanted[] = {"a column q", "the columns fx fy", "the columns fx fy fz"};
   PetscScalar             *values;
@@ -51,10 +51,12 @@ PetscErrorCode DensityFromCloud(Mat A, const char path[], const Cloud *cloud, Ve
   PetscCall(Describe(A, q, &reals));
   const PetscReal *parts[2] = {reals.width == 1 ? cloud->charges : cloud->forces, cloud->imaginary};
 
-  PetscCheck(parts[0], PETSC_COMM_SELF, PETSC_ERR_ARG_INCOMP, "This kernel's density is %s, which %s does not have",
-             wanted[PetscClipInterval(reals.width, 1, 3) - 1], path);
+  PetscCheck(parts[0], PETSC_COMM_SELF, PETSC_ERR_ARG_INCOMP,
+             "This kernel's density is %s, which %s does not have; if it does, say which column is which with -columns",
+             wanted[PetscClipInterval(reals.width, 1, 3) - 1], cloud->path);
   PetscCheck(reals.pairs || !parts[1], PETSC_COMM_SELF, PETSC_ERR_ARG_INCOMP,
-             "%s has a column q_im, but this kernel's densities are real", path);
+             "%s has a column q_im, but this kernel's densities are real", cloud->path);
+  *width = reals.width;
   PetscCall(VecSet(q, 0));
   PetscCall(VecGetArray(q, &values));
   for (PetscInt i = 0; i < reals.n; i++) {

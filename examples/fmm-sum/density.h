@@ -4,8 +4,8 @@
 
 /* Real, unless the kernel is complex. */
 PetscErrorCode DensityRandom(Mat, PetscInt seed, PetscInt column, Vec);
-/* Refuses a cloud, read from this path, that has not the kernel's kind of density. */
-PetscErrorCode DensityFromCloud(Mat, const char path[], const Cloud *, Vec);
+/* Refuses a cloud without the kernel's kind of density, which has `width` components. */
+PetscErrorCode DensityFromCloud(Mat, const Cloud *, Vec, PetscInt *width);
 /* A new array of a density's or a result's values: `width` components a point, each an (re, im) pair if the kernel is
  * complex. */
 PetscErrorCode DensityToReals(Mat, Vec, PetscInt *width, PetscBool *pairs, PetscReal **);

@@ -1,10 +1,12 @@
 static const char help[] =
   "Sums a kernel over points with the fast multipole method, and reports the error and the times.\n\n"
   "  fmm-sum -distribution cube|sphere|ellipsoid|plummer|normal -n N [-dim 2] [options]\n"
-  "  fmm-sum -points FILE [-dim 2] [-targets FILE] [-output FILE.csv|FILE.vtu] [options]\n\n"
-  "A file is PQR, or has the columns x y z q (x y z fx fy fz for Stokes) and then, if needed, nx ny nz.\n"
-  "A header may name them in any order. The -mat_fmm_ options choose the kernel and the tolerance.\n\n";
+  "  fmm-sum [-points] FILE [-columns x,y,z,q] [-dim 2] [-targets FILE] [-output FILE.csv|FILE.vtu] [options]\n\n"
+  "A file is PQR, XYZ, a LAMMPS dump, NumPy's .npy, or a table of text. Without a header or -columns, a table has\n"
+  "x y z q (x y z fx fy fz for Stokes) and then, if needed, nx ny nz.\n"
+  "The -mat_fmm_ options choose the kernel and the tolerance.\n\n";
 
+#include "account.h"
 #include "density.h"
 #include "output.h"
 #include "../common/program.h"
@@ -16,6 +18,7 @@ static const char help[] =
 
 typedef struct {
   char     points[PETSC_MAX_PATH_LEN], targets[PETSC_MAX_PATH_LEN], output[PETSC_MAX_PATH_LEN];
+  char     columns[1024], target_columns[1024];
   PetscInt dim, distribution, n, ntargets, seed, repeat, nrhs, errorrows;
 } Options;
 
@@ -24,6 +27,7 @@ typedef struct {
   Vec       q, u;
   PetscBool separate; /* the targets are not the sources */
   PetscBool energy;
+  Account   account;
 } Sum;
 
 /* Counts are read as reals, so that 1e6 is one. */
@@ -41,7 +45,7 @@ static PetscErrorCode ToCount(const char name[], PetscReal value, int least, Pet
 static PetscErrorCode ReadOptions(void *ctx)
 {
   Options  *o = ctx;
-  PetscBool points, targets, output, generated, sized;
+  PetscBool points, targets, output, columns, target_columns, generated, sized;
   const struct {
     const char *name, *text;
     int         least;
@@ -63,6 +67,10 @@ static PetscErrorCode ReadOptions(void *ctx)
                                sizeof(o->points), &points));
   PetscCall(PetscOptionsString("-targets", "File of targets, if they are not the sources", NULL, o->targets, o->targets,
                                sizeof(o->targets), &targets));
+  PetscCall(PetscOptionsString("-columns", "What the columns of -points are, such as q,x,y,z; _ passes one over", NULL,
+                               o->columns, o->columns, sizeof(o->columns), &columns));
+  PetscCall(PetscOptionsString("-target_columns", "The same for -targets", NULL, o->target_columns, o->target_columns,
+                               sizeof(o->target_columns), &target_columns));
   PetscCall(PetscOptionsString("-output", "File for the result, .csv or .vtu", NULL, o->output, o->output,
                                sizeof(o->output), &output));
   PetscCall(PetscOptionsEList("-distribution", "Shape of the generated points", NULL, DistributionNames,
@@ -80,6 +88,14 @@ static PetscErrorCode ReadOptions(void *ctx)
              PETSC_ERR_ARG_WRONG, "-points, -targets and -output each need a file's name");
   PetscCheck(!points || !(sized || (generated && !o->ntargets)), PETSC_COMM_SELF, PETSC_ERR_ARG_INCOMP,
              "Give either -points, or -distribution and -n");
+  PetscCheck((!columns || *o->columns) && (!target_columns || *o->target_columns), PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG,
+             "-columns and -target_columns each need a list, such as x,y,z,q");
+  PetscCheck(!columns || points || targets, PETSC_COMM_SELF, PETSC_ERR_ARG_INCOMP,
+             "-columns is for the file of -points");
+  PetscCheck(!target_columns || targets, PETSC_COMM_SELF, PETSC_ERR_ARG_INCOMP,
+             "-target_columns is for the file of -targets");
+  if (columns && !points && !target_columns)
+    PetscCall(PetscStrncpy(o->target_columns, o->columns, sizeof(o->target_columns)));
   PetscCheck(!targets || !o->ntargets, PETSC_COMM_SELF, PETSC_ERR_ARG_INCOMP, "Give either -targets or -ntargets");
   PetscCheck(o->dim <= 3, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "-dim must be 2 or 3");
   if (output) PetscCall(OutputCheckName(o->output));
@@ -87,7 +103,8 @@ static PetscErrorCode ReadOptions(void *ctx)
 }
 
 /* Hands over only the normals that the types need: the operator keeps a copy of what it is given. */
-static PetscErrorCode SetNormals(const Options *o, Mat A, const Cloud *targets, const Cloud *sources)
+static PetscErrorCode SetNormals(const Options *o, Mat A, const Cloud *targets, const Cloud *sources, Use *of_targets,
+                                 Use *of_sources)
 {
   MatFMMSourceType source;
   MatFMMTargetType target;
@@ -100,8 +117,10 @@ static PetscErrorCode SetNormals(const Options *o, Mat A, const Cloud *targets, 
   PetscCheck(target != MAT_FMM_TARGET_FLUX || targets->normals, PETSC_COMM_SELF, PETSC_ERR_ARG_INCOMP,
              "A flux needs normals, and %s has no columns nx ny%s", *o->targets ? o->targets : o->points,
              o->dim == 3 ? " nz" : "");
-  PetscCall(MatFMMSetNormals(A, target == MAT_FMM_TARGET_FLUX ? targets->normals : NULL,
-                             source != MAT_FMM_SOURCE_SINGLE ? sources->normals : NULL));
+  of_targets->normals = (PetscBool)(target == MAT_FMM_TARGET_FLUX);
+  of_sources->normals = (PetscBool)(source != MAT_FMM_SOURCE_SINGLE);
+  PetscCall(
+    MatFMMSetNormals(A, of_targets->normals ? targets->normals : NULL, of_sources->normals ? sources->normals : NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -117,10 +136,10 @@ static PetscErrorCode HasEnergy(const Options *o, Sum *sum)
   PetscCall(MatFMMGetKernel(sum->A, &kernel));
   PetscCall(MatFMMGetSourceType(sum->A, &source));
   PetscCall(MatFMMGetTargetType(sum->A, &target));
-  sum->energy = *o->points && o->dim == 3 && !sum->separate && !strcmp(kernel, MATFMMLAPLACE) &&
-                    source == MAT_FMM_SOURCE_SINGLE && target == MAT_FMM_TARGET_VALUE
-                  ? PETSC_TRUE
-                  : PETSC_FALSE;
+  const int potential =
+    !strcmp(kernel, MATFMMLAPLACE) && source == MAT_FMM_SOURCE_SINGLE && target == MAT_FMM_TARGET_VALUE;
+
+  sum->energy = (PetscBool)(potential && o->dim == 3 && *o->points && !sum->separate);
   PetscCall(PetscOptionsHasName(NULL, NULL, "-mat_fmm_tol", &given));
   if (sum->energy && !given) PetscCall(MatFMMSetTolerance(sum->A, ENERGY_TOLERANCE));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -130,14 +149,15 @@ static PetscErrorCode HasEnergy(const Options *o, Sum *sum)
 static PetscErrorCode CreateSum(const Options *o, Sum *sum)
 {
   Cloud sources, apart = {0};
+  Use   of_sources = {0}, of_targets = {0};
   DM    dm;
 
   PetscFunctionBeginUser;
   sum->separate = *o->targets || o->ntargets ? PETSC_TRUE : PETSC_FALSE;
-  PetscCall(*o->points ? CloudRead(o->points, (int)o->dim, PETSC_FALSE, &sources)
+  PetscCall(*o->points ? CloudRead(o->points, (int)o->dim, PETSC_FALSE, o->columns, &sources)
                        : CloudGenerate((int)o->dim, (Distribution)o->distribution, o->seed, o->n, &sources));
   if (sum->separate)
-    PetscCall(*o->targets ? CloudRead(o->targets, (int)o->dim, PETSC_TRUE, &apart)
+    PetscCall(*o->targets ? CloudRead(o->targets, (int)o->dim, PETSC_TRUE, o->target_columns, &apart)
                           : CloudGenerate((int)o->dim, (Distribution)o->distribution, ~o->seed, o->ntargets, &apart));
   const Cloud *targets = sum->separate ? &apart : &sources;
 
@@ -145,12 +165,15 @@ static PetscErrorCode CreateSum(const Options *o, Sum *sum)
   PetscCall(DMSetFromOptions(dm));
   PetscCall(DMCreateMatrix(dm, &sum->A));
   PetscCall(DMDestroy(&dm));
-  PetscCall(SetNormals(o, sum->A, targets, &sources));
+  PetscCall(SetNormals(o, sum->A, targets, &sources, &of_targets, &of_sources));
   if (sources.weights) PetscCall(MatFMMSetWeights(sum->A, sources.weights));
   PetscCall(HasEnergy(o, sum));
   PetscCall(MatCreateVecs(sum->A, &sum->q, &sum->u));
-  PetscCall(*o->points ? DensityFromCloud(sum->A, o->points, &sources, sum->q)
+  PetscCall(*o->points ? DensityFromCloud(sum->A, &sources, sum->q, &of_sources.density)
                        : DensityRandom(sum->A, o->seed, 0, sum->q));
+  if (!sum->separate && of_targets.normals) of_sources.normals = PETSC_TRUE;
+  PetscCall(AccountAddCloud(&sum->account, &sources, of_sources));
+  PetscCall(AccountAddCloud(&sum->account, &apart, of_targets));
   PetscCall(CloudDestroy(&sources));
   PetscCall(CloudDestroy(&apart));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -274,8 +297,8 @@ static PetscErrorCode WriteResult(const char path[], const Sum *sum)
 
 static PetscErrorCode Run(void *ctx)
 {
-  const Options *o = ctx;
-  Sum            sum;
+  const Options *o   = ctx;
+  Sum            sum = {0};
   PetscLogDouble start, end;
   PetscReal      apply = 0, error = 0, norm;
 
@@ -289,6 +312,7 @@ static PetscErrorCode Run(void *ctx)
   PetscCall(VecNorm(sum.u, NORM_1, &norm));
   PetscCheck(isfinite(norm), PETSC_COMM_SELF, PETSC_ERR_FP, "The sum overflows; scale the densities or the points");
   if (*o->output) PetscCall(WriteResult(o->output, &sum));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%s", sum.account.text));
   PetscCall(ProgramPrint("error", error));
   PetscCall(ProgramPrint("setup", end - start));
   PetscCall(ProgramPrint("apply", apply));

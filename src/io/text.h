@@ -18,6 +18,13 @@ PETSC_INTERN FMMEncoding FMMEncodingDetect(size_t size, const char bytes[]);
 PETSC_INTERN size_t FMMTextDecode(FMMEncoding, size_t size, const char bytes[], PetscBool last, size_t *used,
                                   char text[]);
 
+/* The length of the line ending at a place: LF, CRLF or CR; or 0. */
+static inline size_t FMMLineEnd(const char text[])
+{
+  if (text[0] == '\r') return text[1] == '\n' ? 2 : 1;
+  return text[0] == '\n';
+}
+
 /* Whether the text is one number, with a decimal point or comma and an exponent after E or D, whatever the locale. */
 PETSC_INTERN PetscBool FMMTextToNumber(size_t length, const char text[], double *value);
 

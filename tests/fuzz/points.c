@@ -1,16 +1,17 @@
-/* The tables of points that fmm-sum reads, as sources and as targets, in two dimensions and three. */
-#include "../../examples/fmm-sum/table.h"
+/* The files of points, as sources and as targets, in two dimensions and three, and with a list of columns. */
+#include "io/points/reader.h"
 #include "harness.h"
 
-static PetscErrorCode ReadRows(const char path[], int dim, PetscBool targets, Table *table)
+static PetscErrorCode ReadRows(const char path[], int dim, PetscBool targets, const char columns[],
+                               FMMPointReader *reader)
 {
-  PetscReal row[COLUMN_COUNT];
+  double    row[FMM_COLUMNS];
   PetscBool found = PETSC_TRUE;
 
-  PetscCall(TableOpen(path, dim, targets, table));
+  PetscCall(FMMPointReaderOpen(path, dim, targets, columns, reader));
   while (found) {
-    PetscCall(TableReadRow(table, row, &found));
-    for (int c = 0; c < COLUMN_COUNT; c++) {
+    PetscCall(FMMPointReaderNext(reader, row, &found));
+    for (int c = 0; c < FMM_COLUMNS; c++) {
       if (!isfinite(row[c])) abort();
     }
   }
@@ -19,11 +20,20 @@ static PetscErrorCode ReadRows(const char path[], int dim, PetscBool targets, Ta
 
 PetscErrorCode FuzzRead(const char path[])
 {
-  static Table table;
+  static const struct {
+    int         dim;
+    PetscBool   targets;
+    const char *columns;
+  } ways[] = {{3, PETSC_FALSE, NULL},
+              {3, PETSC_TRUE, NULL},
+              {2, PETSC_FALSE, NULL},
+              {3, PETSC_FALSE, "q,x,y,z"},
+              {2, PETSC_TRUE, "_,x,y"}};
+  static FMMPointReader reader;
 
-  for (int way = 0; way < 4; way++) {
-    (void)ReadRows(path, 2 + way / 2, (PetscBool)(way % 2), &table);
-    TextClose(&table.text);
+  for (size_t w = 0; w < PETSC_STATIC_ARRAY_LENGTH(ways); w++) {
+    (void)ReadRows(path, ways[w].dim, ways[w].targets, ways[w].columns, &reader);
+    PetscCall(FMMPointReaderClose(&reader));
   }
   return PETSC_SUCCESS;
 }

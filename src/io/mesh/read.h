@@ -28,8 +28,6 @@ PETSC_INTERN PetscErrorCode FMMScanFail(const FMMScanner *, const char format[],
 /* Fails, naming the next word. */
 PETSC_INTERN PetscErrorCode FMMScanUnexpected(FMMScanner *, const char expected[]);
 
-/* The length of the line ending at a place: LF, CRLF or CR; or 0. */
-PETSC_INTERN size_t FMMLineEnd(const char text[]);
 /* Whether a word follows (on this line, if by_line), after blanks and # comments. */
 PETSC_INTERN PetscBool FMMScanMore(FMMScanner *);
 /* The same, on any line. */

@@ -51,12 +51,6 @@ PetscErrorCode FMMScanDecode(FMMScanner *scan)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-size_t FMMLineEnd(const char text[])
-{
-  if (text[0] == '\r') return text[1] == '\n' ? 2 : 1;
-  return text[0] == '\n';
-}
-
 static size_t LineNumber(const FMMScanner *scan)
 {
   size_t line = 1;
