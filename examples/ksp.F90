@@ -1,30 +1,6 @@
 ! Finds the charge on a conducting unit sphere with KSP. Its capacitance is exactly 1.
 #include <petsc/finclude/petscksp.h>
 
-! The library's C functions. A Mat passes as the address that its component v holds.
-module petscfmm
-  use, intrinsic :: iso_c_binding
-  use petscksp
-  implicit none
-
-  interface
-    integer(c_int) function PetscFMMInitializePackage() bind(C, name='PetscFMMInitializePackage')
-      import
-    end function
-
-    integer(c_int) function MatFMMSetPoints(A, dim, ntargets, targets, nsources, sources) bind(C, name='MatFMMSetPoints')
-      import
-      integer(c_intptr_t), value :: A
-#if defined(PETSC_USE_64BIT_INDICES)
-      integer(c_int64_t), value :: dim, ntargets, nsources
-#else
-      integer(c_int), value :: dim, ntargets, nsources
-#endif
-      real(c_double), intent(in) :: targets(*), sources(*)
-    end function
-  end interface
-end module
-
 program capacitance
   use petscfmm
   implicit none
@@ -57,12 +33,7 @@ program capacitance
     points(:, i + 1) = [sqrt(1 - z**2) * cos(angle), sqrt(1 - z**2) * sin(angle), z]
   end do
 
-  ierr = PetscFMMInitializePackage()
-  CHKERRA(ierr)
-  PetscCallA(MatCreate(PETSC_COMM_WORLD, A, ierr))
-  PetscCallA(MatSetType(A, 'fmm', ierr))
-  ierr = MatFMMSetPoints(A%v, dim, n, points, n, points)
-  CHKERRA(ierr)
+  PetscCallA(MatCreateFMM(PETSC_COMM_WORLD, dim, n, points, n, points, A, ierr))
   deallocate (points)
   PetscCallA(MatSetFromOptions(A, ierr))
   PetscCallA(MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY, ierr))
@@ -82,7 +53,7 @@ program capacitance
 
   PetscCallA(KSPGetIterationNumber(solver, iterations, ierr))
   PetscCallA(VecSum(q, charge, ierr))
-  if (rank == 0) print '(a, i0, /, a, f12.10)', 'iterations: ', iterations, 'capacitance: ', real(charge, c_double) / (4 * PETSC_PI)
+  if (rank == 0) print '(a, i0, /, a, f12.10)', 'iterations: ', iterations, 'capacitance: ', dble(charge) / (4 * PETSC_PI)
 
   PetscCallA(KSPDestroy(solver, ierr))
   PetscCallA(VecDestroy(potential, ierr))
