@@ -58,7 +58,7 @@ class_flags   = $(foreach c,$(filter $(CLASSES),$(subst ., ,$(1))),-DFMM_CLASS_N
 include src/io/rules.mk
 -include cuda/rules.mk
 
-LIB_SRC  := $(filter-out $(ISA_SRC),$(sort $(shell find src -name '*.c')))
+LIB_SRC  := $(filter-out $(ISA_SRC),$(sort $(shell find src -name '*.c' ! -path 'src/python/*' ! -path 'src/fortran/*')))
 # Those objects take most of the time, and no scalar type: ISA_BUILD may name another build that has them, of the same PETSc release and indices.
 ISA_OBJ  := $(foreach v,$(VARIANTS),$(patsubst %,$(or $(ISA_BUILD),$(BUILD))/obj/%.$(v).o,$(call stems,$(ISA_SRC))))
 LIB_OBJ  := $(ISA_OBJ) $(patsubst %,$(BUILD)/obj/%.o,$(call stems,$(LIB_SRC))) $(CUDA_OBJ)
@@ -67,13 +67,12 @@ LIB      := $(BUILD)/lib/libpetscfmm.so
 # A program is examples/NAME.c, or every source in examples/NAME/; examples/common/ serves the latter.
 SINGLES  := $(patsubst examples/%.c,$(BUILD)/bin/%,$(wildcard examples/*.c))
 PROGRAMS := $(patsubst examples/%/,$(BUILD)/bin/%,$(wildcard examples/fmm-*/))
-MODULE   := $(BUILD)/python/petscfmm
 objects   = $(patsubst %.c,$(BUILD)/obj/%.o,$(wildcard $(1)))
 C_FILES  := $(shell find include src examples tests -name '*.[ch]')
 
 .PHONY: all demo bench bench-ranks clean
 .SECONDARY:
-all: $(LIB) $(PROGRAMS) $(SINGLES) $(MODULE)/libpetscfmm.so
+all: $(LIB) $(PROGRAMS) $(SINGLES)
 
 define compile_library
 	@mkdir -p $(@D) && echo "CC $< $(wordlist 2,3,$(subst ., ,$*))"
@@ -104,9 +103,6 @@ $(SINGLES): $(BUILD)/bin/%: $(BUILD)/obj/examples/%.o $(LIB)
 $(PROGRAMS): $(BUILD)/bin/%: $$(call objects,examples/$$*/*.c examples/common/*.c) $(LIB)
 	$(link)
 
-$(MODULE)/libpetscfmm.so: $(LIB) $(filter-out %/__pycache__,$(wildcard src/python/petscfmm/*))
-	@mkdir -p $(@D) && cp $(filter src/%,$^) $(@D) && ln -sf ../../lib/$(SONAME) $@
-
 demo: all
 	@$(BUILD)/bin/fmm-solve -problem capacitance -shape sphere
 
@@ -122,6 +118,6 @@ clean:
 # The compiler writes the lists of dependencies, so make must not try to.
 %.d: ;
 
-include tests/rules.mk share/install.mk
+include tests/rules.mk share/install.mk src/python/rules.mk src/fortran/rules.mk
 -include $(sort $(filter $(BUILD)/%,$(LIB_OBJ:.o=.d)) $(patsubst %.c,$(BUILD)/obj/%.d,$(filter %.c,$(C_FILES))))
 endif

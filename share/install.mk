@@ -6,20 +6,18 @@ TARBALL   := $(BUILD)/petscfmm-$(VERSION).tar.gz
 DEST        = $(DESTDIR)$(abspath $(PREFIX))
 DEST_MODULE = $(DESTDIR)$(abspath $(PYTHONDIR))/petscfmm
 install: all
-	install -d $(DEST)/bin $(DEST)/include $(DEST)/lib/pkgconfig $(DEST)/share/doc/petscfmm/examples $(DEST_MODULE)
+	install -d $(DEST)/bin $(DEST)/include $(DEST)/lib/pkgconfig $(DEST)/share/doc/petscfmm/examples
 	install -m 644 include/*.h $(DEST)/include
 	install $(BUILD)/lib/$(SONAME) $(DEST)/lib
 	ln -sf $(SONAME) $(DEST)/lib/libpetscfmm.so
 	install $(filter %/fmm-sum %/fmm-solve,$(PROGRAMS)) $(DEST)/bin
 	cp -R share/doc/. $(DEST)/share/doc/petscfmm
 	install -m 644 $(wildcard examples/*.*) $(DEST)/share/doc/petscfmm/examples
-	install -m 644 $(wildcard src/python/petscfmm/*.*) $(DEST_MODULE)
-	ln -sfr $(DEST)/lib/$(SONAME) $(DEST_MODULE)/libpetscfmm.so
 	@printf '%s\n' 'prefix=$(abspath $(PREFIX))' 'libdir=$${prefix}/lib' 'includedir=$${prefix}/include' 'ccompiler=$(CC)' \
 	  'fcompiler=$(call pkg,--variable=fcompiler $(PETSC_PC))' 'pythondir=$(abspath $(PYTHONDIR))' '' \
 	  'Name: petscfmm' 'Description: Fast multipole operators for PETSc' 'Version: $(VERSION)' \
 	  'Cflags: -I$${includedir} $(call pkg,--cflags-only-I $(PETSC_PC)) $(MPI_CFLAGS)' \
-	  'Libs: -L$${libdir} -Wl,-rpath,$${libdir} -lpetscfmm $(PETSC_LIBS) $(MPI_LIBS) -lm' \
+	  'Libs: -L$${libdir} -Wl,-rpath,$${libdir} -lfpetscfmm -lpetscfmm $(PETSC_LIBS) $(MPI_LIBS) -lm' \
 	  'Libs.private: $(call pkg,--libs fftw3) $(IO_LIBS)' >$(DEST)/lib/pkgconfig/petscfmm.pc
 
 dist:

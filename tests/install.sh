@@ -54,9 +54,6 @@ if [ -n "$python" ]; then
   export PYTHONPATH=$(pkg-config --variable=pythondir petscfmm)${PYTHONPATH:+:$PYTHONPATH}
   launch 1 "$python" "$examples/ksp.py" -n 2000
   check 'the Python example agrees' near capacitance "$capacitance" 1e-5
-  sed -n '/^```python$/,/^```$/{/^```/!p}' staged/share/doc/petscfmm/languages.md >page.py
-  launch 1 "$python" page.py
-  check "the manual's Python converges" holds reason 'x > 0'
   launch 2 "$python" "$root/tests/module.py"
   grep -E '^(ok|not ok) ' out
   check "the Python module's checks ran to their end" test "$status" = 0

@@ -33,8 +33,9 @@ for page in "${pages[@]}"; do words '\]\([^):#]+[)#]' "$page" | sed "s|^..|$(dir
 check 'its links lead to files' lacking links <(xargs ls -d <links 2>/dev/null)
 
 # A block with main() is a program. Any other is part of a function, with the variables that tests/support/manual.h declares.
+# readme.sh runs those of the README.
 awk '/^```c$/ { n++; text = "#line " FNR + 1 " \"" FILENAME "\"\n"; inside = 1; next }
-  inside && /^```/ { inside = 0; if (text ~ /int main/) printf "%s", text >("program" n ".c"); else print "void Block" n "(void) {\n" text "}" >"parts.c" }
+  inside && /^```/ { inside = 0; if (FILENAME ~ /README.md$/) next; if (text ~ /int main/) printf "%s", text >("program" n ".c"); else print "void Block" n "(void) {\n" text "}" >"parts.c" }
   inside { sub(/^static /, ""); text = text $0 "\n" }' "${pages[@]}"
 flags="-I$root/include $PETSC_FLAGS -Wall -Werror -Wno-unused"
 check 'its pieces of C compile' launch 1 $COMPILE $flags -fsyntax-only -include "$root/tests/support/manual.h" parts.c

@@ -1,5 +1,5 @@
-# Targets: test, test-complex, test-sanitized, test-newest, distcheck, fuzz, lint, format. share/doc/testing.md describes them.
-.PHONY: test test-complex test-sanitized test-newest distcheck fuzz fuzzers lint format
+# Targets: test, test-complex, test-sanitized, test-clang, test-newest, distcheck, fuzz, lint, format. share/doc/testing.md describes them.
+.PHONY: test test-complex test-sanitized test-clang test-newest distcheck fuzz fuzzers lint format
 export SUBSET
 
 # Tests named unit_* look inside the library, so they take its objects; the others are users of it.
@@ -26,6 +26,9 @@ test-complex: $(ISA_OBJ)
 SANITIZE_ISA := -O1 -fno-sanitize=undefined -fno-sanitize-address-use-after-scope --param asan-instrumentation-with-call-threshold=0
 test-sanitized:
 	@$(MAKE) test $(call another,sanitized,$(INT64_PETSC)) ISAS=$(ONE_ISA) CFLAGS='-O0 $(SANITIZERS)' LDFLAGS='$(SANITIZERS)' ISA_CFLAGS='$(SANITIZE_ISA)'
+
+test-clang:
+	@OMPI_CC=clang MPICH_CC=clang $(MAKE) test $(call another,clang,$(PETSC_DIR)$(PETSC_ARCH:%=/%)) ISAS=$(ONE_ISA) CFLAGS=-O0 ISA_CFLAGS=-O1
 
 test-newest:
 	@share/build-petsc $(NEWEST_PETSC) $(PETSC_VERSION)
@@ -54,7 +57,7 @@ TIDY_STEMS     := $(basename $(filter-out $(CLASS_SRC),$(filter %.c,$(C_FILES)))
 lint: $(TIDY_STEMS:%=$(BUILD)/tidy/%.ok)
 	@clang-format --dry-run --Werror $(C_FILES)
 	ruff check --quiet --no-cache $(PYTHON_FILES) && ruff format --quiet --no-cache --check $(PYTHON_FILES)
-	mypy --strict --ignore-missing-imports --cache-dir $(BUILD)/mypy src/python/petscfmm $(wildcard examples/*.py)
+	mypy --strict --ignore-missing-imports --cache-dir $(BUILD)/mypy src/python/petscfmm src/python/backend.py src/fortran $(wildcard examples/*.py)
 
 $(BUILD)/tidy/%.ok: $$(call source_stem,$$*).c $(filter %.h,$(C_FILES)) .clang-tidy
 	@mkdir -p $(@D) && echo "TIDY $<"

@@ -1,0 +1,110 @@
+"""A Mat as a map between NumPy arrays, whatever PETSc's scalars are."""
+
+from __future__ import annotations
+
+import ctypes
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _arrays
+from ._arrays import Array
+from ._library import COMPLEX_SCALARS, Int, Object, call, lock, query
+from ._start import PETSc, why_no_petsc4py
+
+_FINAL_ASSEMBLY = ctypes.c_int(0)
+
+
+class Matrix(Object):
+    """A Mat. Its sizes are this rank's, and count a complex value once."""
+
+    is_complex = False
+
+    def read_kernel(self) -> None:
+        """Learns from the Mat's own kernel whether its values are complex."""
+        kernel = query("MatFMMGetKernel", self, ctypes.c_char_p)
+        self.is_complex = bool(query("MatFMMKernelIsComplex", kernel, ctypes.c_int))
+
+    def assemble(self) -> None:
+        """Assembles the Mat. Collective."""
+        call("MatAssemblyBegin", self, _FINAL_ASSEMBLY)
+        call("MatAssemblyEnd", self, _FINAL_ASSEMBLY)
+
+    def _sizes(self, function: str) -> tuple[int, int]:
+        rows, columns = query(function, self, Int, Int)
+        parts = 2 if self.is_complex and not COMPLEX_SCALARS else 1
+        return rows // parts, columns // parts
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of rows and of columns."""
+        return self._sizes("MatGetLocalSize")
+
+    @property
+    def entries(self) -> tuple[int, int]:
+        """The numbers of values at each target and at each source."""
+        return self._sizes("MatGetBlockSizes")
+
+    def _multiply(self, columns: Array, length: int, transposed: bool) -> Array:
+        """Each of the Mat's own columns is a row of these arrays."""
+        dtype = complex if self.is_complex or COMPLEX_SCALARS else float
+        given = np.ascontiguousarray(columns, dtype=dtype)
+        result = np.empty((len(given), length), dtype)
+        flag = ctypes.c_int(transposed)
+        call("BridgeMultiply", self, flag, len(given), given, result)
+        return result
+
+    def multiply(self, block: ArrayLike, *, adjoint: bool = False) -> Array:
+        """The Mat, or its conjugate transpose, times a block of columns. Collective."""
+        with lock:
+            nout, nin = self.shape[::-1] if adjoint else self.shape
+            with self.comm.together():
+                columns = _arrays.numbers(block).T
+                if columns.ndim != 2 or columns.shape[1] != nin:
+                    raise ValueError(f"{nin} rows are needed, not {columns.T.shape}")
+            is_complex = self.comm.any(np.iscomplexobj(columns))
+            if COMPLEX_SCALARS and adjoint:
+                result = self._multiply(columns.conj(), nout, adjoint).conj()
+            elif is_complex and not (self.is_complex or COMPLEX_SCALARS):
+                parts = np.concatenate([columns.real, columns.imag])
+                real, imaginary = np.split(self._multiply(parts, nout, adjoint), 2)
+                result = real + 1j * imaginary
+            else:
+                # On (re, im) pairs, the real transpose is the conjugate transpose.
+                result = self._multiply(columns, nout, adjoint)
+        if COMPLEX_SCALARS and not (is_complex or self.is_complex):
+            result = result.real.copy()
+        return result.T
+
+    def apply(self, density: ArrayLike) -> Array:
+        """The field of a density with a row for each source. Collective."""
+        with lock:
+            (rows, columns), (per_target, per_source) = self.shape, self.entries
+            source_shape = _point_shape(columns, per_source)
+            with self.comm.together():
+                given = _arrays.numbers(density)
+                if given.shape[: len(source_shape)] != source_shape:
+                    raise ValueError(
+                        f"the density must have the shape {source_shape}, with any "
+                        f"further axes after those, not {given.shape}"
+                    )
+            further = given.shape[len(source_shape) :]
+            field = self.multiply(given.reshape(columns, int(np.prod(further))))
+        return field.reshape(_point_shape(rows, per_target) + further)
+
+    def to_petsc4py(self) -> Any:
+        """The same Mat as an object of petsc4py. Collective."""
+        if PETSc is None:
+            raise ImportError(why_no_petsc4py)
+        # petsc4py wraps a handle only when PETSc itself returns it, as from a query.
+        with lock:
+            holder = PETSc.Vec().createSeq(0, comm=PETSc.COMM_SELF)
+            call("PetscObjectCompose", ctypes.c_void_p(holder.handle), "mat", self)
+            mat = holder.query("mat")
+            holder.destroy()
+        return mat
+
+
+def _point_shape(length: int, entries: int) -> tuple[int, ...]:
+    return (length,) if entries == 1 else (length // entries, entries)

@@ -1,0 +1,111 @@
+"""Surfaces and their operators against exact solutions, on any number of ranks."""
+
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import petscfmm
+from petscfmm import Surface
+from support import RANK, agrees, check, green, mine, random, refused
+
+WORLD = {"comm": petscfmm.COMM_WORLD}
+MESHES = Path(__file__).parents[1] / "data/meshes"
+
+CUBE = np.array([[x, y, z] for x in (0, 1) for y in (0, 1) for z in (0, 1)]) - 0.5
+SIDES = [
+    [0, 1, 3, 2],
+    [4, 6, 7, 5],
+    [0, 4, 5, 1],
+    [2, 3, 7, 6],
+    [0, 2, 6, 4],
+    [1, 5, 7, 3],
+]
+given = partial(Surface, CUBE if RANK == 0 else CUBE[:0], **WORLD)
+
+
+def sphere() -> None:
+    s = Surface.shape("sphere", 2, order=6, **WORLD)
+    x, ones = s.points, np.ones(len(s.points))
+    agrees(s.normals, x / 2, 1e-8, "a sphere's normals")
+    agrees(s.layer(tol=1e-5) @ ones, 2 * ones, 1e-4, "its single layer")
+
+    k = 1.5
+    S = s.layer(kernel="helmholtz", wavenumber=k, tol=1e-5)
+    strength = 8 * np.pi * np.sin(2 * k) / k
+    exact = strength * np.exp(2j * k) / (8 * np.pi)
+    agrees(S @ ones, exact * ones, 1e-4, "Helmholtz's")
+    targets = random.standard_normal((20, 3))
+    targets *= (
+        np.geomspace(2.001, 9, 20)[:, None] / np.linalg.norm(targets, axis=1)[:, None]
+    )
+    exact = strength * green(targets, np.zeros((1, 3)), k)[:, 0]
+    agrees(S.potential(mine(targets)) @ ones, mine(exact), 1e-4, "its potential")
+
+
+def meshes() -> None:
+    faces = [*SIDES[:5], [1, 5, 7], [7, 3, 1]] if RANK == 0 else []
+    s = given(faces, order=3)
+    check(s.topology == "closed" and not s.bodies.any(), "a cube of mixed faces")
+    f = np.tile([1.0, 2, 3], (len(s.points), 1))
+    D = s.layer(kernel="stokes", source="double", limit="interior", tol=1e-5)
+    agrees(D.apply(f), -f, 1e-4, "a double layer's limit")
+    inside = mine(np.array([[0.1, 0.2, 0.49], [0, 0, 0]]))
+    agrees(
+        D.potential(inside).apply(f),
+        np.tile([-1.0, -2, -3], (len(inside), 1)),
+        1e-4,
+        "and its potential",
+    )
+
+    s.write_vtu("cube.vtu", force=f, wave=1j * s.weights)
+    if RANK == 0:
+        text = Path("cube.vtu").read_bytes()
+        check(b'"force"' in text and b'"wave_imag"' in text, "fields go to a VTU file")
+
+    s = Surface.read(MESHES / "two.stl", order=2)
+    check(set(s.bodies) == {0, 1}, "a file with two bodies")
+    sheets = Path(f"sheets{RANK}.obj")
+    vertices = "".join(f"v {x} {y} {z}\n" for x, y, z in CUBE)
+    sheets.write_text(vertices + "o left\nf 1 2 4 3\no right\nf 5 7 8 6\n")
+    s = Surface.read(sheets, groups=["right", "left"])
+    check(s.body_names == ["right", "left"], "groups in the order asked for")
+    check(
+        np.array_equal(s.label("left"), np.flatnonzero(s.points[:, 0] < 0)), "a label"
+    )
+    s = Surface(CUBE, np.array(SIDES[:5], np.uint8))
+    agrees(s.weights.sum(), 5.0, 1e-12, "the area of a box without a lid")
+    check(s.topology == "open", "which is open")
+    corners = np.eye(3)
+    s = Surface([*corners, *(corners + corners[[1, 2, 0]]) / 2], [range(6)], degree=2)
+    agrees(s.weights.sum(), np.sqrt(3) / 2, 1e-12, "a quadratic triangle")
+
+
+def moving() -> None:
+    s = given(SIDES if RANK == 0 else [], order=3)
+    shear = np.array([[1, 0.3, 0], [0, 1, 0], [0, 0, 1]])
+    s.set_coordinates(3 * s.vertices @ shear)
+    agrees(s.interpolation(3).apply(s.vertices), s.points, 1e-12, "interpolation")
+    agrees(s.projection(3).apply(s.points), s.vertices, 1e-8, "projection")
+    tangential = [0, 0, 1] - s.normals * s.normals[:, 2:]
+    agrees(s.gradient().apply(s.points[:, 2]), tangential, 1e-10, "the gradient")
+    faces, uv = s.node_faces()
+    origin, along, _, across = (3 * CUBE @ shear)[np.array(SIDES)[faces].T]
+    places = origin + uv[:, :1] * (along - origin) + uv[:, 1:] * (across - origin)
+    agrees(places, s.points, 1e-12, "the nodes' places in their faces")
+
+    s = Surface.shape("sphere", 2, **WORLD)
+    s.set_fluid_side(0, "interior")
+    agrees(s.curvature, np.full(len(s.points), -0.5), 1e-5, "curvature from within")
+
+
+def refusals() -> None:
+    refused(petscfmm.Error, "absent.stl", lambda: Surface.read("absent.stl", **WORLD))
+    refused(petscfmm.Error, "vert", lambda: Surface(CUBE, [[0, 1, 8]], **WORLD))
+    refused(ValueError, "whole numbers", lambda: Surface(CUBE, [[0, 1, 2.5]], **WORLD))
+    refused(ValueError, "6 or 9", lambda: Surface(CUBE, SIDES, degree=2, **WORLD))
+    refused(ValueError, "sphere, ellipsoid", lambda: Surface.shape("ball", **WORLD))
+    refused(TypeError, "'oder'", lambda: Surface.shape("sphere", oder=2, **WORLD))
+
+
+for test in sphere, meshes, moving, refusals:
+    test()
