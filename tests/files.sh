@@ -53,6 +53,18 @@ refuses 'an endless line' '%20000s' 'line 1: longer'
 refuses 'an atom without its radius' 'ATOM 1 N LYS 1 0.0 0.0 0.0 1.0\n' 'line 1: .*radius' pqr
 refuses 'two models' 'MODEL 1\nATOM 1 N LYS 1 0.0 0.0 0.0 1.0 1.0\nMODEL 2\n' 'line 3: .*MODEL' pqr
 
+# What a run says of its file.
+printf '1 0 0 0 0.1 0 0\n-2 1.5 0 0 0.2 0 0\n0.5 0 2 0 0.3 0 0\n' >bodies.txt
+fmm_sum 2 bodies.txt -columns q,x,y,z
+check '-columns says which column is which' near energy "$energy" 1e-8
+check 'the points, the columns and the total charge are printed' test "$(head -n 3 out | xargs)$(cat err)" = 'points: 3 columns: x=2 y=3 z=4 q=1 total charge: -5.000000000000e-01'
+fmm_sum 2 bodies.txt
+check 'without it, the "normals" get a warning' test "$status $(grep -c '^warning: .*normals.*unused and not of unit length.*-columns' err)" = '0 1'
+printf '1\nLattice="9 0 0 0 9 0 0 0 9" Properties=species:S:1:pos:R:3:masses:R:1:forces:R:3\nH 0 0 0 1 4 5 6\n' >cell.xyz
+fmm_sum 1 cell.xyz -mat_fmm_kernel stokes -targets bodies.txt -target_columns _,x,y,z
+check 'a periodic file gets a note' grep -q '^note: cell.xyz .* summed as free space' out
+check 'forces and targets are printed too' test "$(grep -cE '^(columns: .*z=pos_z fx=forces_x|total force: 4.* 5.* 6|targets: 3$|target columns: x=2 y=3 z=4$)' out)" = 4
+
 # Two charges 5 apart in the plane, and a complex one seen from a distance of 2.
 printf 'Two lines of charge\nQ;Y;X\n2;0;0\n1;4;3\n' >plane.csv
 fmm_sum 1 -dim 2 -points plane.csv -output u.csv

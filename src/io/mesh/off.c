@@ -7,7 +7,14 @@
 
 #define TO_LINE_END (-1)
 
+typedef enum {
+  FIT_NONE,
+  FIT_WITH_REPEATS,
+  FIT_WELL
+} Fit;
+
 typedef struct {
+  Fit      fit;
   PetscInt nvertices, nfaces;
   PetscInt header_extras, vertex_extras, face_extras; /* numbers that follow the ones we need, or TO_LINE_END */
 } Layout;
@@ -65,24 +72,48 @@ static PetscBool AcceptIndex(FMMScanner *scan, PetscInt limit, PetscInt *index)
   return PETSC_TRUE;
 }
 
-static PetscBool Fits(FMMScanner peek, const Layout *layout)
+/* Colours that are taken for a face tend to name a vertex twice. */
+static Fit TryFace(FMMScanner *scan, PetscInt nvertices)
 {
-  if (!SkipWords(&peek, layout->header_extras)) return PETSC_FALSE;
+  PetscInt corners, latest[3] = {-1, -1, -1};
+  Fit      fit = FIT_WELL;
+
+  if (!AcceptIndex(scan, FMM_MAX_CORNERS + 1, &corners) || !corners) return FIT_NONE;
+  for (PetscInt k = 0; k < corners; k++) {
+    PetscInt vertex;
+
+    if (!AcceptIndex(scan, nvertices, &vertex)) return FIT_NONE;
+    if (vertex == latest[0] || vertex == latest[1] || vertex == latest[2]) fit = FIT_WITH_REPEATS;
+    latest[k % 3] = vertex;
+  }
+  return fit;
+}
+
+static Fit TryLayout(FMMScanner peek, const Layout *layout)
+{
+  Fit fit = FIT_WELL;
+
+  if (!SkipWords(&peek, layout->header_extras)) return FIT_NONE;
   for (PetscInt v = 0; v < layout->nvertices; v++) {
     BeginItem(&peek, layout);
-    if (!SkipWords(&peek, 3) || !SkipWords(&peek, layout->vertex_extras)) return PETSC_FALSE;
+    if (!SkipWords(&peek, 3) || !SkipWords(&peek, layout->vertex_extras)) return FIT_NONE;
   }
-  for (PetscInt f = 0; f < layout->nfaces; f++) {
-    PetscInt corners, vertex;
-
+  for (PetscInt f = 0; f < layout->nfaces && fit; f++) {
     BeginItem(&peek, layout);
-    if (!AcceptIndex(&peek, FMM_MAX_CORNERS + 1, &corners) || !corners) return PETSC_FALSE;
-    for (PetscInt k = 0; k < corners; k++) {
-      if (!AcceptIndex(&peek, layout->nvertices, &vertex)) return PETSC_FALSE;
-    }
+    const Fit face = TryFace(&peek, layout->nvertices);
+
+    fit = PetscMin(fit, face);
     (void)SkipWords(&peek, layout->face_extras);
   }
-  return (PetscBool)!FMMScanFindWord(&peek);
+  return FMMScanFindWord(&peek) ? FIT_NONE : fit;
+}
+
+/* Keeps the first of the layouts that fit best. */
+static void Consider(const FMMScanner *scan, Layout layout, Layout *best)
+{
+  if (best->fit == FIT_WELL) return;
+  layout.fit = TryLayout(*scan, &layout);
+  if (layout.fit > best->fit) *best = layout;
 }
 
 /*
@@ -91,22 +122,24 @@ static PetscBool Fits(FMMScanner peek, const Layout *layout)
 */
 static Layout ChooseLayout(const FMMScanner *scan, Layout lines, PetscInt extras, PetscBool colored)
 {
-  const PetscBool edges_follow = (PetscBool)(FMMScanCountWords(*scan) > 0);
+  const PetscInt least_edges    = FMMScanCountWords(*scan) > 0;
+  const PetscInt least_channels = colored ? 3 : 4;
+  Layout         best           = lines;
 
   for (int faces_colored = 0; faces_colored < 2; faces_colored++) {
-    if (faces_colored && Fits(*scan, &lines)) return lines;
-    for (PetscInt edges = 1; edges >= (edges_follow ? 1 : 0); edges--) {
-      for (PetscInt channels = 4; channels >= (colored ? 3 : 4); channels--) {
+    if (faces_colored) Consider(scan, lines, &best);
+    for (PetscInt edges = 1; edges >= least_edges; edges--) {
+      for (PetscInt channels = 4; channels >= least_channels; channels--) {
         Layout spread = lines;
 
         spread.header_extras = edges;
         spread.vertex_extras = extras + (colored ? channels : 0);
         spread.face_extras   = faces_colored ? TO_LINE_END : 0;
-        if (Fits(*scan, &spread)) return spread;
+        Consider(scan, spread, &best);
       }
     }
   }
-  return lines;
+  return best;
 }
 
 PetscErrorCode FMMReadOFF(FMMScanner *scan, FMMPlainMesh *mesh)

@@ -27,6 +27,17 @@ static PetscBool IsSummary(const FMMFields *fields)
   return (PetscBool)(HasLabel(fields, TOTALS, PETSC_FALSE) || HasLabel(fields, STATISTICS, PETSC_FALSE));
 }
 
+/* A spreadsheet may have given decimals to the numbers in pandas' header. */
+static PetscBool CountsColumns(const FMMFields *fields)
+{
+  double value;
+
+  for (int k = 0; k < fields->n; k++) {
+    if (!FMMFieldToNumber(FMMField(fields, k), &value) || value != k) return PETSC_FALSE;
+  }
+  return PETSC_TRUE;
+}
+
 PetscErrorCode FMMDoubtsObserveRow(FMMPointReader *r)
 {
   FMMDelimitedState *state  = &r->delimited;
@@ -45,6 +56,11 @@ PetscErrorCode FMMDoubtsObserveRow(FMMPointReader *r)
     state->positions_have_decimals = PETSC_TRUE;
     state->first_row_is_summary    = IsSummary(fields);
     state->first_row_is_labelled   = (PetscBool)(*first != 0);
+  }
+  if (!r->nrows && r->file.guessed && !state->above.line && CountsColumns(fields)) {
+    PetscCall(FMMRemark(r->file.warnings,
+                        "%s, line %ld counts the columns as pandas' header does, and is taken for a point",
+                        r->lines.path, r->lines.number));
   }
   if (!whole) state->first_is_whole = PETSC_FALSE;
   if (value != state->first_value + (double)r->nrows) state->first_counts_rows = PETSC_FALSE;

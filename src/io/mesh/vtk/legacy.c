@@ -2,6 +2,8 @@
 #include <strings.h>
 #include "io/mesh/vtk/piece.h"
 
+#define SAMPLE_BYTES 64
+
 /* In the order of DATASET_NAMES. */
 typedef enum {
   POLYDATA,
@@ -436,8 +438,12 @@ static PetscErrorCode ReadFile(Reader *r, FMMPlainMesh *mesh)
 
 PetscBool FMMIsLegacyVTK(const FMMScanner *scan)
 {
-  const char *start = &scan->data[scan->at];
+  char        text[2 * SAMPLE_BYTES + 1] = "";
+  const char *start                      = text;
+  size_t      used;
 
+  (void)FMMTextDecode((FMMEncoding){.unit = 1}, PetscMin(scan->size - scan->at, SAMPLE_BYTES), &scan->data[scan->at],
+                      PETSC_TRUE, &used, text);
   start += strspn(start, " \t\r\n");
   return (PetscBool)(*start == '#' && !strncasecmp(start + 1 + strspn(start + 1, " \t"), "vtk DataFile", 12));
 }
