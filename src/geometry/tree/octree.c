@@ -1,6 +1,9 @@
 #include "geometry/tree/octree.h"
 #include "geometry/tree/sort.h"
 
+/* The near field cuts larger leaves into runs of points, which are compact only if they are sorted. */
+#define LARGE_LEAF 128
+
 static PetscErrorCode AddBox(FMMTree *tree, PetscInt parent, FMMBox box)
 {
   PetscFunctionBegin;
@@ -78,6 +81,18 @@ static PetscErrorCode Split(Builder *b, PetscInt parent)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static void SortLeaf(const Builder *b, PetscInt leaf)
+{
+  const FMMBox *box = &b->tree->boxes.at[leaf];
+  const Bud    *bud = &b->buds.at[leaf];
+
+  for (int s = 0; s < b->nsets; s++) {
+    const FMMSortRun run = {box->start[s], box->n[s], bud->sorted_to[s]};
+
+    if (run.n > LARGE_LEAF) FMMSortWithin(&b->sorts[s], run, box->octant.level, bud->state, LARGE_LEAF / 4);
+  }
+}
+
 PetscErrorCode FMMOctreeBuild(const FMMOctreeInput *input, int nsets, FMMTreePoints points[], FMMTree *tree)
 {
   const FMMSortRun all[2] = {{.n = points[0].n}, {.n = points[nsets - 1].n}};
@@ -89,7 +104,8 @@ PetscErrorCode FMMOctreeBuild(const FMMOctreeInput *input, int nsets, FMMTreePoi
     PetscCall(FMMSortBegin(input->root, &points[s], input->threads, input->sorted, &b.sorts[s]));
   PetscCall(AddLocalBox(&b, FMM_NO_BOX, (FMMOctant){.level = 0}, 0, 0, all));
   for (PetscInt box = 0; box < tree->boxes.n; box++)
-    if (!tree->boxes.at[box].leaf) PetscCall(Split(&b, box));
+    if (tree->boxes.at[box].leaf) SortLeaf(&b, box);
+    else PetscCall(Split(&b, box));
   tree->nlocal = tree->boxes.n;
   for (int s = 0; s < nsets; s++) PetscCall(FMMSortEnd(&b.sorts[s]));
   PetscCall(PetscFree(b.buds.at));

@@ -120,6 +120,16 @@ void FMMSortSplit(const FMMSort *sort, FMMSortRun run, int level, int state, Pet
   }
 }
 
+void FMMSortWithin(const FMMSort *sort, FMMSortRun run, int level, int state, PetscInt most)
+{
+  const FMMCurveStep *step = FMMCurveStepOf(sort->root, state);
+  FMMSortRun          children[8];
+
+  if (sort->sorted || run.n <= most || level == FMM_MAX_LEVEL) return;
+  FMMSortSplit(sort, run, level, state, most, children);
+  for (int c = 0; c < 8; c++) FMMSortWithin(sort, children[step->place[c]], level + 1, step->state[c], most);
+}
+
 PetscErrorCode FMMSortBegin(const FMMRoot *root, FMMTreePoints *points, int threads, PetscBool sorted, FMMSort *sort)
 {
   PetscFunctionBegin;

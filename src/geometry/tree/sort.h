@@ -23,5 +23,7 @@ PETSC_INTERN PetscErrorCode FMMSortBegin(const FMMRoot *, FMMTreePoints *, int t
 /* Splits the run of a box, at this level and in this state of the curve, among its children in their order. */
 PETSC_INTERN void FMMSortSplit(const FMMSort *, FMMSortRun, int level, int state, PetscInt leaf_size,
                                FMMSortRun children[8]);
+/* Sorts a run until no box in it has more than `most` points out of order. */
+PETSC_INTERN void FMMSortWithin(const FMMSort *, FMMSortRun, int level, int state, PetscInt most);
 /* Gives the points their new order. */
 PETSC_INTERN PetscErrorCode FMMSortEnd(FMMSort *);
