@@ -9,6 +9,7 @@ static const char help[] =
 #include "account.h"
 #include "density.h"
 #include "output.h"
+#include "steps.h"
 #include "../common/program.h"
 #include <petsctime.h>
 #include <sys/resource.h>
@@ -19,7 +20,7 @@ static const char help[] =
 typedef struct {
   char     points[PETSC_MAX_PATH_LEN], targets[PETSC_MAX_PATH_LEN], output[PETSC_MAX_PATH_LEN];
   char     columns[1024], target_columns[1024];
-  PetscInt dim, distribution, n, ntargets, seed, repeat, nrhs, errorrows;
+  PetscInt dim, distribution, n, ntargets, seed, repeat, nrhs, errorrows, steps;
 } Options;
 
 typedef struct {
@@ -58,6 +59,7 @@ static PetscErrorCode ReadOptions(void *ctx)
     {"-repeat", "Number of applies, of which the quickest is reported", 1, &o->repeat},
     {"-nrhs", "Number of right-hand sides in one apply", 1, &o->nrhs},
     {"-error_rows", "Number of targets at which the error is measured", 1, &o->errorrows},
+    {"-steps", "Number of times that the points then move, each with an assembly and an apply", 0, &o->steps},
   };
 
   PetscFunctionBeginUser;
@@ -179,15 +181,6 @@ static PetscErrorCode CreateSum(const Options *o, Sum *sum)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The time at which the last rank got here. */
-static PetscErrorCode Now(PetscLogDouble *time)
-{
-  PetscFunctionBeginUser;
-  PetscCallMPI(MPI_Barrier(PETSC_COMM_WORLD));
-  PetscCall(PetscTime(time));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* The first column is the sum's density; the others are random. */
 static PetscErrorCode CreateBlock(const Options *o, Mat A, Vec q, Mat *Q)
 {
@@ -218,10 +211,10 @@ static PetscErrorCode Apply(const Options *o, const Sum *sum, PetscReal *seconds
   if (o->nrhs > 1) PetscCall(CreateBlock(o, sum->A, sum->q, &Q));
   *seconds = PETSC_MAX_REAL;
   for (PetscInt r = 0; r < o->repeat; r++) {
-    PetscCall(Now(&start));
+    PetscCall(StepsNow(&start));
     PetscCall(Q ? MatMatMult(sum->A, Q, U ? MAT_REUSE_MATRIX : MAT_INITIAL_MATRIX, PETSC_DEFAULT, &U)
                 : MatMult(sum->A, sum->q, sum->u));
-    PetscCall(Now(&end));
+    PetscCall(StepsNow(&end));
     *seconds = PetscMin(*seconds, end - start);
   }
   *error = 0;
@@ -241,7 +234,7 @@ static PetscErrorCode Apply(const Options *o, const Sum *sum, PetscReal *seconds
 }
 
 /* q . u counts each pair twice, and the kernel has 1 / (4 pi). */
-static PetscErrorCode PrintEnergy(const Sum *sum)
+static PetscErrorCode ComputeEnergy(const Sum *sum, PetscReal *total)
 {
   const PetscScalar *q, *u;
   const PetscReal   *weights;
@@ -258,8 +251,7 @@ static PetscErrorCode PrintEnergy(const Sum *sum)
   for (PetscInt i = 0; i < n; i++) energy += 2 * PETSC_PI * (weights ? weights[i] : 1) * PetscRealPart(q[i] * u[i]);
   PetscCall(VecRestoreArrayRead(sum->q, &q));
   PetscCall(VecRestoreArrayRead(sum->u, &u));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &energy, 1, MPIU_REAL, MPI_SUM, PETSC_COMM_WORLD));
-  PetscCall(ProgramPrint("energy", energy));
+  PetscCallMPI(MPI_Allreduce(&energy, total, 1, MPIU_REAL, MPI_SUM, PETSC_COMM_WORLD));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -300,14 +292,14 @@ static PetscErrorCode Run(void *ctx)
   const Options *o   = ctx;
   Sum            sum = {0};
   PetscLogDouble start, end;
-  PetscReal      apply = 0, error = 0, norm;
+  PetscReal      apply = 0, error = 0, energy = 0, norm;
 
   PetscFunctionBeginUser;
   PetscCall(CreateSum(o, &sum));
-  PetscCall(Now(&start));
+  PetscCall(StepsNow(&start));
   PetscCall(MatAssemblyBegin(sum.A, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(sum.A, MAT_FINAL_ASSEMBLY));
-  PetscCall(Now(&end));
+  PetscCall(StepsNow(&end));
   PetscCall(Apply(o, &sum, &apply, &error));
   PetscCall(VecNorm(sum.u, NORM_1, &norm));
   PetscCheck(isfinite(norm), PETSC_COMM_SELF, PETSC_ERR_FP, "The sum overflows; scale the densities or the points");
@@ -316,8 +308,10 @@ static PetscErrorCode Run(void *ctx)
   PetscCall(ProgramPrint("error", error));
   PetscCall(ProgramPrint("setup", end - start));
   PetscCall(ProgramPrint("apply", apply));
+  if (sum.energy) PetscCall(ComputeEnergy(&sum, &energy));
+  if (o->steps) PetscCall(StepsRun(sum.A, sum.q, sum.u, o->steps, o->seed, o->errorrows));
   PetscCall(PrintPeakMemory());
-  if (sum.energy) PetscCall(PrintEnergy(&sum));
+  if (sum.energy) PetscCall(ProgramPrint("energy", energy));
   PetscCall(VecDestroy(&sum.q));
   PetscCall(VecDestroy(&sum.u));
   PetscCall(MatDestroy(&sum.A));

@@ -66,6 +66,23 @@ typedef struct {
   FMMSections sections;
 } FMMPointList;
 
+static inline PetscErrorCode FMMNearListClear(FMMNearList *list)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscFree(list->items.at));
+  PetscCall(PetscFree(list->ranges.at));
+  PetscCall(PetscFree(list->sections));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static inline PetscErrorCode FMMPointListClear(FMMPointList *list)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscFree(list->items.at));
+  PetscCall(PetscFree(list->sections));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* A box and those of its children that it exchanges expansions with; the others are FMM_NO_BOX. */
 typedef struct {
   PetscInt parent, child[8];
@@ -137,6 +154,11 @@ struct _n_FMMPlan {
   PetscBool                single;   /* some pass uses single precision */
   void                    *work;     /* the backend's */
   FMMLoad                  load;
+
+  /* The plan of the operator's next sum, or NULL; and room for the result of all that follow. */
+  FMMPlan next;
+  double *rest;
+  size_t  nrest;
 };
 
 static inline const FMMBox *FMMPlanBox(FMMPlan plan, PetscInt b)

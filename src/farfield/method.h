@@ -12,10 +12,13 @@ typedef struct FMMMethod {
   PetscErrorCode (*weigh)(FMMPointSet, const FMMTree *, const void *, double work[], double *point);
   /* Gets the translation operators, and sets the plan's `far` and slot size. It may drop lists, and refuse. */
   PetscErrorCode (*expand)(FMMPlan, const FMMPlanInput *, FMMLists *);
-  /* Makes the work lists. used[b] tells whether a box's multipole expansion is needed. */
+  /* Makes the work lists, and adds their flops to the load. used[b] tells whether a box's multipole expansion is
+   * needed. */
   PetscErrorCode (*list)(FMMPlan, const FMMLists *, const int used[]);
   /* If the plan has `across`: a step of an apply on the host, from the exchanged multipoles to local expansions. */
   PetscErrorCode (*across)(FMMPlan);
+  /* Not collective. Leaves only the M2L into the wanted local boxes, until it is called with NULL. */
+  PetscErrorCode (*prune)(FMMPlan, const uint8_t wanted[]);
   PetscErrorCode (*view)(FMMPlan, PetscViewer);
   /* Frees the plan's `far` and `across`; called only if the first is not NULL. */
   PetscErrorCode (*destroy)(FMMPlan);
@@ -29,6 +32,15 @@ typedef struct {
 
 /* Makes the lists that all methods have: P2M, M2M, P2L, M2P, L2L and L2P. Without a rule, every level has both. */
 PETSC_INTERN PetscErrorCode FMMPlanSweeps(FMMPlan, const FMMSweepRule *, const FMMLists *, const int used[]);
+
+/* The points of all items in a list. */
+static inline double FMMPointListTotal(const FMMPointList *list)
+{
+  PetscInt64 total = 0;
+
+  for (PetscInt i = 0; i < list->items.n; i++) total += list->items.at[i].points.n;
+  return (double)total;
+}
 
 /* On a device, by its data sheets: how much dearer a box is against a pair, and the typical leaf that keeps two
  * warps busy. */

@@ -105,8 +105,8 @@ static inline int FMMPointSetCount(FMMPointSet point_set)
   return point_set->same ? 1 : 2;
 }
 
-/* Collective. Whether the points are those of a tree, or much the same, after a short way. */
-PETSC_INTERN PetscErrorCode FMMPointSetFollows(FMMPointSet, FMMDistributedTree, PetscBool *follows);
+/* Collective. Whether the first points are much the same as the second, after a short way. */
+PETSC_INTERN PetscErrorCode FMMPointSetFollows(FMMPointSet, FMMPointSet, PetscBool *follows);
 
 /* Tells a new point set that its points are those of a distributed tree, in that distributed tree's order and
  * partition. */

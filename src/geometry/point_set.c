@@ -161,11 +161,10 @@ static PetscBool AreSimilar(FMMPointSet now, FMMPointSet before)
 }
 
 /* Where each rank has as many points as before, most of a few of them must be near their former places. */
-PetscErrorCode FMMPointSetFollows(FMMPointSet now, FMMDistributedTree distributed, PetscBool *follows)
+PetscErrorCode FMMPointSetFollows(FMMPointSet now, FMMPointSet before, PetscBool *follows)
 {
-  const FMMPointSet before  = distributed->point_set;
-  const double      near    = SIMILAR * FMMPointSetExtent(now) / now->scale;
-  int               sums[2] = {0, 0}; /* of the sets that changed their size; of near points less far ones */
+  const double near    = SIMILAR * FMMPointSetExtent(now) / now->scale;
+  int          sums[2] = {0, 0}; /* of the sets that changed their size; of near points less far ones */
 
   PetscFunctionBegin;
   *follows = (PetscBool)(now == before || AreSimilar(now, before));

@@ -170,10 +170,7 @@ PetscErrorCode MatFMMRenew(Mat A)
                     fmm->correction != fmm->applied_correction || state != fmm->correction_state};
 
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, changed, 2, MPI_INT, MPI_MAX, comm));
-  if (changed[0]) {
-    PetscCall(FMMOperatorDestroy(&fmm->op));
-    PetscCall(FMMOperatorCreate(comm, dm, &fmm->settings, &fmm->op));
-  }
+  if (changed[0]) PetscCall(FMMOperatorRenew(comm, dm, &fmm->settings, &fmm->op));
   if (changed[0] || changed[1]) {
     fmm->renewed = PETSC_TRUE;
     PetscCall(CheckSizes(A, fmm));

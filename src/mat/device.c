@@ -3,41 +3,6 @@
 #include "mat/matfmm.h"
 #include "plan/audit.h"
 
-/* The device is to blame for an error that is this many times the host's, and is more than rounding could explain. */
-#define WORSE    20
-#define ROUNDING 1e-11
-
-static PetscErrorCode Blame(FMMOperator op, FMMPlan plan, FMMPlan twin, double error)
-{
-  const FMMLoad load = plan->distributed->load;
-  double        differences[FMM_NUM_PASSES];
-  double        largest = 0;
-  int           pass    = 0;
-  FMMProbe      on_host;
-
-  PetscFunctionBegin;
-  PetscCall(FMMOperatorProbe(op, twin, PETSC_TRUE, &on_host));
-  plan->distributed->load = load;
-  if (error <= WORSE * FMMProbeWorst(&on_host)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(FMMPlanComparePasses(plan, twin, differences));
-  for (int k = 0; k < FMM_NUM_PASSES; k++) largest = PetscMax(largest, differences[k]);
-  /* A wrong kernel may serve later passes too. */
-  while (differences[pass] < largest / WORSE) pass++;
-  SETERRQ(PETSC_COMM_SELF, PETSC_ERR_GPU, FMM_WRONG_RESULT, FMMPassNames[pass], differences[pass]);
-}
-
-PetscErrorCode FMMOperatorCheckDevice(FMMOperator op, FMMPlan plan, const FMMProbe *probe)
-{
-  FMMPlan twin;
-
-  PetscFunctionBegin;
-  if (!FMMBackendIsDevice(plan->backend) || FMMProbeWorst(probe) < ROUNDING) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(FMMPlanCreateTwin(plan, &twin));
-  FMMCallOrUndo(Blame(op, plan, twin, FMMProbeWorst(probe)), FMMPlanDestroyTwin(&twin));
-  PetscCall(FMMPlanDestroyTwin(&twin));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode ViewPasses(FMMPlan plan, FMMPlan twin, PetscViewer viewer, PetscReal *worst)
 {
   double differences[FMM_NUM_PASSES], flops[FMM_NUM_PASSES];
@@ -99,7 +64,7 @@ PetscErrorCode MatFMMViewDevicePasses(Mat A, PetscViewer viewer, PetscReal *diff
   if (!viewer) PetscCall(PetscViewerASCIIGetStdout(PetscObjectComm((PetscObject)A), &viewer));
   PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
   PetscCheck(ascii, PETSC_COMM_SELF, PETSC_ERR_SUP, "The passes can be viewed only as text");
-  const FMMPlan plan = A->assembled && fmm->op ? fmm->op->plans[0][0] : NULL;
+  const FMMPlan plan = A->assembled && fmm->op ? fmm->op->sums.plans[0][0] : NULL;
 
   PetscCheck(plan && FMMBackendIsDevice(plan->backend), PETSC_COMM_SELF, PETSC_ERR_ARG_WRONGSTATE,
              "The Mat is not assembled on a device");

@@ -45,7 +45,7 @@ static PetscErrorCode MatCreateVecs_FMM(Mat A, Vec *right, Vec *left)
 
   A->ops->getvecs = MatCreateVecs_FMM;
   PetscCall(failure);
-  const FMMPlan       plan   = fmm->op ? fmm->op->plans[0][0] : NULL;
+  const FMMPlan       plan   = fmm->op ? fmm->op->sums.plans[0][0] : NULL;
   const FMMResidence *device = plan ? ResidenceOf(fmm->op, plan, PETSC_FALSE) : NULL;
 
   if (device && right) PetscCall(device->adopt(plan, *right));
@@ -94,14 +94,14 @@ static PetscErrorCode SetUp(Mat A, Mat_FMM *fmm)
   if (plan->backend->residence) PetscCall(plan->backend->residence->keep(plan, (PetscObject)A));
   PetscCall(DMViewFromOptions(fmm->dm, (PetscObject)A, "-dm_fmm_view"));
   if (!fmm->settings.check) PetscFunctionReturn(PETSC_SUCCESS);
-  if (fmm->op->error[0] < 0) {
+  if (fmm->op->sums.error[0] < 0) {
     FMMProbe probe;
 
-    FMMCallLogged(FMM_EVENT_VERIFY, FMMOperatorProbe(fmm->op, plan, PETSC_TRUE, &probe));
-    fmm->op->error[0] = FMMProbeWorst(&probe);
+    FMMCallLogged(FMM_EVENT_VERIFY, FMMSumsProbe(&fmm->op->sums, plan, PETSC_TRUE, &probe));
+    fmm->op->sums.error[0] = FMMProbeWorst(&probe);
   }
   PetscCall(PetscPrintf(PetscObjectComm((PetscObject)A),
-                        "MatFMM check: relative error %.3e on sampled rows, tolerance %g\n", fmm->op->error[0],
+                        "MatFMM check: relative error %.3e on sampled rows, tolerance %g\n", fmm->op->sums.error[0],
                         fmm->settings.tolerance));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -153,10 +153,11 @@ static PetscErrorCode MatView_FMM(Mat A, PetscViewer viewer)
   if (!ascii) PetscCall(MatView_FMM_Binary(A, viewer));
   if (!ascii || !fmm->op) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatFMMSettingsView(&fmm->op->settings, viewer));
-  if (fmm->op->error[0] >= 0) PetscCall(PetscViewerASCIIPrintf(viewer, "measured error: %.1e\n", fmm->op->error[0]));
-  if (fmm->op->fallback[0]) PetscCall(PetscViewerASCIIPrintf(viewer, "fallback: %s\n", fmm->op->fallback[0]));
+  if (fmm->op->sums.error[0] >= 0)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "measured error: %.1e\n", fmm->op->sums.error[0]));
+  if (fmm->op->sums.fallback[0]) PetscCall(PetscViewerASCIIPrintf(viewer, "fallback: %s\n", fmm->op->sums.fallback[0]));
   PetscCall(FMMPointSetView(fmm->op->geometry.point_set, viewer));
-  if (fmm->op->plans[0][0]) PetscCall(FMMPlanView(fmm->op->plans[0][0], viewer));
+  if (fmm->op->sums.plans[0][0]) PetscCall(FMMPlanView(fmm->op->sums.plans[0][0], viewer));
   if (fmm->applied_correction)
     PetscCall(PetscViewerASCIIPrintf(viewer, "correction: %s\n", ((PetscObject)fmm->applied_correction)->type_name));
   PetscFunctionReturn(PETSC_SUCCESS);

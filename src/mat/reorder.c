@@ -114,9 +114,9 @@ PetscErrorCode MatFMMCreateInTreeOrder(Mat A, Mat *B, VecScatter *rows, VecScatt
   PetscFunctionBegin;
   PetscAssertPointer(B, 2);
   PetscCall(MatFMMGetData(A, &fmm));
-  FMMCheckAll(PetscObjectComm((PetscObject)A), A->assembled && fmm->op && fmm->op->plans[0][0],
+  FMMCheckAll(PetscObjectComm((PetscObject)A), A->assembled && fmm->op && fmm->op->sums.plans[0][0],
               PETSC_ERR_ARG_WRONGSTATE, "The Mat must be an assembled MATFMM");
-  const FMMDistributedTree distributed = fmm->op->plans[0][0]->distributed;
+  const FMMDistributedTree distributed = fmm->op->sums.plans[0][0]->distributed;
 
   PetscCall(MatFMMGetNeededScalings(A, "put in the tree's order", scalings));
   if (scalings[FMM_DIAGONAL] && !distributed->point_set->same) {

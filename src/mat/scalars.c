@@ -71,7 +71,7 @@ static PetscErrorCode SampleByParts(FMMOperator op, FMMDistributedTree distribut
   for (int part = 0; part < FMM_SCALAR_PARTS; part++) {
     (void)TakePart(nq, q, part, density);
     (void)TakePart(nu, u, part, result);
-    PetscCall(FMMOperatorSampleNorms(op, PETSC_FALSE, distributed, density, result, nrows, &norms[part]));
+    PetscCall(FMMSumsSampleNorms(&op->sums, PETSC_FALSE, distributed, density, result, nrows, &norms[part]));
   }
   PetscCall(PetscFree2(density, result));
   for (int part = 0; part < FMM_SCALAR_PARTS; part++) {
@@ -87,12 +87,13 @@ static PetscErrorCode SampleByParts(FMMOperator op, FMMDistributedTree distribut
 PetscErrorCode FMMOperatorComputeError(FMMOperator op, const PetscScalar q[], const PetscScalar u[], PetscInt nrows,
                                        double *error)
 {
-  const FMMDistributedTree distributed = op->plans[0][0] ? op->plans[0][0]->distributed : NULL;
+  const FMMDistributedTree distributed = op->sums.plans[0][0] ? op->sums.plans[0][0]->distributed : NULL;
 
   PetscFunctionBegin;
   if (FMMScalarEntries(op->kernel.formula) < FMM_SCALAR_PARTS)
     PetscCall(SampleByParts(op, distributed, q, u, nrows, error));
   else
-    PetscCall(FMMOperatorSampleError(op, PETSC_FALSE, distributed, (const double *)q, (const double *)u, nrows, error));
+    PetscCall(
+      FMMSumsSampleError(&op->sums, PETSC_FALSE, distributed, (const double *)q, (const double *)u, nrows, error));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

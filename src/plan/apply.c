@@ -77,7 +77,7 @@ static PetscErrorCode Across(FMMPlan plan)
 }
 
 /* Work comes in the order in which its data arrive, which is fixed, so that results repeat to the bit. */
-static PetscErrorCode RunPasses(FMMPlan plan, const double scale[])
+PetscErrorCode FMMPlanRunPasses(FMMPlan plan, const double scale[])
 {
   const FMMBackend *backend = plan->backend;
   const FMMPasses  *far     = plan->passes;
@@ -134,12 +134,14 @@ PetscErrorCode FMMPlanApply(FMMPlan plan, const double q[], double u[])
   PetscLogDouble before, after;
 
   PetscFunctionBegin;
+  if (plan->next) PetscCall(FMMPlanApply(plan->next, q, plan->rest));
   PetscCall(PetscGetFlops(&before));
   PetscCall(Announce(plan, FMM_APPLY_BEGINS));
   FMMCallLogged(FMM_EVENT_SCATTER, StageDensities(plan, q, scale));
-  PetscCall(RunPasses(plan, scale));
+  PetscCall(FMMPlanRunPasses(plan, scale));
   FMMCallLogged(FMM_EVENT_SCATTER, ReturnResults(plan, scale, u));
   PetscCall(Announce(plan, FMM_APPLY_ENDED));
+  for (size_t i = 0; i < plan->nrest; i++) u[i] += plan->rest[i];
   PetscCall(PetscGetFlops(&after));
   plan->load.flops        = after - before;
   plan->distributed->load = plan->load;

@@ -3,6 +3,10 @@
 #include "nearfield/nearfield.h"
 #include "sys/log.h"
 
+/* A direct sum of fewer pairs takes less time than its messages would. Its list has the square of its leaves. */
+#define FEWEST_SHARED_PAIRS 1e6
+#define MOST_DIRECT_LEAVES  500
+
 /* Gives the ghosts a plane for each axis from those of this rank's sources. */
 static PetscErrorCode CopyToGhosts(FMMPlan plan, const double own[], double **ghosts)
 {
@@ -137,6 +141,24 @@ static PetscErrorCode Build(FMMPlan plan, const FMMPlanInput *input, FMMLists *l
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* An octree's one leaf would lie on one rank. A bisection tree in which no boxes count as separated sums on all. */
+static PetscErrorCode SpreadDirectSum(FMMPointSet point_set, FMMPlanInput *input)
+{
+  const PetscInt64 sources = FMMPointSetTotal(point_set, FMM_SOURCES);
+  const PetscInt64 targets = FMMPointSetTotal(point_set, FMM_TARGETS);
+  PetscMPIInt      size;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_size(point_set->comm, &size));
+  if (size == 1 || input->tree != DM_FMM_TREE_OCTREE || FMMBoxSplits(0, sources, targets, input->leaf_size))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  if ((double)sources * (double)targets < FEWEST_SHARED_PAIRS) PetscFunctionReturn(PETSC_SUCCESS);
+  input->tree       = DM_FMM_TREE_BISECTION;
+  input->leaf_size  = (PetscInt)PetscMax(FMM_PIECE, PetscMax(sources, targets) / MOST_DIRECT_LEAVES);
+  input->rule.theta = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode GetDistributedTree(FMMPointSet point_set, const FMMPlanInput *input, const FMMMethod *method,
                                          FMMDistributedTree *distributed)
 {
@@ -184,6 +206,8 @@ PetscErrorCode FMMPlanCreate(FMMPointSet point_set, const FMMPlanInput *given, F
   input.kernel.parameters = FMMParametersInUnit(input.kernel.formula, input.kernel.parameters, 1 / point_set->scale);
   PetscCall(FMMMethodChoose(point_set, &input, &method, &passes));
   PetscCall(method->prepare(point_set, &input));
+  if (given->tree == DM_FMM_TREE_AUTO && given->partition == DM_FMM_PARTITION_AUTO)
+    PetscCall(SpreadDirectSum(point_set, &input));
   PetscCall(GetDistributedTree(point_set, &input, method, &distributed));
   PetscCall(PetscNew(&plan));
   *plan                     = (struct _n_FMMPlan){.kernel            = input.kernel,
@@ -214,15 +238,8 @@ static PetscErrorCode ClearLists(FMMPlan plan)
   FMMPointList *lists[] = {&plan->p2m, &plan->p2l[FMM_OWN], &plan->p2l[FMM_GHOST], &plan->m2p, &plan->l2p};
 
   PetscFunctionBegin;
-  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(lists); i++) {
-    PetscCall(PetscFree(lists[i]->items.at));
-    PetscCall(PetscFree(lists[i]->sections));
-  }
-  for (int place = 0; place < 2; place++) {
-    PetscCall(PetscFree(plan->near[place].items.at));
-    PetscCall(PetscFree(plan->near[place].ranges.at));
-    PetscCall(PetscFree(plan->near[place].sections));
-  }
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(lists); i++) PetscCall(FMMPointListClear(lists[i]));
+  for (int place = 0; place < 2; place++) PetscCall(FMMNearListClear(&plan->near[place]));
   PetscCall(PetscFree(plan->m2m.items.at));
   PetscCall(PetscFree(plan->l2l.items.at));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -245,10 +262,12 @@ PetscErrorCode FMMPlanDestroy(FMMPlan *handle)
                              &plan->weights[1],
                              &plan->staged,
                              &plan->in_transit,
+                             &plan->rest,
                              &plan->multipoles,
                              &plan->locals};
   MPI_Datatype *types[]   = {&plan->point_type[0], &plan->point_type[1], &plan->slot_type};
 
+  PetscCall(FMMPlanDestroy(&plan->next));
   if (plan->work && plan->slot_size && plan->passes->destroy) PetscCall(plan->passes->destroy(plan));
   if (plan->work) PetscCall(plan->backend->destroy(plan));
   if (plan->far) PetscCall(plan->method->destroy(plan));
@@ -278,5 +297,6 @@ PetscErrorCode FMMPlanView(FMMPlan plan, PetscViewer viewer)
       PetscViewerASCIIPrintf(viewer, "precision: near field %s\n", plan->accuracy.near.single ? "single" : "double"));
   }
   PetscCall(FMMDistributedTreeView(plan->distributed, &plan->load, viewer));
+  if (plan->next) PetscCall(FMMPlanView(plan->next, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

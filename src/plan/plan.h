@@ -14,4 +14,13 @@ PETSC_INTERN PetscErrorCode FMMPlanApply(FMMPlan, const double q[], double u[]);
 PETSC_INTERN PetscErrorCode FMMPlanView(FMMPlan, PetscViewer);
 PETSC_INTERN PetscErrorCode FMMPlanDestroy(FMMPlan *);
 
+/* The middle of an apply: from the staged densities, times a scale for each column, to the targets' values. */
+PETSC_INTERN PetscErrorCode FMMPlanRunPasses(FMMPlan, const double scale[]);
+
+/*
+  For a plan on the host with one column. The same from the staged densities to n targets alone, whose places ascend:
+  only they, and the boxes above them, are evaluated. fields is [target][entry].
+*/
+PETSC_INTERN PetscErrorCode FMMPlanEvaluateAt(FMMPlan, PetscInt n, const PetscInt places[], double fields[]);
+
 PETSC_INTERN const FMMStaging FMMHostStaging;

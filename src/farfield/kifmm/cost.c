@@ -1,4 +1,4 @@
-#include "farfield/kifmm/cost.h"
+#include "farfield/kifmm/kifmm.h"
 
 /* A direct sum is preferred up to this multiple of the estimate for a tree. */
 #define SHALLOW 1.4
@@ -127,4 +127,28 @@ PetscErrorCode FMMWeighBoxes(FMMPointSet point_set, const FMMTree *tree, const F
   FMMWeighPoints(point_set, tree, input, lists, nodes * from, nodes * to, work);
   PetscCall(WeighFamilies(tree, input, lists, m2l, work));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+double FMMGridFlops(FMMPlan plan)
+{
+  const FMMLevels *levels  = FMMPlanLevels(plan);
+  const FMMFormula f       = plan->kernel.formula;
+  const int        terms   = FMMModelTerms(plan->accuracy.far);
+  const double     check   = 8.0 * levels->accuracy.ncheck;
+  const double     inner   = 8.0 * FMMInnerNodes(levels->accuracy.ncheck);
+  const double     sources = check * FMMPointListTotal(&plan->p2m) +
+                         inner * (FMMPointListTotal(&plan->p2l[FMM_OWN]) + FMMPointListTotal(&plan->p2l[FMM_GHOST]));
+  const double targets = check * FMMPointListTotal(&plan->l2p) + inner * FMMPointListTotal(&plan->m2p);
+  const double length  = Entries(f) * levels->accuracy.ncheck; /* of a block of an expansion */
+  double       row     = 128 * length * length * (double)(plan->m2m.items.n + plan->l2l.items.n);
+
+  for (const FMMTile *tile = levels->tiles.at; tile < levels->tiles.at + levels->tiles.n; tile++) {
+    const int    order     = tile->grid->order;
+    const double transform = Entries(f) * (FMMTransformFlops(order) + 2 * length * GridNodes(order));
+
+    row += 8.0 * Products(f) * PetscSqr(2 * order - 1) * order * FMMTileProducts(tile);
+    row += transform * (double)(tile->sources.n + tile->targets.n);
+  }
+  return FMMSlotRows(plan) * row + sources * FMMPairFlops(FMMFormulaToFields(f), terms, PETSC_FALSE, plan->columns) +
+         targets * FMMPairFlops(FMMFormulaFromFields(f), terms, PETSC_FALSE, plan->columns);
 }

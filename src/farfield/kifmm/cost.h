@@ -25,6 +25,9 @@ PETSC_INTERN FMMGridCosts FMMGridCycles(const FMMPlanInput *);
 /* The leaf size of least time; large enough for a direct sum where that is quickest. */
 PETSC_INTERN PetscInt FMMChooseLeafSize(FMMPointSet, const FMMPlanInput *, PetscMPIInt ranks);
 
+/* Of the far field of a plan that has its work lists. */
+PETSC_INTERN double FMMGridFlops(FMMPlan);
+
 /* What FMMDistributedTreeInput's weigh gives, in flops, for these lists. */
 PETSC_INTERN PetscErrorCode FMMWeighBoxes(FMMPointSet, const FMMTree *, const FMMPlanInput *, const FMMLists *,
                                           double work[], double *point);

@@ -113,6 +113,7 @@ static PetscErrorCode List(FMMPlan plan, const FMMLists *lists, const int used[]
   PetscCall(FMMPlanSweeps(plan, &rule, lists, used));
   FMMCallLogged(FMM_EVENT_OPERATORS, FMMLevelsAddTransferOperators(plan));
   PetscCall(FMMPlanTiles(plan, lists));
+  plan->load.flops += FMMGridFlops(plan);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -143,6 +144,7 @@ const FMMMethod FMMMethodKIFMM = {
   .weigh   = Weigh,
   .expand  = Expand,
   .list    = List,
+  .prune   = FMMPruneTiles,
   .view    = View,
   .destroy = FMMLevelsDestroy,
   .passes  = &FMMGridPasses,

@@ -25,14 +25,17 @@ typedef struct {
 } FMMLevel;
 #define FMM_HARMONIC (-1)
 
+typedef FMMArray(FMMTile) FMMTiles;
+
 /* A plan's `far`. */
 typedef struct {
   FMMGridAccuracy accuracy;
   FMMLevel        level[FMM_MAX_LEVEL + 1];
   size_t          row;
   FMMArray(FMMBasis *) bases; /* those that are not harmonic */
-  FMMArray(FMMTile) tiles;
-  FMMReferences references; /* to all the operators that the plan uses */
+  FMMTiles      tiles;
+  FMMTiles      whole_tiles; /* set aside while `tiles` are pruned */
+  FMMReferences references;  /* to all the operators that the plan uses */
 } FMMLevels;
 
 static inline FMMLevels *FMMPlanLevels(FMMPlan plan)
@@ -57,6 +60,18 @@ PETSC_INTERN PetscErrorCode FMMLevelAddGrids(FMMLevel *);
 PETSC_INTERN PetscErrorCode FMMLevelsView(FMMPlan, PetscViewer);
 PETSC_INTERN PetscErrorCode FMMLevelsDestroy(FMMPlan);
 
+/* A tile's pairs of a source box and a target box. */
+static inline double FMMTileProducts(const FMMTile *tile)
+{
+  PetscInt64 products = 0;
+
+  for (const FMMTileGroup *g = tile->groups.at; g < tile->groups.at + tile->groups.n; g++)
+    products += g->ntargets * (8 * g->nfamilies + g->nsingles);
+  return (double)products;
+}
+
 /* Makes the plan's tiles from the V lists. */
 PETSC_INTERN PetscErrorCode FMMPlanTiles(FMMPlan, const FMMLists *);
+/* The method's `prune`. */
+PETSC_INTERN PetscErrorCode FMMPruneTiles(FMMPlan, const uint8_t wanted[]);
 PETSC_INTERN PetscErrorCode FMMTileClear(FMMTile *);

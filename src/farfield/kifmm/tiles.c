@@ -160,3 +160,56 @@ PetscErrorCode FMMTileClear(FMMTile *tile)
   PetscCall(PetscFree(tile->links.at));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+/* Keeps the tile's sources, which it borrows. */
+static PetscErrorCode PruneTile(const FMMTile *whole, const uint8_t wanted[], FMMTile *tile)
+{
+  const FMMTileLink *links = whole->links.at;
+
+  PetscFunctionBegin;
+  *tile = (FMMTile){.grid = whole->grid, .level = whole->level, .place = whole->place, .sources = whole->sources};
+  for (const FMMTileGroup *given = whole->groups.at; given < whole->groups.at + whole->groups.n; given++) {
+    const int    nlinks = given->nfamilies + given->nsingles;
+    FMMTileGroup group  = {
+       .first_target = (uint16_t)tile->targets.n, .nfamilies = given->nfamilies, .nsingles = given->nsingles};
+
+    for (int t = 0; t < given->ntargets; t++) {
+      const FMMTileBox target = whole->targets.at[given->first_target + t];
+
+      if (!wanted[target.slot]) continue;
+      FMMArrayPush(&tile->targets, target);
+      group.shift[group.ntargets++] = given->shift[t];
+    }
+    if (group.ntargets) {
+      FMMArrayPush(&tile->groups, group);
+      for (int i = 0; i < nlinks; i++) FMMArrayPush(&tile->links, links[i]);
+    }
+    links += nlinks;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMPruneTiles(FMMPlan plan, const uint8_t wanted[])
+{
+  FMMLevels *levels = FMMPlanLevels(plan);
+
+  PetscFunctionBegin;
+  if (!wanted) {
+    for (FMMTile *tile = levels->tiles.at; tile < levels->tiles.at + levels->tiles.n; tile++) {
+      tile->sources.at = NULL;
+      PetscCall(FMMTileClear(tile));
+    }
+    PetscCall(PetscFree(levels->tiles.at));
+    levels->tiles = levels->whole_tiles;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  levels->whole_tiles = levels->tiles;
+  levels->tiles       = (FMMTiles){0};
+  for (PetscInt t = 0; t < levels->whole_tiles.n; t++) {
+    FMMTile tile;
+
+    PetscCall(PruneTile(&levels->whole_tiles.at[t], wanted, &tile));
+    if (tile.groups.n) FMMArrayPush(&levels->tiles, tile);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

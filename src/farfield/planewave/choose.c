@@ -249,8 +249,8 @@ PetscErrorCode FMMWavesAfford(FMMPointSet point_set, const FMMPlanInput *input, 
     "These points are %.3g wavelengths across, and their plane waves would take about %.3g GB of memory where the ranks have %.3g GB. "
     "Check the wavenumber's units, use more machines, or ask for a direct sum with -dm_fmm_leaf_size %.0f",
     extent / Wavelength(goal), hierarchy.bytes / 1e9, hierarchy.memory / 1e9, PetscMax(sources, targets));
-  /* A direct sum runs on one rank. Every rank makes the operators of the equivalent densities below the waves. */
-  const double       sum   = pairs * DirectCycles(point_set, goal, input->columns);
+  /* Pairs between ranks are not mutual. Every rank makes the operators of the equivalent densities below the waves. */
+  const double       sum   = pairs * DirectCycles(point_set, goal, input->columns) * (ranks > 1 ? 1.5 / ranks : 1);
   const FMMGridCosts grids = FMMGridCycles(input);
   const double       boxes = PetscMax(counts.boxes[FMM_OUTGOING][0], counts.boxes[FMM_INCOMING][0]);
   const double       below = SURFACE_BOX * grids.box * boxes + grids.point * (sources + targets) / 2;

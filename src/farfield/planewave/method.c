@@ -132,6 +132,7 @@ const FMMMethod FMMMethodPlaneWaves = {
   .expand  = Expand,
   .list    = List,
   .across  = Across,
+  .prune   = FMMPruneTiles,
   .view    = View,
   .destroy = Destroy,
   .passes  = &FMMGridPasses,

@@ -78,6 +78,16 @@ static double ListBytes(const FMMShiftList *list)
   return FMMArrayBytes(&list->runs) + FMMArrayBytes(&list->from) + FMMArrayBytes(&list->orders);
 }
 
+/* Those that meet a series, each time that they do. */
+static double CountPoints(FMMPlan plan)
+{
+  const FMMPointList *lists[] = {&plan->p2m, &plan->p2l[FMM_OWN], &plan->p2l[FMM_GHOST], &plan->m2p, &plan->l2p};
+  double              points  = 0;
+
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(lists); i++) points += FMMPointListTotal(lists[i]);
+  return points;
+}
+
 static PetscErrorCode List(FMMPlan plan, const FMMLists *lists, const int used[])
 {
   const FMMTree  *tree   = &plan->distributed->tree;
@@ -100,6 +110,11 @@ static PetscErrorCode List(FMMPlan plan, const FMMLists *lists, const int used[]
     PetscCall(AddShift(&series->m2l[FMMBoxIsWhollyLocal(FMMPlanBox(plan, p.source)) ? FMM_OWN : FMM_GHOST], p.target,
                        slot[p.source], orders[i]));
   }
+  double row = FMMShiftFlops(series->dim, series->order) * 2 * (double)tree->nlocal;
+
+  for (PetscInt i = 0; i < lists->m.n; i++) row += FMMShiftFlops(series->dim, orders[i]);
+  plan->load.flops +=
+    FMMSlotRows(plan) * row + CountPoints(plan) * FMMSeriesPointFlops(series->dim, series->order, FMMSlotRows(plan), 1);
   PetscCall(PetscFree(orders));
   for (int place = 0; place < 2; place++) {
     SortRuns(&series->m2l[place]);
@@ -108,6 +123,33 @@ static PetscErrorCode List(FMMPlan plan, const FMMLists *lists, const int used[]
   for (int level = 0; level < FMM_SERIES_LEVELS; level++)
     plan->load.memory += ListBytes(&series->m2m[level]) + ListBytes(&series->l2l[level]);
   plan->load.memory += (double)(sizeof(*series) + plan->nslots[0] * sizeof(FMMFrame));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PruneRuns(const uint8_t wanted[], FMMShiftRuns *runs, FMMShiftRuns *whole)
+{
+  PetscFunctionBegin;
+  if (!wanted) {
+    PetscCall(PetscFree(runs->at));
+    *runs = *whole;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  *whole = *runs;
+  *runs  = (FMMShiftRuns){0};
+  for (PetscInt i = 0; i < whole->n; i++)
+    if (wanted[whole->at[i].to]) FMMArrayPush(runs, whole->at[i]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Prune(FMMPlan plan, const uint8_t wanted[])
+{
+  FMMSeries *series = plan->far;
+
+  PetscFunctionBegin;
+  for (int place = 0; place < 2; place++)
+    PetscCall(PruneRuns(wanted, &series->m2l[place].runs, &series->whole_runs[0][place]));
+  for (int level = 0; level < FMM_SERIES_LEVELS; level++)
+    PetscCall(PruneRuns(wanted, &series->l2l[level].runs, &series->whole_runs[1][level]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -161,6 +203,7 @@ const FMMMethod FMMMethodSeries = {
   .weigh   = FMMSeriesWeigh,
   .expand  = Expand,
   .list    = List,
+  .prune   = Prune,
   .view    = View,
   .destroy = Destroy,
   .passes  = &FMMSeriesPasses,

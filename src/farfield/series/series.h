@@ -13,11 +13,13 @@ typedef struct {
   PetscInt to, first, n;
 } FMMShiftRun;
 
+typedef FMMArray(FMMShiftRun) FMMShiftRuns;
+
 /* No two runs have the same target. Neighbouring runs are about equally long, so that a backend can give each a lane.
  */
 typedef struct {
-  FMMArray(FMMShiftRun) runs;
-  FMMIndices from;
+  FMMShiftRuns runs;
+  FMMIndices   from;
   FMMArray(uint8_t) orders;
 } FMMShiftList;
 
@@ -29,6 +31,7 @@ typedef struct {
   FMMFrame       *frames;                                         /* by slot */
   FMMShiftList    m2m[FMM_SERIES_LEVELS], l2l[FMM_SERIES_LEVELS]; /* by the parents' level */
   FMMShiftList    m2l[2];                                         /* by place */
+  FMMShiftRuns    whole_runs[2][FMM_SERIES_LEVELS]; /* of M2L and of L2L, set aside while those are pruned */
   FMMSeriesTables tables;
 } FMMSeries;
 

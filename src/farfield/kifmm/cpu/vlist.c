@@ -111,10 +111,8 @@ static void TranslateRows(FMMPlan plan, const void *ctx, int section, FMMThread 
 {
   const TilePass     *pass     = ctx;
   const FMMTransform *t        = pass->transform;
-  double              products = 0;
+  const double        products = FMMTileProducts(pass->tile);
 
-  for (const FMMTileGroup *g = pass->tile->groups.at; g < pass->tile->groups.at + pass->tile->groups.n; g++)
-    products += g->ntargets * (8 * g->nfamilies + g->nsingles);
   for (PetscInt f = FMMShare(plan, t->nvectors, section), end = FMMShare(plan, t->nvectors, section + 1); f < end;
        f++) {
     TranslateFrequency(plan, pass, f, PetscMin(f + 1, end - 1));

@@ -1,24 +1,21 @@
 /* Trying a plan on random densities and on a constant one. Every density of one sign is a sum of such. */
-#include "mat/operator.h"
+#include "plan/check.h"
 
 #define PROBE_ROWS 200
-/* Many points that act on each other average out a density's luck. Others get more densities. */
-#define FEW_POINTS  50000
+/* Densities for few points, or for separate targets. */
 #define MORE_PROBES 4
-/* Of a density that is uniform in (-1, 1). */
-#define UNIFORM_VARIANCE (1.0 / 3)
 
 /* Uniform in (-1, 1). A neutral density has no net strength, which is the hard case: its field is the weakest at a
  * distance. */
-static PetscErrorCode RandomDensity(FMMOperator op, int set, int sd, int seed, PetscBool neutral, double q[])
+static PetscErrorCode RandomDensity(const FMMSums *sums, int set, int sd, int seed, PetscBool neutral, double q[])
 {
-  const FMMPointSet point_set = op->geometry.point_set;
-  const double     *weights   = FMMGeometryPoints(&op->geometry, set).weights;
-  double            sums[sd + 1]; /* w . q for each entry, and w . w */
+  const FMMPointSet point_set = FMMSumsPointSet(sums);
+  const double     *weights   = sums->list.at[0].points[set].weights;
+  double            totals[sd + 1]; /* w . q for each entry, and w . w */
   PetscMPIInt       rank;
 
   PetscFunctionBegin;
-  PetscCall(PetscArrayzero(sums, sd + 1));
+  PetscCall(PetscArrayzero(totals, sd + 1));
   PetscCallMPI(MPI_Comm_rank(point_set->comm, &rank));
   for (size_t i = 0; i < (size_t)point_set->n[set]; i++) {
     const double w = weights ? weights[i] : 1;
@@ -26,15 +23,15 @@ static PetscErrorCode RandomDensity(FMMOperator op, int set, int sd, int seed, P
     for (int e = 0; e < sd; e++) {
       q[i * sd + e] =
         2 * FMMHashUniform(((uint64_t)(seed + 1) << 56) + (point_set->ranges[set][rank] + i) * sd + e) - 1;
-      sums[e] += w * q[i * sd + e];
+      totals[e] += w * q[i * sd + e];
     }
-    sums[sd] += w * w;
+    totals[sd] += w * w;
   }
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, sd + 1, MPI_DOUBLE, MPI_SUM, point_set->comm));
-  if (!neutral || !isnormal(sums[sd]) || FMMPointSetTotal(point_set, set) < 2) PetscFunctionReturn(PETSC_SUCCESS);
-  for (int e = 0; e < sd; e++) sums[e] /= sums[sd];
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, totals, sd + 1, MPI_DOUBLE, MPI_SUM, point_set->comm));
+  if (!neutral || !isnormal(totals[sd]) || FMMPointSetTotal(point_set, set) < 2) PetscFunctionReturn(PETSC_SUCCESS);
+  for (int e = 0; e < sd; e++) totals[e] /= totals[sd];
   for (size_t i = 0; i < (size_t)point_set->n[set]; i++)
-    for (int e = 0; e < sd; e++) q[i * sd + e] -= (weights ? weights[i] : 1) * sums[e];
+    for (int e = 0; e < sd; e++) q[i * sd + e] -= (weights ? weights[i] : 1) * totals[e];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -53,6 +50,11 @@ static PetscErrorCode EstimateFreedom(MPI_Comm comm, size_t n, double *const u[M
     for (int b = 0; b < a; b++) cosines += gram[a][b] != 0 ? PetscSqr(gram[a][b]) / (gram[a][a] * gram[b][b]) : 0;
   *freedom = cosines > 0 ? MORE_PROBES * (MORE_PROBES - 1) / 2.0 / cosines : INFINITY;
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void ForceDouble(FMMPlan plan, PetscBool forced)
+{
+  for (; plan; plan = plan->next) plan->all_precise = forced;
 }
 
 /* A block carries the density in every column, and is judged by its first. */
@@ -87,9 +89,9 @@ static PetscErrorCode MeasureRounding(FMMPlan plan, size_t nq, const double q[],
 
   PetscFunctionBegin;
   PetscCall(FMMBufferCreate(nu, &precise));
-  plan->all_precise = PETSC_TRUE;
+  ForceDouble(plan, PETSC_TRUE);
   FMMCallOrUndo(Apply(plan, nq, q, nu, precise), FMMBufferDestroy(&precise));
-  plan->all_precise = PETSC_FALSE;
+  ForceDouble(plan, PETSC_FALSE);
   PetscCall(FMMFindUnit(comm, nu, precise, &unit));
   for (size_t i = 0; i < nu; i++) {
     sums[0] += PetscSqr((u[i] - precise[i]) / unit);
@@ -107,20 +109,20 @@ static PetscErrorCode MeasureRounding(FMMPlan plan, size_t nq, const double q[],
   inside a shell: the norm of the field of random signs then stands in for it. Rounding in the near field is the same
   for both densities, so it is left out here if it was measured apart.
 */
-static PetscErrorCode TryConstant(FMMOperator op, FMMPlan plan, double random_norm, size_t nq, double q[], size_t nu,
-                                  double u[], FMMProbe *probe)
+static PetscErrorCode TryConstant(const FMMSums *sums, FMMPlan plan, double random_norm, size_t nq, double q[],
+                                  size_t nu, double u[], FMMProbe *probe)
 {
   const FMMLoad load  = plan->load;
   FMMNorms      norms = {0};
 
   PetscFunctionBegin;
   for (size_t i = 0; i < nq; i++) q[i] = 1;
-  plan->all_precise = probe->apart;
+  ForceDouble(plan, probe->apart);
   PetscCall(Apply(plan, nq, q, nu, u));
-  plan->all_precise = PETSC_FALSE;
+  ForceDouble(plan, PETSC_FALSE);
   plan->load = plan->distributed->load = load;
-  PetscCall(FMMOperatorSampleNorms(op, (PetscBool)(plan->source_set != FMM_SOURCES), plan->distributed, q, u,
-                                   PROBE_ROWS / 2, &norms));
+  PetscCall(FMMSumsSampleNorms(sums, (PetscBool)(plan->source_set != FMM_SOURCES), plan->distributed, q, u,
+                               PROBE_ROWS / 2, &norms));
   const double floor2 = PetscMin(PetscSqr(random_norm / norms.unit), PETSC_MAX_REAL);
 
   probe->constant = FMMRelativeError(norms.error2, PetscMax(norms.exact2, floor2));
@@ -128,15 +130,15 @@ static PetscErrorCode TryConstant(FMMOperator op, FMMPlan plan, double random_no
 }
 
 /* It makes the buffers of the density and of the fields. */
-static PetscErrorCode Probe(FMMOperator op, FMMPlan plan, PetscBool neutral, double **density, double *u[MORE_PROBES],
-                            FMMProbe *probe)
+static PetscErrorCode Probe(const FMMSums *sums, FMMPlan plan, PetscBool neutral, double **density,
+                            double *u[MORE_PROBES], FMMProbe *probe)
 {
-  const FMMPointSet point_set = op->geometry.point_set;
+  const FMMPointSet point_set = FMMSumsPointSet(sums);
   const FMMFormula  f         = plan->kernel.formula;
   const int         set = plan->source_set, sd = FMMSourceEntries(f);
   const size_t      nq = (size_t)point_set->n[set] * sd, nu = (size_t)point_set->n[!set] * FMMTargetEntries(f);
   const int         probes =
-    plan->columns > 1 || (point_set->same && FMMPointSetTotal(point_set, set) > FEW_POINTS) ? 1 : MORE_PROBES;
+    plan->columns > 1 || (point_set->same && FMMPointSetTotal(point_set, set) > FMM_FEW_POINTS) ? 1 : MORE_PROBES;
 
   PetscFunctionBegin;
   *probe = (FMMProbe){.apart = (PetscBool)(plan->accuracy.near.single && FMMFormulaHasNormal(f)), .freedom = INFINITY};
@@ -149,31 +151,31 @@ static PetscErrorCode Probe(FMMOperator op, FMMPlan plan, PetscBool neutral, dou
     double   rounding = 0;
 
     PetscCall(FMMBufferCreate(nu, &u[seed]));
-    PetscCall(RandomDensity(op, set, sd, seed, neutral, q));
+    PetscCall(RandomDensity(sums, set, sd, seed, neutral, q));
     PetscCall(Apply(plan, nq, q, nu, u[seed]));
     const FMMLoad load = plan->load;
 
     if (probe->apart) PetscCall(MeasureRounding(plan, nq, q, nu, u[seed], &rounding));
     plan->load = plan->distributed->load = load;
-    PetscCall(FMMOperatorSampleNorms(op, (PetscBool)(set != FMM_SOURCES), plan->distributed, q, u[seed],
-                                     probes > 1 ? PROBE_ROWS / 2 : PROBE_ROWS, &norms));
-    random_norm     = hypot(random_norm, norms.unit * sqrt(PetscMax(norms.exact2, 0) / (UNIFORM_VARIANCE * probes)));
-    probe->sampled  = PetscMax(probe->sampled, FMMRelativeError(norms.error2, norms.exact2));
+    PetscCall(FMMSumsSampleNorms(sums, (PetscBool)(set != FMM_SOURCES), plan->distributed, q, u[seed],
+                                 probes > 1 ? PROBE_ROWS / 2 : PROBE_ROWS, &norms));
+    random_norm    = hypot(random_norm, norms.unit * sqrt(PetscMax(norms.exact2, 0) / (FMM_UNIFORM_VARIANCE * probes)));
+    probe->sampled = PetscMax(probe->sampled, FMMRelativeError(norms.error2, norms.exact2));
     probe->rounding = PetscMax(probe->rounding, rounding);
   }
   probe->error = hypot(probe->sampled, probe->rounding);
   if (probes > 1) PetscCall(EstimateFreedom(point_set->comm, nu, u, &probe->freedom));
-  PetscCall(TryConstant(op, plan, random_norm, nq, q, nu, u[0], probe));
+  PetscCall(TryConstant(sums, plan, random_norm, nq, q, nu, u[0], probe));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* An apply can fail on a device. */
-PetscErrorCode FMMOperatorProbe(FMMOperator op, FMMPlan plan, PetscBool neutral, FMMProbe *probe)
+PetscErrorCode FMMSumsProbe(const FMMSums *sums, FMMPlan plan, PetscBool neutral, FMMProbe *probe)
 {
   double *q = NULL, *u[MORE_PROBES] = {NULL};
 
   PetscFunctionBegin;
-  const PetscErrorCode code = Probe(op, plan, neutral, &q, u, probe);
+  const PetscErrorCode code = Probe(sums, plan, neutral, &q, u, probe);
 
   PetscCall(FMMBufferDestroy(&q));
   for (int seed = 0; seed < MORE_PROBES; seed++) PetscCall(FMMBufferDestroy(&u[seed]));
