@@ -34,7 +34,7 @@ PETSC_INTERN double FMMWavesReach(const FMMWaveGoal *);
 
 /* Collective. The quickest wave levels that fit in memory, or else the smallest. */
 PETSC_INTERN PetscErrorCode FMMWavesChooseHierarchy(FMMPointSet, const FMMWaveGoal *, const FMMWaveLevelCounts *,
-                                                    int columns, int threads, FMMWaveHierarchy *);
+                                                    int rows, int threads, FMMWaveHierarchy *);
 
 /* All collective, with a global box index for each direction: a wave level's links and ghosts and its kin; the way to
  * or from wave level 0. */

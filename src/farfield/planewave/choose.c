@@ -20,7 +20,7 @@
 /* Set-up, which computes translators and spends a cycle on each byte of fresh memory, is spread over so many applies.
  */
 #define APPLIES 4
-/* What a box of the hand-over level costs the tree and the equivalent densities, for one column. */
+/* What a box of the hand-over level costs the tree and the equivalent densities, for one row of a slot. */
 #define BOX_CYCLES 1e4
 #define BOX_BYTES  8e3
 /* A box on a surface has about this part of the M2L work of one in a volume. */
@@ -165,7 +165,7 @@ static PetscErrorCode FindMemory(MPI_Comm comm, PetscMPIInt ranks, double *memor
 /* The last wave level translates all pairs that are left, however far apart. So a few distant bodies need no boxes as
  * wide as their distance. */
 PetscErrorCode FMMWavesChooseHierarchy(FMMPointSet point_set, const FMMWaveGoal *goal, const FMMWaveLevelCounts *counts,
-                                       int columns, int threads, FMMWaveHierarchy *hierarchy)
+                                       int rows, int threads, FMMWaveHierarchy *hierarchy)
 {
   Model        model  = {point_set, counts, hierarchy, FMMWavesReach(goal), 0};
   const double boxes  = PetscMax(counts->boxes[0][0], counts->boxes[1][0]),
@@ -177,7 +177,7 @@ PetscErrorCode FMMWavesChooseHierarchy(FMMPointSet point_set, const FMMWaveGoal 
   PetscCall(FindMemory(point_set->comm, model.ranks, &hierarchy->memory));
   for (int top = 0; !top || (top < counts->nwave_levels && ldexp(counts->width, top) < widest); top++) {
     FMMWaveLevelShape *shape  = &hierarchy->shapes[top];
-    double             cycles = BOX_CYCLES * boxes, bytes = BOX_BYTES * boxes * columns;
+    double             cycles = BOX_CYCLES * boxes, bytes = BOX_BYTES * boxes * rows;
 
     if (top) PetscCall(ChooseShape(goal, ldexp(counts->width, top), hierarchy->single, 1, shape));
     else PetscCall(ChooseFirstShape(goal, counts->width, &hierarchy->single, shape));
@@ -185,7 +185,7 @@ PetscErrorCode FMMWavesChooseHierarchy(FMMPointSet point_set, const FMMWaveGoal 
       top ? FMMSliceLayoutSlices(PetscMax(counts->boxes[0][top], counts->boxes[1][top]), model.ranks, threads) : 1,
       shape);
     for (int j = 0; j <= top; j++) AddWaveLevel(&model, j, (PetscBool)(j == top), &cycles, &bytes);
-    cycles           = cycles * columns + bytes / APPLIES;
+    cycles           = cycles * rows + bytes / APPLIES;
     const int better = hierarchy->bytes > hierarchy->memory ? bytes < hierarchy->bytes
                                                             : bytes <= hierarchy->memory && cycles < hierarchy->cycles;
 
@@ -240,7 +240,8 @@ PetscErrorCode FMMWavesAfford(FMMPointSet point_set, const FMMPlanInput *input, 
   if (*direct || extent <= width) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(GuessCounts(point_set, input->source_set, PetscMax(width, finest), extent, &counts));
   if (width >= finest)
-    PetscCall(FMMWavesChooseHierarchy(point_set, goal, &counts, input->columns, input->threads, &hierarchy));
+    PetscCall(FMMWavesChooseHierarchy(point_set, goal, &counts, input->columns * FMMFieldCount(input->kernel.formula),
+                                      input->threads, &hierarchy));
   PetscCallMPI(MPI_Comm_size(point_set->comm, &ranks));
   const int fits = hierarchy.bytes <= hierarchy.memory;
 
@@ -250,7 +251,8 @@ PetscErrorCode FMMWavesAfford(FMMPointSet point_set, const FMMPlanInput *input, 
     "Check the wavenumber's units, use more machines, or ask for a direct sum with -dm_fmm_leaf_size %.0f",
     extent / Wavelength(goal), hierarchy.bytes / 1e9, hierarchy.memory / 1e9, PetscMax(sources, targets));
   /* Pairs between ranks are not mutual. Every rank makes the operators of the equivalent densities below the waves. */
-  const double       sum   = pairs * DirectCycles(point_set, goal, input->columns) * (ranks > 1 ? 1.5 / ranks : 1);
+  const double sum = pairs * FMMFieldCount(input->kernel.formula) * DirectCycles(point_set, goal, input->columns) *
+                     (ranks > 1 ? 1.5 / ranks : 1);
   const FMMGridCosts grids = FMMGridCycles(input);
   const double       boxes = PetscMax(counts.boxes[FMM_OUTGOING][0], counts.boxes[FMM_INCOMING][0]);
   const double       below = SURFACE_BOX * grids.box * boxes + grids.point * (sources + targets) / 2;

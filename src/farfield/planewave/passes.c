@@ -70,9 +70,9 @@ static PetscErrorCode Descend(FMMWaves waves, double locals[])
 PetscErrorCode FMMWavesApply(FMMWaves waves)
 {
   PetscFunctionBegin;
-  for (int column = 0; column < waves->plan->columns; column++) {
-    PetscCall(Ascend(waves, waves->plan->multipoles + column * waves->row));
-    PetscCall(Descend(waves, waves->plan->locals + column * waves->row));
+  for (int r = 0; r < FMMSlotRows(waves->plan); r++) {
+    PetscCall(Ascend(waves, waves->plan->multipoles + r * waves->row));
+    PetscCall(Descend(waves, waves->plan->locals + r * waves->row));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -50,7 +50,7 @@ static PetscErrorCode CreateWaveLevels(FMMWaves waves, const FMMWaveGoal *goal, 
     for (int j = 0; j < counts.nwave_levels; j++)
       counts.boxes[direction][j] = (double)box_index[direction].levels[level - j].layout->N;
   PetscCall(
-    FMMWavesChooseHierarchy(plan->distributed->point_set, goal, &counts, plan->columns, plan->threads, &hierarchy));
+    FMMWavesChooseHierarchy(plan->distributed->point_set, goal, &counts, FMMSlotRows(plan), plan->threads, &hierarchy));
   waves->k            = FMMWavenumber(goal) * counts.width / 2;
   waves->reach        = FMMWavesReach(goal) * 2 / counts.width;
   waves->single       = hierarchy.single;
@@ -131,7 +131,7 @@ static PetscErrorCode CreateBuffers(FMMWaves waves)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* What this rank sends over a graph for all columns, from its roots or from its leaves. */
+/* What this rank sends over a graph for all rows of a slot, from its roots or from its leaves. */
 static PetscErrorCode CountTraffic(FMMWaves waves, PetscSF sf, PetscBool backwards, size_t bytes)
 {
   const FMMPlan      plan = waves->plan;
@@ -144,8 +144,8 @@ static PetscErrorCode CountTraffic(FMMWaves waves, PetscSF sf, PetscBool backwar
   else PetscCall(PetscSFGetLeafRanks(sf, &n, &ranks, &offsets, NULL));
   for (FMMRankCount r = 0; r < n; r++) {
     if (ranks[r] == waves->wave_levels->layouts->rank) continue;
-    plan->load.messages += plan->columns;
-    plan->load.bytes += (double)bytes * plan->columns * (double)(offsets[r + 1] - offsets[r]);
+    plan->load.messages += FMMSlotRows(plan);
+    plan->load.bytes += (double)bytes * FMMSlotRows(plan) * (double)(offsets[r + 1] - offsets[r]);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -177,7 +177,7 @@ PetscErrorCode FMMWavesCreate(FMMPlan plan, const FMMBasis *basis, const FMMWave
   PetscCall(PetscNew(&waves));
   waves->plan  = plan;
   waves->basis = basis;
-  waves->row   = plan->slot_size / plan->columns;
+  waves->row   = plan->slot_size / FMMSlotRows(plan);
   PetscCall(FMMWavesGetBorder(&plan->distributed->tree.root, goal, &waves->border));
   for (int direction = 0; direction < 2; direction++)
     PetscCall(

@@ -14,7 +14,7 @@ PetscErrorCode FMMWavesLinkSlots(FMMWaves waves, const FMMBoxIndex *box_index, i
     if (direction == FMM_OUTGOING ? box_index->number[i] == FMM_NO_BOX || box->owner.rank != layout->rank
                                   : !box->n[FMMWavesSet(waves, direction)])
       continue;
-    FMMArrayPush(&places, (box_index->first + i) * waves->plan->columns);
+    FMMArrayPush(&places, (box_index->first + i) * FMMSlotRows(waves->plan));
     FMMArrayPush(&holders, FMMSliceLayoutHolder(layout, (FMMBoxSlice){box_index->number[i], 0}));
   }
   PetscCall(FMMSliceLayoutLink(layout->comm, layout->n, &holders, places.at, &waves->slots[direction]));

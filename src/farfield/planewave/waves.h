@@ -14,7 +14,7 @@ struct _n_FMMWaves {
   int             real_size, nwave_levels;
   FMMWaveLevel   *wave_levels;
 
-  /* One column's expansions of the boxes that this rank holds in wave level 0, and by direction their way from or to
+  /* One row's expansions of the boxes that this rank holds in wave level 0, and by direction their way from or to
    * the plan's slots. */
   size_t       row; /* the length of each */
   double      *held;
