@@ -3,8 +3,8 @@
 
 FMMUnit FMMUnitOf(FMMFormula f, const FMMParameters *parameters, const FMMFrame *frame, int degree)
 {
-  const FMMParameters p    = FMMParametersInUnit(f, *parameters, frame->half_width);
-  FMMUnit             unit = {.inverse = 1 / frame->half_width, .k = {p.k[0], p.k[1]}, .log_unit = p.log_unit};
+  const FMMParameters p = FMMParametersInUnit(f, *parameters, frame->half_width);
+  FMMUnit unit = {.inverse = 1 / frame->half_width, .k = {p.k[0], p.k[1]}, .unit = p.unit, .log_unit = p.log_unit};
 
   for (int d = 0; d < 3; d++) unit.center[d] = frame->center[d];
   unit.factor = PetscPowRealInt(unit.inverse, degree);

@@ -104,7 +104,8 @@ FMM_DEVICE void LoadSource(const FMMDeviceSum &a, const FMMUnit &unit, int i)
 
 FMM_DEVICE FMMUnit UnitOf(const FMMDeviceSum &a, const FMMSegment &segment)
 {
-  const FMMUnit given = {{0, 0, 0}, 1, 1, {a.parameters.k[0], a.parameters.k[1]}, a.parameters.log_unit};
+  const FMMUnit given = {
+    {0, 0, 0}, 1, 1, {a.parameters.k[0], a.parameters.k[1]}, a.parameters.unit, a.parameters.log_unit};
 
   return a.unframed ? given : segment.unit;
 }
@@ -113,6 +114,7 @@ FMM_DEVICE FMMConstants ConstantsIn(FMMParameters p, const FMMUnit &unit)
 {
   p.k[0]     = unit.k[0];
   p.k[1]     = unit.k[1];
+  p.unit     = unit.unit;
   p.log_unit = unit.log_unit;
   return FMMConstantsMake(&p);
 }

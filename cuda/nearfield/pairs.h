@@ -18,7 +18,7 @@ typedef struct {
  * by `factor`. */
 typedef struct {
   double center[3], inverse, factor;
-  double k[2], log_unit;
+  double k[2], unit, log_unit;
 } FMMUnit;
 
 /* A run of sources. */

@@ -22,8 +22,8 @@ typedef struct {
 /* A loop that uses each pair for both of its points is not worth its code for rare formulas, or long ones. */
 FMM_INLINE int FMMTypesHaveMutualLoop(FMMType target, FMMType source, int is_short)
 {
-  const int common =
-    FMM_IN(FMM_LAYERS | FMM_SET(DENSITY), source) && !FMM_IN(FMM_SET(COMBINED) | FMM_SET(FIELDS), target);
+  const int common = FMM_IN(FMM_LAYERS | FMM_SET(DENSITY) | (is_short ? FMM_VALUE_AND_GRADIENT : 0), source) &&
+                     !FMM_IN(FMM_SET(COMBINED) | FMM_SET(FIELDS), target);
 
   return common && FMMTypeDerivatives(target) + FMMTypeDerivatives(source) <= 1 + is_short;
 }

@@ -1,13 +1,13 @@
 /* Helmholtz's kernel, exp(i k R) / (4 pi R). */
 #include "kernels/terms/flops.h"
 #include "kernels/terms/parameters.h"
-#include "kernels/terms/wave.h"
+#include "kernels/terms/scalar.h"
 
 #define KERNEL_NAME       "helmholtz"
 #define KERNEL_PARAMETERS FMM_WAVENUMBER,
 
-#define KERNEL_SOURCES            FMM_LAYERS
-#define KERNEL_TARGETS            (FMM_SET(VALUE) | FMM_SET(NORMAL) | FMM_SET(GRADIENT))
+#define KERNEL_SOURCES            FMM_SCALAR_SOURCES
+#define KERNEL_TARGETS            FMM_SCALAR_TARGETS
 #define KERNEL_VALUE_COMPONENTS   1
 #define KERNEL_DENSITY_COMPONENTS 1
 #define KERNEL_EVEN               1
@@ -34,7 +34,7 @@ FMM_INLINE void KernelCoefficients(const double values[][2], FMMCoefficients *co
 FMM_INLINE void KernelPair(FMMType target, FMMType source, const FMMConstants *c, const FMMValue r[], FMMDistance s,
                            const FMMValue m[], const FMMValue n[], const FMMValue q[], FMMValue u[])
 {
-  FMMWave(KERNEL_GREEN == FMM_GREEN_WAVE, target, source, c, r, s, m, n, q, u);
+  FMMScalarPair(KERNEL_GREEN, target, source, c, r, s, m, n, q, u);
 }
 
 FMM_INLINE int KernelFlops(FMMType target, FMMType source)

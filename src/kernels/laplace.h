@@ -1,12 +1,12 @@
-/* Laplace's kernel. Times the unit sphere's area, a charge q gives q / R or -q log R, and a dipole d (r . d) / R^dim.
- */
+/* Laplace's kernel, 1 / (4 pi R), or -log(R) / (2 pi) in the plane. */
 #include "kernels/terms/flops.h"
+#include "kernels/terms/scalar.h"
 
 #define KERNEL_NAME "laplace"
 #define KERNEL_PARAMETERS
 
-#define KERNEL_SOURCES            FMM_LAYERS
-#define KERNEL_TARGETS            (FMM_SET(VALUE) | FMM_SET(NORMAL) | FMM_SET(GRADIENT))
+#define KERNEL_SOURCES            FMM_SCALAR_SOURCES
+#define KERNEL_TARGETS            FMM_SCALAR_TARGETS
 #define KERNEL_VALUE_COMPONENTS   1
 #define KERNEL_DENSITY_COMPONENTS 1
 #define KERNEL_EVEN               1
@@ -28,60 +28,36 @@ FMM_INLINE void KernelCoefficients(FMM_UNUSED const double values[][2], FMMCoeff
   coefficients->stress = 1;
 }
 
-FMM_INLINE void KernelPair(FMMType target, FMMType source, FMM_UNUSED const FMMConstants *c, const FMMValue r[],
-                           FMMDistance s, const FMMValue m[], const FMMValue n[], const FMMValue q[], FMMValue u[])
+FMM_INLINE void KernelPair(FMMType target, FMMType source, const FMMConstants *c, const FMMValue r[], FMMDistance s,
+                           const FMMValue m[], const FMMValue n[], const FMMValue q[], FMMValue u[])
 {
-  const int      has_dipole = source != FMM_TYPE_VALUE;
-  const FMMValue y2         = s.y * s.y;
-  const FMMValue yd         = FMM_DIM == 2 ? y2 : y2 * s.y;
-  /* The dipole is a strength times a direction. The gradient is pull * direction - radial * r. */
-  const FMMValue *direction = source == FMM_TYPE_GRADIENT ? q : n;
-  const FMMValue  pull      = source == FMM_TYPE_GRADIENT ? yd : q[0] * yd;
-  FMMValue        value = FMM_NOTHING, radial = FMM_NOTHING;
-
-  if (FMMTypeHasValue(source)) {
-    value += q[0] * s.green[0];
-    radial += q[0] * yd;
-  }
-  if (has_dipole) {
-    const FMMValue term = FMMDot(r, direction) * pull;
-
-    value += term;
-    radial += term * ((FMMReal)FMM_DIM * y2);
-  }
-
-  if (FMMTypeHasValue(target)) u[0] += value;
-  if (FMMTypeHasNormal(target)) {
-    u[0] -= radial * FMMDot(r, m);
-    if (has_dipole) u[0] += pull * FMMDot(direction, m);
-  }
-  if (target == FMM_TYPE_GRADIENT) {
-    FMM_UNROLL
-    for (int k = 0; k < FMM_DIM; k++) {
-      u[k] -= radial * r[k];
-      if (has_dipole) u[k] += pull * direction[k];
-    }
-  }
+  FMMScalarPair(KERNEL_GREEN, target, source, c, r, s, m, n, q, u);
 }
 
-FMM_INLINE void KernelSourceJets(FMMType source, FMM_UNUSED const double constants[], FMM_UNUSED const double y[],
-                                 const double n[], const double q[], FMMJets jets)
+/* The weight with which entry e of a type meets entry j of the jet. Sources and targets are each other's adjoints. */
+FMM_INLINE double JetWeight(FMMType type, const FMMParameters *p, const double normal[], int e, int j)
 {
-  if (FMMTypeHasValue(source)) jets[0][0] += q[0];
-  for (int k = 0; k < FMM_DIM; k++) {
-    if (FMMTypeHasNormal(source)) jets[0][1 + k] += q[0] * n[k];
-    if (source == FMM_TYPE_GRADIENT) jets[0][1 + k] += q[k];
-  }
+  const int has_value = FMMTypeHasValue(type);
+
+  if (j == 0) return has_value && e == 0;
+  if (j <= FMM_DIM && FMMTypeHasNormal(type)) return normal[j - 1];
+  if (j <= FMM_DIM) return FMMTypeHasGradient(type) && e == has_value + j - 1 ? FMMJetGradientUnit(type, p) : 0;
+  return type == FMM_TYPE_HESSIAN &&
+         j == FMMHessianIndex(FMM_DIM, FMMHessianAxis(FMM_DIM, e, 0), FMMHessianAxis(FMM_DIM, e, 1));
 }
 
-FMM_INLINE void KernelTargetOfJets(FMMType target, FMM_UNUSED const double constants[], FMM_UNUSED const double x[],
+FMM_INLINE void KernelSourceJets(FMMType source, const FMMParameters *p, FMM_UNUSED const double y[], const double n[],
+                                 const double q[], FMMJets jets)
+{
+  for (int e = 0; e < FMMTypeComponents(source, FMM_DIM, 1, 1, 1); e++)
+    for (int j = 0; j < FMMJetSize(FMM_DIM, 2); j++) jets[0][j] += JetWeight(source, p, n, e, j) * q[e];
+}
+
+FMM_INLINE void KernelTargetOfJets(FMMType target, const FMMParameters *p, FMM_UNUSED const double x[],
                                    const double m[], const FMMJets jets, double u[])
 {
-  if (FMMTypeHasValue(target)) u[0] += jets[0][0];
-  for (int k = 0; k < FMM_DIM; k++) {
-    if (FMMTypeHasNormal(target)) u[0] += m[k] * jets[0][1 + k];
-    if (target == FMM_TYPE_GRADIENT) u[k] += jets[0][1 + k];
-  }
+  for (int e = 0; e < FMMTypeComponents(target, FMM_DIM, 1, 1, 1); e++)
+    for (int j = 0; j < FMMJetSize(FMM_DIM, 2); j++) u[e] += JetWeight(target, p, m, e, j) * jets[0][j];
 }
 
 FMM_INLINE int KernelFlops(FMMType target, FMMType source)

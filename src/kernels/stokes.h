@@ -7,7 +7,7 @@
 #define KERNEL_PARAMETERS FMM_VISCOSITY,
 
 #define KERNEL_SOURCES            FMM_LAYERS
-#define KERNEL_TARGETS            (FMM_SET(VALUE) | FMM_SET(NORMAL) | FMM_SET(GRADIENT) | FMM_SET(PRESSURE))
+#define KERNEL_TARGETS            (FMM_VALUE_AND_GRADIENT | FMM_SET(NORMAL) | FMM_SET(PRESSURE))
 #define KERNEL_VALUE_COMPONENTS   FMM_DIM
 #define KERNEL_DENSITY_COMPONENTS FMM_DIM
 #define KERNEL_EVEN               1
@@ -31,24 +31,24 @@ FMM_INLINE void KernelCoefficients(const double values[][2], FMMCoefficients *co
   coefficients->stress = viscosity;
 }
 
-FMM_INLINE void KernelPair(FMMType target, FMMType source, FMM_UNUSED const FMMConstants *c, const FMMValue r[],
-                           FMMDistance s, const FMMValue m[], const FMMValue n[], const FMMValue q[], FMMValue u[])
+FMM_INLINE void KernelPair(FMMType target, FMMType source, const FMMConstants *c, const FMMValue r[], FMMDistance s,
+                           const FMMValue m[], const FMMValue n[], const FMMValue q[], FMMValue u[])
 {
-  const FMMForces forces = FMMForcesLoad(source, r, s, n, q);
+  const FMMForces forces = FMMForcesLoad(source, c, r, s, n, q);
 
-  FMMStokeslet(target, &forces, r, s, m, u);
+  FMMStokeslet(target, c, &forces, r, s, m, u);
 }
 
-FMM_INLINE void KernelSourceJets(FMMType source, FMM_UNUSED const double constants[], const double y[],
-                                 const double n[], const double q[], FMMJets jets)
+FMM_INLINE void KernelSourceJets(FMMType source, const FMMParameters *p, const double y[], const double n[],
+                                 const double q[], FMMJets jets)
 {
-  FMMStokesletSourceJets(source, y, n, q, jets);
+  FMMStokesletSourceJets(source, p, y, n, q, jets);
 }
 
-FMM_INLINE void KernelTargetOfJets(FMMType target, FMM_UNUSED const double constants[], const double x[],
-                                   const double m[], const FMMJets jets, double u[])
+FMM_INLINE void KernelTargetOfJets(FMMType target, const FMMParameters *p, const double x[], const double m[],
+                                   const FMMJets jets, double u[])
 {
-  FMMStokesletOfJets(target, x, m, jets, u);
+  FMMStokesletOfJets(target, p, x, m, jets, u);
 }
 
 FMM_INLINE int KernelFlops(FMMType target, FMMType source)

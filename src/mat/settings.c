@@ -3,12 +3,14 @@
 #include "sys/warn.h"
 #include <omp.h>
 
-const char *const MatFMMSourceTypes[] = {"single", "double", "combined", "MatFMMSourceType", "MAT_FMM_SOURCE_", NULL};
-const char *const MatFMMTargetTypes[] = {"value",           "gradient", "flux", "pressure", "MatFMMTargetType",
-                                         "MAT_FMM_TARGET_", NULL};
-const char *const MatFMMBackends[]    = {"auto",          "avx512",           "avx2", "portable", "cuda",
-                                         "MatFMMBackend", "MAT_FMM_BACKEND_", NULL};
-const char *const MatFMMPrecisions[]  = {"auto", "double", "MatFMMPrecision", "MAT_FMM_PRECISION_", NULL};
+const char *const MatFMMSourceTypes[] = {"single",        "double",           "combined",        "dipole",
+                                         "charge_dipole", "MatFMMSourceType", "MAT_FMM_SOURCE_", NULL};
+const char *const MatFMMTargetTypes[] = {
+  "value",           "gradient", "flux", "pressure", "hessian", "value_gradient", "curl", "MatFMMTargetType",
+  "MAT_FMM_TARGET_", NULL};
+const char *const MatFMMBackends[]   = {"auto",          "avx512",           "avx2", "portable", "cuda",
+                                        "MatFMMBackend", "MAT_FMM_BACKEND_", NULL};
+const char *const MatFMMPrecisions[] = {"auto", "double", "MatFMMPrecision", "MAT_FMM_PRECISION_", NULL};
 
 #define MAX_THREADS 1024
 #define MAX_ORDER   64 /* each method has its own limit too */
@@ -108,19 +110,22 @@ PetscBool MatFMMSettingsSame(const MatFMMSettings *a, const MatFMMSettings *b)
 
 static FMMType SourceType(const FMMKernelClass *cls, MatFMMSourceType source)
 {
-  static const FMMType types[] = {[MAT_FMM_SOURCE_SINGLE]   = FMM_TYPE_VALUE,
-                                  [MAT_FMM_SOURCE_DOUBLE]   = FMM_TYPE_NORMAL,
-                                  [MAT_FMM_SOURCE_COMBINED] = FMM_TYPE_COMBINED};
+  static const FMMType types[] = {[MAT_FMM_SOURCE_SINGLE]        = FMM_TYPE_VALUE,
+                                  [MAT_FMM_SOURCE_DOUBLE]        = FMM_TYPE_NORMAL,
+                                  [MAT_FMM_SOURCE_COMBINED]      = FMM_TYPE_COMBINED,
+                                  [MAT_FMM_SOURCE_DIPOLE]        = FMM_TYPE_GRADIENT,
+                                  [MAT_FMM_SOURCE_CHARGE_DIPOLE] = FMM_TYPE_VALUE_GRADIENT};
 
   return source == MAT_FMM_SOURCE_SINGLE && FMM_IN(cls->sources, FMM_TYPE_DENSITY) ? FMM_TYPE_DENSITY : types[source];
 }
 
 static FMMType TargetType(MatFMMTargetType target)
 {
-  static const FMMType types[] = {[MAT_FMM_TARGET_VALUE]    = FMM_TYPE_VALUE,
-                                  [MAT_FMM_TARGET_GRADIENT] = FMM_TYPE_GRADIENT,
-                                  [MAT_FMM_TARGET_FLUX]     = FMM_TYPE_NORMAL,
-                                  [MAT_FMM_TARGET_PRESSURE] = FMM_TYPE_PRESSURE};
+  static const FMMType types[] = {
+    [MAT_FMM_TARGET_VALUE] = FMM_TYPE_VALUE,     [MAT_FMM_TARGET_GRADIENT] = FMM_TYPE_GRADIENT,
+    [MAT_FMM_TARGET_FLUX] = FMM_TYPE_NORMAL,     [MAT_FMM_TARGET_PRESSURE] = FMM_TYPE_PRESSURE,
+    [MAT_FMM_TARGET_HESSIAN] = FMM_TYPE_HESSIAN, [MAT_FMM_TARGET_VALUE_GRADIENT] = FMM_TYPE_VALUE_GRADIENT,
+    [MAT_FMM_TARGET_CURL] = FMM_TYPE_CURL};
 
   return types[target];
 }
@@ -309,6 +314,8 @@ static PetscErrorCode Resolve(int dim, const MatFMMSettings *s, const DMFMMSetti
              "The combination of the %s kernel must be real", s->kernel);
   PetscCall(FMMBackendGet(s->backend, backend));
   *kernel = FMMKernelMake(f, &s->physics);
+  PetscCheck(isfinite(kernel->scale), PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "The %s kernel is infinite at this %s",
+             s->kernel, cls->parameters[0].noun ? cls->parameters[0].noun : "combination");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -6,7 +6,7 @@
 #include "mat/layer.h"
 
 /* Rows past its own that an evaluation may overwrite. */
-#define FMM_SPARE_ROWS 6
+#define FMM_SPARE_ROWS 12
 
 typedef struct {
   FMMEvaluator          evaluator;

@@ -135,10 +135,17 @@ static PetscErrorCode DescribeKernel(Mat A, FMMCorrectionTask *task, PetscBool *
   PetscCall(MatFMMGetTargetType(A, &target));
   if (source == MAT_FMM_SOURCE_COMBINED) PetscCall(MatFMMGetComplexCombination(A, single, dipole));
   if (source == MAT_FMM_SOURCE_SINGLE) dipole[0] = 0;
+  FMMCheckAll(PetscObjectComm((PetscObject)A), source <= MAT_FMM_SOURCE_COMBINED, PETSC_ERR_SUP,
+              "A surface carries single, double and combined layers, not the source type %s",
+              MatFMMSourceTypes[source]);
 
   const PetscBool dipoles     = (PetscBool)(dipole[0] != 0 || dipole[1] != 0);
   const PetscBool value       = (PetscBool)(target == MAT_FMM_TARGET_VALUE);
-  const int       derivatives = cls->degree + dipoles + !value;
+  const int       derivatives = cls->degree + dipoles + !value + (target == MAT_FMM_TARGET_HESSIAN);
+
+  FMMCheckAll(PetscObjectComm((PetscObject)A), derivatives <= 2 && cls->degree < 2, PETSC_ERR_SUP,
+              "The %s of the %s kernel's %s layer is too singular for a surface's quadrature",
+              MatFMMTargetTypes[target], cls->name, MatFMMSourceTypes[source]);
 
   if (!task->minus)
     for (int part = 0; part < 2; part++) task->jump[part] = cls->jump * (value ? dipole[part] : -single[part]);

@@ -153,6 +153,10 @@ PetscErrorCode SetForm(Mat A, Form form)
   PetscCall(MatFMMSetScreening(A, form.screening));
   PetscCall(MatFMMSetWavenumber(A, form.wavenumber[0], form.wavenumber[1]));
   PetscCall(MatFMMSetComplexCombination(A, form.a, form.b));
+  if (form.kernel == KERNEL_ELASTICITY) {
+    PetscCall(MatFMMSetKernelParameter(A, "shear_modulus", form.shear_modulus, 0));
+    PetscCall(MatFMMSetKernelParameter(A, "poisson_ratio", form.poisson_ratio, 0));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -245,7 +249,7 @@ static PetscErrorCode AddSquares(const Problem *p, Form form, PetscBool transpos
   if (n) qsort(order, n, sizeof(*order), LargerFirst);
   for (PetscInt k = 0; k < n; k++) {
     const PetscInt i = order[k].point;
-    double         exact[9];
+    double         exact[FORM_ENTRIES];
 
     if (k >= largest && (k - largest) % stride) {
       squares[1] += order[k].size;
@@ -264,7 +268,7 @@ static PetscErrorCode AddSquares(const Problem *p, Form form, PetscBool transpos
 /* How many of the reference's entries make one scalar. */
 static int PartsOfKernel(Form form)
 {
-  return form.kernel == KERNEL_HELMHOLTZ ? SCALAR_PARTS : 1;
+  return FormIsComplex(form) ? SCALAR_PARTS : 1;
 }
 
 /* A real kernel acts on each part of complex scalars. A complex one's real transpose is its plain transpose between

@@ -1,5 +1,5 @@
 /* Only the layers' values and pressures are written out. Gradients and fluxes follow from them by dual numbers. */
-#include "reference.h"
+#include "derived.h"
 
 /* Eight pairs at a time. */
 #define LANES 8
@@ -28,11 +28,12 @@ static const Lanes zero;
   ((Dual){(s) * (a).v + (t) * (b).v, \
           {(s) * (a).d[0] + (t) * (b).d[0], (s) * (a).d[1] + (t) * (b).d[1], (s) * (a).d[2] + (t) * (b).d[2]}})
 
-const MatFMMKernel KernelNames[] = {MATFMMLAPLACE, MATFMMSTOKES, MATFMMYUKAWA, MATFMMHELMHOLTZ};
+const MatFMMKernel KernelNames[] = {MATFMMLAPLACE, MATFMMSTOKES,  MATFMMYUKAWA, MATFMMHELMHOLTZ,
+                                    "elasticity",  "biot-savart", "maxwell"};
 
 Form FormMake(KernelKind kernel, MatFMMSourceType source, MatFMMTargetType target)
 {
-  return (Form){kernel, 3, source, target, 1, 1, {1, 0}, {1, 0}, {1, 0}};
+  return (Form){kernel, 3, source, target, 1, 1, {1, 0}, {1, 0}, {1, 0}, 1, 0.3};
 }
 
 Form FormNumbered(int k)
@@ -83,16 +84,48 @@ const char *FormName(Form form)
   return name;
 }
 
+PetscBool FormsAreSame(Form a, Form b)
+{
+  const size_t reals = sizeof(Form) - offsetof(Form, viscosity);
+
+  return (PetscBool)(a.kernel == b.kernel && a.dim == b.dim && a.source == b.source && a.target == b.target &&
+                     !memcmp((char *)&a + offsetof(Form, viscosity), (char *)&b + offsetof(Form, viscosity), reals));
+}
+
+PetscBool FormIsComplex(Form form)
+{
+  return (PetscBool)(form.kernel == KERNEL_HELMHOLTZ || form.kernel == KERNEL_MAXWELL);
+}
+
+int FormComponents(Form form)
+{
+  return form.kernel == KERNEL_STOKES || form.kernel > KERNEL_HELMHOLTZ ? form.dim : 1;
+}
+
 int FormSourceWidth(Form form)
 {
-  return form.kernel == KERNEL_STOKES ? form.dim : 1 + (form.kernel == KERNEL_HELMHOLTZ);
+  const int width = FormComponents(form) * (1 + FormIsComplex(form));
+
+  if (form.source == MAT_FMM_SOURCE_DIPOLE) return width * form.dim;
+  return form.source == MAT_FMM_SOURCE_CHARGE_DIPOLE ? width * (1 + form.dim) : width;
 }
 
 int FormTargetWidth(Form form)
 {
-  return form.target == MAT_FMM_TARGET_PRESSURE
-           ? 1
-           : FormSourceWidth(form) * (form.target == MAT_FMM_TARGET_GRADIENT ? form.dim : 1);
+  const int width = FormComponents(form) * (1 + FormIsComplex(form));
+
+  switch (form.target) {
+  case MAT_FMM_TARGET_PRESSURE:
+    return 1;
+  case MAT_FMM_TARGET_GRADIENT:
+    return width * form.dim;
+  case MAT_FMM_TARGET_VALUE_GRADIENT:
+    return width * (1 + form.dim);
+  case MAT_FMM_TARGET_HESSIAN:
+    return width * form.dim * (form.dim + 1) / 2;
+  default:
+    return width;
+  }
 }
 
 /* What the layers are made of. All are zero at r = 0. */
@@ -236,8 +269,8 @@ INLINE void LoadPairs(const Points *targets, const Points *sources, PetscBool tr
   }
 }
 
-WIDEST void ReferenceSum(Form form, const Points *targets, const Points *sources, PetscBool transposed, PetscInt at,
-                         const double in[], double out[9])
+static WIDEST void WrittenSum(Form form, const Points *targets, const Points *sources, PetscBool transposed,
+                              PetscInt at, const double in[], double out[9])
 {
   const int rows = FormTargetWidth(form), columns = FormSourceWidth(form);
   Lanes     K[27], q[9], sums[9] = {{0}};
@@ -255,6 +288,15 @@ WIDEST void ReferenceSum(Form form, const Points *targets, const Points *sources
   }
 }
 
+void ReferenceSum(Form form, const Points *targets, const Points *sources, PetscBool transposed, PetscInt at,
+                  const double in[], double out[FORM_ENTRIES])
+{
+  const int written =
+    form.kernel <= KERNEL_HELMHOLTZ && form.source <= MAT_FMM_SOURCE_COMBINED && form.target <= MAT_FMM_TARGET_PRESSURE;
+
+  (written ? WrittenSum : DerivedSum)(form, targets, sources, transposed, at, in, out);
+}
+
 /* Its columns are the fields of unit densities. */
 void ReferenceKernel(Form form, const double r[3], const double n[3], const double m[3], double K[27])
 {
@@ -263,7 +305,7 @@ void ReferenceKernel(Form form, const double r[3], const double n[3], const doub
   const int    columns = FormSourceWidth(form);
 
   for (int j = 0; j < columns; j++) {
-    double unit[9] = {j == 0, j == 1, j == 2}, field[9];
+    double unit[9] = {j == 0, j == 1, j == 2}, field[FORM_ENTRIES];
 
     ReferenceSum(form, &target, &source, PETSC_FALSE, 0, unit, field);
     for (int i = 0; i < FormTargetWidth(form); i++) K[i * columns + j] = field[i];

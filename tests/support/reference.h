@@ -7,7 +7,10 @@ typedef enum {
   KERNEL_LAPLACE,
   KERNEL_STOKES,
   KERNEL_YUKAWA,
-  KERNEL_HELMHOLTZ
+  KERNEL_HELMHOLTZ,
+  KERNEL_ELASTICITY,
+  KERNEL_BIOT_SAVART,
+  KERNEL_MAXWELL
 } KernelKind;
 
 typedef struct {
@@ -17,6 +20,7 @@ typedef struct {
   MatFMMTargetType target;
   PetscReal        viscosity, screening, wavenumber[2];
   PetscReal        a[2], b[2]; /* weigh the layers of a combined source */
+  PetscReal        shear_modulus, poisson_ratio;
 } Form;
 
 extern const MatFMMKernel KernelNames[];
@@ -33,7 +37,12 @@ Form FormYukawa(int k, PetscReal screening);
 Form FormHelmholtz(int k, PetscReal re, PetscReal im);
 /* Valid until the next call. */
 const char *FormName(Form);
-/* In reals. */
+PetscBool   FormsAreSame(Form, Form);
+PetscBool   FormIsComplex(Form);
+/* Of a value, each real or complex. */
+int FormComponents(Form);
+/* In reals, of which no form has more than this. */
+#define FORM_ENTRIES 24
 int FormSourceWidth(Form);
 int FormTargetWidth(Form);
 
@@ -50,4 +59,4 @@ typedef struct {
 /* The rows of one target in the real matrix times in or, if transposed, those of one source in its transpose times in.
  */
 void ReferenceSum(Form, const Points *targets, const Points *sources, PetscBool transposed, PetscInt at,
-                  const double in[], double out[9]);
+                  const double in[], double out[FORM_ENTRIES]);

@@ -75,15 +75,25 @@ static PetscErrorCode CreateBasis(Builder *b, const FMMGreen *green, double allo
 
 /*
   Harmonic functions match waves in a box to the second order in k times its half-width, so a harmonic basis serves long
-  before the spectra do. `above` is the nearest level above with a basis, if any.
+  before the spectra do. Their second derivatives do not match, however small the box.
 */
+static PetscBool IsNearlyHarmonic(const Builder *b, const double k[2])
+{
+  const FMMFormula f         = b->plan->kernel.formula;
+  const int        at_source = FMMTypeDerivatives(f.source), at_target = FMMTypeDerivatives(f.target);
+  const int        curved = PetscMax(at_source, at_target) + (f.cls->degree > 0) > 1;
+
+  return (PetscBool)(PetscSqr(k[0]) + PetscSqr(k[1]) <= (curved ? 0 : SHARING * b->plan->accuracy.translation));
+}
+
+/* `above` is the nearest level above with a basis, if any. */
 static PetscErrorCode SetBasis(Builder *b, const FMMLevel *above, FMMLevel *level, double half_width)
 {
   const FMMKernelClass *cls = b->green.kernel.formula.cls;
   const double         *k   = level->green.kernel.parameters.k;
 
   PetscFunctionBegin;
-  if (cls->green != FMM_GREEN_OWN && PetscSqr(k[0]) + PetscSqr(k[1]) <= SHARING * b->plan->accuracy.translation) {
+  if (cls->green != FMM_GREEN_OWN && IsNearlyHarmonic(b, k)) {
     const FMMGreen harmonic = FMMGreenHarmonic(b->green.complex_valued);
     FMMLevels     *levels   = FMMPlanLevels(b->plan);
 
@@ -100,8 +110,8 @@ static PetscErrorCode SetBasis(Builder *b, const FMMLevel *above, FMMLevel *leve
   const FMMKernel    *own        = &level->basis[FMM_SOURCES]->green.kernel;
   const FMMParameters normalised = FMMParametersInUnit(own->formula, own->parameters, 1 / half_width);
 
-  level->check      = b->plan->kernel.parameters;
-  level->check.unit = normalised.unit;
+  level->check = b->plan->kernel.parameters;
+  if (cls->green == FMM_GREEN_OWN) level->check.unit = normalised.unit;
   PetscCall(PetscArraycpy(level->check.k, normalised.k, 2));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -30,9 +30,8 @@ typedef struct FMMKernelClass {
   int          fields, moments, degree;
   FMMType      field_type;  /* that stands for the fields in a formula */
   double       homogeneity; /* K(s r) = s^homogeneity K(r); told only of an own Green's function */
-  void (*source_jets)(FMMType, const double constants[], const double y[], const double n[], const double q[], FMMJets);
-  void (*target_of_jets)(FMMType, const double constants[], const double x[], const double m[], const FMMJets,
-                         double u[]);
+  void (*source_jets)(FMMType, const FMMParameters *, const double y[], const double n[], const double q[], FMMJets);
+  void (*target_of_jets)(FMMType, const FMMParameters *, const double x[], const double m[], const FMMJets, double u[]);
 
   FMMSingularity singularity;
   double         jump;

@@ -14,21 +14,21 @@ typedef struct {
 /* What joins the term's entry and jet, at the unit normal and the unit position along these axes. */
 static double Evaluate(const Reader *r, FMMJetTerm term, int normal_axis, int position_axis)
 {
-  const FMMFormula f                       = r->kernel->formula;
-  const double    *constants               = r->kernel->parameters.constants;
-  double           normal[FMM_NO_AXIS + 1] = {0}, position[FMM_NO_AXIS + 1] = {0};
-  FMMJets          jets = {{0}};
+  const FMMFormula     f                       = r->kernel->formula;
+  const FMMParameters *parameters              = &r->kernel->parameters;
+  double               normal[FMM_NO_AXIS + 1] = {0}, position[FMM_NO_AXIS + 1] = {0};
+  FMMJets              jets = {{0}};
 
   normal[normal_axis]     = 1;
   position[position_axis] = 1;
   memset(r->entries, 0, r->map->entries * sizeof(double));
   if (r->at_source) {
     r->entries[term.entry] = 1;
-    f.cls->source_jets(f.source, constants, position, normal, r->entries, jets);
+    f.cls->source_jets(f.source, parameters, position, normal, r->entries, jets);
     return jets[term.field][term.jet];
   }
   jets[term.field][term.jet] = 1;
-  f.cls->target_of_jets(f.target, constants, position, normal, jets, r->entries);
+  f.cls->target_of_jets(f.target, parameters, position, normal, jets, r->entries);
   return r->entries[term.entry];
 }
 

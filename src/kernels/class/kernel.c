@@ -48,7 +48,8 @@ FMMKernel FMMKernelMake(FMMFormula f, const FMMPhysics *physics)
 
   memcpy(k.parameters.k, coefficients.k, sizeof(coefficients.k));
   memcpy(k.parameters.constants, coefficients.constants, sizeof(coefficients.constants));
-  k.parameters.unit = FMMFormulaHasOwnGreen(f) ? 1 : 0;
+  memcpy(k.parameters.a, coefficients.phase, sizeof(coefficients.phase));
+  k.parameters.unit = 1;
   if (f.source == FMM_TYPE_COMBINED) Combine(physics, coefficients.stress, &k);
   k.scale *= StressFactor(k.formula.target, &coefficients) * StressFactor(k.formula.source, &coefficients);
   return k;

@@ -48,7 +48,7 @@
 
 /* FMMParameters, in the formulas' precision. */
 typedef struct {
-  FMMReal k[2], constants[FMM_MAX_CONSTANTS], a[2], b[2], unit, log_unit;
+  FMMReal k[2], constants[FMM_MAX_CONSTANTS], a[2], b[2], unit, inverse_unit, log_unit;
 } FMMConstants;
 
 FMM_INLINE FMMConstants FMMConstantsMake(const FMMParameters *p)
@@ -63,8 +63,9 @@ FMM_INLINE FMMConstants FMMConstantsMake(const FMMParameters *p)
   }
   FMM_UNROLL
   for (int i = 0; i < FMM_MAX_CONSTANTS; i++) c.constants[i] = (FMMReal)p->constants[i];
-  c.unit     = (FMMReal)p->unit;
-  c.log_unit = (FMMReal)p->log_unit;
+  c.unit         = (FMMReal)p->unit;
+  c.inverse_unit = (FMMReal)(p->unit != 0 ? 1 / p->unit : 0);
+  c.log_unit     = (FMMReal)p->log_unit;
   return c;
 }
 
@@ -77,6 +78,18 @@ typedef struct {
 FMM_INLINE FMMValue FMMDot(const FMMValue a[], const FMMValue b[])
 {
   return FMM_DIM == 2 ? a[0] * b[0] + a[1] * b[1] : a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
+}
+
+/* What a type's gradient is multiplied by. Beside a value it is taken in the caller's lengths, so that both scale
+ * alike. */
+FMM_INLINE FMMValue FMMGradientUnit(FMMType type, const FMMConstants *c)
+{
+  return (type == FMM_TYPE_VALUE_GRADIENT ? c->inverse_unit : 1) + FMM_NOTHING;
+}
+
+FMM_INLINE double FMMJetGradientUnit(FMMType type, const FMMParameters *p)
+{
+  return type == FMM_TYPE_VALUE_GRADIENT ? 1 / p->unit : 1;
 }
 
 /* The area of the unit sphere, or the length of the unit circle. */
@@ -94,7 +107,8 @@ enum {
   KERNEL_PARTS     = KERNEL_GREEN == FMM_GREEN_WAVE ? 2 : 1,
   KERNEL_HAS_WAVES = KERNEL_GREEN == FMM_GREEN_WAVE || KERNEL_GREEN == FMM_GREEN_SCREENED,
   /* A bound on any type's entries, for the sizes of arrays. */
-  KERNEL_ENTRIES = KERNEL_PARTS * ((1 + FMM_DIM) * KERNEL_VALUE_COMPONENTS + KERNEL_DENSITY_COMPONENTS),
+  KERNEL_ENTRIES = KERNEL_PARTS * ((FMM_IN(KERNEL_TARGETS, FMM_TYPE_HESSIAN) ? 6 : 4) * KERNEL_VALUE_COMPONENTS +
+                                   KERNEL_DENSITY_COMPONENTS),
   /* The types that a formula may have on either side, beside the fields; and the type that stands for those. */
   KERNEL_TYPES      = KERNEL_SOURCES | KERNEL_TARGETS,
   KERNEL_IS_SCALAR  = KERNEL_FIELDS == 1 && KERNEL_VALUE_COMPONENTS == 1 && KERNEL_DEGREE == 0,
@@ -122,7 +136,10 @@ FMM_CONSTANT int KernelEntries(FMMType type)
   X(target, GRADIENT) \
   X(target, PRESSURE) \
   X(target, FIELDS) \
-  X(target, DENSITY)
+  X(target, DENSITY) \
+  X(target, VALUE_GRADIENT) \
+  X(target, HESSIAN) \
+  X(target, CURL)
 #define FMM_EACH_FORMULA(X) \
   FMM_EACH_FORMULA_WITH(X, VALUE) \
   FMM_EACH_FORMULA_WITH(X, NORMAL) \
@@ -130,7 +147,10 @@ FMM_CONSTANT int KernelEntries(FMMType type)
   FMM_EACH_FORMULA_WITH(X, GRADIENT) \
   FMM_EACH_FORMULA_WITH(X, PRESSURE) \
   FMM_EACH_FORMULA_WITH(X, FIELDS) \
-  FMM_EACH_FORMULA_WITH(X, DENSITY)
+  FMM_EACH_FORMULA_WITH(X, DENSITY) \
+  FMM_EACH_FORMULA_WITH(X, VALUE_GRADIENT) \
+  FMM_EACH_FORMULA_WITH(X, HESSIAN) \
+  FMM_EACH_FORMULA_WITH(X, CURL)
 
 /* From r . r and y. Where r may be zero, y must be too, and the pair must be called guarded. */
 FMM_INLINE FMMDistance FMMDistanceMake(const FMMConstants *c, FMMValue r2, FMMValue y, int guarded, int rough)

@@ -7,24 +7,33 @@
   same name, so transposing an operator swaps its two types.
 */
 typedef enum {
-  FMM_TYPE_VALUE,    /* value; single layer */
-  FMM_TYPE_NORMAL,   /* flux or traction; double layer */
-  FMM_TYPE_COMBINED, /* the sum of those two, with the normal scaled by FMMKernel.mix */
-  FMM_TYPE_GRADIENT, /* gradient; dipole */
-  FMM_TYPE_PRESSURE, /* pressure; mass source */
-  FMM_TYPE_FIELDS,   /* the scalar fields that carry the far field; their equivalent sources */
-  FMM_TYPE_DENSITY,  /* the single layer of a kernel that is not its own transpose */
+  FMM_TYPE_VALUE,          /* value; single layer */
+  FMM_TYPE_NORMAL,         /* flux or traction; double layer */
+  FMM_TYPE_COMBINED,       /* the sum of those two, with the normal scaled by FMMKernel.mix */
+  FMM_TYPE_GRADIENT,       /* gradient; dipole */
+  FMM_TYPE_PRESSURE,       /* pressure; mass source */
+  FMM_TYPE_FIELDS,         /* the scalar fields that carry the far field; their equivalent sources */
+  FMM_TYPE_DENSITY,        /* the single layer of a kernel that is not its own transpose */
+  FMM_TYPE_VALUE_GRADIENT, /* the value, then the gradient in the caller's lengths; a charge, then a dipole */
+  FMM_TYPE_HESSIAN,        /* in the order of FMMHessianAxis(); quadrupole */
+  FMM_TYPE_CURL,
   FMM_NUM_TYPES
 } FMMType;
 
 /* Sets of types. */
-#define FMM_SET(type)     (1 << FMM_TYPE_##type)
-#define FMM_LAYERS        (FMM_SET(VALUE) | FMM_SET(NORMAL) | FMM_SET(COMBINED))
-#define FMM_IN(set, type) (((set) >> (type)) & 1)
+#define FMM_SET(type)          (1 << FMM_TYPE_##type)
+#define FMM_LAYERS             (FMM_SET(VALUE) | FMM_SET(NORMAL) | FMM_SET(COMBINED))
+#define FMM_VALUE_AND_GRADIENT (FMM_SET(VALUE) | FMM_SET(GRADIENT) | FMM_SET(VALUE_GRADIENT))
+#define FMM_IN(set, type)      (((set) >> (type)) & 1)
 
 FMM_INLINE int FMMTypeHasValue(FMMType type)
 {
-  return type == FMM_TYPE_VALUE || type == FMM_TYPE_COMBINED;
+  return type == FMM_TYPE_VALUE || type == FMM_TYPE_COMBINED || type == FMM_TYPE_VALUE_GRADIENT;
+}
+
+FMM_INLINE int FMMTypeHasGradient(FMMType type)
+{
+  return type == FMM_TYPE_GRADIENT || type == FMM_TYPE_VALUE_GRADIENT;
 }
 
 FMM_INLINE int FMMTypeHasNormal(FMMType type)
@@ -32,16 +41,23 @@ FMM_INLINE int FMMTypeHasNormal(FMMType type)
   return type == FMM_TYPE_NORMAL || type == FMM_TYPE_COMBINED;
 }
 
-/* The power of 1 / length that the type adds to the kernel's. A combined type's mix is a length, and adds none. */
-FMM_INLINE int FMMTypeDegree(FMMType type)
-{
-  return type == FMM_TYPE_NORMAL || type == FMM_TYPE_GRADIENT || type == FMM_TYPE_PRESSURE;
-}
-
 /* The derivatives that the type takes of the kernel. Each costs accuracy. */
 FMM_INLINE int FMMTypeDerivatives(FMMType type)
 {
-  return FMMTypeDegree(type) || type == FMM_TYPE_COMBINED;
+  return type == FMM_TYPE_HESSIAN ? 2 : !FMM_IN(FMM_SET(VALUE) | FMM_SET(FIELDS) | FMM_SET(DENSITY), type);
+}
+
+/* The power of 1 / length that the type adds to the kernel's. Beside a value, a derivative is taken times a length. */
+FMM_INLINE int FMMTypeDegree(FMMType type)
+{
+  return FMMTypeHasValue(type) ? 0 : FMMTypeDerivatives(type);
+}
+
+/* The two axes of entry e of a Hessian: xx, yy, zz, xy, xz, yz, or xx, yy, xy. */
+FMM_INLINE int FMMHessianAxis(int dim, int e, int which)
+{
+  if (e < dim) return e;
+  return which == 0 ? (e - dim) / 2 : e == dim ? 1 : 2;
 }
 
 /* The Green's function whose sums carry a kernel's far field. It is all that a method knows of the kernel. */
@@ -70,7 +86,8 @@ typedef struct {
   double scale;                        /* in front of the pair formula */
   double stress;                       /* a further factor for each type that is a flux or a pressure */
   double k[2];                         /* the Green's function's wavenumber; i lambda if it is screened */
-  double constants[FMM_MAX_CONSTANTS]; /* of the formula's own, without units */
+  double constants[FMM_MAX_CONSTANTS]; /* of the formula's own; they do not change with the unit of length */
+  double phase[2]; /* a complex constant, which the formula finds as `a` unless a type is combined */
 } FMMCoefficients;
 
 /* What a pair formula depends on, in some unit of length. */
@@ -110,6 +127,10 @@ FMM_CONSTANT int FMMTypeComponents(FMMType type, int dim, int value, int density
   switch (type) {
   case FMM_TYPE_GRADIENT:
     return dim * value;
+  case FMM_TYPE_VALUE_GRADIENT:
+    return (1 + dim) * value;
+  case FMM_TYPE_HESSIAN:
+    return dim * (dim + 1) / 2 * value;
   case FMM_TYPE_PRESSURE:
     return 1;
   case FMM_TYPE_FIELDS:

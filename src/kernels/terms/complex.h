@@ -24,6 +24,17 @@ FMM_INLINE void FMMComplexStore(int im, FMMComplex z, FMMValue u[], int i)
   if (im) u[2 * i + 1] = z.im;
 }
 
+FMM_INLINE void FMMComplexAdd(int im, FMMComplex z, FMMValue u[], int i)
+{
+  u[im ? 2 * i : i] += z.re;
+  if (im) u[2 * i + 1] += z.im;
+}
+
+FMM_INLINE FMMComplex FMMTurn(const FMMReal phase[2], FMMComplex z)
+{
+  return FMMComplexMake(phase[0] * z.re - phase[1] * z.im, phase[0] * z.im + phase[1] * z.re);
+}
+
 /* z + a b */
 FMM_INLINE FMMComplex FMMAddProduct(int im, FMMComplex z, FMMComplex a, FMMComplex b)
 {

@@ -7,6 +7,17 @@ FMM_INLINE int FMMFlopsInDimension(int in_space)
   return FMM_DIM == 2 ? (2 * in_space + 2) / 3 : in_space;
 }
 
+/* The tables have no rows for the types that cost a little more than a gradient. */
+FMM_INLINE int FMMTabulatedType(FMMType type)
+{
+  return type > FMM_TYPE_FIELDS ? FMM_TYPE_GRADIENT : type;
+}
+
+FMM_INLINE int FMMFlopsBeyondGradient(FMMType type, int components)
+{
+  return components * (type == FMM_TYPE_HESSIAN ? 14 : type == FMM_TYPE_VALUE_GRADIENT ? 3 : 0);
+}
+
 /* Of charges and dipoles. */
 FMM_INLINE int FMMScalarFlops(FMMType target, FMMType source)
 {
@@ -16,10 +27,11 @@ FMM_INLINE int FMMScalarFlops(FMMType target, FMMType source)
     /* value    */ {2,    10,    12,      9},
     /* normal   */ {10,   25,    26,      24},
     /* combined */ {12,   26,    0,       25},
-    /* gradient */ {9,    23,    24,      0}};
+    /* gradient */ {9,    23,    24,      22}};
   /* clang-format on */
 
-  return flops[target][source];
+  return flops[FMMTabulatedType(target)][FMMTabulatedType(source)] + FMMFlopsBeyondGradient(target, 1) +
+         FMMFlopsBeyondGradient(source, 1);
 }
 
 /* Of forces and their dipoles. */
@@ -36,5 +48,6 @@ FMM_INLINE int FMMStokesletFlops(FMMType target, FMMType source)
     /* fields   */ {13,   32,    40,      35,      3,       0}};
   /* clang-format on */
 
-  return flops[target][source];
+  return flops[FMMTabulatedType(target)][FMMTabulatedType(source)] + FMMFlopsBeyondGradient(target, 3) +
+         FMMFlopsBeyondGradient(source, 3);
 }

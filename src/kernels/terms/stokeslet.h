@@ -20,6 +20,7 @@
 typedef struct {
   int             has_force, has_dipole, has_skew, has_mass, has_monopole;
   const FMMValue *force;
+  FMMValue        D[3][3];
   FMMValue        Dr[3], DTr[3]; /* D r and D^T r */
   FMMValue        rDr;           /* r . D r / R^2 */
   FMMValue        mass;          /* s */
@@ -41,26 +42,39 @@ FMM_INLINE void FMMForcesAddStresslet(const FMMValue r[], FMMValue y2, const FMM
 
   s->has_dipole = s->has_mass = 1;
   FMM_UNROLL
-  for (int i = 0; i < FMM_DIM; i++) s->Dr[i] = s->DTr[i] = q[i] * rn + n[i] * rq;
+  for (int i = 0; i < FMM_DIM; i++) {
+    s->Dr[i] = s->DTr[i] = q[i] * rn + n[i] * rq;
+    FMM_UNROLL
+    for (int k = 0; k < FMM_DIM; k++) s->D[i][k] = q[i] * n[k] + n[i] * q[k];
+  }
   s->rDr  = rq * rn * (2 * y2);
   s->mass = 2 * FMMDot(q, n);
 }
 
-FMM_INLINE void FMMForcesAddDipole(const FMMValue r[], FMMValue y2, const FMMValue D[], FMMForces *s)
+FMM_INLINE void FMMForcesAddDipole(const FMMValue r[], FMMValue y2, FMMValue factor, const FMMValue D[], FMMForces *s)
 {
   s->has_dipole = s->has_skew = s->has_monopole = 1;
   FMM_UNROLL
   for (int i = 0; i < FMM_DIM; i++) {
-    s->Dr[i] = FMMDot(D + FMM_DIM * i, r);
     FMM_UNROLL
-    for (int j = 0; j < FMM_DIM; j++) s->DTr[i] += D[FMM_DIM * j + i] * r[j];
-    s->monopole -= D[(FMM_DIM + 1) * i];
+    for (int k = 0; k < FMM_DIM; k++) {
+      s->D[i][k] = factor * D[FMM_DIM * i + k];
+      s->Dr[i] += s->D[i][k] * r[k];
+      s->DTr[k] += s->D[i][k] * r[i];
+    }
+    s->monopole -= s->D[i][i];
   }
   s->rDr = FMMDot(r, s->Dr) * y2;
 }
 
-FMM_INLINE FMMForces FMMForcesLoad(FMMType type, const FMMValue r[], FMMDistance distance, const FMMValue n[],
-                                   const FMMValue q[])
+/* Where a type's gradient starts among its entries. */
+FMM_INLINE int FMMVectorGradientStart(FMMType type)
+{
+  return type == FMM_TYPE_VALUE_GRADIENT ? FMM_DIM : 0;
+}
+
+FMM_INLINE FMMForces FMMForcesLoad(FMMType type, const FMMConstants *c, const FMMValue r[], FMMDistance distance,
+                                   const FMMValue n[], const FMMValue q[])
 {
   const FMMValue y2 = distance.y * distance.y;
   FMMForces      s;
@@ -70,13 +84,14 @@ FMM_INLINE FMMForces FMMForcesLoad(FMMType type, const FMMValue r[], FMMDistance
   s.force                                = q;
   s.rDr = s.mass = s.monopole = FMM_NOTHING;
   FMM_UNROLL
-  for (int i = 0; i < 3; i++) s.Dr[i] = s.DTr[i] = FMM_NOTHING;
+  for (int i = 0; i < 3; i++) s.Dr[i] = s.DTr[i] = s.D[i][0] = s.D[i][1] = s.D[i][2] = FMM_NOTHING;
 
   if (s.has_force) s.monopole += FMMDot(r, q);
   if (type == FMM_TYPE_FIELDS) FMMForcesAddMass(q[FMM_DIM], &s);
   if (type == FMM_TYPE_PRESSURE) FMMForcesAddMass(-2 * q[0], &s);
   if (FMMTypeHasNormal(type)) FMMForcesAddStresslet(r, y2, n, q, &s);
-  if (type == FMM_TYPE_GRADIENT) FMMForcesAddDipole(r, y2, q, &s);
+  if (FMMTypeHasGradient(type))
+    FMMForcesAddDipole(r, y2, FMMGradientUnit(type, c), q + FMMVectorGradientStart(type), &s);
   return s;
 }
 
@@ -101,8 +116,8 @@ FMM_INLINE void FMMStokesletFields(const FMMForces *s, FMMDistance distance, FMM
 }
 
 /* Only the velocity's term f / R reads the distance's Green's function. */
-FMM_INLINE void FMMStokeslet(FMMType target, const FMMForces *s, const FMMValue r[], FMMDistance distance,
-                             const FMMValue m[], FMMValue u[])
+FMM_INLINE void FMMStokeslet(FMMType target, const FMMConstants *c, const FMMForces *s, const FMMValue r[],
+                             FMMDistance distance, const FMMValue m[], FMMValue u[])
 {
   const FMMReal   three = (FMMReal)FMM_DIM;
   const FMMValue  y3    = FMMInverseCube(distance);
@@ -143,41 +158,45 @@ FMM_INLINE void FMMStokeslet(FMMType target, const FMMForces *s, const FMMValue 
       if (s->has_mass) u[i] += 2 * s->mass * y3 * m[i];
     }
   }
-  if (target == FMM_TYPE_GRADIENT) {
+  if (FMMTypeHasGradient(target)) {
     /* d_k u_i = r_i d_k B + delta_ik B - f_i r_k / R^3, for the symmetric D that this type meets */
-    const FMMValue radial = -three * y5 * kappa;
+    const FMMValue unit = FMMGradientUnit(target, c);
+    const FMMValue cube = unit * y3, fifth = unit * y5;
+    const FMMValue radial   = -three * fifth * kappa;
+    FMMValue      *gradient = u + FMMVectorGradientStart(target);
 
     FMM_UNROLL
     for (int k = 0; k < FMM_DIM; k++) {
       FMMValue dB = radial * r[k];
 
-      if (s->has_force) dB += f[k] * y3;
-      if (s->has_dipole) dB += 2 * three * y5 * s->Dr[k];
-      u[(FMM_DIM + 1) * k] += B;
+      if (s->has_force) dB += f[k] * cube;
+      if (s->has_dipole) dB += 2 * three * fifth * s->Dr[k];
+      gradient[(FMM_DIM + 1) * k] += beta * cube;
       FMM_UNROLL
       for (int i = 0; i < FMM_DIM; i++) {
-        u[FMM_DIM * i + k] += r[i] * dB;
-        if (s->has_force) u[FMM_DIM * i + k] -= f[i] * y3 * r[k];
+        gradient[FMM_DIM * i + k] += r[i] * dB;
+        if (s->has_force) gradient[FMM_DIM * i + k] -= f[i] * cube * r[k];
       }
     }
   }
   if (target == FMM_TYPE_FIELDS) FMMStokesletFields(s, distance, u);
 }
 
-FMM_INLINE void FMMStokesletSourceJets(FMMType source, const double y[], const double n[], const double q[],
-                                       FMMJets jets)
+FMM_INLINE void FMMStokesletSourceJets(FMMType source, const FMMParameters *p, const double y[], const double n[],
+                                       const double q[], FMMJets jets)
 {
-  double *moment = jets[FMM_DIM];
+  const double *D      = q + FMMVectorGradientStart(source);
+  double       *moment = jets[FMM_DIM];
 
   for (int j = 0; j < FMM_DIM; j++) {
     if (FMMTypeHasValue(source)) jets[j][0] += q[j];
     for (int k = 0; k < FMM_DIM; k++) {
       if (FMMTypeHasNormal(source)) jets[j][1 + k] += q[j] * n[k] + n[j] * q[k];
-      if (source == FMM_TYPE_GRADIENT) jets[j][1 + k] += q[FMM_DIM * j + k];
+      if (FMMTypeHasGradient(source)) jets[j][1 + k] += FMMJetGradientUnit(source, p) * D[FMM_DIM * j + k];
     }
     for (int i = 0; i <= FMM_DIM; i++) moment[i] += y[j] * jets[j][i];
     /* tr D - s, which the double layer leaves at zero. */
-    if (source == FMM_TYPE_GRADIENT) moment[0] += jets[j][1 + j];
+    if (FMMTypeHasGradient(source)) moment[0] += jets[j][1 + j];
   }
   if (source == FMM_TYPE_PRESSURE) moment[0] += 2 * q[0];
 }
@@ -200,9 +219,11 @@ FMM_INLINE double FMMDivergenceOfJets(const FMMJets jets)
 }
 
 /* The pressure is -2 div phi, and the traction 2 (div phi) m + 2 (the potential's Hessian) m. */
-FMM_INLINE void FMMStokesletOfJets(FMMType target, const double x[], const double m[], const FMMJets jets, double u[])
+FMM_INLINE void FMMStokesletOfJets(FMMType target, const FMMParameters *p, const double x[], const double m[],
+                                   const FMMJets jets, double u[])
 {
   const double divergence = FMMDivergenceOfJets(jets);
+  double      *gradient   = u + FMMVectorGradientStart(target);
 
   if (target == FMM_TYPE_PRESSURE) u[0] -= 2 * divergence;
   for (int i = 0; i < FMM_DIM; i++) {
@@ -212,7 +233,8 @@ FMM_INLINE void FMMStokesletOfJets(FMMType target, const double x[], const doubl
       const double hessian = FMMStokesPotential(x, jets, FMMHessianIndex(FMM_DIM, i, k));
 
       if (FMMTypeHasNormal(target)) u[i] += 2 * hessian * m[k];
-      if (target == FMM_TYPE_GRADIENT) u[FMM_DIM * i + k] += hessian + jets[i][1 + k] - jets[k][1 + i];
+      if (FMMTypeHasGradient(target))
+        gradient[FMM_DIM * i + k] += FMMJetGradientUnit(target, p) * (hessian + jets[i][1 + k] - jets[k][1 + i]);
     }
   }
 }
