@@ -124,6 +124,7 @@ int main(int argc, char **argv)
   PetscCall(CheckScalar(FormHelmholtz(0, 2, 0.3)));
   for (MatFMMSourceType layer = MAT_FMM_SOURCE_SINGLE; layer <= MAT_FMM_SOURCE_COMBINED; layer++) {
     PetscCall(CheckGradient(FormMake(KERNEL_STOKES, layer, MAT_FMM_TARGET_VALUE)));
+    PetscCall(CheckGradient(FormMake(KERNEL_ELASTICITY, layer, MAT_FMM_TARGET_VALUE)));
   }
   PetscCall(PetscFinalize());
   return 0;

@@ -43,6 +43,20 @@ static void AddWithGradients(Form form, MatFMMSourceType source, Forms *forms)
   AddForm(form, source, MAT_FMM_TARGET_VALUE_GRADIENT, forms);
 }
 
+static void AddElasticity(Forms *forms)
+{
+  static const PetscReal ratios[] = {0.3, -0.4, 0.499};
+  Form                   form     = FormNumbered(0);
+
+  form.kernel        = KERNEL_ELASTICITY;
+  form.shear_modulus = 2.5;
+  for (MatFMMSourceType source = MAT_FMM_SOURCE_SINGLE; source <= MAT_FMM_SOURCE_COMBINED; source++) {
+    form.poisson_ratio = ratios[source];
+    AddWithGradients(form, source, forms);
+    AddForm(form, source, MAT_FMM_TARGET_FLUX, forms);
+  }
+}
+
 static void ListForms(PetscInt dim, PetscBool harmonic_only, Forms *forms)
 {
   forms->n = 0;
@@ -50,6 +64,7 @@ static void ListForms(PetscInt dim, PetscBool harmonic_only, Forms *forms)
   for (MatFMMSourceType source = MAT_FMM_SOURCE_SINGLE; source <= MAT_FMM_SOURCE_COMBINED; source++)
     AddForm(FormNumbered(FORM_COUNT - 1), source, MAT_FMM_TARGET_VALUE_GRADIENT, forms);
   if (dim == 2) return;
+  AddElasticity(forms);
   if (harmonic_only) return;
   AddScalar(FormYukawa(0, 3), forms);
   AddScalar(FormHelmholtz(0, 1.5, 0.3), forms);
