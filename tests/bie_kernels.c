@@ -195,6 +195,32 @@ static PetscErrorCode TractionOfSphere(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static void Swirl(PETSC_UNUSED const PetscReal x[], const PetscReal normal[], PetscReal q[3])
+{
+  for (int i = 0; i < 3; i++)
+    q[i] = uniform[(i + 1) % 3] * normal[(i + 2) % 3] - uniform[(i + 2) % 3] * normal[(i + 1) % 3];
+}
+
+/* A vortex sheet U x n on a sphere moves the fluid in it at 2 U / 3. */
+static PetscErrorCode VortexSheet(void)
+{
+  const PetscInt  nplaces = OnFirstRank(2);
+  PetscFMMSurface s;
+  Mat             A;
+  Vec             residual;
+
+  PetscFunctionBeginUser;
+  PetscCall(CreateSurface(PETSC_FMM_SHAPE_SPHERE, 6, &s));
+  PetscCall(CreateLayer(s, FormMake(KERNEL_BIOT_SAVART, MAT_FMM_SOURCE_SINGLE, MAT_FMM_TARGET_VALUE), &A));
+  REFUSED(PetscFMMSurfaceAssembleLayer(s, PETSC_FMM_LIMIT_PRINCIPAL, A), "biot-savart kernel is too singular");
+  PetscCall(Sample(Constant, nplaces, *places, *places, &residual));
+  PetscCall(AddPotential(s, -1.5, A, Swirl, nplaces, residual));
+  PetscCall(CheckVanishes(&residual, 10 * TOLERANCE, "the flow in a spherical vortex sheet"));
+  PetscCall(MatDestroy(&A));
+  PetscCall(PetscFMMSurfaceDestroy(&s));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
   PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
@@ -205,6 +231,7 @@ int main(int argc, char **argv)
     PetscCall(Somigliana(PETSC_FMM_SHAPE_SPHERE, 8, PETSC_FMM_LIMIT_EXTERIOR, 10 * TOLERANCE));
     PetscCall(TractionOfSphere());
   }
+  PetscCall(VortexSheet());
   PetscCall(PetscFinalize());
   return 0;
 }

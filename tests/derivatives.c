@@ -126,6 +126,7 @@ int main(int argc, char **argv)
     PetscCall(CheckGradient(FormMake(KERNEL_STOKES, layer, MAT_FMM_TARGET_VALUE)));
     PetscCall(CheckGradient(FormMake(KERNEL_ELASTICITY, layer, MAT_FMM_TARGET_VALUE)));
   }
+  PetscCall(CheckGradient(FormMake(KERNEL_BIOT_SAVART, MAT_FMM_SOURCE_SINGLE, MAT_FMM_TARGET_VALUE)));
   PetscCall(PetscFinalize());
   return 0;
 }

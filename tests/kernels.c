@@ -65,6 +65,7 @@ static void ListForms(PetscInt dim, PetscBool harmonic_only, Forms *forms)
     AddForm(FormNumbered(FORM_COUNT - 1), source, MAT_FMM_TARGET_VALUE_GRADIENT, forms);
   if (dim == 2) return;
   AddElasticity(forms);
+  AddWithGradients(FormMake(KERNEL_BIOT_SAVART, 0, 0), MAT_FMM_SOURCE_SINGLE, forms);
   if (harmonic_only) return;
   AddScalar(FormYukawa(0, 3), forms);
   AddScalar(FormHelmholtz(0, 1.5, 0.3), forms);
