@@ -115,6 +115,32 @@ static PetscErrorCode CheckScalar(Form form)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode CheckMaxwell(void)
+{
+  Form        form = FormHelmholtz(0, 2, 0.3);
+  PetscScalar curl[FORM_ENTRIES], slopes[3][FORM_ENTRIES];
+  PetscReal   gap = 0, divergence = 0;
+
+  PetscFunctionBeginUser;
+  form.kernel     = KERNEL_MAXWELL;
+  const int parts = Parts(form);
+
+  PetscCall(Evaluate(With(form, MAT_FMM_SOURCE_SINGLE, MAT_FMM_TARGET_CURL), 0, 0, 0, 0, curl));
+  for (int k = 0; k < 3; k++) PetscCall(Difference(form, k, PETSC_FALSE, slopes[k]));
+  for (int p = 0; p < parts; p++) {
+    divergence += PetscAbsScalar(slopes[0][p] + slopes[1][parts + p] + slopes[2][2 * parts + p]);
+    for (int i = 0; i < 3; i++) {
+      const int j = (i + 1) % 3, k = (i + 2) % 3;
+
+      gap += PetscAbsScalar(curl[i * parts + p] - slopes[j][k * parts + p] + slopes[k][j * parts + p]);
+    }
+  }
+  PetscCall(Check(gap < 1e-6, "Maxwell's curl differs from differences by %.1e", gap));
+  PetscCall(Check(divergence < 1e-6, "Maxwell's field has a divergence of %.1e", divergence));
+  PetscCall(CheckGradient(form));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
   PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
@@ -127,6 +153,7 @@ int main(int argc, char **argv)
     PetscCall(CheckGradient(FormMake(KERNEL_ELASTICITY, layer, MAT_FMM_TARGET_VALUE)));
   }
   PetscCall(CheckGradient(FormMake(KERNEL_BIOT_SAVART, MAT_FMM_SOURCE_SINGLE, MAT_FMM_TARGET_VALUE)));
+  PetscCall(CheckMaxwell());
   PetscCall(PetscFinalize());
   return 0;
 }

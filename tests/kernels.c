@@ -7,6 +7,7 @@
 // run: 1 -part far -every 2 -from 1
 // run: 3 -part far -every 7 -from 3
 // run: 1 -part far -dm_fmm_tree bisection -every 4 -from 2
+// run: 2 -part waves
 // run: 1 -part leaf -dim 2
 // run: 1 -part far -dim 2 -every 2 -from 0
 // run: 3 -part far -dim 2 -every 9 -from 1
@@ -57,6 +58,20 @@ static void AddElasticity(Forms *forms)
   }
 }
 
+/* From far below a wavelength across the points to a few, with and without loss. */
+static void AddMaxwell(Forms *forms)
+{
+  static const PetscReal wavenumbers[][2] = {{1e-5, 0}, {4, 0}, {-1, 0.5}};
+
+  for (int i = 0; i < 3; i++) {
+    Form form = FormHelmholtz(0, wavenumbers[i][0], wavenumbers[i][1]);
+
+    form.kernel = KERNEL_MAXWELL;
+    AddWithGradients(form, MAT_FMM_SOURCE_SINGLE, forms);
+    AddForm(form, MAT_FMM_SOURCE_SINGLE, MAT_FMM_TARGET_CURL, forms);
+  }
+}
+
 static void ListForms(PetscInt dim, PetscBool harmonic_only, Forms *forms)
 {
   forms->n = 0;
@@ -69,6 +84,7 @@ static void ListForms(PetscInt dim, PetscBool harmonic_only, Forms *forms)
   if (harmonic_only) return;
   AddScalar(FormYukawa(0, 3), forms);
   AddScalar(FormHelmholtz(0, 1.5, 0.3), forms);
+  AddMaxwell(forms);
 }
 
 static PetscErrorCode CheckBothWays(const Problem *p, Form form, PetscReal tol, Mat A, const char title[])
@@ -159,6 +175,29 @@ static PetscErrorCode Sweep(int k, Form form)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Each of its four fields travels as plane waves. */
+static PetscErrorCode OverManyWavelengths(void)
+{
+  Form      form = FormHelmholtz(0, 7 * PETSC_PI, 0);
+  PetscBool has_waves;
+  Problem   p;
+  Mat       A;
+
+  PetscFunctionBeginUser;
+  form.kernel = KERNEL_MAXWELL;
+  PetscCall(ProblemCreate(PETSC_COMM_WORLD, DISTRIBUTION_SPHERE, SAME_POINTS, 4000, &p));
+  p.leafsize = 100;
+  p.pairs    = 2e5;
+  PetscCall(ProblemCreateMat(&p, form, 1e-3, &A));
+  PetscCall(Assemble(A));
+  PetscCall(ViewHas(A, "plane waves", &has_waves));
+  PetscCall(Check(has_waves || PetscGlobalRank, "many wavelengths take plane waves"));
+  PetscCall(CheckProduct(&p, form, 1e-3, A, PETSC_FALSE, "many wavelengths"));
+  PetscCall(MatDestroy(&A));
+  PetscCall(ProblemDestroy(&p));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
   char      part[16] = "far";
@@ -176,6 +215,7 @@ int main(int argc, char **argv)
     else if (!strcmp(part, "leaf") && Chosen())
       for (int t = 0; t < 3; t++) PetscCall(InOneLeaf(k, forms.at[k], t));
   }
+  if (!strcmp(part, "waves")) PetscCall(OverManyWavelengths());
   PetscCall(PetscFinalize());
   return 0;
 }
