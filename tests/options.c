@@ -64,7 +64,8 @@ static PetscErrorCode Setters(void)
   PetscCall(MatCreateFMM(PETSC_COMM_WORLD, 3, 0, NULL, 0, NULL, &A));
   PetscCall(CheckSettings(A, defaults, "defaults"));
   PetscCall(SetForm(
-    A, (Form){KERNEL_STOKES, 3, MAT_FMM_SOURCE_COMBINED, MAT_FMM_TARGET_FLUX, 4, 6, {8, 0.5}, {2, 0}, {-3, 0}}));
+    A,
+    (Form){KERNEL_STOKES, 3, MAT_FMM_SOURCE_COMBINED, MAT_FMM_TARGET_FLUX, 4, 6, {8, 0.5}, {2, 0}, {-3, 0}, 1, 0.3}));
   PetscCall(MatFMMSetTolerance(A, 1e-3));
   PetscCall(MatFMMSetOrder(A, 5));
   PetscCall(MatFMMSetBackend(A, MAT_FMM_BACKEND_PORTABLE));

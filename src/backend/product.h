@@ -1,6 +1,7 @@
 /* The register tile of a small dense product, for the sources in simd folders. */
 #pragma once
 #include "backend/simd.h"
+#include "backend/variants.h"
 
 enum {
   TILE_ROWS = REGISTERS == 32 ? FMM_PRODUCT_ROWS : FMM_PRODUCT_ROWS / 2

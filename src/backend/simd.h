@@ -3,7 +3,10 @@
   The makefile sets FMM_SINGLE to 0 or 1, and FMM_VECTOR_BYTES to 64 (AVX-512), 32 (AVX2) or 16 (portable).
 */
 #pragma once
-#include "backend/variants.h"
+#include <math.h>
+#include <stddef.h>
+#include <stdint.h>
+#include "backend/shapes.h"
 #if FMM_VECTOR_BYTES > 16
   #include <immintrin.h>
 #endif
@@ -48,9 +51,9 @@ FMM_INLINE Doubles Widen(Narrowed x)
 }
 
 /* Copies whole vectors, so up to DOUBLES - 1 values beyond the n. */
-FMM_INLINE void PackValues(const double *from, PetscInt n, Real *to)
+FMM_INLINE void PackValues(const double *from, ptrdiff_t n, Real *to)
 {
-  for (PetscInt i = 0; i < n; i += DOUBLES) *(Narrowed *)(to + i) = Narrow(*(const Doubles *)(from + i));
+  for (ptrdiff_t i = 0; i < n; i += DOUBLES) *(Narrowed *)(to + i) = Narrow(*(const Doubles *)(from + i));
 }
 
 /* to[i] += x[i] for i < n < DOUBLES, touching nothing beyond. */

@@ -3,9 +3,9 @@
   and defines a table of micro-kernels that is named after its type and that variant.
 */
 #pragma once
+#include "backend/shapes.h"
 #include "sys/sys.h"
 
-#define FMM_MAX_LANES 16
 /* The rows of a product's matrices are padded to this. */
 #define FMM_PRODUCT_ROWS 8
 
@@ -17,10 +17,6 @@ PETSC_INTERN PetscErrorCode FMMCheckInstructionSet(MatFMMBackend);
 /* Set a thread's floating-point mode for the micro-kernels, and restore the former one. */
 PETSC_INTERN unsigned FMMEnterLoops(PetscBool single);
 PETSC_INTERN void     FMMLeaveLoops(unsigned mode);
-
-#define FMM_JOIN_(name, variant) name##_##variant
-#define FMM_JOIN(name, variant)  FMM_JOIN_(name, variant)
-#define FMM_OF_VARIANT(name)     FMM_JOIN(name, FMM_VARIANT)
 
 #if defined(FMM_HAVE_avx512)
   #define FMM_AVX512_ROW(type) [MAT_FMM_BACKEND_AVX512] = {&type##_avx512_double, &type##_avx512_single},

@@ -7,6 +7,14 @@ typedef struct {
   FMMType               target, source;
 } FMMFormula;
 
+/* A kernel is a formula with the values of its constants. */
+typedef struct {
+  FMMFormula    formula;
+  double        scale; /* the constant in front of the formula */
+  double        mix;   /* a length: the double layer's coefficient over the single layer's */
+  FMMParameters parameters;
+} FMMKernel;
+
 static inline int FMMFormulaDim(FMMFormula f)
 {
   return f.cls->dim;

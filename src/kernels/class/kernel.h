@@ -1,14 +1,7 @@
-/* A kernel is a formula with the values of its constants. */
+/* Making kernels from the constants that users give, and from other kernels. */
 #pragma once
 #include "kernels/class/formula.h"
 #include "sys/sys.h"
-
-typedef struct {
-  FMMFormula    formula;
-  double        scale; /* the constant in front of the formula */
-  double        mix;   /* a length: the double layer's coefficient over the single layer's */
-  FMMParameters parameters;
-} FMMKernel;
 
 /* Of all kernels together. */
 #define FMM_MAX_PARAMETERS 16

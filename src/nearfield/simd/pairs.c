@@ -16,6 +16,11 @@ typedef struct {
   Vector x[3], m[3], n[3], q[KERNEL_ENTRIES];
 } Points;
 
+FMM_INLINE int Least(int a, int b)
+{
+  return a < b ? a : b;
+}
+
 FMM_INLINE Vector Fetch(const Real *from, int across)
 {
   return across ? *(const Vector *)from : Broadcast(*from);
@@ -113,7 +118,7 @@ FMM_INLINE void PairTile(Types f, const FMMConstants *c, int mutual, int width, 
     Vector    r[4][3], r2[4], y[4], back[KERNEL_ENTRIES];
 
     if (KERNEL_HAS_WAVES && !place)
-      MakePairStrip(c, width, terms, guarded, held, from, j, PetscMin(STRIP / width, count - j), strip);
+      MakePairStrip(c, width, terms, guarded, held, from, j, Least(STRIP / width, count - j), strip);
     LoadPoints(f, from, j, 0, &passing);
     FMM_UNROLL
     for (int v = 0; v < width; v++) {
@@ -156,7 +161,7 @@ FMM_INLINE int TileWidth(Types f, int mutual)
   const int held      = as_target + mutual * as_source;
 
   if (3 * held > REGISTERS || FMMTypeDerivatives(f.target) + FMMTypeDerivatives(f.source) > KERNEL_SHORT) return 1;
-  return 6 * held <= REGISTERS ? WIDEST : PetscMin(WIDEST, 2);
+  return 6 * held <= REGISTERS ? WIDEST : Least(WIDEST, 2);
 }
 
 FMM_INLINE void PairLoop(Types f, const FMMConstants *c, int mutual, int terms, int guarded, Panel *to,
@@ -186,7 +191,7 @@ FMM_INLINE void PairLoops(Types f, const FMMParameters *p, int terms, int guarde
 }
 
 /* The kernel's entries are its fields for unit densities, which also carry its constant. */
-FMM_INLINE void RowLoop(Types f, const FMMKernel *kernel, int terms, const Real x[], const Real m[], PetscInt count,
+FMM_INLINE void RowLoop(Types f, const FMMKernel *kernel, int terms, const Real x[], const Real m[], ptrdiff_t count,
                         const Real *y, const Real *normals, size_t ld, Real *K, size_t ldk)
 {
   const int          td = KernelEntries(f.target), sd = KernelEntries(f.source);
@@ -199,7 +204,7 @@ FMM_INLINE void RowLoop(Types f, const FMMKernel *kernel, int terms, const Real 
     target.x[d] = Broadcast(x[d]);
     target.m[d] = Broadcast(FMMTypeHasNormal(f.target) ? m[d] * (f.target == FMM_TYPE_COMBINED ? mix : 1) : 0);
   }
-  for (PetscInt j = 0; j < count; j += LANES) {
+  for (ptrdiff_t j = 0; j < count; j += LANES) {
     Vector r[3], n[3], r2, inverse;
 
     FMM_UNROLL
@@ -233,8 +238,9 @@ FMM_INLINE void RowLoop(Types f, const FMMKernel *kernel, int terms, const Real 
   { \
     PairLoops((Types){FMM_TYPE_##T, FMM_TYPE_##S}, p, terms, guarded, to, from, lanes); \
   } \
-  static inline void Row_##T##_##S(const FMMKernel *kernel, int terms, const Real x[], const Real m[], PetscInt count, \
-                                   const Real *y, const Real *normals, size_t ld, Real *K, size_t ldk) \
+  static inline void Row_##T##_##S(const FMMKernel *kernel, int terms, const Real x[], const Real m[], \
+                                   ptrdiff_t count, const Real *y, const Real *normals, size_t ld, Real *K, \
+                                   size_t ldk) \
   { \
     RowLoop((Types){FMM_TYPE_##T, FMM_TYPE_##S}, kernel, terms, x, m, count, y, normals, ld, K, ldk); \
   }
@@ -243,5 +249,4 @@ FMM_EACH_FORMULA(DEFINE_LOOPS)
 #define LOOP_IF_ANY(T, S, loop) (KERNEL_HAS_FORMULA(FMM_TYPE_##T, FMM_TYPE_##S) ? loop##_##T##_##S : NULL)
 #define LIST_LOOPS(T, S)        [FMM_TYPE_##T][FMM_TYPE_##S] = {LOOP_IF_ANY(T, S, Pairs), LOOP_IF_ANY(T, S, Row)},
 
-PETSC_INTERN const ClassLoops LOOPS(FMM_CLASS_NAME, FMM_DIM);
-const ClassLoops              LOOPS(FMM_CLASS_NAME, FMM_DIM) = {FMM_EACH_FORMULA(LIST_LOOPS)};
+const ClassLoops LOOPS(FMM_CLASS_NAME, FMM_DIM) = {FMM_EACH_FORMULA(LIST_LOOPS)};

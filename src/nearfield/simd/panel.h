@@ -1,7 +1,6 @@
 /* Packed points, and the table of loops over them that each kernel class has. */
 #pragma once
 #include "backend/simd.h"
-#include "backend/points.h"
 
 enum {
   /* Points in a panel: for one column, and for a block of them. */
@@ -24,7 +23,7 @@ typedef struct {
 typedef struct {
   /* The sum is mutual if it is given lanes. */
   void (*pairs)(const FMMParameters *, int terms, int guarded, Panel *to, const Panel *from, Vector *lanes);
-  void (*row)(const FMMKernel *kernel, int terms, const Real x[], const Real m[], PetscInt count, const Real *y,
+  void (*row)(const FMMKernel *kernel, int terms, const Real x[], const Real m[], ptrdiff_t count, const Real *y,
               const Real *normals, size_t ld, Real *K, size_t ldk);
 } Loops;
 
