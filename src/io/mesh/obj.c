@@ -6,8 +6,8 @@
 #define FREE_FORM "surf bsp bzp cdp"
 /* Statements about looks, points and curves, and those of a library of materials. */
 #define WITHOUT_FACES \
-  "vt vn vp vc vw t s l p mg usemtl mtllib usemap maplib bevel c_interp d_interp lod shadow_obj trace_obj ctech stech " \
-  "cstype deg bmat step curv curv2 cdc res parm trim hole scrv sp end con newmtl Ka Kd Ks Ke Tf Ns Ni Tr d illum"
+  "vt vn vp vc vw s l p mg usemtl mtllib usemap maplib bevel c_interp d_interp lod shadow_obj trace_obj ctech stech " \
+  "cstype deg bmat step curv curv2 cdc res parm trim hole scrv sp end con newmtl Ka Kd Ks Ke Tf"
 
 typedef struct {
   FMMScanner   *scan;

@@ -141,12 +141,14 @@ static PetscErrorCode CheckLastRow(FMMPointReader *r)
 static PetscErrorCode CheckFirstColumn(FMMPointReader *r)
 {
   const FMMDelimitedState *state = &r->delimited;
-  const PetscBool          xyz   = (PetscBool)(r->frame.titled && r->frame.count == (double)r->nrows);
+  /* Only a few programs count types from 0. */
+  const PetscBool types = (PetscBool)(state->first_is_whole && (r->frame.binding || r->totals.low[FMM_COLUMN_X] > 0));
+  const PetscBool xyz   = (PetscBool)(r->frame.titled && r->frame.count == (double)r->nrows);
 
   PetscFunctionBegin;
   if (!r->file.guessed || r->file.field[FMM_COLUMN_X] != 0) PetscFunctionReturn(PETSC_SUCCESS);
   FMMLinesCheckAt(
-    &r->lines, r->frame.line + 2, !xyz || !state->first_is_whole || r->nfields == r->dim,
+    &r->lines, r->frame.line + 2, !xyz || !types || r->nfields == r->dim,
     "the file is shaped like XYZ, whose first column is the atoms' type%s; if that is x, " FMM_NAME_THE_COLUMNS,
     r->nfields == r->dim + 1 ? ", and which then has no charges" : "");
   if (state->first_counts_rows && r->nrows > 3) {
