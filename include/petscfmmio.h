@@ -40,7 +40,7 @@ PETSCFMM_EXTERN PetscErrorCode PetscFMMDraftDiscard(PetscFMMDraft *);
 typedef enum {
   PETSC_FMM_CELL_VERTEX        = 1,
   PETSC_FMM_CELL_QUADRILATERAL = 9,
-  PETSC_FMM_CELL_VOXEL         = 11
+  PETSC_FMM_CELL_HEXAHEDRON    = 12
 } PetscFMMCellType;
 
 typedef struct {

@@ -26,6 +26,7 @@ for word in work 'messages sent' 'bytes sent' memory; do check "and of $word" gr
 fmm_sum 3 $deep -dm_fmm_view vtk:boxes.vtu
 cells() { awk -v name="Name=\"$1\"" '/^<\/Data/ { on = 0 } on; $2 == name { on = 1 }' boxes.vtu; }
 check 'its VTK file has leaves of every rank' test "$(cells owner | sort -u | xargs)" = '0 1 2'
+check 'as hexahedra in one piece, which meshio can read' test "$(cells types | sort -u) $(grep -c '<Piece' boxes.vtu)" = '12 1'
 check 'that hold every point' test "$(cells sources | awk '{ n += $1 } END { print n }')" = 5000
 fmm_sum 3 $deep -dm_fmm_view vtk:absent/boxes.vtu
 check 'and a path that cannot be written is refused' refused 'cannot write'

@@ -10,15 +10,16 @@ static PetscBool IsShown(const FMMBox *box)
   return (PetscBool)(box->leaf && box->n[FMM_SOURCES] + box->n[FMM_TARGETS] > 0);
 }
 
-/* In the caller's coordinates, and in the order of VTK's voxel. */
+/* In the caller's coordinates, and in VTK's order: round the bottom, then round the top. meshio cannot read voxels. */
 static void FindCorners(FMMDistributedTree distributed, PetscInt box, double x[])
 {
-  const FMMPointSet point_set = distributed->point_set;
-  const FMMBounds   bounds    = FMMTreeBounds(&distributed->tree, box);
+  static const int  octants[CORNERS] = {0, 1, 3, 2, 4, 5, 7, 6};
+  const FMMPointSet point_set        = distributed->point_set;
+  const FMMBounds   bounds           = FMMTreeBounds(&distributed->tree, box);
 
   for (int c = 0; c < CORNERS; c++) {
     for (int d = 0; d < 3; d++) {
-      const double scaled = c >> d & 1 ? bounds.high[d] : bounds.low[d];
+      const double scaled = octants[c] >> d & 1 ? bounds.high[d] : bounds.low[d];
 
       x[3 * c + d] = d < point_set->dim ? point_set->origin[d] + scaled / point_set->scale : 0;
     }
@@ -32,7 +33,7 @@ PetscErrorCode FMMDistributedTreeWriteVTU(FMMDistributedTree distributed, const 
   const MPI_Comm           comm          = distributed->point_set->comm;
   const size_t             most          = tree->nlocal;
   PetscFMMField            fields[FIELDS];
-  PetscFMMGrid             grid = {.type = PETSC_FMM_CELL_VOXEL, .nfields = FIELDS, .fields = fields};
+  PetscFMMGrid             grid = {.type = PETSC_FMM_CELL_HEXAHEDRON, .nfields = FIELDS, .fields = fields};
   double                  *x, *values;
   char                     target[PATH_MAX];
   PetscErrorCode           status;

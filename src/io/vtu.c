@@ -35,7 +35,7 @@ static PetscInt CountCorners(PetscFMMCellType type)
 {
   if (type == PETSC_FMM_CELL_VERTEX) return 1;
   if (type == PETSC_FMM_CELL_QUADRILATERAL) return 4;
-  return type == PETSC_FMM_CELL_VOXEL ? 8 : 0;
+  return type == PETSC_FMM_CELL_HEXAHEDRON ? 8 : 0;
 }
 
 static void ListFields(Writer *w, const PetscFMMGrid *grid, Section section)
