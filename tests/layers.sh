@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# The folders of src include one way only, no headers include each other in a circle, and no micro-kernel sees a plan.
+# The folders of src include one way only, no headers include each other in a circle, no micro-kernel sees a plan, and
+# only kernels and problems name a kernel.
 set -u
 
 # From the lowest layer to the highest. A method may use those before it.
@@ -58,3 +59,8 @@ graph=$(includes)
 verdict upward 'folders include one way only' 'src/geometry/distributed.h src/plan/plan.h'
 verdict circles 'no headers include each other in a circle' 'src/sys/sys.h src/plan/plan.h'
 verdict planned 'no micro-kernel includes a plan' 'src/nearfield/micro.h src/backend/backend.h'
+
+# Each kernel's name as its header gives it, with any character for a hyphen.
+kernels=$(sed -n 's/^#define KERNEL_NAME *"\(.*\)"/\1/p' src/kernels/*.h | tr - . | paste -sd '|')
+naming=$(grep -rliE "$kernels" src cuda --include='*.[ch]' --include='*.cu' --include='*.cuh' | grep -vE '^src/(kernels|problems)/')
+if [ -n "$kernels" ] && [ -z "$naming" ]; then echo 'ok only kernels and problems name a kernel'; else echo "not ok a kernel is named in:" $naming; fi
