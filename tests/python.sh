@@ -15,5 +15,6 @@ run 1 sums without
 run 3 sums with
 run 1 surfaces with
 run 2 surfaces without
+run 1 drop_ins without
 run 1 guest without
 run 1 guest with

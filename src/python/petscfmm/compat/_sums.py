@@ -1,0 +1,112 @@
+"""Sums in the layout of fmm3dpy, where densities and fields are (nd, entries, n)."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array, Reals
+from .._library import COMM_SELF
+from .._sums import assembled
+
+# A program's own options for PETSc must not change what the other packages would give.
+PREFIX = "compat_"
+
+TIGHTEST, LOOSEST = 1e-12, 1e-2
+
+# A unit vector of irrational slopes, along which the points of a grid stay apart.
+_DIRECTION = np.sqrt([0.2, 0.3, 0.5])
+
+
+def tolerance(eps: float) -> float:
+    """The library's tolerance that is nearest to a requested precision."""
+    if eps < TIGHTEST:
+        message = f"eps={eps:g} is taken as {TIGHTEST:g}, the tightest tolerance"
+        warnings.warn(message, stacklevel=3)
+    return float(np.clip(eps, TIGHTEST, LOOSEST))
+
+
+def direct(sources: Reals, targets: Reals) -> dict[str, Any]:
+    """The settings of a direct sum."""
+    everything = max(len(sources) + len(targets), 1)
+    return {"tol": TIGHTEST, "precision": "double", "leaf_size": everything}
+
+
+def merge_close(points: Reals) -> Reals:
+    """Joins points that only rounding has set apart, so that their pair is left out."""
+    if len(points) < 2 or not np.isfinite(points).all():
+        return points
+    axes = np.ascontiguousarray(points.T) - points[0][:, None]
+    reach = 2.0**-51 * np.ptp(axes, axis=1).max()
+    along = np.einsum("k,kn->n", _DIRECTION, axes)
+    if (np.diff(np.sort(along)) > 4 * reach).all():
+        return points
+    order = np.argsort(along)
+    apart = np.linalg.norm(np.diff(points[order], axis=0), axis=1) > reach
+    starts = np.where(np.append(True, apart), np.arange(len(order)), 0)
+    merged = np.empty_like(points)
+    merged[order] = points[order[np.maximum.accumulate(starts)]]
+    return merged
+
+
+def close_sources(sources: Reals, targets: Reals, reach: float) -> dict[int, Array]:
+    """The sources within reach of each target that has one there, and not on it."""
+    along, place = sources @ _DIRECTION, targets @ _DIRECTION
+    order = np.argsort(along)
+    window = reach + 4 * np.finfo(float).eps * np.abs(targets).sum(axis=1)
+    first = np.searchsorted(along[order], place - window, "left")
+    last = np.searchsorted(along[order], place + window, "right")
+    close = {}
+    for i in np.flatnonzero(last > first):
+        candidates = order[first[i] : last[i]]
+        distances = np.linalg.norm(sources[candidates] - targets[i], axis=1)
+        if (distances[distances <= reach] > 0).any():
+            close[int(i)] = candidates[distances <= reach]
+    return close
+
+
+@dataclass
+class Sums:
+    """Sums from one set of points to another. With a `thresh`, they are direct."""
+
+    sources: Reals
+    targets: Reals
+    tol: float
+    thresh: float | None
+
+    def field(self, density: Array, **settings: Any) -> Array:
+        """The field of a density under a kernel and types."""
+        if self.thresh is None:
+            return self._sum(self.targets, density, tol=self.tol, **settings)
+        settings |= direct(self.sources, self.targets)
+        field = self._sum(self.targets, density, **settings)
+        for i, close in close_sources(self.sources, self.targets, self.thresh).items():
+            others = density.copy()
+            others[..., close] = 0
+            field[..., [i]] = self._sum(self.targets[[i]], others, **settings)
+        return field
+
+    def _sum(self, targets: Reals, density: Array, **settings: Any) -> Array:
+        mat = assembled(COMM_SELF, self.sources, targets, prefix=PREFIX, **settings)
+        nd, entries, n = density.shape
+        field = mat.multiply(density.T.reshape(n * entries, nd))
+        return field.reshape(len(targets), mat.entries[0], nd).T
+
+    def derivatives(
+        self, charges: Array | None, dipoles: Array | None, count: int, **kernel: Any
+    ) -> list[Array]:
+        """The first `count` of a scalar kernel's value, gradient and Hessian."""
+        given = [density for density in (charges, dipoles) if density is not None]
+        density = np.concatenate(given, axis=1)
+        source = {1: "single", 3: "dipole", 4: "charge_dipole"}[density.shape[1]]
+
+        def field(target: str) -> Array:
+            return self.field(density, source=source, target=target, **kernel)
+
+        if count == 1:
+            return [field("value")[:, 0]]
+        both = field("value_gradient")
+        return [both[:, 0], both[:, 1:], *([field("hessian")] if count > 2 else [])]

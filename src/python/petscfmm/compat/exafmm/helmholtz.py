@@ -1,0 +1,13 @@
+"""exafmm's Helmholtz kernel, exp(i wavek R) / (4 pi R)."""
+
+from __future__ import annotations
+
+from ._common import *
+from ._common import Fmm
+
+
+class HelmholtzFmm(Fmm):
+    """The accuracy of the order p. The leaf size ncrit and the file are not used."""
+
+    def __init__(self, p: int, ncrit: int, wavek: complex, filename: str = "") -> None:
+        super().__init__(p, ncrit, kernel="helmholtz", wavenumber=wavek)

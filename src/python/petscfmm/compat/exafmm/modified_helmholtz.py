@@ -1,0 +1,13 @@
+"""exafmm's modified Helmholtz kernel, exp(-wavek R) / (4 pi R)."""
+
+from __future__ import annotations
+
+from ._common import *
+from ._common import Fmm
+
+
+class ModifiedHelmholtzFmm(Fmm):
+    """The accuracy of the order p. The leaf size ncrit and the file are not used."""
+
+    def __init__(self, p: int, ncrit: int, wavek: float, filename: str = "") -> None:
+        super().__init__(p, ncrit, kernel="yukawa", screening=wavek)
