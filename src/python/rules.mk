@@ -1,5 +1,5 @@
-# The Python module, in BUILD/python. Targets: module, and test-pip.
-.PHONY: module test-pip
+# The Python module, in BUILD/python. Targets: module, test-pip and bench-python.
+.PHONY: module test-pip bench-python
 MODULE       := $(BUILD)/python/petscfmm
 MODULE_FILES := $(shell find src/python/petscfmm -type f ! -name '*.pyc')
 MODULE_BUILT := $(MODULE_FILES:src/python/%=$(BUILD)/python/%) $(MODULE)/libpetscfmm.so $(MODULE)/bridge.so
@@ -18,6 +18,9 @@ $(MODULE)/bridge.so: src/python/bridge.c include/petscfmm.h
 # FROM is any of folder, sdist, wheel and git. The slow objects are borrowed from this build.
 test-pip: $(ISA_OBJ)
 	@ISA_BUILD=$(abspath $(or $(ISA_BUILD),$(BUILD))) CFLAGS=-O0 bash tests/python/pip.sh $(if $(filter file,$(origin FROM)),sdist,$(FROM))
+
+bench-python: module
+	@PYTHONPATH=$(BUILD)/python $(or $(PYTHON),python3) share/bench_python.py $(N)
 
 .PHONY: install-python
 install: install-python
