@@ -282,7 +282,7 @@ PetscErrorCode MatFMMKernelGetParameterName(MatFMMKernel kernel, PetscInt i, con
 @*/
 PetscErrorCode MatFMMKernelIsComplex(MatFMMKernel kernel, PetscBool *is_complex)
 {
-  FMMFormula f = {NULL};
+  FMMFormula f = {0};
 
   PetscFunctionBegin;
   PetscAssertPointer(is_complex, 2);

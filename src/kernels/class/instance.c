@@ -17,7 +17,7 @@ _Static_assert(KERNEL_GREEN != FMM_GREEN_OWN ||
                  PetscMax(KERNEL_VALUE_COMPONENTS, KERNEL_DENSITY_COMPONENTS) <= FMM_GREEN_ENTRIES,
                "too many entries for a Green's function");
 
-static const FMMParameter parameters[] = {KERNEL_PARAMETERS{NULL}};
+static const FMMParameter parameters[] = {KERNEL_PARAMETERS{0}};
 
 /* Only harmonic series take jets. FMM_NEEDS_JETS(green) is 1 or 0 for the preprocessor. */
 #define FMM_NEEDS_JETS_FMM_GREEN_HARMONIC 1

@@ -8,7 +8,7 @@ static void Coefficients(PETSC_UNUSED const double values[][2], FMMCoefficients 
 
 static FMMKernelClass MakeClass(const FMMUserKernel *user, int target_entries, int source_entries, double degree)
 {
-  static const FMMParameter none[] = {{NULL}};
+  static const FMMParameter none[] = {{0}};
 
   return (FMMKernelClass){.name         = user->name,
                           .dim          = 3,
