@@ -4,6 +4,7 @@
 . "$root/share/mpi-env"
 . "$root/tests/python/common.sh"
 unset PYTHONPATH
+export PIP_COMPILE=0
 
 source=$root/src/python
 fresh() { rm -rf env && "${python:-python3}" -m venv env; }

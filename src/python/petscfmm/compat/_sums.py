@@ -35,6 +35,23 @@ def direct(sources: Reals, targets: Reals) -> dict[str, Any]:
     return {"tol": TIGHTEST, "precision": "double", "leaf_size": everything}
 
 
+def unit_of_length(sources: Reals, targets: Reals) -> float:
+    """The power of two just above the points' extent.
+
+    The tolerance is for all entries together. In this unit no gradient or dipole is too
+    small to count, and the change of unit is exact.
+    """
+    points = np.concatenate([sources, targets])
+    extent = max(np.ptp(axis) for axis in points.T) if len(points) else 1
+    return float(np.ldexp(1.0, np.frexp(extent)[1]))
+
+
+def in_units(kernel: dict[str, Any], unit: float) -> dict[str, Any]:
+    """A kernel's settings for points that have been divided by `unit`."""
+    inverse_lengths = kernel.keys() & {"wavenumber", "screening"}
+    return kernel | {name: kernel[name] * unit for name in inverse_lengths}
+
+
 def merge_close(points: Reals) -> Reals:
     """Joins points that only rounding has set apart, so that their pair is left out."""
     if len(points) < 2 or not np.isfinite(points).all():
@@ -102,11 +119,21 @@ class Sums:
         given = [density for density in (charges, dipoles) if density is not None]
         density = np.concatenate(given, axis=1)
         source = {1: "single", 3: "dipole", 4: "charge_dipole"}[density.shape[1]]
+        if source == "single" and count == 1:
+            return [self.field(density, **kernel)[:, 0]]
+
+        unit = unit_of_length(self.sources, self.targets)
+        thresh = self.thresh and self.thresh / unit
+        scaled = Sums(self.sources / unit, self.targets / unit, self.tol, thresh)
+        if dipoles is not None:
+            density[:, -3:] /= unit
 
         def field(target: str) -> Array:
-            return self.field(density, source=source, target=target, **kernel)
+            settings = {"source": source, "target": target, **in_units(kernel, unit)}
+            return scaled.field(density, **settings) / unit
 
         if count == 1:
             return [field("value")[:, 0]]
         both = field("value_gradient")
-        return [both[:, 0], both[:, 1:], *([field("hessian")] if count > 2 else [])]
+        hessian = [field("hessian") / unit**2] if count > 2 else []
+        return [both[:, 0], both[:, 1:] / unit, *hessian]

@@ -13,7 +13,7 @@ from ..._arrays import Array, Reals
 from ..._library import COMM_SELF
 from ..._matrix import Matrix
 from ..._sums import assembled
-from .._sums import LOOSEST, PREFIX, TIGHTEST, direct
+from .._sums import LOOSEST, PREFIX, TIGHTEST, direct, in_units, unit_of_length
 
 __all__ = [
     "Fmm",
@@ -46,6 +46,7 @@ class Tree:
     sources: Bodies
     targets: Bodies
     operator: Matrix
+    unit: float
     values: Array
 
     @property
@@ -97,9 +98,11 @@ def setup(sources: Bodies, targets: Bodies, fmm: Fmm) -> Tree:
     tol = np.clip(10 ** -(0.8 * fmm.p + 1), TIGHTEST, LOOSEST)
     # Callers subtract near pairs from the result, so these must be exact.
     settings = {"tol": tol, "precision": "double", **fmm._kernel}
-    operator = assembled(COMM_SELF, sources.points, targets.points, **settings)
+    unit = unit_of_length(sources.points, targets.points)
+    y, x = sources.points / unit, targets.points / unit
+    operator = assembled(COMM_SELF, y, x, **in_units(settings, unit))
     own_sources = Bodies(sources.points, sources.charges)
-    return Tree(own_sources, targets, operator, np.zeros((len(targets), 4)))
+    return Tree(own_sources, targets, operator, unit, np.zeros((len(targets), 4)))
 
 
 def update_charges(tree: Tree, charges: ArrayLike) -> None:
@@ -114,5 +117,6 @@ def clear_values(tree: Tree) -> None:
 
 def evaluate(tree: Tree, fmm: Fmm, verbose: bool = False) -> Array:
     """The potential and its gradient at the targets, of shape (n, 4)."""
-    tree.values = tree.operator.apply(tree.sources.charges)
-    return tree.values.copy()
+    units = tree.unit ** np.array([1, 2, 2, 2])
+    tree.values = tree.operator.apply(tree.sources.charges) / units
+    return np.array(tree.values)
