@@ -167,6 +167,10 @@ PETSCFMM_EXTERN PetscErrorCode MatFMMGetDeviceBlockSize(Mat, PetscInt *);
 PETSCFMM_EXTERN PetscErrorCode MatFMMViewDevicePasses(Mat, PetscViewer, PetscReal *);
 PETSCFMM_EXTERN PetscErrorCode MatFMMSetCheck(Mat, PetscBool);
 PETSCFMM_EXTERN PetscErrorCode MatFMMGetCheck(Mat, PetscBool *);
+PETSCFMM_EXTERN PetscErrorCode MatFMMSetKeepShifts(Mat, PetscBool);
+PETSCFMM_EXTERN PetscErrorCode MatFMMGetKeepShifts(Mat, PetscBool *);
+PETSCFMM_EXTERN PetscErrorCode MatFMMSetReplicationLimit(Mat, PetscInt);
+PETSCFMM_EXTERN PetscErrorCode MatFMMGetReplicationLimit(Mat, PetscInt *);
 
 PETSCFMM_EXTERN PetscErrorCode MatFMMCreateInTreeOrder(Mat, Mat *, VecScatter *, VecScatter *);
 PETSCFMM_EXTERN PetscErrorCode MatFMMComputeError(Mat, Vec, Vec, PetscInt, PetscReal *);

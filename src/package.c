@@ -41,6 +41,7 @@ PetscErrorCode PetscFMMInitializePackage(void)
   FMMCurvesInitialize();
   PetscCall(FMMRegisterEvents());
   PetscCall(MatRegister(MATFMM, MatCreate_FMM));
+  PetscCall(MatFMMRegisterFactor());
   PetscCall(DMRegister(DMFMM, DMCreate_FMM));
   PetscCall(FMMSurfaceRegister());
   PetscCall(PetscRegisterFinalize(Finalize));

@@ -1,4 +1,5 @@
 #include "dm/coordinates.h"
+#include <petscdmda.h>
 #include <petscdmswarm.h>
 
 /* Leaves the name as it is where the swarm gives no other. */
@@ -14,7 +15,7 @@ static void FindCoordinateField(PETSC_UNUSED DM swarm, PETSC_UNUSED const char *
 #endif
 }
 
-/* A swarm tells whether it has a field only by an error. */
+/* A swarm tells whether it has a field, and whether the user holds it, only by errors. A held field stays held. */
 static PetscErrorCode CopyParticles(DM swarm, PetscInt *dim, PetscInt *n, PetscReal **x)
 {
   const char   *name = DMSwarmPICField_coor;
@@ -24,8 +25,10 @@ static PetscErrorCode CopyParticles(DM swarm, PetscInt *dim, PetscInt *n, PetscR
   PetscFunctionBegin;
   PetscCall(PetscPushErrorHandler(PetscReturnErrorHandler, NULL));
   FindCoordinateField(swarm, &name);
-  const PetscErrorCode lacking = DMSwarmGetField(swarm, name, dim, &type, (void **)&field);
+  PetscErrorCode  lacking = DMSwarmGetField(swarm, name, dim, &type, (void **)&field);
+  const PetscBool held    = (PetscBool)(lacking && !DMSwarmRestoreField(swarm, name, NULL, NULL, (void **)&field));
 
+  if (held) lacking = DMSwarmGetField(swarm, name, dim, &type, (void **)&field);
   PetscCall(PetscPopErrorHandler());
   if (lacking || type != PETSC_REAL) *dim = 0;
   if (lacking) PetscFunctionReturn(PETSC_SUCCESS);
@@ -33,7 +36,7 @@ static PetscErrorCode CopyParticles(DM swarm, PetscInt *dim, PetscInt *n, PetscR
   *n = PetscMax(*n, 0);
   PetscCall(PetscMalloc1((size_t)*dim * *n, x));
   PetscCall(PetscArraycpy(*x, field, (size_t)*dim * *n));
-  PetscCall(DMSwarmRestoreField(swarm, name, NULL, NULL, (void **)&field));
+  if (!held) PetscCall(DMSwarmRestoreField(swarm, name, NULL, NULL, (void **)&field));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -66,5 +69,49 @@ PetscErrorCode FMMCopyCoordinates(DM dm, PetscInt *dim, PetscInt *n, PetscReal *
   PetscCall(PetscObjectTypeCompare((PetscObject)dm, DMSWARM, &swarm));
   PetscCall((swarm ? CopyParticles : CopyNodes)(dm, dim, n, x));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, dim, 1, MPIU_INT, MPI_MIN, PetscObjectComm((PetscObject)dm)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMGetCoordinatesVersion(DM dm, FMMVersion *version)
+{
+  PetscBool swarm;
+  Vec       coordinates = NULL;
+
+  PetscFunctionBegin;
+  *version = (FMMVersion){0};
+  PetscCall(PetscObjectTypeCompare((PetscObject)dm, DMSWARM, &swarm));
+  if (!swarm) PetscCall(DMGetCoordinates(dm, &coordinates));
+  if (!coordinates) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscObjectGetId((PetscObject)coordinates, &version->id));
+  PetscCall(PetscObjectStateGet((PetscObject)coordinates, &version->state));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMIsPeriodic(DM dm, PetscBool *periodic)
+{
+  DMBoundaryType   boundaries[3] = {DM_BOUNDARY_NONE, DM_BOUNDARY_NONE, DM_BOUNDARY_NONE};
+  const PetscReal *lengths;
+  PetscBool        swarm, grid;
+  PetscInt         dim   = 0;
+  DM               cells = NULL;
+
+  PetscFunctionBegin;
+  *periodic = PETSC_FALSE;
+  PetscCall(PetscObjectTypeCompare((PetscObject)dm, DMSWARM, &swarm));
+  PetscCall(PetscObjectTypeCompare((PetscObject)dm, DMDA, &grid));
+  if (swarm) {
+    /* Newer versions of PETSc refuse to give the cells of a swarm that has none. */
+    PetscCall(PetscPushErrorHandler(PetscReturnErrorHandler, NULL));
+    if (DMSwarmGetCellDM(dm, &cells)) cells = NULL;
+    PetscCall(PetscPopErrorHandler());
+  }
+  if (cells) PetscCall(FMMIsPeriodic(cells, periodic));
+  if (grid)
+    PetscCall(DMDAGetInfo(dm, NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL, &boundaries[0], &boundaries[1],
+                          &boundaries[2], NULL));
+  PetscCall(DMGetPeriodicity(dm, NULL, NULL, &lengths));
+  if (lengths) PetscCall(DMGetDimension(dm, &dim));
+  for (int d = 0; d < 3; d++)
+    if (boundaries[d] == DM_BOUNDARY_PERIODIC || (lengths && d < dim && lengths[d] > 0)) *periodic = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

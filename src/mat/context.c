@@ -1,5 +1,6 @@
 /* The data of a MATFMM, or of the dense Mat in its place: its layouts, and when it is out of date. */
 #include "mat/matfmm.h"
+#include "sys/warn.h"
 
 #define DATA_NAME "MatFMM_Data"
 
@@ -37,6 +38,27 @@ PetscErrorCode MatFMMGetData(Mat A, Mat_FMM **fmm)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode MatFMMGetAssembledData(Mat A, Mat_FMM **fmm)
+{
+  PetscFunctionBegin;
+  PetscCall(MatFMMGetData(A, fmm));
+  PetscCheck((*fmm)->op, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONGSTATE,
+             "The Mat has no operator: its assembly failed or was not begun");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MatFMMClearAssembly(Mat_FMM *fmm)
+{
+  PetscFunctionBegin;
+  PetscCall(FMMOperatorDestroy(&fmm->op));
+  PetscCall(MatFMMDropReplica(fmm));
+  PetscCall(MatFMMResetTerms(fmm));
+  for (int side = 0; side < 2; side++) PetscCall(VecDestroy(&fmm->work_vectors[side]));
+  PetscCall(MatDestroy(&fmm->diagonal_block));
+  PetscCall(PetscFree(fmm->block_inverses));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode MatFMMSetLayouts(Mat A, Mat_FMM *fmm, PetscLayout rows, PetscLayout columns)
 {
   PetscFunctionBegin;
@@ -59,7 +81,7 @@ static PetscErrorCode ReplaceLayouts(Mat A, Mat_FMM *fmm, PetscLayout rows, Pets
   PetscCall(MatSetType(A, MATSHELL));
   PetscCall(MatFMMSetLayouts(A, fmm, rows, columns));
   rows->comm = columns->comm = PetscObjectComm((PetscObject)A);
-  PetscCall(FMMOperatorDestroy(&fmm->op));
+  PetscCall(MatFMMClearAssembly(fmm));
   PetscCall(MatSetType(A, is_dense ? MATDENSE : MATFMM));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -86,15 +108,15 @@ PetscErrorCode MatFMMGetBlockSizes(Mat A, int dim, int sizes[2])
 
 static PetscErrorCode UpdateLayouts(Mat A, Mat_FMM *fmm, FMMPointSet point_set)
 {
+  const int   row_set = FMMSelectedSet(&fmm->selection, FMM_TARGETS);
   PetscLayout rows, columns;
   PetscBool   same_rows = PETSC_FALSE, same_columns = PETSC_FALSE, is_fmm, is_dense;
   int         sizes[2];
 
   PetscFunctionBegin;
   PetscCall(MatFMMGetBlockSizes(A, point_set->dim, sizes));
-  PetscCall(FMMPointSetCreateLayout(point_set, FMM_TARGETS, sizes[FMM_TARGETS], &rows));
-  FMMCallOrUndo(FMMPointSetCreateLayout(point_set, FMM_SOURCES, sizes[FMM_SOURCES], &columns),
-                PetscLayoutDestroy(&rows));
+  PetscCall(FMMPointSetCreateLayout(point_set, row_set, sizes[row_set], &rows));
+  FMMCallOrUndo(FMMPointSetCreateLayout(point_set, !row_set, sizes[!row_set], &columns), PetscLayoutDestroy(&rows));
   if (fmm->has_layouts && rows->bs == A->rmap->bs && columns->bs == A->cmap->bs) {
     PetscCall(PetscLayoutCompare(rows, A->rmap, &same_rows));
     PetscCall(PetscLayoutCompare(columns, A->cmap, &same_columns));
@@ -126,7 +148,8 @@ PetscErrorCode MatFMMChanged(Mat A, PetscBool sizes_too)
   PetscCall(MatFMMGetData(A, &fmm));
   if (sizes_too) PetscCall(MatFMMFollowForeignDM(A, fmm));
   PetscCall(MatFMMGetDMData(A, fmm, &dm));
-  if (sizes_too && dm->geometry.point_set) PetscCall(UpdateLayouts(A, fmm, dm->geometry.point_set));
+  if (sizes_too && dm->geometry.point_set && !fmm->selection.partial)
+    PetscCall(UpdateLayouts(A, fmm, dm->geometry.point_set));
   if (!OperatorIsCurrent(fmm, dm) || fmm->correction != fmm->applied_correction) A->assembled = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -153,6 +176,55 @@ static PetscErrorCode CheckSizes(Mat A, Mat_FMM *fmm)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Collective. A submatrix that takes only some entries of its points numbers them as the point sum then did. */
+static PetscErrorCode CheckSelection(Mat A, const Mat_FMM *fmm)
+{
+  PetscBool fits = PETSC_TRUE;
+
+  PetscFunctionBegin;
+  if (!fmm->selection.partial) PetscFunctionReturn(PETSC_SUCCESS);
+  for (int side = 0; side < 2; side++) {
+    const int set = FMMSelectedSet(&fmm->selection, side);
+
+    if (fmm->op->geometry.point_set->n[set] * FMMPointScalars(fmm->op->kernel.formula, set) !=
+        fmm->selection.whole[side])
+      fits = PETSC_FALSE;
+  }
+  FMMCheckAll(PetscObjectComm((PetscObject)A), fits, PETSC_ERR_SUP,
+              "A submatrix that has only some entries of its points cannot take other numbers of points or entries");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. Whether the operator to come differs from the present one by more than its accuracy and its tuning. */
+static PetscErrorCode ChangesExactSum(Mat A, const Mat_FMM *fmm, const DM_FMM *dm, int *changes)
+{
+  MatFMMSettings settings = fmm->op->settings;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMemcpy(settings.kernel, fmm->settings.kernel, sizeof(settings.kernel)));
+  settings.registered = fmm->settings.registered;
+  settings.source     = fmm->settings.source;
+  settings.target     = fmm->settings.target;
+  settings.physics    = fmm->settings.physics;
+  *changes = !MatFMMSettingsSame(&settings, &fmm->op->settings) || !FMMGeometryEqual(&fmm->op->geometry, &dm->geometry);
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, changes, 1, MPI_INT, MPI_MAX, PetscObjectComm((PetscObject)A)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode WarnOfOldQuadrature(Mat A, const Mat_FMM *fmm, const DM_FMM *dm)
+{
+  int outdated = 0;
+
+  PetscFunctionBegin;
+  if (fmm->is_quadrature && fmm->op) PetscCall(ChangesExactSum(A, fmm, dm, &outdated));
+  if (outdated)
+    FMMWarn(
+      PetscObjectComm((PetscObject)A),
+      "The points or the kernel of a surface's operator have changed, but its correction is still the quadrature of the old ones: "
+      "change the surface, and call PetscFMMSurfaceAssembleLayer() again");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode MatFMMRenew(Mat A)
 {
   const MPI_Comm   comm  = PetscObjectComm((PetscObject)A);
@@ -170,10 +242,15 @@ PetscErrorCode MatFMMRenew(Mat A)
                     fmm->correction != fmm->applied_correction || state != fmm->correction_state};
 
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, changed, 2, MPI_INT, MPI_MAX, comm));
-  if (changed[0]) PetscCall(FMMOperatorRenew(comm, dm, &fmm->settings, &fmm->op));
+  if (changed[0] && !changed[1]) PetscCall(WarnOfOldQuadrature(A, fmm, dm));
+  if (changed[0]) {
+    PetscCall(MatFMMDropReplica(fmm));
+    PetscCall(FMMOperatorRenew(comm, dm, &fmm->settings, &fmm->op));
+  }
   if (changed[0] || changed[1]) {
     fmm->renewed = PETSC_TRUE;
     PetscCall(CheckSizes(A, fmm));
+    PetscCall(CheckSelection(A, fmm));
     PetscCall(PetscObjectReference((PetscObject)fmm->correction));
     PetscCall(MatDestroy(&fmm->applied_correction));
     fmm->applied_correction = fmm->correction;
@@ -187,7 +264,9 @@ static PetscErrorCode DestroyData(FMMDestroyArgument argument)
   Mat_FMM *fmm = FMMDestroyedPointer(argument);
 
   PetscFunctionBegin;
-  PetscCall(FMMOperatorDestroy(&fmm->op));
+  PetscCall(MatFMMClearAssembly(fmm));
+  PetscCall(PetscFree(fmm->terms.at));
+  PetscCall(FMMSelectionClear(&fmm->selection));
   PetscCall(MatDestroy(&fmm->correction));
   PetscCall(MatDestroy(&fmm->applied_correction));
   PetscCall(DMDestroy(&fmm->dm));
@@ -205,7 +284,10 @@ PetscErrorCode MatFMMAttachData(Mat A, Mat_FMM **fmm)
   PetscCall(MatFMMFindData(A, fmm));
   if (*fmm) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscNew(fmm));
-  (*fmm)->settings = MatFMMSettingsDefault();
+  (*fmm)->settings          = MatFMMSettingsDefault();
+  (*fmm)->keeps_shifts      = PETSC_TRUE;
+  (*fmm)->replication_limit = FMM_REPLICATION_LIMIT;
+  PetscCall(MatFMMResetTerms(*fmm));
   PetscCall(PetscContainerCreate(PETSC_COMM_SELF, &container));
   PetscCall(PetscContainerSetPointer(container, *fmm));
   PetscCall(PetscContainerSetCtxDestroy(container, DestroyData));

@@ -1,114 +1,21 @@
-/* The exact entries: a dense Mat in place of a MATFMM, conversion to one, and the diagonal. */
+/* A dense Mat of the exact entries: in place of a MATFMM, or converted from one. */
 #include "mat/matfmm.h"
-#include "sys/log.h"
 
-/* A source as every rank sees it. */
 typedef struct {
-  double x[3], normal[3], weight;
-} Source;
+  PetscScalar *entries;
+  size_t       lda;
+} Storage;
 
-static PetscErrorCode GatherSources(const FMMGeometry *geometry, Source **all)
+static void StoreRows(PetscInt first, PetscInt m, size_t n, const PetscScalar values[], void *ctx)
 {
-  const FMMPointSet     point_set = geometry->point_set;
-  const FMMCallerPoints own       = FMMGeometryPoints(geometry, FMM_SOURCES);
-  PetscMPIInt           rank, length;
+  const Storage *dense = ctx;
 
-  PetscFunctionBegin;
-  PetscCallMPI(MPI_Comm_rank(point_set->comm, &rank));
-  PetscCall(
-    PetscMPIIntCast((PetscInt)(FMMPointSetTotal(point_set, FMM_SOURCES) * (sizeof(Source) / sizeof(double))), &length));
-  PetscCall(PetscCalloc1(FMMPointSetTotal(point_set, FMM_SOURCES), all));
-  for (size_t i = 0; i < (size_t)own.n; i++) {
-    Source *source = *all + point_set->ranges[FMM_SOURCES][rank] + i;
-
-    PetscCall(PetscArraycpy(source->x, own.x + point_set->dim * i, point_set->dim));
-    if (own.normals) PetscCall(PetscArraycpy(source->normal, own.normals + point_set->dim * i, point_set->dim));
-    source->weight = own.weights ? own.weights[i] : 1;
-  }
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, *all, length, MPI_DOUBLE, MPI_SUM, point_set->comm));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  for (size_t j = 0; j < n; j++)
+    for (PetscInt i = 0; i < m; i++) dense->entries[j * dense->lda + first + i] = values[i * n + j];
 }
 
-/* A complex number is the first column of its real 2 by 2 block. */
-static void StoreColumns(FMMFormula f, size_t ntargets, double weight, const double K[], size_t ld,
-                         PetscScalar columns[], size_t lda)
-{
-  const size_t width = FMMScalarEntries(f), td = FMMPointScalars(f, FMM_TARGETS), sd = FMMPointScalars(f, FMM_SOURCES);
-
-  for (size_t b = 0; b < sd; b++) {
-    for (size_t a = 0; a < td; a++) {
-      const double *plane = K + (b * FMMTargetEntries(f) + a) * width * ld;
-
-      for (size_t i = 0; i < ntargets; i++)
-        columns[b * lda + i * td + a] = weight * FMMScalarAt(plane + i, (int)width, ld);
-    }
-  }
-}
-
-/* A source's columns are a row of the transposed kernel. */
-static PetscErrorCode FillPointSum(FMMOperator op, PetscScalar entries[], size_t lda)
-{
-  const FMMDirect       direct  = FMMDirectMake(FMMKernelTranspose(op->kernel), op->backend, 0);
-  const FMMCallerPoints targets = FMMGeometryPoints(&op->geometry, FMM_TARGETS);
-  const size_t          td = FMMTargetEntries(op->kernel.formula), sd = FMMSourceEntries(op->kernel.formula),
-               ld       = FMMRoundUp(targets.n, 8);
-  const size_t nsources = FMMPointSetTotal(op->geometry.point_set, FMM_SOURCES);
-  Source      *sources;
-  double      *x, *normals, *K;
-
-  PetscFunctionBegin;
-  PetscCall(GatherSources(&op->geometry, &sources));
-  PetscCall(PetscCalloc3(3 * ld, &x, 3 * ld, &normals, td * sd * ld, &K));
-  FMMToPlanes(0, targets.n, op->geometry.point_set->dim, targets.x, 1, NULL, ld, x);
-  if (targets.normals) FMMToPlanes(0, targets.n, op->geometry.point_set->dim, targets.normals, 1, NULL, ld, normals);
-  PetscCall(PetscFPTrapPush(PETSC_FP_TRAP_OFF));
-  for (size_t j = 0; j < nsources && targets.n; j++) {
-    FMMDirectRow(&direct, sources[j].x, sources[j].normal, targets.n, x, normals, ld, K, ld);
-    StoreColumns(op->kernel.formula, targets.n, sources[j].weight, K, ld,
-                 entries + j * FMMPointScalars(op->kernel.formula, FMM_SOURCES) * lda, lda);
-  }
-  PetscCall(PetscFPTrapPop());
-  PetscCall(PetscLogFlops((double)nsources * (double)targets.n *
-                          (FMMPairFlops(direct.kernel.formula, direct.terms, PETSC_FALSE, 1) +
-                           (double)((td - 1) * FMMFormulaFlops(direct.kernel.formula) + td * sd))));
-  PetscCall(PetscFree3(x, normals, K));
-  PetscCall(PetscFree(sources));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* A shell has no rows to give, and a symmetric format only their upper parts. */
-PetscErrorCode MatFMMGetByRows(Mat A, Mat *by_rows)
-{
-  PetscBool has_rows;
-
-  PetscFunctionBegin;
-  *by_rows = A;
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)A, &has_rows, MATSEQAIJ, MATMPIAIJ, MATSEQBAIJ, MATSEQDENSE,
-                                      MATMPIDENSE, ""));
-  PetscCall(has_rows ? PetscObjectReference((PetscObject)A) : MatConvert(A, MATAIJ, MAT_INITIAL_MATRIX, by_rows));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode AddCorrection(Mat correction, PetscScalar entries[], size_t lda)
-{
-  Mat C;
-
-  PetscFunctionBegin;
-  PetscCall(MatFMMGetByRows(correction, &C));
-  for (PetscInt row = C->rmap->rstart; row < C->rmap->rend; row++) {
-    const PetscInt    *columns;
-    const PetscScalar *values;
-    PetscInt           n;
-
-    PetscCall(MatGetRow(C, row, &n, &columns, &values));
-    for (PetscInt k = 0; k < n; k++) entries[columns[k] * lda + (row - C->rmap->rstart)] += values[k];
-    PetscCall(MatRestoreRow(C, row, &n, &columns, &values));
-  }
-  PetscCall(MatDestroy(&C));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Fill(const Mat_FMM *fmm, Mat D)
+/* A and D may be one Mat. */
+static PetscErrorCode Fill(Mat A, Mat D)
 {
   PetscScalar *entries;
   PetscInt     lda;
@@ -116,8 +23,7 @@ static PetscErrorCode Fill(const Mat_FMM *fmm, Mat D)
   PetscFunctionBegin;
   PetscCall(MatDenseGetLDA(D, &lda));
   PetscCall(MatDenseGetArrayWrite(D, &entries));
-  FMMCallLogged(FMM_EVENT_DIRECT, FillPointSum(fmm->op, entries, lda));
-  if (fmm->applied_correction) PetscCall(AddCorrection(fmm->applied_correction, entries, lda));
+  FMMCallOrUndo(MatFMMVisitRows(A, StoreRows, &(Storage){entries, lda}), MatDenseRestoreArrayWrite(D, &entries));
   PetscCall(MatDenseRestoreArrayWrite(D, &entries));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -141,11 +47,30 @@ static PetscErrorCode CheckDenseSize(Mat A)
 /* The dense types' own operation, by whether the Mat is MPIDENSE. A duplicate inherits ours, but not the data. */
 static PetscErrorCode (*dense_assembly_begin[2])(Mat, MatAssemblyType);
 
+/* Collective. As for a MATFMM: after MatZeroEntries(), or always on request; but never over values being set. */
+static PetscErrorCode AsksForPlainOperator(Mat A, const Mat_FMM *fmm, PetscBool *asks)
+{
+  const PetscScalar *entries;
+  PetscInt           lda;
+  int                keeps = A->insertmode != NOT_SET_VALUES;
+
+  PetscFunctionBegin;
+  PetscCall(MatDenseGetLDA(A, &lda));
+  PetscCall(MatDenseGetArrayRead(A, &entries));
+  for (size_t j = 0; j < (size_t)A->cmap->N && !keeps; j++)
+    for (PetscInt i = 0; i < A->rmap->n; i++) keeps |= fmm->keeps_shifts && entries[j * lda + i] != 0;
+  PetscCall(MatDenseRestoreArrayRead(A, &entries));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &keeps, 1, MPI_INT, MPI_MAX, PetscObjectComm((PetscObject)A)));
+  *asks = (PetscBool)!keeps;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode FillIfChanged(Mat A, Mat_FMM *fmm)
 {
   PetscFunctionBegin;
   PetscCall(MatFMMRenew(A));
-  if (fmm->renewed) PetscCall(Fill(fmm, A));
+  if (!fmm->renewed) PetscCall(AsksForPlainOperator(A, fmm, &fmm->renewed));
+  if (fmm->renewed) PetscCall(Fill(A, A));
   fmm->renewed = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -178,72 +103,73 @@ PetscErrorCode MatFMMSetUpDense(Mat A)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode MatConvert_FMM_Dense(Mat A, MatType type, MatReuse reuse, Mat *result)
+/* A Mat that stands in for a MATFMM is assembled first, since that may fill it with its own entries. */
+static PetscErrorCode FillAndAssemble(Mat A, Mat D)
 {
-  Mat_FMM *fmm;
-  Vec      scalings[FMM_NUM_SCALINGS];
-  Mat      D;
+  Mat_FMM *stand_in;
 
   PetscFunctionBegin;
-  PetscCall(MatFMMGetData(A, &fmm));
-  PetscCall(CheckDenseSize(A));
-  PetscCall(MatFMMGetScalings(A, &scalings[FMM_TARGETS], &scalings[FMM_SOURCES], &scalings[FMM_DIAGONAL]));
-  if (!scalings[FMM_SOURCES]) {
-    PetscCall(A->ops->convert(A, type, reuse, result));
-    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatFMMFindData(D, &stand_in));
+  if (stand_in && !D->assembled) {
+    PetscCall(MatAssemblyBegin(D, MAT_FINAL_ASSEMBLY));
+    PetscCall(MatAssemblyEnd(D, MAT_FINAL_ASSEMBLY));
   }
-  if (reuse == MAT_REUSE_MATRIX) D = *result;
-  else {
-    PetscCall(MatCreate(PetscObjectComm((PetscObject)A), &D));
-    PetscCall(MatSetSizes(D, A->rmap->n, A->cmap->n, A->rmap->N, A->cmap->N));
-    PetscCall(MatSetBlockSizesFromMats(D, A, A));
-    PetscCall(MatSetType(D, type));
-    PetscCall(MatSetUp(D));
-  }
-  PetscCall(Fill(fmm, D));
+  PetscCall(Fill(A, D));
+  if (stand_in) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatAssemblyBegin(D, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(D, MAT_FINAL_ASSEMBLY));
-  PetscCall(MatFMMApplyScalings(D, scalings));
-  if (reuse == MAT_INPLACE_MATRIX) PetscCall(MatHeaderReplace(A, &D));
-  else *result = D;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode MatGetDiagonal_FMM(Mat A, Vec v)
+static PetscErrorCode CreateDense(Mat A, Mat *D)
 {
-  Mat_FMM     *fmm;
-  PetscScalar *diagonal;
-  PetscBool    square;
+  PetscFunctionBegin;
+  PetscCall(CheckDenseSize(A));
+  PetscCall(MatCreate(PetscObjectComm((PetscObject)A), D));
+  PetscCall(MatSetSizes(*D, A->rmap->n, A->cmap->n, A->rmap->N, A->cmap->N));
+  PetscCall(MatSetBlockSizesFromMats(*D, A, A));
+  PetscCall(MatSetType(*D, MATDENSE));
+  PetscCall(MatSetUp(*D));
+  FMMCallOrUndo(FillAndAssemble(A, *D), MatDestroy(D));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ConvertInto(Mat A, Mat B)
+{
+  PetscBool is_fmm, is_dense;
+  Mat       D;
 
   PetscFunctionBegin;
-  PetscCall(MatFMMGetData(A, &fmm));
-  PetscCall(MatHasCongruentLayouts(A, &square));
-  PetscCheck(square, PETSC_COMM_SELF, PETSC_ERR_SUP, "The diagonal needs as many rows as columns on every rank");
-  if (fmm->applied_correction) PetscCall(MatGetDiagonal(fmm->applied_correction, v));
-  else PetscCall(VecSet(v, 0));
-
-  const FMMDirect       direct  = FMMDirectMake(fmm->op->kernel, fmm->op->backend, 0);
-  const FMMCallerPoints targets = FMMGeometryPoints(&fmm->op->geometry, FMM_TARGETS),
-                        sources = FMMGeometryPoints(&fmm->op->geometry, FMM_SOURCES);
-  const size_t td = A->rmap->bs, sd = A->cmap->bs, row_length = FMMSourceEntries(direct.kernel.formula);
-  const int    dim = FMMFormulaDim(direct.kernel.formula), width = FMMScalarEntries(direct.kernel.formula);
-  double       y[3 * 8] = {0}, normal[3 * 8] = {0}, *K;
-
-  PetscCall(PetscMalloc1(FMMTargetEntries(direct.kernel.formula) * row_length * 8, &K));
-  PetscCall(VecGetArray(v, &diagonal));
-  PetscCall(PetscFPTrapPush(PETSC_FP_TRAP_OFF));
-  for (size_t row = 0; row < (size_t)A->rmap->n; row++) {
-    const size_t i = row / td, j = row / sd;
-
-    FMMToPlanes((PetscInt)j, 1, dim, sources.x, 1, NULL, 8, y);
-    if (sources.normals) FMMToPlanes((PetscInt)j, 1, dim, sources.normals, 1, NULL, 8, normal);
-    FMMDirectRow(&direct, targets.x + dim * i, targets.normals ? targets.normals + dim * i : NULL, 1, y, normal, 8, K,
-                 8);
-    diagonal[row] += (sources.weights ? sources.weights[j] : 1) *
-                     FMMScalarAt(K + (row % td * row_length + row % sd) * width * 8, width, row_length * 8);
+  PetscCall(PetscObjectTypeCompare((PetscObject)B, MATFMM, &is_fmm));
+  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)B, &is_dense, MATSEQDENSE, MATMPIDENSE, ""));
+  if (is_fmm) PetscCall(MatCopy(A, B, DIFFERENT_NONZERO_PATTERN));
+  else if (is_dense) PetscCall(FillAndAssemble(A, B));
+  else {
+    PetscCall(MatConvert_FMM(A, ((PetscObject)B)->type_name, MAT_INITIAL_MATRIX, &D));
+    if (!B->assembled) {
+      PetscCall(MatAssemblyBegin(B, MAT_FINAL_ASSEMBLY));
+      PetscCall(MatAssemblyEnd(B, MAT_FINAL_ASSEMBLY));
+    }
+    FMMCallOrUndo(MatCopy(D, B, DIFFERENT_NONZERO_PATTERN), MatDestroy(&D));
+    PetscCall(MatDestroy(&D));
   }
-  PetscCall(PetscFPTrapPop());
-  PetscCall(VecRestoreArray(v, &diagonal));
-  PetscCall(PetscFree(K));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Other types are reached through the dense one. */
+PetscErrorCode MatConvert_FMM(Mat A, MatType type, MatReuse reuse, Mat *result)
+{
+  Mat B = NULL;
+
+  PetscFunctionBegin;
+  if (reuse == MAT_REUSE_MATRIX) {
+    PetscCall(ConvertInto(A, *result));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(CreateDense(A, &B));
+  FMMCallOrUndo(MatConvert(B, type, MAT_INPLACE_MATRIX, &B), MatDestroy(&B));
+  if (B->rmap->bs != A->rmap->bs || B->cmap->bs != A->cmap->bs) PetscCall(MatSetBlockSizesFromMats(B, A, A));
+  if (reuse == MAT_INPLACE_MATRIX) PetscCall(MatHeaderReplace(A, &B));
+  else *result = B;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

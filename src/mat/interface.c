@@ -63,7 +63,8 @@ PetscErrorCode MatFMMSetCorrection(Mat A, Mat correction)
   PetscCall(MatFMMGetData(A, &fmm));
   PetscCall(PetscObjectReference((PetscObject)correction));
   PetscCall(MatDestroy(&fmm->correction));
-  fmm->correction = correction;
+  fmm->correction    = correction;
+  fmm->is_quadrature = fmm->shares_correction = PETSC_FALSE;
   PetscCall(MatFMMChanged(A, PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -292,6 +293,9 @@ PetscErrorCode MatFMMComputeError(Mat A, Vec q, Vec u, PetscInt nrows, PetscReal
   const MPI_Comm comm = PetscObjectComm((PetscObject)A);
 
   FMMCheckAll(comm, A->assembled, PETSC_ERR_ARG_WRONGSTATE, "The Mat must be assembled");
+  PetscCheck(
+    FMMSelectionIsPlain(&fmm->selection), PETSC_COMM_SELF, PETSC_ERR_SUP,
+    "MatFMMComputeError() cannot take a MATFMM that is transposed, conjugated, or has only some entries of its points");
   FMMCheckAll(comm, m == A->rmap->n && n == A->cmap->n, PETSC_ERR_ARG_SIZ, "The vectors' sizes do not match the Mat's");
   FMMCheckAll(comm, nrows > 0, PETSC_ERR_ARG_OUTOFRANGE, "The number of rows must be positive, not %" PetscInt_FMT,
               nrows);

@@ -66,3 +66,13 @@ PetscErrorCode MatFMMGetKernelClass(Mat A, const FMMKernelClass **cls, double k[
   PetscCall(PetscArraycpy(k, kernel.parameters.k, 2));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+PetscErrorCode MatFMMMarkQuadrature(Mat A)
+{
+  Mat_FMM *fmm;
+
+  PetscFunctionBegin;
+  PetscCall(MatFMMGetData(A, &fmm));
+  fmm->is_quadrature = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

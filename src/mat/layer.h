@@ -26,12 +26,9 @@ PETSC_INTERN void FMMEvaluatorRow(FMMEvaluator, const double x[3], const double 
 /* Collective. Copies every setting, but not the points or the correction. */
 PETSC_INTERN PetscErrorCode MatFMMCopySettings(Mat from, Mat to);
 
-/*
-  Collective. After shifts and scalings a MATFMM is diag(left) (point sum + correction) diag(right) + diag(diagonal).
-  Gives those three as new vectors (the last NULL unless rows and columns have one layout), or three NULLs if MatAXPY()
-  has given it another form.
-*/
-PETSC_INTERN PetscErrorCode MatFMMGetScalings(Mat, Vec *left, Vec *right, Vec *diagonal);
+/* Says that the correction just set holds only for the Mat's present points and kernel. Assembly warns if they change.
+ */
+PETSC_INTERN PetscErrorCode MatFMMMarkQuadrature(Mat);
 
 /* Collective. The class of the Mat's kernel, and the wavenumber of its Green's function. */
 PETSC_INTERN PetscErrorCode MatFMMGetKernelClass(Mat, const FMMKernelClass **, double k[2]);

@@ -208,6 +208,7 @@ static PetscErrorCode Load(Mat A, Mat_FMM *fmm, PetscViewer viewer, FMMRecord *r
 
   PetscFunctionBegin;
   PetscCall(FMMRecordReadHeader(viewer, &record->header));
+  PetscCall(FMMSelectionClear(&fmm->selection));
   PetscCall(MatFMMSetCorrection(A, NULL));
   PetscCall(TakeSettings(A, fmm, viewer, header));
   PetscCall(MatFMMGetBlockSizes(A, (int)header->integers.dim, sizes));

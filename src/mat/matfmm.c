@@ -1,109 +1,15 @@
-/* The Mat type: a MATSHELL, which keeps the shifts and scalings, around the point sum and its correction. */
-#include "backend/residence.h"
+/* The Mat type and its description. PETSc takes it for a MATSHELL, but it keeps its own shifts and scalings. */
 #include "mat/matfmm.h"
-#include "sys/log.h"
 
-static PetscErrorCode ReserveWork(Mat A, Mat_FMM *fmm)
+static PetscErrorCode MatMult_FMM(Mat A, Vec x, Vec y)
 {
-  return FMMReserve(FMMScalarWorkSize(A->rmap->n, A->cmap->n), &fmm->work_size, &fmm->work);
+  return MatFMMMultiply(A, PETSC_FALSE, PETSC_TRUE, x, y);
 }
 
-/* NULL unless the plan is on a device and can take vectors there. */
-static const FMMResidence *ResidenceOf(FMMOperator op, FMMPlan plan, PetscBool transposed)
+/* PETSc makes the Hermitian transpose of this. */
+static PetscErrorCode MatMultTranspose_FMM(Mat A, Vec x, Vec y)
 {
-  return FMMScalarsPassThrough(op->kernel.formula, transposed) ? plan->backend->residence : NULL;
-}
-
-static PetscErrorCode SumPoints(Mat_FMM *fmm, PetscBool transposed, Vec q, Vec u)
-{
-  const PetscScalar *density;
-  PetscScalar       *result;
-  FMMPlan            plan;
-
-  PetscFunctionBegin;
-  PetscCall(FMMOperatorGetPlan(fmm->op, transposed, PETSC_FALSE, &plan));
-  const FMMResidence *device = ResidenceOf(fmm->op, plan, transposed);
-
-  PetscCall(device ? device->get_array(plan, q, PETSC_FALSE, (PetscScalar **)&density) : VecGetArrayRead(q, &density));
-  PetscCall(device ? device->get_array(plan, u, PETSC_TRUE, &result) : VecGetArrayWrite(u, &result));
-  PetscCall(FMMOperatorApply(fmm->op, transposed, density, result, fmm->work));
-  PetscCall(device ? device->restore_array(plan, u, PETSC_TRUE, &result) : VecRestoreArrayWrite(u, &result));
-  PetscCall(device ? device->restore_array(plan, q, PETSC_FALSE, (PetscScalar **)&density)
-                   : VecRestoreArrayRead(q, &density));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* PETSc's own vectors, which move to the device if the Mat has been assembled on one. */
-static PetscErrorCode MatCreateVecs_FMM(Mat A, Vec *right, Vec *left)
-{
-  Mat_FMM *fmm;
-
-  PetscFunctionBegin;
-  PetscCall(MatShellGetContext(A, &fmm));
-  A->ops->getvecs              = NULL;
-  const PetscErrorCode failure = MatCreateVecs(A, right, left);
-
-  A->ops->getvecs = MatCreateVecs_FMM;
-  PetscCall(failure);
-  const FMMPlan       plan   = fmm->op ? fmm->op->sums.plans[0][0] : NULL;
-  const FMMResidence *device = plan ? ResidenceOf(fmm->op, plan, PETSC_FALSE) : NULL;
-
-  if (device && right) PetscCall(device->adopt(plan, *right));
-  if (device && left) PetscCall(device->adopt(plan, *left));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Multiply(Mat A, PetscBool transposed, Vec q, Vec u)
-{
-  Mat_FMM *fmm;
-
-  PetscFunctionBegin;
-  PetscCall(MatShellGetContext(A, &fmm));
-  if (fmm->stand_in) {
-    if (fmm->stand_in->input) PetscCall(VecCopy(q, fmm->stand_in->input));
-    PetscCall(VecSet(u, fmm->stand_in->result));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  PetscCheck(fmm->op, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONGSTATE,
-             "The Mat has no operator: its assembly failed or was not begun");
-  PetscCall(SumPoints(fmm, transposed, q, u));
-  if (fmm->applied_correction)
-    PetscCall(FMMSparseMult(fmm->applied_correction, "the correction", transposed, PETSC_TRUE, q, u));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode MatMult_FMM(Mat A, Vec q, Vec u)
-{
-  return Multiply(A, PETSC_FALSE, q, u);
-}
-
-/* PETSc makes the Hermitian transpose of this, with the shifts and scalings. */
-static PetscErrorCode MatMultTranspose_FMM(Mat A, Vec q, Vec u)
-{
-  return Multiply(A, PETSC_TRUE, q, u);
-}
-
-static PetscErrorCode SetUp(Mat A, Mat_FMM *fmm)
-{
-  FMMPlan plan;
-
-  PetscFunctionBegin;
-  PetscCall(MatFMMRenew(A));
-  PetscCall(ReserveWork(A, fmm));
-  PetscCall(FMMOperatorGetPlan(fmm->op, PETSC_FALSE, PETSC_FALSE, &plan));
-  if (plan->backend->residence) PetscCall(plan->backend->residence->keep(plan, (PetscObject)A));
-  PetscCall(DMViewFromOptions(fmm->dm, (PetscObject)A, "-dm_fmm_view"));
-  if (!fmm->settings.check) PetscFunctionReturn(PETSC_SUCCESS);
-  if (fmm->op->sums.error[0] < 0) {
-    FMMProbe probe;
-
-    FMMCallLogged(FMM_EVENT_VERIFY, FMMSumsProbe(&fmm->op->sums, plan, PETSC_TRUE, &probe));
-    fmm->op->sums.error[0] = FMMProbeWorst(&probe);
-  }
-  PetscCall(PetscPrintf(PetscObjectComm((PetscObject)A),
-                        "MatFMM check: relative error %.3e on sampled rows, tolerance %g\n", fmm->op->sums.error[0],
-                        fmm->settings.tolerance));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return MatFMMMultiply(A, PETSC_TRUE, PETSC_TRUE, x, y);
 }
 
 /* PETSc calls this where a Mat has no layouts yet. DMCreateMatrix() on other DMs gives the sizes first, and the points
@@ -118,27 +24,87 @@ static PetscErrorCode MatSetUp_FMM(Mat A)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The set-up is here because a failure in MatAssemblyEnd() would upset PETSc's count of nested assemblies. */
-static PetscErrorCode MatAssemblyBegin_FMM(Mat A, MatAssemblyType type)
+static PetscErrorCode CountBytes(const Mat_FMM *, double *bytes);
+
+/* On this rank, as far as the type tells. A sparse format has an index for each block. */
+static PetscErrorCode CountMatBytes(Mat X, double *bytes)
 {
-  Mat_FMM *fmm;
+  PetscBool is_fmm, shows_entries, dense, blocked;
+  Mat_FMM  *fmm;
+  MatInfo   info;
 
   PetscFunctionBegin;
-  PetscCall(MatFMMGetData(A, &fmm));
-  if (type == MAT_FINAL_ASSEMBLY) FMMCallOrUndo(SetUp(A, fmm), FMMOperatorDestroy(&fmm->op));
+  *bytes = 0;
+  PetscCall(PetscObjectTypeCompare((PetscObject)X, MATFMM, &is_fmm));
+  PetscCall(FMMShowsEntries(X, &shows_entries));
+  if (is_fmm) {
+    PetscCall(MatFMMGetData(X, &fmm));
+    PetscCall(CountBytes(fmm, bytes));
+  } else if (shows_entries) {
+    PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)X, &dense, MATSEQDENSE, MATMPIDENSE, ""));
+    PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)X, &blocked, MATSEQBAIJ, MATMPIBAIJ, ""));
+    PetscCall(MatGetInfo(X, MAT_LOCAL, &info));
+    const double index = dense ? 0 : sizeof(PetscInt) / (blocked ? PetscSqr(info.block_size) : 1);
+
+    *bytes = info.nz_allocated * (sizeof(PetscScalar) + index);
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The shell forgets its shifts and scalings at every assembly; they should go only with the operator that they were
- * for. */
-static PetscErrorCode MatAssemblyEnd_FMM(Mat A, MatAssemblyType type)
+/* On this rank: the plans, the correction and the added Mats. */
+static PetscErrorCode CountBytes(const Mat_FMM *fmm, double *bytes)
 {
-  Mat_FMM *fmm;
+  PetscFunctionBegin;
+  *bytes = 0;
+  if (!fmm->op) PetscFunctionReturn(PETSC_SUCCESS);
+  for (int transposed = 0; transposed < 2; transposed++)
+    for (int block = 0; block < 2; block++)
+      if (fmm->op->sums.plans[transposed][block]) *bytes += fmm->op->sums.plans[transposed][block]->load.memory;
+  for (const FMMTerm *term = fmm->terms.at; term < fmm->terms.at + fmm->terms.n; term++) {
+    double part = 0;
+
+    if (FMMTermMat(fmm, term)) PetscCall(CountMatBytes(FMMTermMat(fmm, term), &part));
+    *bytes += part;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The plan's table of loads is given the memory of the whole Mat. */
+static PetscErrorCode ViewPlan(const Mat_FMM *fmm, FMMPlan plan, PetscViewer viewer)
+{
+  const double own   = plan->load.memory;
+  double       whole = 0;
 
   PetscFunctionBegin;
-  PetscCall(MatFMMGetData(A, &fmm));
-  if (fmm->renewed) PetscCall(fmm->shell_assembly_end(A, type));
-  fmm->renewed = PETSC_FALSE;
+  PetscCall(CountBytes(fmm, &whole));
+  plan->load.memory         = whole;
+  const PetscErrorCode code = FMMPlanView(plan, viewer);
+
+  plan->load.memory = own;
+  PetscCall(code);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ViewTerms(Mat A, const Mat_FMM *fmm, PetscViewer viewer)
+{
+  PetscFunctionBegin;
+  if (fmm->selection.transposed) PetscCall(PetscViewerASCIIPrintf(viewer, "point sum: transposed\n"));
+  if (fmm->selection.conjugated) PetscCall(PetscViewerASCIIPrintf(viewer, "point sum: conjugated\n"));
+  if (fmm->selection.partial) PetscCall(PetscViewerASCIIPrintf(viewer, "point sum: some entries of each point\n"));
+  for (const FMMTerm *term = fmm->terms.at; term < fmm->terms.at + fmm->terms.n; term++) {
+    const Mat X     = FMMTermMat(fmm, term);
+    double    bytes = 0;
+
+    if (!X) continue;
+    PetscCall(CountMatBytes(X, &bytes));
+    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &bytes, 1, MPI_DOUBLE, MPI_SUM, PetscObjectComm((PetscObject)A)));
+    PetscCall(
+      PetscViewerASCIIPrintf(viewer, "%s: %s", term->mat ? "added" : "correction", ((PetscObject)X)->type_name));
+    PetscCall(PetscViewerASCIIUseTabs(viewer, PETSC_FALSE));
+    PetscCall(bytes > 0 ? PetscViewerASCIIPrintf(viewer, ", %.3f MB\n", bytes / 1e6)
+                        : PetscViewerASCIIPrintf(viewer, "\n"));
+    PetscCall(PetscViewerASCIIUseTabs(viewer, PETSC_TRUE));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -157,59 +123,16 @@ static PetscErrorCode MatView_FMM(Mat A, PetscViewer viewer)
     PetscCall(PetscViewerASCIIPrintf(viewer, "measured error: %.1e\n", fmm->op->sums.error[0]));
   if (fmm->op->sums.fallback[0]) PetscCall(PetscViewerASCIIPrintf(viewer, "fallback: %s\n", fmm->op->sums.fallback[0]));
   PetscCall(FMMPointSetView(fmm->op->geometry.point_set, viewer));
-  if (fmm->op->sums.plans[0][0]) PetscCall(FMMPlanView(fmm->op->sums.plans[0][0], viewer));
-  if (fmm->applied_correction)
-    PetscCall(PetscViewerASCIIPrintf(viewer, "correction: %s\n", ((PetscObject)fmm->applied_correction)->type_name));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+  const FMMPlan plan = fmm->op->sums.plans[fmm->selection.transposed][0];
 
-/*
-  The shell copies its shifts and scalings, and is still at work on B, which so must keep its type. The two Mats then
-  share the DM and the operator until either is changed. The layouts are the operator's, as the DM may have other points
-  by now.
-*/
-static PetscErrorCode MatCopy_FMM(Mat A, Mat B, PETSC_UNUSED MatStructure structure)
-{
-  Mat_FMM *from, *to;
-
-  PetscFunctionBegin;
-  PetscCall(MatFMMGetData(A, &from));
-  PetscCall(MatFMMGetData(B, &to));
-  FMMCheckAll(PetscObjectComm((PetscObject)A), B->rmap->n < 0 || (B->rmap->n == A->rmap->n && B->cmap->n == A->cmap->n),
-              PETSC_ERR_ARG_SIZ, "The copy's local sizes differ from the original's");
-  if (from->has_layouts) PetscCall(MatFMMSetLayouts(B, to, A->rmap, A->cmap));
-  to->settings = from->settings;
-  PetscCall(MatFMMSetCorrection(B, from->correction));
-  if (from->dm) PetscCall(MatFMMSetDM(B, from->dm));
-  PetscCall(PetscObjectReference((PetscObject)from->applied_correction));
-  PetscCall(MatDestroy(&to->applied_correction));
-  if (from->op) from->op->references++;
-  PetscCall(FMMOperatorDestroy(&to->op));
-  to->op                 = from->op;
-  to->applied_correction = from->applied_correction;
-  to->correction_state   = from->correction_state;
-  B->preallocated        = to->has_layouts;
-  B->assembled           = A->assembled;
-  PetscCall(ReserveWork(B, to));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode MatDuplicate_FMM(Mat A, MatDuplicateOption option, Mat *B)
-{
-  PetscFunctionBegin;
-  PetscCall(MatCreate(PetscObjectComm((PetscObject)A), B));
-  PetscCall(MatSetType(*B, MATFMM));
-  PetscCall(MatCopy_FMM(A, *B, SAME_NONZERO_PATTERN));
-  if (option == MAT_COPY_VALUES) PetscCall(MatCopy(A, *B, SAME_NONZERO_PATTERN));
+  if (plan) PetscCall(ViewPlan(fmm, plan, viewer));
+  PetscCall(ViewTerms(A, fmm, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode ComposeFunctions(Mat A, PetscBool on)
 {
   PetscFunctionBegin;
-  PetscCall(PetscObjectComposeFunction((PetscObject)A, "MatConvert_fmm_dense_C", on ? MatConvert_FMM_Dense : NULL));
-  PetscCall(PetscObjectComposeFunction((PetscObject)A, "MatConvert_fmm_seqdense_C", on ? MatConvert_FMM_Dense : NULL));
-  PetscCall(PetscObjectComposeFunction((PetscObject)A, "MatConvert_fmm_mpidense_C", on ? MatConvert_FMM_Dense : NULL));
   PetscCall(PetscObjectComposeFunction((PetscObject)A, "MatProductSetFromOptions_fmm_seqdense_C",
                                        on ? MatProductSetFromOptions_FMM_Dense : NULL));
   PetscCall(PetscObjectComposeFunction((PetscObject)A, "MatProductSetFromOptions_fmm_mpidense_C",
@@ -224,7 +147,7 @@ static PetscErrorCode MatDestroy_FMM(Mat A)
 
   PetscFunctionBegin;
   PetscCall(MatShellGetContext(A, &fmm));
-  PetscCall(FMMOperatorDestroy(&fmm->op));
+  PetscCall(MatFMMClearAssembly(fmm));
   PetscCall(ComposeFunctions(A, PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -239,21 +162,25 @@ PetscErrorCode MatCreate_FMM(Mat A)
   PetscCall(MatSetType(A, MATSHELL));
   PetscCall(PetscObjectChangeTypeName((PetscObject)A, MATFMM));
   PetscCall(MatFMMAttachData(A, &fmm));
-  PetscCall(FMMOperatorDestroy(&fmm->op));
-  fmm->shell_assembly_end = A->ops->assemblyend;
+  PetscCall(MatFMMClearAssembly(fmm));
   PetscCall(MatShellSetContext(A, fmm));
-  PetscCall(MatShellSetOperation(A, MATOP_MULT, (FMMOperation)MatMult_FMM));
-  PetscCall(MatShellSetOperation(A, MATOP_MULT_TRANSPOSE, (FMMOperation)MatMultTranspose_FMM));
-  PetscCall(MatShellSetOperation(A, MATOP_GET_DIAGONAL, (FMMOperation)MatGetDiagonal_FMM));
-  PetscCall(MatShellSetOperation(A, MATOP_CREATE_VECS, (FMMOperation)MatCreateVecs_FMM));
-  PetscCall(MatShellSetOperation(A, MATOP_SETUP, (FMMOperation)MatSetUp_FMM));
-  PetscCall(MatShellSetOperation(A, MATOP_ASSEMBLY_BEGIN, (FMMOperation)MatAssemblyBegin_FMM));
-  PetscCall(MatShellSetOperation(A, MATOP_ASSEMBLY_END, (FMMOperation)MatAssemblyEnd_FMM));
+  PetscCall(MatShellSetManageScalingShifts(A));
   PetscCall(MatShellSetOperation(A, MATOP_VIEW, (FMMOperation)MatView_FMM));
-  PetscCall(MatShellSetOperation(A, MATOP_LOAD, (FMMOperation)MatLoad_FMM));
-  PetscCall(MatShellSetOperation(A, MATOP_COPY, (FMMOperation)MatCopy_FMM));
-  PetscCall(MatShellSetOperation(A, MATOP_DUPLICATE, (FMMOperation)MatDuplicate_FMM));
   PetscCall(MatShellSetOperation(A, MATOP_DESTROY, (FMMOperation)MatDestroy_FMM));
+  A->ops->mult          = MatMult_FMM;
+  A->ops->multtranspose = MatMultTranspose_FMM;
+  A->ops->getvecs       = MatCreateVecs_FMM;
+  A->ops->setup         = MatSetUp_FMM;
+  A->ops->assemblybegin = MatAssemblyBegin_FMM;
+  A->ops->assemblyend   = NULL;
+  A->ops->load          = MatLoad_FMM;
+  A->ops->convert       = MatConvert_FMM;
+  A->ops->convertfrom   = NULL;
+  A->ops->issymmetric   = MatIsSymmetric_FMM;
+  MatFMMSetAlgebraOperations(A);
+  MatFMMSetCopyOperations(A);
+  MatFMMSetEntryOperations(A);
+  PetscCall(MatFMMSetSubmatrixOperations(A));
   PetscCall(ComposeFunctions(A, PETSC_TRUE));
   A->preallocated = fmm->has_layouts;
   A->assembled    = PETSC_FALSE; /* a shell starts assembled */

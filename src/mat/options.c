@@ -1,14 +1,23 @@
 /* MatSetFromOptions() for a MATFMM, or the dense Mat in its place. */
 #include "mat/matfmm.h"
 
-static PetscErrorCode ReadOptions(MatFMMSettings *settings, DMFMMSettings *tree, FMMOptionItems PetscOptionsObject)
+static PetscErrorCode ReadOptions(Mat_FMM *fmm, MatFMMSettings *settings, DMFMMSettings *tree,
+                                  FMMOptionItems PetscOptionsObject)
 {
   PetscBool set;
+  PetscInt  limit = fmm->replication_limit;
 
   PetscFunctionBegin;
   PetscOptionsHeadBegin(PetscOptionsObject, "MATFMM options");
   PetscCall(MatFMMSettingsFromOptions(settings, PetscOptionsObject));
   PetscCall(DMFMMSettingsFromOptions(tree, PetscOptionsObject));
+  PetscCall(PetscOptionsBool("-mat_fmm_keep_shifts", "An assembly that finds nothing changed keeps shifts and scalings",
+                             "MatFMMSetKeepShifts", fmm->keeps_shifts, &fmm->keeps_shifts, NULL));
+  PetscCall(PetscOptionsInt("-mat_fmm_replication_limit",
+                            "Most points that every rank copies, for MatGetRow() and MatGetValues()",
+                            "MatFMMSetReplicationLimit", limit, &limit, NULL));
+  PetscCall(FMMCheckCount("replication limit", limit, 0, PETSC_MAX_INT));
+  fmm->replication_limit = limit;
   PetscCall(PetscOptionsName("-dm_fmm_view",
                              "After assembly, describe the tree and its balance; vtk:NAME.vtu writes its leaves",
                              "DMView", &set));
@@ -29,7 +38,7 @@ static PetscErrorCode SetFromOptions(Mat A, FMMOptionItems PetscOptionsObject)
   MatFMMSettings settings = fmm->settings;
   DMFMMSettings  tree     = dm->settings;
 
-  FMMCallAll(comm, ReadOptions(&settings, &tree, PetscOptionsObject));
+  FMMCallAll(comm, ReadOptions(fmm, &settings, &tree, PetscOptionsObject));
   int new_tree = !DMFMMSettingsSame(&tree, &dm->settings);
 
   fmm->settings      = settings;

@@ -1,6 +1,6 @@
 /* Where a Mat has its points from: a DMFMM of its own, one that it shares, or a DM of another type. */
 #include "mat/matfmm.h"
-#include "dm/coordinates.h"
+#include "sys/warn.h"
 
 /* Marks a DM that one Mat made and no other has used. It is on the DM, because a second Mat cannot reach the first. */
 #define PRIVATE_NAME "MatFMM_Private"
@@ -108,6 +108,21 @@ static PetscErrorCode Borrow(Mat A, Mat_FMM *fmm, PetscInt dim, PetscInt n, cons
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Coordinates that were set again are new points, even if none has moved. */
+static PetscErrorCode NoteVersion(Mat A, Mat_FMM *fmm, DM foreign)
+{
+  FMMVersion version;
+
+  PetscFunctionBegin;
+  PetscCall(FMMGetCoordinatesVersion(foreign, &version));
+  int set_again = version.id != fmm->borrowed_version.id || version.state != fmm->borrowed_version.state;
+
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &set_again, 1, MPI_INT, MPI_MAX, PetscObjectComm((PetscObject)A)));
+  if (set_again) fmm->renewed = PETSC_TRUE;
+  fmm->borrowed_version = version;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode MatFMMFollowForeignDM(Mat A, Mat_FMM *fmm)
 {
   DM_FMM    *data;
@@ -122,7 +137,23 @@ PetscErrorCode MatFMMFollowForeignDM(Mat A, Mat_FMM *fmm)
   if (data->geometry.point_set != fmm->borrowed || !foreign) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(FMMCopyCoordinates(foreign, &dim, &n, &x));
   if (dim == 2 || dim == 3) PetscCall(Borrow(A, fmm, dim, n, x));
+  else if (fmm->borrowed)
+    FMMWarn(PetscObjectComm((PetscObject)A),
+            "The DM of a MATFMM no longer has coordinates in 2 or 3 dimensions, so the Mat keeps its old points");
   PetscCall(PetscFree(x));
+  PetscCall(NoteVersion(A, fmm, foreign));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode WarnOfPeriodicDM(Mat A, DM foreign)
+{
+  PetscBool periodic = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  PetscCall(FMMIsPeriodic(foreign, &periodic));
+  if (periodic)
+    FMMWarn(PetscObjectComm((PetscObject)A),
+            "The DM of a MATFMM is periodic, but its points are summed as in free space");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -139,6 +170,7 @@ PetscErrorCode MatFMMCheckPoints(Mat A)
   PetscCheck(data->geometry.point_set, PETSC_COMM_SELF, PETSC_ERR_ORDER,
              "No points were given%s: call MatFMMSetPoints(), MatSetDM() or MatLoad()",
              foreign ? ", and the Mat's DM has no coordinates in 2 or 3 dimensions" : "");
+  if (foreign) PetscCall(WarnOfPeriodicDM(A, foreign));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

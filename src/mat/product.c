@@ -4,11 +4,11 @@
 /* A block costs as much as this many single passes. */
 #define BREAK_EVEN 8
 
-/* The product is diag(after) (point sum + correction) diag(before) B + diag(diagonal) B. */
+/* The point sum's part of the product is diag(after) (point sum) diag(before) B. */
 typedef struct {
   Mat_FMM  *fmm;
-  PetscBool transposed;
-  Vec       before, after, diagonal;
+  PetscBool transposed; /* the point sum is */
+  Vec       before, after;
   Mat       B, C;
   int       passes; /* that a column takes: 2 for a real kernel with complex scalars, else 1 */
 } Product;
@@ -27,7 +27,7 @@ static inline size_t Place(const Product *p, size_t i, size_t c, int part)
 /* A plan's transpose is the Hermitian one, and A^T B = conj(A^H conj(B)). */
 static inline PetscScalar Conjugated(const Product *p, PetscScalar value)
 {
-  return p->transposed ? PetscConj(value) : value;
+  return p->transposed != p->fmm->selection.conjugated ? PetscConj(value) : value;
 }
 
 static PetscErrorCode PackColumns(const Product *p, PetscInt first, PetscInt count, double q[])
@@ -76,23 +76,6 @@ static PetscErrorCode UnpackColumns(const Product *p, PetscInt first, PetscInt c
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Adds the correction's and the diagonal's parts to one column. */
-static PetscErrorCode AddSparseParts(const Product *p, Vec b, Vec c, Vec q, Vec u)
-{
-  PetscFunctionBegin;
-  if (p->fmm->applied_correction) {
-    PetscCall(VecPointwiseMult(q, p->before, b));
-    PetscCall((p->transposed ? MatMultTranspose : MatMult)(p->fmm->applied_correction, q, u));
-    PetscCall(VecPointwiseMult(u, p->after, u));
-    PetscCall(VecAXPY(c, 1, u));
-  }
-  if (p->diagonal) {
-    PetscCall(VecPointwiseMult(u, p->diagonal, b));
-    PetscCall(VecAXPY(c, 1, u));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Gives the point sum's part of the first `done` columns. */
 static PetscErrorCode MultiplyBlocks(const Product *p, PetscInt *done)
 {
@@ -118,40 +101,41 @@ static PetscErrorCode MultiplyBlocks(const Product *p, PetscInt *done)
 
 static PetscErrorCode MatProductNumeric_FMM_Dense(Mat C)
 {
-  const Mat A = C->product->A;
-  Product   p = {.transposed = (PetscBool)(C->product->type == MATPRODUCT_AtB), .B = C->product->B, .C = C};
-  Vec       q = NULL, u = NULL;
-  PetscInt  blocked = 0;
-  PetscReal shift   = 0;
+  const Mat       A           = C->product->A;
+  const PetscBool transposed  = (PetscBool)(C->product->type == MATPRODUCT_AtB);
+  const int       in          = FMMSourceSet(transposed);
+  Product         p           = {.B = C->product->B, .C = C};
+  Vec             scalings[2] = {NULL, NULL};
+  PetscInt        blocked     = 0;
 
   PetscFunctionBegin;
-  PetscCall(MatFMMGetData(A, &p.fmm));
-  PetscCheck(p.fmm->op, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONGSTATE,
-             "The Mat has no operator: its assembly failed or was not begun");
-  p.passes = FMM_SCALAR_PARTS / FMMScalarEntries(p.fmm->op->kernel.formula);
-  if (p.B->cmap->N >= BREAK_EVEN / p.passes)
-    PetscCall(
-      MatFMMGetScalings(A, p.transposed ? &p.before : &p.after, p.transposed ? &p.after : &p.before, &p.diagonal));
-  if (p.diagonal) PetscCall(VecNorm(p.diagonal, NORM_MAX, &shift));
-  if (shift == 0) PetscCall(VecDestroy(&p.diagonal));
-  if (p.before) {
+  PetscCall(MatFMMGetAssembledData(A, &p.fmm));
+  p.transposed = (PetscBool)(transposed != p.fmm->selection.transposed);
+  p.passes     = FMM_SCALAR_PARTS / FMMScalarEntries(p.fmm->op->kernel.formula);
+  if (p.B->cmap->N >= BREAK_EVEN / p.passes && !p.fmm->selection.partial && p.fmm->terms.at[0].factor != 0) {
+    PetscCall(MatFMMGetScalings(A, scalings));
+    p.before = scalings[in];
+    p.after  = scalings[!in];
     PetscCall(MultiplyBlocks(&p, &blocked));
-    PetscCall(VecDuplicate(p.before, &q));
-    PetscCall(VecDuplicate(p.after, &u));
   }
-  for (PetscInt column = 0; column < p.B->cmap->N; column++) {
+  const PetscBool has_rest =
+    (PetscBool)(p.fmm->applied_correction || p.fmm->terms.n > 1 || p.fmm->diagonal || p.fmm->shift != 0);
+
+  for (PetscInt column = has_rest ? 0 : blocked; column < p.B->cmap->N; column++) {
     Vec b, c;
 
     PetscCall(MatDenseGetColumnVecRead(p.B, column, &b));
     PetscCall(MatDenseGetColumnVec(C, column, &c));
-    if (column < blocked) PetscCall(AddSparseParts(&p, b, c, q, u));
-    else PetscCall((p.transposed ? MatMultTranspose : MatMult)(A, b, c));
+    if (column < blocked) {
+      const Vec rest = scalings[!in];
+
+      PetscCall(MatFMMMultiply(A, transposed, PETSC_FALSE, b, rest));
+      PetscCall(VecAXPY(c, 1, rest));
+    } else PetscCall((transposed ? MatMultTranspose : MatMult)(A, b, c));
     PetscCall(MatDenseRestoreColumnVec(C, column, &c));
     PetscCall(MatDenseRestoreColumnVecRead(p.B, column, &b));
   }
-  Vec *made[] = {&q, &u, &p.before, &p.after, &p.diagonal};
-
-  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(made); i++) PetscCall(VecDestroy(made[i]));
+  for (int side = 0; side < 2; side++) PetscCall(VecDestroy(&scalings[side]));
   PetscCall(MatAssemblyBegin(C, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(C, MAT_FINAL_ASSEMBLY));
   PetscFunctionReturn(PETSC_SUCCESS);

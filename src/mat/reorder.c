@@ -1,58 +1,6 @@
 /* An operator in its tree's own order and partition. */
 #include "mat/matfmm.h"
 
-/* A new array of the values of the points that the tree puts on this rank; NULL if no rank has any. Points without
- * values get `absent`. */
-static PetscErrorCode ToTreeOrder(FMMDistributedTree distributed, int set, int width, const double values[],
-                                  double absent, double **ordered)
-{
-  int     given = values != NULL;
-  double *filled;
-
-  PetscFunctionBegin;
-  *ordered = NULL;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &given, 1, MPI_INT, MPI_MAX, distributed->point_set->comm));
-  if (!given) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(FMMBufferCreate((size_t)width * distributed->n[set], ordered));
-  PetscCall(PetscMalloc1((size_t)width * distributed->point_set->n[set], &filled));
-  for (size_t i = 0; i < (size_t)width * distributed->point_set->n[set]; i++) filled[i] = values ? values[i] : absent;
-  PetscCall(FMMOrderingToTree(distributed->ordering[set], (FMMCargo){width, 1, NULL}, filled, *ordered));
-  PetscCall(PetscFree(filled));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode CreateOrdered(Mat A, FMMOperator op, FMMDistributedTree distributed, Mat *B)
-{
-  double *x[2], *normals[2], *weights;
-  DM_FMM *data;
-  DM      dm;
-
-  PetscFunctionBegin;
-  for (int s = 0; s < 2; s++) {
-    PetscCall(
-      ToTreeOrder(distributed, s, distributed->point_set->dim, FMMGeometryPoints(&op->geometry, s).x, 0, &x[s]));
-    PetscCall(ToTreeOrder(distributed, s, distributed->point_set->dim, FMMGeometryPoints(&op->geometry, s).normals, 0,
-                          &normals[s]));
-  }
-  PetscCall(
-    ToTreeOrder(distributed, FMM_SOURCES, 1, FMMGeometryPoints(&op->geometry, FMM_SOURCES).weights, 1, &weights));
-  PetscCall(MatCreateFMM(PetscObjectComm((PetscObject)A), distributed->point_set->dim, distributed->n[FMM_TARGETS],
-                         x[FMM_TARGETS], distributed->n[FMM_SOURCES], x[FMM_SOURCES], B));
-  PetscCall(MatFMMSetNormals(*B, normals[FMM_TARGETS], normals[FMM_SOURCES]));
-  PetscCall(MatFMMSetWeights(*B, weights));
-  PetscCall(MatFMMCopySettings(A, *B));
-  PetscCall(MatFMMGetOwnDM(*B, &dm));
-  PetscCall(DMFMMGetData(dm, &data));
-  data->settings = op->tree;
-  PetscCall(FMMPointSetPlace(data->geometry.point_set, distributed));
-  for (int s = 0; s < 2; s++) {
-    PetscCall(FMMBufferDestroy(&x[s]));
-    PetscCall(FMMBufferDestroy(&normals[s]));
-  }
-  PetscCall(FMMBufferDestroy(&weights));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* The caller's number for each entry of this rank's points in the tree. */
 static PetscErrorCode CreateIndices(FMMDistributedTree distributed, int set, PetscInt block_size, IS *is)
 {
@@ -71,81 +19,83 @@ static PetscErrorCode CreateIndices(FMMDistributedTree distributed, int set, Pet
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Only AIJ is sure to keep the order of unsorted index sets. */
-static PetscErrorCode ReorderCorrection(Mat correction, IS is[2], Mat B)
+/* A diagonal has a place in the tree's order only where rows and columns move alike. */
+static PetscErrorCode CheckForm(Mat A, FMMPointSet point_set)
 {
-  Mat sparse, ordered;
+  Vec scalings[FMM_NUM_SCALINGS];
 
   PetscFunctionBegin;
-  PetscCall(MatConvert(correction, MATAIJ, MAT_INITIAL_MATRIX, &sparse));
-  PetscCall(MatCreateSubMatrix(sparse, is[FMM_TARGETS], is[FMM_SOURCES], MAT_INITIAL_MATRIX, &ordered));
-  PetscCall(MatFMMSetCorrection(B, ordered));
-  PetscCall(MatDestroy(&ordered));
-  PetscCall(MatDestroy(&sparse));
+  PetscCall(MatFMMGetNeededScalings(A, "put in the tree's order", scalings));
+  const PetscBool shifted = (PetscBool)(scalings[FMM_DIAGONAL] != NULL);
+
+  for (int k = 0; k < FMM_NUM_SCALINGS; k++) PetscCall(VecDestroy(&scalings[k]));
+  PetscCheck(!shifted || point_set->same, PETSC_COMM_SELF, PETSC_ERR_SUP,
+             "A shift where the targets are not the sources has no place in the tree's order");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Replaces a vector with its image in the tree's order, which has the layout of `like`. */
-static PetscErrorCode ReorderVector(VecScatter scatter, Vec like, Vec *v)
+static PetscErrorCode CreateScatter(Mat A, Mat B, int side, IS is, VecScatter *scatter)
 {
-  Vec ordered;
+  Vec from, to;
 
   PetscFunctionBegin;
-  PetscCall(VecDuplicate(like, &ordered));
-  PetscCall(VecScatterBegin(scatter, *v, ordered, INSERT_VALUES, SCATTER_FORWARD));
-  PetscCall(VecScatterEnd(scatter, *v, ordered, INSERT_VALUES, SCATTER_FORWARD));
-  PetscCall(VecDestroy(v));
-  *v = ordered;
+  PetscCall(FMMCreateSideVector(A, side, &from));
+  PetscCall(FMMCreateSideVector(B, side, &to));
+  PetscCall(VecScatterCreate(from, is, to, NULL, scatter));
+  PetscCall(VecDestroy(&from));
+  PetscCall(VecDestroy(&to));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/*
-  Collective. A new, assembled MATFMM that is A with its rows and columns in the order and on the ranks of A's tree,
-  so that multiplying by it moves no vector. The scatters take A's vectors to B's; either may be NULL.
-*/
+/*@
+  MatFMMCreateInTreeOrder - Creates the same operator with its rows and columns in the order and on the ranks of its
+tree
+
+  Collective
+
+  Input Parameter:
+. A - the assembled `MATFMM`
+
+  Output Parameters:
++ B       - the new, assembled `MATFMM`
+. rows    - takes vectors of the rows of `A` to those of `B`; may be NULL
+- columns - the same for the columns; may be NULL
+
+  Level: advanced
+
+  Notes:
+  A product with `B` moves no vector between ranks. It has the correction, shifts and scalings of `A`. A Mat to which
+  `MatAXPY()` has added another is refused.
+
+.seealso: `MatCreateFMM()`, `DMFMMSetPartitionType()`
+@*/
 PetscErrorCode MatFMMCreateInTreeOrder(Mat A, Mat *B, VecScatter *rows, VecScatter *columns)
 {
-  VecScatter *const wanted[2] = {[FMM_SOURCES] = columns, [FMM_TARGETS] = rows};
-  VecScatter        scatter[2];
-  Vec               scalings[FMM_NUM_SCALINGS], from[2], to[2];
+  VecScatter *const scatters[2] = {[FMM_SOURCES] = columns, [FMM_TARGETS] = rows};
   IS                is[2];
-  Mat_FMM          *fmm;
+  Mat_FMM          *fmm, *ordered;
+  FMMPlan           plan;
+  PetscBool         is_fmm;
 
   PetscFunctionBegin;
   PetscAssertPointer(B, 2);
   PetscCall(MatFMMGetData(A, &fmm));
-  FMMCheckAll(PetscObjectComm((PetscObject)A), A->assembled && fmm->op && fmm->op->sums.plans[0][0],
-              PETSC_ERR_ARG_WRONGSTATE, "The Mat must be an assembled MATFMM");
-  const FMMDistributedTree distributed = fmm->op->sums.plans[0][0]->distributed;
+  PetscCall(PetscObjectTypeCompare((PetscObject)A, MATFMM, &is_fmm));
+  FMMCheckAll(PetscObjectComm((PetscObject)A), is_fmm && A->assembled && fmm->op, PETSC_ERR_ARG_WRONGSTATE,
+              "The Mat must be an assembled MATFMM");
+  PetscCall(CheckForm(A, fmm->op->geometry.point_set));
+  PetscCall(FMMOperatorGetPlan(fmm->op, PETSC_FALSE, PETSC_FALSE, &plan));
+  const FMMDistributedTree distributed = plan->distributed;
 
-  PetscCall(MatFMMGetNeededScalings(A, "put in the tree's order", scalings));
-  if (scalings[FMM_DIAGONAL] && !distributed->point_set->same) {
-    for (int k = 0; k < FMM_NUM_SCALINGS; k++) PetscCall(VecDestroy(&scalings[k]));
-    SETERRQ(PETSC_COMM_SELF, PETSC_ERR_SUP,
-            "A shift where the targets are not the sources has no place in the tree's order");
-  }
-  PetscCall(CreateOrdered(A, fmm->op, distributed, B));
-  PetscCall(CreateIndices(distributed, FMM_SOURCES, A->cmap->bs, &is[FMM_SOURCES]));
-  PetscCall(CreateIndices(distributed, FMM_TARGETS, A->rmap->bs, &is[FMM_TARGETS]));
-  if (fmm->applied_correction) PetscCall(ReorderCorrection(fmm->applied_correction, is, *B));
-  PetscCall(MatAssemblyBegin(*B, MAT_FINAL_ASSEMBLY));
-  PetscCall(MatAssemblyEnd(*B, MAT_FINAL_ASSEMBLY));
-
-  PetscCall(MatCreateVecs(A, &from[FMM_SOURCES], &from[FMM_TARGETS]));
-  PetscCall(MatCreateVecs(*B, &to[FMM_SOURCES], &to[FMM_TARGETS]));
-  for (int s = 0; s < 2; s++) PetscCall(VecScatterCreate(from[s], is[s], to[s], NULL, &scatter[s]));
-  for (int k = 0; k < FMM_NUM_SCALINGS; k++) {
-    const int s = k == FMM_DIAGONAL ? FMM_TARGETS : k;
-
-    if (scalings[k]) PetscCall(ReorderVector(scatter[s], to[s], &scalings[k]));
-  }
-  PetscCall(MatFMMApplyScalings(*B, scalings));
-  for (int s = 0; s < 2; s++) {
-    if (wanted[s]) *wanted[s] = scatter[s];
-    else PetscCall(VecScatterDestroy(&scatter[s]));
-    PetscCall(VecDestroy(&from[s]));
-    PetscCall(VecDestroy(&to[s]));
-    PetscCall(ISDestroy(&is[s]));
+  for (int side = 0; side < 2; side++)
+    PetscCall(CreateIndices(distributed, side, FMMSideLayout(A, side)->bs, &is[side]));
+  PetscCall(MatCreateSubMatrix_FMM(A, is[FMM_TARGETS], is[FMM_SOURCES], MAT_INITIAL_MATRIX, B));
+  PetscCall(MatFMMGetData(*B, &ordered));
+  PetscCall(FMMPointSetPlace(ordered->op->geometry.point_set, distributed));
+  PetscCall(FMMOperatorGetPlan(ordered->op, PETSC_FALSE, PETSC_FALSE, &plan));
+  for (int side = 0; side < 2; side++) {
+    if (scatters[side]) PetscCall(CreateScatter(A, *B, side, is[side], scatters[side]));
+    PetscCall(ISDestroy(&is[side]));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

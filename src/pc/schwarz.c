@@ -77,6 +77,7 @@ static PetscErrorCode ChooseBlocks(Work *w, PetscInt overlap)
     MeasureDistances(w, cluster, &found, distances);
     PetscCall(PetscSortRealWithArrayInt(found.n, distances, found.at));
     for (PetscInt j = 0; j < cluster->size; j++) FMMArrayPush(&w->places, found.at[j]);
+    PetscCall(FMMBlocksAnnounce(&w->op, cluster->size, found.at));
   }
   PetscCall(FMMKDTreeDestroy(&tree));
   PetscCall(PetscFree(distances));
@@ -148,9 +149,9 @@ static PetscErrorCode Build(Mat A, PetscInt size, PetscInt overlap, Work *w, Mat
   PetscCall(CutClusters(w, 0, w->op.n, size));
   for (PetscInt c = 0; c < w->clusters.n; c++)
     FMMBoundsAddBall(&bounds, w->clusters.at[c].center, 3 * w->clusters.at[c].radius);
-  PetscCall(FMMBlocksFetchPoints(A, &bounds, &w->op));
+  PetscCall(FMMBlocksFetchPoints(&bounds, &w->op));
   PetscCall(ChooseBlocks(w, overlap));
-  PetscCall(FMMBlocksFetchEntries(A, &w->places, size + overlap, &w->op));
+  PetscCall(FMMBlocksFetchEntries(A, &w->op));
   PetscCall(Preallocate(A, w, inverse));
 
   const size_t entries = most * w->op.bs;

@@ -223,6 +223,7 @@ PetscErrorCode FMMSurfaceAssembleOperator(PetscFMMSurface s, FMMCorrectionTask t
   PetscCall(PetscLogEventEnd(FMM_SurfaceQuadrature, s, A, 0, 0));
   PetscCall(status);
   PetscCall(MatFMMSetCorrection(A, correction));
+  PetscCall(MatFMMMarkQuadrature(A));
   PetscCall(MatDestroy(&correction));
   FMMCheckAll(comm, !report.touching || !task.on_surface, PETSC_ERR_ARG_WRONG,
               "The surface overlaps itself at " FMM_POINT_FORMAT, FMM_POINT(report.place));
