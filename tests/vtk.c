@@ -25,7 +25,7 @@
 #define VTU(pieces)       XML("UnstructuredGrid", pieces)
 #define ONE               "NumberOfCells='1'"
 #define TWO               "NumberOfCells='2'"
-#define VOLUME(more)      PIECE(ONE, CELLS("0 1 2 3", "4", "10", "") more)
+#define VOLUME(...)       PIECE(ONE, CELLS("0 1 2 3", "4", "10", "") __VA_ARGS__)
 #define STREAM            "4 3 0 2 1 3 0 1 3 3 0 3 2 3 1 2 3"
 
 static const struct {
@@ -127,8 +127,9 @@ static PetscErrorCode BinaryCells(void)
 
     BytesPrintf(&bytes,
                 "# vtk DataFile Version 4.2\nBINARY cell\nBINARY\nDATASET UNSTRUCTURED_GRID\nPOINTS %d double\n", n);
-    for (int k = 0; k < 3 * n; k++)
-      BytesAddNumber(&bytes, ">f8", (cells[c].places[k / 3 * 4 + k % 3] - '0') / (double)cells[c].degree);
+    for (const char *digit = cells[c].places; *digit; digit++) {
+      if (*digit != ' ') BytesAddNumber(&bytes, ">f8", (*digit - '0') / (double)cells[c].degree);
+    }
     BytesPrintf(&bytes, "\nCELLS 1 %d\n", n + 1);
     for (int k = -1; k < n; k++) BytesAddNumber(&bytes, ">i4", k < 0 ? n : k);
     BytesPrintf(&bytes, "\nCELL_TYPES 1\n");

@@ -18,8 +18,9 @@ typedef enum {
 
 static inline size_t FMMNumberSize(FMMNumberType type)
 {
-  if (type == FMM_FLOAT32) return 4;
-  return type == FMM_FLOAT64 ? 8 : (size_t)1 << type / 2;
+  if (type <= FMM_UINT8) return 1;
+  if (type <= FMM_UINT16) return 2;
+  return type <= FMM_UINT32 || type == FMM_FLOAT32 ? 4 : 8;
 }
 
 static inline double FMMNumberFromBytes(FMMNumberType type, PetscBool big_endian, const void *data)

@@ -17,8 +17,9 @@ PetscErrorCode FMMGroupsReset(FMMGroups *groups)
 static PetscErrorCode FindOrEnter(FMMGroups *groups, PetscHashIJKey key, PetscInt fresh, PetscInt *value)
 {
   PetscFunctionBegin;
-  if (!groups->index) PetscCall(PetscHMapIJCreate(&groups->index));
-  PetscCall(PetscHMapIJGet(groups->index, key, value));
+  *value = -1;
+  if (groups->index) PetscCall(PetscHMapIJGet(groups->index, key, value));
+  else PetscCall(PetscHMapIJCreate(&groups->index));
   if (*value >= 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscHMapIJSet(groups->index, key, fresh));
   *value = fresh;

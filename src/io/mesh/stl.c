@@ -63,12 +63,6 @@ static Reading TryReading(const FMMScanner *scan, PetscBool counts_bytes)
   return reading;
 }
 
-PetscBool FMMIsBinarySTL(const FMMScanner *scan)
-{
-  if (scan->size < FIRST_FACET) return PETSC_FALSE;
-  return (PetscBool)(TryReading(scan, PETSC_FALSE).fit || TryReading(scan, PETSC_TRUE).fit);
-}
-
 static PetscErrorCode ChooseReading(FMMScanner *scan, Reading *chosen)
 {
   Reading  plain, counted;
@@ -192,6 +186,14 @@ static PetscBool IsText(FMMScanner peek)
   if (!FMMScanAccept(&peek, "solid")) return PETSC_FALSE;
   FMMScanSkipLine(&peek);
   return Accept(&peek, "facet", NULL);
+}
+
+PetscBool FMMIsBinarySTL(const FMMScanner *scan)
+{
+  if (scan->size < FIRST_FACET) return PETSC_FALSE;
+  /* Zeros after a solid's name could pass for a count of 0, which fits one length in fifty. */
+  if (!Unsigned(scan, FMM_UINT32, HEADER_BYTES) && IsText(*scan)) return PETSC_FALSE;
+  return (PetscBool)(TryReading(scan, PETSC_FALSE).fit || TryReading(scan, PETSC_TRUE).fit);
 }
 
 PetscErrorCode FMMReadSTL(FMMScanner *scan, FMMPlainMesh *mesh)

@@ -127,7 +127,7 @@ static PetscErrorCode Unscale(const FMMPointReader *r, double x[3])
   PetscFunctionBegin;
   for (int d = 0; d < r->dim; d++) {
     x[d] = r->frame.origin[d];
-    for (int edge = 0; edge < r->dim; edge++) x[d] += fractions[edge] * r->file.cell[edge][d];
+    for (int edge = 0; edge < 3; edge++) x[d] += fractions[edge] * r->file.cell[edge][d];
     FMMLinesCheck(&r->lines, isfinite(x[d]), "the position is not finite");
   }
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -86,6 +86,8 @@ typedef struct {
   const double *at;
 } Span;
 
+static const Span empty = {0, (const double[]){0}};
+
 FMMNumbers *FMMVTKPieceFindCellData(FMMVTKPiece *piece, size_t length, const char name[])
 {
   /* What Gmsh, meshio, ParaView and this library call a cell's region. Later names are preferred. */
@@ -115,7 +117,7 @@ static PetscErrorCode GetList(const Adder *a, const FMMLists *lists, double i, S
   FMMScanCheck(a->scan, IsIndex(end, lists->entries.n + 1.0) && IsIndex(start, end + 1),
                "cell %" PetscInt_FMT " has the offsets %.15g and %.15g, in a list of %" PetscInt_FMT, a->cell, start,
                end, lists->entries.n);
-  *list = (Span){(PetscInt)(end - start), end > start ? &lists->entries.at[(PetscInt)start] : NULL};
+  *list = end > start ? (Span){(PetscInt)(end - start), &lists->entries.at[(PetscInt)start]} : empty;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -177,7 +179,7 @@ static PetscErrorCode FindStream(Adder *a, Span *stream)
   const double    end     = a->cell < streams->ends.n ? streams->ends.at[a->cell] : -1;
 
   PetscFunctionBegin;
-  *stream = (Span){0};
+  *stream = empty;
   if (end <= a->stream_start) PetscFunctionReturn(PETSC_SUCCESS);
   FMMScanCheck(a->scan, IsIndex(end, streams->entries.n + 1.0),
                "the faces of cell %" PetscInt_FMT " run past their list", a->cell);
@@ -188,7 +190,7 @@ static PetscErrorCode FindStream(Adder *a, Span *stream)
 
 static PetscErrorCode AddPolyhedron(Adder *a, Span stream)
 {
-  Span faces = {0};
+  Span faces = empty;
 
   PetscFunctionBegin;
   if (stream.n) {
@@ -198,7 +200,7 @@ static PetscErrorCode AddPolyhedron(Adder *a, Span stream)
   PetscCall(GetList(a, &a->piece->polyhedra, a->cell, &faces));
   FMMScanCheck(a->scan, faces.n, "cell %" PetscInt_FMT " is a polyhedron without faces", a->cell);
   for (PetscInt f = 0; f < faces.n; f++) {
-    Span points = {0};
+    Span points = empty;
 
     PetscCall(GetList(a, &a->piece->faces, faces.at[f], &points));
     PetscCall(AddSide(a, points));
@@ -322,11 +324,12 @@ static PetscErrorCode AddPiece(Adder *a)
 
   PetscFunctionBegin;
   PetscCall(CheckSizes(a->scan, piece));
+  PetscCall(FMMReserve(FMM_MAX_ELEMENT_NODES, &a->nodes.capacity, &a->nodes.at));
   for (PetscInt v = 0; v < piece->points.n / 3; v++)
     PetscCall(FMMScanAddVertex(a->scan, &piece->points.at[3 * v], a->mesh));
   for (int kind = 0; kind < FMM_VTK_KINDS; kind++) {
     for (PetscInt c = 0; c < piece->cells[kind].ends.n; c++) {
-      Span points = {0};
+      Span points = empty;
 
       PetscCall(GetList(a, &piece->cells[kind], c, &points));
       PetscCall(AddCell(a, kind == FMM_VTK_MIXED ? piece->types.at[c] : types[kind], points));
