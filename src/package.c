@@ -1,5 +1,5 @@
 /* Registers the library's types with PETSc. */
-#include "surface/surface.h"
+#include "problems/problem.h"
 #include "farfield/cache.h"
 #include "mat/matfmm.h"
 #include "sys/log.h"
@@ -44,6 +44,7 @@ PetscErrorCode PetscFMMInitializePackage(void)
   PetscCall(MatFMMRegisterFactor());
   PetscCall(DMRegister(DMFMM, DMCreate_FMM));
   PetscCall(FMMSurfaceRegister());
+  PetscCall(FMMProblemRegister());
   PetscCall(PetscRegisterFinalize(Finalize));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,6 +1,7 @@
 #include "solve.h"
 
-static double start, last;
+static double begun, start, last; /* the times of the solve, of its phase, and of the latest line */
+static double goal;               /* the residual at which the linear solve ends */
 static int    shown;
 
 /* Whether the line is due: after a second, and then ten times a second. */
@@ -27,20 +28,38 @@ static PetscErrorCode WatchQuadrature(PETSC_UNUSED PetscFMMSurface surface, Pets
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode WatchSolve(PETSC_UNUSED KSP ksp, PetscInt iteration, PetscReal residual, PETSC_UNUSED void *ctx)
+static PetscErrorCode WatchSolve(KSP ksp, PetscInt iteration, PetscReal residual, PETSC_UNUSED void *ctx)
 {
+  PetscReal relative, absolute;
+
+  PetscFunctionBeginUser;
+  PetscCall(KSPGetTolerances(ksp, &relative, &absolute, NULL, NULL));
+  if (iteration == 0) goal = PetscMax(relative * residual, absolute);
   if (Due(iteration == 0)) (void)fprintf(stderr, "\riteration %" PetscInt_FMT ", residual %.1e", iteration, residual);
+  if (residual <= goal) ProgressClear();
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode WatchSteps(PETSC_UNUSED PetscFMMProblem problem, PETSC_UNUSED PetscInt step, PetscInt unknowns,
+                                 PetscReal error, PETSC_UNUSED void *ctx)
+{
+  ProgressClear();
+  if (MPI_Wtime() > begun + 1) (void)fprintf(stderr, "%" PetscInt_FMT " unknowns, error %.1e\n", unknowns, error);
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode ProgressWatch(PetscFMMSurface surface, KSP ksp)
+PetscErrorCode ProgressWatch(PetscFMMProblem problem)
 {
-  PetscMPIInt rank;
+  PetscFMMSurface surface;
+  PetscMPIInt     rank;
 
   PetscFunctionBeginUser;
   PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
   if (rank) PetscFunctionReturn(PETSC_SUCCESS);
-  if (surface) PetscCall(PetscFMMSurfaceMonitorSet(surface, WatchQuadrature, NULL));
-  if (ksp) PetscCall(KSPMonitorSet(ksp, WatchSolve, NULL, NULL));
+  begun = MPI_Wtime();
+  PetscCall(PetscFMMProblemGetSurface(problem, &surface));
+  PetscCall(PetscFMMSurfaceMonitorSet(surface, WatchQuadrature, NULL));
+  PetscCall(PetscFMMProblemKSPMonitorSet(problem, WatchSolve, NULL));
+  PetscCall(PetscFMMProblemMonitorSet(problem, WatchSteps, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -5,7 +5,7 @@ static PetscErrorCode Clear(PetscFMMSurface s)
 {
   PetscFunctionBegin;
   PetscValidHeaderSpecific(s, PETSCFMMSURFACE_CLASSID, 1);
-  s->defined = s->smooth = s->derived = PETSC_FALSE;
+  s->defined = s->built_in = s->smooth = s->derived = PETSC_FALSE;
   PetscCall(PetscFree(s->names));
   PetscCall(FMMSurfaceReset(s));
   PetscCall(FMMMeshReset(&s->mesh));
@@ -71,7 +71,8 @@ PetscErrorCode PetscFMMSurfaceSetShape(PetscFMMSurface s, PetscFMMShape shape, P
   FMMCallAll(PetscObjectComm((PetscObject)s), FMMShapeCompleteSizes(shape, n, sizes, s->sizes));
   PetscCall(FMMCheckAgreement(PetscObjectComm((PetscObject)s), 4, names,
                               (double[]){shape, s->sizes[0], s->sizes[1], s->sizes[2]}));
-  s->shape = shape;
+  s->shape    = shape;
+  s->built_in = PETSC_TRUE;
   if (shape == PETSC_FMM_SHAPE_CUBE) {
     if (!rank) PetscCall(FMMMeshFromCube(s->sizes[0], &s->mesh));
     PetscCall(AdoptMesh(s));

@@ -14,7 +14,7 @@ struct _p_PetscFMMSurface {
   PETSCHEADER(int);
 
   /* What it is made from: a smooth shape, or a mesh that every rank holds. */
-  PetscBool     defined, smooth;
+  PetscBool     defined, built_in, smooth;
   PetscFMMShape shape;
   double        sizes[3];
   FMMMesh       mesh;

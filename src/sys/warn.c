@@ -1,5 +1,15 @@
 #include "sys/warn.h"
 
+static PetscBool muted = PETSC_FALSE;
+
+PetscBool FMMWarningsMute(PetscBool mute)
+{
+  const PetscBool before = muted;
+
+  muted = mute;
+  return before;
+}
+
 PetscErrorCode FMMWarn_Private(MPI_Comm comm, PetscBool *warned, const char format[], ...)
 {
   char        text[1024];
@@ -16,7 +26,7 @@ PetscErrorCode FMMWarn_Private(MPI_Comm comm, PetscBool *warned, const char form
   va_end(args);
   PetscCall(code);
   PetscCall(PetscInfo(NULL, "%s\n", text));
-  if (*warned) PetscFunctionReturn(PETSC_SUCCESS);
+  if (*warned || muted) PetscFunctionReturn(PETSC_SUCCESS);
   *warned = PETSC_TRUE;
   PetscCall(PetscFPrintf(PETSC_COMM_SELF, PETSC_STDERR, "warning: %s\n", text));
   PetscFunctionReturn(PETSC_SUCCESS);

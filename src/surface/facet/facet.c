@@ -66,6 +66,17 @@ FMMFacet FMMFacetStrip(const FMMFacet *parent, int direction, double from, doubl
   return f;
 }
 
+FMMFacet FMMFacetTransform(const FMMFacet *parent, const double from[3], double factor, const double to[3])
+{
+  FMMFacet f = *parent;
+
+  for (int k = 0; k < 4; k++) {
+    for (int d = 0; d < 3; d++) f.x[k][d] = to[d] + factor * (f.x[k][d] - from[d]);
+  }
+  Measure(&f);
+  return f;
+}
+
 void FMMFacetDistances(const FMMFacet *f, const double point[3], const double normal[3], double distances[4],
                        double range[2])
 {
@@ -201,10 +212,17 @@ PetscBool FMMFacetClip(const FMMFacet *f, const double a[3], const double b[3], 
 /* The room between the facets' shadows on an axis, times the axis' length. */
 static double Separation(const FMMFacet *a, const FMMFacet *b, const double axis[3])
 {
-  double distances[4], of_a[2], of_b[2];
+  double of_a[2] = {INFINITY, -INFINITY}, of_b[2] = {INFINITY, -INFINITY};
 
-  FMMFacetDistances(a, a->center, axis, distances, of_a);
-  FMMFacetDistances(b, a->center, axis, distances, of_b);
+  FMM_UNROLL
+  for (int k = 0; k < 4; k++) {
+    const double first = Dot3(a->x[k], axis), second = Dot3(b->x[k], axis);
+
+    of_a[0] = PetscMin(of_a[0], first);
+    of_a[1] = PetscMax(of_a[1], first);
+    of_b[0] = PetscMin(of_b[0], second);
+    of_b[1] = PetscMax(of_b[1], second);
+  }
   return PetscMax(of_b[0] - of_a[1], of_a[0] - of_b[1]);
 }
 
@@ -225,7 +243,7 @@ double FMMFacetGap(const FMMFacet *a, const FMMFacet *b)
   double axis[3];
 
   Subtract3(a->center, b->center, axis);
-  if (FMMFacetLength(a) > 2 * FMMFacetWidth(a) || FMMFacetLength(b) > 2 * FMMFacetWidth(b)) {
+  if (FMMFacetLength(a) > 3 * FMMFacetWidth(a) || FMMFacetLength(b) > 3 * FMMFacetWidth(b)) {
     double from_a[3], from_b[3], along_a[3], along_b[3], r[3];
 
     Spine(a, from_a, along_a);

@@ -73,6 +73,8 @@ static inline FMMBounds FMMFacetBounds(const FMMFacet *f)
 PETSC_INTERN FMMFacet FMMFacetFromCorners(const FMMFacet *parent, int n, const double *const corners[]);
 /* The part between two values of u (direction 0) or of v. */
 PETSC_INTERN FMMFacet FMMFacetStrip(const FMMFacet *, int direction, double from, double to);
+/* Each point x goes to `to` + factor (x - `from`). */
+PETSC_INTERN FMMFacet FMMFacetTransform(const FMMFacet *, const double from[3], double factor, const double to[3]);
 /* The corners' signed distances from the plane through a point, and the range that they span. */
 PETSC_INTERN void FMMFacetDistances(const FMMFacet *, const double point[3], const double normal[3],
                                     double distances[4], double range[2]);

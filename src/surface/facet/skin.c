@@ -167,7 +167,7 @@ PetscErrorCode FMMSkinCreate(MPI_Comm comm, const FMMMesh *mesh, PetscInt nbodie
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_rank(comm, &rank));
-  *skin = (FMMSkin){.report.nbodies = nbodies};
+  *skin = (FMMSkin){.report.nbodies = nbodies, .nowners = nbodies};
   PetscCall(PetscCalloc2(nbodies, &skin->bodies, nbodies, &skin->owners));
   FMMCallAll(comm, rank ? PETSC_SUCCESS : BuildAndClean(mesh, request, skin));
   PetscCallMPI(MPI_Bcast(&skin->report, sizeof(skin->report), MPI_BYTE, 0, comm));

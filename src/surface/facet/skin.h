@@ -31,6 +31,7 @@ typedef struct {
   FMMSkinReport report;
   FMMFacets     facets;
   FMMSkinBody  *bodies;
+  PetscInt      nowners;
   PetscInt     *owners; /* the body here of each of the mesh's */
 } FMMSkin;
 

@@ -3,7 +3,7 @@
   k radius; a hard one has the derivatives of both. The functions themselves overflow or lose their digits, but the
   ratios of neighbours do not.
 */
-#include "wave.h"
+#include "problems/nystrom/nystrom.h"
 
 /* j_(n+1) / j_n, by the recurrence from far above, where it is stable. */
 static double complex BesselRatio(int n, int top, double complex x)
@@ -14,7 +14,7 @@ static double complex BesselRatio(int n, int top, double complex x)
   return ratio;
 }
 
-double complex MieBackscatter(double complex wavenumber, PetscReal radius, PetscBool hard)
+double complex FMMMieBackscatter(double complex wavenumber, PetscReal radius, PetscBool hard)
 {
   const double complex x     = wavenumber * radius;
   const int            terms = (int)(cabs(x) + 8 * cbrt(cabs(x))) + 10;
