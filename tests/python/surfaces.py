@@ -98,6 +98,34 @@ def moving() -> None:
     agrees(s.curvature, np.full(len(s.points), -0.5), 1e-5, "curvature from within")
 
 
+def problems() -> None:
+    cube = given(SIDES if RANK == 0 else [])
+    solution = petscfmm.solve(cube, "capacitance", accuracy=1e-3, matrix="joint")
+    agrees(solution["capacitance"], 0.66067813, 1e-3, "the capacitance of a cube")
+    agrees(solution["capacitance matrix"], [[0.66067813]], 1e-3, "as a matrix")
+    check(solution.reached and 0 <= solution.error <= 1e-3, "and its estimated error")
+
+    ball = Surface.shape("sphere", 2, order=5, **WORLD)
+    fixed = {"panels": "fixed", "estimate": False}
+    solution = petscfmm.solve(ball, "drag", direction=(0, 1, 0), viscosity=3, **fixed)
+    traction = np.tile([0, 1.5 * 3 / 2, 0], (len(solution.surface.points), 1))
+    agrees(abs(solution["force on body"]), [[0, 36 * np.pi, 0]], 1e-3, "Stokes's drag")
+    agrees(abs(solution.field), traction, 1e-2, "its traction")
+
+    # Of a small soft sphere's partial waves, only the first counts.
+    k = 0.01
+    solution = petscfmm.solve(ball, "scatter", wavenumber=k, **fixed)
+    exact = -np.sin(2 * k) * np.exp(-2j * k) / k
+    agrees(solution.amplitudes(np.eye(3)), [exact] * 3, 1e-3, "a small scatterer")
+    check(solution.field.shape == solution.surface.weights.shape, "its field's shape")
+    check(np.iscomplexobj(solution.field), "which is complex")
+    refused(KeyError, "target strength", lambda: solution["drag"])
+    refused(
+        TypeError, "viscosity", lambda: petscfmm.solve(cube, "scatter", viscosity=1)
+    )
+    refused(petscfmm.Error, "capacitance", lambda: petscfmm.solve(cube, "lift"))
+
+
 def refusals() -> None:
     refused(petscfmm.Error, "absent.stl", lambda: Surface.read("absent.stl", **WORLD))
     refused(petscfmm.Error, "vert", lambda: Surface(CUBE, [[0, 1, 8]], **WORLD))
@@ -107,5 +135,5 @@ def refusals() -> None:
     refused(TypeError, "'oder'", lambda: Surface.shape("sphere", oder=2, **WORLD))
 
 
-for test in sphere, meshes, moving, refusals:
+for test in sphere, meshes, moving, problems, refusals:
     test()

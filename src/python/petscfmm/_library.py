@@ -186,7 +186,18 @@ class Object:
         self.comm = comm
         if comm is not COMM_SELF:
             call("BridgeCollect", comm)
-        handle = query(function, *arguments, ctypes.c_void_p)
+        self._own(query(function, *arguments, ctypes.c_void_p))
+
+    @classmethod
+    def share(cls, comm: Comm, handle: int) -> Object:
+        """One more reference to an object that another owns."""
+        call("PetscObjectReference", ctypes.c_void_p(handle))
+        shared = cls.__new__(cls)
+        shared.comm = comm
+        shared._own(handle)
+        return shared
+
+    def _own(self, handle: int) -> None:
         self._as_parameter_ = ctypes.c_void_p(handle)
         weakref.finalize(self, _release, self._as_parameter_)
 

@@ -13,15 +13,16 @@ import numpy as np
 from ._library import Object, call, choice, query
 
 
-def _listed(function: str, *arguments: object) -> tuple[str, ...]:
+def listed(function: str, *arguments: object) -> tuple[str, ...]:
+    """The names that a function gives for the numbers from 0, until it gives none."""
     names = (query(function, *arguments, i, ctypes.c_char_p) for i in count())
     return tuple(takewhile(bool, names))
 
 
 def kernels() -> dict[str, tuple[str, ...]]:
     """The name of each kernel, with the names of its parameters."""
-    names = _listed("MatFMMKernelGetName")
-    return {name: _listed("MatFMMKernelGetParameterName", name) for name in names}
+    names = listed("MatFMMKernelGetName")
+    return {name: listed("MatFMMKernelGetParameterName", name) for name in names}
 
 
 def _option_text(value: Any) -> str:

@@ -70,6 +70,8 @@ class Surface:
     Any other NAME=value is the option -fmm_surface_NAME, such as order=4.
     """
 
+    _moves = 0  # how often the geometry has changed
+
     def __init__(
         self,
         vertices: ArrayLike,
@@ -122,7 +124,12 @@ class Surface:
     def _create(self, comm: Any) -> None:
         comm = communicator(comm)
         self._object = Object(comm, "PetscFMMSurfaceCreate", comm)
-        self._moves = 0
+
+    @classmethod
+    def _wrap(cls, existing: Object) -> Surface:
+        surface = cls.__new__(cls)
+        surface._object = existing
+        return surface
 
     def _call(self, function: str, *arguments: object) -> Any:
         return query("PetscFMMSurface" + function, self._object, *arguments)
