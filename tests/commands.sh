@@ -40,6 +40,7 @@ fmm_solve 2 -order 1 -msh part.obj -ksp_rtlo 1e-3 -mat_fmm_tolerance 1e-3 -visco
 for pair in msh:mesh ksp_rtlo:ksp_rtol mat_fmm_tolerance:mat_fmm_tol viscosity:mat_fmm_viscosity -refine:refine; do
   check "-${pair%:*} gets one warning, which names -${pair#*:}" warned "-${pair%:*} was not used.* -${pair#*:}\$"
 done
+check 'and nothing but results is printed' test -z "$(grep -v '^[a-z][a-z0-9 ]*: ' out)"
 
 umask 022
 for mode in 600 664; do

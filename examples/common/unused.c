@@ -43,16 +43,13 @@ static void Remember(size_t length, const char name[])
   known.names[known.n++][length] = 0;
 }
 
-/* Takes the place of PetscHelpPrintf(). */
-static PetscErrorCode RememberHelpLine(PETSC_UNUSED MPI_Comm comm, const char format[], ...)
+/* Takes the place of PetscVFPrintf(): lists of types do not go through PetscHelpPrintf(). */
+static PetscErrorCode RememberHelpLine(PETSC_UNUSED FILE *file, const char format[], va_list args)
 {
   char        line[2 * MAX_NAME];
   const char *start;
-  va_list     args;
 
-  va_start(args, format);
   (void)vsnprintf(line, sizeof(line), format, args);
-  va_end(args);
   start = line + strspn(line, " ");
   if (*start++ != '-' || !isalpha((unsigned char)*start)) return PETSC_SUCCESS;
   if (!strncmp(start, FRESH_PREFIX, strlen(FRESH_PREFIX))) start += strlen(FRESH_PREFIX);
@@ -76,17 +73,17 @@ static PetscErrorCode ListLibraryOptions(PETSC_UNUSED void *ctx)
 
 PetscErrorCode LearnOptions(PetscErrorCode (*options)(void *), void *ctx)
 {
-  PetscErrorCode (*const print)(MPI_Comm, const char[], ...) = PetscHelpPrintf;
+  PetscErrorCode (*const print)(FILE *, const char[], va_list) = PetscVFPrintf;
   PetscOptions only_help;
 
   PetscFunctionBeginUser;
   PetscCall(PetscOptionsCreate(&only_help));
   PetscCall(PetscOptionsSetValue(only_help, "-help", NULL));
   PetscCall(PetscOptionsPush(only_help));
-  PetscHelpPrintf = RememberHelpLine;
+  PetscVFPrintf = RememberHelpLine;
   /* A shorter list does no harm. */
   (void)options(ctx);
-  PetscHelpPrintf = print;
+  PetscVFPrintf = print;
   PetscCall(PetscOptionsPop());
   PetscCall(PetscOptionsDestroy(&only_help));
   PetscFunctionReturn(PETSC_SUCCESS);
