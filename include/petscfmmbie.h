@@ -89,9 +89,14 @@ PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceCreateGradient(PetscFMMSurface, Ma
 
 PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceCreateLayer(PetscFMMSurface, Mat *);
 PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceAssembleLayer(PetscFMMSurface, PetscFMMLimit, Mat);
+PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceAssembleLayers(PetscFMMSurface, PetscInt, const PetscFMMLimit[], Mat[]);
+PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceAttachNullSpaces(PetscFMMSurface, Mat);
 PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceCreateFluxDifference(PetscFMMSurface, Mat, Mat, Mat *);
 PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceCreatePotential(PetscFMMSurface, Mat, MatFMMTargetType, PetscInt,
                                                               const PetscReal[], const PetscReal[], Mat *);
+PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceEvaluate(PetscFMMSurface, Mat, MatFMMTargetType, Vec, PetscInt,
+                                                       const PetscReal[], const PetscReal[], PetscScalar[]);
+PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceLocatePoints(PetscFMMSurface, PetscInt, const PetscReal[], PetscInt[]);
 PETSCFMM_EXTERN PetscErrorCode PetscFMMSurfaceWriteVTU(PetscFMMSurface, const char[], PetscInt, const Vec[]);
 
 /* PCFMM: an approximate inverse from the near field of a MATFMM */

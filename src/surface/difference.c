@@ -40,7 +40,7 @@ static PetscErrorCode CheckKernels(PetscFMMSurface s, const Mat layers[2], doubl
 
 static PetscErrorCode Build(PetscFMMSurface s, const Mat layers[2], Mat terms[2], Mat *difference)
 {
-  FMMCorrectionTask task = {.nodes = &s->nodes, .on_surface = PETSC_TRUE};
+  FMMCorrectionTask task = {0};
   PetscReal         tolerance;
 
   PetscFunctionBegin;
@@ -50,8 +50,9 @@ static PetscErrorCode Build(PetscFMMSurface s, const Mat layers[2], Mat terms[2]
     PetscCall(FMMOperatorCopySettings(layers[t], MAT_FMM_TARGET_FLUX, terms[t]));
     PetscCall(MatFMMSetSourceType(terms[t], MAT_FMM_SOURCE_DOUBLE));
   }
+  task.A     = terms[0];
   task.minus = terms[1];
-  PetscCall(FMMSurfaceAssembleOperator(s, task, PETSC_FMM_LIMIT_PRINCIPAL, terms[0]));
+  PetscCall(FMMSurfaceAssembleOnce(s, &s->nodes, PETSC_TRUE, task));
   PetscCall(MatFMMGetTolerance(terms[0], &tolerance));
   PetscCall(MatFMMSetTolerance(terms[1], tolerance));
   PetscCall(MatAssemblyBegin(terms[1], MAT_FINAL_ASSEMBLY));
@@ -61,10 +62,27 @@ static PetscErrorCode Build(PetscFMMSurface s, const Mat layers[2], Mat terms[2]
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/*
-  Collective. An assembled operator on the surface: the flux of the double layer with the first layer's kernel, less
-  that with the second's. It has the first's tolerance. The layers need not be assembled, and their types do not matter.
-*/
+/*@
+  PetscFMMSurfaceCreateFluxDifference - Makes the difference of two double layers' fluxes on a surface
+
+  Collective
+
+  Input Parameters:
++ s      - the surface
+. first  - a layer that lends its kernel and its tolerance
+- second - a layer that lends the kernel to be subtracted
+
+  Output Parameter:
+. difference - an assembled `MATCOMPOSITE`
+
+  Level: advanced
+
+  Note:
+  The kernels are both Helmholtz's, or each Yukawa's or Laplace's. The layers need not be assembled, and their source
+  and target types do not matter.
+
+.seealso: `PetscFMMSurfaceCreateLayer()`, `PetscFMMSurfaceAssembleLayer()`
+@*/
 PetscErrorCode PetscFMMSurfaceCreateFluxDifference(PetscFMMSurface s, Mat first, Mat second, Mat *difference)
 {
   Mat            terms[2] = {NULL, NULL};

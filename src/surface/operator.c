@@ -1,9 +1,12 @@
 /* What all operators from a surface share: each is the FMM's sum over the nodes, plus the sparse correction of its near
  * field. */
+#include "surface/sparse.h"
 #include "surface/surface.h"
 
 /* Nodes on well-shaped panels stay below this. */
 #define HARMLESS_CANCELLATION 2
+/* The fraction by which a tightened tolerance may lag behind the cancellation. */
+#define TOLERANCE_DRIFT 0.1
 /* Single precision errs by about this times crowding^(3/2) in a few rows, which the FMM's own check would not sample.
  */
 #define SINGLE_PRECISION_RISK 3e-9
@@ -83,26 +86,32 @@ PetscErrorCode FMMCreateSum(PetscInt n, const Mat terms[], Mat model, Mat *sum)
   The FMM errs in proportion to its own result. Where nodes crowd, as across a sliver, its near entries are far larger
   than the operator's, and the correction takes them away again: the FMM must then be that much more accurate.
 */
-static PetscErrorCode Tighten(Mat A, PetscReal asked, const FMMCorrectionTask *task, const FMMCorrectionReport *report)
+static PetscErrorCode Tighten(const FMMCorrectionTask *task)
 {
-  const PetscReal tolerance =
-                    PetscMin(asked, PetscMax(asked * HARMLESS_CANCELLATION / report->cancellation, FMM_TIGHTEST)),
-                  needed = PetscMax(asked, task->tolerance);
+  const Mat A = task->A;
   /* A difference of fluxes cancels as the square of a sliver's aspect: it would be refused on many a real mesh for
    * errors on almost no area. */
-  const double cancellation = task->minus ? report->by_area : report->cancellation;
+  const double cancellation = task->minus ? task->by_area : task->cancellation;
+  PetscReal    asked, former;
   Vec          memo;
 
   PetscFunctionBegin;
+  PetscCall(GetAskedTolerance(A, &asked));
+  PetscCall(MatFMMGetTolerance(A, &former));
+  const PetscReal needed = PetscMax(asked, task->tolerance);
+  PetscReal tolerance    = PetscMin(asked, PetscMax(asked * HARMLESS_CANCELLATION / task->cancellation, FMM_TIGHTEST));
+
+  /* The point sum keeps its operators from step to step only while its tolerance stays. */
+  if (former < asked && tolerance < asked && fabs(former / tolerance - 1) < TOLERANCE_DRIFT) tolerance = former;
   PetscCheck(
     cancellation * tolerance <= 10 * needed, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
     "The panels are so thin that the operator is good to %.1g at best, not to %g: loosen the tolerance, or mend the slivers",
     cancellation * FMM_TIGHTEST, needed);
   PetscCall(MatFMMSetTolerance(A, tolerance));
-  if (SINGLE_PRECISION_RISK * pow(report->crowding, 1.5) > asked)
+  if (SINGLE_PRECISION_RISK * pow(task->crowding, 1.5) > asked)
     PetscCall(MatFMMSetPrecision(A, MAT_FMM_PRECISION_DOUBLE));
-  PetscCall(PetscInfo(A, "Cancellation %g, crowding %g: the point sum's tolerance is %g\n", report->cancellation,
-                      report->crowding, tolerance));
+  PetscCall(PetscInfo(A, "Cancellation %g, crowding %g: the point sum's tolerance is %g\n", task->cancellation,
+                      task->crowding, tolerance));
   PetscCall(VecCreateSeq(PETSC_COMM_SELF, 2, &memo));
   PetscCall(VecSetValues(memo, 2, (PetscInt[]){0, 1}, (PetscScalar[]){asked, tolerance}, INSERT_VALUES));
   PetscCall(PetscObjectCompose((PetscObject)A, TOLERANCES_KEY, (PetscObject)memo));
@@ -118,7 +127,8 @@ static PetscErrorCode Monitor(void *ctx, double fraction)
 }
 
 /* From inside to outside a double layer rises by its class's jump, and a single layer's flux falls by it. */
-static PetscErrorCode DescribeKernel(Mat A, FMMCorrectionTask *task, PetscBool *continuous, PetscBool *integrable)
+static PetscErrorCode DescribeKernel(Mat A, PetscBool on_surface, FMMCorrectionTask *task, PetscBool *continuous,
+                                     PetscBool *integrable)
 {
   MatFMMSourceType      source;
   MatFMMTargetType      target;
@@ -128,7 +138,7 @@ static PetscErrorCode DescribeKernel(Mat A, FMMCorrectionTask *task, PetscBool *
   PetscFunctionBegin;
   PetscCall(MatFMMGetKernelClass(A, &cls, k));
   FMMCheckAll(
-    PetscObjectComm((PetscObject)A), cls->singularity != FMM_SINGULAR_STRONG || !task->on_surface, PETSC_ERR_SUP,
+    PetscObjectComm((PetscObject)A), cls->singularity != FMM_SINGULAR_STRONG || !on_surface, PETSC_ERR_SUP,
     "The %s kernel is too singular to be integrated over a surface at a target on it; PetscFMMSurfaceCreatePotential() gives its field off the surface",
     cls->name);
   PetscCall(MatFMMGetSourceType(A, &source));
@@ -189,49 +199,93 @@ static PetscErrorCode CheckKernel(PetscFMMSurface s, Mat A)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMSurfaceAssembleOperator(PetscFMMSurface s, FMMCorrectionTask task, PetscFMMLimit limit, Mat A)
+PetscErrorCode FMMOperatorGetSmoothness(Mat A, PetscBool *continuous, PetscBool *hypersingular)
 {
-  static const double sides[] = {
-    [PETSC_FMM_LIMIT_PRINCIPAL] = 0, [PETSC_FMM_LIMIT_EXTERIOR] = 0.5, [PETSC_FMM_LIMIT_INTERIOR] = -0.5};
-  MPI_Comm            comm = PetscObjectComm((PetscObject)s);
-  FMMCorrectionReport report;
-  PetscBool           continuous = PETSC_FALSE, integrable = PETSC_FALSE;
-  PetscReal           asked;
-  PetscErrorCode      status;
-  Mat                 correction;
+  FMMCorrectionTask task = {0};
+  PetscBool         integrable;
 
   PetscFunctionBegin;
-  PetscCall(DescribeKernel(A, &task, &continuous, &integrable));
+  PetscCall(DescribeKernel(A, PETSC_FALSE, &task, continuous, &integrable));
+  *hypersingular = task.hypersingular;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMSurfaceGetToleranceFor(PetscFMMSurface s, Mat A, PetscReal *tolerance)
+{
+  PetscFunctionBegin;
+  *tolerance = s->tolerance;
+  if (s->tolerance == PETSC_DECIDE) PetscCall(GetAskedTolerance(A, tolerance));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PrepareTask(PetscFMMSurface s, PetscBool on_surface, FMMCorrectionTask *task)
+{
+  MPI_Comm  comm       = PetscObjectComm((PetscObject)s);
+  PetscBool continuous = PETSC_FALSE, integrable = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  PetscCall(DescribeKernel(task->A, on_surface, task, &continuous, &integrable));
   FMMCheckAll(
-    comm, integrable || !task.on_surface, PETSC_ERR_SUP,
+    comm, integrable || !on_surface, PETSC_ERR_SUP,
     "On the surface only the value of a layer and the flux of a single layer are integrable; PetscFMMSurfaceCreatePotential() gives the rest off it, "
     "and PetscFMMSurfaceCreateFluxDifference() the difference of two double layers' fluxes on it");
   FMMCheckAll(comm, continuous || s->report.topology != PETSC_FMM_TOPOLOGY_NONORIENTABLE, PETSC_ERR_ARG_WRONG,
               "This operator needs normals, but the surface is %s", s->report.defect);
-  PetscCall(GetAskedTolerance(A, &asked));
-  task.tolerance = s->tolerance == PETSC_DECIDE ? asked : s->tolerance;
-  task.panels    = &s->panels;
-  task.side      = sides[limit];
-  task.monitor   = s->monitor ? Monitor : NULL;
-  task.ctx       = s;
-  PetscCall(CheckKernel(s, A));
-  if (task.minus) PetscCall(CheckKernel(s, task.minus));
+  PetscCall(FMMSurfaceGetToleranceFor(s, task->A, &task->tolerance));
+  PetscCall(CheckKernel(s, task->A));
+  if (task->minus) PetscCall(CheckKernel(s, task->minus));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
-  PetscCall(MatFMMSetCorrection(A, NULL));
-  PetscCall(PetscLogEventBegin(FMM_SurfaceQuadrature, s, A, 0, 0));
-  status = FMMCorrectionCreate(A, &task, &correction, &report);
-  PetscCall(PetscLogEventEnd(FMM_SurfaceQuadrature, s, A, 0, 0));
+static PetscErrorCode FinishTask(PetscFMMSurface s, PetscBool on_surface, const FMMCorrectionTask *task)
+{
+  MPI_Comm  comm       = PetscObjectComm((PetscObject)s);
+  PetscBool continuous = PETSC_FALSE, hypersingular;
+
+  PetscFunctionBegin;
+  if (task->store) PetscCall(MatFMMMarkQuadrature(task->A));
+  PetscCall(FMMOperatorGetSmoothness(task->A, &continuous, &hypersingular));
+  FMMCheckAll(comm, !task->touching || !on_surface, PETSC_ERR_ARG_WRONG,
+              "The surface overlaps itself at " FMM_POINT_FORMAT, FMM_POINT(task->place));
+  FMMCheckAll(
+    comm, !task->touching || continuous, PETSC_ERR_ARG_OUTOFRANGE,
+    "The target " FMM_POINT_FORMAT
+    " lies on the surface, across which this potential jumps: assemble the layer first, with the limit to take",
+    FMM_POINT(task->place));
+  PetscCall(Tighten(task));
+  PetscCall(FMMAssemble(task->A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMSurfaceAssembleOperators(PetscFMMSurface s, const FMMPanelNodes *nodes, PetscBool on_surface,
+                                           PetscInt n, FMMCorrectionTask tasks[])
+{
+  /* The length is rounded at a place where no mesh is likely to have its longest side. */
+  const FMMCorrectionGeometry geometry = {.panels     = &s->panels,
+                                          .nodes      = nodes,
+                                          .on_surface = on_surface,
+                                          .nbodies    = s->report.nbodies,
+                                          .length     = ldexp(1, ilogb(M_E * s->longest)),
+                                          .monitor    = s->monitor ? Monitor : NULL,
+                                          .ctx        = s};
+  PetscErrorCode              status;
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < n; i++) PetscCall(PrepareTask(s, on_surface, &tasks[i]));
+  PetscCall(PetscLogEventBegin(FMM_SurfaceQuadrature, s, 0, 0, 0));
+  status = FMMCorrect(&geometry, n, tasks);
+  PetscCall(PetscLogEventEnd(FMM_SurfaceQuadrature, s, 0, 0, 0));
   PetscCall(status);
-  PetscCall(MatFMMSetCorrection(A, correction));
-  PetscCall(MatFMMMarkQuadrature(A));
-  PetscCall(MatDestroy(&correction));
-  FMMCheckAll(comm, !report.touching || !task.on_surface, PETSC_ERR_ARG_WRONG,
-              "The surface overlaps itself at " FMM_POINT_FORMAT, FMM_POINT(report.place));
-  FMMCheckAll(comm, !report.touching || continuous, PETSC_ERR_ARG_OUTOFRANGE,
-              "The target " FMM_POINT_FORMAT " lies on the surface, across which this potential jumps",
-              FMM_POINT(report.place));
-  PetscCall(Tighten(A, asked, &task, &report));
-  PetscCall(MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY));
-  PetscCall(MatAssemblyEnd(A, MAT_FINAL_ASSEMBLY));
+  for (PetscInt i = 0; i < n; i++) PetscCall(FinishTask(s, on_surface, &tasks[i]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMSurfaceAssembleOnce(PetscFMMSurface s, const FMMPanelNodes *nodes, PetscBool on_surface,
+                                      FMMCorrectionTask task)
+{
+  PetscFunctionBegin;
+  PetscCall(FMMCorrectionStoreCreate(&task.store));
+  FMMCallOrUndo(FMMSurfaceAssembleOperators(s, nodes, on_surface, 1, &task), FMMCorrectionStoreDestroy(&task.store));
+  PetscCall(FMMCorrectionStoreDestroy(&task.store));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,7 +1,7 @@
 /* The inside of a PetscFMMSurface. */
 #pragma once
 #include "surface/facet/facet.h"
-#include "surface/quadrature/quadrature.h"
+#include "surface/quadrature/correction.h"
 
 typedef struct {
   double closed, area, centroid[3];
@@ -81,8 +81,19 @@ PETSC_INTERN PetscErrorCode FMMSurfaceCreateOperator(PetscFMMSurface, const FMMP
                                                      const double x[], const double normals[], Mat *);
 /* Gives an operator a layer's settings, but this target type. */
 PETSC_INTERN PetscErrorCode FMMOperatorCopySettings(Mat layer, MatFMMTargetType, Mat);
-/* Quadrature and assembly. The caller fills the first group of the task's fields. */
-PETSC_INTERN PetscErrorCode FMMSurfaceAssembleOperator(PetscFMMSurface, FMMCorrectionTask, PetscFMMLimit, Mat);
+/* Whether the operator's potential is continuous across the surface, and whether its kernel goes as 1 / R^3. */
+PETSC_INTERN PetscErrorCode FMMOperatorGetSmoothness(Mat, PetscBool *continuous, PetscBool *hypersingular);
+/* The tolerance of an operator's quadrature. */
+PETSC_INTERN PetscErrorCode FMMSurfaceGetToleranceFor(PetscFMMSurface, Mat, PetscReal *);
+/*
+  Quadrature and assembly of n operators from some nodes to the same targets. The caller gives each task its Mat, its
+  side, and its store or its density and field; and may give a difference or motions.
+*/
+PETSC_INTERN PetscErrorCode FMMSurfaceAssembleOperators(PetscFMMSurface, const FMMPanelNodes *, PetscBool on_surface,
+                                                        PetscInt n, FMMCorrectionTask[]);
+/* The same for one that will not be updated, and so needs no store. */
+PETSC_INTERN PetscErrorCode FMMSurfaceAssembleOnce(PetscFMMSurface, const FMMPanelNodes *, PetscBool on_surface,
+                                                   FMMCorrectionTask);
 /* A MATCOMPOSITE with the model's block sizes. */
 PETSC_INTERN PetscErrorCode FMMCreateSum(PetscInt n, const Mat terms[], Mat model, Mat *);
 

@@ -2,8 +2,13 @@
 #include <petscdt.h>
 #include "surface/panel/panel.h"
 
-typedef double FMMValue;
-#include "surface/panel/lagrange.h"
+static void EvaluateLagrange(const FMMLagrange *basis, double t, double values[])
+{
+  for (int a = 0; a < basis->order; a++) {
+    values[a] = basis->scale[a];
+    for (int k = 0; k < basis->order; k++) values[a] *= k == a ? 1 : t - basis->x[k];
+  }
+}
 
 static PetscErrorCode BasisCreate(PetscInt order, FMMPanelBasis *basis)
 {
@@ -30,8 +35,8 @@ void FMMPanelBasisInterpolate(const FMMPanelBasis *basis, PetscInt collapsed, do
 {
   double along[2][FMM_MAX_PANEL_ORDER] = {{0}};
 
-  FMMLagrangeEvaluate(&basis->rules[collapsed], u, 1, 1, along[0]);
-  FMMLagrangeEvaluate(&basis->rules[0], v, 1, 1, along[1]);
+  EvaluateLagrange(&basis->rules[collapsed], u, along[0]);
+  EvaluateLagrange(&basis->rules[0], v, along[1]);
   for (int a = 0; a < basis->order; a++) {
     for (int b = 0; b < basis->order; b++) weights[a * basis->order + b] = along[0][a] * along[1][b];
   }

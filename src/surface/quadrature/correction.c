@@ -1,261 +1,183 @@
-/* The sparse matrix that turns a point sum over the nodes into a boundary integral. A panel's owner computes its
- * columns. */
-#include "surface/quadrature/quadrature.h"
+/* Passes over the geometry: finds the near pairs, and has the threads correct them, some panels at a time. */
+#include "surface/quadrature/pass.h"
 #include "surface/sparse.h"
+#include "sys/threads.h"
 
 /* Measured against Green's identity, the nodes' own rule errs by less than rho^(-2 order) for a scalar kernel, and by a
  * few times that for a tensor. */
 #define TENSOR_SAFETY 0.4
 
-#define MAX_NODES ((FMM_MAX_PANEL_NODES + 7) / 8 * 8)
+/* The panels are taken in so many rounds; between two, the monitor is called and the outboxes are emptied. */
+#define ROUNDS           25
+#define MONITORED_ROUNDS 100
+/* A thread takes up to so many panels in a row, as their entries share cache lines. */
+#define LONGEST_RUN 8
 
 typedef struct {
-  const FMMCorrectionTask *task;
-  FMMCorrectionReport     *report;
-  FMMPairs                 near;
-  FMMKernelTerms           terms, exact; /* for the integrals; and for the point sum, whose entries may be far larger */
-  FMMIntegrator            integrator;
-  PetscInt                 td, sd, bs;  /* bs is the matrix's block size: td = sd, or else 1 */
-  PetscInt                 size, first; /* nodes on a panel, and this rank's first */
-  double                   tolerance;
-  FMMTarget               *targets;
-  PetscInt                *rows;
-  double                  *integrals;
-  PetscScalar             *values;
-  double squares[2][2]; /* of the point sum's near entries, and of the integrals: plain, and weighted by their panel's
-                           area */
+  FMMPass    pass;
+  FMMWorker *workers;
+  PetscInt   nworkers;
+  PetscInt   first, last; /* panels of the round */
+  PetscInt  *spared;
+  PetscInt   letter_capacity, outbox_capacities[FMM_MAX_TERMS];
 } Work;
 
-/* Collective: finds the near pairs, unless their matrix would not fit. */
-static PetscErrorCode FindPairs(Mat A, Work *w)
+/* Bodies whose own entries can be carried over for every operator are left out of the search. */
+static PetscErrorCode SpareRigidBodies(Work *w)
 {
-  const FMMCorrectionTask *task    = w->task;
-  MPI_Comm                 comm    = PetscObjectComm((PetscObject)A);
-  const double             entries = (double)w->size * w->td * w->sd, indices = entries / (w->bs * w->bs);
-  const PetscReal         *x, *normals;
-  double                   limit, ranks, memory;
-  PetscInt                 n;
-  DM                       dm;
+  FMMPass                     *pass     = &w->pass;
+  const FMMCorrectionGeometry *geometry = pass->geometry;
+  PetscBool                    any      = PETSC_FALSE;
 
   PetscFunctionBegin;
-  PetscCall(MatGetDM(A, &dm));
-  PetscCall(DMFMMGetPoints(dm, NULL, &n, &x, NULL, NULL));
-  PetscCall(DMFMMGetNormals(dm, &normals, NULL));
-  PetscCall(FMMMemoryDemand(comm, 1, &ranks, &memory));
-  limit = PetscMin(0.75 * memory / ranks / (entries * sizeof(PetscScalar) + (indices + 2) * sizeof(PetscInt)),
-                   0.9 * PETSC_MAX_INT / PetscMax(entries, 4));
-  PetscCall(FMMPairsCreate(comm, task->panels, FMMOutlineAspect(task->nodes->basis.order, w->tolerance), n, x, normals,
-                           limit, &w->near));
-  PetscCheck(
-    w->near.start, PETSC_COMM_SELF, PETSC_ERR_MEM,
+  PetscCall(PetscMalloc1(geometry->nbodies, &pass->kept));
+  for (PetscInt body = 0; body < geometry->nbodies; body++) {
+    pass->kept[body] = PETSC_TRUE;
+    for (int t = 0; t < pass->terms.n; t++) {
+      const FMMMotion *motions = pass->outputs[t]->task->motions;
+
+      if (!motions || !FMMStoreCanCarry(pass->outputs[t], &motions[body])) pass->kept[body] = PETSC_FALSE;
+    }
+    for (int t = 0; t < pass->terms.n; t++) {
+      if (pass->outputs[t]->task->motions) pass->outputs[t]->task->motions[body].rigid = pass->kept[body];
+    }
+    if (pass->kept[body]) any = PETSC_TRUE;
+  }
+  if (!any) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscMalloc1(pass->near.halo.n, &w->spared));
+  for (PetscInt place = 0; place < pass->near.halo.n; place++) {
+    const PetscInt target = FMMPassLocalTarget(pass, place);
+
+    w->spared[place] =
+      target >= 0 && pass->kept[geometry->nodes->bodies[target]] ? geometry->nodes->bodies[target] : -1;
+  }
+  pass->near.spared = w->spared;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective: lists all near pairs, unless their matrices would not fit. */
+static PetscErrorCode FindAllPairs(FMMPass *pass)
+{
+  double bytes   = 2 * sizeof(PetscInt); /* for a pair */
+  double entries = 0, widest = 4, ranks, memory;
+
+  PetscFunctionBegin;
+  for (int t = 0; t < pass->terms.n; t++) {
+    const FMMOutput *out = pass->outputs[t];
+
+    entries += (double)out->entries;
+    widest = PetscMax(widest, (double)out->entries);
+    bytes += (double)out->entries * (sizeof(PetscScalar) + (double)sizeof(PetscInt) / PetscSqr(out->bs));
+  }
+  PetscCall(FMMMemoryDemand(pass->comm, 1, &ranks, &memory));
+  const double limit = PetscMin(0.75 * memory / ranks / bytes, 0.9 * PETSC_MAX_INT / widest);
+
+  PetscCall(FMMPairsFind(&pass->near, 0, pass->geometry->panels->n, limit));
+  FMMCheckAll(
+    pass->comm, pass->near.list.n <= limit, PETSC_ERR_MEM,
     "Quadrature to %g at order %d needs more than %.2g entries (%.1f GB) on a rank: use a higher order with fewer panels, a looser tolerance, or more machines",
-    task->tolerance, task->nodes->basis.order, limit * entries,
-    limit * (entries * sizeof(PetscScalar) + indices * sizeof(PetscInt)) / 1e9);
+    pass->outputs[0]->task->tolerance, pass->geometry->nodes->basis.order, limit * entries, limit * bytes / 1e9);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Preallocate(Mat A, const Work *w, Mat *C)
+static PetscErrorCode SortPairsByTarget(FMMPass *pass)
 {
-  const FMMHalo     *halo = &w->near.halo;
-  const PetscInt     rows = w->td / w->bs, columns = w->size * w->sd / w->bs; /* of blocks, for a target and a panel */
-  const PetscScalar *totals;
-  PetscScalar       *counts; /* of panels for each target: on its own rank, and on others */
-  PetscInt           m, start, end, *own, *other;
-  Vec                sums;
+  const FMMPairs *near = &pass->near;
 
   PetscFunctionBegin;
-  PetscCall(MatGetLocalSize(A, &m, NULL));
-  PetscCall(VecCreateMPI(PetscObjectComm((PetscObject)A), 2 * (m / w->td), PETSC_DECIDE, &sums));
-  PetscCall(VecSetBlockSize(sums, 2));
-  PetscCall(VecGetOwnershipRange(sums, &start, &end));
-  PetscCall(PetscCalloc3(2 * halo->n, &counts, m / w->bs, &own, m / w->bs, &other));
-  for (PetscInt i = 0; i < w->near.list.n; i++) {
-    const PetscInt place = w->near.list.at[i];
+  PetscCall(PetscCalloc1(pass->ntargets + 2, &pass->row_starts));
+  PetscCall(PetscMalloc2(near->list.n, &pass->row_pairs, near->list.n, &pass->row_panels));
+  /* Each start moves down by one place as its row is filled. */
+  PetscInt *next = pass->row_starts + 1;
 
-    counts[2 * place + (2 * halo->index[place] < start || 2 * halo->index[place] >= end)] += 1;
+  for (PetscInt pair = 0; pair < near->list.n; pair++) {
+    const PetscInt target = FMMPassLocalTarget(pass, near->list.at[pair]);
+
+    if (target >= 0) next[target + 1]++;
   }
-  PetscCall(VecSetValuesBlocked(sums, halo->n, halo->index, counts, ADD_VALUES));
-  PetscCall(VecAssemblyBegin(sums));
-  PetscCall(VecAssemblyEnd(sums));
-  PetscCall(VecGetArrayRead(sums, &totals));
-  for (PetscInt i = 0; i < m / w->bs; i++) {
-    own[i]   = columns * (PetscInt)PetscRealPart(totals[2 * (i / rows)]);
-    other[i] = columns * (PetscInt)PetscRealPart(totals[2 * (i / rows) + 1]);
-  }
-  PetscCall(VecRestoreArrayRead(sums, &totals));
-  PetscCall(VecDestroy(&sums));
+  for (PetscInt i = 0; i < pass->ntargets; i++) next[i + 1] += next[i];
+  for (PetscInt k = 0; k < near->panels->n; k++) {
+    for (PetscInt pair = near->start[k]; pair < near->start[k + 1]; pair++) {
+      const PetscInt target = FMMPassLocalTarget(pass, near->list.at[pair]);
 
-  PetscCall(FMMCreateSparse(A, w->bs, own, other, C));
-  PetscCall(PetscFree3(counts, own, other));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The number on panel k of the node that a target is, or else -1. */
-static PetscInt OwnNode(const Work *w, PetscInt k, PetscInt place)
-{
-  const PetscInt node = w->near.halo.index[place] - w->first - k * w->size;
-
-  return w->task->on_surface && node >= 0 && node < w->size ? node : -1;
-}
-
-static void IntegratePanel(Work *w, PetscInt k, PetscInt n, const PetscInt places[])
-{
-  const FMMPanelBasis *basis     = &w->task->nodes->basis;
-  const PetscInt       collapsed = w->task->panels->panels[k].collapsed;
-  FMMPatch             patch;
-  PetscInt             touching;
-
-  for (PetscInt i = 0; i < n; i++) {
-    const PetscInt node   = OwnNode(w, k, places[i]);
-    FMMTarget     *target = &w->targets[i];
-
-    *target = (FMMTarget){.on = node >= 0, .slot = i};
-    Copy3(&w->near.halo.x[3 * (size_t)places[i]], target->x);
-    Copy3(&w->near.halo.normals[3 * (size_t)places[i]], target->normal);
-    if (node < 0) continue;
-    target->t[0] = basis->rules[collapsed].x[node / basis->order];
-    target->t[1] = basis->rules[0].x[node % basis->order];
-  }
-  memset(w->integrals, 0, sizeof(double) * n * w->terms.at[0].rows * w->size);
-  FMMPanelsGetPatch(w->task->panels, k, &patch);
-  touching = FMMIntegrate(w->integrator, &patch, collapsed, n, w->targets, w->integrals);
-  if (touching < 0) return;
-  w->report->touching = PETSC_TRUE;
-  Copy3(&w->near.halo.x[3 * (size_t)places[touching]], w->report->place);
-}
-
-/* A panel's nodes as the kernel takes them. */
-typedef struct {
-  double        y[3][MAX_NODES], normals[3][MAX_NODES];
-  const double *weights;
-} Sources;
-
-/* The largest weight over distance squared, among the nodes that the point sum does not leave out. */
-static double Crowding(const double x[3], PetscInt n, const Sources *sources)
-{
-  double most = 0;
-
-  for (PetscInt j = 0; j < n; j++) {
-    const double square =
-      PetscSqr(x[0] - sources->y[0][j]) + PetscSqr(x[1] - sources->y[1][j]) + PetscSqr(x[2] - sources->y[2][j]);
-
-    if (sources->weights[j] > most * square && square > 0) most = sources->weights[j] / square;
-  }
-  return most;
-}
-
-static double SumOfSquares(PetscInt n, const double values[])
-{
-  double sum = 0;
-
-#pragma omp simd reduction(+ : sum)
-  for (PetscInt j = 0; j < n; j++) sum += values[j] * values[j];
-  return sum;
-}
-
-/* Takes the point sums' entries from one target's integrals, and returns the sum of their squares. */
-static double SubtractPointSums(Work *w, PetscInt place, const Sources *sources, double integrals[])
-{
-  const double  *x = &w->near.halo.x[3 * (size_t)place], *normal = &w->near.halo.normals[3 * (size_t)place];
-  const PetscInt size = w->size;
-  double         kernel[FMM_RULE_ROWS + FMM_SPARE_ROWS][MAX_NODES], squares = 0;
-
-  for (int t = 0; t < w->exact.n; t++) {
-    const double sign = t ? -1 : 1;
-
-    FMMIntegrandEvaluate(&w->exact.at[t], x, normal, size, *sources->y, *sources->normals, MAX_NODES, *kernel);
-    for (int r = 0; r < w->exact.at[t].rows; r++) {
-#pragma omp simd reduction(+ : squares)
-      for (PetscInt j = 0; j < size; j++) {
-        const double entry = kernel[r][j] * sources->weights[j];
-
-        integrals[r * size + j] -= sign * entry;
-        squares += entry * entry;
-      }
+      if (target < 0) continue;
+      pass->row_pairs[next[target]]    = pair;
+      pass->row_panels[next[target]++] = k;
     }
   }
-  w->report->crowding = PetscMax(w->report->crowding, Crowding(x, size, sources));
-  return squares;
-}
-
-/* From the integrals over panel k to the correction's entries. */
-static void CorrectPanel(Work *w, PetscInt k, PetscInt n, const PetscInt places[])
-{
-  const FMMCorrectionTask *task       = w->task;
-  const FMMIntegrand      *f          = &w->exact.at[0];
-  const size_t             first      = (size_t)k * w->size;
-  const double             shift[]    = {task->side * task->jump[0], task->side * task->jump[1]};
-  Sources                  sources    = {.weights = &task->nodes->weights[first]};
-  double                   squares[2] = {0, 0}, area = 0;
-
-  for (PetscInt j = 0; j < 3 * w->size; j++) {
-    sources.y[j % 3][j / 3]       = task->nodes->x[3 * first + j];
-    sources.normals[j % 3][j / 3] = task->nodes->normals[3 * first + j];
-  }
-  for (size_t i = 0; i < (size_t)n; i++) {
-    const PetscInt node      = OwnNode(w, k, places[i]);
-    double        *integrals = &w->integrals[i * f->rows * w->size];
-
-    if (node >= 0) FMMIntegrandShift(f, shift, w->size, &integrals[node]);
-    squares[1] += SumOfSquares(f->rows * w->size, integrals) + (node >= 0 ? PetscSqr(task->norm) : 0);
-    squares[0] += SubtractPointSums(w, places[i], &sources, integrals);
-    FMMIntegrandToEntries(f, w->size, w->size, integrals, &w->values[i * f->td * f->sd * w->size]);
-  }
-  /* In a plane a double layer vanishes, and both sums are rounding alone. */
-  squares[1] += n * PetscSqr(1e-6 * hypot(task->jump[0], task->jump[1]));
-  for (PetscInt j = 0; j < w->size; j++) area += sources.weights[j];
-  for (int i = 0; i < 2; i++) {
-    w->squares[0][i] += squares[i];
-    w->squares[1][i] += area * squares[i];
-  }
-}
-
-static PetscErrorCode Fill(Work *w, Mat C)
-{
-  const FMMCorrectionTask *task = w->task;
-  const PetscInt           rows = w->td / w->bs, ncolumns = w->size * w->sd / w->bs, npanels = task->panels->n;
-  PetscInt                 columns[MAX_NODES * FMM_RULE_ROWS];
-
-  PetscFunctionBegin;
-  for (PetscInt k = 0; k < npanels; k++) {
-    const PetscInt n = w->near.start[k + 1] - w->near.start[k];
-
-    if (task->monitor && k % (npanels / 100 + 1) == 0) PetscCall(task->monitor(task->ctx, (double)k / npanels));
-    if (!n) continue;
-    const PetscInt *places = &w->near.list.at[w->near.start[k]];
-
-    IntegratePanel(w, k, n, places);
-    CorrectPanel(w, k, n, places);
-    for (PetscInt i = 0; i < n * rows; i++) w->rows[i] = w->near.halo.index[places[i / rows]] * rows + i % rows;
-    for (PetscInt j = 0; j < ncolumns; j++) columns[j] = (w->first / w->size + k) * ncolumns + j;
-    PetscCall(FMMSparseSetBlocks(C, w->bs, n * rows, w->rows, ncolumns, columns, w->values));
-  }
-  if (task->monitor) PetscCall(task->monitor(task->ctx, 1));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CreateIntegrand(Mat A, PetscReal tolerance, FMMIntegrand *f)
+static PetscErrorCode PrepareOutboxes(Work *w)
 {
-  PetscReal own;
+  FMMPass       *pass   = &w->pass;
+  const PetscInt npairs = pass->near.start[w->last] - pass->near.start[w->first];
+  PetscInt       n      = 0;
 
   PetscFunctionBegin;
-  PetscCall(MatFMMGetTolerance(A, &own));
-  PetscCall(MatFMMSetTolerance(A, tolerance));
-  FMMCallOrUndo(FMMIntegrandCreate(A, f), MatFMMSetTolerance(A, own));
-  PetscCall(MatFMMSetTolerance(A, own));
+  pass->first_pair = pass->near.start[w->first];
+  PetscCall(FMMReserve(npairs, &w->letter_capacity, &pass->letters));
+  for (PetscInt i = 0; i < npairs; i++)
+    pass->letters[i] = FMMPassLocalTarget(pass, pass->near.list.at[pass->first_pair + i]) < 0 ? n++ : -1;
+  for (int t = 0; t < pass->terms.n; t++)
+    PetscCall(
+      FMMReserve(n * (PetscInt64)pass->outputs[t]->entries, &w->outbox_capacities[t], &pass->outputs[t]->outbox));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CreateTerms(Mat A, Mat minus, PetscReal tolerance, FMMKernelTerms *terms)
+static PetscErrorCode EmptyOutbox(const Work *w, const FMMOutput *out)
 {
-  PetscFunctionBegin;
-  for (terms->n = 0; terms->n < (minus ? 2 : 1); terms->n++) {
-    FMMIntegrand *f = &terms->at[terms->n];
+  const FMMPass *pass     = &w->pass;
+  const PetscInt nrows    = out->td / out->bs;
+  const PetscInt ncolumns = pass->size * out->sd / out->bs;
+  PetscInt       rows[FMM_RULE_ROWS], columns[FMM_MAX_PANEL_NODES * FMM_RULE_ROWS];
 
-    PetscCall(CreateIntegrand(terms->n ? minus : A, tolerance, f));
-    terms->oscillation = PetscMax(terms->oscillation, fabs(f->k[0]));
-    terms->rate        = PetscMax(terms->rate, hypot(f->k[0], f->k[1]));
+  PetscFunctionBegin;
+  if (!out->outbox) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt k = w->first; k < w->last; k++) {
+    for (PetscInt j = 0; j < ncolumns; j++) columns[j] = (pass->first_node / pass->size + k) * ncolumns + j;
+    for (PetscInt pair = pass->near.start[k]; pair < pass->near.start[k + 1]; pair++) {
+      const PetscInt letter = pass->letters[pair - pass->first_pair];
+
+      if (letter < 0) continue;
+      for (PetscInt r = 0; r < nrows; r++) rows[r] = pass->near.halo.index[pass->near.list.at[pair]] * nrows + r;
+      PetscCall(FMMSparseSetBlocks(FMMCorrectionStoreGetMat(out->task->store), out->bs, nrows, rows, ncolumns, columns,
+                                   &out->outbox[letter * out->entries]));
+    }
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void CorrectShare(void *ctx, int section)
+{
+  const Work    *w   = ctx;
+  const PetscInt run = PetscClipInterval((w->last - w->first) / (4 * w->nworkers), 1, LONGEST_RUN);
+
+  for (PetscInt start = w->first + section * run; start < w->last; start += w->nworkers * run) {
+    for (PetscInt k = start; k < PetscMin(start + run, w->last); k++) FMMWorkerCorrect(w->workers[section], k);
+  }
+}
+
+/* A product needs only the pairs of one round at a time. */
+static PetscErrorCode CorrectPanels(Work *w, PetscBool stored)
+{
+  FMMPass                     *pass     = &w->pass;
+  const FMMCorrectionGeometry *geometry = pass->geometry;
+  const PetscInt               npanels  = geometry->panels->n;
+  const PetscInt step = FMMRoundUp(npanels / (geometry->monitor ? MONITORED_ROUNDS : ROUNDS) + 1, w->nworkers);
+
+  PetscFunctionBegin;
+  for (w->first = 0; w->first < npanels; w->first = w->last) {
+    w->last = PetscMin(w->first + step, npanels);
+    if (geometry->monitor) PetscCall(geometry->monitor(geometry->ctx, (double)w->first / npanels));
+    if (stored) PetscCall(PrepareOutboxes(w));
+    else PetscCall(FMMPairsFind(&pass->near, w->first, w->last, INFINITY));
+    for (PetscInt i = 0; i < w->nworkers; i++) PetscCall(FMMWorkerReserve(w->workers[i]));
+    FMMParallelFor((int)w->nworkers, CorrectShare, w);
+    for (int t = 0; t < pass->terms.n; t++) PetscCall(EmptyOutbox(w, pass->outputs[t]));
+  }
+  if (geometry->monitor) PetscCall(geometry->monitor(geometry->ctx, 1));
+  for (PetscInt i = 0; i < w->nworkers; i++) PetscCall(FMMWorkerReport(w->workers[i]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -264,60 +186,194 @@ static double Cancellation(const double squares[2])
   return squares[1] > 0 ? sqrt(squares[0] / squares[1]) : 0;
 }
 
-static PetscErrorCode Build(Mat A, Work *w, Mat *C)
+/* Collective. A store remembers the tallies of the entries that it may carry over. */
+static PetscErrorCode SumTallies(const FMMPass *pass, const FMMOutput *out)
 {
-  const FMMCorrectionTask *task = w->task;
-  MPI_Comm                 comm = PetscObjectComm((PetscObject)A);
-  size_t                   pairs; /* of a target and a node, on one panel */
+  const FMMCorrectionGeometry *geometry = pass->geometry;
+  FMMCorrectionTask           *task     = out->task;
+  FMMTally                    *own      = task->store ? FMMStoreGetTallies(task->store) : NULL;
+  FMMTally                     total    = {0};
 
   PetscFunctionBegin;
-  PetscCall(
-    CreateTerms(A, task->minus, task->hypersingular || task->minus ? FMM_TIGHTEST : task->tolerance, &w->terms));
-  PetscCall(CreateTerms(A, task->minus, FMM_TIGHTEST, &w->exact));
-  w->terms.principal = task->principal;
-  w->td              = w->terms.at[0].td;
-  w->sd              = w->terms.at[0].sd;
-  w->bs              = w->td == w->sd ? w->td : 1;
-  w->size            = PetscSqr(task->nodes->basis.order);
-  PetscCallMPI(MPI_Scan(&task->nodes->n, &w->first, 1, MPIU_INT, MPI_SUM, comm));
-  w->first -= task->nodes->n;
-  w->tolerance = (w->terms.at[0].tensor ? TENSOR_SAFETY : 1) * task->tolerance;
-  PetscCall(FindPairs(A, w));
-  PetscCall(Preallocate(A, w, C));
-
-  pairs = (size_t)w->near.most * w->size;
-  PetscCall(FMMIntegratorCreate(&w->terms, &task->nodes->basis, w->tolerance, task->hypersingular, w->near.most,
-                                &w->integrator));
-  PetscCall(PetscMalloc4(w->near.most, &w->targets, w->near.most * w->td, &w->rows, pairs * w->terms.at[0].rows,
-                         &w->integrals, pairs * w->td * w->sd, &w->values));
-  FMMCallAll(comm, Fill(w, *C));
-  PetscCall(MatAssemblyBegin(*C, MAT_FINAL_ASSEMBLY));
-  PetscCall(MatAssemblyEnd(*C, MAT_FINAL_ASSEMBLY));
-
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, w->squares, 4, MPI_DOUBLE, MPI_SUM, comm));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &w->report->crowding, 1, MPI_DOUBLE, MPI_MAX, comm));
-  w->report->cancellation = Cancellation(w->squares[0]);
-  w->report->by_area      = Cancellation(w->squares[1]);
+  for (PetscInt k = 0; k < geometry->panels->n; k++) {
+    FMMTallyAdd(&total, &out->tallies[k][0]);
+    if (own) FMMTallyAdd(&own[geometry->panels->panels[k].body], &out->tallies[k][1]);
+  }
+  if (own) {
+    for (PetscInt body = 0; body < geometry->nbodies; body++) FMMTallyAdd(&total, &own[body]);
+  }
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, total.squares, 4, MPI_DOUBLE, MPI_SUM, pass->comm));
+  PetscCallMPI(MPI_Allreduce(&total.crowding, &task->crowding, 1, MPI_DOUBLE, MPI_MAX, pass->comm));
+  task->cancellation = Cancellation(total.squares[0]);
+  task->by_area      = Cancellation(total.squares[1]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMCorrectionCreate(Mat A, const FMMCorrectionTask *task, Mat *correction, FMMCorrectionReport *report)
+static PetscErrorCode FetchTargets(FMMPass *pass)
 {
-  Work           w = {.task = task, .report = report};
-  PetscErrorCode status;
+  const FMMCorrectionGeometry *geometry = pass->geometry;
+  const double                 aspect   = FMMOutlineAspect(geometry->nodes->basis.order, pass->terms.tolerance);
+  const PetscReal             *x, *normals;
+  PetscInt                     ends[2];
+  DM                           dm;
 
   PetscFunctionBegin;
-  *correction = NULL;
-  *report     = (FMMCorrectionReport){0};
-  status      = Build(A, &w, correction);
-  if (status) PetscCall(MatDestroy(correction));
-  if (w.integrator) PetscCall(FMMIntegratorDestroy(&w.integrator));
-  for (int t = 0; t < 2; t++) {
-    PetscCall(FMMIntegrandDestroy(&w.terms.at[t]));
-    PetscCall(FMMIntegrandDestroy(&w.exact.at[t]));
+  PetscCall(MatGetDM(pass->outputs[0]->task->A, &dm));
+  PetscCall(DMFMMGetPoints(dm, NULL, &pass->ntargets, &x, NULL, NULL));
+  PetscCall(DMFMMGetNormals(dm, &normals, NULL));
+  PetscCallMPI(MPI_Scan(((PetscInt[]){geometry->nodes->n, pass->ntargets}), ends, 2, MPIU_INT, MPI_SUM, pass->comm));
+  pass->first_node   = ends[0] - geometry->nodes->n;
+  pass->first_target = ends[1] - pass->ntargets;
+  PetscCall(FMMPairsCreate(pass->comm, geometry->panels, aspect, pass->ntargets, x, normals, &pass->near));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Run(Work *w)
+{
+  FMMPass        *pass   = &w->pass;
+  const PetscBool stored = (PetscBool)(pass->outputs[0]->task->store != NULL);
+
+  PetscFunctionBegin;
+  PetscCall(FetchTargets(pass));
+  if (stored) {
+    PetscCall(SpareRigidBodies(w));
+    PetscCall(FindAllPairs(pass));
+    PetscCall(SortPairsByTarget(pass));
+    for (int t = 0; t < pass->terms.n; t++) PetscCall(FMMStoreBegin(pass, pass->outputs[t]));
   }
-  PetscCall(PetscFree4(w.targets, w.rows, w.integrals, w.values));
-  PetscCall(FMMPairsDestroy(&w.near));
+  PetscCall(MatFMMGetThreads(pass->outputs[0]->task->A, &w->nworkers));
+  PetscCall(PetscCalloc1(w->nworkers, &w->workers));
+  for (PetscInt i = 0; i < w->nworkers; i++) PetscCall(FMMWorkerCreate(pass, &w->workers[i]));
+  FMMCallAll(pass->comm, CorrectPanels(w, stored));
+  for (int t = 0; t < pass->terms.n; t++) {
+    FMMOutput *out = pass->outputs[t];
+
+    if (stored) PetscCall(FMMStoreEnd(pass, out));
+    else {
+      PetscCall(VecAssemblyBegin(out->task->field));
+      PetscCall(VecAssemblyEnd(out->task->field));
+    }
+    PetscCall(SumTallies(pass, out));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode RunPass(const FMMPass *pass)
+{
+  Work w = {.pass = *pass};
+
+  PetscFunctionBegin;
+  const PetscErrorCode status = Run(&w);
+
+  if (w.workers) {
+    for (PetscInt i = 0; i < w.nworkers; i++) PetscCall(FMMWorkerDestroy(&w.workers[i]));
+  }
+  PetscCall(PetscFree(w.workers));
+  PetscCall(PetscFree(w.spared));
+  PetscCall(PetscFree(w.pass.kept));
+  PetscCall(PetscFree(w.pass.letters));
+  PetscCall(PetscFree(w.pass.row_starts));
+  PetscCall(PetscFree2(w.pass.row_pairs, w.pass.row_panels));
+  PetscCall(FMMPairsDestroy(&w.pass.near));
+  PetscCall(status);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CreateOutput(const FMMCorrectionGeometry *geometry, FMMCorrectionTask *task, FMMOutput *out)
+{
+  const int    order     = geometry->nodes->basis.order;
+  const double tolerance = task->hypersingular || task->minus ? FMM_TIGHTEST : task->tolerance;
+  const double side      = geometry->on_surface ? task->side : 0;
+  const double shift[]   = {side * task->jump[0], side * task->jump[1]};
+
+  PetscFunctionBegin;
+  out->task = task;
+  PetscCall(FMMKernelTermCreate(task->A, task->minus, tolerance, geometry->length, shift, &out->term));
+  out->td      = out->term.at[0].td;
+  out->sd      = out->term.at[0].sd;
+  out->bs      = out->td == out->sd ? out->td : 1;
+  out->entries = (size_t)order * order * out->td * out->sd;
+  PetscCall(FMMOutputCreateMaps(out, order));
+  PetscCall(PetscCalloc1(geometry->panels->n, &out->tallies));
+  if (task->density) PetscCall(VecGetArrayRead(task->density, &out->density));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode DestroyOutput(FMMOutput *out)
+{
+  PetscFunctionBegin;
+  if (out->tallies && out->task->density) PetscCall(VecRestoreArrayRead(out->task->density, &out->density));
+  PetscCall(FMMKernelTermDestroy(&out->term));
+  PetscCall(FMMOutputDestroyMaps(out));
+  PetscCall(PetscFree(out->tallies));
+  PetscCall(PetscFree(out->positions));
+  PetscCall(PetscFree(out->outbox));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* What decides an operator's rules. */
+static FMMKernelTerms DescribeRules(const FMMOutput *out)
+{
+  FMMKernelTerms terms = {.tolerance     = (out->term.at[0].tensor ? TENSOR_SAFETY : 1) * out->task->tolerance,
+                          .hypersingular = out->task->hypersingular,
+                          .principal     = out->task->principal};
+
+  for (int i = 0; i < out->term.n; i++) {
+    const double *k = out->term.at[i].k;
+
+    terms.oscillation = PetscMax(terms.oscillation, fabs(k[0]));
+    terms.rate        = PetscMax(terms.rate, hypot(k[0], k[1]));
+  }
+  return terms;
+}
+
+/* Only operators with the same rules share a pass, so that none depends on its company. */
+static PetscBool Join(FMMPass *pass, FMMOutput *out)
+{
+  const FMMKernelTerms own   = DescribeRules(out);
+  FMMKernelTerms      *terms = &pass->terms;
+  int                  rows  = out->term.n * out->term.at[0].rows;
+
+  if (!terms->n) *terms = own;
+  for (int t = 0; t < terms->n; t++) rows += terms->at[t]->at[0].rows;
+  if (terms->n == FMM_MAX_TERMS || rows > FMM_RULE_ROWS) return PETSC_FALSE;
+  if (own.tolerance != terms->tolerance || own.oscillation != terms->oscillation || own.rate != terms->rate)
+    return PETSC_FALSE;
+  if (own.hypersingular != terms->hypersingular || own.principal != terms->principal) return PETSC_FALSE;
+  pass->outputs[terms->n] = out;
+  terms->at[terms->n++]   = &out->term;
+  return PETSC_TRUE;
+}
+
+static PetscErrorCode RunPasses(const FMMCorrectionGeometry *geometry, PetscInt n, FMMCorrectionTask tasks[],
+                                FMMOutput outputs[], PetscBool joined[])
+{
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < n; i++) PetscCall(CreateOutput(geometry, &tasks[i], &outputs[i]));
+  for (PetscInt first = 0; first < n; first++) {
+    FMMPass pass = {.comm     = PetscObjectComm((PetscObject)tasks[first].A),
+                    .geometry = geometry,
+                    .size     = PetscSqr(geometry->nodes->basis.order)};
+
+    for (PetscInt i = first; i < n; i++) {
+      if (!joined[i]) joined[i] = Join(&pass, &outputs[i]);
+    }
+    if (pass.terms.n) PetscCall(RunPass(&pass));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMCorrect(const FMMCorrectionGeometry *geometry, PetscInt n, FMMCorrectionTask tasks[])
+{
+  FMMOutput *outputs;
+  PetscBool *joined;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc2(n, &outputs, n, &joined));
+  const PetscErrorCode status = RunPasses(geometry, n, tasks, outputs, joined);
+
+  for (PetscInt i = 0; i < n; i++) PetscCall(DestroyOutput(&outputs[i]));
+  PetscCall(PetscFree2(outputs, joined));
   PetscCall(status);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

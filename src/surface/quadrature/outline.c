@@ -1,3 +1,4 @@
+/* How near a target is to a patch, as Gauss rules feel it. */
 #include "surface/quadrature/quadrature.h"
 
 /* Point k of line l along a direction. */
@@ -14,9 +15,10 @@ static void Measure(FMMOutline *outline)
 
     outline->longest[direction] = 0;
     for (int l = 0; l < 3; l++) {
-      const double *first = Point(outline, direction, l, 0), *middle = Point(outline, direction, l, 1),
-                   *last = Point(outline, direction, l, 2);
-      double off[3];
+      const double *first  = Point(outline, direction, l, 0);
+      const double *middle = Point(outline, direction, l, 1);
+      const double *last   = Point(outline, direction, l, 2);
+      double        off[3];
 
       for (int d = 0; d < 3; d++) off[d] = middle[d] - (first[d] + last[d]) / 2;
       sag                           = PetscMax(sag, Dot3(off, off));
@@ -49,7 +51,7 @@ void FMMOutlineHalve(const FMMPatch *patch, const FMMOutline *whole, const FMMWi
   Measure(outline);
 }
 
-double FMMOutlineAspect(int n, double tolerance)
+double FMMOutlineAspect(double n, double tolerance)
 {
   /* Thinner ellipses would leave room between the lines. */
   const double rho = PetscMax(pow(tolerance, -0.5 / n), 2);
@@ -57,21 +59,19 @@ double FMMOutlineAspect(int n, double tolerance)
   return (rho + 1 / rho) / 2;
 }
 
-PetscBool FMMOutlineIsClear(const FMMOutline *outline, double aspect, const double x[3])
+/* An arc whose sag is `bend` of its length has an area element that is singular at an aspect of 1 / (4 bend). */
+double FMMOutlineOwnAspect(const FMMOutline *outline)
 {
-  double r[3][3];
+  const double(*p)[3][3] = outline->points;
+  double along[2][3], normal[3], twist = 0;
 
-  /* The middle lines first: they decide most of the near targets. */
-  r[0][1] = Distance3(x, outline->points[0][1]);
-  r[2][1] = Distance3(x, outline->points[2][1]);
-  if (r[0][1] + r[2][1] < aspect * outline->length[0][1]) return PETSC_FALSE;
-  for (int l = 0; l < 3; l++) {
-    r[l][0] = Distance3(x, outline->points[l][0]);
-    r[l][2] = Distance3(x, outline->points[l][2]);
-    if (r[l][0] + r[l][2] < aspect * outline->length[1][l]) return PETSC_FALSE;
-  }
-  return (PetscBool)(r[0][0] + r[2][0] >= aspect * outline->length[0][0] &&
-                     r[0][2] + r[2][2] >= aspect * outline->length[0][2]);
+  Subtract3(p[2][1], p[0][1], along[0]);
+  Subtract3(p[1][2], p[1][0], along[1]);
+  Cross3(along[0], along[1], normal);
+  (void)Normalize3(normal);
+  for (int d = 0; d < 3; d++) twist += normal[d] * (p[0][0][d] - p[0][2][d] - p[2][0][d] + p[2][2][d]);
+  twist = fabs(twist) / (2 * PetscMin(outline->length[0][1], outline->length[1][1]));
+  return 1 / PetscMax(PetscMax(4 * outline->bend, twist), DBL_EPSILON);
 }
 
 double FMMOutlineReach(const FMMOutline *outline, double aspect)

@@ -68,17 +68,18 @@ static double FarthestCorner(const FMMPatch *local, const double t[2])
 }
 
 typedef struct {
-  FMMRule        *rule;
-  const FMMGauss *gauss;
-  const FMMPatch *patch; /* with the target at its origin */
-  FMMWindow       window;
-  FMMTarget       target;
-  double          digits, pole; /* -log(tolerance), and the singularities' distance from the real tau axis */
-  double          rate;         /* |k| times the length of a unit of s */
-  int             radii;
-  FMMLine         line;
-  double          side, s[MAX_ANGLES + 8], w[MAX_ANGLES + 8];
-  double          principal_w[MAX_ANGLES + 8];
+  FMMRule         *rule;
+  const FMMGauss  *gauss;
+  const FMMPatch  *patch; /* with the target at its origin */
+  FMMWindow        window;
+  const FMMTarget *target;
+  double           origin[3];
+  double           digits, pole; /* -log(tolerance), and the singularities' distance from the real tau axis */
+  double           rate;         /* |k| times the length of a unit of s */
+  int              radii;
+  FMMLine          line;
+  double           side, s[MAX_ANGLES + 8], w[MAX_ANGLES + 8];
+  double           principal_w[MAX_ANGLES + 8];
 } Polar;
 
 /*
@@ -112,12 +113,15 @@ static void Sweep(Polar *p)
   for (int k = 0; k < p->radii; k++) {
     const double r = (1 + p->gauss->x[p->radii][k]) / 2;
 
-    if (!FMMRuleHasRoom(p->rule, p->line.n)) FMMRuleApply(p->rule, 1, &p->target);
-    if (p->rule->terms.principal) WeighPrincipal(p, k, p->principal_w);
+    if (!FMMRuleHasRoom(p->rule, p->line.n)) {
+      FMMRuleAdd(p->rule, p->origin, p->target);
+      FMMRuleClear(p->rule);
+    }
+    if (p->rule->terms->principal) WeighPrincipal(p, k, p->principal_w);
     p->line.s      = r * p->side;
     p->line.scale  = r;
     p->line.factor = r * fabs(p->side) * p->gauss->w[p->radii][k] / 2;
-    FMMPatchLoops()->add_line(&p->rule->samples, p->patch, &p->window, &p->line);
+    p->rule->loops->add_line(&p->rule->samples, p->patch, &p->window, &p->line);
   }
   p->line.n = 0;
 }
@@ -131,10 +135,10 @@ static void AddAngles(Polar *p, double foot, double height, double low, double h
   for (int piece = 0; piece < pieces; piece++) {
     const double middle = low + (2 * piece + 1) * half;
     /* The density is a polynomial in sinh(tau): it acts like a singularity some way past the far end. */
-    const int near = CountPoints(middle / half, p->pole / half, p->digits, 0),
-              far  = CountPoints((high - middle + 4) / half, 0, p->digits, 0);
+    const int near = CountPoints(middle / half, p->pole / half, p->digits, 0);
+    const int far  = CountPoints((high - middle + 4) / half, 0, p->digits, 0);
     const int wave = CountWavePoints(p->rate * fabs(height) * sinh(middle + half) * half, p->digits);
-    const int n    = PetscMin(PetscMax(PetscMax(near, far), wave) + p->rule->basis->order / 2, FMM_MAX_GAUSS);
+    const int n    = PetscMin(PetscMax(PetscMax(near, far), wave) + p->rule->samples.order / 2, FMM_MAX_GAUSS);
 
     if (p->line.n + n > MAX_ANGLES) Sweep(p);
     for (int k = 0; k < n; k++, p->line.n++) {
@@ -157,7 +161,7 @@ static void AddTriangle(Polar *p, int fixed, double side, double t)
   first         = asinh((-1 - t - foot) / height);
   last          = asinh((1 - t - foot) / height);
   p->side       = side;
-  p->rate       = p->rule->terms.rate * Norm3(b);
+  p->rate       = p->rule->terms->rate * Norm3(b);
   p->line.fixed = fixed;
   if (first < 0) AddAngles(p, foot, -height, PetscMax(-last, 0), -first);
   if (last > 0) AddAngles(p, foot, height, PetscMax(first, 0), last);
@@ -167,25 +171,26 @@ static void AddTriangle(Polar *p, int fixed, double side, double t)
 PetscBool FMMPolarIntegrate(FMMRule *rule, const FMMGauss *gauss, double tolerance, FMMPatch *patch,
                             const FMMWindow *window, const double t[2], const FMMTarget *target)
 {
-  const int    order      = rule->basis->order;
-  const double distortion = Distortion(patch, t), exponent = rule->terms.rate * FarthestCorner(patch, t);
-  Polar        p = {
-           .rule = rule, .gauss = gauss, .patch = patch, .window = *window, .target = *target, .digits = -log(tolerance)};
+  const int    order      = rule->samples.order;
+  const double distortion = Distortion(patch, t);
+  const double exponent   = rule->terms->rate * FarthestCorner(patch, t);
+  Polar        p          = {
+                    .rule = rule, .gauss = gauss, .patch = patch, .window = *window, .target = target, .digits = -log(tolerance)};
 
   if (!(distortion <= MAX_DISTORTION) || exponent > MAX_EXPONENT) return PETSC_FALSE;
-  memset(p.target.x, 0, sizeof(p.target.x));
-  p.line  = (FMMLine){.t = p.s, .w = rule->terms.principal ? p.principal_w : p.w};
+  p.line  = (FMMLine){.t = p.s, .w = rule->terms->principal ? p.principal_w : p.w};
   p.pole  = asin(1 - distortion);
   p.radii = PetscMax(CountPoints(2 / PetscMax(distortion, 1e-3) - 1, 0, p.digits, order / 2), order);
   p.radii = PetscMax(p.radii, CountWavePoints(exponent / 2, p.digits) + order / 2);
   /* Extrapolation has half of the degree of a Gauss rule. */
-  if (rule->terms.principal) p.radii *= 2;
-  if (p.radii > FMM_MAX_GAUSS && rule->terms.principal) return PETSC_FALSE;
+  if (rule->terms->principal) p.radii *= 2;
+  if (p.radii > FMM_MAX_GAUSS && rule->terms->principal) return PETSC_FALSE;
   for (int fixed = 0; fixed < 2; fixed++) {
     for (int end = -1; end <= 1; end += 2) {
       if (t[fixed] != end) AddTriangle(&p, fixed, end - t[fixed], t[1 - fixed]);
     }
+    FMMRuleAdd(rule, p.origin, target);
+    FMMRuleClear(rule);
   }
-  FMMRuleApply(rule, 1, &p.target);
   return PETSC_TRUE;
 }

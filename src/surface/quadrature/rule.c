@@ -1,55 +1,97 @@
-/* The sums over a batch of quadrature points: kernel times basis, as one matrix product. */
+/* The sums of kernel times basis over a batch of quadrature points. */
+#include <petscdt.h>
 #include "surface/quadrature/quadrature.h"
-#include <petscblaslapack.h>
 
-/* sums[i][j] is the product of row i of left and row j of right. */
-static void Contract(FMMRule *rule, PetscBLASInt rows, const double *left, PetscBLASInt columns, const double *right)
+PetscErrorCode FMMGaussCreate(FMMGauss *gauss)
 {
-  const PetscBLASInt n = rule->samples.n, ld = FMM_SAMPLES;
-  const double       one = 1, zero = 0;
+  static FMMGauss  rules;
+  static PetscBool known = PETSC_FALSE;
 
-  BLASREALgemm_("T", "N", &columns, &rows, &n, &one, right, &ld, left, &ld, &zero, rule->sums, &columns);
-  rule->flops += 2.0 * rows * columns * n;
+  PetscFunctionBegin;
+  if (!known) {
+    for (int n = 1; n <= FMM_MAX_GAUSS; n++) PetscCall(PetscDTGaussQuadrature(n, -1, 1, rules.x[n], rules.w[n]));
+  }
+  known  = PETSC_TRUE;
+  *gauss = rules;
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static void EvaluateKernel(FMMRule *rule, const FMMTarget *target, FMMSampleRow kernel[])
+static void SpreadOverLanes(const FMMLagrange *basis, FMMLaneBasis *lanes)
 {
-  const int rows = rule->terms.at[0].rows;
-
-  for (int t = 0; t < rule->terms.n; t++)
-    FMMIntegrandEvaluate(&rule->terms.at[t], target->x, target->normal, rule->samples.n, *rule->samples.y,
-                         *rule->samples.normals, FMM_SAMPLES, kernel[t * rows]);
-  for (int r = 0; r < rows && rule->terms.n > 1; r++) {
-#pragma omp simd
-    for (int k = 0; k < rule->samples.n; k++) kernel[r][k] -= kernel[rows + r][k];
+  for (int b = 0; b < basis->order; b++) {
+    lanes->scale[b] = basis->scale[b];
+    for (int k = 0; k < basis->order - 1; k++) lanes->others[k][b] = basis->x[k + (k >= b)];
   }
 }
 
-void FMMRuleApply(FMMRule *rule, PetscInt n, const FMMTarget targets[])
+void FMMRuleSetUp(FMMRule *rule, const FMMKernelTerms *terms, const FMMPanelBasis *basis)
 {
-  const int entries = rule->terms.at[0].rows, order = rule->basis->order, size = entries * order * order,
-            batch     = FMM_RULE_ROWS / entries;
-  FMMSamples *samples = &rule->samples;
-  /* The basis is a product of two factors. With few kernel rows it is cheaper to multiply those by one factor than to
-   * form it. */
-  const PetscBool few = (PetscBool)(n * entries <= order);
+  int first = 0;
 
-  FMMPatchLoops()->finish(samples, &rule->basis->rules[rule->collapsed], &rule->basis->rules[0]);
-  if (!few) FMMPatchLoops()->multiply(order, samples->basis[0], order, samples->basis[1], samples->n, rule->products);
-  for (const FMMTarget *first = targets; first < targets + n; first += batch) {
-    const int count = (int)PetscMin(batch, targets + n - first), rows = count * entries;
+  rule->terms         = terms;
+  rule->loops         = FMMPatchLoops();
+  rule->samples.order = basis->order;
+  rule->samples.pitch = FMMPitch(basis->order);
+  for (int i = 0; i < 2; i++) SpreadOverLanes(&basis->rules[i], &rule->bases[i]);
+  for (int t = 0; t < terms->n; t++) {
+    const FMMKernelTerm *term = terms->at[t];
 
-    for (int i = 0; i < count; i++) EvaluateKernel(rule, &first[i], &rule->kernel[i * entries]);
-    if (few) {
-      FMMPatchLoops()->multiply(rows, rule->kernel, order, samples->basis[0], samples->n, rule->products);
-      Contract(rule, rows * order, *rule->products, order, *samples->basis[1]);
-    } else Contract(rule, rows, *rule->kernel, order * order, *rule->products);
-    for (int i = 0; i < count; i++) {
-      double *integrals = &rule->integrals[(size_t)first[i].slot * size];
+    for (int r = 0; r < term->distinct; r++) rule->rows[rule->nrows++] = rule->kernel[first + term->rows[r]];
+    first += term->at[0].rows;
+  }
+  rule->length = (size_t)rule->nrows * basis->order * rule->samples.pitch;
+}
 
+static void EvaluateKernels(FMMRule *rule, const double x[3], const double normal[3])
+{
+  const FMMSamples *samples = &rule->samples;
+  FMMSampleRow     *kernel  = rule->kernel;
+
+  for (int t = 0; t < rule->terms->n; t++) {
+    const FMMKernelTerm *term = rule->terms->at[t];
+    const int            rows = term->at[0].rows;
+
+    for (int i = 0; i < term->n; i++)
+      FMMIntegrandEvaluate(&term->at[i], x, normal, samples->n, *samples->y, *samples->normals, FMM_SAMPLES,
+                           kernel[i * rows]);
+    if (term->n > 1) {
+      for (int r = 0; r < rows; r++) {
 #pragma omp simd
-      for (int j = 0; j < size; j++) integrals[j] += rule->sums[i * size + j];
+        for (int k = 0; k < samples->n; k++) kernel[r][k] -= kernel[rows + r][k];
+      }
+    }
+    kernel += rows;
+  }
+}
+
+void FMMRuleSum(FMMRule *rule, const double x[3], const double normal[3], PetscBool add, double sums[])
+{
+  FMMSamples *samples = &rule->samples;
+
+  if (!rule->finished) {
+    const FMMLaneBasis *bases[] = {&rule->bases[rule->collapsed], &rule->bases[0]};
+
+    rule->loops->finish(samples, bases[1 - samples->fixed], bases[samples->fixed]);
+    rule->finished = PETSC_TRUE;
+  }
+  EvaluateKernels(rule, x, normal);
+  rule->loops->contract(samples, rule->nrows, rule->rows, add, sums);
+  rule->flops += 2.0 * rule->nrows * samples->order * (samples->n + samples->lines * samples->order);
+}
+
+void FMMRuleAdd(FMMRule *rule, const double x[3], const FMMTarget *target)
+{
+  const int order = rule->samples.order, pitch = rule->samples.pitch;
+
+  if (!rule->samples.n) return;
+  if (!rule->samples.fixed) {
+    FMMRuleSum(rule, x, target->normal, PETSC_TRUE, target->integrals);
+    return;
+  }
+  FMMRuleSum(rule, x, target->normal, PETSC_FALSE, rule->transposed);
+  for (size_t row = 0; row < rule->length; row += (size_t)order * pitch) {
+    for (int a = 0; a < order; a++) {
+      for (int b = 0; b < order; b++) target->integrals[row + a * pitch + b] += rule->transposed[row + b * pitch + a];
     }
   }
-  rule->samples.n = 0;
 }

@@ -1,8 +1,7 @@
 /* The table of surface/panel/micro.h, which is in double precision for either variant. */
+#include <float.h>
 #include "backend/simd.h"
-
-typedef Doubles FMMValue;
-#include "surface/panel/lagrange.h"
+#include "surface/panel/micro.h"
 
 #define AT(pointer) (*(Doubles *)(pointer))
 
@@ -114,11 +113,13 @@ FMM_INLINE void AddFixedLine(FMMSamples *samples, const FMMPatch *patch, int fix
       AT(&samples->y[d][first + k])       = y[d];
       AT(&samples->normals[d][first + k]) = (a[(d + 1) % 3] * b[(d + 2) % 3] - a[(d + 2) % 3] * b[(d + 1) % 3]) * sign;
     }
-    AT(&samples->weights[first + k])  = AT(&line.w[k]) * line.factor;
-    AT(&samples->t[free][first + k])  = window.center[free] + window.half[free] * t;
-    AT(&samples->t[fixed][first + k]) = window.center[fixed] + window.half[fixed] * line.s - zero;
+    AT(&samples->weights[first + k]) = AT(&line.w[k]) * line.factor;
+    AT(&samples->t[first + k])       = window.center[free] + window.half[free] * t;
   }
-  samples->n = first + line.n;
+  samples->n                      = first + line.n;
+  samples->fixed                  = fixed;
+  samples->s[samples->lines]      = window.center[fixed] + window.half[fixed] * line.s;
+  samples->ends[samples->lines++] = samples->n;
 }
 
 static void AddLine(FMMSamples *samples, const FMMPatch *patch, const FMMWindow *window, const FMMLine *line)
@@ -127,37 +128,191 @@ static void AddLine(FMMSamples *samples, const FMMPatch *patch, const FMMWindow 
   else AddFixedLine(samples, patch, 0, *window, *line);
 }
 
-static void Finish(FMMSamples *samples, const FMMLagrange *along_u, const FMMLagrange *along_v)
+/* values[k][b] is function b at t[k], times factors[k] unless that is NULL. */
+FMM_INLINE void EvaluateBasis(const FMMLaneBasis *basis, int order, int pitch, int n, const double t[],
+                              const double factors[], double values[])
+{
+  for (int b = 0; b < pitch; b += DOUBLES) {
+    for (int k = 0; k < n; k += 4) {
+      Doubles products[4];
+
+      FMM_UNROLL
+      for (int i = 0; i < 4; i++) products[i] = AT(&basis->scale[b]) * (factors ? factors[k + i] : 1);
+      for (int other = 0; other < order - 1; other++) {
+        FMM_UNROLL
+        for (int i = 0; i < 4; i++) products[i] *= t[k + i] - AT(&basis->others[other][b]);
+      }
+      FMM_UNROLL
+      for (int i = 0; i < 4; i++) AT(&values[(k + i) * pitch + b]) = products[i];
+    }
+  }
+}
+
+static void Finish(FMMSamples *samples, const FMMLaneBasis *free, const FMMLaneBasis *fixed)
 {
   const int     n       = samples->n;
-  const Doubles one     = 1 - (Doubles){0};
   FMMSampleRow *normals = samples->normals;
 
 #pragma omp simd simdlen(DOUBLES)
   for (int k = 0; k < (n + DOUBLES - 1) / DOUBLES * DOUBLES; k++) {
     const double area =
-                   sqrt(normals[0][k] * normals[0][k] + normals[1][k] * normals[1][k] + normals[2][k] * normals[2][k]),
-                 inverse = 1 / area;
+      sqrt(normals[0][k] * normals[0][k] + normals[1][k] * normals[1][k] + normals[2][k] * normals[2][k]);
+    const double inverse = 1 / area;
 
     FMM_UNROLL
     for (int d = 0; d < 3; d++) normals[d][k] *= inverse;
     samples->weights[k] *= area;
   }
-  for (int k = 0; k < n; k += DOUBLES) {
-    FMMLagrangeEvaluate(along_u, AT(&samples->t[0][k]), AT(&samples->weights[k]), FMM_SAMPLES / DOUBLES,
-                        &AT(&samples->basis[0][0][k]));
-    FMMLagrangeEvaluate(along_v, AT(&samples->t[1][k]), one, FMM_SAMPLES / DOUBLES, &AT(&samples->basis[1][0][k]));
+  EvaluateBasis(free, samples->order, samples->pitch, n, samples->t, samples->weights, samples->along);
+  EvaluateBasis(fixed, samples->order, samples->pitch, samples->lines, samples->s, NULL, samples->across);
+}
+
+/* Rows of the kernel that are summed at once. */
+#define TILE 6
+
+/* The basis is a product, so the sums run first along each line and then across the lines. */
+FMM_INLINE void ContractTile(const FMMSamples *samples, int n, const double *const rows[], int add, int b,
+                             double sums[])
+{
+  const int     order = samples->order, pitch = samples->pitch, lines = samples->lines;
+  const double *kernel[TILE];
+  Doubles       by_line[FMM_LINES][TILE], sum[TILE];
+  size_t        k = 0;
+
+  FMM_UNROLL
+  for (int r = 0; r < n; r++) kernel[r] = rows[r];
+  for (int line = 0; line < lines; line++) {
+    FMM_UNROLL
+    for (int r = 0; r < n; r++) sum[r] = (Doubles){0};
+    for (const size_t end = samples->ends[line]; k < end; k++) {
+      const Doubles basis = AT(&samples->along[k * pitch + b]);
+
+      FMM_UNROLL
+      for (int r = 0; r < n; r++) sum[r] += kernel[r][k] * basis;
+    }
+    FMM_UNROLL
+    for (int r = 0; r < n; r++) by_line[line][r] = sum[r];
+  }
+  for (int a = 0; a < order; a++) {
+    FMM_UNROLL
+    for (int r = 0; r < n; r++) sum[r] = add ? AT(&sums[(r * order + a) * pitch + b]) : (Doubles){0};
+    for (int line = 0; line < lines; line++) {
+      FMM_UNROLL
+      for (int r = 0; r < n; r++) sum[r] += samples->across[line * pitch + a] * by_line[line][r];
+    }
+    FMM_UNROLL
+    for (int r = 0; r < n; r++) AT(&sums[(r * order + a) * pitch + b]) = sum[r];
   }
 }
 
-static void Multiply(int rows, FMMSampleRow factors[], int order, FMMSampleRow basis[], int n, FMMSampleRow products[])
+static void Contract(const FMMSamples *samples, int n, const double *const rows[], int add, double sums[])
 {
-  for (int i = 0; i < rows; i++) {
-    for (int a = 0; a < order; a++) {
-      for (int k = 0; k < n; k += DOUBLES) AT(&products[i * order + a][k]) = AT(&factors[i][k]) * AT(&basis[a][k]);
+  const int size = samples->order * samples->pitch;
+
+  for (int b = 0; b < samples->pitch; b += DOUBLES) {
+    int r = 0;
+
+    for (; r + TILE <= n; r += TILE) ContractTile(samples, TILE, &rows[r], add, b, &sums[r * size]);
+    for (; r + 2 <= n; r += 2) ContractTile(samples, 2, &rows[r], add, b, &sums[r * size]);
+    if (r < n) ContractTile(samples, 1, &rows[r], add, b, &sums[r * size]);
+  }
+}
+
+static void Subtract(const FMMNodeRows *kernel, double sign, double sums[], double squares[2])
+{
+  const int order = kernel->order, pitch = kernel->pitch;
+  Doubles   totals[2] = {{0}, {0}};
+
+  for (int r = 0; r < kernel->n; r++) {
+    const double *row    = kernel->rows[r];
+    Doubles       own[2] = {{0}, {0}};
+
+    for (int b = 0; b < pitch; b += DOUBLES) {
+      for (int a = 0; a < order; a++) {
+        const Doubles entry = AT(&row[a * order + b]) * AT(&kernel->weights[a * pitch + b]);
+        const Doubles sum   = AT(&sums[(r * order + a) * pitch + b]);
+
+        own[0] += entry * entry;
+        own[1] += sum * sum;
+        AT(&sums[(r * order + a) * pitch + b]) = sum - sign * entry;
+      }
     }
+    totals[0] += kernel->counts[r] * own[0];
+    totals[1] += kernel->counts[r] * own[1];
+  }
+  for (int i = 0; i < 2; i++) {
+    double total = 0;
+
+#pragma omp simd reduction(+ : total)
+    for (int lane = 0; lane < DOUBLES; lane++) total += totals[i][lane];
+    squares[i] = total;
+  }
+}
+
+FMM_INLINE double DistanceTo(const FMMAspects *points, int k, const double y[3])
+{
+  const double r[] = {points->x[0][k] - y[0], points->x[1][k] - y[1], points->x[2][k] - y[2]};
+
+  return sqrt(r[0] * r[0] + r[1] * r[1] + r[2] * r[2]);
+}
+
+static void Aspects(const FMMOutline *restrict outline, int n, FMMAspects *restrict points)
+{
+  double inverses[2][3];
+
+  for (int l = 0; l < 3; l++) {
+    for (int d = 0; d < 2; d++) inverses[d][l] = 1 / (outline->length[d][l] + 1e-100);
+  }
+#pragma omp simd simdlen(DOUBLES)
+  for (int k = 0; k < (n + DOUBLES - 1) / DOUBLES * DOUBLES; k++) {
+    double along_u = DBL_MAX, along_v = DBL_MAX;
+
+    FMM_UNROLL
+    for (int l = 0; l < 3; l++) {
+      const double u = DistanceTo(points, k, outline->points[0][l]) + DistanceTo(points, k, outline->points[2][l]);
+      const double v = DistanceTo(points, k, outline->points[l][0]) + DistanceTo(points, k, outline->points[l][2]);
+
+      along_u = PetscMin(along_u, u * inverses[0][l]);
+      along_v = PetscMin(along_v, v * inverses[1][l]);
+    }
+    points->aspects[0][k] = along_u;
+    points->aspects[1][k] = along_v;
+  }
+}
+
+static void Transform(const double columns[9][9], size_t n, int stride, double blocks[])
+{
+  enum {
+    VECTORS = 8 / DOUBLES
+  };
+
+  for (double *block = blocks; block < blocks + 9 * n * stride; block += 9 * stride) {
+    Doubles first[VECTORS] = {{0}};
+    double  last           = 0;
+
+    FMM_UNROLL
+    for (int k = 0; k < 9; k++) {
+      FMM_UNROLL
+      for (int v = 0; v < VECTORS; v++) first[v] += block[k * stride] * AT(&columns[k][v * DOUBLES]);
+      last += block[k * stride] * columns[k][8];
+    }
+    if (stride == 1) memcpy(block, first, sizeof(first));
+    else {
+      FMM_UNROLL
+      for (int k = 0; k < 8; k++) block[k * stride] = first[k / DOUBLES][k % DOUBLES];
+    }
+    block[8 * stride] = last;
   }
 }
 
 const FMMPatchMicro FMM_OF_VARIANT(FMMPatchMicro) = {
-  .shift = Shift, .evaluate = Evaluate, .add_line = AddLine, .finish = Finish, .multiply = Multiply};
+  .shift     = Shift,
+  .evaluate  = Evaluate,
+  .add_line  = AddLine,
+  .finish    = Finish,
+  .contract  = Contract,
+  .subtract  = Subtract,
+  .aspects   = Aspects,
+  .transform = Transform,
+  .lanes     = DOUBLES,
+};
