@@ -1,7 +1,7 @@
 static const char help[] =
   "The potential of a uniformly charged body: finite elements inside, coupled to the space around.\n\
   -permittivity 1 : of the body; it is 1 outside\n\
-  -dm_plex_box_faces 6,6,6 : or any options that give a DMPlex of a volume\n\n";
+  -dm_plex_box_faces 8,8,8 : or any options that give a DMPlex of a volume\n\n";
 
 /*
   Inside, K u - P^T W q = M 1, where q is the flux through the surface, P leads from the vertices to the nodes, and W
@@ -29,7 +29,7 @@ static void Laplacian(PetscInt dim, UNUSED PetscInt Nf, UNUSED PetscInt NfAux, U
 static PetscErrorCode CreateMesh(DM *dm)
 {
   static const char *const defaults[][2] = {
-    {"-dm_plex_dim", "3"}, {"-dm_plex_simplex", "0"}, {"-dm_plex_box_faces", "6,6,6"}};
+    {"-dm_plex_dim", "3"}, {"-dm_plex_simplex", "0"}, {"-dm_plex_box_faces", "8,8,8"}};
   PetscBool given;
 
   PetscFunctionBeginUser;
@@ -54,8 +54,10 @@ static PetscErrorCode AssembleInside(DM dm, Mat *K, Vec *load)
 
   PetscFunctionBeginUser;
   PetscCall(DMPlexIsSimplex(dm, &simplex));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &simplex, 1, MPIU_BOOL, MPI_LOR, PETSC_COMM_WORLD));
-  PetscCall(PetscFECreateLagrange(PETSC_COMM_SELF, 3, 1, simplex, 1, PETSC_DETERMINE, &element));
+  int anywhere = simplex; /* a rank may have no cells */
+
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &anywhere, 1, MPI_INT, MPI_LOR, PETSC_COMM_WORLD));
+  PetscCall(PetscFECreateLagrange(PETSC_COMM_SELF, 3, 1, (PetscBool)anywhere, 1, PETSC_DETERMINE, &element));
   PetscCall(DMSetField(dm, 0, NULL, (PetscObject)element));
   PetscCall(PetscFEDestroy(&element));
   PetscCall(DMCreateDS(dm));

@@ -11,7 +11,7 @@ static const char help[] = "A drop with surface tension deforms in the shear flo
   and the vertices follow its normal part.
 */
 #include <petscts.h>
-#include "common/sphere.h"
+#include "sphere.h"
 
 typedef struct {
   PetscReal       capillary, ratio;

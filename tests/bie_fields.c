@@ -1,6 +1,6 @@
 // run: 1,3 -malloc_dump
 /* Fields on a user's mesh: faces, projection, curvature and gradient, limits at vertices, and interior problems. */
-#include "../examples/common/sphere.h"
+#include "../examples/sphere.h"
 #include "bie_check.h"
 
 static const PetscReal origin[3] = {0, 0, 0}, axes[3] = {1, 0.7, 0.5};

@@ -1,7 +1,7 @@
 // run: 1,3 -malloc_dump
 /* A surface whose vertices move: its nodes keep their order, its layers follow it, and it refuses to fold. */
 #include <petscdmplex.h>
-#include "../examples/common/sphere.h"
+#include "../examples/sphere.h"
 #include "bie_check.h"
 
 #define TOLERANCE 1e-5
@@ -227,6 +227,52 @@ static PetscErrorCode KeepOrCompute(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A preconditioner that is set up again, with the clusters that it had or with new ones, is as good as a new one. */
+static PetscErrorCode Precondition(void)
+{
+  Map *const      maps[] = {Nudge, Tumble, Shear};
+  SphereMesh      mesh   = {.degree = 1};
+  PetscFMMSurface s;
+  PetscInt        iterations[2];
+  KSP             solvers[2];
+  PC              pc;
+  Mat             A;
+  Vec             x, b;
+
+  PetscFunctionBeginUser;
+  PetscCall(SphereMeshAdd(PETSC_COMM_WORLD, 2, origin, 1, &mesh));
+  PetscCall(SphereMeshCreateSurface(PETSC_COMM_WORLD, &mesh, &s));
+  PetscCall(PetscFMMSurfaceSetOrder(s, 3));
+  PetscCall(CreateLayer(s, MATFMMLAPLACE, MAT_FMM_SOURCE_SINGLE, &A));
+  PetscCall(MatCreateVecs(A, &x, &b));
+  PetscCall(RandomVector(b, 2));
+  for (int i = 0; i < 2; i++) {
+    PetscCall(KSPCreate(PETSC_COMM_WORLD, &solvers[i]));
+    PetscCall(KSPGetPC(solvers[i], &pc));
+    PetscCall(PCSetType(pc, PCFMM));
+  }
+  for (int step = 0; step < 3; step++) {
+    PetscCall(Move(s, 1, maps[step], &mesh));
+    PetscCall(PetscFMMSurfaceAssembleLayer(s, PETSC_FMM_LIMIT_PRINCIPAL, A));
+    PetscCall(KSPReset(solvers[1]));
+    for (int i = 0; i < 2; i++) {
+      PetscCall(KSPSetOperators(solvers[i], A, A));
+      PetscCall(KSPSolve(solvers[i], b, x));
+      PetscCall(KSPGetIterationNumber(solvers[i], &iterations[i]));
+    }
+    PetscCall(Check(iterations[0] <= iterations[1] + 2 && iterations[0] < 20,
+                    "a preconditioner that follows takes %d iterations, and a new one %d", (int)iterations[0],
+                    (int)iterations[1]));
+  }
+  for (int i = 0; i < 2; i++) PetscCall(KSPDestroy(&solvers[i]));
+  PetscCall(VecDestroy(&x));
+  PetscCall(VecDestroy(&b));
+  PetscCall(MatDestroy(&A));
+  PetscCall(PetscFMMSurfaceDestroy(&s));
+  PetscCall(SphereMeshDestroy(&mesh));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Tries the unit sphere's mesh with all copies of its north pole at another place, and x scaled. */
 static PetscErrorCode TryPole(PetscFMMSurface s, const SphereMesh *mesh, const PetscReal pole[3], PetscReal scale,
                               PetscReal x[])
@@ -368,6 +414,7 @@ int main(int argc, char **argv)
   PetscCall(Follow(MATFMMHELMHOLTZ, 1, 0, 2));
   if (Wanted(SERIAL)) PetscCall(Follow(MATFMMLAPLACE, 1, 1, 1));
   PetscCall(KeepOrCompute());
+  PetscCall(Precondition());
   for (PetscInt degree = 1; degree <= 2; degree++) PetscCall(Folds(degree));
   PetscCall(
     FollowDM("-dm_plex_dim 3 -dm_plex_simplex 0 -dm_plex_box_faces 3,2,2 -dm_distribute_overlap 1", "Face Sets=2"));

@@ -7,14 +7,16 @@
 #define MAX_POINTS 2000
 
 typedef struct {
-  PetscInt size, overlap;
-  Mat      inverse;
+  PetscInt    size, overlap;
+  FMMClusters clusters;
+  Mat         inverse;
 } PC_FMM;
 
 static PetscErrorCode PCReset_FMM(PC pc)
 {
   PetscFunctionBegin;
   PetscCall(MatDestroy(&((PC_FMM *)pc->data)->inverse));
+  PetscCall(FMMClustersReset(&((PC_FMM *)pc->data)->clusters));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -31,8 +33,8 @@ static PetscErrorCode PCSetUp_FMM(PC pc)
   PC_FMM *fmm = pc->data;
 
   PetscFunctionBegin;
-  PetscCall(PCReset_FMM(pc));
-  PetscCall(FMMSchwarzCreate(pc->pmat, fmm->size, fmm->overlap, &fmm->inverse));
+  PetscCall(MatDestroy(&fmm->inverse));
+  PetscCall(FMMSchwarzCreate(pc->pmat, fmm->size, fmm->overlap, &fmm->clusters, &fmm->inverse));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

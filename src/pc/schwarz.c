@@ -5,6 +5,9 @@
 #include "sys/threads.h"
 #include <petscblaslapack.h>
 
+/* Clusters are cut anew once the radius of one has changed by this factor. */
+#define MOST_STRAIN 1.25
+
 /* A range of the tree of this rank's points, and its block's part of the list of places in the halo, members first. */
 typedef struct {
   PetscInt first, n, size;
@@ -39,6 +42,55 @@ static PetscErrorCode CutClusters(Work *w, PetscInt first, PetscInt n, PetscInt 
       cluster.radius = PetscMax(cluster.radius, Distance3(cluster.center, w->tree.points[i].x));
     FMMArrayPush(&w->clusters, cluster);
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMClustersReset(FMMClusters *kept)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscFree2(kept->order, kept->radii));
+  *kept = (FMMClusters){0};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode TryKeptClusters(Work *w, const FMMClusters *kept, PetscBool *hold)
+{
+  PetscFunctionBegin;
+  w->tree.n = kept->n;
+  PetscCall(PetscMalloc2(kept->n, &w->tree.points, 0, &w->tree.cuts));
+  for (PetscInt i = 0; i < kept->n; i++) {
+    w->tree.points[i].index = kept->order[i];
+    Copy3(&w->op.targets[3 * (size_t)kept->order[i]], w->tree.points[i].x);
+  }
+  PetscCall(CutClusters(w, 0, kept->n, kept->size));
+  *hold = PETSC_TRUE;
+  for (PetscInt c = 0; c < w->clusters.n; c++) {
+    const double now = w->clusters.at[c].radius;
+
+    if (now > MOST_STRAIN * kept->radii[c] || kept->radii[c] > MOST_STRAIN * now) *hold = PETSC_FALSE;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FindClusters(Mat A, PetscInt size, FMMClusters *kept, Work *w)
+{
+  PetscBool hold = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  if (kept->mat == ((PetscObject)A)->id && kept->n == w->op.n && kept->size == size)
+    PetscCall(TryKeptClusters(w, kept, &hold));
+  PetscCall(PetscInfo(A, "The preconditioner's clusters are %s\n", hold ? "kept" : "cut anew"));
+  if (hold) PetscFunctionReturn(PETSC_SUCCESS);
+  w->clusters.n = 0;
+  PetscCall(FMMKDTreeDestroy(&w->tree));
+  PetscCall(FMMKDTreeCreate(w->op.n, w->op.targets, &w->tree));
+  PetscCall(CutClusters(w, 0, w->op.n, size));
+
+  PetscCall(FMMClustersReset(kept));
+  *kept = (FMMClusters){.mat = ((PetscObject)A)->id, .n = w->op.n, .size = size};
+  PetscCall(PetscMalloc2(kept->n, &kept->order, w->clusters.n, &kept->radii));
+  for (PetscInt i = 0; i < kept->n; i++) kept->order[i] = (PetscInt)w->tree.points[i].index;
+  for (PetscInt c = 0; c < w->clusters.n; c++) kept->radii[c] = w->clusters.at[c].radius;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -138,15 +190,14 @@ static PetscErrorCode InvertBlocks(Work *w, Mat inverse)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Build(Mat A, PetscInt size, PetscInt overlap, Work *w, Mat *inverse)
+static PetscErrorCode Build(Mat A, PetscInt size, PetscInt overlap, FMMClusters *kept, Work *w, Mat *inverse)
 {
   const size_t most   = size + overlap;
   FMMBounds    bounds = FMMBoundsEmpty();
 
   PetscFunctionBegin;
   PetscCall(FMMBlocksCreate(A, &w->op));
-  PetscCall(FMMKDTreeCreate(w->op.n, w->op.targets, &w->tree));
-  PetscCall(CutClusters(w, 0, w->op.n, size));
+  PetscCall(FindClusters(A, size, kept, w));
   for (PetscInt c = 0; c < w->clusters.n; c++)
     FMMBoundsAddBall(&bounds, w->clusters.at[c].center, 3 * w->clusters.at[c].radius);
   PetscCall(FMMBlocksFetchPoints(&bounds, &w->op));
@@ -164,14 +215,14 @@ static PetscErrorCode Build(Mat A, PetscInt size, PetscInt overlap, Work *w, Mat
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMSchwarzCreate(Mat A, PetscInt size, PetscInt overlap, Mat *inverse)
+PetscErrorCode FMMSchwarzCreate(Mat A, PetscInt size, PetscInt overlap, FMMClusters *kept, Mat *inverse)
 {
   Work           w = {0};
   PetscErrorCode status;
 
   PetscFunctionBegin;
   *inverse = NULL;
-  status   = Build(A, size, overlap, &w, inverse);
+  status   = Build(A, size, overlap, kept, &w, inverse);
   if (status) PetscCall(MatDestroy(inverse));
   PetscCall(FMMBlocksDestroy(&w.op));
   PetscCall(FMMKDTreeDestroy(&w.tree));

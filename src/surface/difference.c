@@ -78,7 +78,7 @@ static PetscErrorCode Build(PetscFMMSurface s, const Mat layers[2], Mat terms[2]
   Level: advanced
 
   Note:
-  The kernels are both Helmholtz's, or each Yukawa's or Laplace's. The layers need not be assembled, and their source
+  The kernels are both of waves, or each screened or harmonic. The layers need not be assembled, and their source
   and target types do not matter.
 
 .seealso: `PetscFMMSurfaceCreateLayer()`, `PetscFMMSurfaceAssembleLayer()`

@@ -1,5 +1,4 @@
-/* What a PetscFMMSurface tells about itself. Any output may be NULL; arrays and strings last until the surface changes.
- */
+/* What a PetscFMMSurface tells about itself. */
 #include "surface/surface.h"
 
 static PetscErrorCode Require(PetscFMMSurface s, PetscBool nodes)
@@ -11,7 +10,21 @@ static PetscErrorCode Require(PetscFMMSurface s, PetscBool nodes)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Not collective. What was changed in the mesh, in words; NULL if nothing was. */
+/*@C
+  PetscFMMSurfaceGetRepairs - Tells what repair changed in the mesh
+
+  Not Collective
+
+  Input Parameter:
+. s - the surface
+
+  Output Parameter:
+. repairs - in words; NULL if nothing was changed
+
+  Level: beginner
+
+.seealso: `PetscFMMSurfaceGetTopology()`, `PetscFMMSurfaceReadMesh()`
+@*/
 PetscErrorCode PetscFMMSurfaceGetRepairs(PetscFMMSurface s, const char *repairs[])
 {
   PetscFunctionBegin;
@@ -20,8 +33,22 @@ PetscErrorCode PetscFMMSurfaceGetRepairs(PetscFMMSurface s, const char *repairs[
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Not collective. The defect completes the sentence "The surface is ..." and says where; it is NULL for a closed
- * surface. */
+/*@C
+  PetscFMMSurfaceGetTopology - Tells whether a surface is closed, and if not, why
+
+  Not Collective
+
+  Input Parameter:
+. s - the surface
+
+  Output Parameters:
++ topology - the worst that any body has; may be NULL
+- defect   - completes "The surface is ..." and says where, or is NULL for a closed surface; may be NULL
+
+  Level: beginner
+
+.seealso: `PetscFMMSurfaceGetRepairs()`, `PetscFMMSurfaceGetBody()`
+@*/
 PetscErrorCode PetscFMMSurfaceGetTopology(PetscFMMSurface s, PetscFMMTopology *topology, const char *defect[])
 {
   PetscFunctionBegin;
@@ -31,7 +58,26 @@ PetscErrorCode PetscFMMSurfaceGetTopology(PetscFMMSurface s, PetscFMMTopology *t
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Not collective. The numbers on all ranks together. */
+/*@
+  PetscFMMSurfaceGetSizes - Counts a surface's bodies, panels and nodes, on all ranks together
+
+  Not Collective
+
+  Input Parameter:
+. s - the surface
+
+  Output Parameters:
++ bodies - the number of bodies
+. panels - that of panels
+- nodes  - that of nodes
+
+  Level: beginner
+
+  Note:
+  The surface must be set up. Any output may be NULL.
+
+.seealso: `PetscFMMSurfaceSetUp()`, `PetscFMMSurfaceGetNodes()`
+@*/
 PetscErrorCode PetscFMMSurfaceGetSizes(PetscFMMSurface s, PetscInt *bodies, PetscInt *panels, PetscInt *nodes)
 {
   PetscFunctionBegin;
@@ -42,8 +88,24 @@ PetscErrorCode PetscFMMSurfaceGetSizes(PetscFMMSurface s, PetscInt *bodies, Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Not collective. The longest side of any panel, which with the order sets the shortest wave that a density can follow.
- */
+/*@
+  PetscFMMSurfaceGetPanelLength - Gives the longest side of any panel
+
+  Not Collective
+
+  Input Parameter:
+. s - the surface
+
+  Output Parameter:
+. length - which, with the order, sets the shortest wave that a density can follow
+
+  Level: beginner
+
+  Note:
+  The surface must be set up.
+
+.seealso: `PetscFMMSurfaceSetRefinement()`, `PetscFMMSurfaceSetOrder()`
+@*/
 PetscErrorCode PetscFMMSurfaceGetPanelLength(PetscFMMSurface s, PetscReal *length)
 {
   PetscFunctionBegin;
@@ -52,8 +114,27 @@ PetscErrorCode PetscFMMSurfaceGetPanelLength(PetscFMMSurface s, PetscReal *lengt
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Not collective. Bodies are the connected parts, numbered in the order of their first faces; the centroid is that of
- * the area. */
+/*@
+  PetscFMMSurfaceGetBody - Describes one body of a surface
+
+  Not Collective
+
+  Input Parameters:
++ s    - the surface
+- body - its number; connected parts are numbered in the order of their first faces
+
+  Output Parameters:
++ closed   - whether it is closed
+. area     - its area
+- centroid - the three coordinates of that area's centroid
+
+  Level: beginner
+
+  Note:
+  The surface must be set up. Any output may be NULL.
+
+.seealso: `PetscFMMSurfaceGetSizes()`, `PetscFMMSurfaceSetFluidSide()`
+@*/
 PetscErrorCode PetscFMMSurfaceGetBody(PetscFMMSurface s, PetscInt body, PetscBool *closed, PetscReal *area,
                                       PetscReal centroid[])
 {
@@ -67,8 +148,29 @@ PetscErrorCode PetscFMMSurfaceGetBody(PetscFMMSurface s, PetscInt body, PetscBoo
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Not collective. This rank's nodes, in the order of a density's entries: their places, unit normals, weights and
- * bodies. */
+/*@C
+  PetscFMMSurfaceGetNodes - Gives this rank's nodes, in the order of a density's entries
+
+  Not Collective
+
+  Input Parameter:
+. s - the surface
+
+  Output Parameters:
++ n       - their number
+. points  - their coordinates, interleaved
+. normals - their unit normals, interleaved
+. weights - their shares of the area
+- bodies  - the body of each
+
+  Level: beginner
+
+  Note:
+  The surface must be set up. Any output may be NULL. The arrays follow the vertices as they move, and last until
+  the nodes are laid out anew.
+
+.seealso: `PetscFMMSurfaceSetUp()`, `PetscFMMSurfaceGetNodeFaces()`, `PetscFMMSurfaceGetCurvature()`
+@*/
 PetscErrorCode PetscFMMSurfaceGetNodes(PetscFMMSurface s, PetscInt *n, const PetscReal *points[],
                                        const PetscReal *normals[], const PetscReal *weights[], const PetscInt *bodies[])
 {
@@ -82,7 +184,19 @@ PetscErrorCode PetscFMMSurfaceGetNodes(PetscFMMSurface s, PetscInt *n, const Pet
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. Prints a summary to an ASCII viewer, or to standard output if it is NULL. */
+/*@
+  PetscFMMSurfaceView - Prints a summary of a surface
+
+  Collective
+
+  Input Parameters:
++ s      - the surface
+- viewer - an ASCII viewer, or NULL for standard output
+
+  Level: beginner
+
+.seealso: `PetscFMMSurfaceCreate()`, `PetscFMMSurfaceWriteVTU()`
+@*/
 PetscErrorCode PetscFMMSurfaceView(PetscFMMSurface s, PetscViewer viewer)
 {
   PetscBool ascii;

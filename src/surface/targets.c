@@ -173,10 +173,10 @@ PetscErrorCode FMMSurfaceTakeLimits(PetscFMMSurface s, PetscFMMLimit limit, doub
 {
   const PetscInt     n = points->n;
   const PetscScalar *contacts;
+  int                any_side = 0;
   Vec                sums;
 
   PetscFunctionBegin;
-  *on_sides = PETSC_FALSE;
   PetscCall(SumOverPanels(s, points, CONTACT_SUMS, AddContact, NULL, &sums));
   PetscCall(VecGetArrayRead(sums, &contacts));
   for (PetscInt i = 0; i < n; i++) {
@@ -185,7 +185,7 @@ PetscErrorCode FMMSurfaceTakeLimits(PetscFMMSurface s, PetscFMMLimit limit, doub
 
     for (int j = 0; j < CONTACT_SUMS; j++) contact[j] = PetscRealPart(contacts[(size_t)i * CONTACT_SUMS + j]);
     if (contact[ANGLE] == 0) continue;
-    if (contact[SIDES] > 0) *on_sides = PETSC_TRUE;
+    if (contact[SIDES] > 0) any_side = 1;
     /* Any nearer, and the cracks that rounding leaves between panels would cost more than the distance does. */
     const double width = contact[WIDTH] / contact[ANGLE];
     const double distance =
@@ -204,6 +204,7 @@ PetscErrorCode FMMSurfaceTakeLimits(PetscFMMSurface s, PetscFMMLimit limit, doub
   }
   PetscCall(VecRestoreArrayRead(sums, &contacts));
   PetscCall(VecDestroy(&sums));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, on_sides, 1, MPIU_BOOL, MPI_LOR, PetscObjectComm((PetscObject)s)));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &any_side, 1, MPI_INT, MPI_LOR, PetscObjectComm((PetscObject)s)));
+  *on_sides = (PetscBool)any_side;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -370,7 +370,10 @@ static PetscErrorCode LayOut(const FMMPass *pass, FMMOutput *out, Pattern *patte
   store->state = -1;
   FMMCallAll(pass->comm, MakePattern(pass, out, pattern, runs));
   if (alone) PetscCall(ComparePatterns(pass->ntargets, &store->pattern, pattern, &same));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &same, 1, MPIU_BOOL, MPI_LAND, pass->comm));
+  int everywhere = same;
+
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &everywhere, 1, MPI_INT, MPI_LAND, pass->comm));
+  same = (PetscBool)everywhere;
   PetscCall(DestroyPattern(&store->pattern));
   store->pattern = *pattern;
   *pattern       = (Pattern){0};

@@ -5,7 +5,7 @@ static const char help[] = "Times a moving surface's Stokes layers, in seconds a
 
 #include <sys/resource.h>
 #include <time.h>
-#include "../examples/common/sphere.h"
+#include "sphere.h"
 
 #define STEPS 3
 
