@@ -39,5 +39,8 @@ static PetscErrorCode Solve(PetscFMMProblem p, FMMAnswer *answer)
   return FMMModesSolve(p, &motions, answer);
 }
 
-const FMMProblemClass FMMDragClass = {
-  .name = PETSCFMMDRAG, .parameters = {&FMMDirectionParameter, &viscosity}, .prepare = Prepare, .solve = Solve};
+const FMMProblemClass FMMDragClass = {.name       = PETSCFMMDRAG,
+                                      .parameters = {&FMMDirectionParameter, &viscosity},
+                                      .periodic   = PETSC_TRUE,
+                                      .prepare    = Prepare,
+                                      .solve      = Solve};

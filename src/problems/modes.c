@@ -89,7 +89,8 @@ static PetscErrorCode ModesCreate(PetscFMMProblem p, const FMMModesClass *cls, F
   PetscFunctionBegin;
   *m           = (FMMModes){.cls = cls, .bs = bs, .count = bs == 1 ? 1 : 6, .separate = IsSeparate(p, cls)};
   m->viscosity = cls->viscosity ? *FMMProblemValues(p, cls->viscosity) : 1;
-  if (p->surface->smooth && p->surface->shape == PETSC_FMM_SHAPE_SPHERE) m->radius = p->surface->sizes[0];
+  if (!p->periodic && p->surface->smooth && p->surface->shape == PETSC_FMM_SHAPE_SPHERE)
+    m->radius = p->surface->sizes[0];
   FMMCompleteFrame(FMMProblemValues(p, &FMMDirectionParameter), m->frame);
   PetscCall(FindCenters(p, m, &exposed));
   if (p->matrix != PETSC_FMM_MATRIX_NONE) m->matrix_size = m->count * (m->separate ? m->nbodies : 1);

@@ -212,6 +212,21 @@ static PetscErrorCode CountThreads(PetscFMMProblem p)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Only the single layer on nodes serves there: the periodic double layer shifts by the mean velocity. */
+static PetscErrorCode FindLattice(PetscFMMProblem p)
+{
+  const char *prefix = ((PetscObject)p->surface)->prefix;
+
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsHasName(NULL, prefix, "-dm_fmm_periods", &p->periodic));
+  if (!p->periodic) PetscCall(PetscOptionsHasName(NULL, prefix, "-dm_fmm_lattice", &p->periodic));
+  PetscCheck(!p->periodic || p->cls->periodic, PETSC_COMM_SELF, PETSC_ERR_SUP,
+             "The problem \"%s\" is not solved on a lattice", p->cls->name);
+  PetscCheck(!p->periodic || p->formulation != PETSC_FMM_FORMULATION_SECOND, PETSC_COMM_SELF, PETSC_ERR_SUP,
+             "The second kind is not solved on a lattice");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static void ChooseCourse(PetscFMMProblem p)
 {
   const PetscFMMSurface s      = p->surface;
@@ -219,7 +234,7 @@ static void ChooseCourse(PetscFMMProblem p)
   const PetscBool       pinned = (PetscBool)(p->pinned || s->built_in || s->order != PETSC_DECIDE || s->refinement ||
                                        s->grading || s->tolerance != PETSC_DECIDE);
 
-  p->flat = (PetscBool)(!s->smooth && s->report.degree == 1);
+  p->flat = (PetscBool)(!s->smooth && s->report.degree == 1 && !p->periodic);
   if (p->panels == PETSC_FMM_PANELS_AUTO) p->adaptive = (PetscBool)(asked || (p->flat && !pinned));
   else p->adaptive = (PetscBool)(p->panels == PETSC_FMM_PANELS_ADAPTIVE);
   if (asked) p->target = p->accuracy;
@@ -299,6 +314,7 @@ static PetscErrorCode Solve(PetscFMMProblem p)
   FMMSkinRequest request = {0};
 
   PetscFunctionBegin;
+  PetscCall(FindLattice(p));
   ChooseCourse(p);
   PetscCall(p->cls->prepare(p, &request));
   FMMCallAll(FMMProblemComm(p), CountThreads(p));

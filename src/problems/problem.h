@@ -62,6 +62,7 @@ typedef struct {
 typedef struct {
   const char                *name;
   const FMMProblemParameter *parameters[FMM_PROBLEM_PARAMETERS];
+  PetscBool                  periodic; /* whether it has a meaning on a lattice */
   /* Refuses settings that make no sense, and says what is needed of the geometry. */
   PetscErrorCode (*prepare)(PetscFMMProblem, FMMSkinRequest *);
   PetscErrorCode (*solve)(PetscFMMProblem, FMMAnswer *);
@@ -93,9 +94,10 @@ struct _p_PetscFMMProblem {
 
   /* Of the latest solve. */
   PetscBool solved, adaptive;
-  PetscBool flat;   /* whether the skin is the geometry as given */
-  PetscBool warned; /* whether the user knows already that the answer is poor */
-  double    target; /* the accuracy in force */
+  PetscBool flat;     /* whether the skin is the geometry as given */
+  PetscBool periodic; /* whether the options give the operators a lattice */
+  PetscBool warned;   /* whether the user knows already that the answer is poor */
+  double    target;   /* the accuracy in force */
   PetscInt  threads;
   FMMSkin   skin; /* empty for a smooth shape */
   FMMAnswer answer;

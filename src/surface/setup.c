@@ -119,7 +119,21 @@ static PetscErrorCode MakePanels(PetscFMMSurface s, FMMCells *cells)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. Makes and distributes the panels and their nodes, unless they are current. */
+/*@
+  PetscFMMSurfaceSetUp - Makes and distributes the panels and their nodes, unless they are current
+
+  Collective
+
+  Input Parameter:
+. s - the surface
+
+  Level: beginner
+
+  Notes:
+  The functions that create operators call it.
+
+.seealso: `PetscFMMSurfaceGetNodes()`, `PetscFMMSurfaceCreateLayer()`
+@*/
 PetscErrorCode PetscFMMSurfaceSetUp(PetscFMMSurface s)
 {
   FMMCells       cells = {0};

@@ -59,7 +59,21 @@ static PetscErrorCode AdoptMesh(PetscFMMSurface s)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. A built-in shape about the origin, with n sizes, or its default ones if n is 0. */
+/*@
+  PetscFMMSurfaceSetShape - Makes a surface one of the built-in shapes, centred on the origin
+
+  Collective
+
+  Input Parameters:
++ s     - the surface
+. shape - such as `PETSC_FMM_SHAPE_SPHERE`
+. n     - the number of sizes, or 0 for the default ones
+- sizes - the radius; the semi-axes; the radii of ring and tube; the side; or the radius and the distance
+
+  Level: beginner
+
+.seealso: `PetscFMMSurfaceReadMesh()`, `PetscFMMSurfaceSetMesh()`
+@*/
 PetscErrorCode PetscFMMSurfaceSetShape(PetscFMMSurface s, PetscFMMShape shape, PetscInt n, const PetscReal sizes[])
 {
   static const char *const names[] = {"shape", "size", "size", "size"};
@@ -116,11 +130,28 @@ static PetscErrorCode CopyArrays(PetscInt nvertices, const PetscReal vertices[],
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/*
-  Collective. Each rank gives any part of the mesh, or none, with vertices of its own counted from 0; the parts are
-  joined where their vertices coincide. corners[] is NULL if all faces are triangles. nodes[] lists each face's
-  vertices, in Gmsh's order if the degree is above 1. The arrays are copied.
-*/
+/*@
+  PetscFMMSurfaceSetMesh - Takes a surface from arrays, and repairs it
+
+  Collective
+
+  Input Parameters:
++ s         - the surface
+. nvertices - the number of vertices that this rank gives
+. vertices  - their coordinates, interleaved
+. nfaces    - the number of faces that it gives
+. corners   - the number of corners of each, or NULL if all are triangles
+. degree    - that of the faces: 1 if they are flat
+- nodes     - each face's vertices, counted from 0 on this rank, in Gmsh's order above degree 1
+
+  Level: beginner
+
+  Notes:
+  Each rank gives any part of the mesh, or none. The parts are joined where their vertices coincide. The arrays are
+  copied.
+
+.seealso: `PetscFMMSurfaceReadMesh()`, `PetscFMMSurfaceSetDMPlex()`, `PetscFMMSurfaceGetRepairs()`
+@*/
 PetscErrorCode PetscFMMSurfaceSetMesh(PetscFMMSurface s, PetscInt nvertices, const PetscReal vertices[],
                                       PetscInt nfaces, const PetscInt corners[], PetscInt degree,
                                       const PetscInt nodes[])
@@ -133,8 +164,19 @@ PetscErrorCode PetscFMMSurfaceSetMesh(PetscFMMSurface s, PetscInt nvertices, con
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. The cells of a DMPlex of dimension 2 in space, or the boundary of one of dimension 3, distributed in any
- * way. */
+/*@
+  PetscFMMSurfaceSetDMPlex - Takes a surface from a `DMPLEX`, and repairs it
+
+  Collective
+
+  Input Parameters:
++ s  - the surface
+- dm - a mesh of dimension 2 in space, or one of dimension 3 for its boundary; distributed in any way
+
+  Level: intermediate
+
+.seealso: `PetscFMMSurfaceSetMesh()`
+@*/
 PetscErrorCode PetscFMMSurfaceSetDMPlex(PetscFMMSurface s, DM dm)
 {
   FMMIndices points = {0};

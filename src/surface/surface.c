@@ -20,7 +20,22 @@ PetscErrorCode FMMSurfaceRegister(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. The surface is empty until it is given a shape or a mesh. */
+/*@
+  PetscFMMSurfaceCreate - Creates a surface, which is empty until it is given a shape or a mesh
+
+  Collective
+
+  Input Parameter:
+. comm - the communicator
+
+  Output Parameter:
+. surface - the new surface
+
+  Level: beginner
+
+.seealso: `PetscFMMSurfaceSetShape()`, `PetscFMMSurfaceReadMesh()`, `PetscFMMSurfaceSetMesh()`,
+`PetscFMMSurfaceDestroy()`
+@*/
 PetscErrorCode PetscFMMSurfaceCreate(MPI_Comm comm, PetscFMMSurface *surface)
 {
   PetscFMMSurface s;
@@ -48,7 +63,21 @@ PetscErrorCode FMMSurfaceReset(PetscFMMSurface s)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. Operators made from the surface outlive it. */
+/*@
+  PetscFMMSurfaceDestroy - Destroys a surface
+
+  Collective
+
+  Input Parameter:
+. surface - the surface, which becomes NULL
+
+  Level: beginner
+
+  Notes:
+  Operators made from the surface outlive it.
+
+.seealso: `PetscFMMSurfaceCreate()`
+@*/
 PetscErrorCode PetscFMMSurfaceDestroy(PetscFMMSurface *surface)
 {
   PetscFunctionBegin;
@@ -65,7 +94,19 @@ PetscErrorCode PetscFMMSurfaceDestroy(PetscFMMSurface *surface)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Logically collective. The prefix also serves the operators made from the surface. */
+/*@
+  PetscFMMSurfaceSetOptionsPrefix - Sets the prefix of the options of a surface, and of its operators and problems
+
+  Logically Collective
+
+  Input Parameters:
++ s      - the surface
+- prefix - the prefix, without the leading hyphen
+
+  Level: advanced
+
+.seealso: `PetscFMMSurfaceGetOptionsPrefix()`, `PetscFMMSurfaceSetFromOptions()`
+@*/
 PetscErrorCode PetscFMMSurfaceSetOptionsPrefix(PetscFMMSurface s, const char prefix[])
 {
   PetscFunctionBegin;
@@ -74,7 +115,21 @@ PetscErrorCode PetscFMMSurfaceSetOptionsPrefix(PetscFMMSurface s, const char pre
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Not collective. */
+/*@
+  PetscFMMSurfaceGetOptionsPrefix - Gets the prefix of a surface's options
+
+  Not Collective
+
+  Input Parameter:
+. s - the surface
+
+  Output Parameter:
+. prefix - the prefix, or NULL
+
+  Level: advanced
+
+.seealso: `PetscFMMSurfaceSetOptionsPrefix()`
+@*/
 PetscErrorCode PetscFMMSurfaceGetOptionsPrefix(PetscFMMSurface s, const char *prefix[])
 {
   PetscFunctionBegin;
@@ -93,7 +148,26 @@ static PetscErrorCode SetCount(PetscFMMSurface s, const char name[], PetscInt va
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Logically collective. A panel carries order x order nodes; PETSC_DECIDE picks an order that suits the geometry. */
+/*@
+  PetscFMMSurfaceSetOrder - Sets the number of nodes along a panel's side
+
+  Logically Collective
+
+  Input Parameters:
++ s     - the surface
+- order - from 1 to 12, or `PETSC_DECIDE` for one that suits the geometry
+
+  Options Database Key:
+. -fmm_surface_order order - the order
+
+  Level: beginner
+
+  Notes:
+  That is 8 on smooth shapes. On a mesh it is the faces' degree plus 1, with 1 more for up to 1000 faces and 2 more for
+  up to 100.
+
+.seealso: `PetscFMMSurfaceGetOrder()`, `PetscFMMSurfaceSetUp()`
+@*/
 PetscErrorCode PetscFMMSurfaceSetOrder(PetscFMMSurface s, PetscInt order)
 {
   PetscFunctionBegin;
@@ -103,8 +177,21 @@ PetscErrorCode PetscFMMSurfaceSetOrder(PetscFMMSurface s, PetscInt order)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Not collective. The order in use: past the degree of the geometry, more nodes gain little unless the faces are few
- * and large. */
+/*@
+  PetscFMMSurfaceGetOrder - Gets the number of nodes along a panel's side
+
+  Not Collective
+
+  Input Parameter:
+. s - the surface
+
+  Output Parameter:
+. order - the one in use, or `PETSC_DECIDE` while the surface is empty
+
+  Level: beginner
+
+.seealso: `PetscFMMSurfaceSetOrder()`
+@*/
 PetscErrorCode PetscFMMSurfaceGetOrder(PetscFMMSurface s, PetscInt *order)
 {
   PetscFunctionBegin;
@@ -115,7 +202,22 @@ PetscErrorCode PetscFMMSurfaceGetOrder(PetscFMMSurface s, PetscInt *order)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Logically collective. Each face is divided into 4^levels panels. */
+/*@
+  PetscFMMSurfaceSetRefinement - Sets how often each face is divided in four
+
+  Logically Collective
+
+  Input Parameters:
++ s      - the surface
+- levels - from 0 to 15
+
+  Options Database Key:
+. -fmm_surface_refinement levels - the number of refinements
+
+  Level: beginner
+
+.seealso: `PetscFMMSurfaceGetRefinement()`, `PetscFMMSurfaceSetUp()`
+@*/
 PetscErrorCode PetscFMMSurfaceSetRefinement(PetscFMMSurface s, PetscInt levels)
 {
   PetscFunctionBegin;
@@ -124,7 +226,21 @@ PetscErrorCode PetscFMMSurfaceSetRefinement(PetscFMMSurface s, PetscInt levels)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Not collective. */
+/*@
+  PetscFMMSurfaceGetRefinement - Gets how often each face is divided in four
+
+  Not Collective
+
+  Input Parameter:
+. s - the surface
+
+  Output Parameter:
+. levels - as it was set
+
+  Level: beginner
+
+.seealso: `PetscFMMSurfaceSetRefinement()`
+@*/
 PetscErrorCode PetscFMMSurfaceGetRefinement(PetscFMMSurface s, PetscInt *levels)
 {
   PetscFunctionBegin;
@@ -133,8 +249,25 @@ PetscErrorCode PetscFMMSurfaceGetRefinement(PetscFMMSurface s, PetscInt *levels)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Logically collective. After refinement, panels along sharp edges are cut into strips, each level a quarter as wide as
- * the last. */
+/*@
+  PetscFMMSurfaceSetGrading - Sets the number of strips that are cut along sharp edges
+
+  Logically Collective
+
+  Input Parameters:
++ s      - the surface
+- levels - from 0 to 10
+
+  Options Database Key:
+. -fmm_surface_grading levels - the number of levels
+
+  Level: beginner
+
+  Notes:
+  Grading follows refinement. Each strip is a quarter as wide as the last.
+
+.seealso: `PetscFMMSurfaceGetGrading()`, `PetscFMMSurfaceSetUp()`
+@*/
 PetscErrorCode PetscFMMSurfaceSetGrading(PetscFMMSurface s, PetscInt levels)
 {
   PetscFunctionBegin;
@@ -143,7 +276,21 @@ PetscErrorCode PetscFMMSurfaceSetGrading(PetscFMMSurface s, PetscInt levels)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Not collective. */
+/*@
+  PetscFMMSurfaceGetGrading - Gets the number of strips that are cut along sharp edges
+
+  Not Collective
+
+  Input Parameter:
+. s - the surface
+
+  Output Parameter:
+. levels - as it was set
+
+  Level: beginner
+
+.seealso: `PetscFMMSurfaceSetGrading()`
+@*/
 PetscErrorCode PetscFMMSurfaceGetGrading(PetscFMMSurface s, PetscInt *levels)
 {
   PetscFunctionBegin;
@@ -152,8 +299,25 @@ PetscErrorCode PetscFMMSurfaceGetGrading(PetscFMMSurface s, PetscInt *levels)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Logically collective. An edge is sharp if the normal turns across it by more than this, or if it does not have two
- * faces. */
+/*@
+  PetscFMMSurfaceSetSharpAngle - Sets the turn of the normal that makes an edge sharp
+
+  Logically Collective
+
+  Input Parameters:
++ s       - the surface
+- degrees - above 0 and at most 180; 30 by default
+
+  Options Database Key:
+. -fmm_surface_sharp_angle degrees - the angle
+
+  Level: intermediate
+
+  Notes:
+  An edge that does not have two faces is always sharp.
+
+.seealso: `PetscFMMSurfaceGetSharpAngle()`, `PetscFMMSurfaceSetUp()`
+@*/
 PetscErrorCode PetscFMMSurfaceSetSharpAngle(PetscFMMSurface s, PetscReal degrees)
 {
   PetscFunctionBegin;
@@ -165,7 +329,21 @@ PetscErrorCode PetscFMMSurfaceSetSharpAngle(PetscFMMSurface s, PetscReal degrees
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Not collective. */
+/*@
+  PetscFMMSurfaceGetSharpAngle - Gets the turn of the normal that makes an edge sharp
+
+  Not Collective
+
+  Input Parameter:
+. s - the surface
+
+  Output Parameter:
+. degrees - as it was set
+
+  Level: intermediate
+
+.seealso: `PetscFMMSurfaceSetSharpAngle()`
+@*/
 PetscErrorCode PetscFMMSurfaceGetSharpAngle(PetscFMMSurface s, PetscReal *degrees)
 {
   PetscFunctionBegin;
@@ -174,7 +352,22 @@ PetscErrorCode PetscFMMSurfaceGetSharpAngle(PetscFMMSurface s, PetscReal *degree
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Logically collective. With PETSC_DECIDE, the default, quadrature follows each operator's tolerance. */
+/*@
+  PetscFMMSurfaceSetQuadratureTolerance - Sets the tolerance of the operators' singular quadrature
+
+  Logically Collective
+
+  Input Parameters:
++ s         - the surface
+- tolerance - from 1e-12 to 1e-2, or `PETSC_DECIDE`, the default, for each operator's own
+
+  Options Database Key:
+. -fmm_surface_quadrature_tol tolerance - the tolerance
+
+  Level: intermediate
+
+.seealso: `PetscFMMSurfaceGetQuadratureTolerance()`, `PetscFMMSurfaceSetUp()`
+@*/
 PetscErrorCode PetscFMMSurfaceSetQuadratureTolerance(PetscFMMSurface s, PetscReal tolerance)
 {
   PetscFunctionBegin;
@@ -186,7 +379,21 @@ PetscErrorCode PetscFMMSurfaceSetQuadratureTolerance(PetscFMMSurface s, PetscRea
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Not collective. */
+/*@
+  PetscFMMSurfaceGetQuadratureTolerance - Gets the tolerance of the operators' singular quadrature
+
+  Not Collective
+
+  Input Parameter:
+. s - the surface
+
+  Output Parameter:
+. tolerance - as it was set
+
+  Level: intermediate
+
+.seealso: `PetscFMMSurfaceSetQuadratureTolerance()`
+@*/
 PetscErrorCode PetscFMMSurfaceGetQuadratureTolerance(PetscFMMSurface s, PetscReal *tolerance)
 {
   PetscFunctionBegin;
@@ -195,8 +402,23 @@ PetscErrorCode PetscFMMSurfaceGetQuadratureTolerance(PetscFMMSurface s, PetscRea
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Not collective. The monitor, which replaces any other, is called about a hundred times during an operator's
- * quadrature, and must not communicate. */
+/*@
+  PetscFMMSurfaceMonitorSet - Sets the function that is told the progress of the quadrature
+
+  Not Collective
+
+  Input Parameters:
++ s       - the surface
+. monitor - the function, which replaces any other; or NULL
+- ctx     - its last argument
+
+  Level: intermediate
+
+  Notes:
+  It is called about a hundred times during an operator's quadrature, and must not communicate.
+
+.seealso: `PetscFMMSurfaceAssembleLayer()`
+@*/
 PetscErrorCode PetscFMMSurfaceMonitorSet(PetscFMMSurface s, PetscFMMSurfaceMonitorFn *monitor, void *ctx)
 {
   PetscFunctionBegin;
@@ -206,7 +428,24 @@ PetscErrorCode PetscFMMSurfaceMonitorSet(PetscFMMSurface s, PetscFMMSurfaceMonit
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. */
+/*@
+  PetscFMMSurfaceSetFromOptions - Sets a surface's panels and quadrature from the options database
+
+  Collective
+
+  Input Parameter:
+. s - the surface
+
+  Options Database Key:
+. -fmm_surface_view - describes the surface after its set-up
+
+  Level: beginner
+
+  Notes:
+  The other options start with `-fmm_surface_` too, and each is listed with its setter.
+
+.seealso: `PetscFMMSurfaceSetOrder()`, `PetscFMMSurfaceSetRefinement()`, `PetscFMMSurfaceSetGrading()`
+@*/
 PetscErrorCode PetscFMMSurfaceSetFromOptions(PetscFMMSurface s)
 {
   PetscInt  order, refinement, grading;

@@ -19,6 +19,7 @@ static inline double Norm3(const double a[3])
 
 static inline void Copy3(const double a[3], double copy[3])
 {
+  FMM_UNROLL
   for (int d = 0; d < 3; d++) copy[d] = a[d];
 }
 
@@ -29,6 +30,7 @@ static inline void Scale3(double factor, double a[3])
 
 static inline void Subtract3(const double a[3], const double b[3], double difference[3])
 {
+  FMM_UNROLL
   for (int d = 0; d < 3; d++) difference[d] = a[d] - b[d];
 }
 

@@ -46,6 +46,7 @@ void FMMFlatBatchAddPoints(FMMFlatBatch *b, const FMMFlatSource *target, double 
     const int n = PetscMin(target->npoints - done, ROOM), first = Extend(b, n, sums);
 
     for (int k = 0; k < n; k++) {
+      FMM_UNROLL
       for (int d = 0; d < 3; d++) b->x[d][first + k] = target->points[done + k][d];
       b->weights[first + k] = target->points[done + k][3];
     }
@@ -66,6 +67,7 @@ static void AddRule(FMMFlatBatch *b, const FMMFacet *f, const int kinds[2], cons
     const double element = FMMFacetElement(f, 0, tv[j]) * wv[j], growth = f->element[1] * wv[j];
     double       from[3], way[3];
 
+    FMM_UNROLL
     for (int d = 0; d < 3; d++) {
       from[d] = f->x[0][d] + v * (f->x[3][d] - f->x[0][d]);
       way[d]  = f->x[1][d] + v * (f->x[2][d] - f->x[1][d]) - from[d];
@@ -88,6 +90,7 @@ static double OutlineGap(const FMMFlatSource *s, const FMMFacet *f)
     double r[3];
 
     Subtract3(f->x[k], s->origin, r);
+    FMM_UNROLL
     for (int a = 0; a < 3; a++) local[a][k] = Dot3(r, s->axes[a]);
     lowest  = PetscMin(lowest, local[2][k]);
     highest = PetscMax(highest, local[2][k]);
@@ -95,6 +98,7 @@ static double OutlineGap(const FMMFlatSource *s, const FMMFacet *f)
   for (int e = 0; e < s->corners; e++) {
     double least = INFINITY;
 
+    FMM_UNROLL
     for (int k = 0; k < 4; k++) {
       const double beyond =
         (local[0][k] - s->corner[e][0]) * s->tangent[e][1] - (local[1][k] - s->corner[e][1]) * s->tangent[e][0];

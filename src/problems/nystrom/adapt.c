@@ -36,7 +36,7 @@ static double Remainder(PetscFMMProblem p, const FMMAnswer *high)
 {
   const double low = high->surface->nodes.basis.order - 1;
 
-  if (!p->flat && high->decay < SLOW_DECAY) return 1;
+  if (high->surface->report.degree != 1 && high->decay < SLOW_DECAY) return 1;
   const double power = high->surface->report.topology >= PETSC_FMM_TOPOLOGY_OPEN ? 2 : 8.0 / 3;
 
   return PetscMax(1 / (pow(1 + 1 / low, power) - 1), 1);

@@ -82,7 +82,7 @@ static PetscErrorCode SetPressureModes(const FMMSolver *s)
 PetscErrorCode FMMDirichletSetUp(PetscFMMProblem p, const FMMEquation *equation, FMMAnswer *answer, FMMSolver *s)
 {
   const char     *defect = answer->surface->report.defect;
-  const PetscBool second = (PetscBool)(!defect[0] && p->formulation != PETSC_FMM_FORMULATION_FIRST);
+  const PetscBool second = (PetscBool)(!defect[0] && !p->periodic && p->formulation != PETSC_FMM_FORMULATION_FIRST);
   Mat            *coarse = &s->layers[0];
 
   PetscFunctionBegin;

@@ -39,6 +39,7 @@ static inline double FMMFacetWidth(const FMMFacet *f)
 
 static inline void FMMFacetPoint(const FMMFacet *f, double u, double v, double x[3])
 {
+  FMM_UNROLL
   for (int d = 0; d < 3; d++) {
     const double low  = f->x[0][d] + u * (f->x[1][d] - f->x[0][d]);
     const double high = f->x[3][d] + u * (f->x[2][d] - f->x[3][d]);
