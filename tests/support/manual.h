@@ -1,6 +1,6 @@
 /* The variables that the manual's pieces of code take for granted. */
 #pragma once
-#include <petscfmmbie.h>
+#include <petscfmmproblem.h>
 
 extern MPI_Comm         comm;
 extern PetscInt         n, ntargets, nsources, nvertices, nfaces, degree;

@@ -42,6 +42,20 @@ PetscErrorCode FMMGalerkinReduce(const FMMGalerkin *g, double sum[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* All entries are worth storing up to this many facets, times the root of the values on each; more if they need many
+ * digits. */
+#define DENSE_FACETS 160
+#define DENSE_MOST   2200
+#define MANY_DIGITS  1e-5
+
+/* Every facet then reaches across the whole, and has no points. */
+static PetscBool IsDense(const FMMGalerkin *g)
+{
+  const double most = DENSE_FACETS * sqrt(FMMGalerkinWidth(g)) * (g->rules->tolerance < MANY_DIGITS ? 2.5 : 1);
+
+  return (PetscBool)(g->n <= PetscMin(most, DENSE_MOST));
+}
+
 static PetscErrorCode PlacePoints(FMMGalerkin *g)
 {
   int orders[2];
@@ -49,6 +63,13 @@ static PetscErrorCode PlacePoints(FMMGalerkin *g)
   PetscFunctionBegin;
   PetscCall(PetscCalloc5(g->n, &g->sources, g->n, &g->reach, g->n + 1, &g->point_start, g->n, &g->self, g->n,
                          &g->near_potential));
+  if (IsDense(g)) {
+    for (PetscInt i = 0; i < g->n; i++) {
+      g->sources[i] = FMMFlatSourceFromFacet(&g->facets[i]);
+      g->reach[i]   = INFINITY;
+    }
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   for (PetscInt i = 0; i < g->n; i++)
     g->point_start[i + 1] = g->point_start[i] + FMMFlatFarRule(g->rules, &g->facets[i], &g->reach[i], orders, NULL);
   PetscCall(PetscMalloc1(g->point_start[g->n], &g->points));
@@ -145,6 +166,10 @@ PetscErrorCode FMMGalerkinSumAt(FMMGalerkin *g, const double density[], PetscInt
   Mat                A = NULL, out = NULL;
 
   PetscFunctionBegin;
+  if (!g->far) {
+    PetscCall(PetscArrayzero(field, n * FMMGalerkinWidth(g)));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   PetscCall(CreateSum(g, PETSC_FALSE, n, targets, &A));
   FMMCallOrUndo(Sum(g, A, density, &out), MatDestroy(&A));
   PetscCall(MatDenseGetLDA(out, &lda));
@@ -204,22 +229,24 @@ static void AddFar(const FMMGalerkin *g, PetscInt i, const PetscScalar field[], 
 PetscErrorCode FMMGalerkinMult(FMMGalerkin *g, const double x[], double y[])
 {
   const size_t       width = FMMGalerkinWidth(g);
-  const PetscScalar *field;
-  PetscInt           lda;
+  const PetscScalar *field = NULL;
+  PetscInt           lda   = 0;
 
   PetscFunctionBegin;
-  PetscCall(Sum(g, g->far, x, &g->far_out));
-  PetscCall(MatDenseGetLDA(g->far_out, &lda));
-  PetscCall(MatDenseGetArrayRead(g->far_out, &field));
+  if (g->far) {
+    PetscCall(Sum(g, g->far, x, &g->far_out));
+    PetscCall(MatDenseGetLDA(g->far_out, &lda));
+    PetscCall(MatDenseGetArrayRead(g->far_out, &field));
+  }
 #pragma omp parallel for schedule(static, 16) num_threads(g->threads)
   for (PetscInt i = g->first; i < g->last; i++) {
     double *sums = &g->scratch[omp_get_thread_num() * width * g->n];
 
-    AddFar(g, i, field, lda, &sums[i * width]);
+    if (field) AddFar(g, i, field, lda, &sums[i * width]);
     if (g->bs == 1) AddRow(g, 1, i, x, sums);
     else AddRow(g, 3, i, x, sums);
   }
-  PetscCall(MatDenseRestoreArrayRead(g->far_out, &field));
+  if (g->far) PetscCall(MatDenseRestoreArrayRead(g->far_out, &field));
   PetscCall(PetscLogFlops(4.0 * g->bs * width * (g->near.start[g->last] - g->near.start[g->first])));
   PetscCall(FMMGalerkinReduce(g, y));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -261,6 +288,7 @@ PetscErrorCode FMMGalerkinCreate(PetscFMMProblem p, const FMMGalerkinKernel *ker
   FMMProblemCallLogged(FMM_PROBLEM_ENTRIES, FMMGalerkinIntegrate(g));
   FMMProblemCallLogged(FMM_PROBLEM_FACTOR, FMMGalerkinFactor(g));
   PetscCall(PetscFree(g->near.exact));
+  if (IsDense(g)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(CreateSum(g, PETSC_TRUE, 0, NULL, &g->far));
   PetscCall(CreateColumns(g, &g->far_in));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -32,7 +32,7 @@ PetscInt FMMNystromMaxUnknowns(PetscFMMProblem p)
 
 /* The higher order's error over the difference of the two. It falls as the order's square at a sheet's edge, and as its
  * power 8/3 at a box's. */
-static double Remainder(PetscFMMProblem p, const FMMAnswer *high)
+static double Remainder(const FMMAnswer *high)
 {
   const double low = high->surface->nodes.basis.order - 1;
 
@@ -94,8 +94,8 @@ static PetscErrorCode JudgeFixed(PetscFMMProblem p, const FMMNystromTask *task, 
   if (status) {
     a->error    = INFINITY;
     a->obstacle = "the solve at another order, which was to judge the answer, failed";
-  } else if (below) a->error = Remainder(p, a) * FMMResultsDistance(&other.results, &a->results);
-  else a->error = (Remainder(p, &other) + 1) * FMMResultsDistance(&a->results, &other.results);
+  } else if (below) a->error = Remainder(a) * FMMResultsDistance(&other.results, &a->results);
+  else a->error = (Remainder(&other) + 1) * FMMResultsDistance(&a->results, &other.results);
   PetscCall(FMMAnswerDestroy(&other));
   PetscCall(FindBlindness(a, &blindness));
   a->error += blindness + Floor(a);
@@ -132,7 +132,7 @@ static PetscErrorCode SolvePair(PetscFMMProblem p, const FMMNystromTask *task, c
   PetscCall(task->solve(p, task->ctx, high));
   PetscCall(SolveAtOrder(p, task, high, order - 1, quadrature, low));
   PetscCall(FMMPanelsBlindness(panels, high->surface->report.nbodies, order, &blindness));
-  high->error = Remainder(p, high) * FMMResultsDistance(&low->results, &high->results) + blindness + Floor(high);
+  high->error = Remainder(high) * FMMResultsDistance(&low->results, &high->results) + blindness + Floor(high);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
