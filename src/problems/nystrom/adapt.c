@@ -18,6 +18,9 @@
 #define HIGH_ORDER    6
 #define MANY_UNKNOWNS 30000
 
+/* Refinement stops on its estimate, which must therefore err on the safe side. */
+#define MARGIN 1.3
+
 /* Panels that hold this share of the roughness are cut; the second, while the error is far above the accuracy. */
 #define MARKED_NEAR 0.7
 #define MARKED_FAR  0.92
@@ -30,16 +33,13 @@ PetscInt FMMNystromMaxUnknowns(PetscFMMProblem p)
   return p->max_unknowns == PETSC_DECIDE ? DEFAULT_MAX_UNKNOWNS : p->max_unknowns;
 }
 
-/* The higher order's error over the difference of the two. It falls as the order's square at a sheet's edge, and as its
- * power 8/3 at a box's. */
+/* The higher order's error over the difference of the two. At edges the error falls about as the order's square. */
 static double Remainder(const FMMAnswer *high)
 {
   const double low = high->surface->nodes.basis.order - 1;
 
   if (high->surface->report.degree != 1 && high->decay < SLOW_DECAY) return 1;
-  const double power = high->surface->report.topology >= PETSC_FMM_TOPOLOGY_OPEN ? 2 : 8.0 / 3;
-
-  return PetscMax(1 / (pow(1 + 1 / low, power) - 1), 1);
+  return PetscMax(low * low / (2 * low + 1), 1);
 }
 
 /* Nothing is surer than its operators. */
@@ -132,7 +132,7 @@ static PetscErrorCode SolvePair(PetscFMMProblem p, const FMMNystromTask *task, c
   PetscCall(task->solve(p, task->ctx, high));
   PetscCall(SolveAtOrder(p, task, high, order - 1, quadrature, low));
   PetscCall(FMMPanelsBlindness(panels, high->surface->report.nbodies, order, &blindness));
-  high->error = Remainder(high) * FMMResultsDistance(&low->results, &high->results) + blindness + Floor(high);
+  high->error = MARGIN * Remainder(high) * FMMResultsDistance(&low->results, &high->results) + blindness + Floor(high);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
