@@ -3,6 +3,8 @@
 // run: 1,3 -malloc_dump
 // run: 2 -viewer_binary_mpiio
 #include "bie_check.h"
+#include <signal.h>
+#include <sys/resource.h>
 
 #define TOL 1e-3
 
@@ -12,6 +14,7 @@ enum {
   AT_DIM     = 16,
   AT_SOURCES = 24,
   AT_TOL     = 104,
+  AT_MASK    = 64,
   AT_KERNEL  = 176,
   AT_TREE    = AT_KERNEL + 4 * 64,
   AT_ARRAYS  = AT_KERNEL + 7 * 64
@@ -283,7 +286,8 @@ static PetscErrorCode Damage(Mat A)
                {AT_KERNEL, 0, 'P', "saved.dat is truncated"},
                {whole - 1, 0, 'P', "saved.dat is truncated: the operator needs 1 more"},
                {whole, 0, 0, "saved.dat holds no MATFMM"},
-               {whole, AT_VERSION + 7, 2, "saved.dat is newer than this petscfmm: its format version is 2"},
+               {whole, AT_VERSION + 7, 3, "saved.dat is newer than this petscfmm: its format version is 3"},
+               {whole, AT_MASK + 6, 0, "saved.dat is damaged: its list of arrays"},
                {whole, AT_DIM + 7, 4, "saved.dat is damaged: its dimension"},
                {whole, AT_SOURCES, 0x7f, "saved.dat is damaged: its number of targets"},
                {whole, AT_TREE, 'x', "saved.dat names the tree \"xuto\""},
@@ -301,6 +305,90 @@ static PetscErrorCode Damage(Mat A)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* On the first rank: replaces bytes of the saved file, or with NULL flips a bit of one. Gives the file's length. */
+static PetscErrorCode Overwrite(long at, size_t n, const char bytes[], long *length)
+{
+  PetscMPIInt rank;
+  FILE       *file;
+
+  PetscFunctionBeginUser;
+  PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
+  if (!rank) {
+    PetscCall(PetscFOpen(PETSC_COMM_SELF, path, "r+", &file));
+    int        failed  = fseek(file, at, SEEK_SET);
+    const char flipped = (char)(fgetc(file) ^ 1);
+
+    failed |=
+      fseek(file, at, SEEK_SET) || fwrite(bytes ? bytes : &flipped, 1, n, file) != n || fseek(file, 0, SEEK_END);
+    *length = ftell(file);
+    PetscCall(PetscFClose(PETSC_COMM_SELF, file));
+    PetscCheck(!failed, PETSC_COMM_SELF, PETSC_ERR_FILE_WRITE, "Cannot change %s", path);
+  }
+  PetscCallMPI(MPI_Bcast(length, 1, MPI_LONG, 0, PETSC_COMM_WORLD));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Version 1 has no checksum to catch these. */
+static PetscErrorCode NotFinite(Mat A)
+{
+  const long whole = AT_ARRAYS + 8 * 30;
+  long       length;
+
+  PetscFunctionBeginUser;
+  for (int in_scaling = 0; in_scaling < 2; in_scaling++) {
+    PetscCall(Spoil(whole, 0, 'P'));
+    PetscCall(Overwrite(in_scaling ? AT_ARRAYS + 8 * 13 : whole - 8, 2, "\x7f\xf8", &length));
+    REFUSED(LoadInto(A, path),
+            in_scaling ? "scaling has an entry that is not finite" : "correction has an entry that is not finite");
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The last bit of each word in turn. */
+static PetscErrorCode ChangedBits(Mat A)
+{
+  long length = 8;
+  int  loaded = 0;
+
+  PetscFunctionBeginUser;
+  PetscCall(LoadInto(A, "tests/data/saved/v1-laplace.dat"));
+  PetscCall(Save(A));
+  for (long at = 7; at < length; at += 8) {
+    PetscCall(Overwrite(at, 1, NULL, &length));
+    PetscCall(CatchErrors());
+    loaded += !LoadInto(A, path);
+    PetscCall(PetscPopErrorHandler());
+    PetscCall(Overwrite(at, 1, NULL, &length));
+  }
+  PetscCall(LoadInto(A, path));
+  PetscCall(Check(!loaded && length > 900, "of %ld files that differ in one bit, %d load", length / 8, loaded));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The limit on a file's size stands for a disk that fills up: in the header, or among the arrays. */
+static PetscErrorCode FailedSaves(Mat A)
+{
+  struct rlimit usual, small;
+  PetscBool     mpiio;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-viewer_binary_mpiio", &mpiio));
+  if (mpiio) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCheck(!getrlimit(RLIMIT_FSIZE, &usual) && signal(SIGXFSZ, SIG_IGN) != SIG_ERR, PETSC_COMM_SELF, PETSC_ERR_SYS,
+             "No limit");
+  for (int size = 100; size <= 900; size += 400) {
+    small = (struct rlimit){size, usual.rlim_max};
+    PetscCall(CatchErrors());
+    const int refused = !setrlimit(RLIMIT_FSIZE, &small) && Save(A);
+
+    PetscCheck(!setrlimit(RLIMIT_FSIZE, &usual), PETSC_COMM_SELF, PETSC_ERR_SYS, "The limit stays");
+    PetscCall(PetscPopErrorHandler());
+    PetscCall(Check(refused && strstr(CaughtMessage(), "riting"),
+                    "a save that fails after %d bytes does so on every rank", size));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
   Mat A;
@@ -313,6 +401,9 @@ int main(int argc, char **argv)
   /* One Mat takes them all, and is as good after a refusal as before. */
   PetscCall(CreateEmpty(PETSC_COMM_WORLD, &A));
   PetscCall(Damage(A));
+  PetscCall(NotFinite(A));
+  PetscCall(ChangedBits(A));
+  PetscCall(FailedSaves(A));
   PetscCall(VersionOne(A));
   PetscCall(MatDestroy(&A));
   PetscCall(PetscFinalize());

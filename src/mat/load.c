@@ -18,15 +18,29 @@ static PetscInt Narrow(PetscInt64 value)
   return (PetscInt)PetscMin(value, PETSC_MAX_INT);
 }
 
-/* A registered kernel is saved by its name alone, so all that can be checked is its size. */
-static PetscErrorCode CheckKernel(PetscViewer viewer, const FMMRecordHeader *h, const MatFMMSettings *settings)
+/* Version 1 does not say whose the kernel is, but then only the first release's names were built in. */
+static PetscBool IsRegistered(const FMMRecord *record)
 {
-  const FMMKernelClass *cls = MatFMMSettingsClass(settings, (int)h->integers.dim);
+  for (PetscInt64 k = 0; k < record->nvalues; k++)
+    if (!strcmp(record->values[k].name, FMM_RECORD_REGISTERED)) return (PetscBool)(record->values[k].numbers[0] != 0);
+  return (PetscBool)!FMMKernelNameIsReserved(record->header.names.kernel);
+}
+
+/* A registered kernel is saved by its name alone, so all that can be checked is its size. */
+static PetscErrorCode TakeKernel(PetscViewer viewer, const FMMRecord *record, MatFMMSettings *settings)
+{
+  const FMMRecordHeader *h          = &record->header;
+  const PetscBool        registered = IsRegistered(record);
 
   PetscFunctionBegin;
-  FMMRecordCheck(viewer, cls && (cls->user || FMMKernelNameIsReserved(cls->name)),
-                 "names the kernel \"%s\", which is neither built in nor registered for %d dimensions", h->names.kernel,
-                 (int)h->integers.dim);
+  PetscCall(MatFMMSettingsSetKernel(settings, h->names.kernel));
+  if (!registered) settings->registered = NULL;
+  const FMMKernelClass *cls = MatFMMSettingsClass(settings, (int)h->integers.dim);
+
+  FMMRecordCheck(viewer, cls, "names the kernel \"%s\", which is neither built in nor registered for %d dimensions",
+                 h->names.kernel, (int)h->integers.dim);
+  FMMRecordCheck(viewer, !registered || cls->user,
+                 "names a user's kernel \"%s\", which must be registered before loading", h->names.kernel);
   FMMRecordCheck(viewer,
                  !cls->user || (h->integers.block_sizes[FMM_TARGETS] == cls->entries[FMM_TYPE_VALUE] &&
                                 h->integers.block_sizes[FMM_SOURCES] == cls->entries[FMM_TYPE_DENSITY]),
@@ -34,13 +48,25 @@ static PetscErrorCode CheckKernel(PetscViewer viewer, const FMMRecordHeader *h, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* What concerns the machine stays as it is. Options that the Mat has taken count for more than the file. */
-static PetscErrorCode TakeSettings(Mat A, Mat_FMM *fmm, PetscViewer viewer, const FMMRecordHeader *h)
+static PetscErrorCode TakeValue(PetscViewer viewer, const FMMRecordValue *value, MatFMMSettings *settings)
 {
-  MatFMMSettings s    = fmm->settings;
-  DMFMMSettings  tree = {.leaf_size = Narrow(h->integers.leaf_size), .overlap = Narrow(h->integers.overlap)};
-  DM_FMM        *data;
-  DM             dm;
+  const int parameter = FMMParameterFind(value->name);
+
+  PetscFunctionBegin;
+  if (!strcmp(value->name, FMM_RECORD_REGISTERED)) PetscFunctionReturn(PETSC_SUCCESS);
+  FMMRecordCheck(viewer, parameter >= 0, "has the value \"%s\", which this petscfmm does not know", value->name);
+  PetscCall(PetscArraycpy(settings->physics.values[parameter], value->numbers, 2));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* What concerns the machine stays as it is. Options that the Mat has taken count for more than the file. */
+static PetscErrorCode TakeSettings(Mat A, Mat_FMM *fmm, PetscViewer viewer, const FMMRecord *record)
+{
+  const FMMRecordHeader *h    = &record->header;
+  MatFMMSettings         s    = fmm->settings;
+  DMFMMSettings          tree = {.leaf_size = Narrow(h->integers.leaf_size), .overlap = Narrow(h->integers.overlap)};
+  DM_FMM                *data;
+  DM                     dm;
 
   PetscFunctionBegin;
   PetscCall(FindChoice(viewer, MatFMMSourceTypes, h->names.source, "source type", &s.source));
@@ -49,8 +75,7 @@ static PetscErrorCode TakeSettings(Mat A, Mat_FMM *fmm, PetscViewer viewer, cons
   PetscCall(FindChoice(viewer, DMFMMTreeTypes, h->names.tree, "tree", &tree.tree));
   PetscCall(FindChoice(viewer, DMFMMPartitionTypes, h->names.partition, "partition", &tree.partition));
   PetscCall(FindChoice(viewer, DMFMMExchangeTypes, h->names.exchange, "exchange", &tree.exchange));
-  PetscCall(MatFMMSettingsSetKernel(&s, h->names.kernel));
-  FMMCallAll(PetscObjectComm((PetscObject)A), CheckKernel(viewer, h, &s));
+  FMMCallAll(PetscObjectComm((PetscObject)A), TakeKernel(viewer, record, &s));
   s.tolerance                                        = h->reals.tolerance;
   s.order                                            = Narrow(h->integers.order);
   s.physics.values[FMMParameterFind("viscosity")][0] = h->reals.viscosity;
@@ -58,6 +83,7 @@ static PetscErrorCode TakeSettings(Mat A, Mat_FMM *fmm, PetscViewer viewer, cons
   PetscCall(PetscArraycpy(s.physics.values[FMMParameterFind("wavenumber")], h->reals.wavenumber, 2));
   PetscCall(PetscArraycpy(s.physics.a, h->reals.a, 2));
   PetscCall(PetscArraycpy(s.physics.b, h->reals.b, 2));
+  for (PetscInt64 k = 0; k < record->nvalues; k++) PetscCall(TakeValue(viewer, &record->values[k], &s));
   fmm->settings = s;
   PetscCall(MatFMMGetOwnDM(A, &dm));
   PetscCall(DMFMMGetData(dm, &data));
@@ -207,10 +233,10 @@ static PetscErrorCode Load(Mat A, Mat_FMM *fmm, PetscViewer viewer, FMMRecord *r
   int                    sizes[2];
 
   PetscFunctionBegin;
-  PetscCall(FMMRecordReadHeader(viewer, &record->header));
+  PetscCall(FMMRecordReadHeader(viewer, record));
   PetscCall(FMMSelectionClear(&fmm->selection));
   PetscCall(MatFMMSetCorrection(A, NULL));
-  PetscCall(TakeSettings(A, fmm, viewer, header));
+  PetscCall(TakeSettings(A, fmm, viewer, record));
   PetscCall(MatFMMGetBlockSizes(A, (int)header->integers.dim, sizes));
   PetscCall(CheckScalars(viewer, header, sizes));
   PetscCall(Share(A, sizes, record));

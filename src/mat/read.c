@@ -1,5 +1,6 @@
 /* Reads a saved operator into a record, and trusts nothing in it. Every rank reaches the same verdict. */
 #include "mat/record.h"
+#include "sys/warn.h"
 #include <ctype.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -70,17 +71,18 @@ static PetscErrorCode Expect(PetscViewer viewer, double bytes)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ReadVersion(PetscViewer viewer)
+static PetscErrorCode ReadVersion(PetscViewer viewer, FMMRecord *record)
 {
-  char       magic[FMM_RECORD_WORD];
-  PetscInt64 version;
+  char magic[FMM_RECORD_WORD];
 
   PetscFunctionBegin;
   PetscCall(Expect(viewer, 2 * FMM_RECORD_WORD));
-  PetscCall(PetscViewerBinaryRead(viewer, magic, FMM_RECORD_WORD, NULL, PETSC_CHAR));
+  PetscCall(FMMRecordMove(viewer, FILE_MODE_READ, record, magic, FMM_RECORD_WORD, PETSC_CHAR));
   FMMRecordCheck(viewer, !memcmp(magic, FMM_RECORD_MAGIC, FMM_RECORD_WORD),
                  "holds no MATFMM at this place; other matrices load with another -mat_type");
-  PetscCall(PetscViewerBinaryRead(viewer, &version, 1, NULL, PETSC_INT64));
+  PetscCall(FMMRecordMove(viewer, FILE_MODE_READ, record, &record->version, 1, PETSC_INT64));
+  const PetscInt64 version = record->version;
+
   FMMRecordCheck(viewer, version >= 1, "is damaged: its format version is %" PetscInt64_FMT, version);
   FMMRecordCheck(viewer, version <= FMM_RECORD_VERSION,
                  "is newer than this petscfmm: its format version is %" PetscInt64_FMT ", and the latest known is %d",
@@ -93,11 +95,21 @@ static int Within(PetscInt64 value, PetscInt64 least, PetscInt64 most)
   return value >= least && value <= most;
 }
 
+/* Of FMM_RECORD_NAME characters each. */
+static PetscBool AreNames(size_t length, const char names[])
+{
+  for (size_t i = 0; i < length; i++) {
+    const int last = i % FMM_RECORD_NAME == FMM_RECORD_NAME - 1;
+
+    if (names[i] && (last || iscntrl((unsigned char)names[i]))) return PETSC_FALSE;
+  }
+  return PETSC_TRUE;
+}
+
 /* What the header gets wrong, or NULL. The settings' values are for assembly to judge. */
 static const char *Flaw(const FMMRecordHeader *h)
 {
   const PetscBool corrected = FMMRecordHas(h, FMM_RECORD_LENGTHS);
-  const char     *names     = (const char *)&h->names;
 
   if (!Within(h->integers.dim, 2, 3)) return "dimension";
   if (!Within(h->integers.scalar_parts, 1, 2)) return "kind of scalar";
@@ -113,28 +125,43 @@ static const char *Flaw(const FMMRecordHeader *h)
       h->integers.points[FMM_TARGETS] != h->integers.points[FMM_SOURCES])
     return "number of targets";
   if (h->integers.nonzeros < 0) return "number of nonzeros";
+  if (h->integers.nonzeros > 0 && !corrected) return "list of arrays";
   if (h->integers.order < PETSC_DECIDE || h->integers.leaf_size < PETSC_DECIDE || h->integers.overlap < PETSC_DECIDE)
     return "order, leaf size or overlap";
-  for (size_t i = 0; i < sizeof(h->names); i++) {
-    if (names[i] && (i % FMM_RECORD_NAME == FMM_RECORD_NAME - 1 || iscntrl((unsigned char)names[i])))
-      return "list of names";
-  }
+  if (!AreNames(sizeof(h->names), (const char *)&h->names)) return "list of names";
   return NULL;
 }
 
-PetscErrorCode FMMRecordReadHeader(PetscViewer viewer, FMMRecordHeader *header)
+static PetscErrorCode ReadValues(PetscViewer viewer, FMMRecord *record)
 {
-  double numbers = 0;
+  PetscFunctionBegin;
+  PetscCall(Expect(viewer, FMM_RECORD_WORD));
+  PetscCall(FMMRecordMove(viewer, FILE_MODE_READ, record, &record->nvalues, 1, PETSC_INT64));
+  FMMRecordCheck(viewer, Within(record->nvalues, 0, FMM_RECORD_MOST_VALUES),
+                 "is damaged: its number of named values cannot be right");
+  PetscCall(Expect(viewer, (double)record->nvalues * sizeof(FMMRecordValue)));
+  PetscCall(FMMRecordMoveValues(viewer, FILE_MODE_READ, record));
+  for (PetscInt64 k = 0; k < record->nvalues; k++)
+    FMMRecordCheck(viewer, AreNames(FMM_RECORD_NAME, record->values[k].name),
+                   "is damaged: its list of names cannot be right");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMRecordReadHeader(PetscViewer viewer, FMMRecord *record)
+{
+  const FMMRecordHeader *header = &record->header;
 
   PetscFunctionBegin;
-  PetscCall(ReadVersion(viewer));
+  PetscCall(ReadVersion(viewer, record));
   PetscCall(Expect(viewer, sizeof(*header)));
-  PetscCall(FMMRecordMoveHeader(viewer, FILE_MODE_READ, header));
+  PetscCall(FMMRecordMoveHeader(viewer, FILE_MODE_READ, record));
   FMMRecordCheck(viewer, !Flaw(header), "is damaged: its %s cannot be right", Flaw(header));
-  for (int array = 0; array < FMM_RECORD_ARRAYS; array++) {
+  if (record->version > 1) PetscCall(ReadValues(viewer, record));
+  double numbers = record->version > 1; /* the checksum */
+
+  for (int array = 0; array < FMM_RECORD_ARRAYS; array++)
     if (FMMRecordHas(header, array))
       numbers += FMMRecordLength(header, array, header->integers.points, header->integers.nonzeros);
-  }
   PetscCall(Expect(viewer, numbers * FMM_RECORD_WORD));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -171,6 +198,64 @@ static PetscErrorCode CheckColumns(PetscViewer viewer, const FMMRecord *record)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Assembly checks the points and their attributes, and names the one at fault. */
+static PetscErrorCode CheckFinite(PetscViewer viewer, const FMMRecord *record, int array)
+{
+  const size_t  n       = (size_t)FMMRecordLength(&record->header, array, record->points, record->nonzeros);
+  const double *numbers = record->arrays[array];
+  int           finite  = 1;
+
+  PetscFunctionBegin;
+  for (size_t i = 0; i < n; i++) finite &= isfinite(numbers[i]) != 0;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &finite, 1, MPI_INT, MPI_MIN, PetscObjectComm((PetscObject)viewer)));
+  FMMRecordCheck(viewer, finite, "is damaged: its %s has an entry that is not finite",
+                 array == FMM_RECORD_VALUES ? "correction" : "shift or scaling");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckChecksum(PetscViewer viewer, FMMRecord *record)
+{
+  PetscInt64 computed = 0, saved = 0;
+
+  PetscFunctionBegin;
+  PetscCall(FMMRecordGetChecksum(viewer, record, &computed));
+  PetscCall(FMMRecordMove(viewer, FILE_MODE_READ, record, &saved, 1, PETSC_INT64));
+  FMMRecordCheck(viewer, computed == saved, "is damaged: its checksum does not match its contents");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether the next bytes begin a MATFMM, or one of PETSc's objects, whose class numbers all differ only in the last
+ * byte. */
+static PetscBool ObjectFollows(int descriptor)
+{
+  unsigned char next[FMM_RECORD_WORD] = {0};
+  const ssize_t n                     = pread(descriptor, next, sizeof(next), lseek(descriptor, 0, SEEK_CUR));
+
+  if (n <= 0 || !memcmp(next, FMM_RECORD_MAGIC, FMM_RECORD_WORD)) return PETSC_TRUE;
+  for (int start = 0; start <= 4; start += 4) /* indices of 32 and of 64 bits */
+    if ((next[start] << 16 | next[start + 1] << 8 | next[start + 2]) == MAT_FILE_CLASSID >> 8) return PETSC_TRUE;
+  return PETSC_FALSE;
+}
+
+/* Without a checksum, an array that has dropped off the header's list shows only as bytes left over. */
+static PetscErrorCode WarnOfLeftovers(PetscViewer viewer)
+{
+  const MPI_Comm comm = PetscObjectComm((PetscObject)viewer);
+  PetscMPIInt    rank;
+  PetscBool      mpiio;
+  int            descriptor;
+
+  PetscFunctionBegin;
+  PetscCall(PetscViewerBinaryGetUseMPIIO(viewer, &mpiio));
+  if (mpiio) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCallMPI(MPI_Comm_rank(comm, &rank));
+  PetscCall(PetscViewerBinaryGetDescriptor(viewer, &descriptor));
+  if (!rank && !ObjectFollows(descriptor))
+    FMMWarn(comm, "%s has bytes after its operator that begin no PETSc object: unless they are yours, it is damaged",
+            NameOf(viewer));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode FMMRecordReadArrays(PetscViewer viewer, FMMRecord *record)
 {
   PetscFunctionBegin;
@@ -180,6 +265,8 @@ PetscErrorCode FMMRecordReadArrays(PetscViewer viewer, FMMRecord *record)
     PetscCall(FMMRecordMoveArray(viewer, FILE_MODE_READ, record, array));
     if (array == FMM_RECORD_LENGTHS) PetscCall(CountNonzeros(viewer, record));
     if (array == FMM_RECORD_COLUMNS) PetscCall(CheckColumns(viewer, record));
+    if (array >= FMM_RECORD_SCALINGS && !FMMRecordHoldsIntegers(array)) PetscCall(CheckFinite(viewer, record, array));
   }
+  PetscCall(record->version > 1 ? CheckChecksum(viewer, record) : WarnOfLeftovers(viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

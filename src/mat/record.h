@@ -1,16 +1,15 @@
 /*
-  A MATFMM in a binary file: the header, then each array that it lists, in the order of their enumeration and of the
-  points. All numbers are big-endian and of 8 bytes, whatever PETSc's indices and scalars, and choices go by their
-  names.
+  A MATFMM in a binary file: the header, the named values, each array that the header lists, and a checksum. All numbers
+  are big-endian and of 8 bytes, whatever PETSc's indices and scalars, and choices go by their names.
 
-  Files must open for ever. So no order or meaning here may change: anything new takes a new version, and the old ones
-  are still read. share/doc/saving.md gives the layout to users.
+  Files must open for ever, so no order or meaning here may change. Anything new is a named value or a further array,
+  which an older reader refuses. Version 1 has no named values and no checksum. share/doc/saving.md gives the layout.
 */
 #pragma once
 #include "mat/matfmm.h"
 
 #define FMM_RECORD_MAGIC   "PETScFMM"
-#define FMM_RECORD_VERSION 1
+#define FMM_RECORD_VERSION 2
 #define FMM_RECORD_WORD    8 /* bytes in the magic word and in each number */
 #define FMM_RECORD_NAME    64
 
@@ -42,9 +41,23 @@ typedef struct {
   } names;
 } FMMRecordHeader;
 
+/* Up to three numbers under a name; those that it does not need are zero. */
+typedef struct {
+  char   name[FMM_RECORD_NAME];
+  double numbers[3];
+} FMMRecordValue;
+
+#define FMM_RECORD_MOST_VALUES 64
+/* The name of the value that is 1 if the kernel is a user's. The others are those of the kernel's parameters. */
+#define FMM_RECORD_REGISTERED "registered"
+
 /* A rank's share. */
 typedef struct {
+  PetscInt64      version;
   FMMRecordHeader header;
+  PetscInt64      nvalues;
+  FMMRecordValue  values[FMM_RECORD_MOST_VALUES];
+  uint64_t        words, checksum; /* moved so far by all ranks; this rank's part of their checksum */
   PetscInt64      points[2], nonzeros;
   void           *arrays[FMM_RECORD_ARRAYS]; /* from PetscMalloc() */
 } FMMRecord;
@@ -54,6 +67,11 @@ static inline PetscBool FMMRecordHas(const FMMRecordHeader *header, int array)
   return (PetscBool)(header->integers.arrays >> array & 1);
 }
 
+static inline PetscBool FMMRecordHoldsIntegers(int array)
+{
+  return (PetscBool)(array == FMM_RECORD_LENGTHS || array == FMM_RECORD_COLUMNS);
+}
+
 /* The numbers in an array, for so many points and nonzeros. As a real, since a damaged header's may overflow. */
 PETSC_INTERN double FMMRecordLength(const FMMRecordHeader *, int array, const PetscInt64 points[2],
                                     PetscInt64 nonzeros);
@@ -61,15 +79,23 @@ PETSC_INTERN double FMMRecordLength(const FMMRecordHeader *, int array, const Pe
 PETSC_INTERN PetscErrorCode FMMRecordAllocate(MPI_Comm, FMMRecord *, int array);
 PETSC_INTERN PetscErrorCode FMMRecordClear(FMMRecord *);
 
-/* Collective. To the file or from it: the header, without the magic word and the version before it; and one array. */
-PETSC_INTERN PetscErrorCode FMMRecordMoveHeader(PetscViewer, PetscFileMode, FMMRecordHeader *);
+/*
+  Collective. To the file or from it, with any failure on all ranks: n items that every rank has; the header; the named
+  values, whose number is known; one array.
+*/
+PETSC_INTERN PetscErrorCode FMMRecordMove(PetscViewer, PetscFileMode, FMMRecord *, void *items, PetscInt n,
+                                          PetscDataType);
+PETSC_INTERN PetscErrorCode FMMRecordMoveHeader(PetscViewer, PetscFileMode, FMMRecord *);
+PETSC_INTERN PetscErrorCode FMMRecordMoveValues(PetscViewer, PetscFileMode, FMMRecord *);
 PETSC_INTERN PetscErrorCode FMMRecordMoveArray(PetscViewer, PetscFileMode, FMMRecord *, int array);
+/* Collective. That of all that was moved so far. */
+PETSC_INTERN PetscErrorCode FMMRecordGetChecksum(PetscViewer, const FMMRecord *, PetscInt64 *);
 /* Collective. Refuses a viewer that is not binary, or not on the Mat's ranks, and opens any other. */
 PETSC_INTERN PetscErrorCode FMMRecordCheckViewer(Mat, PetscViewer);
 
 /* read.c, all collective. The header is sound once read, and the file long enough for it. The second needs the record's
  * points. */
-PETSC_INTERN PetscErrorCode FMMRecordReadHeader(PetscViewer, FMMRecordHeader *);
+PETSC_INTERN PetscErrorCode FMMRecordReadHeader(PetscViewer, FMMRecord *);
 PETSC_INTERN PetscErrorCode FMMRecordReadArrays(PetscViewer, FMMRecord *);
 /* PetscCheck() with the file's name before the message. */
 #define FMMRecordCheck(viewer, ok, ...) PetscCall((ok) ? PETSC_SUCCESS : FMMRecordRefuse(viewer, __VA_ARGS__))

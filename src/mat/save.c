@@ -35,6 +35,32 @@ static PetscErrorCode Describe(Mat A, FMMOperator op, FMMRecord *record)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode AddValue(FMMRecord *record, const char name[], int n, const double numbers[])
+{
+  PetscFunctionBegin;
+  PetscCheck(record->nvalues < FMM_RECORD_MOST_VALUES, PETSC_COMM_SELF, PETSC_ERR_PLIB, "Too many named values");
+  FMMRecordValue *value = &record->values[record->nvalues++];
+
+  PetscCall(PetscStrncpy(value->name, name, FMM_RECORD_NAME));
+  PetscCall(PetscArraycpy(value->numbers, numbers, n));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Only the parameters of its own kernel, so that a reader need not know the others. */
+static PetscErrorCode AddValues(FMMOperator op, FMMRecord *record)
+{
+  const FMMKernelClass *cls = op->kernel.formula.cls;
+
+  PetscFunctionBegin;
+  PetscCall(AddValue(record, FMM_RECORD_REGISTERED, 1, (double[]){cls->user != NULL}));
+  for (int i = 0; cls->parameters[i].name; i++) {
+    const char *name = cls->parameters[i].name;
+
+    PetscCall(AddValue(record, name, 2, op->settings.physics.values[FMMParameterFind(name)]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Adds the array if any rank has values; the others then give `absent` for each. */
 static PetscErrorCode AddReals(MPI_Comm comm, FMMRecord *record, int array, const double values[], double absent)
 {
@@ -126,21 +152,26 @@ static PetscErrorCode AddCorrection(MPI_Comm comm, Mat correction, FMMRecord *re
 /* Nothing is written until nothing can be refused. */
 static PetscErrorCode Save(Mat A, const Mat_FMM *fmm, PetscViewer viewer, FMMRecord *record)
 {
-  char       magic[] = FMM_RECORD_MAGIC;
-  PetscInt64 version = FMM_RECORD_VERSION;
+  char       magic[]  = FMM_RECORD_MAGIC;
+  PetscInt64 checksum = 0;
 
   PetscFunctionBegin;
+  record->version = FMM_RECORD_VERSION;
   PetscCall(Describe(A, fmm->op, record));
   PetscCall(AddScalings(A, record));
+  PetscCall(AddValues(fmm->op, record));
   PetscCall(AddGeometry(&fmm->op->geometry, record));
   if (fmm->applied_correction)
     PetscCall(AddCorrection(PetscObjectComm((PetscObject)A), fmm->applied_correction, record));
-  PetscCall(PetscViewerBinaryWrite(viewer, magic, FMM_RECORD_WORD, PETSC_CHAR));
-  PetscCall(PetscViewerBinaryWrite(viewer, &version, 1, PETSC_INT64));
-  PetscCall(FMMRecordMoveHeader(viewer, FILE_MODE_WRITE, &record->header));
-  for (int array = 0; array < FMM_RECORD_ARRAYS; array++) {
+  PetscCall(FMMRecordMove(viewer, FILE_MODE_WRITE, record, magic, FMM_RECORD_WORD, PETSC_CHAR));
+  PetscCall(FMMRecordMove(viewer, FILE_MODE_WRITE, record, &record->version, 1, PETSC_INT64));
+  PetscCall(FMMRecordMoveHeader(viewer, FILE_MODE_WRITE, record));
+  PetscCall(FMMRecordMove(viewer, FILE_MODE_WRITE, record, &record->nvalues, 1, PETSC_INT64));
+  PetscCall(FMMRecordMoveValues(viewer, FILE_MODE_WRITE, record));
+  for (int array = 0; array < FMM_RECORD_ARRAYS; array++)
     if (FMMRecordHas(&record->header, array)) PetscCall(FMMRecordMoveArray(viewer, FILE_MODE_WRITE, record, array));
-  }
+  PetscCall(FMMRecordGetChecksum(viewer, record, &checksum));
+  PetscCall(FMMRecordMove(viewer, FILE_MODE_WRITE, record, &checksum, 1, PETSC_INT64));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
