@@ -19,22 +19,10 @@ ifeq ($(filter -j%,$(MAKEFLAGS) $(shell echo "$$MAKEFLAGS")),)
   MAKEFLAGS += -j$(shell getconf _NPROCESSORS_ONLN)
 endif
 
-PETSC_PC := $(if $(PETSC_DIR),$(firstword $(wildcard $(addprefix $(PETSC_DIR)/$(PETSC_ARCH)/lib/pkgconfig/,PETSc.pc petsc.pc))),PETSc)
-ifeq ($(filter clean format dist,$(MAKECMDGOALS))$(shell pkg-config --exists $(PETSC_PC) fftw3 2>/dev/null && echo found),)
-  $(error PETSc or FFTW not found: run `make setup`, or set PETSC_DIR and PETSC_ARCH)
-endif
-pkg = $(shell pkg-config $(1) 2>/dev/null)
-ifeq ($(origin CC),default)
-  CC := $(call pkg,--variable=ccompiler $(PETSC_PC))
-endif
-# What a program needs beside PETSc's own flags where the compiler is not MPI's wrapper.
-MPI_CFLAGS := $(filter -I%,$(shell $(CC) -show 2>/dev/null))
-MPI_LIBS   := $(filter -L% -l%,$(shell $(CC) -show 2>/dev/null))
-PETSC_LIBS := $(call pkg,--libs $(PETSC_PC)) -Wl,-rpath,$(call pkg,--variable=libdir $(PETSC_PC))
-BLAS_LIBS  := $(filter -L% -lopenblas% -llapack -lblas -lf%lapack -lf%blas -lmkl% -lblis% -lgfortran,$(call pkg,--static --libs $(PETSC_PC)))
-INCLUDES   := -Iinclude $(patsubst -I%,-isystem %,$(call pkg,--cflags-only-I $(PETSC_PC) fftw3) $(MPI_CFLAGS))
+include share/petsc.mk
+INCLUDES   := -Iinclude $(patsubst -I%,-isystem %,$(call pkg,--cflags-only-I $(PETSC_PC)) $(FFTW_CFLAGS) $(MPI_CFLAGS))
 C_FLAGS    := -std=gnu11 -Wall -Wextra $(if $(WERROR),-Werror) -fopenmp $(INCLUDES)
-LIB_LIBS   := $(PETSC_LIBS) $(BLAS_LIBS) $(call pkg,--libs fftw3) -lm
+LIB_LIBS   := $(PETSC_LIBS) $(BLAS_LIBS) $(FFTW_LIBS) -lm
 
 # Each source in a folder named simd is compiled for each of these instruction sets, in both precisions; the library picks at run time.
 ISAS     ?= $(if $(filter x86_64%,$(shell $(CC) -dumpmachine 2>/dev/null)),avx512 avx2) portable
@@ -72,7 +60,7 @@ C_FILES  := $(shell find include src examples tests -name '*.[ch]')
 
 .PHONY: all demo bench bench-ranks clean
 .SECONDARY:
-all: $(LIB) $(PROGRAMS) $(SINGLES)
+all: $(LIB) $(PROGRAMS) $(SINGLES) $(BUILD)/share/reference.md
 
 define compile_library
 	@mkdir -p $(@D) && echo "CC $< $(wordlist 2,3,$(subst ., ,$*))"
@@ -102,6 +90,9 @@ $(SINGLES): $(BUILD)/bin/%: $(BUILD)/obj/examples/%.o $(LIB)
 	$(link)
 $(PROGRAMS): $(BUILD)/bin/%: $$(call objects,examples/$$*/*.c examples/common/*.c) $(LIB)
 	$(link)
+
+$(BUILD)/share/reference.md: share/reference.awk $(LIB_SRC)
+	@mkdir -p $(@D) && awk -f $^ >$@.new && mv $@.new $@
 
 demo: all
 	@$(BUILD)/bin/fmm-solve -problem capacitance -shape sphere

@@ -11,14 +11,14 @@ install: all
 	install $(BUILD)/lib/$(SONAME) $(DEST)/lib
 	ln -sf $(SONAME) $(DEST)/lib/libpetscfmm.so
 	install $(filter %/fmm-sum %/fmm-solve,$(PROGRAMS)) $(DEST)/bin
-	cp -R share/doc/. $(DEST)/share/doc/petscfmm
+	cp -R share/doc/. $(BUILD)/share/reference.md $(DEST)/share/doc/petscfmm
 	install -m 644 $(wildcard examples/*.*) $(DEST)/share/doc/petscfmm/examples
 	@printf '%s\n' 'prefix=$(abspath $(PREFIX))' 'libdir=$${prefix}/lib' 'includedir=$${prefix}/include' 'ccompiler=$(CC)' \
 	  'fcompiler=$(call pkg,--variable=fcompiler $(PETSC_PC))' 'pythondir=$(abspath $(PYTHONDIR))' '' \
 	  'Name: petscfmm' 'Description: Fast multipole operators for PETSc' 'Version: $(VERSION)' \
 	  'Cflags: -I$${includedir} $(call pkg,--cflags-only-I $(PETSC_PC)) $(MPI_CFLAGS)' \
 	  'Libs: -L$${libdir} -Wl,-rpath,$${libdir} -lfpetscfmm -lpetscfmm $(PETSC_LIBS) $(MPI_LIBS) -lm' \
-	  'Libs.private: $(call pkg,--libs fftw3) $(IO_LIBS)' >$(DEST)/lib/pkgconfig/petscfmm.pc
+	  'Libs.private: $(FFTW_LIBS) $(IO_LIBS)' >$(DEST)/lib/pkgconfig/petscfmm.pc
 
 dist:
 	@test -e .git || { echo 'make dist needs a clone of the repository' >&2; exit 1; }

@@ -32,7 +32,18 @@ PetscErrorCode PetscFMMFinalizePackage(void)
   return PETSC_SUCCESS;
 }
 
-/* Not collective. Makes the types known to MatSetType(), DMSetType() and their options; the creators call it. */
+/*@
+  PetscFMMInitializePackage - Makes the library's types known to PETSc
+
+  Not Collective
+
+  Level: intermediate
+
+  Notes:
+  The creators call it. A program needs it only before it names a type, as in `MatSetType()` or with `-mat_type fmm`.
+
+.seealso: `MatCreateFMM()`, `DMFMMCreate()`
+@*/
 PetscErrorCode PetscFMMInitializePackage(void)
 {
   PetscFunctionBegin;

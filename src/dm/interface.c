@@ -1,7 +1,29 @@
 /* The public functions of DMFMM. A Mat sees a change at its next assembly, which also checks the values. */
 #include "dm/dmfmm.h"
 
-/* Collective. */
+/*@
+  DMFMMCreate - Creates a DM that holds points for any number of operators
+
+  Collective
+
+  Input Parameters:
++ comm     - the communicator
+. dim      - the dimension, 2 or 3
+. ntargets - the number of targets on this rank; may be 0
+. targets  - their coordinates, interleaved; copied
+. nsources - the number of sources on this rank; may be 0
+- sources  - their coordinates, interleaved; copied
+
+  Output Parameter:
+. dm - the new `DMFMM`
+
+  Level: intermediate
+
+  Notes:
+  `DMCreateMatrix()` gives a `MATFMM` on these points, or under `-mat_type dense` its exact matrix.
+
+.seealso: `DMFMMSetPoints()`, `MatCreateFMM()`
+@*/
 PetscErrorCode DMFMMCreate(MPI_Comm comm, PetscInt dim, PetscInt ntargets, const PetscReal targets[], PetscInt nsources,
                            const PetscReal sources[], DM *dm)
 {
@@ -14,7 +36,27 @@ PetscErrorCode DMFMMCreate(MPI_Comm comm, PetscInt dim, PetscInt ntargets, const
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. Counts are local, and the interleaved coordinates are copied. Normals and weights are kept. */
+/*@
+  DMFMMSetPoints - Replaces the points
+
+  Collective
+
+  Input Parameters:
++ dm       - the `DMFMM`
+. dim      - the dimension, 2 or 3
+. ntargets - the number of targets on this rank; may be 0
+. targets  - their coordinates, interleaved; copied
+. nsources - the number of sources on this rank; may be 0
+- sources  - their coordinates, interleaved; copied
+
+  Level: intermediate
+
+  Notes:
+  Each Mat of the DM takes them at its next assembly. Normals and weights stay, and must be set again if the counts
+  change.
+
+.seealso: `DMFMMGetPoints()`, `MatFMMSetPoints()`
+@*/
 PetscErrorCode DMFMMSetPoints(DM dm, PetscInt dim, PetscInt ntargets, const PetscReal targets[], PetscInt nsources,
                               const PetscReal sources[])
 {
@@ -63,7 +105,28 @@ static PetscErrorCode GetValues(const FMMAttribute *attribute, PetscInt n, int w
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Not collective. The arrays are the DM's, in the caller's order; any output may be NULL. */
+/*@
+  DMFMMGetPoints - Gives this rank's points, in the caller's order
+
+  Not Collective
+
+  Input Parameter:
+. dm - the `DMFMM`
+
+  Output Parameters:
++ dim      - the dimension
+. ntargets - the number of targets
+. targets  - their coordinates, interleaved
+. nsources - the number of sources
+- sources  - their coordinates, interleaved
+
+  Level: intermediate
+
+  Notes:
+  Any output may be NULL. The arrays are the DM's, and last until it has other points.
+
+.seealso: `DMFMMSetPoints()`
+@*/
 PetscErrorCode DMFMMGetPoints(DM dm, PetscInt *dim, PetscInt *ntargets, const PetscReal *targets[], PetscInt *nsources,
                               const PetscReal *sources[])
 {
@@ -79,7 +142,20 @@ PetscErrorCode DMFMMGetPoints(DM dm, PetscInt *dim, PetscInt *ntargets, const Pe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Logically collective. The arrays are copied; NULL leaves that side without normals. */
+/*@
+  DMFMMSetNormals - Sets the normals for all Mats of the DM
+
+  Logically Collective
+
+  Input Parameters:
++ dm             - the `DMFMM`
+. target_normals - one vector for each local target, interleaved and copied; or NULL for none
+- source_normals - the same for the sources
+
+  Level: intermediate
+
+.seealso: `DMFMMGetNormals()`, `MatFMMSetNormals()`
+@*/
 PetscErrorCode DMFMMSetNormals(DM dm, const PetscReal target_normals[], const PetscReal source_normals[])
 {
   FMMGeometry *g;
@@ -91,7 +167,25 @@ PetscErrorCode DMFMMSetNormals(DM dm, const PetscReal target_normals[], const Pe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Not collective. Gives NULL where there are none; either output may be NULL. */
+/*@
+  DMFMMGetNormals - Gives this rank's normals
+
+  Not Collective
+
+  Input Parameter:
+. dm - the `DMFMM`
+
+  Output Parameters:
++ target_normals - the DM's own array, or NULL if there are none
+- source_normals - the same for the sources
+
+  Level: intermediate
+
+  Notes:
+  Either output may be NULL.
+
+.seealso: `DMFMMSetNormals()`
+@*/
 PetscErrorCode DMFMMGetNormals(DM dm, const PetscReal *target_normals[], const PetscReal *source_normals[])
 {
   FMMGeometry *g;
@@ -107,7 +201,19 @@ PetscErrorCode DMFMMGetNormals(DM dm, const PetscReal *target_normals[], const P
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Logically collective. One weight for each local source, copied; NULL means 1. */
+/*@
+  DMFMMSetWeights - Sets the sources' weights for all Mats of the DM
+
+  Logically Collective
+
+  Input Parameters:
++ dm      - the `DMFMM`
+- weights - one for each local source, copied; NULL means 1
+
+  Level: intermediate
+
+.seealso: `DMFMMGetWeights()`, `MatFMMSetWeights()`
+@*/
 PetscErrorCode DMFMMSetWeights(DM dm, const PetscReal weights[])
 {
   FMMGeometry *g;
@@ -118,7 +224,21 @@ PetscErrorCode DMFMMSetWeights(DM dm, const PetscReal weights[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Not collective. Gives NULL where there are none. */
+/*@
+  DMFMMGetWeights - Gives this rank's weights
+
+  Not Collective
+
+  Input Parameter:
+. dm - the `DMFMM`
+
+  Output Parameter:
+. weights - the DM's own array, or NULL if there are none
+
+  Level: intermediate
+
+.seealso: `DMFMMSetWeights()`
+@*/
 PetscErrorCode DMFMMGetWeights(DM dm, const PetscReal *weights[])
 {
   FMMGeometry *g;
@@ -127,121 +247,5 @@ PetscErrorCode DMFMMGetWeights(DM dm, const PetscReal *weights[])
   PetscAssertPointer(weights, 2);
   PetscCall(GetGeometry(dm, &g));
   PetscCall(GetValues(g->weights, g->point_set->n[FMM_SOURCES], 1, "weights", weights));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Logically collective. The most points in a leaf; PETSC_DECIDE lets each Mat choose. */
-PetscErrorCode DMFMMSetLeafSize(DM dm, PetscInt leaf_size)
-{
-  DM_FMM *data;
-
-  PetscFunctionBegin;
-  PetscCall(DMFMMGetData(dm, &data));
-  data->settings.leaf_size = leaf_size;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Not collective. */
-PetscErrorCode DMFMMGetLeafSize(DM dm, PetscInt *leaf_size)
-{
-  DM_FMM *data;
-
-  PetscFunctionBegin;
-  PetscAssertPointer(leaf_size, 2);
-  PetscCall(DMFMMGetData(dm, &data));
-  *leaf_size = data->settings.leaf_size;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Logically collective. */
-PetscErrorCode DMFMMSetTreeType(DM dm, DMFMMTreeType tree)
-{
-  DM_FMM *data;
-
-  PetscFunctionBegin;
-  PetscCall(DMFMMGetData(dm, &data));
-  data->settings.tree = tree;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Not collective. */
-PetscErrorCode DMFMMGetTreeType(DM dm, DMFMMTreeType *tree)
-{
-  DM_FMM *data;
-
-  PetscFunctionBegin;
-  PetscAssertPointer(tree, 2);
-  PetscCall(DMFMMGetData(dm, &data));
-  *tree = data->settings.tree;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Logically collective. */
-PetscErrorCode DMFMMSetPartitionType(DM dm, DMFMMPartitionType partition)
-{
-  DM_FMM *data;
-
-  PetscFunctionBegin;
-  PetscCall(DMFMMGetData(dm, &data));
-  data->settings.partition = partition;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Not collective. */
-PetscErrorCode DMFMMGetPartitionType(DM dm, DMFMMPartitionType *partition)
-{
-  DM_FMM *data;
-
-  PetscFunctionBegin;
-  PetscAssertPointer(partition, 2);
-  PetscCall(DMFMMGetData(dm, &data));
-  *partition = data->settings.partition;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Logically collective. */
-PetscErrorCode DMFMMSetExchangeType(DM dm, DMFMMExchangeType exchange)
-{
-  DM_FMM *data;
-
-  PetscFunctionBegin;
-  PetscCall(DMFMMGetData(dm, &data));
-  data->settings.exchange = exchange;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Not collective. */
-PetscErrorCode DMFMMGetExchangeType(DM dm, DMFMMExchangeType *exchange)
-{
-  DM_FMM *data;
-
-  PetscFunctionBegin;
-  PetscAssertPointer(exchange, 2);
-  PetscCall(DMFMMGetData(dm, &data));
-  *exchange = data->settings.exchange;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Logically collective. The pieces of local work between which messages are moved on; 0 waits for them first. May be
- * PETSC_DECIDE. */
-PetscErrorCode DMFMMSetExchangeOverlap(DM dm, PetscInt pieces)
-{
-  DM_FMM *data;
-
-  PetscFunctionBegin;
-  PetscCall(DMFMMGetData(dm, &data));
-  data->settings.overlap = pieces;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Not collective. */
-PetscErrorCode DMFMMGetExchangeOverlap(DM dm, PetscInt *pieces)
-{
-  DM_FMM *data;
-
-  PetscFunctionBegin;
-  PetscAssertPointer(pieces, 2);
-  PetscCall(DMFMMGetData(dm, &data));
-  *pieces = data->settings.overlap;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

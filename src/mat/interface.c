@@ -4,7 +4,30 @@
 */
 #include "mat/matfmm.h"
 
-/* Collective. Counts are local, and the interleaved coordinates are copied. */
+/*@
+  MatCreateFMM - Creates the operator u_i = sum_j K(x_i, y_j) w_j q_j for targets x and sources y
+
+  Collective
+
+  Input Parameters:
++ comm     - the communicator
+. dim      - the dimension, 2 or 3
+. ntargets - the number of targets on this rank; may be 0
+. targets  - their coordinates, interleaved; copied
+. nsources - the number of sources on this rank; may be 0
+- sources  - their coordinates, interleaved; copied
+
+  Output Parameter:
+. A - the new `MATFMM`, not yet assembled
+
+  Level: beginner
+
+  Notes:
+  The kernel is Laplace's until another is chosen. Rows are targets and columns are sources, in the caller's order and
+  on the caller's ranks. Pairs at distance zero are left out.
+
+.seealso: `MatFMMSetKernel()`, `MatFMMSetTolerance()`, `MatFMMSetPoints()`, `DMFMMCreate()`
+@*/
 PetscErrorCode MatCreateFMM(MPI_Comm comm, PetscInt dim, PetscInt ntargets, const PetscReal targets[],
                             PetscInt nsources, const PetscReal sources[], Mat *A)
 {
@@ -17,7 +40,27 @@ PetscErrorCode MatCreateFMM(MPI_Comm comm, PetscInt dim, PetscInt ntargets, cons
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. As DMFMMSetPoints(), for this Mat alone. */
+/*@
+  MatFMMSetPoints - Gives a Mat new points, without changing any other Mat of its DM
+
+  Collective
+
+  Input Parameters:
++ A        - the `MATFMM`
+. dim      - the dimension, 2 or 3
+. ntargets - the number of targets on this rank; may be 0
+. targets  - their coordinates, interleaved; copied
+. nsources - the number of sources on this rank; may be 0
+- sources  - their coordinates, interleaved; copied
+
+  Level: beginner
+
+  Notes:
+  The sizes follow at once. Normals and weights stay, and must be set again if the counts change. The next assembly
+  drops shifts and scalings, even if no point has moved. The correction stays as it is.
+
+.seealso: `MatCreateFMM()`, `DMFMMSetPoints()`
+@*/
 PetscErrorCode MatFMMSetPoints(Mat A, PetscInt dim, PetscInt ntargets, const PetscReal targets[], PetscInt nsources,
                                const PetscReal sources[])
 {
@@ -30,7 +73,23 @@ PetscErrorCode MatFMMSetPoints(Mat A, PetscInt dim, PetscInt ntargets, const Pet
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. As DMFMMSetNormals(), for this Mat alone. */
+/*@
+  MatFMMSetNormals - Sets the normals that a double layer needs at the sources, and a flux at the targets
+
+  Collective
+
+  Input Parameters:
++ A              - the `MATFMM`
+. target_normals - one vector for each local target, interleaved and copied; or NULL for none
+- source_normals - the same for the sources
+
+  Level: beginner
+
+  Notes:
+  They are used as they are given, not normalised.
+
+.seealso: `MatFMMSetSourceType()`, `MatFMMSetTargetType()`, `DMFMMSetNormals()`
+@*/
 PetscErrorCode MatFMMSetNormals(Mat A, const PetscReal target_normals[], const PetscReal source_normals[])
 {
   DM dm;
@@ -42,7 +101,19 @@ PetscErrorCode MatFMMSetNormals(Mat A, const PetscReal target_normals[], const P
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. As DMFMMSetWeights(), for this Mat alone. */
+/*@
+  MatFMMSetWeights - Sets the weight that multiplies each source's density
+
+  Collective
+
+  Input Parameters:
++ A       - the `MATFMM`
+- weights - one for each local source, copied; NULL means 1
+
+  Level: beginner
+
+.seealso: `MatFMMSetPoints()`, `DMFMMSetWeights()`
+@*/
 PetscErrorCode MatFMMSetWeights(Mat A, const PetscReal weights[])
 {
   DM dm;
@@ -54,7 +125,23 @@ PetscErrorCode MatFMMSetWeights(Mat A, const PetscReal weights[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Logically collective. The operator becomes the point sum plus this Mat, which is referenced; NULL removes it. */
+/*@
+  MatFMMSetCorrection - Makes the operator the point sum plus another Mat
+
+  Logically Collective
+
+  Input Parameters:
++ A          - the `MATFMM`
+- correction - a Mat of the same local sizes, which is referenced; NULL removes it
+
+  Level: intermediate
+
+  Notes:
+  It must be assembled before `A` is. A later change of its entries shows in `A` at once, and makes the next assembly
+  of `A` drop shifts and scalings. Duplicates and copies of `A` have copies of it.
+
+.seealso: `MatFMMGetCorrection()`
+@*/
 PetscErrorCode MatFMMSetCorrection(Mat A, Mat correction)
 {
   Mat_FMM *fmm;
@@ -69,7 +156,21 @@ PetscErrorCode MatFMMSetCorrection(Mat A, Mat correction)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Not collective. */
+/*@
+  MatFMMGetCorrection - Gives the Mat that is added to the point sum
+
+  Not Collective
+
+  Input Parameter:
+. A - the `MATFMM`
+
+  Output Parameter:
+. correction - a borrowed reference, or NULL
+
+  Level: intermediate
+
+.seealso: `MatFMMSetCorrection()`
+@*/
 PetscErrorCode MatFMMGetCorrection(Mat A, Mat *correction)
 {
   Mat_FMM *fmm;
@@ -81,202 +182,28 @@ PetscErrorCode MatFMMGetCorrection(Mat A, Mat *correction)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Logically collective. From 1e-12 to 1e-2. */
-PetscErrorCode MatFMMSetTolerance(Mat A, PetscReal tolerance)
-{
-  Mat_FMM *fmm;
+/*@
+  MatFMMComputeError - Measures the error of a product against a direct sum
 
-  PetscFunctionBegin;
-  PetscCall(MatFMMGetData(A, &fmm));
-  fmm->settings.tolerance = tolerance;
-  PetscCall(MatFMMChanged(A, PETSC_FALSE));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+  Collective
 
-/* Not collective. */
-PetscErrorCode MatFMMGetTolerance(Mat A, PetscReal *tolerance)
-{
-  Mat_FMM *fmm;
+  Input Parameters:
++ A     - the assembled `MATFMM`
+. q     - a density
+. u     - what is taken for its point sum
+- nrows - about how many targets to sum directly
 
-  PetscFunctionBegin;
-  PetscAssertPointer(tolerance, 2);
-  PetscCall(MatFMMGetData(A, &fmm));
-  *tolerance = fmm->settings.tolerance;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+  Output Parameter:
+. error - the relative error of `u` in the 2-norm
 
-/* Logically collective. Fixes the order, and so gives up the tolerance; PETSC_DECIDE restores it. */
-PetscErrorCode MatFMMSetOrder(Mat A, PetscInt order)
-{
-  Mat_FMM *fmm;
+  Level: intermediate
 
-  PetscFunctionBegin;
-  PetscCall(MatFMMGetData(A, &fmm));
-  fmm->settings.order = order;
-  PetscCall(MatFMMChanged(A, PETSC_FALSE));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+  Notes:
+  The point sum leaves out any correction, shift and scaling. The error is exact if there are no more than `nrows`
+  targets, and an estimate otherwise.
 
-/* Not collective. */
-PetscErrorCode MatFMMGetOrder(Mat A, PetscInt *order)
-{
-  Mat_FMM *fmm;
-
-  PetscFunctionBegin;
-  PetscAssertPointer(order, 2);
-  PetscCall(MatFMMGetData(A, &fmm));
-  *order = fmm->settings.order;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Logically collective. */
-PetscErrorCode MatFMMSetBackend(Mat A, MatFMMBackend backend)
-{
-  Mat_FMM *fmm;
-
-  PetscFunctionBegin;
-  PetscCall(MatFMMGetData(A, &fmm));
-  fmm->settings.backend = backend;
-  PetscCall(MatFMMChanged(A, PETSC_FALSE));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Not collective. */
-PetscErrorCode MatFMMGetBackend(Mat A, MatFMMBackend *backend)
-{
-  Mat_FMM *fmm;
-
-  PetscFunctionBegin;
-  PetscAssertPointer(backend, 2);
-  PetscCall(MatFMMGetData(A, &fmm));
-  *backend = fmm->settings.backend;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Logically collective. */
-PetscErrorCode MatFMMSetPrecision(Mat A, MatFMMPrecision precision)
-{
-  Mat_FMM *fmm;
-
-  PetscFunctionBegin;
-  PetscCall(MatFMMGetData(A, &fmm));
-  fmm->settings.precision = precision;
-  PetscCall(MatFMMChanged(A, PETSC_FALSE));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Not collective. */
-PetscErrorCode MatFMMGetPrecision(Mat A, MatFMMPrecision *precision)
-{
-  Mat_FMM *fmm;
-
-  PetscFunctionBegin;
-  PetscAssertPointer(precision, 2);
-  PetscCall(MatFMMGetData(A, &fmm));
-  *precision = fmm->settings.precision;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Logically collective. OpenMP threads on this rank. */
-PetscErrorCode MatFMMSetThreads(Mat A, PetscInt threads)
-{
-  Mat_FMM *fmm;
-
-  PetscFunctionBegin;
-  PetscCall(MatFMMGetData(A, &fmm));
-  fmm->settings.threads = threads;
-  PetscCall(MatFMMChanged(A, PETSC_FALSE));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Not collective. */
-PetscErrorCode MatFMMGetThreads(Mat A, PetscInt *threads)
-{
-  Mat_FMM *fmm;
-
-  PetscFunctionBegin;
-  PetscAssertPointer(threads, 2);
-  PetscCall(MatFMMGetData(A, &fmm));
-  *threads = fmm->settings.threads;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Logically collective. This rank's CUDA device; PETSC_DECIDE goes by the rank on its node. */
-PetscErrorCode MatFMMSetDevice(Mat A, PetscInt device)
-{
-  Mat_FMM *fmm;
-
-  PetscFunctionBegin;
-  PetscCall(MatFMMGetData(A, &fmm));
-  fmm->settings.device = device;
-  PetscCall(MatFMMChanged(A, PETSC_FALSE));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Not collective. */
-PetscErrorCode MatFMMGetDevice(Mat A, PetscInt *device)
-{
-  Mat_FMM *fmm;
-
-  PetscFunctionBegin;
-  PetscAssertPointer(device, 2);
-  PetscCall(MatFMMGetData(A, &fmm));
-  *device = fmm->settings.device;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Logically collective. Threads in a CUDA block, or PETSC_DECIDE. */
-PetscErrorCode MatFMMSetDeviceBlockSize(Mat A, PetscInt threads)
-{
-  Mat_FMM *fmm;
-
-  PetscFunctionBegin;
-  PetscCall(MatFMMGetData(A, &fmm));
-  fmm->settings.device_block_size = threads;
-  PetscCall(MatFMMChanged(A, PETSC_FALSE));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Not collective. */
-PetscErrorCode MatFMMGetDeviceBlockSize(Mat A, PetscInt *threads)
-{
-  Mat_FMM *fmm;
-
-  PetscFunctionBegin;
-  PetscAssertPointer(threads, 2);
-  PetscCall(MatFMMGetData(A, &fmm));
-  *threads = fmm->settings.device_block_size;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Logically collective. Whether assembly prints the error that it measures. */
-PetscErrorCode MatFMMSetCheck(Mat A, PetscBool check)
-{
-  Mat_FMM *fmm;
-
-  PetscFunctionBegin;
-  PetscCall(MatFMMGetData(A, &fmm));
-  fmm->settings.check = check;
-  PetscCall(MatFMMChanged(A, PETSC_FALSE));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Not collective. */
-PetscErrorCode MatFMMGetCheck(Mat A, PetscBool *check)
-{
-  Mat_FMM *fmm;
-
-  PetscFunctionBegin;
-  PetscAssertPointer(check, 2);
-  PetscCall(MatFMMGetData(A, &fmm));
-  *check = fmm->settings.check;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/*
-  Collective. The relative error in the 2-norm of u as the point sum of q, which leaves out any correction, shift and
-  scaling. It is estimated from a direct sum at about nrows targets, and is exact if there are no more.
-*/
+.seealso: `MatFMMSetCheck()`, `MatFMMSetTolerance()`
+@*/
 PetscErrorCode MatFMMComputeError(Mat A, Vec q, Vec u, PetscInt nrows, PetscReal *error)
 {
   Mat_FMM           *fmm;

@@ -124,7 +124,25 @@ static PetscErrorCode SetCount(PC pc, const char name[], PetscInt value, PetscIn
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Logically collective. The most points that share one dense block. */
+/*@
+  PCFMMSetClusterSize - Sets the most points that share one dense block
+
+  Logically Collective
+
+  Input Parameters:
++ pc   - the `PCFMM`
+- size - from 1 to 2000; the default is 32
+
+  Options Database Key:
+. -pc_fmm_cluster_size <size> - the same
+
+  Level: intermediate
+
+  Notes:
+  A PC of another type ignores the call.
+
+.seealso: `PCFMMGetClusterSize()`, `PCFMMSetOverlap()`
+@*/
 PetscErrorCode PCFMMSetClusterSize(PC pc, PetscInt size)
 {
   PC_FMM *fmm = NULL;
@@ -135,7 +153,21 @@ PetscErrorCode PCFMMSetClusterSize(PC pc, PetscInt size)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Not collective. */
+/*@
+  PCFMMGetClusterSize - Gives the most points that share one dense block
+
+  Not Collective
+
+  Input Parameter:
+. pc - the `PCFMM`
+
+  Output Parameter:
+. size - as it was set
+
+  Level: intermediate
+
+.seealso: `PCFMMSetClusterSize()`
+@*/
 PetscErrorCode PCFMMGetClusterSize(PC pc, PetscInt *size)
 {
   PC_FMM *fmm = NULL;
@@ -146,7 +178,25 @@ PetscErrorCode PCFMMGetClusterSize(PC pc, PetscInt *size)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Logically collective. How many of the nearest other points join each cluster's block; 0 gives block Jacobi. */
+/*@
+  PCFMMSetOverlap - Sets how many of the nearest other points join each cluster's block
+
+  Logically Collective
+
+  Input Parameters:
++ pc      - the `PCFMM`
+- overlap - from 0, which gives block Jacobi, to 2000; the default is 64
+
+  Options Database Key:
+. -pc_fmm_overlap <overlap> - the same
+
+  Level: intermediate
+
+  Notes:
+  A PC of another type ignores the call.
+
+.seealso: `PCFMMGetOverlap()`, `PCFMMSetClusterSize()`
+@*/
 PetscErrorCode PCFMMSetOverlap(PC pc, PetscInt overlap)
 {
   PC_FMM *fmm = NULL;
@@ -157,7 +207,21 @@ PetscErrorCode PCFMMSetOverlap(PC pc, PetscInt overlap)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Not collective. */
+/*@
+  PCFMMGetOverlap - Gives how many of the nearest other points join each cluster's block
+
+  Not Collective
+
+  Input Parameter:
+. pc - the `PCFMM`
+
+  Output Parameter:
+. overlap - as it was set
+
+  Level: intermediate
+
+.seealso: `PCFMMSetOverlap()`
+@*/
 PetscErrorCode PCFMMGetOverlap(PC pc, PetscInt *overlap)
 {
   PC_FMM *fmm = NULL;

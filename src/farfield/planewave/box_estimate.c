@@ -45,7 +45,7 @@ PetscErrorCode FMMPointSetCountCubes(FMMPointSet point_set, int set, double fine
                   finest);
     for (int j = 0; j < n; j++) Register((int64_t[]){cell[0] >> j, cell[1] >> j, cell[2] >> j}, registers[j]);
   }
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, registers, n * REGISTERS, MPI_UINT8_T, MPI_MAX, point_set->comm));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, registers, n * REGISTERS, MPI_UNSIGNED_CHAR, MPI_MAX, point_set->comm));
   for (int j = 0; j < n; j++) counts[j] = Estimate(registers[j]);
   PetscCall(FMMBufferDestroy(&registers));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -43,7 +43,7 @@ static PetscErrorCode RouteNeighbors(MPI_Comm comm, PetscMPIInt rank, PetscMPIIn
     if (r != rank && (adjacent[r] || abs(r - rank) == 1)) FMMArrayPush(&neighbors, (PetscSFNode){r, 0});
   PetscCall(PetscSFCreate(comm, &sf));
   PetscCall(PetscSFSetGraph(sf, 1, neighbors.n, NULL, PETSC_COPY_VALUES, neighbors.at, PETSC_COPY_VALUES));
-  PetscCallMPI(MPI_Type_contiguous((int)length, MPI_UINT32_T, &bits));
+  PetscCallMPI(MPI_Type_contiguous((int)length, MPI_UNSIGNED, &bits));
   PetscCallMPI(MPI_Type_commit(&bits));
   PetscCall(PetscCalloc2(length, &reached, length * neighbors.n, &theirs));
   reached[rank / 32] = 1U << rank % 32;
