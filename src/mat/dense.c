@@ -168,7 +168,8 @@ PetscErrorCode MatConvert_FMM(Mat A, MatType type, MatReuse reuse, Mat *result)
   }
   PetscCall(CreateDense(A, &B));
   FMMCallOrUndo(MatConvert(B, type, MAT_INPLACE_MATRIX, &B), MatDestroy(&B));
-  if (B->rmap->bs != A->rmap->bs || B->cmap->bs != A->cmap->bs) PetscCall(MatSetBlockSizesFromMats(B, A, A));
+  if (B->rmap->bs != A->rmap->bs || B->cmap->bs != A->cmap->bs)
+    PetscCall(MatSetBlockSizes(B, A->rmap->bs, A->cmap->bs));
   if (reuse == MAT_INPLACE_MATRIX) PetscCall(MatHeaderReplace(A, &B));
   else *result = B;
   PetscFunctionReturn(PETSC_SUCCESS);
