@@ -316,6 +316,8 @@ static PetscErrorCode CheckAllTypes(Mat A, Mat D, PetscFunctionList list, const 
     Outcome  outcome = WRONG, dense = SOLVED;
     PetscInt iterations;
 
+    /* This one is for a single rank that calls a server, whatever the Mat. */
+    if (!strcmp(names[k], "mpi")) continue;
     PetscCall(PetscSNPrintf(options, sizeof(options), "%s %s", option, names[k]));
 
     PetscCall(Try(A, D, options, &outcome, &iterations));

@@ -174,3 +174,15 @@ PetscErrorCode MatConvert_FMM(Mat A, MatType type, MatReuse reuse, Mat *result)
   else *result = B;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+/* PCREDUNDANT and PCTELESCOPE stack sequential submatrices, which have different points. The result is dense. */
+PetscErrorCode MatConcatenate_FMM(MPI_Comm comm, Mat A, PetscInt n, MatReuse reuse, Mat *result)
+{
+  Mat D = NULL;
+
+  PetscFunctionBegin;
+  FMMCallAll(comm, CreateDense(A, &D));
+  FMMCallOrUndo(MatCreateMPIMatConcatenateSeqMat(comm, D, n, reuse, result), MatDestroy(&D));
+  PetscCall(MatDestroy(&D));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

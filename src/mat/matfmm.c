@@ -177,6 +177,8 @@ PetscErrorCode MatCreate_FMM(Mat A)
   A->ops->convert       = MatConvert_FMM;
   A->ops->convertfrom   = NULL;
   A->ops->issymmetric   = MatIsSymmetric_FMM;
+
+  A->ops->creatempimatconcatenateseqmat = MatConcatenate_FMM;
   MatFMMSetAlgebraOperations(A);
   MatFMMSetCopyOperations(A);
   MatFMMSetEntryOperations(A);

@@ -178,6 +178,7 @@ PETSC_INTERN PetscErrorCode MatFMMRegisterFactor(void);
 PETSC_INTERN PetscErrorCode MatCreate_FMM(Mat);
 PETSC_INTERN PetscErrorCode MatFMMSetUpDense(Mat);
 PETSC_INTERN PetscErrorCode MatAssemblyBegin_FMM(Mat, MatAssemblyType);
+PETSC_INTERN PetscErrorCode MatConcatenate_FMM(MPI_Comm, Mat, PetscInt, MatReuse, Mat *);
 PETSC_INTERN PetscErrorCode MatCreateVecs_FMM(Mat, Vec *, Vec *);
 PETSC_INTERN PetscErrorCode MatView_FMM_Binary(Mat, PetscViewer);
 PETSC_INTERN PetscErrorCode MatLoad_FMM(Mat, PetscViewer);
