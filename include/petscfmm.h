@@ -55,6 +55,12 @@ PETSCFMM_EXTERN PetscErrorCode DMFMMSetNormals(DM, const PetscReal[], const Pets
 PETSCFMM_EXTERN PetscErrorCode DMFMMGetNormals(DM, const PetscReal *[], const PetscReal *[]);
 PETSCFMM_EXTERN PetscErrorCode DMFMMSetWeights(DM, const PetscReal[]);
 PETSCFMM_EXTERN PetscErrorCode DMFMMGetWeights(DM, const PetscReal *[]);
+PETSCFMM_EXTERN PetscErrorCode DMFMMSetLattice(DM, PetscInt, const PetscReal[]);
+PETSCFMM_EXTERN PetscErrorCode DMFMMGetLattice(DM, PetscInt *, const PetscReal *[]);
+PETSCFMM_EXTERN PetscErrorCode DMFMMSetPeriods(DM, const PetscReal[]);
+PETSCFMM_EXTERN PetscErrorCode DMFMMGetPeriods(DM, PetscReal[]);
+PETSCFMM_EXTERN PetscErrorCode DMFMMSetLatticeFromDM(DM, PetscBool);
+PETSCFMM_EXTERN PetscErrorCode DMFMMGetLatticeFromDM(DM, PetscBool *);
 PETSCFMM_EXTERN PetscErrorCode DMFMMSetLeafSize(DM, PetscInt);
 PETSCFMM_EXTERN PetscErrorCode DMFMMGetLeafSize(DM, PetscInt *);
 PETSCFMM_EXTERN PetscErrorCode DMFMMSetTreeType(DM, DMFMMTreeType);
@@ -129,6 +135,12 @@ PETSCFMM_EXTERN PetscErrorCode MatCreateFMM(MPI_Comm, PetscInt, PetscInt, const 
 PETSCFMM_EXTERN PetscErrorCode MatFMMSetPoints(Mat, PetscInt, PetscInt, const PetscReal[], PetscInt, const PetscReal[]);
 PETSCFMM_EXTERN PetscErrorCode MatFMMSetNormals(Mat, const PetscReal[], const PetscReal[]);
 PETSCFMM_EXTERN PetscErrorCode MatFMMSetWeights(Mat, const PetscReal[]);
+PETSCFMM_EXTERN PetscErrorCode MatFMMSetLattice(Mat, PetscInt, const PetscReal[]);
+PETSCFMM_EXTERN PetscErrorCode MatFMMGetLattice(Mat, PetscInt *, const PetscReal *[]);
+PETSCFMM_EXTERN PetscErrorCode MatFMMSetPeriods(Mat, const PetscReal[]);
+PETSCFMM_EXTERN PetscErrorCode MatFMMGetPeriods(Mat, PetscReal[]);
+PETSCFMM_EXTERN PetscErrorCode MatFMMSetLatticeFromDM(Mat, PetscBool);
+PETSCFMM_EXTERN PetscErrorCode MatFMMGetLatticeFromDM(Mat, PetscBool *);
 PETSCFMM_EXTERN PetscErrorCode MatFMMSetCorrection(Mat, Mat);
 PETSCFMM_EXTERN PetscErrorCode MatFMMGetCorrection(Mat, Mat *);
 

@@ -62,7 +62,7 @@ fmm_sum 2 bodies.txt
 check 'without it, the "normals" get a warning' test "$status $(grep -c '^warning: .*normals.*unused and not of unit length.*-columns' err)" = '0 1'
 printf '1\nLattice="9 0 0 0 9 0 0 0 9" Properties=species:S:1:pos:R:3:masses:R:1:forces:R:3\nH 0 0 0 1 4 5 6\n' >cell.xyz
 fmm_sum 1 cell.xyz -mat_fmm_kernel stokes -targets bodies.txt -target_columns _,x,y,z
-check 'a periodic file gets a note' grep -q '^note: cell.xyz .* summed as free space' out
+check 'a periodic file gives its lattice' grep -qx 'lattice: 9 0 0 0 9 0 0 0 9' out
 check 'forces and targets are printed too' test "$(grep -cE '^(columns: .*z=pos_z fx=forces_x|total force: 4.* 5.* 6|targets: 3$|target columns: x=2 y=3 z=4$)' out)" = 4
 
 # Two charges 5 apart in the plane, and a complex one seen from a distance of 2.

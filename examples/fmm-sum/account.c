@@ -66,16 +66,12 @@ static PetscErrorCode AddTotal(Account *account, const Cloud *cloud, PetscInt wi
 static PetscErrorCode AddNotes(Account *account, const Cloud *cloud)
 {
   const char *notes;
-  PetscBool   periodic[3];
 
   PetscFunctionBeginUser;
   PetscCall(PetscFMMTableGetNotes(cloud->table, &notes));
   for (const char *line = notes; *line; line = strchr(line, '\n') + 1) {
     Append(account, "note: in %s, %.*s\n", cloud->path, (int)strcspn(line, "\n"), line);
   }
-  PetscCall(PetscFMMTableGetCell(cloud->table, NULL, periodic));
-  if (periodic[0] || periodic[1] || periodic[2])
-    Append(account, "note: %s has a periodic cell, but is summed as free space\n", cloud->path);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -116,5 +112,19 @@ PetscErrorCode AccountAddCloud(Account *account, const Cloud *cloud, Use use)
   if (use.density) PetscCall(AddTotal(account, cloud, use.density));
   PetscCall(AddNotes(account, cloud));
   PetscCall(CheckGuessedNormals(cloud, use));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode AccountAddLattice(Account *account, Mat A, int dim)
+{
+  const PetscReal *vectors;
+  PetscInt         n;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatFMMGetLattice(A, &n, &vectors));
+  if (!n) PetscFunctionReturn(PETSC_SUCCESS);
+  Append(account, "lattice:");
+  for (PetscInt i = 0; i < n * dim; i++) Append(account, " %.12g", (double)vectors[i]);
+  Append(account, "\n");
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -14,3 +14,5 @@ typedef struct {
 
 /* Collective. Adds the number of points, the columns used, the total density and any notes, if the cloud was read. */
 PetscErrorCode AccountAddCloud(Account *, const Cloud *, Use);
+/* Adds the Mat's lattice vectors, if it has any. */
+PetscErrorCode AccountAddLattice(Account *, Mat, int dim);

@@ -147,6 +147,22 @@ static PetscErrorCode HasEnergy(const Options *o, Sum *sum)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The edges along which a file says that its points repeat. The plane has no use for the third. */
+static PetscErrorCode TakeCell(const Cloud *cloud, DM dm)
+{
+  PetscReal edges[9], vectors[9];
+  PetscBool periodic[3];
+  PetscInt  n = 0;
+
+  PetscFunctionBeginUser;
+  if (!cloud->table) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscFMMTableGetCell(cloud->table, edges, periodic));
+  for (int a = 0; a < cloud->dim; a++)
+    if (periodic[a]) PetscCall(PetscArraycpy(vectors + cloud->dim * n++, edges + 3 * a, cloud->dim));
+  PetscCall(DMFMMSetLattice(dm, n, vectors));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Everything up to the assembly. */
 static PetscErrorCode CreateSum(const Options *o, Sum *sum)
 {
@@ -164,6 +180,7 @@ static PetscErrorCode CreateSum(const Options *o, Sum *sum)
   const Cloud *targets = sum->separate ? &apart : &sources;
 
   PetscCall(DMFMMCreate(PETSC_COMM_WORLD, o->dim, targets->n, targets->x, sources.n, sources.x, &dm));
+  PetscCall(TakeCell(&sources, dm));
   PetscCall(DMSetFromOptions(dm));
   PetscCall(DMCreateMatrix(dm, &sum->A));
   PetscCall(DMDestroy(&dm));
@@ -176,6 +193,7 @@ static PetscErrorCode CreateSum(const Options *o, Sum *sum)
   if (!sum->separate && of_targets.normals) of_sources.normals = PETSC_TRUE;
   PetscCall(AccountAddCloud(&sum->account, &sources, of_sources));
   PetscCall(AccountAddCloud(&sum->account, &apart, of_targets));
+  PetscCall(AccountAddLattice(&sum->account, sum->A, (int)o->dim));
   PetscCall(CloudDestroy(&sources));
   PetscCall(CloudDestroy(&apart));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -6,6 +6,7 @@
 */
 #pragma once
 #include "backend/points.h"
+#include "geometry/lattice.h"
 #include "geometry/parallel/exchange.h"
 
 typedef struct _n_FMMPlan *FMMPlan;
@@ -111,6 +112,7 @@ typedef struct FMMPlanInput {
   DMFMMExchangeType        exchange;
   PetscInt                 leaf_size, overlap; /* or PETSC_DECIDE */
   DMFMMPartitionType       partition;
+  FMMUnitCell              cell; /* it has no periods in free space */
   /* In the caller's order, by set; NULL where there are none. */
   const double      *normals[2], *weights[2];
   FMMDistributedTree previous; /* over the points before they moved, or NULL */
@@ -138,6 +140,8 @@ struct _n_FMMPlan {
   FMMNearList     near[2];
   FMMPointList    p2m, p2l[2], m2p, l2p; /* P2L and M2P are the X and W lists */
   FMMTransferList m2m, l2l;
+
+  struct _n_FMMPeriodic *periodic; /* NULL in free space; else the points above are those of plan/periodic.h */
 
   const struct FMMMethod *method;
   void                   *far;          /* the method's; NULL in a direct sum */

@@ -1,5 +1,4 @@
 #include "dm/coordinates.h"
-#include <petscdmda.h>
 #include <petscdmswarm.h>
 
 /* Leaves the name as it is where the swarm gives no other. */
@@ -84,34 +83,5 @@ PetscErrorCode FMMGetCoordinatesVersion(DM dm, FMMVersion *version)
   if (!coordinates) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscObjectGetId((PetscObject)coordinates, &version->id));
   PetscCall(PetscObjectStateGet((PetscObject)coordinates, &version->state));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode FMMIsPeriodic(DM dm, PetscBool *periodic)
-{
-  DMBoundaryType   boundaries[3] = {DM_BOUNDARY_NONE, DM_BOUNDARY_NONE, DM_BOUNDARY_NONE};
-  const PetscReal *lengths;
-  PetscBool        swarm, grid;
-  PetscInt         dim   = 0;
-  DM               cells = NULL;
-
-  PetscFunctionBegin;
-  *periodic = PETSC_FALSE;
-  PetscCall(PetscObjectTypeCompare((PetscObject)dm, DMSWARM, &swarm));
-  PetscCall(PetscObjectTypeCompare((PetscObject)dm, DMDA, &grid));
-  if (swarm) {
-    /* Newer versions of PETSc refuse to give the cells of a swarm that has none. */
-    PetscCall(PetscPushErrorHandler(PetscReturnErrorHandler, NULL));
-    if (DMSwarmGetCellDM(dm, &cells)) cells = NULL;
-    PetscCall(PetscPopErrorHandler());
-  }
-  if (cells) PetscCall(FMMIsPeriodic(cells, periodic));
-  if (grid)
-    PetscCall(DMDAGetInfo(dm, NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL, &boundaries[0], &boundaries[1],
-                          &boundaries[2], NULL));
-  PetscCall(DMGetPeriodicity(dm, NULL, NULL, &lengths));
-  if (lengths) PetscCall(DMGetDimension(dm, &dim));
-  for (int d = 0; d < 3; d++)
-    if (boundaries[d] == DM_BOUNDARY_PERIODIC || (lengths && d < dim && lengths[d] > 0)) *periodic = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

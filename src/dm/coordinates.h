@@ -16,5 +16,3 @@ typedef struct {
 } FMMVersion;
 
 PETSC_INTERN PetscErrorCode FMMGetCoordinatesVersion(DM, FMMVersion *);
-/* Of the DM, or of a swarm's cells. */
-PETSC_INTERN PetscErrorCode FMMIsPeriodic(DM, PetscBool *);

@@ -50,7 +50,8 @@ PetscErrorCode DMFMMSettingsCheck(const DMFMMSettings *s)
 PetscBool DMFMMSettingsSame(const DMFMMSettings *a, const DMFMMSettings *b)
 {
   return (PetscBool)(a->leaf_size == b->leaf_size && a->overlap == b->overlap && a->tree == b->tree &&
-                     a->partition == b->partition && a->exchange == b->exchange);
+                     a->partition == b->partition && a->exchange == b->exchange &&
+                     FMMLatticeSame(&a->lattice, &b->lattice) && a->lattice_from_dm == b->lattice_from_dm);
 }
 
 PetscErrorCode DMFMMSettingsFromOptions(DMFMMSettings *s, FMMOptionItems PetscOptionsObject)
@@ -68,6 +69,7 @@ PetscErrorCode DMFMMSettingsFromOptions(DMFMMSettings *s, FMMOptionItems PetscOp
     "-dm_fmm_exchange_overlap",
     "Pieces of local work between which messages are moved on; 0 for no overlap, -1 to suit the exchange",
     "DMFMMSetExchangeOverlap", s->overlap, &s->overlap, NULL));
+  PetscCall(FMMLatticeFromOptions(&s->lattice, &s->lattice_from_dm, PetscOptionsObject));
   PetscCall(DMFMMSettingsCheck(s));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,12 +1,15 @@
 /* What a DMFMM holds. */
 #pragma once
 #include "dm/geometry.h"
+#include "dm/lattice.h"
 
 typedef struct {
   PetscInt           leaf_size, overlap; /* or PETSC_DECIDE */
   DMFMMTreeType      tree;
   DMFMMPartitionType partition;
   DMFMMExchangeType  exchange;
+  FMMLattice         lattice;
+  PetscBool          lattice_from_dm;
 } DMFMMSettings;
 
 typedef struct {

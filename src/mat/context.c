@@ -235,6 +235,7 @@ PetscErrorCode MatFMMRenew(Mat A)
   PetscFunctionBegin;
   PetscCall(MatFMMChanged(A, PETSC_TRUE));
   PetscCall(MatFMMCheckPoints(A));
+  PetscCall(MatFMMFollowForeignLattice(A));
   PetscCall(MatFMMGetData(A, &fmm));
   PetscCall(MatFMMGetDMData(A, fmm, &dm));
   if (fmm->correction) PetscCall(PetscObjectStateGet((PetscObject)fmm->correction, &state));

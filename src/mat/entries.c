@@ -1,5 +1,6 @@
 /* The exact entries of a MATFMM, from the kernel's formula. */
 #include "mat/matfmm.h"
+#include "plan/ewald/ewald.h"
 
 /* Sources that are evaluated together. */
 #define CHUNK 256
@@ -15,6 +16,7 @@ typedef struct {
 /* Room for a chunk. */
 typedef struct {
   FMMDirect direct;
+  FMMEwald  ewald; /* in its place, on a lattice */
   size_t    ld;
   double   *x, *normals, *K;
 } Evaluator;
@@ -28,6 +30,8 @@ static PetscErrorCode EvaluatorCreate(FMMOperator op, PetscInt most_sources, Eva
   e->ld     = FMMRoundUp(PetscClipInterval(most_sources, 1, CHUNK), 8);
   PetscCall(PetscCalloc3(3 * e->ld, &e->x, 3 * e->ld, &e->normals, entries * e->ld, &e->K));
   PetscCall(PetscFPTrapPush(PETSC_FP_TRAP_OFF));
+  e->ewald = NULL;
+  if (op->sums.options.cell.n) PetscCall(FMMEwaldCreate(&op->kernel, &op->sums.options.cell, &e->ewald));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -35,6 +39,7 @@ static PetscErrorCode EvaluatorDestroy(Evaluator *e)
 {
   PetscFunctionBegin;
   PetscCall(PetscFPTrapPop());
+  PetscCall(FMMEwaldDestroy(&e->ewald));
   PetscCall(PetscFree3(e->x, e->normals, e->K));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -74,9 +79,10 @@ static void EvaluateChunk(const Evaluator *e, const Lines *rows, const Lines *co
 
     if (target != latest) {
       const double *normal = rows->points.normals ? rows->points.normals + (size_t)dim * target : NULL;
+      const double *x      = rows->points.x + (size_t)dim * target;
 
-      FMMDirectRow(&e->direct, rows->points.x + (size_t)dim * target, normal, nsources, e->x, e->normals, e->ld, e->K,
-                   e->ld);
+      if (e->ewald) FMMEwaldRow(e->ewald, x, normal, nsources, e->x, e->normals, e->ld, e->K);
+      else FMMDirectRow(&e->direct, x, normal, nsources, e->x, e->normals, e->ld, e->K, e->ld);
       latest = target;
     }
     for (PetscInt j = 0; j < n; j++)

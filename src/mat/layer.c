@@ -44,11 +44,20 @@ void FMMEvaluatorRow(FMMEvaluator evaluator, const double x[3], const double m[3
 PetscErrorCode MatFMMCopySettings(Mat from, Mat to)
 {
   Mat_FMM *source, *copy;
+  DM_FMM  *given, *data;
+  DM       own;
 
   PetscFunctionBegin;
   PetscCall(MatFMMGetData(from, &source));
   PetscCall(MatFMMGetData(to, &copy));
   copy->settings = source->settings;
+  PetscCall(MatFMMGetDMData(from, source, &given));
+  PetscCall(MatFMMGetDMData(to, copy, &data));
+  if (!FMMLatticeSame(&given->settings.lattice, &data->settings.lattice)) {
+    PetscCall(MatFMMGetOwnDM(to, &own));
+    PetscCall(DMFMMGetData(own, &data));
+    data->settings.lattice = given->settings.lattice;
+  }
   PetscCall(MatFMMChanged(to, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

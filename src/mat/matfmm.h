@@ -95,6 +95,10 @@ PETSC_INTERN PetscErrorCode MatFMMFollowForeignDM(Mat, Mat_FMM *);
 /* Refuses a Mat that has no points, and says where they can come from. */
 PETSC_INTERN PetscErrorCode MatFMMCheckPoints(Mat);
 
+/* lattice.c. Collective. Takes the cell of the Mat's periodic DM if it was asked to, and warns if it is left without.
+ */
+PETSC_INTERN PetscErrorCode MatFMMFollowForeignLattice(Mat);
+
 /* options.c. The second, which is collective, reads them again if MatSetFromOptions() has been called. */
 PETSC_INTERN PetscErrorCode MatFMMHandleOptions(PetscObject, FMMOptionItems, void *);
 PETSC_INTERN PetscErrorCode MatFMMRereadOptions(Mat);

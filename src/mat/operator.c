@@ -1,4 +1,5 @@
 #include "mat/operator.h"
+#include "kernels/class/periodic.h"
 #include "farfield/cache.h"
 
 /* Of the kernel's exponent, across the points. */
@@ -36,7 +37,7 @@ static PetscErrorCode CheckGrowth(FMMPointSet point_set, const FMMKernel *kernel
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ListSums(FMMOperator op)
+static PetscErrorCode ListSums(FMMOperator op, const FMMUnitCell *cell)
 {
   const FMMPlanInput options = {.order             = op->settings.order,
                                 .allow_single      = (PetscBool)(op->settings.precision == MAT_FMM_PRECISION_AUTO),
@@ -48,6 +49,7 @@ static PetscErrorCode ListSums(FMMOperator op)
                                 .exchange          = op->tree.exchange,
                                 .leaf_size         = op->tree.leaf_size,
                                 .partition         = op->tree.partition,
+                                .cell              = *cell,
                                 .overlap           = op->tree.overlap};
   FMMSum             sum     = {.point_set = op->geometry.point_set, .kernel = op->kernel};
 
@@ -61,6 +63,7 @@ static PetscErrorCode ListSums(FMMOperator op)
 PetscErrorCode FMMOperatorCreate(MPI_Comm comm, const DM_FMM *dm, const MatFMMSettings *settings, FMMOperator *op)
 {
   struct _n_FMMOperator made = {.references = 1, .settings = *settings, .tree = dm->settings};
+  FMMUnitCell           cell;
 
   PetscFunctionBegin;
   PetscCall(MatFMMSettingsResolve(comm, dm->geometry.point_set ? dm->geometry.point_set->dim : 3, settings,
@@ -69,8 +72,10 @@ PetscErrorCode FMMOperatorCreate(MPI_Comm comm, const DM_FMM *dm, const MatFMMSe
   PetscCall(CheckNormals(&dm->geometry, FMM_SOURCES, made.kernel.formula.source, MatFMMSourceTypes[settings->source]));
   PetscCall(CheckNormals(&dm->geometry, FMM_TARGETS, made.kernel.formula.target, MatFMMTargetTypes[settings->target]));
   PetscCall(CheckGrowth(dm->geometry.point_set, &made.kernel));
+  PetscCall(FMMUnitCellMakeAgreed(comm, &dm->settings.lattice, dm->geometry.point_set->dim, &cell));
+  if (cell.n) PetscCall(FMMKernelCheckPeriodic(&made.kernel));
   made.geometry = FMMGeometryShare(&dm->geometry);
-  PetscCall(ListSums(&made));
+  PetscCall(ListSums(&made, &cell));
   PetscCall(PetscNew(op));
   **op = made;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -90,11 +95,14 @@ PetscErrorCode FMMOperatorDestroy(FMMOperator *handle)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A lattice may change as the points do. */
 static PetscBool CanInherit(FMMOperator op, FMMOperator earlier)
 {
+  DMFMMSettings tree = op->tree;
+
+  if (earlier && earlier->tree.lattice.length == tree.lattice.length) tree.lattice = earlier->tree.lattice;
   return (PetscBool)(earlier && earlier->sums.plans[0][0] && MatFMMSettingsSame(&op->settings, &earlier->settings) &&
-                     DMFMMSettingsSame(&op->tree, &earlier->tree) &&
-                     op->kernel.formula.cls == earlier->kernel.formula.cls);
+                     DMFMMSettingsSame(&tree, &earlier->tree) && op->kernel.formula.cls == earlier->kernel.formula.cls);
 }
 
 PetscErrorCode FMMOperatorRenew(MPI_Comm comm, const DM_FMM *dm, const MatFMMSettings *settings, FMMOperator *op)

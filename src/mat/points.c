@@ -145,18 +145,6 @@ PetscErrorCode MatFMMFollowForeignDM(Mat A, Mat_FMM *fmm)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode WarnOfPeriodicDM(Mat A, DM foreign)
-{
-  PetscBool periodic = PETSC_FALSE;
-
-  PetscFunctionBegin;
-  PetscCall(FMMIsPeriodic(foreign, &periodic));
-  if (periodic)
-    FMMWarn(PetscObjectComm((PetscObject)A),
-            "The DM of a MATFMM is periodic, but its points are summed as in free space");
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode MatFMMCheckPoints(Mat A)
 {
   Mat_FMM *fmm;
@@ -170,7 +158,6 @@ PetscErrorCode MatFMMCheckPoints(Mat A)
   PetscCheck(data->geometry.point_set, PETSC_COMM_SELF, PETSC_ERR_ORDER,
              "No points were given%s: call MatFMMSetPoints(), MatSetDM() or MatLoad()",
              foreign ? ", and the Mat's DM has no coordinates in 2 or 3 dimensions" : "");
-  if (foreign) PetscCall(WarnOfPeriodicDM(A, foreign));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -19,6 +19,13 @@ static PetscErrorCode CreateIndices(FMMDistributedTree distributed, int set, Pet
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A periodic plan's tree holds images too, so the order is that of the points in free space. */
+static PetscErrorCode CreateFreePlan(FMMSums sums, FMMPlan *plan)
+{
+  sums.options.cell.n = 0;
+  return FMMSumsCreatePlan(&sums, PETSC_FALSE, PETSC_FALSE, (FMMGoal){sums.tolerance, sums.tolerance}, plan);
+}
+
 /* A diagonal has a place in the tree's order only where rows and columns move alike. */
 static PetscErrorCode CheckForm(Mat A, FMMPointSet point_set)
 {
@@ -74,7 +81,7 @@ PetscErrorCode MatFMMCreateInTreeOrder(Mat A, Mat *B, VecScatter *rows, VecScatt
   VecScatter *const scatters[2] = {[FMM_SOURCES] = columns, [FMM_TARGETS] = rows};
   IS                is[2];
   Mat_FMM          *fmm, *ordered;
-  FMMPlan           plan;
+  FMMPlan           plan, free_plan = NULL;
   PetscBool         is_fmm;
 
   PetscFunctionBegin;
@@ -85,13 +92,15 @@ PetscErrorCode MatFMMCreateInTreeOrder(Mat A, Mat *B, VecScatter *rows, VecScatt
               "The Mat must be an assembled MATFMM");
   PetscCall(CheckForm(A, fmm->op->geometry.point_set));
   PetscCall(FMMOperatorGetPlan(fmm->op, PETSC_FALSE, PETSC_FALSE, &plan));
-  const FMMDistributedTree distributed = plan->distributed;
+  if (plan->periodic) PetscCall(CreateFreePlan(fmm->op->sums, &free_plan));
+  const FMMDistributedTree distributed = (free_plan ? free_plan : plan)->distributed;
 
   for (int side = 0; side < 2; side++)
     PetscCall(CreateIndices(distributed, side, FMMSideLayout(A, side)->bs, &is[side]));
   PetscCall(MatCreateSubMatrix_FMM(A, is[FMM_TARGETS], is[FMM_SOURCES], MAT_INITIAL_MATRIX, B));
   PetscCall(MatFMMGetData(*B, &ordered));
   PetscCall(FMMPointSetPlace(ordered->op->geometry.point_set, distributed));
+  PetscCall(FMMPlanDestroy(&free_plan));
   PetscCall(FMMOperatorGetPlan(ordered->op, PETSC_FALSE, PETSC_FALSE, &plan));
   for (int side = 0; side < 2; side++) {
     if (scatters[side]) PetscCall(CreateScatter(A, *B, side, is[side], scatters[side]));

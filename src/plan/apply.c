@@ -1,5 +1,5 @@
 /* The order of an apply's passes and messages. */
-#include "plan/plan.h"
+#include "plan/periodic.h"
 #include "sys/algebra.h"
 #include "sys/log.h"
 
@@ -128,22 +128,29 @@ PetscErrorCode FMMPlanRunPasses(FMMPlan plan, const double scale[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FMMPlanApply(FMMPlan plan, const double q[], double u[])
+PetscErrorCode FMMPlanApplyInFreeSpace(FMMPlan plan, const double q[], double u[])
 {
   double         scale[FMM_BLOCK_COLUMNS] = {0};
   PetscLogDouble before, after;
 
   PetscFunctionBegin;
-  if (plan->next) PetscCall(FMMPlanApply(plan->next, q, plan->rest));
   PetscCall(PetscGetFlops(&before));
   PetscCall(Announce(plan, FMM_APPLY_BEGINS));
   FMMCallLogged(FMM_EVENT_SCATTER, StageDensities(plan, q, scale));
   PetscCall(FMMPlanRunPasses(plan, scale));
   FMMCallLogged(FMM_EVENT_SCATTER, ReturnResults(plan, scale, u));
   PetscCall(Announce(plan, FMM_APPLY_ENDED));
-  for (size_t i = 0; i < plan->nrest; i++) u[i] += plan->rest[i];
   PetscCall(PetscGetFlops(&after));
   plan->load.flops        = after - before;
   plan->distributed->load = plan->load;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMPlanApply(FMMPlan plan, const double q[], double u[])
+{
+  PetscFunctionBegin;
+  if (plan->next) PetscCall(FMMPlanApply(plan->next, q, plan->rest));
+  PetscCall((plan->periodic ? FMMPeriodicPlanApply : FMMPlanApplyInFreeSpace)(plan, q, u));
+  for (size_t i = 0; i < plan->nrest; i++) u[i] += plan->rest[i];
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -155,7 +155,7 @@ static PetscErrorCode ApplyPart(FMMPlan plan, Partial p, const double q[], doubl
   p.plan.backend = &p.backend;
   p.plan.passes  = &p.passes;
   if (p.end <= FMM_PASS_DOWNWARD) p.plan.across = NULL;
-  PetscCall(FMMPlanApply(&p.plan, q, u));
+  PetscCall(FMMPlanApplyInFreeSpace(&p.plan, q, u));
   plan->distributed->load = load;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -32,6 +32,7 @@ typedef struct {
   PetscBool rough;    /* the direct sums were in single precision, so the errors may be overstated */
   double    freedom;  /* the random fields' degrees of freedom */
   double    constant; /* relative to its field, or to that of random signs if this is larger */
+  double    excess;   /* that field over the one of random signs, or 1 */
 } FMMProbe;
 
 static inline double FMMProbeWorst(const FMMProbe *probe)
@@ -53,6 +54,9 @@ static inline double FMMProbeExcess(const FMMProbe *probe, double tolerance)
 
 /* The thorough check, by whole applies. */
 PETSC_INTERN PetscErrorCode FMMSumsProbe(const FMMSums *, FMMPlan, PetscBool neutral, FMMProbe *);
+
+/* The thorough check of a periodic plan; but for points that move, mostly the spot check of its near images. */
+PETSC_INTERN PetscErrorCode FMMSumsCheckPeriodic(FMMSums *, FMMPlan, PetscBool any_density, FMMProbe *);
 
 /* For a plan that missed the tolerance. If it is on a device and the host does far better, an error names the pass. */
 PETSC_INTERN PetscErrorCode FMMSumsCheckDevice(const FMMSums *, FMMPlan, const FMMProbe *);

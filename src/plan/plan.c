@@ -1,5 +1,5 @@
 /* A plan's life: its points and buffers, its lists, its description. */
-#include "plan/plan.h"
+#include "plan/periodic.h"
 #include "nearfield/nearfield.h"
 #include "sys/log.h"
 
@@ -203,6 +203,7 @@ PetscErrorCode FMMPlanCreate(FMMPointSet point_set, const FMMPlanInput *given, F
   FMMDistributedTree distributed;
 
   PetscFunctionBegin;
+  if (given->cell.n) PetscFunctionReturn(FMMPeriodicPlanCreate(point_set, given, result));
   input.kernel.parameters = FMMParametersInUnit(input.kernel.formula, input.kernel.parameters, 1 / point_set->scale);
   PetscCall(FMMMethodChoose(point_set, &input, &method, &passes));
   PetscCall(method->prepare(point_set, &input));
@@ -271,6 +272,7 @@ PetscErrorCode FMMPlanDestroy(FMMPlan *handle)
   if (plan->work && plan->slot_size && plan->passes->destroy) PetscCall(plan->passes->destroy(plan));
   if (plan->work) PetscCall(plan->backend->destroy(plan));
   if (plan->far) PetscCall(plan->method->destroy(plan));
+  PetscCall(FMMPeriodicDestroy(&plan->periodic));
   PetscCall(ClearLists(plan));
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(buffers); i++) PetscCall(FMMBufferDestroy(buffers[i]));
   PetscCall(FMMExchangeClear(&plan->exchange));
@@ -286,6 +288,7 @@ PetscErrorCode FMMPlanView(FMMPlan plan, PetscViewer viewer)
   PetscFunctionBegin;
   PetscCall(PetscViewerASCIIPrintf(viewer, "backend: %s, %d thread%s a rank\n", plan->backend->name, plan->threads,
                                    plan->threads == 1 ? "" : "s"));
+  if (plan->periodic) PetscCall(FMMPeriodicView(plan->periodic, viewer));
   if (plan->backend->view) PetscCall(plan->backend->view(plan, viewer));
   if (plan->declined)
     PetscCall(PetscViewerASCIIPrintf(viewer, "on the host: everything, as the device has no passes for this kernel\n"));

@@ -14,6 +14,9 @@ PETSC_INTERN PetscErrorCode FMMPlanApply(FMMPlan, const double q[], double u[]);
 PETSC_INTERN PetscErrorCode FMMPlanView(FMMPlan, PetscViewer);
 PETSC_INTERN PetscErrorCode FMMPlanDestroy(FMMPlan *);
 
+/* The sum over the plan's own points alone: of a periodic plan, the part that a backend runs. */
+PETSC_INTERN PetscErrorCode FMMPlanApplyInFreeSpace(FMMPlan, const double q[], double u[]);
+
 /* The middle of an apply: from the staged densities, times a scale for each column, to the targets' values. */
 PETSC_INTERN PetscErrorCode FMMPlanRunPasses(FMMPlan, const double scale[]);
 

@@ -125,6 +125,7 @@ static PetscErrorCode TryConstant(const FMMSums *sums, FMMPlan plan, double rand
                                PROBE_ROWS / 2, &norms));
   const double floor2 = PetscMin(PetscSqr(random_norm / norms.unit), PETSC_MAX_REAL);
 
+  probe->excess   = floor2 > 0 ? sqrt(PetscMax(norms.exact2 / floor2, 1)) : INFINITY;
   probe->constant = FMMRelativeError(norms.error2, PetscMax(norms.exact2, floor2));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,5 +1,6 @@
 /* Measuring an operator's error against direct sums at sampled targets. */
 #include "plan/check.h"
+#include "plan/ewald/ewald.h"
 #include <float.h>
 
 /*
@@ -7,6 +8,8 @@
   target's field, and as much is shared equally among the levels of the tree; the rest is uniform.
 */
 #define WEIGHTED 0.25
+/* A periodic field below this part of that of the nearest images is rounding. */
+#define VANISHING 1e-11
 
 typedef struct {
   PetscInt target;
@@ -99,6 +102,34 @@ static PetscErrorCode ChooseTargets(FMMPointSet point_set, int set, int td, cons
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/*
+  A lattice's symmetry can make a field vanish for every density, as the force on an ion of rock salt does. Its rounding
+  errors are then measured against the field of the nearest images, each taken alone.
+*/
+static PetscErrorCode ReplaceVanishingNorm(const FMMSums *sums, PetscBool transposed, const double q[], FMMNorms *norms)
+{
+  const FMMSum   *sum        = sums->list.at;
+  const FMMKernel kernel     = FMMSumKernel(sum, transposed);
+  const int       set        = FMMSourceSet(transposed);
+  const int       entries[2] = {FMMSourceEntries(kernel.formula), FMMTargetEntries(kernel.formula)};
+  double          size, squares[2] = {0, 0}; /* of the sources' strengths, and of the targets' weights */
+
+  PetscFunctionBegin;
+  PetscCall(FMMEwaldNearestImage(&kernel, &sums->options.cell, &size));
+  for (size_t j = 0; j < (size_t)sum->points[set].n; j++) {
+    const double weight = sum->points[set].weights ? sum->points[set].weights[j] : 1;
+
+    squares[0] += Norm2(entries[0], q + j * entries[0], norms->unit / size / weight);
+  }
+  for (PetscInt i = 0; i < sum->points[!set].n; i++)
+    squares[1] += sum->points[!set].weights ? PetscSqr(sum->points[!set].weights[i]) : 1;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, squares, 2, MPI_DOUBLE, MPI_SUM, sum->point_set->comm));
+  const double images2 = PetscMin(squares[0] * squares[1], PETSC_MAX_REAL);
+
+  if (norms->exact2 < PetscSqr(VANISHING) * images2) norms->exact2 = images2;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode FMMSumsSampleNorms(const FMMSums *sums, PetscBool transposed, FMMDistributedTree distributed,
                                   const double q[], const double u[], PetscInt nrows, FMMNorms *norms)
 {
@@ -127,6 +158,7 @@ PetscErrorCode FMMSumsSampleNorms(const FMMSums *sums, PetscBool transposed, FMM
   }
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, totals, 2, MPI_DOUBLE, MPI_SUM, point_set->comm));
   *norms = (FMMNorms){totals[0], norm2 + totals[1], unit};
+  if (sums->options.cell.n) PetscCall(ReplaceVanishingNorm(sums, transposed, q, norms));
   PetscCall(PetscFree2(rows, exact));
   PetscCall(PetscFree(choices.at));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,5 +1,6 @@
 /* A list of sums: its plans, its exact values, and what it takes over from an earlier one. */
 #include "plan/sums.h"
+#include "plan/ewald/ewald.h"
 #include "sys/log.h"
 
 /* A goal that was tightened is relaxed once the error has fallen by this factor. */
@@ -23,7 +24,10 @@ PetscErrorCode FMMSumsClear(FMMSums *sums)
 {
   PetscFunctionBegin;
   for (int transposed = 0; transposed < 2; transposed++)
-    for (int block = 0; block < 2; block++) PetscCall(FMMPlanDestroy(&sums->plans[transposed][block]));
+    for (int block = 0; block < 2; block++) {
+      PetscCall(FMMPlanDestroy(&sums->plans[transposed][block]));
+      PetscCall(FMMPlanDestroy(&sums->net_plans[transposed][block]));
+    }
   PetscCall(PetscFree(sums->list.at));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -50,9 +54,13 @@ PetscErrorCode FMMSumsInherit(FMMSums *sums, const FMMSums *earlier)
     sums->previous[i] = plan->distributed;
     plan->distributed->references++;
   }
-  for (int transposed = 0; transposed < 2; transposed++)
+  sums->calibration = earlier->calibration;
+  for (int transposed = 0; transposed < 2; transposed++) {
     if (earlier->aim[transposed].goal.far > 0)
       sums->aim[transposed] = NextAim(earlier->aim[transposed], earlier->error[transposed], sums->tolerance);
+    sums->had_net[transposed] = earlier->had_net[transposed];
+    if (earlier->net_goal[transposed].far > 0) sums->aim[transposed] = (FMMAim){.goal = earlier->net_goal[transposed]};
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -109,10 +117,10 @@ typedef struct {
 } Rows;
 
 /* Adds the field of this rank's sources at all ranks' chosen rows. */
-static PetscErrorCode AddExact(const FMMSum *sum, const FMMBackend *backend, PetscBool transposed, Rows rows,
+static PetscErrorCode AddExact(const FMMSums *sums, const FMMSum *sum, PetscBool transposed, Rows rows,
                                const double q[], double fields[])
 {
-  const FMMDirect       direct  = FMMDirectMake(FMMSumKernel(sum, transposed), backend, 0);
+  const FMMDirect       direct  = FMMDirectMake(FMMSumKernel(sum, transposed), sums->options.backend, 0);
   const FMMCallerPoints own     = sum->points[!FMMSourceSet(transposed)];
   const size_t          dim     = sum->point_set->dim;
   const size_t          total   = rows.total;
@@ -135,10 +143,13 @@ static PetscErrorCode AddExact(const FMMSum *sum, const FMMBackend *backend, Pet
     weights[to] = own.weights ? own.weights[from] : 1;
   }
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, x, length, MPI_DOUBLE, MPI_SUM, sum->point_set->comm));
-  const FMMCallerPoints targets = {.n = rows.total, .x = x, .normals = normals, .weights = weights};
+  const FMMCallerPoints  targets = {.n = rows.total, .x = x, .normals = normals, .weights = weights};
+  const FMMCallerPoints *sources = &sum->points[FMMSourceSet(transposed)];
+  const FMMUnitCell     *cell    = &sums->options.cell;
+  const double error = FMMEwaldErrorFor(sums->tolerance, FMMPointSetTotal(sum->point_set, FMMSourceSet(transposed)));
 
-  FMMCallLogged(FMM_EVENT_DIRECT, FMMDirectSum(&direct, 1 / sum->point_set->scale, &targets,
-                                               &sum->points[FMMSourceSet(transposed)], q, field));
+  if (cell->n) FMMCallLogged(FMM_EVENT_DIRECT, FMMEwaldSum(&direct.kernel, cell, error, &targets, sources, q, field));
+  else FMMCallLogged(FMM_EVENT_DIRECT, FMMDirectSum(&direct, 1 / sum->point_set->scale, &targets, sources, q, field));
   for (size_t i = 0; i < nfields; i++) fields[i] += field[i];
   PetscCall(PetscFree2(x, field));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -161,7 +172,7 @@ PetscErrorCode FMMSumsExact(const FMMSums *sums, PetscBool transposed, PetscInt 
   PetscCall(PetscMPIIntCast((PetscInt)td * rows.total, &length));
   PetscCall(PetscCalloc1(length, &fields));
   for (const FMMSum *sum = sums->list.at; sum < sums->list.at + sums->list.n; sum++)
-    PetscCall(AddExact(sum, sums->options.backend, transposed, rows, q, fields));
+    PetscCall(AddExact(sums, sum, transposed, rows, q, fields));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, fields, length, MPI_DOUBLE, MPI_SUM, comm));
   PetscCall(PetscArraycpy(exact, fields + td * rows.first, td * n));
   PetscCall(PetscFree(fields));

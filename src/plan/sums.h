@@ -22,8 +22,17 @@ typedef struct {
   double  error; /* the largest that has been measured with this goal; 0 if none */
 } FMMAim;
 
-/* Pairs are by direction: plain, then transposed. */
+/* What the last thorough check of a periodic plan found, for the assemblies that follow it. */
 typedef struct {
+  double    gain; /* its error over that of the spot check; 0 if that is unknown */
+  double    most_net;
+  int       age;         /* in assemblies */
+  double    translation; /* the plan's, which tells its goal */
+  PetscBool any_density;
+} FMMCalibration;
+
+/* Pairs are by direction: plain, then transposed. */
+typedef struct FMMSums {
   FMMArray(FMMSum) list;
   double       tolerance;
   FMMPlanInput options;     /* all that the plans of every sum have in common */
@@ -31,6 +40,11 @@ typedef struct {
   FMMAim       aim[2];
   double       error[2];    /* measured; negative if not */
   const char  *fallback[2]; /* what it settled for, where expansions missed the tolerance; or NULL */
+  /* On a lattice: stricter plans, for densities whose net strength the others cannot bear. */
+  FMMPlan        net_plans[2][2];
+  PetscBool      had_net[2]; /* these sums or their forerunners needed one */
+  FMMGoal        net_goal[2];
+  FMMCalibration calibration;
   /* While the first plan is made for points that have moved: each sum's tree from before. */
   FMMDistributedTree *previous;
   PetscBool           moving;
@@ -42,6 +56,9 @@ PETSC_INTERN PetscErrorCode FMMSumsClear(FMMSums *);
 
 /* All the rest are collective. A plan that was seen to meet the tolerance. The list keeps it. */
 PETSC_INTERN PetscErrorCode FMMSumsGetPlan(FMMSums *, PetscBool transposed, PetscBool block, FMMPlan *);
+
+/* The same, for a density that is beyond the `most_net` of that periodic plan. */
+PETSC_INTERN PetscErrorCode FMMSumsGetNetPlan(FMMSums *, PetscBool transposed, PetscBool block, FMMPlan *);
 
 /*
   Takes over what still serves from the same sums at an earlier time: their goals, and their trees until

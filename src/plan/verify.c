@@ -62,8 +62,8 @@ static PetscErrorCode IsNearlyDirect(const FMMSums *sums, FMMPlan plan, PetscBoo
   const double    pair   = FMMPairFlops(plan->kernel.formula, 2, mutual, plan->columns) / (mutual ? 2 : 1);
 
   *nearly =
-    (PetscBool)(plan->far && (ranks == 1 || most <= FMM_MOST_DIRECT) && sums->options.leaf_size == PETSC_DECIDE &&
-                flops >= NEARLY_DIRECT * pair * CountPairs(point_set));
+    (PetscBool)(plan->far && !plan->periodic && (ranks == 1 || most <= FMM_MOST_DIRECT) &&
+                sums->options.leaf_size == PETSC_DECIDE && flops >= NEARLY_DIRECT * pair * CountPairs(point_set));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -121,7 +121,7 @@ static PetscErrorCode Settle(const FMMSums *sums, FMMPlan plan, FMMProbe *probe,
 
 static PetscBool IsExact(FMMPlan plan)
 {
-  return (PetscBool)(!plan->far && !plan->accuracy.near.single && plan->accuracy.near.error < EXACT);
+  return (PetscBool)(!plan->far && !plan->periodic && !plan->accuracy.near.single && plan->accuracy.near.error < EXACT);
 }
 
 /* A device is not trusted even with a direct sum. */
@@ -173,11 +173,11 @@ static PetscErrorCode Measure(const FMMSums *sums, FMMPlan plan, FMMProbe *probe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CreateVerifiedPlan(FMMSums *sums, PetscBool transposed, PetscBool block, FMMPlan *plan)
+static PetscErrorCode CreateVerifiedPlan(FMMSums *sums, PetscBool transposed, PetscBool block, PetscBool net,
+                                         FMMPlan *plan)
 {
   const FMMPointSet point_set = FMMSumsPointSet(sums);
   const double      tol       = sums->tolerance;
-  const double      pairs     = CountPairs(point_set);
   const char       *fallback  = NULL;
   FMMGoal           goal      = sums->aim[transposed].goal;
   FMMProbe          probe;
@@ -190,7 +190,9 @@ static PetscErrorCode CreateVerifiedPlan(FMMSums *sums, PetscBool transposed, Pe
     PetscCall(AnnounceDepthLimit(*plan));
     probe = (FMMProbe){.error = -1, .constant = -1};
     if (!NeedsCheck(sums, *plan)) break;
-    FMMCallLogged(FMM_EVENT_VERIFY, Measure(sums, *plan, &probe));
+    FMMCallLogged(FMM_EVENT_VERIFY, (*plan)->periodic
+                                      ? FMMSumsCheckPeriodic(sums, *plan, sums->had_net[transposed], &probe)
+                                      : Measure(sums, *plan, &probe));
     PetscCall(PetscInfo(
       NULL,
       "Order %d has error %g for tolerance %g (rounding %g, %.0f degrees of freedom; %g for a constant density)\n",
@@ -200,9 +202,11 @@ static PetscErrorCode CreateVerifiedPlan(FMMSums *sums, PetscBool transposed, Pe
     if (attempt > 1 || IsExact(*plan) || FMMProbeWorst(&probe) > 10 * tol)
       PetscCall(FMMSumsCheckDevice(sums, *plan, &probe));
     if (IsExact(*plan)) break;
+    const double pairs = CountPairs((*plan)->distributed->point_set);
+
     PetscCall(IsNearlyDirect(sums, *plan, &nearly_direct));
     if (nearly_direct || !Tighten(*plan, &probe, tol, attempt, &goal)) {
-      if (!nearly_direct && pairs > DIRECT_PAIRS) {
+      if (!nearly_direct && (pairs > DIRECT_PAIRS || goal.far == 0)) {
         PetscCall(Settle(sums, *plan, &probe, &fallback));
         break;
       }
@@ -217,7 +221,8 @@ static PetscErrorCode CreateVerifiedPlan(FMMSums *sums, PetscBool transposed, Pe
     }
     PetscCall(FMMPlanDestroy(plan));
   }
-  if (!block) {
+  if (net && !block) sums->net_goal[transposed] = goal;
+  if (!net && !block) {
     FMMAim *aim = &sums->aim[transposed];
 
     if (goal.far != aim->goal.far) aim->error = 0;
@@ -233,7 +238,18 @@ PetscErrorCode FMMSumsGetPlan(FMMSums *sums, PetscBool transposed, PetscBool blo
   FMMPlan *kept = &sums->plans[transposed][block];
 
   PetscFunctionBegin;
-  if (!*kept) FMMCallOrUndo(CreateVerifiedPlan(sums, transposed, block, kept), FMMPlanDestroy(kept));
+  if (!*kept) FMMCallOrUndo(CreateVerifiedPlan(sums, transposed, block, PETSC_FALSE, kept), FMMPlanDestroy(kept));
+  *plan = *kept;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMSumsGetNetPlan(FMMSums *sums, PetscBool transposed, PetscBool block, FMMPlan *plan)
+{
+  FMMPlan *kept = &sums->net_plans[transposed][block];
+
+  PetscFunctionBegin;
+  sums->had_net[transposed] = PETSC_TRUE;
+  if (!*kept) FMMCallOrUndo(CreateVerifiedPlan(sums, transposed, block, PETSC_TRUE, kept), FMMPlanDestroy(kept));
   *plan = *kept;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

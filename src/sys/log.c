@@ -5,9 +5,9 @@ PetscLogEvent FMMEvents[FMM_NUM_EVENTS];
 PetscErrorCode FMMRegisterEvents(void)
 {
   static const char *const names[FMM_NUM_EVENTS] = {
-    "FMMPartition", "FMMTree",    "FMMLists",      "FMMOperators",     "FMMPlan",    "FMMVerify",
-    "FMMDirect",    "FMMScatter", "FMMExchange",   "FMMUpward",        "FMMNear",    "FMMVList",
-    "FMMXList",     "FMMWList",   "FMMWaveFilter", "FMMWaveTranslate", "FMMDownward"};
+    "FMMPartition", "FMMTree",    "FMMLists",      "FMMOperators",     "FMMPlan",     "FMMVerify",
+    "FMMDirect",    "FMMScatter", "FMMExchange",   "FMMUpward",        "FMMNear",     "FMMVList",
+    "FMMXList",     "FMMWList",   "FMMWaveFilter", "FMMWaveTranslate", "FMMDownward", "FMMLattice"};
   PetscClassId id;
 
   PetscFunctionBegin;
