@@ -3,9 +3,11 @@
 #include "launcher.h"
 #include <cuda_runtime.h>
 
-/* Room for two full blocks allows 128 registers a thread. Left to itself, ptxas spills a few to fit more. */
-#define FMM_KERNEL static __global__ __launch_bounds__(FMM_BLOCK, 2)
-#define FMM_DEVICE static __device__ __forceinline__
+/* Room for two full blocks allows 128 registers a thread, and for one 255. Left to itself, ptxas spills a few to fit
+ * more. */
+#define FMM_KERNEL_FOR(blocks) static __global__ __launch_bounds__(FMM_BLOCK, blocks)
+#define FMM_KERNEL             FMM_KERNEL_FOR(2)
+#define FMM_DEVICE             static __device__ __forceinline__
 
 #if defined(__CUDA_ARCH__)
   #define FMM_PRAGMA(text) _Pragma(#text)

@@ -12,3 +12,7 @@
 #define FMM_WARP 32
 /* Threads in a block of any kernel but the pair sums, for which it is the most. */
 #define FMM_BLOCK 256
+/* What a block may have of shared memory on any device. */
+#define FMM_SHARED_BYTES (48 << 10)
+
+#define FMM_MOST_COLUMNS 16

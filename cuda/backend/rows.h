@@ -10,8 +10,6 @@ typedef struct {
   int           n, width, add;
 } FMMRowCopy;
 
-#define FMM_MOST_COLUMNS 16
-
 /*
   values = factor weight (values + added), on [point][entry][column], with a factor for each column and a weight for
   each point. `largest` is raised to each column's largest magnitude. Any array but `values` may be NULL. The columns

@@ -38,6 +38,11 @@ static inline FMMDeviceWork *FMMWorkOf(FMMPlan plan)
   return plan->work;
 }
 
+static inline FMMJobShape FMMPairJobShape(FMMPlan plan, FMMFormula f)
+{
+  return (FMMJobShape){FMMWorkOf(plan)->block_size, FMM_SHORTEST_JOB, (size_t)FMMTargetEntries(f) * plan->columns};
+}
+
 /* For a sum that goes as that power of 1 / length. */
 PETSC_INTERN FMMUnit FMMUnitOf(FMMFormula, const FMMParameters *, const FMMFrame *, int degree);
 

@@ -28,7 +28,8 @@ static PetscErrorCode ListJobs(FMMPlan plan, int place, PetscBool single)
       FMMArrayPush(&items,
                    (FMMPairItem){item->targets.start, item->targets.n, {unit, (int)ranges[r].start, (int)ranges[r].n}});
   }
-  PetscCall(FMMJobListCreate(work->device, &items, work->block_size, &work->near[place][single]));
+  PetscCall(
+    FMMJobListCreate(work->device, &items, FMMPairJobShape(plan, plan->kernel.formula), &work->near[place][single]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,24 +1,61 @@
 /*
-  The pair kernel of one kernel class, in the FMMReal that the including file defines. Each thread keeps a target, while
-  the block brings sources through shared memory a tile at a time. A tile is summed in FMMReal, and the tiles in double
-  precision. Only the innermost loop is specialised for each pair of types, which keeps the code small.
+  The pair kernel of one kernel class, in the FMMReal that the including file defines.
+
+  Each thread keeps a target, while the block brings sources through shared memory a tile at a time. With fewer targets
+  than threads, a target has several threads, which take its sources in turn. A tile is summed in FMMReal, and the tiles
+  in double precision. Only the innermost loop is specialised for each pair of types, which keeps the code small.
+
+  The WIDE kernel keeps several columns in registers, and they share the distance and the Green's function of a pair.
 */
 #pragma once
 #include "cuda/backend/arithmetic.cuh"
 #include "kernels/class/pair.h"
-#include "pairs.h"
+#include "sides.cuh"
 
-/* A source in a tile is its position, its normal if it has one, and its density, padded for loads of 16 bytes. */
+/* The most entries that a target of any of the class's types has. */
+constexpr int MostEntries()
+{
+  int most = 0;
+
+  for (int type = 0; type < FMM_NUM_TYPES; type++)
+    if (FMM_IN(KERNEL_TYPES | 1 << KERNEL_FIELD_TYPE, type) && KernelEntries((FMMType)type) > most)
+      most = KernelEntries((FMMType)type);
+  return most;
+}
+constexpr int MOST_ENTRIES = MostEntries();
+
+/* The sums that a thread keeps, [column][entry]. */
+constexpr int                      WIDE_SUMS = MOST_ENTRIES > 24 ? MOST_ENTRIES : 24;
+template <bool WIDE> constexpr int SUMS      = WIDE ? WIDE_SUMS : MOST_ENTRIES;
+
+/* The columns that a block takes. */
+FMM_CONSTANT int ColumnsOfBlock(bool wide, FMMType target, FMMType source)
+{
+  const int entries = KernelEntries(target) > KernelEntries(source) ? KernelEntries(target) : KernelEntries(source);
+  int       columns = wide ? FMM_MOST_COLUMNS : 1;
+
+  while (columns > 1 && columns * entries > WIDE_SUMS) columns /= 2;
+  return columns;
+}
+
+/* A source in a tile is its position, its normal if it has one, and its densities, padded for loads of 16 bytes. */
 FMM_INLINE int DensityOffset(FMMType source)
 {
   return FMM_DIM * (1 + FMMTypeHasNormal(source));
 }
 
-FMM_INLINE int SourcePitch(FMMType source)
+FMM_INLINE int SourcePitch(FMMType source, int columns)
 {
   const int vector = 16 / sizeof(FMMReal);
 
-  return (DensityOffset(source) + KernelEntries(source) + vector - 1) / vector * vector;
+  return (DensityOffset(source) + columns * KernelEntries(source) + vector - 1) / vector * vector;
+}
+
+FMM_INLINE int TileLength(int block_size, int pitch)
+{
+  const int room = FMM_SHARED_BYTES / ((int)sizeof(FMMReal) * pitch);
+
+  return block_size < room ? block_size : room;
 }
 
 /* The position of point i in the unit, and its normal if the type has one. A node is made from its image in the first
@@ -37,69 +74,63 @@ FMM_DEVICE void Place(const FMMDeviceSide &side, FMMType type, const FMMUnit &un
   }
 }
 
-/* Entry e of point i, in the block's column. */
-FMM_DEVICE double &Value(const FMMDeviceSide &side, int entries, int i, int e)
-{
-  if (!side.nodes) return side.values[((size_t)i * entries + e) * gridDim.y + blockIdx.y];
-  return side.values[(((size_t)(i / side.nodes) * gridDim.y + blockIdx.y) * entries + e) * side.nodes + i % side.nodes];
-}
-
-/* The most entries that a target of any of the class's types has. */
-constexpr int MostEntries()
-{
-  int most = 0;
-
-  for (int type = 0; type < FMM_NUM_TYPES; type++)
-    if (FMM_IN(KERNEL_TYPES | 1 << KERNEL_FIELD_TYPE, type) && KernelEntries((FMMType)type) > most)
-      most = KernelEntries((FMMType)type);
-  return most;
-}
-constexpr int MOST_ENTRIES = MostEntries();
-
 namespace
 {
-struct Target {
-  FMMReal x[3], m[3], u[MOST_ENTRIES];
+/* A thread's part in a tile: the sources first, first + step, ... below count. */
+template <bool WIDE> struct Share {
+  int     first, step, count;
+  FMMReal x[3], normal[3], u[SUMS<WIDE>];
 };
 } // namespace
 
-template <FMMType TARGET, FMMType SOURCE> FMM_DEVICE void SumTile(const FMMConstants &c, int count, Target &t)
+template <bool WIDE, FMMType TARGET, FMMType SOURCE> FMM_DEVICE void SumTile(const FMMConstants &c, Share<WIDE> &t)
 {
-  const FMMReal *source = (const FMMReal *)dynamic_shared;
+  constexpr int columns = ColumnsOfBlock(WIDE, TARGET, SOURCE);
 
   /* Only the shortest formulas notice the loop's own cost. */
-  FMM_UNROLL_BY(TARGET == FMM_TYPE_VALUE && SOURCE == FMM_TYPE_VALUE && FMM_DIM == 3 && !KERNEL_HAS_WAVES ? 4 : 1)
-  for (int j = 0; j < count; j++, source += SourcePitch(SOURCE)) {
-    FMMReal r[3] = {};
+  FMM_UNROLL_BY(!WIDE && TARGET == FMM_TYPE_VALUE && SOURCE == FMM_TYPE_VALUE && FMM_DIM == 3 && !KERNEL_HAS_WAVES ? 4
+                                                                                                                   : 1)
+  for (int j = t.first; j < t.count; j += t.step) {
+    const FMMReal *source  = (const FMMReal *)dynamic_shared + j * SourcePitch(SOURCE, columns);
+    const FMMReal *density = source + DensityOffset(SOURCE);
+    FMMReal        r[3]    = {};
 
     FMM_UNROLL
     for (int d = 0; d < FMM_DIM; d++) r[d] = t.x[d] - source[d];
     const FMMReal     r2 = FMMDot(r, r);
-    const FMMReal     y  = FMMWherePositive(r2, rsqrt(r2));
+    const FMMReal     y  = FMMWherePositive(r2, FMMInverseRoot(r2));
     const FMMDistance s  = FMMDistanceMake(&c, r2, y, 1, 0);
 
-    KernelPair(TARGET, SOURCE, &c, r, s, t.m, source + FMM_DIM, source + DensityOffset(SOURCE), t.u);
+    FMM_UNROLL_BY(columns)
+    for (int k = 0; k < columns; k++)
+      KernelPair(TARGET, SOURCE, &c, r, s, t.normal, source + FMM_DIM, density + k * KernelEntries(SOURCE),
+                 t.u + k * KernelEntries(TARGET));
   }
 }
 
-FMM_DEVICE void SumTileOf(FMMFormula f, const FMMConstants &c, int count, Target &t)
+template <bool WIDE> FMM_DEVICE void SumTileOf(FMMFormula f, const FMMConstants &c, Share<WIDE> &t)
 {
 #define SUM_IF(T, S) \
   if constexpr (KERNEL_HAS_FORMULA(FMM_TYPE_##T, FMM_TYPE_##S)) { \
-    if (f.target == FMM_TYPE_##T && f.source == FMM_TYPE_##S) return SumTile<FMM_TYPE_##T, FMM_TYPE_##S>(c, count, t); \
+    if (f.target == FMM_TYPE_##T && f.source == FMM_TYPE_##S) return SumTile<WIDE, FMM_TYPE_##T, FMM_TYPE_##S>(c, t); \
   }
   FMM_EACH_FORMULA(SUM_IF)
 }
 
-FMM_DEVICE void LoadSource(const FMMDeviceSum &a, const FMMUnit &unit, int i)
+FMM_DEVICE void LoadSource(const FMMDeviceSum &a, int columns, const FMMUnit &unit, int i)
 {
   const FMMType type    = a.formula.source;
   const int     entries = KernelEntries(type);
-  FMMReal      *source  = (FMMReal *)dynamic_shared + threadIdx.x * SourcePitch(type);
+  FMMReal      *source  = (FMMReal *)dynamic_shared + threadIdx.x * SourcePitch(type, columns);
+  FMMReal      *density = source + DensityOffset(type);
 
   Place(a.sources, type, unit, i, source, source + FMM_DIM);
   FMM_UNROLL_BY(1)
-  for (int e = 0; e < entries; e++) source[DensityOffset(type) + e] = (FMMReal)Value(a.sources, entries, i, e);
+  for (int e = 0; e < entries; e++) {
+    FMM_UNROLL_BY(1)
+    for (int k = 0; k < columns; k++)
+      density[k * entries + e] = (FMMReal)Value(a.sources, entries, a.columns, i, e, blockIdx.y * columns + k);
+  }
 }
 
 FMM_DEVICE FMMUnit UnitOf(const FMMDeviceSum &a, const FMMSegment &segment)
@@ -119,48 +150,78 @@ FMM_DEVICE FMMConstants ConstantsIn(FMMParameters p, const FMMUnit &unit)
   return FMMConstantsMake(&p);
 }
 
-/* Jobs go along x, and columns along y. The namespace and the template only tell the instances apart in ptxas's
- * reports. */
+/* Adds up each target's threads, through shared memory and one sum at a time. */
+template <int ROOM>
+FMM_DEVICE void StoreSums(const FMMDeviceSum &a, const FMMJob &job, int columns, const double total[])
+{
+  const FMMDeviceSide side    = job.row < 0 ? a.targets : FMMDeviceSide{nullptr, nullptr, a.partial_sums, 0, 0};
+  const int           target  = (job.row < 0 ? job.start : job.row) + threadIdx.x;
+  const int           entries = KernelEntries(a.formula.target);
+  const int           busy    = blockDim.x / job.n * job.n;
+  double             *shares  = (double *)dynamic_shared;
+
+  FMM_UNROLL_BY(1)
+  for (int k = 0; k < columns * entries; k++) {
+    double sum = 0;
+
+    /* An index that varies would move the array out of the registers. */
+    FMM_UNROLL_BY(ROOM)
+    for (int i = 0; i < ROOM; i++) sum = i == k ? total[i] : sum;
+    if (busy > job.n) {
+      if (k) __syncthreads();
+      shares[threadIdx.x] = sum;
+      __syncthreads();
+    }
+    if ((int)threadIdx.x >= job.n) continue;
+    double &value = Value(side, entries, a.columns, target, k % entries, blockIdx.y * columns + k / entries);
+
+    for (int other = threadIdx.x + job.n; other < busy; other += job.n) sum += shares[other];
+    value = a.replace ? sum : value + sum;
+  }
+}
+
+/* Jobs go along x, and columns along y. The namespace and FMMReal only tell the instances apart in ptxas's reports. */
 namespace FMM_OF_CLASS(pairs)
 {
-  template <class = FMMReal> FMM_KERNEL void SumPairs(const FMMDeviceSum a)
+  template <bool WIDE, class = FMMReal> FMM_KERNEL_FOR(WIDE ? 1 : 2) void SumPairs(const FMMDeviceSum a)
   {
-    const FMMJob job                 = a.jobs[blockIdx.x];
-    const int    entries             = KernelEntries(a.formula.target);
-    const int    lane                = threadIdx.x;
-    double       total[MOST_ENTRIES] = {};
+    const FMMJob job               = a.jobs[blockIdx.x];
+    const int    columns           = ColumnsOfBlock(WIDE, a.formula.target, a.formula.source);
+    const int    nsums             = columns * KernelEntries(a.formula.target);
+    const int    tile              = TileLength(blockDim.x, SourcePitch(a.formula.source, columns));
+    const int    turns             = blockDim.x / job.n; /* the threads of each target */
+    const int    turn              = threadIdx.x / job.n;
+    const int    target            = job.start + threadIdx.x % job.n;
+    double       total[SUMS<WIDE>] = {};
 
     for (const FMMSegment *segment = a.segments + job.first; segment < a.segments + job.end; segment++) {
-      for (int done = 0; done < segment->n; done += blockDim.x) {
-        const FMMUnit unit  = UnitOf(a, *segment);
-        const int     count = min((int)blockDim.x, segment->n - done);
-        Target        t     = {};
+      for (int done = 0; done < segment->n; done += tile) {
+        const FMMUnit unit = UnitOf(a, *segment);
+        Share<WIDE>   t    = {turn, turns, min(tile, segment->n - done), {}, {}, {}};
 
-        if (lane < count) LoadSource(a, unit, segment->start + done + lane);
+        if ((int)threadIdx.x < t.count) LoadSource(a, columns, unit, segment->start + done + threadIdx.x);
         __syncthreads();
-        if (lane < job.n) {
-          Place(a.targets, a.formula.target, unit, job.start + lane, t.x, t.m);
-          SumTileOf(a.formula, ConstantsIn(a.parameters, unit), count, t);
-          FMM_UNROLL
-          for (int e = 0; e < MOST_ENTRIES; e++)
-            if (e < entries) total[e] += unit.factor * t.u[e];
+        if (turn < turns) {
+          Place(a.targets, a.formula.target, unit, target, t.x, t.normal);
+          SumTileOf(a.formula, ConstantsIn(a.parameters, unit), t);
+          FMM_UNROLL_BY(SUMS<WIDE>)
+          for (int k = 0; k < SUMS<WIDE>; k++)
+            if (k < nsums) total[k] += unit.factor * t.u[k];
         }
         __syncthreads();
       }
     }
-    FMM_UNROLL
-    for (int e = 0; e < MOST_ENTRIES; e++) {
-      if (lane >= job.n || e >= entries) break;
-      double &value = Value(a.targets, entries, job.start + lane, e);
-
-      value = a.replace ? total[e] : value + total[e];
-    }
+    StoreSums<SUMS<WIDE>>(a, job, columns, total);
   }
 } // namespace )
 
 static cudaError_t LaunchSum(const FMMDeviceSum *a, int njobs, int block_size, cudaStream_t stream)
 {
-  const size_t shared = sizeof(FMMReal) * block_size * SourcePitch(a->formula.source);
+  const int    most    = ColumnsOfBlock(true, a->formula.target, a->formula.source);
+  const int    columns = a->columns % most ? 1 : most;
+  const int    pitch   = SourcePitch(a->formula.source, columns);
+  const size_t shared  = sizeof(FMMReal) * TileLength(block_size, pitch) * pitch;
 
-  return Launch(FMM_OF_CLASS(pairs)::SumPairs<>, a, dim3(njobs, a->columns), block_size, shared, stream);
+  return Launch(columns > 1 ? FMM_OF_CLASS(pairs)::SumPairs<true> : FMM_OF_CLASS(pairs)::SumPairs<false>, a,
+                dim3(njobs, a->columns / columns), block_size, shared, stream);
 }

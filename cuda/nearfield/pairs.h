@@ -30,10 +30,25 @@ typedef struct {
 /* A block's work: at most a target for each thread, and the segments [first, end). */
 typedef struct {
   int start, n, first, end;
+  int row; /* at which its partial sums begin; negative if it has all of its targets' sources */
 } FMMJob;
 
+/* Targets whose sources are shared among so many jobs. Their partial sums are [part][target][entry][column]. */
 typedef struct {
-  FMMFormula        formula;
+  int start, n, row, parts;
+} FMMSplit;
+
+typedef struct {
+  const FMMSplit *splits;
+  double         *sums;
+  FMMDeviceSide   targets;
+  int             nsplits, entries, columns, replace;
+} FMMPartialSums;
+
+FMM_LAUNCHER FMMLaunchPartialSums(const FMMPartialSums *, cudaStream_t);
+
+typedef struct {
+  FMMFormula        formula; /* without its class, which is on the host */
   int               columns;
   int               unframed; /* the segments' units are ignored */
   int               replace;  /* the targets' values, in place of adding to them */
@@ -41,6 +56,7 @@ typedef struct {
   FMMDeviceSide     targets, sources;
   const FMMJob     *jobs;
   const FMMSegment *segments;
+  double           *partial_sums;
 } FMMDeviceSum;
 
 /* Each kernel class has one for either precision, named by FMM_CLASS_SYMBOL(). */

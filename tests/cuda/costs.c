@@ -82,7 +82,7 @@ static PetscErrorCode CreateMat(const Problem *p, Form form, Mat *A)
   PetscFunctionBeginUser;
   PetscCall(ProblemCreateMat(p, form, 1e-2, A));
   PetscCall(MatFMMSetBackend(*A, MAT_FMM_BACKEND_CUDA));
-  PetscCall(MatFMMSetOrder(*A, 4));
+  PetscCall(MatFMMSetOrder(*A, form.dim == 2 ? 20 : 4));
   PetscCall(Assemble(*A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -133,11 +133,137 @@ static PetscErrorCode CheckSteps(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The largest launch of a kernel on that type. */
+static const char    *watched;
+static EmulatorLaunch largest;
+
+static void Note(const EmulatorLaunch *launch)
+{
+  if (strstr(launch->signature, watched) && launch->blocks > largest.blocks) largest = *launch;
+}
+
+/* One product, with a vector or a block of them. */
+static PetscErrorCode Watch(const Problem *p, Form form, Mat A, PetscInt columns, const char type[], PetscReal *error)
+{
+  PetscInt n;
+  Mat      B, C;
+  Vec      q, u;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatGetSize(A, NULL, &n));
+  PetscCall(MatCreateDense(PETSC_COMM_WORLD, n, columns, n, columns, NULL, &B));
+  PetscCall(MatSetRandom(B, NULL));
+  PetscCall(MatProductCreate(A, B, NULL, &C));
+  PetscCall(MatProductSetType(C, MATPRODUCT_AB));
+  PetscCall(MatProductSetFromOptions(C));
+  PetscCall(MatProductSymbolic(C));
+  watched              = type;
+  largest              = (EmulatorLaunch){0};
+  cuda_emulator.counts = (EmulatorCounts){0};
+  cuda_emulator.watch  = Note;
+  PetscCall(MatProductNumeric(C));
+  cuda_emulator.watch = NULL;
+  PetscCall(MatDenseGetColumnVecRead(B, columns - 1, &q));
+  PetscCall(MatDenseGetColumnVecRead(C, columns - 1, &u));
+  PetscCall(ProblemError(p, form, PETSC_FALSE, q, u, error));
+  PetscCall(MatDenseRestoreColumnVecRead(C, columns - 1, &u));
+  PetscCall(MatDenseRestoreColumnVecRead(B, columns - 1, &q));
+  PetscCall(MatDestroy(&C));
+  PetscCall(MatDestroy(&B));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The counts and the largest launch are left for the caller. */
+static PetscErrorCode Measure(const Problem *p, Form form, PetscInt columns, const char type[])
+{
+  PetscReal error = 0;
+  Mat       A;
+
+  PetscFunctionBeginUser;
+  PetscCall(CreateMat(p, form, &A));
+  PetscCall(Watch(p, form, A, columns, type, &error));
+  PetscCall(Check(error < 1e-2, "%s, %d columns: error %.1e", FormName(form), (int)columns, error));
+  PetscCall(MatDestroy(&A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckBatches(void)
+{
+  const Form   stokes   = FormMake(KERNEL_STOKES, MAT_FMM_SOURCE_SINGLE, MAT_FMM_TARGET_VALUE);
+  const double capacity = cuda_emulator.capacity;
+  Problem      p;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemCreate(PETSC_COMM_WORLD, DISTRIBUTION_SPHERE, SAME_POINTS, 600, &p));
+  p.leafsize = 10;
+  PetscCall(Measure(&p, FormNumbered(0), 1, "FMMDeviceSum"));
+  const long   launches = cuda_emulator.counts.launches;
+  const size_t blocks   = largest.blocks;
+
+  PetscCall(Measure(&p, FormNumbered(0), 16, "FMMDeviceSum"));
+  PetscCall(Check(largest.blocks == blocks, "16 columns share each pair: %zu blocks, against %zu for one",
+                  largest.blocks, blocks));
+  PetscCall(Measure(&p, stokes, 1, ""));
+  PetscCall(Check(cuda_emulator.counts.launches <= launches,
+                  "Stokes' four fields take %ld launches, and Laplace's one %ld", cuda_emulator.counts.launches,
+                  launches));
+  cuda_emulator.capacity = 1e7;
+  PetscCall(Measure(&p, stokes, 1, ""));
+  cuda_emulator.capacity = capacity;
+  PetscCall(
+    Check(cuda_emulator.counts.launches > launches, "a small device takes them in %ld", cuda_emulator.counts.launches));
+  PetscCall(ProblemDestroy(&p));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Three targets in a direct sum, and then far away in a box of their own. */
+static PetscErrorCode CheckFewTargets(void)
+{
+  const PetscInt n = 9000;
+  Problem        p;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemCreate(PETSC_COMM_WORLD, DISTRIBUTION_CUBE, 3, n, &p));
+  p.leafsize = n + 3;
+  PetscCall(Measure(&p, FormNumbered(0), 1, "FMMDeviceSum"));
+  PetscCall(Check(largest.blocks >= 8, "%d sources for 3 targets get %zu blocks", (int)n, largest.blocks));
+  PetscCall(ProblemDestroy(&p));
+  for (int dim = 2; dim <= 3; dim++) {
+    PetscCall(ProblemCreateIn(dim, PETSC_COMM_WORLD, DISTRIBUTION_CUBE, 3, n, &p));
+    for (PetscInt i = 0; i < p.targets.n; i++) p.targets.x[3 * i] += 100;
+    p.leafsize = n / 2;
+    p.tree     = DM_FMM_TREE_OCTREE;
+    PetscCall(Measure(&p, dim == 2 ? FormInPlane(FormNumbered(0)) : FormNumbered(0), 1,
+                      dim == 2 ? "FMMSeriesSum" : "FMMDeviceSum"));
+    PetscCall(Check(largest.blocks >= 8, "as many for a few expansions get %zu blocks", largest.blocks));
+    PetscCall(ProblemDestroy(&p));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckSeries(void)
+{
+  const size_t leaves = 64;
+  Problem      p;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemCreateIn(2, PETSC_COMM_WORLD, DISTRIBUTION_CUBE, SAME_POINTS, 16 * (PetscInt)leaves, &p));
+  p.leafsize = 16;
+  PetscCall(Measure(&p, FormInPlane(FormNumbered(0)), 1, "FMMSeriesShift"));
+  PetscCall(
+    Check(largest.threads >= 32 * leaves, "M2L of series has %zu threads for %zu leaves", largest.threads, leaves));
+  PetscCall(ProblemDestroy(&p));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
   PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
   PetscCall(CheckSolve());
   PetscCall(CheckSteps());
+  PetscCall(CheckBatches());
+  PetscCall(CheckFewTargets());
+  PetscCall(CheckSeries());
   PetscCall(PetscFinalize());
   return 0;
 }

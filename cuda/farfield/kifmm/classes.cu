@@ -15,7 +15,8 @@ FMM_DEVICE bool IsMoment(const FMMSlotShape &shape, int row)
 FMM_KERNEL void SlotsToBatch(const FMMSlotMove a)
 {
   size_t    box = ThreadNumber();
-  const int k = Peel(box, a.length), row = a.first_row + Peel(box, a.nrows);
+  const int k   = Peel(box, a.length);
+  const int row = a.first_row + Peel(box, a.nrows);
 
   if (box >= (size_t)a.n) return;
   double value = SlotRow(a.shape, a.expansions, a.slots[box], row)[k];
@@ -26,18 +27,23 @@ FMM_KERNEL void SlotsToBatch(const FMMSlotMove a)
   a.batch[ThreadNumber()] = value;
 }
 
+/* A thread takes all the rows of its coefficient, since each field also adds to its moments' row. */
 FMM_KERNEL void BatchToSlots(const FMMSlotMove a)
 {
   size_t    box = ThreadNumber();
-  const int k = Peel(box, a.length), row = a.first_row + Peel(box, a.nrows), field = row % a.shape.fields,
-            moment = row - field + FMM_MOMENT_FIELD;
+  const int k   = Peel(box, a.length);
 
   if (box >= (size_t)a.n) return;
-  const double value = a.batch[ThreadNumber()];
+  for (int r = 0; r < a.nrows; r++) {
+    const int    row    = a.first_row + r;
+    const int    field  = row % a.shape.fields;
+    const int    moment = row - field + FMM_MOMENT_FIELD;
+    const double value  = a.batch[(box * a.nrows + r) * a.length + k];
 
-  SlotRow(a.shape, a.expansions, a.slots[box], row)[k] += value;
-  if (a.positions && row < moment && IsMoment(a.shape, moment))
-    SlotRow(a.shape, a.expansions, a.slots[box], moment)[k] -= a.positions[3 * box + field] * value;
+    SlotRow(a.shape, a.expansions, a.slots[box], row)[k] += value;
+    if (a.positions && row < moment)
+      SlotRow(a.shape, a.expansions, a.slots[box], moment)[k] -= a.positions[3 * box + field] * value;
+  }
 }
 
 /* The pair sums take moments about each node, and expansions about the centre. Adds a field's part of the
@@ -195,8 +201,12 @@ static size_t Threads(const FMMChildMove *a)
     return LaunchThreads(kernel, a, Threads(a), stream); \
   }
 DEFINE_LAUNCHER(SlotsToBatch, FMMSlotMove)
-DEFINE_LAUNCHER(BatchToSlots, FMMSlotMove)
 DEFINE_LAUNCHER(NodesToBatch, FMMNodeMove)
 DEFINE_LAUNCHER(BatchToNodes, FMMNodeMove)
 DEFINE_LAUNCHER(ChildrenToBatch, FMMChildMove)
 DEFINE_LAUNCHER(BatchToChildren, FMMChildMove)
+
+FMM_LAUNCHER FMMLaunchBatchToSlots(const FMMSlotMove *a, cudaStream_t stream)
+{
+  return LaunchThreads(BatchToSlots, a, (size_t)a->n * a->length, stream);
+}

@@ -24,7 +24,7 @@ typedef struct {
 } FMMSlotMove;
 
 FMM_LAUNCHER FMMLaunchSlotsToBatch(const FMMSlotMove *, cudaStream_t);
-/* Adds. The slots differ, and with positions there is one row. */
+/* Adds. The slots must differ. */
 FMM_LAUNCHER FMMLaunchBatchToSlots(const FMMSlotMove *, cudaStream_t);
 
 /* Between values at nodes, [box][row][entry][mirror][node], and a batch [box][row][class][entry][node]. */

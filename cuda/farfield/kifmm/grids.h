@@ -31,13 +31,14 @@ typedef struct {
 } FMMTransferBatch;
 typedef FMMArray(FMMTransferBatch) FMMTransferBatches;
 
-/* A tile's sources or targets, between their slots and their spectra. */
+/* A batch's sources or targets, between their slots and their spectra. */
 typedef struct {
   FMMSlotMove    slots;
   FMMClassMatrix matrix;
   FMMFourierPlan transform;
 } FMMTileSide;
 
+/* Tiles of M2L that run together. */
 typedef struct {
   int            place;
   FMMGridMove    grid;
@@ -47,20 +48,13 @@ typedef struct {
 } FMMTileBatch;
 
 typedef struct {
-  const void *host;
-  void       *device;
-} FMMUploaded;
-
-typedef struct {
-
-  FMMArray(FMMUploaded) tables;
   double *buffers[2]; /* for batches */
   size_t  length;
 
   FMMPointBatches    p2m, p2l[2], m2p, l2p;
   FMMTransferBatches m2m, l2l;
 
-  FMMArray(FMMTileBatch) tiles;
+  FMMArray(FMMTileBatch) m2l;
 
   char  *cells, *spectra[2], *transform_work;
   size_t spectra_bytes, transform_bytes; /* of each of those three, and of cuFFT's work area */
@@ -76,9 +70,24 @@ static inline cudaStream_t FMMFarStream(FMMPlan plan)
   return FMMDeviceStream(FMMWorkOf(plan)->device, FMM_STREAM_FAR);
 }
 
-/* The device's copy of what was uploaded under the key, or NULL. */
-PETSC_INTERN void          *FMMTableFind(FMMPlan, const void *key);
-PETSC_INTERN PetscErrorCode FMMTableUpload(FMMPlan, const void *key, size_t bytes, const void *table, void *on_device);
+/* The cells along an axis of a padded grid. */
+static inline int FMMGridSide(int order)
+{
+  return 2 * order - 1;
+}
+
+/* The spectrum of a real grid keeps half of its last axis. */
+static inline int FMMGridFrequencies(int order, int complex_valued)
+{
+  return FMMGridSide(order) * FMMGridSide(order) * (complex_valued ? FMMGridSide(order) : order);
+}
+
+static inline size_t FMMComplexBytes(int single)
+{
+  return 2 * (single ? sizeof(float) : sizeof(double));
+}
+
+PETSC_INTERN PetscErrorCode FMMGreenUpload(FMMDevice, const FMMLevel *, const void **on_device);
 
 /* Each matrix is uploaded once. The nodes' entries join in one product. */
 PETSC_INTERN PetscErrorCode FMMAnalysisUpload(FMMPlan, const FMMBasis *, const FMMNodes *, FMMClassMatrix *);
@@ -98,5 +107,4 @@ PETSC_INTERN PetscErrorCode FMMMultiplyIntoSlots(FMMPlan, FMMSlotMove, const FMM
 PETSC_INTERN PetscErrorCode FMMMultiplyFromSlots(FMMPlan, FMMSlotMove, const FMMClassMatrix *);
 
 PETSC_INTERN PetscErrorCode FMMDeviceVListSetUp(FMMPlan);
-
 PETSC_INTERN PetscErrorCode FMMDeviceVList(FMMPlan, int place);

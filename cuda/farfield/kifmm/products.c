@@ -2,48 +2,39 @@
 #include "grids.h"
 #include "cuda/backend/host.h"
 
-void *FMMTableFind(FMMPlan plan, const void *key)
-{
-  const FMMDeviceGrids *grids = FMMGridsOf(plan);
-
-  for (PetscInt i = 0; i < grids->tables.n; i++)
-    if (grids->tables.at[i].host == key) return grids->tables.at[i].device;
-  return NULL;
-}
-
-PetscErrorCode FMMTableUpload(FMMPlan plan, const void *key, size_t bytes, const void *table, void *on_device)
-{
-  PetscFunctionBegin;
-  PetscCall(FMMDeviceUpload_Private(FMMWorkOf(plan)->device, "operator", bytes, table, on_device));
-  FMMArrayPush(&FMMGridsOf(plan)->tables, (FMMUploaded){key, *(void **)on_device});
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* An index of a host's table. */
 typedef struct {
-  int    count;
-  size_t step;
+  size_t count, step;
 } Axis;
 
 /* Each class has three axes, of which the first `inner` are the matrix's k and the others its n. */
 static PetscErrorCode UploadMatrix(FMMPlan plan, const double host[], size_t class_step, const Axis axes[3], int inner,
                                    FMMClassMatrix *matrix)
 {
-  const size_t length = (size_t)8 * axes[0].count * axes[1].count * axes[2].count;
-  double      *table, *next;
+  const FMMDevice device = FMMWorkOf(plan)->device;
+  const size_t    length = 8 * axes[0].count * axes[1].count * axes[2].count;
+  size_t          extent = 7 * class_step + 1; /* of the host's table */
+  FMMDigest       digest = {{class_step}};
+  double         *table, *next;
 
   PetscFunctionBegin;
-  *matrix = (FMMClassMatrix){FMMTableFind(plan, host), 1, 1};
-  for (int i = 0; i < 3; i++) *(i < inner ? &matrix->k : &matrix->n) *= axes[i].count;
+  *matrix = (FMMClassMatrix){NULL, 1, 1};
+  for (int i = 0; i < 3; i++) {
+    *(i < inner ? &matrix->k : &matrix->n) *= (int)axes[i].count;
+    extent += (axes[i].count - 1) * axes[i].step;
+  }
+  FMMDigestAdd(&digest, 3 * sizeof(Axis), axes);
+  FMMDigestAdd(&digest, extent * sizeof(double), host);
+  PetscCall(FMMDeviceFindTable(device, digest, &matrix->entries));
   if (matrix->entries) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscMalloc1(length, &table));
   next = table;
   for (int a = 0; a < 8; a++)
-    for (int i = 0; i < axes[0].count; i++)
-      for (int j = 0; j < axes[1].count; j++)
-        for (int l = 0; l < axes[2].count; l++)
+    for (size_t i = 0; i < axes[0].count; i++)
+      for (size_t j = 0; j < axes[1].count; j++)
+        for (size_t l = 0; l < axes[2].count; l++)
           *next++ = host[a * class_step + i * axes[0].step + j * axes[1].step + l * axes[2].step];
-  PetscCall(FMMTableUpload(plan, host, length * sizeof(double), table, &matrix->entries));
+  PetscCall(FMMDeviceUploadTable(device, digest, length * sizeof(double), table, &matrix->entries));
   PetscCall(PetscFree(table));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -67,8 +58,9 @@ PetscErrorCode FMMSynthesisUpload(FMMPlan plan, const FMMBasis *basis, const FMM
 PetscErrorCode FMMTransferOperatorUpload(FMMPlan plan, const FMMTransferOperator *transfer_operator, PetscBool upward,
                                          FMMClassMatrix *matrix)
 {
-  const FMMBasis *parent = transfer_operator->parent, *child = transfer_operator->child;
-  const size_t    block = upward ? (size_t)child->n * parent->pitch : (size_t)parent->n * child->pitch;
+  const FMMBasis *parent = transfer_operator->parent;
+  const FMMBasis *child  = transfer_operator->child;
+  const size_t    block  = upward ? (size_t)child->n * parent->pitch : (size_t)parent->n * child->pitch;
 
   if (upward)
     return UploadMatrix(plan, transfer_operator->to_parent, 8 * block,
@@ -80,7 +72,8 @@ PetscErrorCode FMMTransferOperatorUpload(FMMPlan plan, const FMMTransferOperator
 PetscErrorCode FMMSlotMoveCreate(FMMPlan plan, const FMMBasis *basis, double expansions[], PetscInt n,
                                  const int slots[], FMMSlotMove *move)
 {
-  const int          fields = FMMFieldCount(plan->kernel.formula), rows = FMMSlotRows(plan);
+  const int          fields = FMMFieldCount(plan->kernel.formula);
+  const int          rows   = FMMSlotRows(plan);
   const FMMSlotShape shape = {plan->kernel.formula.cls->moments, fields, rows, plan->slot_size, plan->slot_size / rows};
 
   PetscFunctionBegin;

@@ -76,13 +76,15 @@ template <class Real>
 FMM_DEVICE void TranslateGroup(const FMMTranslation &a, const FMMSiblings &group, const Complex<Real> green[],
                                size_t frequency)
 {
-  const Complex<Real> *sources = (const Complex<Real> *)a.sources + frequency;
-  Complex<Real>       *targets = (Complex<Real> *)a.targets + frequency;
+  const size_t         stride  = (size_t)a.rows * a.frequencies; /* from one box to the next */
+  const size_t         within  = (size_t)blockIdx.z * a.frequencies + frequency;
+  const Complex<Real> *sources = (const Complex<Real> *)a.sources + group.first_source * stride + within;
+  Complex<Real>       *targets = (Complex<Real> *)a.targets + group.first_target * stride + within;
   Complex<Real>        sum[8]  = {};
 
   for (int l = group.first_link; l < group.end_link; l++) {
     const FMMLink       link = a.links[l];
-    const Complex<Real> s    = sources[(size_t)link.source * a.frequencies];
+    const Complex<Real> s    = sources[link.source * stride];
 
     FMM_UNROLL
     for (int t = 0; t < 8; t++) {
@@ -95,17 +97,18 @@ FMM_DEVICE void TranslateGroup(const FMMTranslation &a, const FMMSiblings &group
   }
   FMM_UNROLL
   for (int t = 0; t < 8; t++)
-    if (t < group.ntargets) targets[(size_t)(group.first_target + t) * a.frequencies] = sum[t];
+    if (t < group.ntargets) targets[t * stride] = sum[t];
 }
 
 /* A block has one band of frequencies, along x, and keeps that band of all the Green's function's spectra in shared
- * memory. Groups go along y. */
+ * memory. Groups go along y, and rows along z. */
 template <class Real> FMM_KERNEL void Translate(const FMMTranslation a)
 {
-  const int length = a.offsets * BAND<Real>, frequency = blockIdx.x * BAND<Real> + threadIdx.x,
-            end              = min(a.ngroups, (int)(blockIdx.y + 1) * GROUPS_EACH);
-  const Complex<Real> *band  = (const Complex<Real> *)a.green + (size_t)blockIdx.x * length;
-  Complex<Real>       *green = (Complex<Real> *)dynamic_shared;
+  const int            length    = a.offsets * BAND<Real>;
+  const int            frequency = blockIdx.x * BAND<Real> + threadIdx.x;
+  const int            end       = min(a.ngroups, (int)(blockIdx.y + 1) * GROUPS_EACH);
+  const Complex<Real> *band      = (const Complex<Real> *)a.green + (size_t)blockIdx.x * length;
+  Complex<Real>       *green     = (Complex<Real> *)dynamic_shared;
 
   for (int i = threadIdx.y * BAND<Real> + threadIdx.x; i < length; i += blockDim.y * BAND<Real>) green[i] = band[i];
   __syncthreads();
@@ -136,9 +139,10 @@ FMM_LAUNCHER FMMLaunchGridsToBatch(const FMMGridMove *a, cudaStream_t stream)
 
 FMM_LAUNCHER FMMLaunchTranslation(const FMMTranslation *a, cudaStream_t stream)
 {
-  const int  band = a->single ? BAND<float> : BAND<double>, in_warp = FMM_WARP / band;
-  const dim3 grid(BlocksFor(a->frequencies, band), BlocksFor(a->ngroups, GROUPS_EACH)),
-    block(band, min(FMM_BLOCK / band, (int)BlocksFor(a->ngroups, in_warp) * in_warp));
+  const int  band    = a->single ? BAND<float> : BAND<double>;
+  const int  in_warp = FMM_WARP / band; /* groups */
+  const dim3 grid(BlocksFor(a->frequencies, band), BlocksFor(a->ngroups, GROUPS_EACH), a->rows);
+  const dim3 block(band, min(FMM_BLOCK / band, (int)BlocksFor(a->ngroups, in_warp) * in_warp));
 
   return Launch(a->single ? Translate<float> : Translate<double>, a, grid, block, (size_t)a->offsets * FMM_BAND_BYTES,
                 stream);

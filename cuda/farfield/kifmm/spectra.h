@@ -18,6 +18,7 @@ FMM_LAUNCHER FMMLaunchGridsToBatch(const FMMGridMove *, cudaStream_t);
 /* Consecutive targets that share their links. Target t meets a link's source through the spectrum of offset link.offset
  * + shift[t]. */
 typedef struct {
+  int           first_source; /* from which the links count */
   int           first_target, ntargets, first_link, end_link;
   unsigned char shift[8];
 } FMMSiblings;
@@ -30,13 +31,14 @@ typedef struct {
 /* A block of threads takes this many bytes of every spectrum. */
 #define FMM_BAND_BYTES 128
 
-/* Spectra are [box][frequency] pairs of Real, and the Green's function's are [band][offset][frequency in the band]. */
+/* Spectra are [box][row][frequency] pairs of Real, and the Green's function's are [band][offset][frequency in the
+ * band]. */
 typedef struct {
   const void        *green, *sources;
   void              *targets;
   const FMMSiblings *groups;
   const FMMLink     *links;
-  int                single, ngroups, frequencies, offsets;
+  int                single, ngroups, rows, frequencies, offsets;
 } FMMTranslation;
 
 FMM_LAUNCHER FMMLaunchTranslation(const FMMTranslation *, cudaStream_t);

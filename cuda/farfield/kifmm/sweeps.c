@@ -19,22 +19,25 @@ static PetscErrorCode UploadOctant(FMMPlan plan, const FMMNodes *nodes, const do
   double *x;
 
   PetscFunctionBegin;
-  *octant = FMMTableFind(plan, nodes->x);
-  if (*octant) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscMalloc1(3 * nodes->n, &x));
   for (int d = 0; d < 3; d++) PetscCall(PetscArraycpy(x + d * nodes->n, nodes->x + d * 8 * nodes->n, nodes->n));
-  PetscCall(FMMTableUpload(plan, nodes->x, 3 * sizeof(double) * nodes->n, x, octant));
+  PetscCall(FMMDeviceUpload(FMMWorkOf(plan)->device, 3 * nodes->n, x, octant));
   PetscCall(PetscFree(x));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static FMMFormula FormulaOf(FMMPlan plan, Role role)
+{
+  return role.collect ? FMMFormulaToFields(plan->kernel.formula) : FMMFormulaFromFields(plan->kernel.formula);
 }
 
 /* A local expansion holds the field times the half-width. */
 static FMMPairItem PairItem(FMMPlan plan, Role role, const FMMPointItem *item, FMMRange nodes)
 {
-  const FMMFormula f =
-    role.collect ? FMMFormulaToFields(plan->kernel.formula) : FMMFormulaFromFields(plan->kernel.formula);
-  const FMMParameters *p  = role.inner ? &plan->kernel.parameters : &FMMLevelOfFrame(plan, &item->frame)->check;
-  const FMMRange       to = role.collect ? nodes : item->points, from = role.collect ? item->points : nodes;
+  const FMMFormula     f    = FormulaOf(plan, role);
+  const FMMParameters *p    = role.inner ? &plan->kernel.parameters : &FMMLevelOfFrame(plan, &item->frame)->check;
+  const FMMRange       to   = role.collect ? nodes : item->points;
+  const FMMRange       from = role.collect ? item->points : nodes;
 
   return (FMMPairItem){
     to.start,
@@ -64,7 +67,7 @@ static PetscErrorCode AddPointBatch(FMMPlan plan, Role role, const FMMPointList 
   }
   for (PetscInt i = 0; i < slots.n; i++) box[slots.at[i]] = 0;
   FMMDeviceCheckCount(work->device, (PetscInt64)slots.n * 8 * nodes->n);
-  PetscCall(FMMJobListCreate(work->device, &items, work->block_size, &batch.jobs));
+  PetscCall(FMMJobListCreate(work->device, &items, FMMPairJobShape(plan, FormulaOf(plan, role)), &batch.jobs));
   PetscCall(FMMSlotMoveCreate(plan, basis, Expansions(plan, role.side), slots.n, slots.at, &batch.slots));
   PetscCall(PetscFree(slots.at));
   PetscCall((role.collect ? FMMAnalysisUpload : FMMSynthesisUpload)(plan, basis, nodes, &batch.matrix));
@@ -165,11 +168,10 @@ static PetscErrorCode Destroy(FMMPlan plan)
   if (!grids) PetscFunctionReturn(PETSC_SUCCESS);
   FMMPointBatches *lists[] = {&grids->p2m, &grids->p2l[FMM_OWN], &grids->p2l[FMM_GHOST], &grids->m2p, &grids->l2p};
 
-  PetscCall(PetscFree(grids->tiles.at));
+  PetscCall(PetscFree(grids->m2l.at));
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(lists); i++) PetscCall(PetscFree(lists[i]->at));
   PetscCall(PetscFree(grids->m2m.at));
   PetscCall(PetscFree(grids->l2l.at));
-  PetscCall(PetscFree(grids->tables.at));
   PetscCall(PetscFree(work->far));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -3,6 +3,7 @@
 #include "cuda/backend/arithmetic.cuh"
 #include "farfield/series/harmonics.h"
 #include "sizes.cuh"
+#include "warp.cuh"
 
 /* From the centre of a segment's unit, in the plan's lengths. */
 template <int DIM> struct Point {
@@ -24,8 +25,9 @@ FMM_DEVICE void VisitJets(const FMMSeriesSum &a, const FMMUnit &unit, const Poin
                           Visit visit)
 {
   const FMMSeriesTables *t     = a.shape.tables;
-  const int              order = a.shape.order, extra = a.irregular ? derivatives : 0;
-  const double           x[3] = {point.x[0] * unit.inverse, point.x[1] * unit.inverse, point.x[2] * unit.inverse};
+  const int              order = a.shape.order;
+  const int              extra = a.irregular ? derivatives : 0;
+  const double           x[3]  = {point.x[0] * unit.inverse, point.x[1] * unit.inverse, point.x[2] * unit.inverse};
   double                 h[MOST + 1][ROOM<DIM, ORDER + MOST>];
 
   if (DIM == 2) FMMHarmonics2D(t, a.irregular, order + extra, x, unit.log_unit, h[0]);
@@ -42,28 +44,6 @@ FMM_DEVICE void VisitJets(const FMMSeriesSum &a, const FMMUnit &unit, const Poin
       FMMDifferentiate(t->slopes[a.irregular][i], FMMSeriesSize(DIM, order), h[1], h[MOST]);
       visit(j, FMMJetScale(DIM, a.irregular, j, unit.inverse), h[MOST]);
     }
-  }
-}
-
-/* The extra column keeps both its rows and its columns in different banks. */
-typedef double Square[FMM_WARP][FMM_WARP + 1];
-
-/* Adds all threads' sums to the row, a square at a time. */
-FMM_DEVICE void AddOverThreads(int size, const double sums[], double row[])
-{
-  Square &square = *(Square *)dynamic_shared;
-
-  for (int first = 0; first < size; first += FMM_WARP) {
-    const int count = min(FMM_WARP, size - first);
-    double    total = 0;
-
-    for (int i = 0; i < count; i++) square[i][threadIdx.x] = sums[first + i];
-    __syncthreads();
-    if ((int)threadIdx.x < count) {
-      for (int lane = 0; lane < FMM_WARP; lane++) total += square[threadIdx.x][lane];
-      row[first + threadIdx.x] += total;
-    }
-    __syncthreads();
   }
 }
 
@@ -95,7 +75,10 @@ template <int DIM, int ORDER> FMM_KERNEL void CollectSeries(const FMMSeriesSum a
         for (int i = 0; i < size; i++) sums[i] += strength * h[i];
       });
     }
-  AddOverThreads(size, sums, a.expansions + ((size_t)job.start * gridDim.y + blockIdx.y) * a.shape.pitch);
+  const size_t slot_size = (size_t)gridDim.y * a.shape.pitch;
+  double      *slot      = job.row < 0 ? a.expansions + job.start * slot_size : a.partial_sums + job.row * slot_size;
+
+  AddOverThreads(size, sums, slot + blockIdx.y * a.shape.pitch);
 }
 
 /* Jobs go along x, and columns along y. */
@@ -109,6 +92,9 @@ template <int DIM, int ORDER> FMM_KERNEL void EvaluateSeries(const FMMSeriesSum 
   FMMJets          jets   = {};
 
   if ((int)threadIdx.x >= job.n) return;
+  const size_t width  = (size_t)map.entries * gridDim.y;
+  double      *values = job.row < 0 ? a.points.values + p * width : a.partial_sums + (job.row + threadIdx.x) * width;
+
   for (const FMMSegment *s = a.segments + job.first; s < a.segments + job.end; s++) {
     const Point<DIM>  point(a.points, s->unit, p);
     const double     *rows = a.expansions + ((size_t)s->start * gridDim.y + blockIdx.y) * fields * a.shape.pitch;
@@ -128,7 +114,7 @@ template <int DIM, int ORDER> FMM_KERNEL void EvaluateSeries(const FMMSeriesSum 
 
       for (; term < map.terms + map.n && term->entry == e; term++)
         u += jets[term->field][term->jet] * FMMJetFactor(term, point.normal, point.x);
-      a.points.values[((size_t)p * map.entries + e) * gridDim.y + blockIdx.y] += u;
+      values[e * gridDim.y + blockIdx.y] += u;
     }
   }
 }

@@ -4,6 +4,9 @@
 #include "farfield/series/series.h"
 #include "cuda/backend/work.h"
 
+/* Expansions to evaluate that are worth a block. */
+#define SHORTEST_EVALUATION 8
+
 typedef struct {
   FMMSeriesShift launch;
   double         flops;
@@ -23,18 +26,23 @@ static Series *SeriesOf(FMMPlan plan)
 
 static PetscErrorCode ListPoints(FMMPlan plan, const FMMPointList *list, PetscBool collect, FMMJobList *jobs)
 {
-  FMMPairItems items = {0};
+  const FMMJobShape to_slots  = {FMM_WARP, FMM_SHORTEST_JOB, plan->slot_size};
+  const FMMJobShape to_points = {FMM_WARP, SHORTEST_EVALUATION,
+                                 (size_t)FMMTargetEntries(plan->kernel.formula) * plan->columns};
+  FMMPairItems      items     = {0};
 
   PetscFunctionBegin;
   for (const FMMPointItem *item = list->items.at; item < list->items.at + list->items.n; item++) {
-    const FMMRange slot = {item->slot, 1}, to = collect ? slot : item->points, from = collect ? item->points : slot;
+    const FMMRange slot = {item->slot, 1};
+    const FMMRange to   = collect ? slot : item->points;
+    const FMMRange from = collect ? item->points : slot;
 
     FMMArrayPush(&items, (FMMPairItem){to.start,
                                        to.n,
                                        {FMMUnitOf(plan->kernel.formula, &plan->kernel.parameters, &item->frame, 0),
                                         (int)from.start, (int)from.n}});
   }
-  PetscCall(FMMJobListCreate(FMMWorkOf(plan)->device, &items, FMM_WARP, jobs));
+  PetscCall(FMMJobListCreate(FMMWorkOf(plan)->device, &items, collect ? to_slots : to_points, jobs));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -106,17 +114,23 @@ static PetscErrorCode Destroy(FMMPlan plan)
 static PetscErrorCode Sum(FMMPlan plan, const FMMJobList *list, const FMMDeviceSide *points, double expansions[],
                           int irregular)
 {
-  const FMMDevice        device  = FMMWorkOf(plan)->device;
-  const FMMSeriesTables *tables  = &((const FMMSeries *)plan->far)->tables;
-  const FMMSeriesSum     sum     = {SeriesOf(plan)->shape, irregular, list->njobs, *points, expansions, list->jobs,
-                                    list->segments};
+  const FMMDevice        device = FMMWorkOf(plan)->device;
+  const FMMSeriesTables *tables = &((const FMMSeries *)plan->far)->tables;
+  const FMMSeriesSum     sum = {SeriesOf(plan)->shape, irregular,         list->njobs, *points, expansions, list->jobs,
+                                list->segments,        list->partial.sums};
   const PetscBool        targets = (PetscBool)(points == &FMMWorkOf(plan)->targets);
   const int              dim     = sum.shape.dim;
   const int jet = FMMJetSize(dim, targets ? tables->target_jets.derivatives : tables->source_jets.derivatives);
 
   PetscFunctionBegin;
-  if (targets) FMMTry(device, FMMLaunchSeriesEvaluate(&sum, FMMDeviceStream(device, FMM_STREAM_FAR)));
-  else FMMTry(device, FMMLaunchSeriesCollect(&sum, FMMDeviceStream(device, FMM_STREAM_FAR)));
+  FMMJobListBegin(device, FMM_STREAM_FAR, list);
+  if (targets) {
+    FMMTry(device, FMMLaunchSeriesEvaluate(&sum, FMMDeviceStream(device, FMM_STREAM_FAR)));
+    FMMJobListEnd(device, FMM_STREAM_FAR, list, *points, FMMTargetEntries(plan->kernel.formula), plan->columns, 0);
+  } else {
+    FMMTry(device, FMMLaunchSeriesCollect(&sum, FMMDeviceStream(device, FMM_STREAM_FAR)));
+    FMMJobListEnd(device, FMM_STREAM_FAR, list, (FMMDeviceSide){.values = expansions}, (int)plan->slot_size, 1, 0);
+  }
   PetscCall(FMMHostLogFlops(list->pairs * FMMSeriesPointFlops(dim, sum.shape.order, FMMSlotRows(plan), jet)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -18,6 +18,7 @@ typedef struct {
   double           *expansions;
   const FMMJob     *jobs;
   const FMMSegment *segments;
+  double           *partial_sums;
 } FMMSeriesSum;
 
 /* A job starts at its one slot, and its segments are points. */

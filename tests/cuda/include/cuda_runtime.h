@@ -1,6 +1,7 @@
 /* A stand-in for CUDA's language and for its launches, with which a host compiler takes the .cu sources. */
 #pragma once
 #include <cuda_runtime_api.h>
+#include <cfloat>
 #include <cstring>
 #include <functional>
 #include <math.h>
@@ -109,9 +110,12 @@ inline float rsqrt(float x)
   return 1 / sqrtf(x);
 }
 
-inline double rsqrt(double x)
+/* The instruction rsqrt.approx.ftz.f64, at its worst: it cuts off the lower 32 bits of both numbers. */
+inline double RoughInverseRoot(double x)
 {
-  return 1 / sqrt(x);
+  const auto upper = [](double z) { return __longlong_as_double(__double_as_longlong(z) & ~0xffffffffLL); };
+
+  return fabs(x) < DBL_MIN ? INFINITY : upper(1 / sqrt(upper(x)));
 }
 
 template <class Real> void sincospi(Real x, Real *sine, Real *cosine)
