@@ -58,8 +58,11 @@ $(BUILD)/obj/cuda/%.o: cuda/$$(call source_stem,$$*).cu cuda/rules.mk $(BUILD)/o
 	@$(NVCC) $(NVCC_FLAGS) $(call class_flags,$*) $(if $(filter %/radix.cu,$<),,-Xptxas --warn-on-spills) $(NVCCFLAGS) -MMD -MP -c $< -o $@ >$(@:.o=.log) 2>&1; \
 	  status=$$?; grep -vE '^ptxas info|bytes stack frame' $(@:.o=.log); exit $$status
 
+$(BUILD)/obj/cuda/resources.txt: $(CUDA_OBJ)
+	@awk -f cuda/resources.awk $(patsubst %,$(BUILD)/obj/%.log,$(call stems,$(CUDA_CU))) | c++filt >$@
+
 .PHONY: cuda-resources
-cuda-resources: $(CUDA_OBJ)
-	@awk -f cuda/resources.awk $(patsubst %,$(BUILD)/obj/%.log,$(call stems,$(CUDA_CU))) | c++filt
+cuda-resources: $(BUILD)/obj/cuda/resources.txt
+	@cat $<
 
 include tests/cuda/rules.mk

@@ -46,7 +46,7 @@ static PetscErrorCode CheckChoice(PetscBool absent, PetscBool only_ask)
   PetscCall(TryToAssemble(A, &code));
   const PetscBool none = (PetscBool)(code && strstr(CaughtMessage(), "No CUDA device was found"));
 
-  if (only_ask) PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%s\n", none ? CaughtMessage() : "found"));
+  if (only_ask) PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%s\n", code ? CaughtMessage() : "found"));
   else {
     if (absent) PetscCall(Check(none, "without a device, cuda is refused on every rank: %s", CaughtMessage()));
     else
@@ -187,7 +187,7 @@ static PetscErrorCode CheckCases(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Each pair of ports, between points and both kinds of expansion. */
+/* Each pair of types, between points and both kinds of expansion. */
 static PetscErrorCode CheckForms(void)
 {
   Problem p;

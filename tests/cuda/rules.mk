@@ -43,17 +43,23 @@ $(CUDA_TESTS): $(BUILD)/%: $(BUILD)/obj/%.o $$(call objects,tests/support/*.c) $
 	@mkdir -p $(@D) && echo "LD $@"
 	@$(CC) -fopenmp $(LDFLAGS) $(filter %.o,$^) -L$(BUILD)/lib -lpetscfmm $(if $(filter %/libemulator.so,$^),-L$(BUILD)/emulated -lemulator) -Wl,-rpath,'$$ORIGIN/../../lib' $(filter-out $(CUDA_LIBS),$(LIB_LIBS)) -o $@
 
-.PHONY: emulated cuda-check cuda-lint test-petsc-cuda
+.PHONY: emulated cuda-check cuda-lint test-gpu test-petsc-cuda
 # A PETSc with CUDA brings the real runtime, whose names are the emulator's. Only the test of VECCUDA replaces it.
 export PETSC_HAS_CUDA := $(shell $(CC) $(INCLUDES) -include petscconf.h -dM -E -x c /dev/null 2>/dev/null | grep -w PETSC_HAVE_CUDA)
 WITH_PETSC_CUDA    := $(BUILD)/tests/cuda/petsc/veccuda $(BUILD)/emulated/libpetscruntime.so
 WITHOUT_PETSC_CUDA := $(filter-out $(WITH_PETSC_CUDA),$(ON_EMULATOR)) $(BUILD)/tests/cuda/contracts
-emulated: $(addprefix $(BUILD)/tests/,cuda/device cuda/vectors formulas geometry levels tolerance) $(BUILD)/emulated/$(SONAME) \
+ON_ANY_DEVICE      := $(addprefix $(BUILD)/tests/,cuda/device cuda/passes cuda/vectors formulas geometry levels tolerance)
+emulated: $(ON_ANY_DEVICE) $(BUILD)/emulated/$(SONAME) \
   $(if $(PETSC_HAS_CUDA),$(WITH_PETSC_CUDA),$(WITHOUT_PETSC_CUDA))
 test: $(if $(filter-out all,$(SUBSET)),,$(if $(shell ls tests | sed -n 's/^\(cuda_[dep].*\)\.sh/\1/p' | grep -E '$(value ONLY)'),emulated))
 
 $(BUILD)/emulated/libpetscruntime.so: $(BUILD)/emulated/tests/cuda/petsc/runtime.o $(BUILD)/emulated/libemulator.so
 	@$(CXX) -shared $< -L$(@D) -lemulator -o $@
+
+# With CUDA_LIBRARY=emulated, a rehearsal on the emulator.
+test-gpu: $(ON_ANY_DEVICE) $(if $(CUDA_LIBRARY),emulated) $(if $(filter-out 0,$(CUDA)),$(BUILD)/obj/cuda/resources.txt)
+	@BUILD=$(abspath $(BUILD)) BUILT_WITH="petscfmm $(VERSION), PETSc $(call pkg,--modversion $(PETSC_PC))$(if $(PETSC_HAS_CUDA), with CUDA), \
+	  $(if $(filter-out 0,$(CUDA)),$$($(NVCC) --version | grep release) for $(CUDA_ARCHS),no CUDA toolkit)" tests/cuda/report
 
 # Against the PETSc with CUDA that is installed in $(CUDA_PETSC), such as conda-forge's, with its own MPI.
 test-petsc-cuda:

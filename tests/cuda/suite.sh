@@ -25,18 +25,27 @@ launch() { # ranks, program, arguments; $wrapper goes before the program
 }
 
 # With CUDA_LIBRARY=sanitized, under AddressSanitizer.
+use_emulator() {
+  wrapper="env LD_LIBRARY_PATH=$BUILD/${CUDA_LIBRARY:-emulated}:${LD_LIBRARY_PATH:-}"
+  [ "${CUDA_LIBRARY:-}" != sanitized ] || wrapper+=" LD_PRELOAD=$(${CXX:-g++} -print-file-name=libasan.so):$(${CXX:-g++} -print-file-name=libstdc++.so)"
+}
+
 emulate() { # ranks
   if [ -n "${PETSC_HAS_CUDA:-}" ]; then
     echo "skip the emulator: this PETSc has CUDA's own runtime"
     return
   fi
-  wrapper="env LD_LIBRARY_PATH=$BUILD/${CUDA_LIBRARY:-emulated}:${LD_LIBRARY_PATH:-}"
-  [ "${CUDA_LIBRARY:-}" != sanitized ] || wrapper+=" LD_PRELOAD=$(${CXX:-g++} -print-file-name=libasan.so):$(${CXX:-g++} -print-file-name=libstdc++.so)"
+  use_emulator
   attempt() { launch "$@"; }
   [ "$1" != 1 ] || [ -n "${CUDA_LIBRARY:-}" ] || launch 1 cuda/contracts
   [ "$1" != 1 ] || launch 1 cuda/costs -malloc_dump
+  [ "$1" != 1 ] || case $(EMULATOR_DRIVER=11040 launch 1 cuda/device -ask) in
+    "The driver supports"*) echo "ok an old driver is no reason to skip the tests on a device" ;;
+    *) echo "not ok an old driver is no reason to skip the tests on a device" ;;
+  esac
   launch "$1" cuda/machines -malloc_dump
   launch "$1" cuda/wrong -malloc_dump
   launch "$1" cuda/faults -malloc_dump
+  launch "$1" cuda/passes -n 300 -leaf_size 20 -every 7 -from $(($1 == 1 ? 1 : 2)) -malloc_dump
   suite "$1"
 }
