@@ -90,7 +90,8 @@ static PetscErrorCode UploadPattern(Mat M, Sparse *s, size_t *nblocks)
 {
   const int      bs      = s->product.block_size;
   const PetscInt nrows   = s->product.rows / bs;
-  FMMIndices     columns = {0}, ghosts = {0};
+  FMMIndices     columns = {0};
+  FMMIndices     ghosts  = {0};
   PetscInt       start, end, ghost;
   long long     *first;
   int           *local;
@@ -135,7 +136,8 @@ static PetscErrorCode UploadValues(Mat M, size_t nblocks, Sparse *s)
   PetscCall(FMMDeviceAllocate(s->device, entries, &values));
   s->product.values = (const double *)values;
   s->entries        = (double)entries;
-  for (PetscInt i = start; i < end && values; i++) {
+  if (!values) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt i = start; i < end; i++) {
     PetscCall(MatGetRow(M, i, &n, NULL, &row));
     for (PetscInt j = 0; j < n; j++) FMMArrayPush(&chunk, row[j]);
     PetscCall(MatRestoreRow(M, i, &n, NULL, &row));

@@ -68,8 +68,9 @@ PetscErrorCode FMMChannelUpload(const FMMChannel *c, const double host[], double
   PetscFunctionBegin;
   if (!c->n || c->device->gpu->failure) PetscFunctionReturn(PETSC_SUCCESS);
   if (!c->rows) PetscCall(PetscArraycpy(c->pinned, host, Length(c)));
-  for (size_t i = 0; c->rows && i < (size_t)c->n; i++)
-    memcpy(c->pinned + i * c->width, host + (size_t)c->rows[i] * c->width, c->width * sizeof(double));
+  else
+    for (size_t i = 0; i < (size_t)c->n; i++)
+      memcpy(c->pinned + i * c->width, host + (size_t)c->rows[i] * c->width, c->width * sizeof(double));
   PetscCall(Copy(c, c->rows ? c->packed : on_device, c->pinned, cudaMemcpyHostToDevice, FMM_STREAM_UP));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -110,7 +111,8 @@ PetscErrorCode FMMChannelFetchEnd(const FMMChannel *c, double host[])
   if (c->n) FMMTry(c->device, cudaEventSynchronize(c->fetched));
   if (!c->n || c->device->gpu->failure) PetscFunctionReturn(PETSC_SUCCESS);
   if (!c->rows) PetscCall(PetscArraycpy(host, c->pinned, Length(c)));
-  for (size_t i = 0; c->rows && i < (size_t)c->n; i++)
-    memcpy(host + (size_t)c->rows[i] * c->width, c->pinned + i * c->width, c->width * sizeof(double));
+  else
+    for (size_t i = 0; i < (size_t)c->n; i++)
+      memcpy(host + (size_t)c->rows[i] * c->width, c->pinned + i * c->width, c->width * sizeof(double));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -50,8 +50,7 @@ typedef struct _n_FMMGpu {
 /* Refuses unless the driver works and has a device. Only where there is no driver or no device does the message begin
  * "No CUDA device was found". */
 PETSC_INTERN PetscErrorCode FMMGpuCheckDriver(void);
-/* Collective. For PETSC_DECIDE, PETSc's device if PETSc has CUDA, and else the one for this rank's place on its node.
- */
+/* Collective. For PETSC_DECIDE, PETSc's device if PETSc has CUDA, else one by the rank on its node. */
 PETSC_INTERN PetscErrorCode FMMGpuChoose(MPI_Comm, PetscInt wanted, int *ordinal);
 /* The GPU of that number if it is in use, or NULL. */
 PETSC_INTERN FMMGpu FMMGpuFind(int ordinal);

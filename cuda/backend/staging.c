@@ -84,8 +84,9 @@ static PetscErrorCode SetUpRoute(FMMPlan plan, int side)
 /* Slots that only pass on partial sums are fetched too, for their zeros. */
 static PetscErrorCode SetUpExpansions(FMMPlan plan)
 {
-  FMMDeviceWork           *work     = FMMWorkOf(plan);
-  const FMMStagedExchange *partials = &plan->exchange.partials, *multipoles = &plan->exchange.multipoles;
+  FMMDeviceWork           *work       = FMMWorkOf(plan);
+  const FMMStagedExchange *partials   = &plan->exchange.partials;
+  const FMMStagedExchange *multipoles = &plan->exchange.multipoles;
   const Ends               outgoing[] = {{partials, PETSC_TRUE}, {partials, PETSC_FALSE}, {multipoles, PETSC_TRUE}};
   const Ends               incoming[] = {{partials, PETSC_TRUE}, {multipoles, PETSC_FALSE}};
   char                    *across;
@@ -152,11 +153,11 @@ static PetscBool IsOnDevice(FMMDevice device, const double array[])
   if (where.type == cudaMemoryTypeDevice && where.device != device->gpu->ordinal)
     FMMGpuFail(device->gpu, PETSC_ERR_ARG_INCOMP,
                "a vector is on device %d; leave out -mat_fmm_device, or give that one", where.device);
-  /* After a failure nobody knows, and the host must keep off. */
+  /* After a failure its place is unknown, so the host must not touch it. */
   return (PetscBool)(where.type == cudaMemoryTypeDevice || device->gpu->failure);
 }
 
-/* No factors stand for ones. */
+/* NULL factors are ones. */
 static PetscErrorCode Scale(FMMPlan plan, FMMStream stream, int side, const double factor[], FMMRowScaling scaling)
 {
   const FMMDevice device = FMMWorkOf(plan)->device;
@@ -177,9 +178,12 @@ static PetscErrorCode ToTree(FMMPlan plan, const double q[])
   const MPI_Datatype type     = plan->point_type[FMM_SOURCES];
   const PetscBool    in_place = IsOnDevice(work->device, q);
   const double      *on_host  = in_place ? work->mirror : q;
-  const FMMRowCopy   staying  = {
-       in_place ? q : work->vector, work->sources[FMM_OWN].values, route->homes, route->places, route->nstaying,
-    .width                    = route->all.width};
+  const FMMRowCopy   staying  = {.from      = in_place ? q : work->vector,
+                                 .to        = work->sources[FMM_OWN].values,
+                                 .from_rows = route->homes,
+                                 .to_rows   = route->places,
+                                 .n         = route->nstaying,
+                                 .width     = route->all.width};
 
   PetscFunctionBegin;
   if (in_place) PetscCall(FMMChannelFetch(&route->leaving, q, work->mirror));
@@ -199,8 +203,12 @@ static PetscErrorCode ToCaller(FMMPlan plan, double u[])
   const MPI_Datatype type     = plan->point_type[FMM_TARGETS];
   const PetscBool    in_place = IsOnDevice(work->device, u);
   double            *on_host  = in_place ? work->mirror : u;
-  const FMMRowCopy   staying  = {work->targets.values, in_place ? u : work->vector, route->places, route->homes,
-                                 route->nstaying,      .width = route->all.width};
+  const FMMRowCopy   staying  = {.from      = work->targets.values,
+                                 .to        = in_place ? u : work->vector,
+                                 .from_rows = route->places,
+                                 .to_rows   = route->homes,
+                                 .n         = route->nstaying,
+                                 .width     = route->all.width};
 
   PetscFunctionBegin;
   FMMTry(work->device, FMMLaunchRowCopy(&staying, FMMDeviceStream(work->device, FMM_STREAM_FAR)));
@@ -241,8 +249,8 @@ static PetscErrorCode Stage(FMMPlan plan, const double q[], double largest[])
 static PetscErrorCode LoadOwn(FMMPlan plan, const double scale[])
 {
   FMMDeviceWork *work  = FMMWorkOf(plan);
-  const size_t   bytes = work->targets.n * Width(plan, FMM_TARGETS) * sizeof(double),
-               slot    = plan->slot_size * sizeof(double);
+  const size_t   bytes = work->targets.n * Width(plan, FMM_TARGETS) * sizeof(double);
+  const size_t   slot  = plan->slot_size * sizeof(double);
 
   PetscFunctionBegin;
   PetscCall(Scale(plan, FMM_STREAM_FAR, FMM_SOURCES, scale,
@@ -301,7 +309,7 @@ static PetscErrorCode End(FMMPlan plan)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Those for the host's step are taken before the rest of the lists, which the device then runs beside it. */
+/* The multipoles for plane waves are fetched first, so that the host can run those beside the device's other lists. */
 static PetscErrorCode Arrive(FMMPlan plan)
 {
   FMMDeviceWork *work = FMMWorkOf(plan);

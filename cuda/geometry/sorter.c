@@ -72,10 +72,11 @@ static PetscErrorCode Sort(MPI_Comm comm, const void *input, const FMMRoot *root
 
   PetscCall(PetscArraycpy(keys.corner, root->corner, 3));
   if (root->hilbert) PetscCall(FMMDeviceUpload(s.device, 1, &FMMHilbert, &keys.hilbert));
-  for (; keys.major < 2 && points->n; keys.major++) {
-    FMMTry(s.device, FMMLaunchCurveKeys(&keys, s.stream));
-    FMMTry(s.device, FMMLaunchSort(&s.room, keys.major ? 3 * FMM_MAX_LEVEL - FMM_KEY_BITS : FMM_KEY_BITS, s.stream));
-  }
+  if (points->n)
+    for (keys.major = 0; keys.major < 2; keys.major++) {
+      FMMTry(s.device, FMMLaunchCurveKeys(&keys, s.stream));
+      FMMTry(s.device, FMMLaunchSort(&s.room, keys.major ? 3 * FMM_MAX_LEVEL - FMM_KEY_BITS : FMM_KEY_BITS, s.stream));
+    }
   Permute(&s);
   PetscCall(End(&s, points->at));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -84,7 +85,8 @@ static PetscErrorCode Sort(MPI_Comm comm, const void *input, const FMMRoot *root
 static int Depth(int64_t most, int64_t n)
 {
   if (n <= most) return 0;
-  const int first = Depth(most, FMMFirstHalf(n)), second = Depth(most, n - FMMFirstHalf(n));
+  const int first  = Depth(most, FMMFirstHalf(n));
+  const int second = Depth(most, n - FMMFirstHalf(n));
 
   return 1 + PetscMax(first, second);
 }

@@ -56,26 +56,31 @@ FMM_DEVICE void AddMoments(int axis, double coordinate, const double field[8], d
 
 FMM_KERNEL void NodesToBatch(const FMMNodeMove a)
 {
-  size_t    row  = ThreadNumber();
-  const int node = Peel(row, a.nodes), entry = Peel(row, a.entries), width = a.entries * a.nodes;
+  size_t    row   = ThreadNumber();
+  const int node  = Peel(row, a.nodes);
+  const int entry = Peel(row, a.entries);
+  const int width = a.entries * a.nodes;
   double    v[8], field[8];
 
   if (row >= (size_t)a.n * a.shape.rows) return;
   const double *values = a.values + (row * a.entries + entry) * 8 * a.nodes + node;
 
   LoadEight(values, a.nodes, v);
-  for (int d = 0; d < 3 && IsMoment(a.shape, row % a.shape.rows); d++) {
-    LoadEight(values - (FMM_MOMENT_FIELD - d) * 8 * width, a.nodes, field);
-    AddMoments(d, a.octant[d * a.nodes + node], field, v);
-  }
+  if (IsMoment(a.shape, row % a.shape.rows))
+    for (int d = 0; d < 3; d++) {
+      LoadEight(values - (FMM_MOMENT_FIELD - d) * 8 * width, a.nodes, field);
+      AddMoments(d, a.octant[d * a.nodes + node], field, v);
+    }
   FMMWalshHadamard(v);
   StoreEight(v, a.batch + row * 8 * width + entry * a.nodes + node, width);
 }
 
 FMM_KERNEL void BatchToNodes(const FMMNodeMove a)
 {
-  size_t    row  = ThreadNumber();
-  const int node = Peel(row, a.nodes), entry = Peel(row, a.entries), width = a.entries * a.nodes;
+  size_t    row   = ThreadNumber();
+  const int node  = Peel(row, a.nodes);
+  const int entry = Peel(row, a.entries);
+  const int width = a.entries * a.nodes;
   double    v[8], field[8];
 
   if (row >= (size_t)a.n * a.shape.rows) return;
@@ -141,10 +146,11 @@ FMM_KERNEL void ChildrenToBatch(const FMMChildMove a)
   const bool moment = IsMoment(a.shape, f.row);
 
   LoadChildren(a, f, f.row, v);
-  for (int d = 0; d < 3 && moment; d++) {
-    LoadChildren(a, f, f.row - FMM_MOMENT_FIELD + d, field);
-    AddMoments(d, 1, field, v);
-  }
+  if (moment)
+    for (int d = 0; d < 3; d++) {
+      LoadChildren(a, f, f.row - FMM_MOMENT_FIELD + d, field);
+      AddMoments(d, 1, field, v);
+    }
   FMMWalshHadamard(v);
   /* Moments halve in the parent's units. */
   FMM_UNROLL
@@ -167,10 +173,11 @@ FMM_KERNEL void BatchToChildren(const FMMChildMove a)
   const bool moment = IsMoment(a.shape, f.row);
 
   LoadFamily(a, f, f.row, v);
-  for (int d = 0; d < 3 && moment; d++) {
-    LoadFamily(a, f, f.row - FMM_MOMENT_FIELD + d, field);
-    AddMoments(d, -0.5, field, v);
-  }
+  if (moment)
+    for (int d = 0; d < 3; d++) {
+      LoadFamily(a, f, f.row - FMM_MOMENT_FIELD + d, field);
+      AddMoments(d, -0.5, field, v);
+    }
   FMM_UNROLL
   for (int s = 0; s < 8; s++) {
     double *child = f.InChild(a, f.row, s);

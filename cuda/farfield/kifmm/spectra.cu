@@ -14,7 +14,9 @@ template <class Real> struct GridNode {
   __device__ explicit GridNode(const FMMGridMove &a)
       : box(ThreadNumber()), half((a.order + 1) / 2), width(a.entries * half * half * half)
   {
-    const int m = 2 * a.order - 1, within = Peel(box, width), node = within % (half * half * half);
+    const int m      = 2 * a.order - 1;
+    const int within = Peel(box, width);
+    const int node   = within % (half * half * half);
 
     index[0] = node / (half * half);
     index[1] = node / half % half;

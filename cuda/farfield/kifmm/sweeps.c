@@ -1,5 +1,4 @@
-/* Between points and expansions, and between parents and children; and the table of the equivalent densities' passes.
- */
+/* P2M, M2M, P2L, M2P, L2L and L2P of equivalent densities, and the table of their passes. */
 #include "grids.h"
 
 /* What a list of points meets. */

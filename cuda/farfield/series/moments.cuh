@@ -33,12 +33,14 @@ FMM_DEVICE void VisitJets(const FMMSeriesSum &a, const FMMUnit &unit, const Poin
   if (DIM == 2) FMMHarmonics2D(t, a.irregular, order + extra, x, unit.log_unit, h[0]);
   else FMMHarmonics3D(t, a.irregular, order + extra, x, h[0]);
   visit(0, FMMJetScale(DIM, a.irregular, 0, unit.inverse), h[0]);
+  if (derivatives < 1) return;
   FMM_UNROLL_BY(1)
-  for (int k = 0; k < DIM && derivatives > 0; k++) {
+  for (int k = 0; k < DIM; k++) {
     FMMDifferentiate(t->slopes[a.irregular][k], FMMSeriesSize(DIM, order + (extra > 1)), h[0], h[1]);
     visit(1 + k, FMMJetScale(DIM, a.irregular, 1 + k, unit.inverse), h[1]);
+    if (MOST < 2 || derivatives < 2) continue;
     FMM_UNROLL_BY(1)
-    for (int i = 0; MOST > 1 && i <= k && derivatives > 1; i++) {
+    for (int i = 0; i <= k; i++) {
       const int j = FMMHessianIndex(DIM, i, k);
 
       FMMDifferentiate(t->slopes[a.irregular][i], FMMSeriesSize(DIM, order), h[1], h[MOST]);
