@@ -5,7 +5,7 @@
   than threads, a target has several threads, which take its sources in turn. A tile is summed in FMMReal, and the tiles
   in double precision. Only the innermost loop is specialised for each pair of types, which keeps the code small.
 
-  The WIDE kernel keeps several columns in registers, and they share the distance and the Green's function of a pair.
+  A kernel takes the registers of its largest formula, so there are three: see Size.
 */
 #pragma once
 #include "cuda/backend/arithmetic.cuh"
@@ -24,18 +24,26 @@ constexpr int MostEntries()
 }
 constexpr int MOST_ENTRIES = MostEntries();
 
-/* The sums that a thread keeps, [column][entry]. */
-constexpr int                      WIDE_SUMS = MOST_ENTRIES > 24 ? MOST_ENTRIES : 24;
-template <bool WIDE> constexpr int SUMS      = WIDE ? WIDE_SUMS : MOST_ENTRIES;
+enum Size {
+  SMALL, /* one column of a formula with few entries; more of its blocks fit a multiprocessor */
+  LARGE, /* one column of the others */
+  WIDE   /* several columns, which share each pair's distance and Green's function */
+};
 
-/* The columns that a block takes. */
-FMM_CONSTANT int ColumnsOfBlock(bool wide, FMMType target, FMMType source)
+/* The sums that a thread keeps, [column][entry]. */
+constexpr int                      SMALL_SUMS = 4;
+constexpr int                      WIDE_SUMS  = 24;
+template <Size SIZE> constexpr int SUMS       = SIZE == SMALL ? SMALL_SUMS : SIZE == LARGE ? MOST_ENTRIES : WIDE_SUMS;
+
+/* The columns that a block takes; 0 if the kernel of that size does not have the formula. */
+FMM_CONSTANT int ColumnsOfBlock(Size size, FMMType target, FMMType source)
 {
   const int entries = KernelEntries(target) > KernelEntries(source) ? KernelEntries(target) : KernelEntries(source);
-  int       columns = wide ? FMM_MOST_COLUMNS : 1;
+  int       columns = FMM_MOST_COLUMNS;
 
-  while (columns > 1 && columns * entries > WIDE_SUMS) columns /= 2;
-  return columns;
+  if (size != WIDE) return (size == SMALL) == (entries <= SMALL_SUMS);
+  while (columns * entries > WIDE_SUMS) columns /= 2;
+  return columns > 1 ? columns : 0;
 }
 
 /* A source in a tile is its position, its normal if it has one, and its densities, padded for loads of 16 bytes. */
@@ -77,19 +85,19 @@ FMM_DEVICE void Place(const FMMDeviceSide &side, FMMType type, const FMMUnit &un
 namespace
 {
 /* A thread's part in a tile: the sources first, first + step, ... below count. */
-template <bool WIDE> struct Share {
+template <Size SIZE> struct Share {
   int     first, step, count;
-  FMMReal x[3], normal[3], u[SUMS<WIDE>];
+  FMMReal x[3], normal[3], u[SUMS<SIZE>];
 };
 } // namespace
 
-template <bool WIDE, FMMType TARGET, FMMType SOURCE> FMM_DEVICE void SumTile(const FMMConstants &c, Share<WIDE> &t)
+template <Size SIZE, FMMType TARGET, FMMType SOURCE> FMM_DEVICE void SumTile(const FMMConstants &c, Share<SIZE> &t)
 {
-  constexpr int columns = ColumnsOfBlock(WIDE, TARGET, SOURCE);
+  constexpr int columns = ColumnsOfBlock(SIZE, TARGET, SOURCE);
 
   /* Only the shortest formulas notice the loop's own cost. */
-  FMM_UNROLL_BY(!WIDE && TARGET == FMM_TYPE_VALUE && SOURCE == FMM_TYPE_VALUE && FMM_DIM == 3 && !KERNEL_HAS_WAVES ? 4
-                                                                                                                   : 1)
+  FMM_UNROLL_BY(
+    SIZE == SMALL && TARGET == FMM_TYPE_VALUE && SOURCE == FMM_TYPE_VALUE && FMM_DIM == 3 && !KERNEL_HAS_WAVES ? 4 : 1)
   for (int j = t.first; j < t.count; j += t.step) {
     const FMMReal *source  = (const FMMReal *)dynamic_shared + j * SourcePitch(SOURCE, columns);
     const FMMReal *density = source + DensityOffset(SOURCE);
@@ -108,11 +116,14 @@ template <bool WIDE, FMMType TARGET, FMMType SOURCE> FMM_DEVICE void SumTile(con
   }
 }
 
-template <bool WIDE> FMM_DEVICE void SumTileOf(FMMFormula f, const FMMConstants &c, Share<WIDE> &t)
+template <Size SIZE>
+FMM_DEVICE void SumTileOf([[maybe_unused]] FMMFormula f, [[maybe_unused]] const FMMConstants &c,
+                          [[maybe_unused]] Share<SIZE> &t)
 {
 #define SUM_IF(T, S) \
-  if constexpr (KERNEL_HAS_FORMULA(FMM_TYPE_##T, FMM_TYPE_##S)) { \
-    if (f.target == FMM_TYPE_##T && f.source == FMM_TYPE_##S) return SumTile<WIDE, FMM_TYPE_##T, FMM_TYPE_##S>(c, t); \
+  if constexpr (KERNEL_HAS_FORMULA(FMM_TYPE_##T, FMM_TYPE_##S) && \
+                ColumnsOfBlock(SIZE, FMM_TYPE_##T, FMM_TYPE_##S) > 0) { \
+    if (f.target == FMM_TYPE_##T && f.source == FMM_TYPE_##S) return SumTile<SIZE, FMM_TYPE_##T, FMM_TYPE_##S>(c, t); \
   }
   FMM_EACH_FORMULA(SUM_IF)
 }
@@ -151,7 +162,6 @@ FMM_DEVICE FMMConstants ConstantsIn(FMMParameters p, const FMMUnit &unit)
 }
 
 /* Adds up each target's threads, through shared memory and one sum at a time. */
-template <int ROOM>
 FMM_DEVICE void StoreSums(const FMMDeviceSum &a, const FMMJob &job, int columns, const double total[])
 {
   const FMMDeviceSide side    = job.row < 0 ? a.targets : FMMDeviceSide{nullptr, nullptr, a.partial_sums, 0, 0};
@@ -162,11 +172,8 @@ FMM_DEVICE void StoreSums(const FMMDeviceSum &a, const FMMJob &job, int columns,
 
   FMM_UNROLL_BY(1)
   for (int k = 0; k < columns * entries; k++) {
-    double sum = 0;
+    double sum = total[k];
 
-    /* An index that varies would move the array out of the registers. */
-    FMM_UNROLL_BY(ROOM)
-    for (int i = 0; i < ROOM; i++) sum = i == k ? total[i] : sum;
     if (busy > job.n) {
       if (k) __syncthreads();
       shares[threadIdx.x] = sum;
@@ -183,45 +190,48 @@ FMM_DEVICE void StoreSums(const FMMDeviceSum &a, const FMMJob &job, int columns,
 /* Jobs go along x, and columns along y. The namespace and FMMReal only tell the instances apart in ptxas's reports. */
 namespace FMM_OF_CLASS(pairs)
 {
-  template <bool WIDE, class = FMMReal> FMM_KERNEL_FOR(WIDE ? 1 : 2) void SumPairs(const FMMDeviceSum a)
+  template <Size SIZE, class = FMMReal> FMM_KERNEL_FOR(SIZE == SMALL ? 2 : 1) void SumPairs(const FMMDeviceSum a)
   {
     const FMMJob job               = a.jobs[blockIdx.x];
-    const int    columns           = ColumnsOfBlock(WIDE, a.formula.target, a.formula.source);
+    const int    columns           = ColumnsOfBlock(SIZE, a.formula.target, a.formula.source);
     const int    nsums             = columns * KernelEntries(a.formula.target);
     const int    tile              = TileLength(blockDim.x, SourcePitch(a.formula.source, columns));
     const int    turns             = blockDim.x / job.n; /* the threads of each target */
     const int    turn              = threadIdx.x / job.n;
     const int    target            = job.start + threadIdx.x % job.n;
-    double       total[SUMS<WIDE>] = {};
+    double       total[SUMS<SIZE>] = {}; /* in local memory, as it is touched once a tile */
 
     for (const FMMSegment *segment = a.segments + job.first; segment < a.segments + job.end; segment++) {
       for (int done = 0; done < segment->n; done += tile) {
         const FMMUnit unit = UnitOf(a, *segment);
-        Share<WIDE>   t    = {turn, turns, min(tile, segment->n - done), {}, {}, {}};
+        Share<SIZE>   t    = {turn, turns, min(tile, segment->n - done), {}, {}, {}};
 
         if ((int)threadIdx.x < t.count) LoadSource(a, columns, unit, segment->start + done + threadIdx.x);
         __syncthreads();
         if (turn < turns) {
           Place(a.targets, a.formula.target, unit, target, t.x, t.normal);
           SumTileOf(a.formula, ConstantsIn(a.parameters, unit), t);
-          FMM_UNROLL_BY(SUMS<WIDE>)
-          for (int k = 0; k < SUMS<WIDE>; k++)
+          FMM_UNROLL_BY(SUMS<SIZE>)
+          for (int k = 0; k < SUMS<SIZE>; k++)
             if (k < nsums) total[k] += unit.factor * t.u[k];
         }
         __syncthreads();
       }
     }
-    StoreSums<SUMS<WIDE>>(a, job, columns, total);
+    StoreSums(a, job, columns, total);
   }
 } // namespace )
 
 static cudaError_t LaunchSum(const FMMDeviceSum *a, int njobs, int block_size, cudaStream_t stream)
 {
-  const int    most    = ColumnsOfBlock(true, a->formula.target, a->formula.source);
-  const int    columns = a->columns % most ? 1 : most;
+  using namespace FMM_OF_CLASS(pairs);
+  static void (*const kernels[])(FMMDeviceSum) = {SumPairs<SMALL>, SumPairs<LARGE>, SumPairs<WIDE>};
+  const int    most                            = ColumnsOfBlock(WIDE, a->formula.target, a->formula.source);
+  const Size   narrow  = ColumnsOfBlock(SMALL, a->formula.target, a->formula.source) ? SMALL : LARGE;
+  const Size   size    = most && a->columns % most == 0 ? WIDE : narrow;
+  const int    columns = ColumnsOfBlock(size, a->formula.target, a->formula.source);
   const int    pitch   = SourcePitch(a->formula.source, columns);
   const size_t shared  = sizeof(FMMReal) * TileLength(block_size, pitch) * pitch;
 
-  return Launch(columns > 1 ? FMM_OF_CLASS(pairs)::SumPairs<true> : FMM_OF_CLASS(pairs)::SumPairs<false>, a,
-                dim3(njobs, a->columns / columns), block_size, shared, stream);
+  return Launch(kernels[size], a, dim3(njobs, a->columns / columns), block_size, shared, stream);
 }
