@@ -244,7 +244,7 @@ static PetscErrorCode GetSparse(Mat M, const char name[], PetscBool transposed, 
   int current = *s && (*s)->state == state && (*s)->device->gpu == gpu;
 
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &current, 1, MPI_INT, MPI_MIN, PetscObjectComm((PetscObject)M)));
-  if (current) PetscFunctionReturn(PETSC_SUCCESS);
+  if (current && *s) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscNew(s));
   (*s)->state   = -1;
   (*s)->product = (FMMSparseProduct){.block_size = bs, .parts = FMM_PARTS};

@@ -58,7 +58,7 @@ static const FMMResidence *ResidenceOf(const Mat_FMM *fmm, FMMPlan plan, PetscBo
 {
   const int as_they_are = !CopiesVectors(&fmm->selection) && FMMScalarsPassThrough(fmm->op->kernel.formula, backwards);
 
-  return as_they_are && !plan->periodic ? plan->backend->residence : NULL;
+  return as_they_are && !plan->periodic && !plan->next ? plan->backend->residence : NULL;
 }
 
 /* PETSc's own vectors, which move to the device if the Mat has been assembled on one. */

@@ -48,7 +48,7 @@ $(CUDA_TESTS): $(BUILD)/%: $(BUILD)/obj/%.o $$(call objects,tests/support/*.c) $
 export PETSC_HAS_CUDA := $(shell $(CC) $(INCLUDES) -include petscconf.h -dM -E -x c /dev/null 2>/dev/null | grep -w PETSC_HAVE_CUDA)
 WITH_PETSC_CUDA    := $(BUILD)/tests/cuda/petsc/veccuda $(BUILD)/emulated/libpetscruntime.so
 WITHOUT_PETSC_CUDA := $(filter-out $(WITH_PETSC_CUDA),$(ON_EMULATOR)) $(BUILD)/tests/cuda/contracts
-ON_ANY_DEVICE      := $(addprefix $(BUILD)/tests/,cuda/device cuda/passes cuda/vectors formulas geometry levels tolerance)
+ON_ANY_DEVICE      := $(addprefix $(BUILD)/tests/,cuda/device cuda/passes cuda/vectors formulas geometry kernels levels tolerance)
 emulated: $(ON_ANY_DEVICE) $(BUILD)/emulated/$(SONAME) \
   $(if $(PETSC_HAS_CUDA),$(WITH_PETSC_CUDA),$(WITHOUT_PETSC_CUDA))
 test: $(if $(filter-out all,$(SUBSET)),,$(if $(shell ls tests | sed -n 's/^\(cuda_[dep].*\)\.sh/\1/p' | grep -E '$(value ONLY)'),emulated))

@@ -11,6 +11,8 @@ suite() { # ranks
   thinned "$1" $((3 * $1)) cuda/device -malloc_dump
   attempt "$1" cuda/vectors -malloc_dump
   [ "$1" != 1 ] || attempt 1 formulas $cuda
+  [ "$1" != 1 ] || thinned 1 5 kernels -part leaf $cuda
+  [ "$1" != 1 ] || thinned 1 12 kernels -part far $cuda
   thinned "$1" 70 tolerance $cuda
   thinned "$1" 16 geometry $cuda
   [ -z "${CUDA_EVERY:-}" ] || attempt "$1" levels $cuda

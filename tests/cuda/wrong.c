@@ -136,13 +136,13 @@ int main(int argc, char **argv)
   PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
   PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &size));
   /* The first pass that uses a wrong kernel is named, and only several ranks give these points W lists. */
-  const Suspect direct[] = {{"FMMDeviceSum", 1, "P2P"}, {NULL}};
+  const Suspect direct[] = {{"FMMDeviceSum", 1, "P2P"}, {0}};
   const Suspect grids[]  = {{"FMMRowScaling", 1, "permutation"},
                             {"FMMNodeMove", 1, "P2M"},
                             {"FMMTranslation", 1, "M2L"},
                             {"FMMNodeMove", 2, size > 1 ? "M2P" : "L2P"},
-                            {NULL}};
-  const Suspect series[] = {{"FMMSeriesSum", 1, "P2M"}, {"FMMSeriesSum", 2, "L2P"}, {NULL}};
+                            {0}};
+  const Suspect series[] = {{"FMMSeriesSum", 1, "P2M"}, {"FMMSeriesSum", 2, "L2P"}, {0}};
 
   if (size == 1) PetscCall(CheckPasses(3, 600, 1e-10, direct));
   PetscCall(CheckPasses(3, 30, 1e-3, grids));
