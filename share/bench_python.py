@@ -55,7 +55,7 @@ def best_cold_call(module: str, kernel: str, n: int, runs: int) -> list[float]:
 
 
 def overhead(n: int) -> None:
-    """Prints the time of `A @ q`, and that of MatMult() alone on the same Mat."""
+    """Prints by how much `A @ q` outlasts MatMult() on the same Mat, as a median."""
     import petscfmm
     from petscfmm._library import call
 
@@ -70,10 +70,9 @@ def overhead(n: int) -> None:
         (seconds(lambda: A @ q), seconds(lambda: multiply(mat, x, y)))
         for _ in range(50)
     ]
-    ours, bare = np.min(pairs, axis=0)
-    print(
-        f"{n:8d} points: A @ q {ours:.5f} s, MatMult {bare:.5f} s, {ours / bare - 1:+.1%}"
-    )
+    ours, bare = np.transpose(pairs)
+    added = np.median(ours / bare) - 1
+    print(f"{n:8d} points: MatMult {bare.min():.5f} s; A @ q adds {added:.1%}")
 
 
 def main(sizes: list[int]) -> None:

@@ -105,7 +105,8 @@ static PetscErrorCode MultiplyBlock(Mat A, Product *p, PetscInt ncolumns, PetscS
 }
 
 /* out = A in, or its transpose times in, for columns that follow each other in memory. */
-PetscErrorCode BridgeMultiply(Mat A, int transposed, PetscInt ncolumns, PetscScalar in[], PetscScalar out[])
+PetscErrorCode BridgeMultiply(Mat A, int transposed, PetscInt ncolumns, PetscScalar in[], size_t in_bytes,
+                              PetscScalar out[], size_t out_bytes)
 {
   Product   p = {.transposed = (PetscBool)transposed};
   PetscBool is_fmm;
@@ -114,6 +115,10 @@ PetscErrorCode BridgeMultiply(Mat A, int transposed, PetscInt ncolumns, PetscSca
   PetscCall(PetscObjectGetComm((PetscObject)A, &p.comm));
   PetscCall(MatGetLocalSize(A, transposed ? &p.nin : &p.nout, transposed ? &p.nout : &p.nin));
   PetscCall(MatGetSize(A, transposed ? &p.total_in : &p.total_out, transposed ? &p.total_out : &p.total_in));
+  const size_t row_bytes = ncolumns * sizeof(PetscScalar);
+
+  PetscCheck(in_bytes == p.nin * row_bytes && out_bytes == p.nout * row_bytes, PETSC_COMM_SELF, PETSC_ERR_ARG_SIZ,
+             "The operator's Mat has been given other sizes");
   PetscCall(PetscObjectTypeCompare((PetscObject)A, MATFMM, &is_fmm));
   const PetscErrorCode code = (is_fmm && ncolumns > 2 ? MultiplyBlock : MultiplyEach)(A, &p, ncolumns, in, out);
 

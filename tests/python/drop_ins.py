@@ -179,10 +179,10 @@ def close_pairs() -> None:
 
 def large_box() -> None:
     """Gravity in a box whose gradients are 1e-5 of its potentials."""
-    y = 1e5 * np.random.default_rng(1).random((3, 12000))
+    y = 1e5 * np.random.default_rng(1).random((3, 14000))
     r, inverse = separations(y.T[:100], y.T)
     exact = np.einsum("ijk,ij->ki", r, -(inverse**3) / (4 * np.pi))
-    out = fmm3dpy.lfmm3d(eps=1e-6, sources=y, charges=np.ones(12000), pg=2)
+    out = fmm3dpy.lfmm3d(eps=1e-6, sources=y, charges=np.ones(14000), pg=2)
     agrees(out.grad[:, :100], exact, 1e-6, "a gradient keeps eps in any unit of length")
 
 

@@ -33,6 +33,9 @@ def one_call() -> None:
     u = evaluate(mine(cloud), mine(charges), tol=1e-4, leaf_size=20)
     agrees(u, mine(green(cloud, cloud) @ charges), 1e-4, "a sum with a far field")
 
+    u = petscfmm.evaluate(cloud, charges, tol=1e-2)
+    agrees(u, green(cloud, cloud) @ charges, 1e-13, "one small sum is direct")
+
     r, inverse = separations(x, y)
     u = evaluate(mine(y), mine(q), mine(x), target="gradient", weights=mine(w))
     exact = np.einsum("ijk,ij,j->ik", r, -(inverse**3) / (4 * np.pi), w * q)

@@ -48,7 +48,7 @@ class Error(_BaseError):
 
 def _to_c(argument: object) -> object:
     if isinstance(argument, np.ndarray):
-        return argument.ctypes
+        return ctypes.c_void_p(argument.ctypes.data)
     if isinstance(argument, float):
         return ctypes.c_double(argument)
     if isinstance(argument, int):

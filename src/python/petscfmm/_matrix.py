@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,7 @@ class Matrix(Object):
 
     def assemble(self) -> None:
         """Assembles the Mat. Collective."""
+        vars(self).pop("shape", None)
         call("MatAssemblyBegin", self, _FINAL_ASSEMBLY)
         call("MatAssemblyEnd", self, _FINAL_ASSEMBLY)
 
@@ -36,9 +38,9 @@ class Matrix(Object):
         parts = 2 if self.is_complex and not COMPLEX_SCALARS else 1
         return rows // parts, columns // parts
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, int]:
-        """The numbers of rows and of columns."""
+        """The numbers of rows and of columns, as of the latest `assemble`."""
         return self._sizes("MatGetLocalSize")
 
     @property
@@ -52,7 +54,13 @@ class Matrix(Object):
         given = np.ascontiguousarray(columns, dtype=dtype)
         result = np.empty((len(given), length), dtype)
         flag = ctypes.c_int(transposed)
-        call("BridgeMultiply", self, flag, len(given), given, result)
+        arrays = (
+            given,
+            ctypes.c_size_t(given.nbytes),
+            result,
+            ctypes.c_size_t(result.nbytes),
+        )
+        call("BridgeMultiply", self, flag, len(given), *arrays)
         return result
 
     def multiply(self, block: ArrayLike, *, adjoint: bool = False) -> Array:

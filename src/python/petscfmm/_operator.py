@@ -79,7 +79,7 @@ class Operator(MatOperator):
         comm: Any = None,
         **settings: Any,
     ) -> None:
-        matrix, points = create(communicator(comm), sources, targets, settings)
+        matrix, points, _ = create(communicator(comm), sources, targets, settings)
         matrix.assemble()
         matrix.read_kernel()
         self._kept = points.kept()

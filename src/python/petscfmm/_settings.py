@@ -70,6 +70,12 @@ def set_options(
         call("PetscOptionsDestroy", ctypes.byref(database))
 
 
+def set_mat_options(mat: Object, options: Mapping[str, Any]) -> None:
+    """Sets a Mat's options, and lets those of PETSc's own database override. Collective."""
+    set_options(mat, "MatSetFromOptions", ("mat_fmm_", "dm_fmm_"), options)
+    call("MatSetFromOptions", mat)
+
+
 def _parts(number: complex) -> tuple[float, float]:
     return complex(number).real, complex(number).imag
 
@@ -107,8 +113,7 @@ class KernelSettings:
         """
         for function, *arguments in self.steps:
             call(function, mat, *arguments)
-        set_options(mat, "MatSetFromOptions", ("mat_fmm_", "dm_fmm_"), self.options)
-        call("MatSetFromOptions", mat)
+        set_mat_options(mat, self.options)
         final = query("MatFMMGetKernel", mat, ctypes.c_char_p)
         for name in self.parameters:
             takers = [k for k, names in self.takers.items() if name in names]

@@ -7,14 +7,19 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _arrays
 from ._arrays import Array, Reals
-from ._library import COMM_WORLD, Comm, call, communicator, lock
+from ._library import COMM_SELF, COMM_WORLD, Comm, call, communicator, lock
 from ._matrix import Matrix
-from ._settings import KernelSettings
+from ._settings import KernelSettings, set_mat_options
 from ._start import PETSc, has_petsc4py, why_no_petsc4py
+
+
+# A direct sum of so many pairs in space takes about as long as a first set-up of expansions.
+_DIRECT_PAIRS = 8e7
 
 
 @dataclass
@@ -66,8 +71,8 @@ def create(
     arguments: Mapping[str, Any],
     *,
     lenient: bool = False,
-) -> tuple[Matrix, Points]:
-    """A Mat with its points and settings, not yet assembled. Collective."""
+) -> tuple[Matrix, Points, dict[str, Any]]:
+    """A Mat that is not yet assembled, its points, and the options it was given. Collective."""
     rest = dict(arguments)
     prefix = rest.pop("prefix", None)
     with comm.together():
@@ -78,17 +83,34 @@ def create(
     call("MatSetType", mat, "fmm")
     points.give(mat)
     settings.apply(mat, lenient=lenient)
-    return mat, points
+    return mat, points, settings.options
 
 
 def assembled(
     comm: Comm, sources: ArrayLike, targets: ArrayLike | None, **arguments: Any
 ) -> Matrix:
     """A Mat that is ready to be applied. Collective."""
-    mat, _ = create(comm, sources, targets, arguments)
+    mat, *_ = create(comm, sources, targets, arguments)
     mat.assemble()
     mat.read_kernel()
     return mat
+
+
+def direct_options(nsources: int, ntargets: int) -> dict[str, Any]:
+    """The options of a direct sum, which assembly has no need to check."""
+    return {"precision": "double", "leaf_size": max(nsources, ntargets, 1)}
+
+
+def _prefer_direct(mat: Matrix, points: Points, values: int) -> None:
+    """Asks for a direct sum, where one product with so many values would not repay expansions."""
+    y = points.sources
+    x = y if points.targets is None else points.targets
+    pairs = len(x) * values / mat.entries[1]
+    if pairs > 2 * _DIRECT_PAIRS or y.shape[1] == 2:
+        return
+    # Where targets are the sources, a pair serves both of its points.
+    if pairs <= _DIRECT_PAIRS or np.array_equal(x, y):
+        set_mat_options(mat, direct_options(len(y), len(x)))
 
 
 def evaluate(
@@ -108,7 +130,12 @@ def evaluate(
     The settings, such as kernel, target and tol, are those of `Operator`, which keeps
     the set-up for later sums.
     """
-    return assembled(communicator(comm), sources, targets, **settings).apply(density)
+    mat, points, options = create(communicator(comm), sources, targets, settings)
+    mat.read_kernel()
+    if mat.comm is COMM_SELF and options.keys() <= {"threads"}:
+        _prefer_direct(mat, points, np.size(density))
+    mat.assemble()
+    return mat.apply(density)
 
 
 def operator(
@@ -136,7 +163,7 @@ def operator(
         if not isinstance(correction, (PETSc.Mat, type(None))):
             raise TypeError("correction must be a PETSc.Mat")
     with lock:
-        mat, _ = create(comm, sources, targets, settings, lenient=True)
+        mat, *_ = create(comm, sources, targets, settings, lenient=True)
         if correction is not None:
             call("MatFMMSetCorrection", mat, ctypes.c_void_p(correction.handle))
         mat.assemble()

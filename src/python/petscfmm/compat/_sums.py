@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array, Reals
-from .._library import COMM_SELF
-from .._sums import assembled
+from .._sums import direct_options, evaluate
 
 # A program's own options for PETSc must not change what the other packages would give.
 PREFIX = "compat_"
@@ -31,8 +30,7 @@ def tolerance(eps: float) -> float:
 
 def direct(sources: Reals, targets: Reals) -> dict[str, Any]:
     """The settings of a direct sum."""
-    everything = max(len(sources) + len(targets), 1)
-    return {"tol": TIGHTEST, "precision": "double", "leaf_size": everything}
+    return {"tol": TIGHTEST, **direct_options(len(sources), len(targets))}
 
 
 def unit_of_length(sources: Reals, targets: Reals) -> float:
@@ -107,10 +105,10 @@ class Sums:
         return field
 
     def _sum(self, targets: Reals, density: Array, **settings: Any) -> Array:
-        mat = assembled(COMM_SELF, self.sources, targets, prefix=PREFIX, **settings)
         nd, entries, n = density.shape
-        field = mat.multiply(density.T.reshape(n * entries, nd))
-        return field.reshape(len(targets), mat.entries[0], nd).T
+        given = density.T.reshape(n, nd) if entries == 1 else density.T
+        field = evaluate(self.sources, given, targets, prefix=PREFIX, **settings)
+        return field.T if field.ndim == 3 else field.T[:, None]
 
     def derivatives(
         self, charges: Array | None, dipoles: Array | None, count: int, **kernel: Any
