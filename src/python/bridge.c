@@ -129,3 +129,25 @@ PetscErrorCode BridgeMultiply(Mat A, int transposed, PetscInt ncolumns, PetscSca
   PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+static PetscErrorCode MultiplyPlaced(Mat A, Vec x, Vec y, const PetscScalar in[], PetscScalar out[])
+{
+  PetscFunctionBegin;
+  PetscCall(VecPlaceArray(x, in));
+  PetscCall(VecPlaceArray(y, out));
+  const PetscErrorCode code = MatMult(A, x, y);
+
+  PetscCall(VecResetArray(x));
+  PetscCall(VecResetArray(y));
+  PetscCall(code);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The same for one column, in a single call from Python and with Vecs that are kept. An error prints nothing. */
+PetscErrorCode BridgeMultiplyVector(Mat A, Vec x, Vec y, const PetscScalar in[], PetscScalar out[])
+{
+  if (PetscFinalizeCalled || PetscPushErrorHandler(PetscReturnErrorHandler, NULL)) return PETSC_ERR_ORDER;
+  const PetscErrorCode code = MultiplyPlaced(A, x, y, in, out);
+
+  return PetscPopErrorHandler() ? PETSC_ERR_PLIB : code;
+}

@@ -59,5 +59,5 @@ while worker.is_alive():
     frame = sys._current_frames().get(worker.ident)
     functions.add(frame and frame.f_locals.get("function"))
     time.sleep(1e-4)
-check({"BridgeMultiply"} <= functions, "Python runs during a product")
+check("BridgeMultiply" in functions, "Python runs during a product")
 check({"MatAssemblyBegin", "MatAssemblyEnd"} & functions, "and during assembly")

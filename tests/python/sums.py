@@ -95,7 +95,12 @@ def operators() -> None:
     A = Operator(mine(y), mine(x), kernel="stokes")
     products(A, stokeslet(x, y).reshape(3 * len(x), -1), "Stokes")
     if SIZE == 1:
-        A = Operator(y)
+        A = petscfmm.Operator(y, x, kernel="helmholtz", wavenumber=2, tol=TOL / 10)
+        products(A, green(x, y, 2), "Helmholtz on one process")
+        A = petscfmm.Operator(x, tol=TOL / 10)
+        agrees(A @ q[:70], green(x, x) @ q[:70], TOL, "a vector that needs no copy")
+        A.set_points(y)
+        agrees(A @ q, green(y, y) @ q, TOL, "and one of another length")
         shifted = LinearOperator(A.shape, lambda v: A @ v + 9 * v, dtype=float)
         exact = np.linalg.solve(green(y, y) + 9 * np.eye(len(y)), q)
         agrees(

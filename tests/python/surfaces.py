@@ -40,6 +40,13 @@ def sphere() -> None:
     )
     exact = strength * green(targets, np.zeros((1, 3)), k)[:, 0]
     agrees(S.potential(mine(targets)) @ ones, mine(exact), 1e-4, "its potential")
+    gradient = S.potential(mine(targets), target="gradient").apply(ones)
+    agrees(
+        S.evaluate(ones, mine(targets), target="gradient"),
+        gradient,
+        1e-4,
+        "kept or not",
+    )
 
 
 def meshes() -> None:
@@ -82,8 +89,25 @@ def meshes() -> None:
 
 def moving() -> None:
     s = given(SIDES if RANK == 0 else [], order=3)
+    D = s.layer(source="double", tol=1e-5)
+    S = s.layer(tol=1e-5)
+    ones = np.ones(len(s.points))
+    before = S @ ones
+    s.set_coordinates(3 * s.vertices)
+    agrees(S @ ones, 3 * before, 1e-4, "a layer follows a surface that grows")
     shear = np.array([[1, 0.3, 0], [0, 1, 0], [0, 0, 1]])
-    s.set_coordinates(3 * s.vertices @ shear)
+    s.set_coordinates(s.vertices @ shear)
+    s.update(S, D)
+    agrees(D @ ones, -ones / 2, 1e-4, "or is sheared")
+    probes = mine(np.array([[1.4, 1.8, 0], [-1.4, 1.8, 0]]))
+    agrees(s.locate(probes), mine(np.array([0, -1])), 0, "points inside and outside")
+    agrees(
+        D.evaluate(1j * ones, probes),
+        mine(np.array([-1j, 0])),
+        1e-4,
+        "a field in one call",
+    )
+
     agrees(s.interpolation(3).apply(s.vertices), s.points, 1e-12, "interpolation")
     agrees(s.projection(3).apply(s.points), s.vertices, 1e-8, "projection")
     tangential = [0, 0, 1] - s.normals * s.normals[:, 2:]

@@ -60,7 +60,8 @@ def _to_c(argument: object) -> object:
     return argument
 
 
-def _error(code: int) -> Error:
+def error(code: int) -> Error:
+    """The exception for the code that the latest call returned."""
     general, specific = ctypes.c_char_p(), ctypes.c_char_p()
     library.PetscErrorMessage(code, ctypes.byref(general), ctypes.byref(specific))
     message = (specific.value or b"").strip() or general.value or b"error %d" % code
@@ -90,7 +91,7 @@ def call(function: str, *arguments: object) -> None:
         finally:
             library.PetscPopErrorHandler()
         if code:
-            raise _error(code)
+            raise error(code)
 
 
 def query(function: str, *arguments: object) -> Any:
@@ -205,6 +206,12 @@ class Object:
 def _release(handle: ctypes.c_void_p) -> None:
     if not is_finalized():
         call("BridgeRelease", handle)
+
+
+def vector(comm: Comm, array: NDArray[Any], entries: int = 1) -> Object:
+    """A Vec on the memory of a contiguous array, which must outlive it. Collective."""
+    size, determine = array.nbytes // (16 if COMPLEX_SCALARS else 8), -1
+    return Object(comm, "VecCreateMPIWithArray", comm, entries, size, determine, array)
 
 
 def handles(objects: Sequence[Object]) -> ctypes.Array[ctypes.c_void_p]:

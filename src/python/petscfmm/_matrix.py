@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from . import _arrays
 from ._arrays import Array
-from ._library import COMPLEX_SCALARS, Int, Object, call, lock, query
-from ._start import PETSc, why_no_petsc4py
+from ._library import COMM_SELF, COMPLEX_SCALARS, Int, Object, call, error, lock, query
+from ._start import PETSc, bridge, why_no_petsc4py
 
 _FINAL_ASSEMBLY = ctypes.c_int(0)
 
@@ -29,7 +29,8 @@ class Matrix(Object):
 
     def assemble(self) -> None:
         """Assembles the Mat. Collective."""
-        vars(self).pop("shape", None)
+        for stale in "shape", "_vectors":
+            vars(self).pop(stale, None)
         call("MatAssemblyBegin", self, _FINAL_ASSEMBLY)
         call("MatAssemblyEnd", self, _FINAL_ASSEMBLY)
 
@@ -48,11 +49,7 @@ class Matrix(Object):
         """The numbers of values at each target and at each source."""
         return self._sizes("MatGetBlockSizes")
 
-    def _multiply(self, columns: Array, length: int, transposed: bool) -> Array:
-        """Each of the Mat's own columns is a row of these arrays."""
-        dtype = complex if self.is_complex or COMPLEX_SCALARS else float
-        given = np.ascontiguousarray(columns, dtype=dtype)
-        result = np.empty((len(given), length), dtype)
+    def _product(self, given: Array, result: Array, transposed: bool) -> None:
         flag = ctypes.c_int(transposed)
         arrays = (
             given,
@@ -61,6 +58,13 @@ class Matrix(Object):
             ctypes.c_size_t(result.nbytes),
         )
         call("BridgeMultiply", self, flag, len(given), *arrays)
+
+    def _multiply(self, columns: Array, length: int, transposed: bool) -> Array:
+        """Each of the Mat's own columns is a row of these arrays."""
+        dtype = complex if self.is_complex or COMPLEX_SCALARS else float
+        given = np.ascontiguousarray(columns, dtype=dtype)
+        result = np.empty((len(given), length), dtype)
+        self._product(given, result, transposed)
         return result
 
     def multiply(self, block: ArrayLike, *, adjoint: bool = False) -> Array:
@@ -84,6 +88,31 @@ class Matrix(Object):
         if COMPLEX_SCALARS and not (is_complex or self.is_complex):
             result = result.real.copy()
         return result.T
+
+    @cached_property
+    def _vectors(self) -> tuple[Object, Object]:
+        """Vecs of a density's and a field's length, without memory of their own."""
+        rows, columns = query("MatGetLocalSize", self, Int, Int)
+        x, y = (
+            Object(COMM_SELF, "VecCreateSeqWithArray", COMM_SELF, 1, n, None)
+            for n in (columns, rows)
+        )
+        return x, y
+
+    def multiply_vector(self, x: Array) -> Array:
+        """The Mat times a vector. On one process, one of the Mat's own type goes straight to C."""
+        with lock:
+            rows, columns = self.shape
+            dtype = complex if self.is_complex else float
+            as_it_is = x.dtype == dtype and x.shape == (columns,) and x.flags.carray
+            same_scalars = self.is_complex or not COMPLEX_SCALARS
+            if not (as_it_is and same_scalars and self.comm is COMM_SELF):
+                return self.multiply(np.reshape(x, (len(x), 1)))[:, 0]
+            y = np.empty(rows, dtype)
+            code = bridge.BridgeMultiplyVector(self, *self._vectors, x.ctypes, y.ctypes)
+            if code:
+                raise error(code)
+            return y
 
     def apply(self, density: ArrayLike) -> Array:
         """The field of a density with a row for each source. Collective."""

@@ -29,7 +29,13 @@ class MatOperator(LinearOperator):  # type: ignore[misc]
         return self._matrix
 
     def _matvec(self, x: Array) -> Array:
-        return self._current().multiply(np.reshape(x, (len(x), 1)))
+        return self._current().multiply_vector(x)
+
+    def __matmul__(self, other: Any) -> Any:
+        # SciPy's checks would take a few percent of a small product's time.
+        if type(other) is np.ndarray and other.shape == self.shape[1:]:
+            return self._matvec(other)
+        return super().__matmul__(other)
 
     def _rmatvec(self, x: Array) -> Array:
         return self._current().multiply(np.reshape(x, (len(x), 1)), adjoint=True)

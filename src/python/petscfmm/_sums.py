@@ -17,7 +17,6 @@ from ._matrix import Matrix
 from ._settings import KernelSettings, set_mat_options
 from ._start import PETSc, has_petsc4py, why_no_petsc4py
 
-
 # A direct sum of so many pairs in space takes about as long as a first set-up of expansions.
 _DIRECT_PAIRS = 8e7
 

@@ -27,14 +27,13 @@ from ._library import (
     handles,
     lock,
     query,
+    vector,
 )
 from ._matrix import Matrix
 from ._operator import MatOperator
 from ._settings import set_options
 
 Path = str | os.PathLike[str]
-
-_DETERMINE = -1  # PETSC_DETERMINE
 
 
 def _faces(faces: ArrayLike | Sequence[ArrayLike], degree: int) -> tuple[Array, Array]:
@@ -229,6 +228,27 @@ class Surface:
         self._call("SetCoordinates", len(x), x)
         self._moves += 1
 
+    def update(self, *layers: Layer) -> None:
+        """Brings layers up to date in one pass, which is quicker than each at its next use."""
+        if any(layer.surface is not self for layer in layers):
+            raise ValueError("a layer belongs to another surface")
+        stale = [layer for layer in layers if layer._moves != self._moves]
+        if not stale:
+            return
+        limits = (ctypes.c_int * len(stale))(*(layer._limit for layer in stale))
+        mats = handles([layer._matrix for layer in stale])
+        self._call("AssembleLayers", len(stale), limits, mats)
+        for layer in stale:
+            layer._moves = self._moves
+
+    def locate(self, points: ArrayLike) -> Array:
+        """The number of the innermost closed body around each point, or -1."""
+        with self._object.comm.together():
+            x = _arrays.points("points", points, (3,))
+        bodies = np.empty(len(x), INT_TYPE)
+        self._call("LocatePoints", len(x), x, bodies)
+        return bodies
+
     def set_fluid_side(self, body: int, side: str) -> None:
         """Turns a closed body's normals to its "exterior" or "interior", before any layer."""
         with self._object.comm.together():
@@ -283,7 +303,6 @@ class Surface:
         arrays = [np.ascontiguousarray(part, dtype) for part in parts.values()]
         vectors = []
         for name, array in zip(parts, arrays):
-            sizes = (int(np.prod(array.shape[1:])), array.size, _DETERMINE)
-            vectors.append(Object(comm, "VecCreateMPIWithArray", comm, *sizes, array))
+            vectors.append(vector(comm, array, int(np.prod(array.shape[1:]))))
             call("PetscObjectSetName", vectors[-1], name)
         self._call("WriteVTU", os.fspath(path), len(vectors), handles(vectors))
