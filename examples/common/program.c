@@ -118,6 +118,18 @@ static int FlushOutput(void)
   return 1;
 }
 
+/* Without a launcher, Open MPI would spend a third of a second on starting a daemon and looking for networks. */
+static void StartAlone(void)
+{
+  static const char *const launched[] = {"OMPI_COMM_WORLD_SIZE", "PMIX_RANK", "PMI_RANK", "SLURM_PROCID"};
+
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(launched); k++) {
+    if (getenv(launched[k])) return;
+  }
+  (void)setenv("OMPI_MCA_ess_singleton_isolated", "1", 0);
+  (void)setenv("OMPI_MCA_pml", "ob1", 0);
+}
+
 int ProgramMain(int argc, char **argv, const char help[], PetscErrorCode (*options)(void *),
                 PetscErrorCode (*run)(void *), void *ctx)
 {
@@ -131,6 +143,7 @@ int ProgramMain(int argc, char **argv, const char help[], PetscErrorCode (*optio
     (void)fprintf(stderr, "%s: %s\n", name, message);
     return 1;
   }
+  StartAlone();
   /* MPI outlives PETSc here, so that errors in starting and finishing PETSc end like any other. */
   MPI_Init_thread(&argc, &argv, MPI_THREAD_FUNNELED, &provided);
   MPI_Comm_dup(MPI_COMM_WORLD, &comm);

@@ -15,10 +15,11 @@ typedef struct {
   double   gap;
 } Partner;
 
-/* A thread's work space, with room for all facets. */
+/* Threads may not use PETSc's allocator, so the rows come from C's. */
 typedef struct {
-  PetscInt *found;
-  Partner  *partners;
+  PetscInt *found;  /* for each thread, room for all facets */
+  Partner  *chosen; /* likewise */
+  Partner **rows;   /* of this rank's facets, until they are filled in */
 } Lists;
 
 static int ComparePartners(const void *left, const void *right)
@@ -28,37 +29,43 @@ static int ComparePartners(const void *left, const void *right)
   return (a->facet > b->facet) - (a->facet < b->facet);
 }
 
+/* Returns their number. The row stays NULL if there is no memory for it. */
 static PetscInt FindPartners(const FMMGalerkin *g, PetscInt i, const Lists *lists)
 {
+  const size_t    offset = (size_t)omp_get_thread_num() * (g->n + 1);
   const FMMBounds bounds = FMMFacetBounds(&g->facets[i]);
-  const PetscInt  count  = FMMFacetTreeSearch(&g->tree, &bounds, g->reach[i], lists->found);
-  PetscInt        n      = 0;
+  PetscInt       *found  = &lists->found[offset];
+  Partner        *chosen = &lists->chosen[offset], **row = &lists->rows[i - g->first];
+  const PetscInt  count = FMMFacetTreeSearch(&g->tree, &bounds, g->reach[i], found);
+  PetscInt        n     = 0;
 
   for (PetscInt k = 0; k < count; k++) {
-    const PetscInt j = lists->found[k];
+    const PetscInt j = found[k];
 
     if (!FMMGalerkinOwns(g, i, j)) continue;
     const double gap = FMMFacetGap(&g->facets[i], &g->facets[j]);
 
-    if (gap < PetscMax(g->reach[i], g->reach[j])) lists->partners[n++] = (Partner){j, gap};
+    if (gap < PetscMax(g->reach[i], g->reach[j])) chosen[n++] = (Partner){j, gap};
   }
+  qsort(chosen, n, sizeof(Partner), ComparePartners);
+  *row = malloc((n + 1) * sizeof(Partner));
+  if (*row) memcpy(*row, chosen, n * sizeof(Partner));
   return n;
 }
 
-static void FillRow(FMMGalerkin *g, PetscInt i, const Lists *lists, FMMFlatBatch *batch)
+static void FillRow(FMMGalerkin *g, PetscInt i, const Partner partners[], FMMFlatBatch *batch)
 {
-  const PetscInt n     = FindPartners(g, i, lists);
+  const PetscInt n     = g->near.start[i + 1] - g->near.start[i];
   const size_t   first = g->near.start[i], size = (size_t)n * g->entries;
   double        *exact = &g->near.exact[first * g->entries], *corrections = &g->near.corrections[first * g->entries];
 
-  qsort(lists->partners, n, sizeof(Partner), ComparePartners);
   memset(exact, 0, size * sizeof(double));
   memset(corrections, 0, size * sizeof(double));
   batch->facet    = &g->facets[i];
   batch->source   = &g->sources[i];
   batch->evaluate = g->loops->exact;
   for (PetscInt k = 0; k < n; k++) {
-    const Partner *partner = &lists->partners[k];
+    const Partner *partner = &partners[k];
 
     g->near.partners[first + k] = partner->facet;
     FMMFlatBatchAddFacet(batch, &g->facets[partner->facet], partner->gap, &exact[k * g->entries]);
@@ -66,34 +73,25 @@ static void FillRow(FMMGalerkin *g, PetscInt i, const Lists *lists, FMMFlatBatch
   FMMFlatBatchFlush(batch);
   batch->evaluate = g->loops->points;
   for (PetscInt k = 0; k < n; k++)
-    FMMFlatBatchAddPoints(batch, &g->sources[lists->partners[k].facet], &corrections[k * g->entries]);
+    FMMFlatBatchAddPoints(batch, &g->sources[partners[k].facet], &corrections[k * g->entries]);
   FMMFlatBatchFlush(batch);
   for (size_t e = 0; e < size; e++) corrections[e] = exact[e] - corrections[e];
 }
 
-static Lists ThreadLists(const FMMGalerkin *g, const Lists *all)
-{
-  const size_t offset = (size_t)omp_get_thread_num() * (g->n + 1);
-
-  return (Lists){all->found + offset, all->partners + offset};
-}
-
 static PetscErrorCode CountPairs(FMMGalerkin *g, const Lists *all)
 {
-  PetscInt *start = g->near.start;
-  double    total = 0, demand, memory;
+  PetscInt *start  = g->near.start;
+  double    total  = 0, demand, memory;
+  int       listed = 1;
 
   PetscFunctionBegin;
 #pragma omp parallel for schedule(dynamic, 16) num_threads(g->threads)
-  for (PetscInt i = g->first; i < g->last; i++) {
-    const Lists lists = ThreadLists(g, all);
-
-    start[i + 1] = FindPartners(g, i, &lists);
-  }
+  for (PetscInt i = g->first; i < g->last; i++) start[i + 1] = FindPartners(g, i, all);
+  for (PetscInt i = g->first; i < g->last; i++) listed = listed && all->rows[i - g->first];
   PetscCall(FMMGalerkinShare(g, NULL, sizeof(PetscInt), start + 1));
   for (PetscInt i = 0; i < g->n; i++) total += start[i + 1];
   PetscCall(FMMMemoryDemand(g->comm, total * (sizeof(PetscInt) + 2 * sizeof(double) * g->entries), &demand, &memory));
-  FMMCheckAll(g->comm, demand < memory && total < INT_MAX, PETSC_ERR_MEM,
+  FMMCheckAll(g->comm, listed && demand < memory && total < INT_MAX, PETSC_ERR_MEM,
               "%" PetscInt_FMT " panels have %.3g near pairs, which need %.3g GB on a machine with %.3g GB", g->n,
               total, demand / 1e9, memory / 1e9);
   start[0] = 0;
@@ -105,11 +103,10 @@ static void FillRows(FMMGalerkin *g, const Lists *all)
 {
 #pragma omp parallel num_threads(g->threads)
   {
-    const Lists  lists = ThreadLists(g, all);
     FMMFlatBatch batch = {.entries = g->entries, .rules = g->rules};
 
 #pragma omp for schedule(dynamic, 16)
-    for (PetscInt i = g->first; i < g->last; i++) FillRow(g, i, &lists, &batch);
+    for (PetscInt i = g->first; i < g->last; i++) FillRow(g, i, all->rows[i - g->first], &batch);
   }
 }
 
@@ -182,9 +179,12 @@ PetscErrorCode FMMGalerkinIntegrate(FMMGalerkin *g)
   Lists        all;
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc2(room, &all.found, room, &all.partners));
-  FMMCallOrUndo(Integrate(g, &all), PetscFree2(all.found, all.partners));
-  PetscCall(PetscFree2(all.found, all.partners));
+  PetscCall(PetscCalloc3(room, &all.found, room, &all.chosen, g->last - g->first, &all.rows));
+  const PetscErrorCode status = Integrate(g, &all);
+
+  for (PetscInt i = 0; i < g->last - g->first; i++) free(all.rows[i]);
+  PetscCall(PetscFree3(all.found, all.chosen, all.rows));
+  PetscCall(status);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
