@@ -64,21 +64,25 @@ static PetscErrorCode Settings(PetscFMMProblem p)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The last component's. */
+/* The last component's, or with bs = 0 that of a traction along the normal. */
 static PetscErrorCode IntegrateSolution(PetscFMMProblem p, int bs, PetscReal *sum)
 {
   PetscFMMSurface    surface;
-  const PetscReal   *weights;
+  const PetscReal   *weights, *normals;
   const PetscScalar *values;
   PetscInt           n;
   Vec                field;
 
   PetscFunctionBeginUser;
   PetscCall(PetscFMMProblemGetSolution(p, &surface, &field));
-  PetscCall(PetscFMMSurfaceGetNodes(surface, &n, NULL, NULL, &weights, NULL));
+  PetscCall(PetscFMMSurfaceGetNodes(surface, &n, NULL, &normals, &weights, NULL));
   PetscCall(VecGetArrayRead(field, &values));
   *sum = 0;
-  for (PetscInt i = 0; i < n; i++) *sum += weights[i] * PetscRealPart(values[i * bs + bs - 1]);
+  for (PetscInt i = 0; i < n; i++) {
+    if (bs) *sum += weights[i] * PetscRealPart(values[i * bs + bs - 1]);
+    else
+      for (int d = 0; d < 3; d++) *sum += weights[i] * normals[3 * i + d] * PetscRealPart(values[3 * i + d]);
+  }
   PetscCall(VecRestoreArrayRead(field, &values));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sum, 1, MPIU_REAL, MPI_SUM, PETSC_COMM_WORLD));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -119,6 +123,8 @@ static PetscErrorCode Results(PetscFMMProblem p)
   PetscCall(IntegrateSolution(p, 3, &sum));
   PetscCall(Check(fabs(sum / (3 * 12.71) - 1) < 5e-3 && fabs(sum / ResultEntry(p, "drag", 2) - 1) < 1e-10,
                   "the traction sums to the drag, at another viscosity"));
+  PetscCall(IntegrateSolution(p, 0, &sum));
+  PetscCall(Check(fabs(sum) < 0.02 * 3 * 12.71, "  and its pressure sums to %.2g, for none by symmetry", sum));
 
   PetscCall(PetscFMMProblemSetType(p, PETSCFMMCAPACITANCE));
   PetscCall(PetscFMMProblemSetAccuracy(p, 1e-5));

@@ -1,5 +1,6 @@
 /* Solve, estimate, refine: until every wanted response has its accuracy. */
 #include "problems/galerkin/step.h"
+#include "sys/threads.h"
 
 #define DEFAULT_MAX_UNKNOWNS 2000000
 #define MOST_STEPS           40
@@ -241,9 +242,14 @@ PetscErrorCode FMMGalerkinSolve(PetscFMMProblem p, const FMMModes *m, const FMMA
   PetscErrorCode status;
 
   PetscFunctionBegin;
+  /* The threads of BLAS would spin after each norm, on the cores that ours need. */
+  const FMMThreadCounts threads = FMMSerialBLASBegin();
+
   status = Start(p, m, &c.step);
   if (!status) status = Run(p, rival, &c, a);
+  if (!status && !rival && m->cls->kernel->loops == FMM_FLAT_STOKES) status = FMMStepFixPressures(&c.step);
   if (!status && !rival) status = MakeSolution(&c.step, a);
+  FMMSerialBLASEnd(threads);
   PetscCall(PetscFree(c.step.rules));
   PetscCall(PetscFree(c.step.facets.at));
   PetscCall(PetscFree(c.step.density));

@@ -26,3 +26,5 @@ typedef struct {
 
 /* Collective. A warm step starts from the density and the responses that are there. */
 PETSC_INTERN PetscErrorCode FMMStepSolve(FMMStep *, double accuracy, PetscBool warm);
+/* pressure.c. Collective: makes the first column of a Stokes density the true traction on each closed body. */
+PETSC_INTERN PetscErrorCode FMMStepFixPressures(FMMStep *);
