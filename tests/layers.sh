@@ -5,7 +5,7 @@ set -u
 
 # From the lowest layer to the highest. A method may use those before it.
 layers='sys io kernels geometry backend nearfield farfield farfield/series farfield/kifmm farfield/planewave
-  plan dm mat surface pc problems'
+  farfield/lattice plan dm mat surface pc problems'
 
 # A line for each include of one of the project's files: the file that has it, and the file that it names.
 includes() {

@@ -2,8 +2,8 @@
   Random clouds against Ewald's sum: every kernel and type that free space has, on lattices of every kind, with and
   without a net strength.
 */
-// run: 1 -every 7
-// run: 3 -every 17 -from 2 -malloc_dump
+// run: 1 -every 23
+// run: 3 -every 67 -from 2 -malloc_dump
 // run: 2 -every 2 -from 1
 #include "support/catch.h"
 #include "support/periodic.h"

@@ -1,6 +1,7 @@
 /* Madelung's and Wigner's constants and Hasimoto's mobility, from the least cell and from 30,000 ions or more. */
-// run: 1,3 -malloc_dump
-// run: 2 -supercells
+// run: 1 -malloc_dump
+// run: 1 -supercells -every 7
+// run: 2 -supercells -every 1 -from 1
 #include "support/periodic.h"
 
 #define MANY_IONS 30000

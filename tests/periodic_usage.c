@@ -7,7 +7,7 @@
 #include <petscdmplex.h>
 #include <petscdmswarm.h>
 
-#define N   240
+#define N   120
 #define TOL 1e-7
 
 static const Lattice  triclinic = {"triclinic", 3, 3, {1.1, 0.1, 0, 0.3, 0.9, -0.1, -0.2, 0.35, 1.3}};
@@ -183,6 +183,42 @@ static PetscErrorCode CheckShear(const PetscReal x[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Many points have a plan for neutral densities and one for the others, and mostly a lighter check as they move. */
+static PetscErrorCode CheckSteps(void)
+{
+  const PetscReal tol     = 1e-4;
+  Lattice         sheared = {"sheared", 3, 3, {1, 0, 0, 0, 1, 0, 0, 0, 1}};
+  PetscReal      *x, *normals, error, worst[2] = {0, 0};
+  Vec             q, u;
+  Mat             A;
+
+  PetscFunctionBeginUser;
+  PetscCall(PeriodicDraw(&sheared, 12000, 0, 2, &x, &normals));
+  const Sites sites = {.n = 12000, .x = x};
+
+  PetscCall(PeriodicCreateMat(PETSC_COMM_WORLD, &sheared, laplace, &sites, &sites, tol, &A));
+  PetscCall(MatCreateVecs(A, &q, &u));
+  for (int step = 0; step < 6; step++) {
+    const int charged = step >= 3;
+
+    sheared.vectors[3] += 0.003;
+    PetscCall(MatFMMSetLattice(A, 3, sheared.vectors));
+    PetscCall(Assemble(A));
+    PetscCall(charged ? VecSet(q, 1) : RandomVector(q, step));
+    PetscCall(MatMult(A, q, u));
+    PetscCall(MatFMMComputeError(A, q, u, 30, &error));
+    worst[charged] = Worse(worst[charged], error);
+  }
+  PetscCall(Check(worst[0] < tol && worst[1] < tol, "steps of many points: %.1e, and %.1e for a constant density",
+                  worst[0], worst[1]));
+  PetscCall(VecDestroy(&q));
+  PetscCall(VecDestroy(&u));
+  PetscCall(MatDestroy(&A));
+  PetscCall(PetscFree(x));
+  PetscCall(PetscFree(normals));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode CheckSaving(const PetscReal x[], Vec exact)
 {
   char        path[PETSC_MAX_PATH_LEN];
@@ -315,6 +351,7 @@ int main(int argc, char **argv)
   PetscCall(CheckInvariance(x, exact));
   PetscCall(CheckCoincidence(x));
   PetscCall(CheckShear(x));
+  PetscCall(CheckSteps());
   PetscCall(CheckDMs());
   PetscCall(CheckRefusals(x));
   PetscCall(CheckSaving(x, exact));

@@ -48,6 +48,16 @@ static PetscErrorCode TakeKernel(PetscViewer viewer, const FMMRecord *record, Ma
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode TakeLatticeVector(PetscViewer viewer, const FMMRecordValue *value, int dim, FMMLattice *lattice)
+{
+  PetscFunctionBegin;
+  FMMRecordCheck(viewer, lattice->length < dim * dim, "has more lattice vectors than dimensions");
+  PetscCall(PetscArraycpy(lattice->numbers + lattice->length, value->numbers, dim));
+  lattice->length += dim;
+  lattice->dim = dim;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode TakeValue(PetscViewer viewer, const FMMRecordValue *value, MatFMMSettings *settings)
 {
   const int parameter = FMMParameterFind(value->name);
@@ -83,7 +93,10 @@ static PetscErrorCode TakeSettings(Mat A, Mat_FMM *fmm, PetscViewer viewer, cons
   PetscCall(PetscArraycpy(s.physics.values[FMMParameterFind("wavenumber")], h->reals.wavenumber, 2));
   PetscCall(PetscArraycpy(s.physics.a, h->reals.a, 2));
   PetscCall(PetscArraycpy(s.physics.b, h->reals.b, 2));
-  for (PetscInt64 k = 0; k < record->nvalues; k++) PetscCall(TakeValue(viewer, &record->values[k], &s));
+  for (const FMMRecordValue *value = record->values; value < record->values + record->nvalues; value++)
+    PetscCall(strcmp(value->name, FMM_RECORD_LATTICE)
+                ? TakeValue(viewer, value, &s)
+                : TakeLatticeVector(viewer, value, (int)h->integers.dim, &tree.lattice));
   fmm->settings = s;
   PetscCall(MatFMMGetOwnDM(A, &dm));
   PetscCall(DMFMMGetData(dm, &data));

@@ -50,6 +50,8 @@ typedef struct {
 #define FMM_RECORD_MOST_VALUES 64
 /* The name of the value that is 1 if the kernel is a user's. The others are those of the kernel's parameters. */
 #define FMM_RECORD_REGISTERED "registered"
+/* One value for each vector of a lattice. */
+#define FMM_RECORD_LATTICE "lattice"
 
 /* A rank's share. */
 typedef struct {

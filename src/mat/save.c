@@ -58,6 +58,8 @@ static PetscErrorCode AddValues(FMMOperator op, FMMRecord *record)
 
     PetscCall(AddValue(record, name, 2, op->settings.physics.values[FMMParameterFind(name)]));
   }
+  for (int first = 0; first < op->tree.lattice.length; first += cls->dim)
+    PetscCall(AddValue(record, FMM_RECORD_LATTICE, cls->dim, op->tree.lattice.numbers + first));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -32,7 +32,6 @@ typedef struct {
   PetscBool rough;    /* the direct sums were in single precision, so the errors may be overstated */
   double    freedom;  /* the random fields' degrees of freedom */
   double    constant; /* relative to its field, or to that of random signs if this is larger */
-  double    excess;   /* that field over the one of random signs, or 1 */
 } FMMProbe;
 
 static inline double FMMProbeWorst(const FMMProbe *probe)
@@ -54,6 +53,14 @@ static inline double FMMProbeExcess(const FMMProbe *probe, double tolerance)
 
 /* The thorough check, by whole applies. */
 PETSC_INTERN PetscErrorCode FMMSumsProbe(const FMMSums *, FMMPlan, PetscBool neutral, FMMProbe *);
+
+/* Where exact sums cost for each source, the thorough check may use cheaper densities. */
+typedef struct {
+  double share;    /* of the sources that a random density is on: its error and its field shrink alike */
+  double constant; /* if not 0, the constant density has this value, on those sources alone */
+} FMMThinning;
+
+PETSC_INTERN PetscErrorCode FMMSumsProbeThinned(const FMMSums *, FMMPlan, FMMThinning, FMMProbe *);
 
 /* The thorough check of a periodic plan; but for points that move, mostly the spot check of its near images. */
 PETSC_INTERN PetscErrorCode FMMSumsCheckPeriodic(FMMSums *, FMMPlan, PetscBool any_density, FMMProbe *);

@@ -6,6 +6,8 @@
 /* The part of the far field's goal that the mesh aims for; and the least error that rounding lets it reach. */
 #define MESH_SHARE 0.2
 #define MESH_LEAST 1e-15
+/* The far images take away much of a potential that the near ones give, so those aim for this part of the goal. */
+#define POTENTIAL_SHARE 0.4
 
 /* Images of consecutive sources, in the order of the bricks, that are the same periods away. */
 typedef struct {
@@ -155,6 +157,8 @@ static PetscErrorCode Create(FMMPointSet point_set, const FMMPlanInput *given, F
   FMMCallLogged(FMM_EVENT_OPERATORS, FMMFarLatticeCreate(point_set->comm, &e->wrapped, &far, &p->far));
   FMMCallLogged(FMM_EVENT_PARTITION, Extend(point_set->comm, p, given, e));
   input.cell.n = 0;
+  if (!FMMFormulaDerivatives(input.kernel.formula))
+    input.goal.far = PetscMax(POTENTIAL_SHARE * input.goal.far, FMM_STRICTEST_GOAL);
   for (int set = 0; set < 2; set++) {
     input.normals[set] = e->normals[set];
     input.weights[set] = NULL;
@@ -214,7 +218,7 @@ static PetscErrorCode Move(FMMPeriodic p, int side, const double from[], double 
 void FMMPeriodicLimitNet(FMMPeriodic p, double most_net, FMMSums *owner)
 {
   p->most_net = most_net;
-  p->owner    = most_net < 1 ? owner : NULL;
+  p->owner    = owner;
 }
 
 /* Whether any column of the sorted strengths has too large a net share. So has one whose squares are out of range. */

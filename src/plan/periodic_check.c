@@ -4,6 +4,8 @@
 
 /* With fewer sources, one plan serves all densities, and every assembly is checked against Ewald's sum. */
 #define MANY_SOURCES 5000
+/* About so many sources carry the random densities. */
+#define PROBED_SOURCES 10000
 /* The net share that a plan must bear, in standard deviations of that of random signs. */
 #define DEVIATIONS 3
 /* Assemblies from one thorough check to the next. */
@@ -11,16 +13,19 @@
 /* Spot checks scatter, so one may exceed the margin by this factor before a thorough check is made. */
 #define SCATTER 1.4
 
-/* Leaves the probe with the constant density's error for the net share that the plan must bear; gives the most it can.
- */
-static double DiscountNet(double tolerance, double nsources, FMMProbe *probe)
+/* Sources of unequal weights are all kept, as a few of them may carry the field. */
+static PetscErrorCode CheckThoroughly(const FMMSums *sums, FMMPlan plan, PetscBool any_density, FMMProbe *probe)
 {
-  const double allowed = FMM_MARGIN * tolerance;
-  const double whole   = probe->constant * probe->excess; /* against the field of random signs */
+  const double nsources = (double)FMMPointSetTotal(FMMSumsPointSet(sums), plan->source_set);
+  int          weighted = sums->list.at[0].points[plan->source_set].weights != NULL;
 
-  if (probe->constant <= allowed) return INFINITY;
-  probe->constant = PetscMin(probe->constant, whole * DEVIATIONS / sqrt(nsources));
-  return allowed / whole;
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &weighted, 1, MPI_INT, MPI_MAX, FMMSumsPointSet(sums)->comm));
+  const double share = weighted ? 1 : PetscMin(1, PROBED_SOURCES / PetscMax(nsources, 1));
+
+  PetscCall(FMMSumsProbeThinned(sums, plan, (FMMThinning){share, any_density ? 0 : DEVIATIONS / sqrt(share * nsources)},
+                                probe));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The error of the near images alone, against their own field; 0 if the spot check cannot tell. */
@@ -42,7 +47,7 @@ PetscErrorCode FMMSumsCheckPeriodic(FMMSums *sums, FMMPlan plan, PetscBool any_d
   const int       many      = nsources >= MANY_SOURCES && !plan->next;
   const int       stepping  = many && sums->moving && plan->source_set == FMM_SOURCES && plan->columns == 1;
   FMMCalibration *last      = &sums->calibration;
-  double          near = 0, most_net = INFINITY;
+  double          near      = 0;
 
   PetscFunctionBegin;
   if (stepping) PetscCall(NearError(plan, tolerance, &near));
@@ -51,20 +56,16 @@ PetscErrorCode FMMSumsCheckPeriodic(FMMSums *sums, FMMPlan plan, PetscBool any_d
     last->translation == plan->accuracy.translation && last->any_density == any_density && last->age < INTERVAL;
 
   if (current && estimate > 0 && estimate <= SCATTER * FMM_MARGIN * tolerance) {
-    *probe   = (FMMProbe){.error = estimate / SCATTER, .sampled = estimate / SCATTER, .freedom = INFINITY};
-    most_net = last->most_net;
+    *probe = (FMMProbe){.error = estimate / SCATTER, .sampled = estimate / SCATTER, .freedom = INFINITY};
     last->age++;
   } else {
-    PetscCall(FMMSumsProbe(sums, plan, PETSC_TRUE, probe));
-    if (many && !any_density) most_net = DiscountNet(tolerance, nsources, probe);
+    PetscCall(CheckThoroughly(sums, plan, (PetscBool)(any_density || !many), probe));
     if (near > 0)
       *last = (FMMCalibration){.gain        = FMMProbeExcess(probe, tolerance) * FMM_MARGIN * tolerance / near,
-                               .most_net    = most_net,
                                .translation = plan->accuracy.translation,
                                .any_density = any_density,
                                .age         = FMMProbeExcess(probe, tolerance) <= 1 ? 1 : INTERVAL};
   }
-  /* A plan that missed is checked again before it is settled for, and must then answer for itself. */
-  if (FMMProbeExcess(probe, tolerance) <= 1) FMMPeriodicLimitNet(plan->periodic, most_net, sums);
+  if (many && !any_density) FMMPeriodicLimitNet(plan->periodic, DEVIATIONS / sqrt(nsources), sums);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

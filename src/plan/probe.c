@@ -5,9 +5,15 @@
 /* Densities for few points, or for separate targets. */
 #define MORE_PROBES 4
 
+static PetscBool IsKept(FMMPointSet point_set, int set, PetscMPIInt rank, size_t i, double share)
+{
+  return (PetscBool)(share >= 1 || FMMHashUniform(~(uint64_t)(point_set->ranges[set][rank] + i)) < share);
+}
+
 /* Uniform in (-1, 1). A neutral density has no net strength, which is the hard case: its field is the weakest at a
  * distance. */
-static PetscErrorCode RandomDensity(const FMMSums *sums, int set, int sd, int seed, PetscBool neutral, double q[])
+static PetscErrorCode RandomDensity(const FMMSums *sums, int set, int sd, int seed, PetscBool neutral, double share,
+                                    double q[])
 {
   const FMMPointSet point_set = FMMSumsPointSet(sums);
   const double     *weights   = sums->list.at[0].points[set].weights;
@@ -20,6 +26,7 @@ static PetscErrorCode RandomDensity(const FMMSums *sums, int set, int sd, int se
   for (size_t i = 0; i < (size_t)point_set->n[set]; i++) {
     const double w = weights ? weights[i] : 1;
 
+    if (!IsKept(point_set, set, rank, i, share)) continue;
     for (int e = 0; e < sd; e++) {
       q[i * sd + e] =
         2 * FMMHashUniform(((uint64_t)(seed + 1) << 56) + (point_set->ranges[set][rank] + i) * sd + e) - 1;
@@ -31,7 +38,8 @@ static PetscErrorCode RandomDensity(const FMMSums *sums, int set, int sd, int se
   if (!neutral || !isnormal(totals[sd]) || FMMPointSetTotal(point_set, set) < 2) PetscFunctionReturn(PETSC_SUCCESS);
   for (int e = 0; e < sd; e++) totals[e] /= totals[sd];
   for (size_t i = 0; i < (size_t)point_set->n[set]; i++)
-    for (int e = 0; e < sd; e++) q[i * sd + e] -= (weights ? weights[i] : 1) * totals[e];
+    if (IsKept(point_set, set, rank, i, share))
+      for (int e = 0; e < sd; e++) q[i * sd + e] -= (weights ? weights[i] : 1) * totals[e];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -109,30 +117,39 @@ static PetscErrorCode MeasureRounding(FMMPlan plan, size_t nq, const double q[],
   inside a shell: the norm of the field of random signs then stands in for it. Rounding in the near field is the same
   for both densities, so it is left out here if it was measured apart.
 */
-static PetscErrorCode TryConstant(const FMMSums *sums, FMMPlan plan, double random_norm, size_t nq, double q[],
-                                  size_t nu, double u[], FMMProbe *probe)
+static PetscErrorCode TryConstant(const FMMSums *sums, FMMPlan plan, FMMThinning thinning, double random_norm,
+                                  size_t nq, double q[], size_t nu, double u[], FMMProbe *probe)
 {
   const FMMLoad load  = plan->load;
   FMMNorms      norms = {0};
+  const size_t  sd    = FMMSourceEntries(plan->kernel.formula);
+  PetscMPIInt   rank;
 
   PetscFunctionBegin;
-  for (size_t i = 0; i < nq; i++) q[i] = 1;
+  PetscCallMPI(MPI_Comm_rank(FMMSumsPointSet(sums)->comm, &rank));
+  for (size_t i = 0; i < nq; i++)
+    q[i] = thinning.constant == 0
+             ? 1
+             : thinning.constant * IsKept(FMMSumsPointSet(sums), plan->source_set, rank, i / sd, thinning.share);
+  if (thinning.constant == 0) random_norm /= sqrt(thinning.share);
+  /* A constant density's error is smooth, so fewer rows will do where they are dear. */
+  const PetscInt nrows = thinning.constant == 0 && thinning.share < 1 ? PROBE_ROWS / 6 : PROBE_ROWS / 2;
+
   ForceDouble(plan, probe->apart);
   PetscCall(Apply(plan, nq, q, nu, u));
   ForceDouble(plan, PETSC_FALSE);
   plan->load = plan->distributed->load = load;
-  PetscCall(FMMSumsSampleNorms(sums, (PetscBool)(plan->source_set != FMM_SOURCES), plan->distributed, q, u,
-                               PROBE_ROWS / 2, &norms));
+  PetscCall(
+    FMMSumsSampleNorms(sums, (PetscBool)(plan->source_set != FMM_SOURCES), plan->distributed, q, u, nrows, &norms));
   const double floor2 = PetscMin(PetscSqr(random_norm / norms.unit), PETSC_MAX_REAL);
 
-  probe->excess   = floor2 > 0 ? sqrt(PetscMax(norms.exact2 / floor2, 1)) : INFINITY;
   probe->constant = FMMRelativeError(norms.error2, PetscMax(norms.exact2, floor2));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* It makes the buffers of the density and of the fields. */
-static PetscErrorCode Probe(const FMMSums *sums, FMMPlan plan, PetscBool neutral, double **density,
-                            double *u[MORE_PROBES], FMMProbe *probe)
+static PetscErrorCode Probe(const FMMSums *sums, FMMPlan plan, PetscBool neutral, FMMThinning thinning,
+                            double **density, double *u[MORE_PROBES], FMMProbe *probe)
 {
   const FMMPointSet point_set = FMMSumsPointSet(sums);
   const FMMFormula  f         = plan->kernel.formula;
@@ -152,7 +169,7 @@ static PetscErrorCode Probe(const FMMSums *sums, FMMPlan plan, PetscBool neutral
     double   rounding = 0;
 
     PetscCall(FMMBufferCreate(nu, &u[seed]));
-    PetscCall(RandomDensity(sums, set, sd, seed, neutral, q));
+    PetscCall(RandomDensity(sums, set, sd, seed, neutral, thinning.share, q));
     PetscCall(Apply(plan, nq, q, nu, u[seed]));
     const FMMLoad load = plan->load;
 
@@ -166,20 +183,31 @@ static PetscErrorCode Probe(const FMMSums *sums, FMMPlan plan, PetscBool neutral
   }
   probe->error = hypot(probe->sampled, probe->rounding);
   if (probes > 1) PetscCall(EstimateFreedom(point_set->comm, nu, u, &probe->freedom));
-  PetscCall(TryConstant(sums, plan, random_norm, nq, q, nu, u[0], probe));
+  PetscCall(TryConstant(sums, plan, thinning, random_norm, nq, q, nu, u[0], probe));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* An apply can fail on a device. */
-PetscErrorCode FMMSumsProbe(const FMMSums *sums, FMMPlan plan, PetscBool neutral, FMMProbe *probe)
+static PetscErrorCode ProbeAndFree(const FMMSums *sums, FMMPlan plan, PetscBool neutral, FMMThinning thinning,
+                                   FMMProbe *probe)
 {
   double *q = NULL, *u[MORE_PROBES] = {NULL};
 
   PetscFunctionBegin;
-  const PetscErrorCode code = Probe(sums, plan, neutral, &q, u, probe);
+  const PetscErrorCode code = Probe(sums, plan, neutral, thinning, &q, u, probe);
 
   PetscCall(FMMBufferDestroy(&q));
   for (int seed = 0; seed < MORE_PROBES; seed++) PetscCall(FMMBufferDestroy(&u[seed]));
   PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FMMSumsProbe(const FMMSums *sums, FMMPlan plan, PetscBool neutral, FMMProbe *probe)
+{
+  return ProbeAndFree(sums, plan, neutral, (FMMThinning){.share = 1}, probe);
+}
+
+PetscErrorCode FMMSumsProbeThinned(const FMMSums *sums, FMMPlan plan, FMMThinning thinning, FMMProbe *probe)
+{
+  return ProbeAndFree(sums, plan, PETSC_TRUE, thinning, probe);
 }

@@ -24,8 +24,7 @@ typedef struct {
 
 /* What the last thorough check of a periodic plan found, for the assemblies that follow it. */
 typedef struct {
-  double    gain; /* its error over that of the spot check; 0 if that is unknown */
-  double    most_net;
+  double    gain;        /* its error over that of the spot check; 0 if that is unknown */
   int       age;         /* in assemblies */
   double    translation; /* the plan's, which tells its goal */
   PetscBool any_density;

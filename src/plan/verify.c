@@ -4,6 +4,7 @@
   points; its error is measured, and it is made again to a stricter goal until that is well within the tolerance.
 */
 #include "plan/check.h"
+#include "plan/periodic.h"
 #include "sys/log.h"
 #include "sys/warn.h"
 
@@ -94,6 +95,7 @@ static PetscErrorCode Settle(const FMMSums *sums, FMMPlan plan, FMMProbe *probe,
   const double   neutral = probe->error;
 
   PetscFunctionBegin;
+  if (plan->periodic) FMMPeriodicLimitNet(plan->periodic, 1, NULL);
   if (neutral > LAST_MARGIN * tol) FMMCallLogged(FMM_EVENT_VERIFY, FMMSumsProbe(sums, plan, PETSC_FALSE, probe));
   PetscCheck(
     probe->error <= LAST_MARGIN * tol, PETSC_COMM_SELF, PETSC_ERR_NOT_CONVERGED,

@@ -1,5 +1,6 @@
 /* What all operators from a surface share: each is the FMM's sum over the nodes, plus the sparse correction of its near
  * field. */
+#include "surface/images.h"
 #include "surface/sparse.h"
 #include "surface/surface.h"
 
@@ -276,6 +277,7 @@ PetscErrorCode FMMSurfaceAssembleOperators(PetscFMMSurface s, const FMMPanelNode
   status = FMMCorrect(&geometry, n, tasks);
   PetscCall(PetscLogEventEnd(FMM_SurfaceQuadrature, s, 0, 0, 0));
   PetscCall(status);
+  for (PetscInt i = 0; i < n; i++) PetscCall(FMMSurfaceCorrectImages(s, &geometry, &tasks[i]));
   for (PetscInt i = 0; i < n; i++) PetscCall(FinishTask(s, on_surface, &tasks[i]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

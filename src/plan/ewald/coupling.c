@@ -158,7 +158,7 @@ static double complex PhaseOf(FMMEwald ewald, const FMMMode *mode)
     im = re * sine + im * phase[0];
     re = next;
   }
-  return CMPLX(re, im);
+  return __builtin_complex(re, im);
 }
 
 /* In two open directions, the zero mode's grad C is rho (G + 1 / 4 pi), by the choice of the constant in B. */
@@ -192,7 +192,7 @@ void FMMEwaldAddMode(FMMEwald ewald, const FMMMode *mode, const double rho[3], F
       const int            less  = ewald->derivatives[i].less[axis];
       const FMMDerivative *lower = &ewald->derivatives[less];
 
-      table[n][i] = mode->k[axis] * CMPLX(-cimag(table[n][less]), creal(table[n][less]));
+      table[n][i] = mode->k[axis] * __builtin_complex(-cimag(table[n][less]), creal(table[n][less]));
       if (!open) continue;
       table[n][i] += rho[axis] * table[n + 1][less];
       for (int d = 0; d < dim; d++)

@@ -19,15 +19,15 @@ PETSC_INTERN PetscErrorCode FMMEwaldDestroy(FMMEwald *);
 PETSC_INTERN void FMMEwaldRow(FMMEwald, const double x[], const double m[], PetscInt n, const double y[],
                               const double normals[], size_t ld, double K[]);
 
-/* Sets u to the field of q. Terms are dropped below about `error` times those of the nearest images. */
+/* Sets u to the field of q. Terms are dropped below about `error` times the field of random signs. */
 PETSC_INTERN PetscErrorCode FMMEwaldSum(const FMMKernel *, const FMMUnitCell *, double error,
                                         const FMMCallerPoints *targets, const FMMCallerPoints *sources,
                                         const double q[], double u[]);
 
-/* The error with which a sum can judge this tolerance. Dropped terms add up over sources of one sign. */
+/* The error with which a sum can judge this tolerance. Few sources get all digits. */
 static inline double FMMEwaldErrorFor(double tolerance, PetscInt64 nsources)
 {
-  return nsources <= 1000 ? FMM_EWALD_EXACT : PetscMax(FMM_EWALD_EXACT, 0.1 * tolerance / sqrt((double)nsources));
+  return nsources <= 1000 ? FMM_EWALD_EXACT : 0.01 * tolerance;
 }
 
 /* About the largest entry between a point and its nearest image alone, for unit normals. */

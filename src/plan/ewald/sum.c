@@ -28,6 +28,7 @@ typedef struct {
   const FMMCallerPoints *targets, *sources;
   const double          *q;
   Place                 *places[2];                                             /* of the sources, and of the targets */
+  PetscInt               nsources;                                              /* whose density is not zero */
   FMMJets               *fields;                                                /* at each target */
   int                    ncomponents, components[FMM_MAX_FIELDS * FMM_MAX_JET]; /* of jets, that a source can have */
   int                    nnodes;                                                /* along an open axis */
@@ -35,15 +36,27 @@ typedef struct {
   int                    sizes[3]; /* of the basis along each axis: cosines and sines, or Lagrange's polynomials */
 } Sum;
 
-static PetscErrorCode Locate(FMMEwald ewald, const FMMCallerPoints *points, Place **places)
+static PetscBool IsZero(size_t n, const double q[])
+{
+  for (size_t e = 0; e < n; e++)
+    if (q[e] != 0) return PETSC_FALSE;
+  return PETSC_TRUE;
+}
+
+/* Given a density, it leaves out the points where that is zero. */
+static PetscErrorCode Locate(FMMEwald ewald, const FMMCallerPoints *points, const double q[], PetscInt *n,
+                             Place **places)
 {
   const FMMUnitCell *cell = &ewald->given;
+  const size_t       sd   = FMMSourceEntries(ewald->formula);
 
   PetscFunctionBegin;
+  *n = 0;
   PetscCall(PetscCalloc1(points->n, places));
   for (size_t i = 0; i < (size_t)points->n; i++) {
+    if (q && IsZero(sd, q + sd * i)) continue;
     const double *x     = points->x + cell->dim * i;
-    Place        *place = *places + i;
+    Place        *place = *places + (*n)++;
     double        counts[3], inside[3];
 
     for (int a = 0; a < cell->n; a++) counts[a] = floor(FMMUnitCellCoordinate(cell, a, x));
@@ -75,7 +88,7 @@ static double Cost(const Sum *s, const double extents[3], double time)
 {
   const FMMUnitCell *cell    = &s->ewald->cell;
   const int          open    = cell->dim - cell->n;
-  const double       sources = (double)s->sources->n, targets = (double)s->targets->n;
+  const double       sources = (double)s->nsources, targets = (double)s->targets->n;
   const double       modes = FMMEwaldCountModes(s->ewald, time);
   double             nodes = 1;
 
@@ -94,7 +107,7 @@ static double ChooseTime(const Sum *s)
   for (int a = 0; a < 3; a++) {
     double low = PETSC_MAX_REAL, high = -PETSC_MAX_REAL;
 
-    for (PetscInt j = 0; j < s->sources->n; j++) {
+    for (PetscInt j = 0; j < s->nsources; j++) {
       low  = PetscMin(low, s->places[0][j].coordinates[a]);
       high = PetscMax(high, s->places[0][j].coordinates[a]);
     }
@@ -300,7 +313,7 @@ static int CompareBins(const void *first, const void *second)
 static PetscErrorCode AddBins(Sum *s)
 {
   const FMMUnitCell *cell   = &s->ewald->cell;
-  const PetscInt     n      = s->sources->n;
+  const PetscInt     n      = s->nsources;
   Place             *places = s->places[0];
 
   PetscFunctionBegin;
@@ -318,24 +331,47 @@ static PetscErrorCode AddBins(Sum *s)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* How many times the dropped terms add up to more than those of random signs would. */
+static double Coherence(size_t sd, const FMMCallerPoints *sources, const double q[])
+{
+  double most = 1;
+
+  for (size_t e = 0; e < sd; e++) {
+    double total = 0, square = 0;
+
+    for (size_t j = 0; j < (size_t)sources->n; j++) {
+      const double strength = q[j * sd + e] * (sources->weights ? sources->weights[j] : 1);
+
+      total += strength;
+      square += strength * strength;
+    }
+    if (total != 0) most = PetscMax(most, isnormal(square) ? fabs(total) / sqrt(square) : sqrt((double)sources->n));
+  }
+  return most;
+}
+
 PetscErrorCode FMMEwaldSum(const FMMKernel *kernel, const FMMUnitCell *cell, double error,
                            const FMMCallerPoints *targets, const FMMCallerPoints *sources, const double q[], double u[])
 {
   const size_t td = FMMTargetEntries(kernel->formula);
   Sum          s  = {.targets = targets, .sources = sources, .q = q};
+  PetscInt     ntargets;
 
   PetscFunctionBegin;
   PetscCall(PetscArrayzero(u, td * targets->n));
   if (!targets->n || !sources->n) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscFPTrapPush(PETSC_FP_TRAP_OFF));
+  error = PetscMax(error / Coherence(FMMSourceEntries(kernel->formula), sources, q), FMM_EWALD_EXACT);
   PetscCall(FMMEwaldAllocate(kernel, cell, error, &s.ewald));
   s.nnodes = (int)PetscMin(MOST_NODES, 3 + 0.6 * s.ewald->exponent);
   ListComponents(&s);
-  PetscCall(Locate(s.ewald, sources, &s.places[0]));
-  PetscCall(Locate(s.ewald, targets, &s.places[1]));
+  PetscCall(Locate(s.ewald, sources, q, &s.nsources, &s.places[0]));
+  PetscCall(Locate(s.ewald, targets, NULL, &ntargets, &s.places[1]));
   PetscCall(PetscCalloc1(targets->n, &s.fields));
-  PetscCall(FMMEwaldSplitAt(s.ewald, ChooseTime(&s)));
-  PetscCall(AddBins(&s));
+  if (s.nsources) {
+    PetscCall(FMMEwaldSplitAt(s.ewald, ChooseTime(&s)));
+    PetscCall(AddBins(&s));
+  }
   for (size_t i = 0; i < (size_t)targets->n; i++) {
     FMMEwaldTargetOfJets(s.ewald, targets, i, s.fields[i], u + i * td);
     if (!targets->weights) continue;
