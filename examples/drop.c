@@ -1,6 +1,6 @@
 static const char help[] = "A drop with surface tension deforms in the shear flow (Ca y, 0, 0), stepped by TS.\n\
   -capillary 0.02 -viscosity_ratio 0.5\n\
-  -divisions 2 -degree 2 : the mesh has 20 divisions^2 triangles of that degree\n\n";
+  -divisions 3 -degree 2 : the mesh has 20 divisions^2 triangles of that degree\n\n";
 
 /*
   The radius, the surface tension and the outer viscosity are 1. With H the mean curvature, the velocity u of the
@@ -153,7 +153,7 @@ static PetscErrorCode SetUp(Drop *drop, PetscInt divisions, Vec *vertices)
 int main(int argc, char **argv)
 {
   Drop      drop      = {.capillary = 0.02, .ratio = 0.5, .mesh = {.degree = 2}};
-  PetscInt  divisions = 2;
+  PetscInt  divisions = 3;
   PetscReal before, after, deformation;
   Vec       vertices;
   TS        ts;

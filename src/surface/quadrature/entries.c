@@ -41,8 +41,11 @@ PetscErrorCode FMMOutputCreateMaps(FMMOutput *out, int order)
                          reals, &out->by_blocks.factors));
   PetscCall(PetscMalloc2((size_t)f->rows * size, &rows, out->entries, &entries));
   for (int r = 0; r < f->rows; r++) {
-    for (int j = 0; j < size; j++)
-      rows[r * size + j] = 1 + (out->term.places[r] * order + j / order) * pitch + j % order;
+    for (int j = 0; j < size; j++) {
+      const int place = (out->term.places[r] * order + j / order) * pitch + j % order;
+
+      rows[r * size + j] = 1 + place;
+    }
   }
   FMMIntegrandToEntries(f, size, size, rows, entries);
   out->by_rows.plain = PETSC_TRUE;

@@ -16,7 +16,7 @@
 /* The cosine of the most by which a face of the stencil may be tilted. */
 #define STEEPEST 0.3
 /* A point's weight falls as exp(-FALLOFF r^2), with r in the stencil's standard deviations. */
-#define FALLOFF 0.5
+#define FALLOFF 1.5
 /* Where the points do not determine P, as on long strips, damping that grows with the degree picks the plainest. */
 #define DAMPING        1e-9
 #define DAMPING_GROWTH 30
@@ -207,7 +207,7 @@ static PetscErrorCode FitAround(PetscFMMSurface s, PetscInt f, Stencil *stencil,
   const FMMFace *face = &s->mesh.faces[f];
 
   PetscFunctionBegin;
-  *fit = (Fit){.degree = face->degree < 3 ? 4 : MAX_DEGREE};
+  *fit = (Fit){.degree = (int)face->degree + 3};
   for (PetscInt k = 0; k < face->corners; k++) {
     for (int d = 0; d < 3; d++) fit->origin[d] += FMMFaceCorner(&s->mesh, face, k)[d] / face->corners;
   }

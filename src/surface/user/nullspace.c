@@ -116,7 +116,7 @@ static PetscErrorCode AddMode(Work *w, PetscInt body, PetscBool room, int shape,
     Scale3(4 / radius, arm);
     Copy3(shape == NORMAL ? &nodes->normals[3 * i] : axis, value);
     if (shape >= 3 && shape < NORMAL) Cross3(axis, arm, value);
-    for (PetscInt d = 0; d < w->bs; d++) {
+    for (PetscInt d = 0; d < PetscMin(w->bs, 3); d++) {
       v[i * w->bs + d]        = value[d] / radius;
       weighted[i * w->bs + d] = value[d] / radius * nodes->weights[i];
     }
