@@ -132,6 +132,17 @@ def moving() -> None:
     agrees(A @ mine(q[:70]), mine(exact), TOL, "targets follow their sources")
 
 
+def lattices() -> None:
+    """Madelung's constant of rock salt, from its cubic cell and from its primitive one."""
+    ions = np.indices((2, 2, 2)).reshape(3, -1).T
+    charges = (-1.0) ** ions.sum(axis=1)
+    madelung = -1.747564594633 / (4 * np.pi)
+    A = Operator(mine(ions), periods=(2, 2, 2))
+    agrees(A @ mine(charges), madelung * mine(charges), 1e-8, "periods")
+    A.set_points(mine(ions[:2]), lattice=1 - np.eye(3))
+    agrees(A @ mine(charges[:2]), madelung * mine(charges[:2]), 1e-8, "a new lattice")
+
+
 def every_kernel() -> None:
     for kernel, parameters in petscfmm.kernels().items():
         A = Operator(mine(y), mine(x), kernel=kernel, **dict.fromkeys(parameters, 0.25))
@@ -159,7 +170,7 @@ def refusals() -> None:
         )
 
 
-for test in one_call, layouts, operators, moving, every_kernel, refusals:
+for test in one_call, layouts, operators, moving, lattices, every_kernel, refusals:
     test()
 agrees(
     petscfmm.evaluate(y + RANK, q),

@@ -11,6 +11,7 @@ from scipy.sparse.linalg import LinearOperator
 from ._arrays import Array
 from ._library import communicator, lock
 from ._matrix import Matrix
+from ._settings import set_options
 from ._sums import Points, create
 
 
@@ -95,22 +96,22 @@ class Operator(MatOperator):
         self,
         sources: ArrayLike,
         targets: ArrayLike | None = None,
-        **arrays: ArrayLike | None,
+        **changes: Any,
     ) -> None:
         """Moves the points, or changes their number, and sets up what that calls for.
 
         Separate targets, normals and weights stay unless they are given again, under
         the names that `Operator` takes. Targets that were the sources follow them.
+        Any other NAME=value is the option -dm_fmm_NAME, such as a new lattice.
         """
         matrix = self._matrix
         with lock:
             with matrix.comm.together():
-                given = self._kept | arrays
+                given = self._kept | changes
                 old_targets = given.pop("targets", None)
                 targets = old_targets if targets is None else targets
                 points = Points.take(sources, targets, given)
-                if given:
-                    raise TypeError(f"points carry no {next(iter(given))!r}")
+            set_options(matrix, "MatSetFromOptions", ("dm_fmm_",), given)
             points.give(matrix)
             matrix.assemble()
             self._kept = points.kept()
