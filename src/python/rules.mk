@@ -17,7 +17,7 @@ $(MODULE)/bridge.so: src/python/bridge.c include/petscfmm.h
 
 # FROM is any of folder, sdist, wheel and git. The slow objects are borrowed from this build.
 test-pip: $(ISA_OBJ)
-	@ISA_BUILD=$(abspath $(or $(ISA_BUILD),$(BUILD))) CFLAGS=-O0 bash tests/python/pip.sh $(if $(filter file,$(origin FROM)),sdist,$(FROM))
+	@BUILD=$(abspath $(BUILD)) ISA_BUILD=$(abspath $(or $(ISA_BUILD),$(BUILD))) CFLAGS=-O0 bash tests/python/pip.sh $(if $(filter file,$(origin FROM)),sdist,$(FROM))
 
 bench-python: module
 	@PYTHONPATH=$(BUILD)/python $(or $(PYTHON),python3) share/bench_python.py $(N)
