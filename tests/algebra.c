@@ -317,6 +317,11 @@ static PetscErrorCode CheckSymmetry(void)
   PetscCall(CheckFlag(A, PETSC_FALSE, "with weights"));
   PetscCall(VecDestroy(&v));
   PetscCall(MatDestroy(&A));
+  PetscCall(ProblemCreateMat(&p, FormNumbered(0), 1e-8, &A));
+  PetscCall(MatSetOption(A, MAT_SYMMETRIC, PETSC_TRUE));
+  PetscCall(Assemble(A));
+  PetscCall(CheckFlag(A, PETSC_TRUE, "on the user's word"));
+  PetscCall(MatDestroy(&A));
   PetscCall(ProblemDestroy(&p));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -56,7 +56,14 @@ PetscErrorCode MatAssemblyBegin_FMM(Mat A, MatAssemblyType type)
   PetscFunctionBegin;
   PetscCall(MatFMMGetData(A, &fmm));
   if (type != MAT_FINAL_ASSEMBLY) PetscFunctionReturn(PETSC_SUCCESS);
+  const PetscBool  first     = (PetscBool)(A->num_ass == 0);
+  const PetscBool3 symmetric = A->symmetric;
+  const PetscBool3 hermitian = A->hermitian;
+
   FMMCallOrUndo(SetUp(A, fmm), FMMOperatorDestroy(&fmm->op));
+  /* As with other types, what the user said before the first assembly holds after it. */
+  if (first && symmetric != PETSC_BOOL3_UNKNOWN) A->symmetric = symmetric;
+  if (first && hermitian != PETSC_BOOL3_UNKNOWN) A->hermitian = hermitian;
   /* MatAssemblyEnd() forgets the flag of symmetry, except in a first assembly. */
   if (A->symmetric == PETSC_BOOL3_TRUE) A->num_ass = 0;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -83,6 +83,7 @@ PetscErrorCode MatFMMFinishDerived(Mat B)
   fmm->applied_correction = fmm->correction;
   if (fmm->correction) PetscCall(PetscObjectStateGet((PetscObject)fmm->correction, &fmm->correction_state));
   B->assembled = PETSC_TRUE;
+  B->num_ass++;
   PetscCall(MatFMMTermsChanged(B));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
