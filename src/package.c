@@ -11,6 +11,7 @@ static PetscErrorCode Finalize(void)
 {
   PetscFunctionBegin;
   PetscCall(FMMCacheFinalize());
+  PetscCall(FMMRecyclingFlush());
   initialized = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -80,9 +80,9 @@ static const Case cases[] = {
   {1, 3, STOKES,        SINGLE,   SPHERE,    SAME, 15000, BISECTION, 1e-4,  {SERIES, 12, 1, 2.2e-05}},
   {1, 2, LAPLACE,       SINGLE,   CUBE,      SAME, 15000, AUTO,      1e-12, {SERIES, 41, 1, 3.1e-15}},
   {1, 2, LAPLACE,       DOUBLE,   ELLIPSOID, SAME, 15000, OCTREE,    1e-6,  {SERIES, 23, 2, 2.3e-08}},
-  {1, 2, STOKES,        SINGLE,   PLUMMER,   8000, 12000, AUTO,      1e-6,  {SERIES, 21, 1, 3.5e-07}},
+  {1, 2, STOKES,        SINGLE,   PLUMMER,   8000, 12000, AUTO,      1e-6,  {SERIES, 23, 2, 5.7e-08}},
   {2, 3, LAPLACE,       SINGLE,   CUBE,      SAME, 20000, AUTO,      1e-6,  {KIFMM, 7, 1, 3.0e-07}},
-  {2, 3, STOKES,        SINGLE,   PLUMMER,   SAME, 15000, AUTO,      1e-4,  {KIFMM, 7, 3, 2.2e-06}},
+  {2, 3, STOKES,        SINGLE,   PLUMMER,   SAME, 15000, AUTO,      1e-4,  {KIFMM, 7, 2, 4.4e-05}},
   {2, 3, YUKAWA(5),     GRADIENT, SPHERE,    9000, 15000, AUTO,      1e-5,  {KIFMM, 6, 1, 5.5e-08}},
   {2, 3, HELMHOLTZ(30), SINGLE,   SPHERE,    SAME, 20000, AUTO,      1e-4,  {WAVES, 5, 1, 4.4e-05}},
   {2, 2, LAPLACE,       GRADIENT, PLUMMER,   SAME, 15000, AUTO,      1e-8,  {SERIES, 28, 1, 8.7e-10}},
@@ -91,7 +91,7 @@ static const Case cases[] = {
   {3, 3, LAPLACE,       DOUBLE,   SPHERE,    SAME, 20000, AUTO,      1e-7,  {KIFMM, 9, 2, 1.7e-08}},
   {3, 3, STOKES,        FLUX,     ELLIPSOID, SAME, 15000, AUTO,      1e-4,  {KIFMM, 7, 2, 2.8e-06}},
   {3, 3, HELMHOLTZ(2),  DOUBLE,   CUBE,      SAME, 15000, AUTO,      1e-4,  {KIFMM, 5, 1, 1.5e-05}},
-  {3, 3, LAPLACE,       SINGLE,   PLUMMER,   SAME, 20000, BISECTION, 1e-6,  {SERIES, 19, 3, 1.1e-08}},
+  {3, 3, LAPLACE,       SINGLE,   PLUMMER,   SAME, 20000, BISECTION, 1e-6,  {SERIES, 18, 2, 3.4e-07}},
   {3, 2, STOKES,        DOUBLE,   CUBE,      SAME, 12000, AUTO,      1e-5,  {SERIES, 18, 1, 1.2e-06}},
 };
 // clang-format on

@@ -91,6 +91,7 @@ PetscErrorCode FMMOperatorDestroy(FMMOperator *handle)
   PetscCall(FMMOperatorDestroy(&op->earlier));
   PetscCall(FMMSumsClear(&op->sums));
   PetscCall(FMMGeometryClear(&op->geometry));
+  PetscCall(FMMRecyclingFlush());
   PetscCall(PetscFree(op));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -138,6 +139,7 @@ PetscErrorCode FMMOperatorGetPlan(FMMOperator op, PetscBool transposed, PetscBoo
 
   PetscCall(FMMSumsForget(&op->sums));
   PetscCall(FMMRecyclingEnd());
+  if (!op->sums.moving) PetscCall(FMMRecyclingFlush());
   PetscCall(FMMCacheUnhold());
   PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -29,7 +29,7 @@ typedef struct {
   double    sampled;  /* the part of it that was found on sampled rows */
   double    rounding; /* the part from the near field's single precision, if that was measured apart */
   PetscBool apart;
-  PetscBool rough;    /* the direct sums were in single precision, so the errors may be overstated */
+  PetscBool rough;    /* single precision, or a sample of the sources, may have overstated the errors */
   double    freedom;  /* the random fields' degrees of freedom */
   double    constant; /* relative to its field, or to that of random signs if this is larger */
 } FMMProbe;
@@ -80,7 +80,7 @@ static inline double FMMRelativeError(double error2, double norm2)
 
 /*
   The spot check, which evaluates the plan only at sampled targets. Each round takes other targets and densities, and
-  all but the first sum them directly in double precision. Where it cannot tell, it leaves `conclusive` false.
+  all but the first take every source, in double precision. Where it cannot tell, it leaves `conclusive` false.
 */
 PETSC_INTERN PetscErrorCode FMMPlanSpotCheck(FMMPlan, double tolerance, int round, FMMProbe *, PetscBool *conclusive);
 

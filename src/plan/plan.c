@@ -7,6 +7,13 @@
 #define FEWEST_SHARED_PAIRS 1e6
 #define MOST_DIRECT_LEAVES  500
 
+/* A buffer that the host's passes write before they read it. A device's write only what other ranks need of it. */
+static PetscErrorCode CreateOverwritten(FMMPlan plan, size_t n, double **buffer)
+{
+  plan->load.memory += (double)(n * sizeof(double));
+  return FMMBackendIsDevice(plan->backend) ? FMMBufferCreate(n, buffer) : FMMBufferCreateUnset(n, buffer);
+}
+
 /* Gives the ghosts a plane for each axis from those of this rank's sources. */
 static PetscErrorCode CopyToGhosts(FMMPlan plan, const double own[], double **ghosts)
 {
@@ -33,8 +40,11 @@ static PetscErrorCode SetUpPoints(FMMPlan plan, const FMMPlanInput *input, int s
   double                  *given;
 
   PetscFunctionBegin;
-  *points = (FMMPointPlanes){.n = distributed->n[set], .x = distributed->x[set]};
-  PetscCall(FMMPlanCreateBuffer(plan, (size_t)points->n * entries * plan->columns, &points->values));
+  *points              = (FMMPointPlanes){.n = distributed->n[set], .x = distributed->x[set]};
+  const size_t nvalues = (size_t)points->n * entries * plan->columns;
+
+  if (set == plan->source_set) PetscCall(CreateOverwritten(plan, nvalues, &points->values));
+  else PetscCall(FMMPlanCreateBuffer(plan, nvalues, &points->values));
   PetscCall(FMMScratchCreate(n, &given));
   if (FMMTypeHasNormal(type)) {
     const double factor = type == FMM_TYPE_COMBINED ? plan->kernel.mix * distributed->point_set->scale : 1;
@@ -66,11 +76,11 @@ static PetscErrorCode SetUpGhosts(FMMPlan plan)
 
   PetscFunctionBegin;
   ghosts->n = plan->exchange.nghosts;
-  PetscCall(FMMPlanCreateBuffer(plan, PetscMax(sd * plan->exchange.ghosts.size, td * plan->targets.n), &plan->staged));
+  PetscCall(CreateOverwritten(plan, PetscMax(sd * plan->exchange.ghosts.size, td * plan->targets.n), &plan->staged));
   const size_t arriving  = sd * FMMOrderingTravelers(plan->distributed->ordering[plan->source_set]);
   const size_t returning = td * FMMOrderingTravelers(plan->distributed->ordering[!plan->source_set]);
 
-  PetscCall(FMMPlanCreateBuffer(plan, PetscMax(arriving, returning), &plan->in_transit));
+  PetscCall(CreateOverwritten(plan, PetscMax(arriving, returning), &plan->in_transit));
   PetscCall(CopyToGhosts(plan, own->x, &ghosts->x));
   if (own->normals) PetscCall(CopyToGhosts(plan, own->normals, &ghosts->normals));
   PetscCall(FMMPlanCreateBuffer(plan, sd * ghosts->n, &ghosts->values));
@@ -110,8 +120,8 @@ static PetscErrorCode SetUpExchange(FMMPlan plan, const FMMPlanInput *input, con
   if (plan->slot_size) PetscCall(FMMCreateRealsType(plan->slot_size, &plan->slot_type));
   plan->nslots[0] = plan->exchange.multipoles.size;
   plan->nslots[1] = plan->distributed->tree.nlocal;
-  PetscCall(FMMPlanCreateBuffer(plan, plan->slot_size * plan->nslots[0], &plan->multipoles));
-  PetscCall(FMMPlanCreateBuffer(plan, plan->slot_size * plan->nslots[1], &plan->locals));
+  PetscCall(CreateOverwritten(plan, plan->slot_size * plan->nslots[0], &plan->multipoles));
+  PetscCall(CreateOverwritten(plan, plan->slot_size * plan->nslots[1], &plan->locals));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

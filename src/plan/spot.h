@@ -18,26 +18,13 @@ typedef struct {
   FMMPointPlanes targets;
   double        *chances, *weights; /* that each was sampled; and its weight as a row */
 
-  /* The density is the plan's staged values, less a multiple of the weights that leaves each group neutral. */
-  const double *source_weights; /* may be NULL */
-  double        weight_scale;
-  double       *means; /* [group][entry] */
+  /* The densities are zero but at these sources, which take turns in the groups. */
+  int      thinning; /* one source in so many is among them */
+  PetscInt nsources, *sources;
+  double  *densities; /* [source][entry]: the random one times the weight, and then the weight */
 
   double *exact; /* [field][entry][target] */
 } FMMSpotCheck;
-
-static inline double FMMSpotWeight(const FMMSpotCheck *c, size_t i)
-{
-  return c->source_weights ? c->weight_scale * c->source_weights[i] : 1;
-}
-
-/* Entry e of source i's random density, times its weight. */
-static inline double FMMSpotDensity(const FMMSpotCheck *c, size_t i, size_t e)
-{
-  const double w = FMMSpotWeight(c, i);
-
-  return w * (c->plan->staged[i * c->sd + e] - w * c->means[i % FMM_SPOT_GROUPS * c->sd + e]);
-}
 
 /* Chooses the targets, and the density. */
 PETSC_INTERN PetscErrorCode FMMSpotSampleTargets(FMMSpotCheck *);

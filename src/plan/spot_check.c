@@ -9,7 +9,6 @@
   largest fields count as if there were no others like them.
 */
 #include "plan/spot.h"
-#include "backend/work.h"
 #include "sys/algebra.h"
 #include "sys/log.h"
 
@@ -22,6 +21,11 @@
 #define EVEN_WEIGHTS 0.05
 /* With fewer degrees of freedom in the field, one trial's error is a matter of luck too. */
 #define LEAST_FREEDOM 5
+/* The densities lie on one in at most so many sources, and on at least so many. */
+#define MOST_THINNING  16
+#define FEWEST_SOURCES 3000
+/* Of the squared norms of the constant and the random density's fields. */
+#define COHERENT 30
 /* The least tolerance at which direct sums may be tried in single precision. */
 #define SINGLE_TOLERANCE 1e-4
 /* Squared norms below this have lost their digits. */
@@ -130,25 +134,28 @@ typedef struct {
   double              random, constant;
 } Mixture;
 
-static void StageSection(FMMPlan plan, const void *ctx, int section, PETSC_UNUSED FMMThread *thread)
+static PetscErrorCode Stage(Mixture m)
 {
-  const Mixture      m   = *(const Mixture *)ctx;
-  const FMMSpotCheck c   = *m.check;
-  const PetscInt     n   = plan->sources[FMM_OWN].n;
-  const size_t       end = FMMShare(plan, n, section + 1);
+  const FMMSpotCheck *c      = m.check;
+  double             *staged = c->plan->staged;
 
-  for (size_t e = 0; e < c.sd; e++)
-    for (size_t i = FMMShare(plan, n, section); i < end; i++)
-      plan->staged[i * c.sd + e] = m.random * FMMSpotDensity(&c, i, e) + m.constant * FMMSpotWeight(&c, i);
+  PetscFunctionBegin;
+  if (c->thinning > 1) PetscCall(PetscArrayzero(staged, c->sd * c->plan->sources[FMM_OWN].n));
+  for (PetscInt j = 0; j < c->nsources; j++) {
+    const double *q = c->densities + j * (c->sd + 1);
+
+    for (size_t e = 0; e < c->sd; e++) staged[c->sources[j] * c->sd + e] = m.random * q[e] + m.constant * q[c->sd];
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The plan's errors at this rank's sampled rows. It overwrites the random density. */
+/* The plan's errors at this rank's sampled rows. */
 static PetscErrorCode Try(Mixture m, double errors[])
 {
   const FMMSpotCheck *c = m.check;
 
   PetscFunctionBegin;
-  PetscCall(FMMRunSections(c->plan, StageSection, &m));
+  PetscCall(Stage(m));
   PetscCall(FMMPlanEvaluateAt(c->plan, c->n, c->places, errors));
   for (PetscInt k = 0; k < c->n; k++)
     for (size_t e = 0; e < c->td; e++)
@@ -189,30 +196,66 @@ static PetscErrorCode RunTrials(const FMMSpotCheck *c, Norms norms, double toler
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Brings the sampled rows' weights to about 1. A few heavy rows would need to be sampled, and nothing sees to that. */
-static PetscErrorCode ScaleRowWeights(FMMSpotCheck *c, PetscBool *even)
+/* Whether a set's weights, if it has any, are spread over many of its points; and a scale that brings them to about 1.
+ */
+static PetscErrorCode AreWeightsEven(FMMPlan plan, int set, PetscBool *even, double *scale)
 {
-  const FMMPlan     plan      = c->plan;
   const FMMPointSet point_set = plan->distributed->point_set;
-  const double     *weights   = plan->weights[!plan->source_set];
+  const PetscInt    n         = plan->distributed->n[set];
+  const double     *weights   = plan->weights[set];
   double            largest = 1, moments[2] = {0, 0}; /* the second and the fourth */
 
   PetscFunctionBegin;
-  *even = PETSC_TRUE;
+  *even  = PETSC_TRUE;
+  *scale = 1;
   if (!weights) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(FMMFindUnit(point_set->comm, plan->targets.n, weights, &largest));
-  const double scale = FMMNormalizer(largest);
-
-  for (PetscInt i = 0; i < plan->targets.n; i++) {
-    const double square = PetscSqr(scale * weights[i]);
+  PetscCall(FMMFindUnit(point_set->comm, n, weights, &largest));
+  *scale = FMMNormalizer(largest);
+  for (PetscInt i = 0; i < n; i++) {
+    const double square = PetscSqr(*scale * weights[i]);
 
     moments[0] += square;
     moments[1] += square * square;
   }
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, moments, 2, MPI_DOUBLE, MPI_SUM, point_set->comm));
-  for (PetscInt k = 0; k < c->targets.n; k++) c->weights[k] *= scale;
-  *even = (PetscBool)(PetscSqr(moments[0]) >
-                      EVEN_WEIGHTS * moments[1] * (double)FMMPointSetTotal(point_set, !plan->source_set));
+  *even = (PetscBool)(PetscSqr(moments[0]) > EVEN_WEIGHTS * moments[1] * (double)FMMPointSetTotal(point_set, set));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  A random density on a sample of the sources has the same relative error as on all, and its direct sums cost less. That
+  holds where no few sources matter more than the others: not for separate targets, uneven weights or derivatives.
+*/
+static PetscErrorCode ChooseThinning(FMMSpotCheck *c)
+{
+  const FMMPlan     plan      = c->plan;
+  const FMMPointSet point_set = plan->distributed->point_set;
+  PetscBool         even      = PETSC_FALSE;
+  double            scale;
+
+  PetscFunctionBegin;
+  if (!c->round && point_set->same && !FMMFormulaDerivatives(plan->kernel.formula))
+    PetscCall(AreWeightsEven(plan, plan->source_set, &even, &scale));
+  c->thinning = even ? (int)PetscClipInterval(FMMPointSetTotal(point_set, 0) / FEWEST_SOURCES, 1, MOST_THINNING) : 1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ClearDensity(FMMSpotCheck *c)
+{
+  PetscFunctionBegin;
+  PetscCall(FMMBufferDestroy(&c->sources));
+  PetscCall(FMMBufferDestroy(&c->densities));
+  PetscCall(FMMBufferDestroy(&c->exact));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FindExactFields(FMMSpotCheck *c, FMMArithmetic reference, Norms *norms)
+{
+  PetscFunctionBegin;
+  PetscCall(ClearDensity(c));
+  PetscCall(FMMSpotDrawDensity(c));
+  FMMCallLogged(FMM_EVENT_DIRECT, FMMSpotSumDirectly(c, reference));
+  PetscCall(FindNorms(c, norms));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -231,18 +274,24 @@ static PetscErrorCode Check(FMMSpotCheck *c, double tolerance, FMMProbe *probe, 
   const PetscBool     rough = (PetscBool)(!c->round && c->plan->accuracy.near.single && tolerance >= SINGLE_TOLERANCE);
   const FMMArithmetic reference = {rough, tolerance / 20 / FMMFormulaPower(c->plan->kernel.formula)};
   Norms               norms     = {0};
-  double             *errors;
+  double             *errors, scale = 1;
 
   PetscFunctionBegin;
   PetscCall(FMMSpotSampleTargets(c));
-  PetscCall(ScaleRowWeights(c, conclusive));
+  /* A few heavy rows would need to be sampled, and nothing sees to that. */
+  PetscCall(AreWeightsEven(c->plan, !c->plan->source_set, conclusive, &scale));
   if (!*conclusive) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(FMMSpotDrawDensity(c));
-  FMMCallLogged(FMM_EVENT_DIRECT, FMMSpotSumDirectly(c, reference));
-  PetscCall(FindNorms(c, &norms));
+  for (PetscInt k = 0; k < c->targets.n; k++) c->weights[k] *= scale;
+  PetscCall(ChooseThinning(c));
+  PetscCall(FindExactFields(c, reference, &norms));
+  /* A constant density on a sample stands for that on all only if its field is far above the sample's noise. */
+  if (c->thinning > 1 && !(norms.sound && norms.constant > COHERENT * norms.random)) {
+    c->thinning = 1;
+    PetscCall(FindExactFields(c, reference, &norms));
+  }
   *conclusive = norms.sound;
   if (!*conclusive) PetscFunctionReturn(PETSC_SUCCESS);
-  *probe = (FMMProbe){.rough = rough, .freedom = norms.freedom};
+  *probe = (FMMProbe){.rough = (PetscBool)(rough || c->thinning > 1), .freedom = norms.freedom};
   PetscCall(FMMBufferCreate(2 * c->td * c->n, &errors));
   FMMCallOrUndo(RunTrials(c, norms, tolerance, errors, probe), FMMBufferDestroy(&errors));
   PetscCall(FMMBufferDestroy(&errors));
@@ -263,8 +312,7 @@ PetscErrorCode FMMPlanSpotCheck(FMMPlan plan, double tolerance, int round, FMMPr
   PetscCall(PetscFPTrapPop());
   PetscCall(FMMBufferDestroy(&c.places));
   PetscCall(FMMBufferDestroy(&c.targets.x));
-  PetscCall(FMMBufferDestroy(&c.means));
-  PetscCall(FMMBufferDestroy(&c.exact));
+  PetscCall(ClearDensity(&c));
   PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -102,68 +102,61 @@ PetscErrorCode FMMSpotSampleTargets(FMMSpotCheck *c)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* One thread's totals: w . q for each group and entry, and then w . w for each group. */
-static size_t TotalsLength(const FMMSpotCheck *c)
+/* One source, at random, from each run of so many in the tree's order. */
+static PetscErrorCode ChooseSources(FMMSpotCheck *c, uint64_t seed)
 {
-  return FMMRoundUp(FMM_SPOT_GROUPS * (PetscInt)(c->sd + 1), 8);
+  const PetscInt n = c->plan->sources[FMM_OWN].n;
+
+  PetscFunctionBegin;
+  c->nsources = 0;
+  PetscCall(FMMScratchCreate(n / c->thinning + 1, &c->sources));
+  for (PetscInt first = 0; first < n; first += c->thinning) {
+    const PetscInt i = first + (c->thinning > 1 ? (PetscInt)(c->thinning * FMMHashUniform(seed + first)) : 0);
+
+    if (i < n) c->sources[c->nsources++] = i;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-typedef struct {
-  const FMMSpotCheck *check;
-  uint64_t            seed;
-  double             *totals; /* by thread */
-} Drawing;
-
-/* The density goes with the caller's point, so that it stays much the same from one step to the next. */
-static void DrawSection(FMMPlan plan, const void *ctx, int section, PETSC_UNUSED FMMThread *thread)
-{
-  const Drawing     *drawing = ctx;
-  const FMMSpotCheck c       = *drawing->check;
-  const PetscInt    *index   = plan->distributed->ordering[plan->source_set]->index;
-  const PetscInt     n       = plan->sources[FMM_OWN].n;
-  const size_t       end     = FMMShare(plan, n, section + 1);
-  const uint64_t     seed    = drawing->seed;
-  double *restrict totals    = drawing->totals + section * TotalsLength(&c);
-  double *restrict staged    = plan->staged;
-
-  for (size_t e = 0; e < c.sd; e++)
-    for (size_t i = FMMShare(plan, n, section); i < end; i++) {
-      const double q = 2 * FMMHashUniform(seed + index[i] * c.sd + e) - 1;
-      const double w = FMMSpotWeight(&c, i);
-
-      staged[i * c.sd + e] = q;
-      totals[i % FMM_SPOT_GROUPS * c.sd + e] += w * q;
-      if (!e) totals[FMM_SPOT_GROUPS * c.sd + i % FMM_SPOT_GROUPS] += w * w;
-    }
-}
-
+/* Uniform in (-1, 1), less the multiple of the weights that leaves each group without a net strength. */
 PetscErrorCode FMMSpotDrawDensity(FMMSpotCheck *c)
 {
-  const FMMPlan  plan    = c->plan;
-  const MPI_Comm comm    = plan->distributed->point_set->comm;
-  const size_t   length  = TotalsLength(c);
-  Drawing        drawing = {.check = c};
+  const MPI_Comm comm    = c->plan->distributed->point_set->comm;
+  const double  *weights = c->plan->weights[c->plan->source_set];
+  const size_t   sd      = c->sd;
+  const size_t   width   = sd + 1;
+  double         largest = 1;
+  double         totals[FMM_SPOT_GROUPS * width]; /* by group: w . q for each entry, and w . w */
   PetscMPIInt    rank;
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_rank(comm, &rank));
-  drawing.seed      = (uint64_t)(c->round + 1) << 60 | (uint64_t)rank << 38;
-  c->source_weights = plan->weights[plan->source_set];
-  if (c->source_weights) {
-    double largest = 1;
+  const uint64_t seed = (uint64_t)(c->round + 1) << 60 | (uint64_t)rank << 38;
 
-    PetscCall(FMMFindUnit(comm, plan->sources[FMM_OWN].n, c->source_weights, &largest));
-    c->weight_scale = FMMNormalizer(largest);
+  PetscCall(ChooseSources(c, ~seed << 1));
+  if (weights) PetscCall(FMMFindUnit(comm, c->plan->sources[FMM_OWN].n, weights, &largest));
+  const double scale = FMMNormalizer(largest);
+  const size_t n     = c->nsources;
+
+  PetscCall(PetscArrayzero(totals, FMM_SPOT_GROUPS * width));
+  PetscCall(FMMScratchCreate(n * width, &c->densities));
+  for (size_t j = 0; j < n; j++) {
+    const double w     = weights ? scale * weights[c->sources[j]] : 1;
+    double      *q     = c->densities + j * width;
+    double      *total = totals + j % FMM_SPOT_GROUPS * width;
+
+    for (size_t e = 0; e < sd; e++) q[e] = w * (2 * FMMHashUniform(seed + j * sd + e) - 1);
+    for (size_t e = 0; e < sd; e++) total[e] += q[e];
+    q[sd] = w;
+    total[sd] += w * w;
   }
-  PetscCall(FMMBufferCreate(plan->threads * length, &c->means));
-  drawing.totals = c->means;
-  PetscCall(FMMRunSections(plan, DrawSection, &drawing));
-  for (size_t i = length; i < plan->threads * length; i++) c->means[i % length] += c->means[i];
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, c->means, (int)length, MPI_DOUBLE, MPI_SUM, comm));
-  for (size_t i = 0; i < FMM_SPOT_GROUPS * c->sd; i++) {
-    const double squares = c->means[FMM_SPOT_GROUPS * c->sd + i / c->sd];
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, totals, (int)(FMM_SPOT_GROUPS * width), MPI_DOUBLE, MPI_SUM, comm));
+  for (double *total = totals; total < totals + FMM_SPOT_GROUPS * width; total += width)
+    for (size_t e = 0; e < sd; e++) total[e] = isnormal(total[sd]) ? total[e] / total[sd] : 0;
+  for (size_t j = 0; j < n; j++) {
+    double *q = c->densities + j * width;
 
-    c->means[i] = isnormal(squares) ? c->means[i] / squares : 0;
+    for (size_t e = 0; e < sd; e++) q[e] -= q[sd] * q[sd] * totals[j % FMM_SPOT_GROUPS * width + e];
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -178,41 +171,34 @@ typedef struct {
 /* Copies a group's sources in a block to a run, with their random density and then the constant one. */
 static PetscInt GatherGroup(const FMMSpotCheck *c, FMMRange block, size_t group, const FMMPointPlanes *run)
 {
-  const FMMPointPlanes *all   = &c->plan->sources[FMM_OWN];
-  const size_t          first = block.start + group;
-  const size_t          n     = (block.n + FMM_SPOT_GROUPS - 1 - group) / FMM_SPOT_GROUPS;
+  const FMMPointPlanes *all = &c->plan->sources[FMM_OWN];
+  const size_t          dim = FMMFormulaDim(c->plan->kernel.formula);
+  const size_t          n   = (block.n + FMM_SPOT_GROUPS - 1 - group) / FMM_SPOT_GROUPS;
 
-  for (size_t d = 0; d < (size_t)FMMFormulaDim(c->plan->kernel.formula); d++) {
-    const size_t plane = d * all->n + first;
+  for (size_t k = 0; k < n; k++) {
+    const size_t  j = block.start + group + FMM_SPOT_GROUPS * k;
+    const size_t  i = c->sources[j];
+    const double *q = c->densities + j * (c->sd + 1);
 
-    for (size_t j = 0; j < n; j++) run->x[d * RUN + j] = all->x[plane + FMM_SPOT_GROUPS * j];
+    for (size_t d = 0; d < dim; d++) run->x[d * RUN + k] = all->x[d * all->n + i];
     if (all->normals)
-      for (size_t j = 0; j < n; j++) run->normals[d * RUN + j] = all->normals[plane + FMM_SPOT_GROUPS * j];
-  }
-  for (size_t e = 0; e < c->sd; e++)
-    for (size_t j = 0; j < n; j++) {
-      run->values[e * RUN + j]           = FMMSpotDensity(c, first + FMM_SPOT_GROUPS * j, e);
-      run->values[(c->sd + e) * RUN + j] = FMMSpotWeight(c, first + FMM_SPOT_GROUPS * j);
+      for (size_t d = 0; d < dim; d++) run->normals[d * RUN + k] = all->normals[d * all->n + i];
+    for (size_t e = 0; e < c->sd; e++) {
+      run->values[e * RUN + k]           = q[e];
+      run->values[(c->sd + e) * RUN + k] = q[c->sd];
     }
+  }
   return (PetscInt)n;
 }
 
-/* A block's sources lie close together. Single precision takes lengths from their middle, in their size. */
-static void FrameBlock(const Summing *s, FMMRange block, FMMPairSum *sum)
+/* A run's sources lie close together. Single precision takes lengths from their middle, in their size. */
+static void FrameRun(const Summing *s, FMMPairSum *sum)
 {
-  const FMMPlan         plan    = s->check->plan;
-  const FMMPointPlanes *targets = &s->check->targets;
-  const FMMPointRun     run     = {FMMFormulaDim(sum->formula), &plan->sources[FMM_OWN], block};
-  const FMMBounds       bounds  = FMMSurveyMicroGet(plan->backend->isa, PETSC_TRUE)->enclose(run);
-  const int             axis    = FMMLongestSide(&bounds);
+  const FMMPlan     plan   = s->check->plan;
+  const FMMPointRun run    = {FMMFormulaDim(sum->formula), sum->sources, *sum->from.ranges};
+  const FMMBounds   bounds = FMMSurveyMicroGet(plan->backend->isa, PETSC_TRUE)->enclose(run);
+  const int         axis   = FMMLongestSide(&bounds);
 
-  sum->guarded = PETSC_FALSE;
-  for (PetscInt k = 0; k < targets->n; k++) {
-    const double x[3] = {targets->x[k], targets->x[targets->n + k], targets->x[2 * targets->n + k]};
-
-    if (FMMBoundsHold(&bounds, x)) sum->guarded = PETSC_TRUE;
-  }
-  if (!s->arithmetic.single) return;
   for (int d = 0; d < 3; d++) sum->frame.center[d] = (bounds.low[d] + bounds.high[d]) / 2;
   sum->frame.half_width = PetscMax(bounds.high[axis] - bounds.low[axis], 1e-6);
   sum->factor           = PetscPowRealInt(1 / sum->frame.half_width, FMMFormulaDegree(sum->formula));
@@ -222,7 +208,7 @@ static void SumSection(FMMPlan plan, const void *ctx, int section, FMMThread *th
 {
   const Summing       *s       = ctx;
   const FMMSpotCheck   c       = *s->check;
-  const PetscInt       n       = plan->sources[FMM_OWN].n;
+  const PetscInt       n       = c.nsources;
   const PetscInt       size    = FMM_SPOT_GROUPS * RUN;
   const PetscInt       nblocks = (n + size - 1) / size;
   const size_t         field   = c.td * c.targets.n;
@@ -232,6 +218,7 @@ static void SumSection(FMMPlan plan, const void *ctx, int section, FMMThread *th
   FMMPointPlanes       targets = c.targets, sources = run;
   FMMRange             rows = {0, c.targets.n}, gathered = {0, 0};
   FMMPairSum           sum = {.formula = plan->kernel.formula,
+                              .guarded = PETSC_TRUE,
                               .frame   = {.half_width = 1},
                               .factor  = 1,
                               .targets = &targets,
@@ -242,9 +229,9 @@ static void SumSection(FMMPlan plan, const void *ctx, int section, FMMThread *th
   for (PetscInt b = FMMShare(plan, nblocks, section); b < FMMShare(plan, nblocks, section + 1); b++) {
     const FMMRange block = {b * size, PetscMin(size, n - b * size)};
 
-    FrameBlock(s, block, &sum);
     for (int group = 0; group < PetscMin(FMM_SPOT_GROUPS, block.n); group++) {
       gathered.n = GatherGroup(&c, block, group, &run);
+      if (s->arithmetic.single) FrameRun(s, &sum);
       for (int constant = 0; constant < 2; constant++) {
         targets.values = exact + (constant ? FMM_SPOT_GROUPS : group) * field;
         sources.values = run.values + constant * c.sd * RUN;

@@ -41,14 +41,28 @@ static FMMAim NextAim(FMMAim aim, double error, double tolerance)
   return (FMMAim){.goal = {PetscMin(factor * aim.goal.near, tolerance), PetscMin(factor * aim.goal.far, tolerance)}};
 }
 
+static PetscErrorCode HaveMoved(FMMPointSet now, FMMPointSet before, PetscBool *moved)
+{
+  int differ = 0;
+
+  PetscFunctionBegin;
+  for (int s = 0; s < FMMPointSetCount(now); s++)
+    differ |= now->n[s] != before->n[s] || memcmp(now->x[s], before->x[s], sizeof(double) * now->dim * now->n[s]) != 0;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &differ, 1, MPI_INT, MPI_MAX, now->comm));
+  *moved = (PetscBool)differ;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode FMMSumsInherit(FMMSums *sums, const FMMSums *earlier)
 {
-  FMMPlan plan = earlier->plans[0][0];
+  FMMPlan   plan    = earlier->plans[0][0];
+  PetscBool follows = PETSC_FALSE;
 
   PetscFunctionBegin;
   if (earlier->list.n != sums->list.n) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(FMMPointSetFollows(FMMSumsPointSet(sums), FMMSumsPointSet(earlier), &sums->moving));
-  if (!sums->moving) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(FMMPointSetFollows(FMMSumsPointSet(sums), FMMSumsPointSet(earlier), &follows));
+  if (!follows) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(HaveMoved(FMMSumsPointSet(sums), FMMSumsPointSet(earlier), &sums->moving));
   PetscCall(PetscCalloc1(sums->list.n, &sums->previous));
   for (PetscInt i = 0; i < sums->list.n; i++, plan = plan->next) {
     sums->previous[i] = plan->distributed;

@@ -137,7 +137,7 @@ static double RootMeanSquare(double a, double b)
   return hypot(a, b) / M_SQRT2;
 }
 
-/* A first round in single precision may miss through its own rounding, and any may through the luck of its sample. */
+/* A first round may miss through its own roughness, and any may through the luck of its sample. */
 static PetscErrorCode SpotCheck(FMMPlan plan, double tol, FMMProbe *probe, PetscBool *conclusive)
 {
   FMMProbe first;
@@ -149,7 +149,7 @@ static PetscErrorCode SpotCheck(FMMPlan plan, double tol, FMMProbe *probe, Petsc
   if (!*conclusive || excess <= 1 || (excess > NARROW_MISS && !probe->rough)) PetscFunctionReturn(PETSC_SUCCESS);
   first = *probe;
   PetscCall(FMMPlanSpotCheck(plan, tol, 1, probe, conclusive));
-  if (first.rough && excess > 2 * FMMProbeExcess(probe, tol)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (first.rough && excess > NARROW_MISS * FMMProbeExcess(probe, tol)) PetscFunctionReturn(PETSC_SUCCESS);
   probe->error = probe->sampled = RootMeanSquare(first.error, probe->error);
   probe->constant               = RootMeanSquare(first.constant, probe->constant);
   probe->freedom                = 2 / (1 / first.freedom + 1 / probe->freedom);
@@ -168,7 +168,8 @@ static PetscErrorCode Measure(const FMMSums *sums, FMMPlan plan, FMMProbe *probe
   if (!plan->next && plan->distributed->point_set == FMMSumsPointSet(sums))
     PetscCall(SpotCheck(plan, sums->tolerance, probe, &conclusive));
   const double excess = conclusive ? FMMProbeExcess(probe, sums->tolerance) : 0;
-  const int    harsh  = FMMFormulaDerivatives(plan->kernel.formula) && !sums->moving && excess < CLOSE_PAIRS;
+  const double doubt  = FMMFormulaDerivatives(plan->kernel.formula) ? CLOSE_PAIRS : NARROW_MISS;
+  const int    harsh  = !sums->moving && excess < doubt;
 
   if (!conclusive || (excess > 1 && (harsh || plan->accuracy.exhausted)))
     PetscCall(FMMSumsProbe(sums, plan, PETSC_TRUE, probe));

@@ -12,7 +12,8 @@
 typedef struct Header {
   char          *allocation;
   size_t         capacity;
-  struct Header *next; /* among those that wait to be recycled */
+  struct Header *next;  /* among those that wait to be recycled */
+  PetscBool      stale; /* it has waited through a whole period of recycling */
 } Header;
 
 static Header *waiting;
@@ -93,8 +94,9 @@ PetscErrorCode FMMBufferDestroy(void *buffer)
 
   *(void **)buffer = NULL;
   if (recycling && header->capacity >= RECYCLED_BYTES) {
-    header->next = waiting;
-    waiting      = header;
+    header->next  = waiting;
+    header->stale = PETSC_FALSE;
+    waiting       = header;
   } else PetscCall(Free(header));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -104,16 +106,32 @@ void FMMRecyclingBegin(void)
   recycling++;
 }
 
-PetscErrorCode FMMRecyclingFlush(void)
+static PetscErrorCode FreeWaiting(PetscBool keep)
 {
   PetscFunctionBegin;
-  while (waiting) PetscCall(Free(TakeWaiting(0, SIZE_MAX)));
+  for (Header **link = &waiting; *link;) {
+    Header *header = *link;
+
+    if (keep && !header->stale) {
+      header->stale = PETSC_TRUE;
+      link          = &header->next;
+      continue;
+    }
+    *link = header->next;
+    PetscCall(Free(header));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A buffer may wait through one more period, for the next step of a time loop. */
 PetscErrorCode FMMRecyclingEnd(void)
 {
-  return --recycling ? PETSC_SUCCESS : FMMRecyclingFlush();
+  return --recycling ? PETSC_SUCCESS : FreeWaiting(PETSC_TRUE);
+}
+
+PetscErrorCode FMMRecyclingFlush(void)
+{
+  return recycling ? PETSC_SUCCESS : FreeWaiting(PETSC_FALSE);
 }
 
 PetscErrorCode FMMArrayGrow_Private(void *items, PetscInt *capacity, size_t size)

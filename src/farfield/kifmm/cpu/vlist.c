@@ -200,9 +200,9 @@ PetscErrorCode FMMSetUpVList(FMMPlan plan)
     rows  = PetscMax(rows, pass.transform->nvectors);
     bytes = PetscMax(bytes, (pass.transform->nvectors + plan->threads) * pass.frequency_bytes);
   }
-  PetscCall(FMMBufferCreate(bytes, &work->spectra));
-  PetscCall(PetscMalloc2(rows, &work->rows[0], rows, &work->rows[1]));
+  PetscCall(FMMBufferCreateUnset(bytes, &work->spectra));
   plan->load.memory += (double)bytes;
+  PetscCall(PetscMalloc2(rows, &work->rows[0], rows, &work->rows[1]));
   for (int l = 0; l <= FMM_MAX_LEVEL; l++) {
     const FMMGreenSpectra *green = work->green[l];
 

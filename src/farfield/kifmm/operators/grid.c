@@ -122,6 +122,7 @@ PetscErrorCode FMMGridSpectra(const FMMGreen *green, const FMMGrid *grid, FMMKee
   Spectra   s = {.green = green, .order = grid->order, .m = m, .ld = FMMRoundUp(size, FMM_GREEN_PAD)};
   double    adds, products, fused;
   fftw_plan plan;
+  Image     images[FMM_OFFSETS];
 
   PetscFunctionBegin;
   PetscCall(
@@ -133,17 +134,18 @@ PetscErrorCode FMMGridSpectra(const FMMGreen *green, const FMMGrid *grid, FMMKee
   plan = fftw_plan_dft_3d(m, m, m, s.whole, s.whole, FFTW_FORWARD, FFTW_ESTIMATE);
   PetscCheck(plan, PETSC_COMM_SELF, PETSC_ERR_LIB, "FFTW could not plan a transform of size %d^3", m);
   fftw_flops(plan, &adds, &products, &fused);
+  for (int index = 0; index < FMM_OFFSETS; index++) images[index] = ImageOf(green, index);
   for (int index = 0; index < FMM_OFFSETS; index++) {
     const int dx = index % 7 - 3, dy = index / 7 % 7 - 3, dz = index / 49 - 3;
 
-    if ((abs(dx) < 2 && abs(dy) < 2 && abs(dz) < 2) || ImageOf(green, index).original != index) continue;
+    if ((abs(dx) < 2 && abs(dy) < 2 && abs(dz) < 2) || images[index].original != index) continue;
     FMMGreenRow(green, (double[]){2 * dx, 2 * dy, 2 * dz}, size, s.y, s.ld, s.K);
     for (int table = 0; table < FMMGreenTables(green); table++) {
       LoadTable(&s, table);
       fftw_execute(plan);
       for (int other = 0; other < FMM_OFFSETS; other++) {
-        if (ImageOf(green, other).original != index) continue;
-        TakeImage(&s, table, ImageOf(green, other));
+        if (images[other].original != index) continue;
+        TakeImage(&s, table, images[other]);
         keep(table, other, s.spectrum, ctx);
       }
       PetscCall(PetscLogFlops(10.0 * size + adds + products + 2 * fused));
