@@ -157,6 +157,7 @@ int main(int argc, char **argv)
   PetscReal before, after, deformation;
   Vec       vertices;
   TS        ts;
+  TSAdapt   adapt;
 
   PetscCall(PetscInitialize(&argc, &argv, NULL, help));
   PetscCall(PetscOptionsGetReal(NULL, NULL, "-capillary", &drop.capillary, NULL));
@@ -170,9 +171,11 @@ int main(int argc, char **argv)
   PetscCall(TSCreate(PETSC_COMM_WORLD, &ts));
   PetscCall(TSSetType(ts, TSRK));
   PetscCall(TSRKSetType(ts, TSRK3));
+  PetscCall(TSGetAdapt(ts, &adapt));
+  PetscCall(TSAdaptSetType(adapt, TSADAPTNONE));
   PetscCall(TSSetRHSFunction(ts, NULL, Velocity, &drop));
   PetscCall(TSSetTimeStep(ts, 3.0 / (PetscReal)(divisions * drop.mesh.degree)));
-  PetscCall(TSSetMaxTime(ts, 12));
+  PetscCall(TSSetMaxTime(ts, 11));
   PetscCall(TSSetExactFinalTime(ts, TS_EXACTFINALTIME_MATCHSTEP));
   PetscCall(TSSetFromOptions(ts));
   PetscCall(TSSolve(ts, vertices));

@@ -32,17 +32,18 @@ static void LocateInPolygon(PetscFMMSurface s, const FMMFace *polygon, const dou
 static void LocateNodes(PetscFMMSurface s, PetscInt k)
 {
   const FMMPanel *panel  = &s->panels.panels[k];
-  const FMMFace  *face   = s->smooth ? NULL : &s->mesh.faces[panel->face];
-  const FMMFace  *origin = face ? &s->user->given.faces[face->origin] : NULL;
+  const FMMFace   cell   = {.origin = panel->face}; /* stands for both where a smooth shape has no faces */
+  const FMMFace  *face   = s->smooth ? &cell : &s->mesh.faces[panel->face];
+  const FMMFace  *origin = s->smooth ? &cell : &s->user->given.faces[face->origin];
   const PetscInt  size   = PetscSqr(s->nodes.basis.order);
 
   for (PetscInt j = 0; j < size; j++) {
     const size_t node = (size_t)k * size + j;
     double      *uv   = &s->user->uv[2 * node];
 
-    s->user->faces[node] = origin ? origin->origin : panel->face;
-    if (face && origin->corners != face->corners) LocateInPolygon(s, origin, &s->nodes.x[3 * node], uv);
-    else FMMPanelLocateNode(panel, &s->nodes.basis, j, (PetscBool)(face && face->flipped), uv);
+    s->user->faces[node] = origin->origin;
+    if (origin->corners != face->corners) LocateInPolygon(s, origin, &s->nodes.x[3 * node], uv);
+    else FMMPanelLocateNode(panel, &s->nodes.basis, j, (PetscBool)face->flipped, uv);
   }
 }
 

@@ -232,6 +232,7 @@ static PetscErrorCode FindCrossings(const FMMMesh *first, const FMMMesh *moved, 
   for (const FMMFace *face = moved->faces; face < moved->faces + moved->nfaces; face++) {
     if (!FMMFaceIsVoid(first, face)) PetscCall(CutFace(moved, face, twins, &triangles));
   }
+  if (!triangles.at) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscMalloc1(triangles.n, &centers));
   for (PetscInt t = 0; t < triangles.n; t++) {
     for (int d = 0; d < 3; d++) centers[t][d] = (triangles.at[t].bounds.low[d] + triangles.at[t].bounds.high[d]) / 2;
