@@ -1,5 +1,6 @@
 /* The variables that the manual's pieces of code take for granted. */
 #pragma once
+#include <petscfmmio.h>
 #include <petscfmmproblem.h>
 
 extern MPI_Comm         comm;
