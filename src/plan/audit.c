@@ -154,8 +154,6 @@ static PetscErrorCode ApplyPart(FMMPlan plan, Partial p, const double q[], doubl
   p.plan         = *plan;
   p.plan.backend = &p.backend;
   p.plan.passes  = &p.passes;
-  p.plan.next    = NULL;
-  p.plan.nrest   = 0;
   if (p.end <= FMM_PASS_DOWNWARD) p.plan.across = NULL;
   PetscCall(FMMPlanApplyInFreeSpace(&p.plan, q, u));
   plan->distributed->load = load;
