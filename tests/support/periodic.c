@@ -59,7 +59,7 @@ PetscErrorCode PeriodicEntries(const Lattice *lattice, Operator op, const Sites 
 PetscErrorCode PeriodicDraw(const Lattice *lattice, PetscInt n, PetscReal open, int seed, PetscReal **x,
                             PetscReal **normals)
 {
-  const size_t dim = lattice->dim;
+  const size_t dim = lattice->dim == 2 ? 2 : 3;
 
   PetscFunctionBeginUser;
   PetscCall(PetscCalloc1(dim * n, x));
@@ -71,7 +71,7 @@ PetscErrorCode PeriodicDraw(const Lattice *lattice, PetscInt n, PetscReal open, 
     for (size_t d = 0; d < dim; d++) {
       (*normals)[dim * i + d] = normal[d];
       if (d >= (size_t)lattice->n) (*x)[dim * i + d] = open * unit[d];
-      for (int a = 0; a < lattice->n; a++) (*x)[dim * i + d] += unit[a] * lattice->vectors[a * dim + d];
+      for (size_t a = 0; a < dim; a++) (*x)[dim * i + d] += unit[a] * lattice->vectors[a * dim + d];
     }
   }
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -73,6 +73,12 @@ static double Smoothed(const Tables *t, int dim, double R2)
   return value;
 }
 
+/* The components of r G that have tables. */
+static int CountLevers(const FMMMesh *mesh)
+{
+  return mesh->moments ? PetscMin(mesh->cell.dim, 3) : 0;
+}
+
 static size_t RowOf(const Tables *t, int j, int k)
 {
   return ((size_t)k * t->lengths[1] + j) * 2 * (t->lengths[0] / 2 + 1);
@@ -107,8 +113,7 @@ static void FillFreeRow(const Tables *t, int j, int k)
     const size_t there = opposite + (i > 0 ? length - i : -i);
 
     t->tables[0][here] = t->tables[0][there] = green;
-    if (!mesh->moments) continue;
-    for (int d = 0; d < mesh->cell.dim; d++) {
+    for (int d = 0; d < CountLevers(mesh); d++) {
       t->tables[1 + d][here]  = r[d] * green;
       t->tables[1 + d][there] = -r[d] * green;
     }
@@ -193,9 +198,8 @@ static void AddMode(const Tables *t, const int index[3], const double wave[3], d
       double rho[3];
 
       t->tables[0][to] += p->green[from] / mesh->cell.volume;
-      if (!mesh->moments) continue;
       FMMMeshVector(mesh, (double[]){0, j, k}, rho);
-      for (int d = 0; d < mesh->cell.dim; d++) {
+      for (int d = 0; d < CountLevers(mesh); d++) {
         t->tables[1 + d][to] += rho[d] * (p->green[from] + constant) / mesh->cell.volume;
         t->tables[1 + d][to + 1] += wave[d] * p->potential[from] / mesh->cell.volume;
       }
@@ -209,7 +213,7 @@ static void TryMode(const Tables *t, const int index[3], Profile *p)
   double             wave[3] = {0, 0, 0}, wave2 = 0;
 
   for (int d = 0; d < 3; d++) {
-    for (int a = 0; a < cell->n; a++) wave[d] += 2 * PETSC_PI * index[a] * cell->duals[a][d];
+    for (int a = 0; a < 3; a++) wave[d] += 2 * PETSC_PI * index[a] * cell->duals[a][d];
     wave2 += PetscSqr(wave[d]);
   }
   if (wave2 * mesh->time > mesh->exponent) return;

@@ -47,6 +47,9 @@ void FMMEwaldListDerivatives(FMMEwald ewald)
     }
 }
 
+/* The analyzer cannot see that the tables below are filled as far as they are read. */
+/* NOLINTBEGIN(clang-analyzer-core.uninitialized.Assign, clang-analyzer-core.UndefinedBinaryOperatorResult) */
+
 /* McMurchie and Davidson's recurrence: a derivative of one rung is r times the next rung, and Leibniz's rule. */
 static void AddRadial(FMMEwald ewald, const FMMLadder *ladder, const double r[3], FMMCoupling *sum)
 {
@@ -216,6 +219,8 @@ void FMMEwaldAddMode(FMMEwald ewald, const FMMMode *mode, const double rho[3], F
   }
   if (moments && open == 2 && mode->decay == 0) AddLogarithmsConstant(ewald, mode, rho, real);
 }
+
+/* NOLINTEND(clang-analyzer-core.uninitialized.Assign, clang-analyzer-core.UndefinedBinaryOperatorResult) */
 
 void FMMEwaldAddModes(FMMEwald ewald, const double r[3], FMMCoupling *sum)
 {

@@ -65,7 +65,7 @@ static PetscErrorCode AddMode(FMMEwald ewald, const int index[3])
 
   PetscFunctionBegin;
   for (int d = 0; d < 3; d++) {
-    for (int a = 0; a < ewald->cell.n; a++) mode.k[d] += 2 * PETSC_PI * index[a] * ewald->cell.duals[a][d];
+    for (int a = 0; a < 3; a++) mode.k[d] += 2 * PETSC_PI * index[a] * ewald->cell.duals[a][d];
     k2 += PetscSqr(mode.k[d]);
   }
   mode.decay  = k2 + PetscSqr(ewald->screening);
