@@ -86,7 +86,7 @@ PetscErrorCode FMMSpotSampleTargets(FMMSpotCheck *c)
   c->targets.normals = c->targets.x + 3 * total;
   c->chances         = c->targets.x + 6 * total;
   c->weights         = c->targets.x + 7 * total;
-  for (PetscInt k = 0; k < c->n; k++) {
+  for (PetscInt k = 0; k < samples.n; k++) {
     const size_t from = c->places[k] = samples.at[k].place;
     const size_t to                  = c->first + k;
 

@@ -158,7 +158,7 @@ PetscErrorCode FMMBisectionBuild(int nsets, FMMTreePoints sets[], const FMMSpot 
   PetscFunctionBegin;
   const PetscInt n = sets[0].n + (apart ? sets[1].n : 0);
 
-  for (int s = 0; s < nsets; s++) PetscCall(FMMBufferCreateUnset(sets[s].n, &order[s]));
+  for (int s = 0; s <= apart; s++) PetscCall(FMMBufferCreateUnset(sets[s].n, &order[s]));
   if (apart) PetscCall(PetscCalloc1(n + 1, &b.sources_before));
   for (PetscInt i = 0; i < n; i++) {
     const int s = apart && spots[i].index >= sets[0].n;
@@ -175,14 +175,14 @@ PetscErrorCode FMMBisectionBuild(int nsets, FMMTreePoints sets[], const FMMSpot 
 
     /* Points that are in the tree's order already then stay in it. */
     if (box->leaf) {
-      for (int s = 0; s < nsets; s++) PetscCall(PetscSortInt(box->n[s], order[s] + box->start[s]));
+      for (int s = 0; s <= apart; s++) PetscCall(PetscSortInt(box->n[s], order[s] + box->start[s]));
       continue;
     }
     PetscCall(AddRun(&b, parent, start, half));
     PetscCall(AddRun(&b, parent, start + half, count - half));
   }
   tree->nlocal = tree->boxes.n;
-  for (int s = 0; s < nsets; s++) {
+  for (int s = 0; s <= apart; s++) {
     PetscCall(PetscArraycpy(sets[s].index, order[s], sets[s].n));
     PetscCall(FMMBufferDestroy(&order[s]));
   }
