@@ -23,7 +23,7 @@
   Level: beginner
 
   Notes:
-  The kernel is Laplace's until another is chosen. Rows are targets and columns are sources, in the caller's order and
+  The kernel is the default until one is chosen. Rows are targets and columns are sources, in the caller's order and
   on the caller's ranks. Pairs at distance zero are left out.
 
 .seealso: `MatFMMSetKernel()`, `MatFMMSetTolerance()`, `MatFMMSetPoints()`, `DMFMMCreate()`
