@@ -33,8 +33,8 @@ static PetscErrorCode Cut(FMMPanels *panels, Cuts cuts[])
     const double u[] = {-1, cuts[k][0], 1}, v[] = {-1, cuts[k][1], 1};
 
     FMMPanelsGetPatch(panels, k, &patch);
-    for (int i = 0; u[i] < 1; i++) {
-      for (int j = 0; v[j] < 1; j++) {
+    for (int i = 0; i < 1 + (u[1] < 1); i++) {
+      for (int j = 0; j < 1 + (v[1] < 1); j++) {
         FMMPanel panel = panels->panels[k];
 
         panel.collapsed = panel.collapsed && i == 0;
