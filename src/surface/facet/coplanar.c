@@ -20,9 +20,20 @@ typedef struct {
   int      corners[2];
 } Seam;
 
-static int CompareSides(const void *a, const void *b)
+static int ComparePoints(const double a[3], const double b[3])
 {
-  return memcmp(((const Side *)a)->ends, ((const Side *)b)->ends, sizeof(((const Side *)a)->ends));
+  for (int d = 0; d < 3; d++) {
+    if (a[d] != b[d]) return a[d] < b[d] ? -1 : 1;
+  }
+  return 0;
+}
+
+static int CompareSides(const void *left, const void *right)
+{
+  const Side *a = left, *b = right;
+  const int   order = ComparePoints(a->ends[0], b->ends[0]);
+
+  return order ? order : ComparePoints(a->ends[1], b->ends[1]);
 }
 
 /* The longest first, which are the diagonals. */
@@ -50,7 +61,7 @@ static PetscInt FindSeams(const FMMFacets *facets, const PetscBool marked[], Sid
 
     if (!marked[i]) continue;
     for (int k = 0; k < FMMFacetCorners(f); k++, n++) {
-      const int swap = memcmp(f->x[k], f->x[(k + 1) % 4], sizeof(f->x[k])) > 0; /* NOLINT: any order will do */
+      const int swap = ComparePoints(f->x[k], f->x[(k + 1) % 4]) > 0;
 
       sides[n] = (Side){.facet = i, .corner = k};
       Copy3(f->x[k], sides[n].ends[swap]);
