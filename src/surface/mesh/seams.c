@@ -107,7 +107,7 @@ static PetscErrorCode AddFace(Seams *s, const FMMFace *face, FMMMesh *sewn)
 
   if (fan) PetscCall(FMMMeshAddVertex(sewn, middle));
   for (PetscInt k = 0; k < (fan ? s->nodes.n : 1); k++) {
-    const PetscInt blade[] = {s->nodes.at[k], s->nodes.at[(k + 1) % s->nodes.n], sewn->nvertices - 1};
+    const PetscInt blade[] = {s->nodes.at[k], s->nodes.at[k + 1 < s->nodes.n ? k + 1 : 0], sewn->nvertices - 1};
 
     PetscCall(FMMMeshAddFace(sewn, fan ? 3 : face->corners, 1, fan ? blade : s->nodes.at, PETSC_FALSE));
     sewn->faces[sewn->nfaces - 1].part = face->body;
