@@ -3,7 +3,7 @@
   without a net strength.
 */
 // run: 1 -every 23
-// run: 3 -every 67 -from 2 -malloc_dump
+// run: 3 -every 101 -from 2 -malloc_dump
 // run: 2 -every 2 -from 1
 #include "support/catch.h"
 #include "support/periodic.h"

@@ -209,7 +209,7 @@ static PetscErrorCode MergeCoincident(FMMPointSet point_set, FMMWrapped *w, doub
   PetscInt     n;
 
   PetscFunctionBegin;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, filter, FILTER_WORDS, MPI_UINT64_T, MPI_BOR, point_set->comm));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, filter, FILTER_WORDS, MPIU_INT64, MPI_BOR, point_set->comm));
   PetscCall(ListSuspects(point_set, w, width, filter, &suspects));
   PetscCall(Send(point_set->comm, PETSC_FALSE, &suspects, &n, &incoming));
   PetscCall(FindCoincident(n, incoming, &moved));
