@@ -31,10 +31,12 @@ static PetscErrorCode Cut(FMMPanels *panels, Cuts cuts[])
   PetscFunctionBegin;
   for (PetscInt k = 0; k < panels->n; k++) {
     const double u[] = {-1, cuts[k][0], 1}, v[] = {-1, cuts[k][1], 1};
+    const int    nu = u[1] < 1 ? 2 : 1;
+    const int    nv = v[1] < 1 ? 2 : 1;
 
     FMMPanelsGetPatch(panels, k, &patch);
-    for (int i = 0; i < 1 + (u[1] < 1); i++) {
-      for (int j = 0; j < 1 + (v[1] < 1); j++) {
+    for (int i = 0; i < nu; i++) {
+      for (int j = 0; j < nv; j++) {
         FMMPanel panel = panels->panels[k];
 
         panel.collapsed = panel.collapsed && i == 0;
