@@ -12,7 +12,9 @@ suite() { # ranks
   attempt "$1" cuda/vectors -malloc_dump
   [ "$1" != 1 ] || attempt 1 formulas $cuda
   [ "$1" != 1 ] || thinned 1 5 kernels -part leaf $cuda
-  [ "$1" != 1 ] || thinned 1 12 kernels -part far $cuda
+  # Elasticity, Biot-Savart and Maxwell.
+  [ "$1" != 1 ] || [ -n "${CUDA_EVERY:-}" ] || for form in 19 31 66; do attempt 1 kernels -part far $cuda -every 78 -from $form; done
+  [ "$1" != 1 ] || [ -z "${CUDA_EVERY:-}" ] || thinned 1 1 kernels -part far $cuda
   thinned "$1" 70 tolerance $cuda
   thinned "$1" 16 geometry $cuda
   [ -z "${CUDA_EVERY:-}" ] || attempt "$1" levels $cuda
