@@ -11,8 +11,12 @@ typedef struct {
 /* A starfish, of radius 1 + 0.3 cos(5 t). */
 static CurvePoint Starfish(PetscReal t)
 {
-  const PetscReal r = 1 + 0.3 * PetscCosReal(5 * t), dr = -1.5 * PetscSinReal(5 * t), ddr = -7.5 * PetscCosReal(5 * t);
-  const PetscReal c = PetscCosReal(t), s = PetscSinReal(t), speed = PetscSqrtReal(r * r + dr * dr);
+  const PetscReal r     = 1 + 0.3 * PetscCosReal(5 * t);
+  const PetscReal dr    = -1.5 * PetscSinReal(5 * t);
+  const PetscReal ddr   = -7.5 * PetscCosReal(5 * t);
+  const PetscReal c     = PetscCosReal(t);
+  const PetscReal s     = PetscSinReal(t);
+  const PetscReal speed = PetscSqrtReal(r * r + dr * dr);
 
   return (CurvePoint){{r * c, r * s},
                       {(r * c + dr * s) / speed, (r * s - dr * c) / speed},
@@ -67,8 +71,10 @@ int main(int argc, char **argv)
   PetscCall(VecCreateMPI(PETSC_COMM_WORLD, n, N, &diagonal));
   PetscCall(VecGetOwnershipRange(diagonal, &first, NULL));
 
-  /* The trapezoidal rule. From inside, the layer jumps by -1/2, and its kernel tends to -curvature / (4 pi) where the
-   * points meet. */
+  /*
+    The trapezoidal rule. From inside, the layer jumps by -1/2, and its kernel tends to -curvature / (4 pi) where the
+    points meet.
+  */
   PetscCall(PetscMalloc4(2 * n, &points, 2 * n, &normals, n, &weights, 2 * n, &inside));
   PetscCall(VecGetArrayWrite(diagonal, &limits));
   for (PetscInt i = 0; i < n; i++) {

@@ -108,8 +108,9 @@ static PetscErrorCode Measure(PetscFMMSurface surface, PetscReal *volume, PetscR
     sums[3] += cone / 5 * x[0] * x[1];
   }
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, 4, MPIU_REAL, MPI_SUM, PETSC_COMM_WORLD));
-  const PetscReal spread = hypot(sums[1] - sums[2], 2 * sums[3]);
-  const PetscReal length = sqrt(sums[1] + sums[2] + spread), breadth = sqrt(sums[1] + sums[2] - spread);
+  const PetscReal spread  = hypot(sums[1] - sums[2], 2 * sums[3]);
+  const PetscReal length  = sqrt(sums[1] + sums[2] + spread);
+  const PetscReal breadth = sqrt(sums[1] + sums[2] - spread);
 
   *volume      = sums[0];
   *deformation = (length - breadth) / (length + breadth);

@@ -20,8 +20,8 @@ static void Kelvin(PetscInt ntargets, const PetscReal x[], PetscInt nsources, co
   for (PetscInt i = 0; i < ntargets; i++)
     for (PetscInt j = 0; j < nsources; j++) {
       const PetscReal r[3]    = {x[3 * i] - y[3 * j], x[3 * i + 1] - y[3 * j + 1], x[3 * i + 2] - y[3 * j + 2]};
-      const PetscReal inverse = 1 / PetscSqrtReal(r[0] * r[0] + r[1] * r[1] + r[2] * r[2]),
-                      radial  = scale * inverse * inverse * inverse;
+      const PetscReal inverse = 1 / PetscSqrtReal(r[0] * r[0] + r[1] * r[1] + r[2] * r[2]);
+      const PetscReal radial  = scale * inverse * inverse * inverse;
 
       for (int a = 0; a < 3; a++) {
         PetscReal *row = K + (3 * i + a) * columns + 3 * j;

@@ -21,7 +21,8 @@ int main(int argc, char **argv)
   first -= n;
   PetscCall(PetscMalloc1(3 * n, &points));
   for (PetscInt i = 0; i < n; i++) {
-    const PetscReal z = 1 - (2 * (first + i) + 1.0) / N, angle = PETSC_PI * (3 - PetscSqrtReal(5)) * (first + i);
+    const PetscReal z     = 1 - (2 * (first + i) + 1.0) / N;
+    const PetscReal angle = PETSC_PI * (3 - PetscSqrtReal(5)) * (first + i);
 
     points[3 * i]     = PetscSqrtReal(1 - z * z) * PetscCosReal(angle);
     points[3 * i + 1] = PetscSqrtReal(1 - z * z) * PetscSinReal(angle);

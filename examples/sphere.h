@@ -42,8 +42,9 @@ static inline void AddLattice(int f, PetscInt n, const PetscReal center[3], Pets
   }
 }
 
-/* The face with a corner at (i, j) of such a lattice, pointing up or down by the sign. Gmsh orders nodes ring by ring.
- */
+/*
+  The face with a corner at (i, j) of such a lattice, pointing up or down by the sign. Gmsh orders nodes ring by ring.
+*/
 static inline void AddLatticeTriangle(PetscInt first, PetscInt n, PetscInt i, PetscInt j, PetscInt sign,
                                       SphereMesh *mesh)
 {

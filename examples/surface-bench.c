@@ -99,8 +99,9 @@ static PetscErrorCode TimeUpdates(PetscFMMSurface surface, PetscInt nbodies, Pet
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The near ones lie from a thousandth to a tenth of the radius outside the sphere, and the others up to a radius more.
- */
+/*
+  The near ones lie from a thousandth to a tenth of the radius outside the sphere, and the others up to a radius more.
+*/
 static PetscErrorCode TimeEvaluation(PetscFMMSurface surface, Mat layer, Vec density, PetscInt n, double apply)
 {
   PetscReal(*x)[3];
@@ -109,7 +110,8 @@ static PetscErrorCode TimeEvaluation(PetscFMMSurface surface, Mat layer, Vec den
   PetscFunctionBeginUser;
   PetscCall(PetscMalloc2(n, &x, 3 * n, &out));
   for (PetscInt i = 0; i < n; i++) {
-    const PetscReal z = 1 - (2 * (PetscReal)i + 1) / (PetscReal)n, angle = 2.39996322972865 * (PetscReal)i;
+    const PetscReal z      = 1 - (2 * (PetscReal)i + 1) / (PetscReal)n;
+    const PetscReal angle  = 2.39996322972865 * (PetscReal)i;
     const PetscReal random = fmod(0.7548776662 * (PetscReal)i, 1);
     const PetscReal radius = i % 2 ? 1.1 + random : 1 + pow(10, -1 - 2 * random);
 

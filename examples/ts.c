@@ -12,8 +12,10 @@ static PetscErrorCode Rate(TS ts, PetscReal t, Vec u, Vec f, void *A)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* TS scales and shifts the Jacobian after each call. Zeroing and assembling leads back to the plain operator, at no
- * cost. */
+/*
+  TS scales and shifts the Jacobian after each call. Zeroing and assembling leads back to the plain operator, at no
+  cost.
+*/
 static PetscErrorCode Jacobian(TS ts, PetscReal t, Vec u, Mat J, Mat P, void *ctx)
 {
   PetscFunctionBeginUser;

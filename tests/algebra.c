@@ -1,5 +1,6 @@
-/* Entries, transposes, submatrices and copies of a MATFMM with all kinds of terms, against the same of a dense matrix.
- */
+/*
+  Entries, transposes, submatrices and copies of a MATFMM with all kinds of terms, against the same of a dense matrix.
+*/
 // run: 1,3 -malloc_dump
 // run: 2 -mat_fmm_replication_limit 0
 #include "support/problem.h"

@@ -193,8 +193,10 @@ static PetscErrorCode SubtractNormals(PetscFMMSurface s, Kernel kernel, Mat sing
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Maue's identity: on any closed surface the flux of a double layer of unit density is k^2 m . S[n], which vanishes for
- * k = 0. */
+/*
+  Maue's identity: on any closed surface the flux of a double layer of unit density is k^2 m . S[n], which vanishes for
+  k = 0.
+*/
 static PetscErrorCode RunDifference(const Case *c)
 {
   const Kernel    still = {Is(c->kernel, MATFMMYUKAWA) ? MATFMMLAPLACE : MATFMMHELMHOLTZ, 0};

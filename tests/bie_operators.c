@@ -1,6 +1,8 @@
 // run: 1,3 -malloc_dump
-/* Layer operators and potentials against what is known exactly on a sphere, their order of convergence, and their
- * misuse. */
+/*
+  Layer operators and potentials against what is known exactly on a sphere, their order of convergence, and their
+  misuse.
+*/
 #include "bie_values.h"
 
 #define LAPLACE \
@@ -42,8 +44,10 @@ static double complex Hankel(double complex k, PetscReal r, int derivative)
   return derivative ? k * (first - 3 * second / z) : second;
 }
 
-/* The layers of that harmonic, outside the unit sphere: by the addition theorem, with a derivative for a dipole and one
- * for a flux. */
+/*
+  The layers of that harmonic, outside the unit sphere: by the addition theorem, with a derivative for a dipole and one
+  for a flux.
+*/
 static double complex Outside(double complex k, int dipole, PetscReal r, int flux)
 {
   return I * k * (Hankel(k, 1, dipole) + Hankel(-k, 1, dipole)) / 2 * Hankel(k, r, flux);
@@ -75,8 +79,10 @@ static PetscErrorCode Residual(PetscFMMSurface s, Kernel kernel, Mat A, Density 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* One Mat serves all cases, assembled again for each. Waves have the combination (3 + i, -2 + 4 i), the others its real
- * part. */
+/*
+  One Mat serves all cases, assembled again for each. Waves have the combination (3 + i, -2 + 4 i), the others its real
+  part.
+*/
 static PetscErrorCode Eigenvalues(PetscFMMSurface s)
 {
   const double complex k = 2 + 0.5 * I;
@@ -228,8 +234,9 @@ static PetscErrorCode Potentials(PetscFMMSurface s, Kernel kernel)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A kernel that dies away long before the next edge sees a plane, where the single layer of a unit density is i / (2
- * k). */
+/*
+  A kernel that dies away long before the next edge sees a plane, where the single layer of a unit density is i / (2 k).
+*/
 static PetscErrorCode Screened(PetscFMMSurface s, Kernel kernel)
 {
   PetscReal residual = 1;

@@ -160,8 +160,10 @@ static PetscErrorCode Cloud(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The trapezoidal rule for the single layer on a circle of radius 1/2, whose diagonal is that of the logarithm's exact
- * rule. */
+/*
+  The trapezoidal rule for the single layer on a circle of radius 1/2, whose diagonal is that of the logarithm's exact
+  rule.
+*/
 static PetscErrorCode Circle(void)
 {
   PetscReal x[400][2], ones[400];

@@ -151,8 +151,10 @@ static PetscErrorCode ReadText(PetscFMMSurface s, const char name[], const char 
   PetscFunctionReturn(status);
 }
 
-/* Cut anywhere, a file is refused, unless all that it lost is its last few bytes of no meaning. Changed anywhere, it
- * does no harm. */
+/*
+  Cut anywhere, a file is refused, unless all that it lost is its last few bytes of no meaning. Changed anywhere, it
+  does no harm.
+*/
 static PetscErrorCode Damage(PetscFMMSurface s, const char name[], size_t meaningless)
 {
   static char bytes[1 << 14];

@@ -1,5 +1,6 @@
-/* A Vec's values as complex numbers, for any kernel and either kind of scalar. Only those of waves have imaginary
- * parts. */
+/*
+  A Vec's values as complex numbers, for any kernel and either kind of scalar. Only those of waves have imaginary parts.
+*/
 #pragma once
 #include <complex.h>
 #include <petscfmmbie.h>

@@ -14,8 +14,10 @@ typedef struct {
   PetscLogDouble petsc, heap, resident;
 } Usage;
 
-/* glibc counts the few freed blocks that it keeps ready, of each size up to a kilobyte, as in use. This makes it keep
- * all that it will. */
+/*
+  glibc counts the few freed blocks that it keeps ready, of each size up to a kilobyte, as in use. This makes it keep
+  all that it will.
+*/
 static inline void FillSpareBlocks(void)
 {
   void *volatile blocks[16];

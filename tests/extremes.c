@@ -1,5 +1,6 @@
-/* Densities at the ends of double precision's range, denormals in a user's kernel, and fallbacks that must be
- * announced. */
+/*
+  Densities at the ends of double precision's range, denormals in a user's kernel, and fallbacks that must be announced.
+*/
 // run: 1,3
 #include "support/problem.h"
 #include "support/warnings.h"

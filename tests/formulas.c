@@ -1,5 +1,7 @@
-/* Every pair formula of the plane and of waves, in one leaf, against the reference: both ways, in both precisions, at
- * any scale. */
+/*
+  Every pair formula of the plane and of waves, in one leaf, against the reference: both ways, in both precisions, at
+  any scale.
+*/
 // run: 1
 #include "support/problem.h"
 

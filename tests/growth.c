@@ -1,5 +1,7 @@
-/* A mesh file ten times larger takes ten times the memory to read and repair. With -full the files are large enough to
- * compare the times too. */
+/*
+  A mesh file ten times larger takes ten times the memory to read and repair. With -full the files are large enough to
+  compare the times too.
+*/
 // run: 1 -malloc_dump
 #include "support/problem.h"
 #include <petscfmmbie.h>

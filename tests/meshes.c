@@ -1,6 +1,8 @@
 // run: 1 -malloc_dump
-/* STL, OBJ, OFF, PLY and Gmsh files as their writers bend them: each is the right body, or is refused for the true
- * cause. */
+/*
+  STL, OBJ, OFF, PLY and Gmsh files as their writers bend them: each is the right body, or is refused for the true
+  cause.
+*/
 #include "support/check.h"
 #include "support/meshes.h"
 

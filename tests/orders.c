@@ -1,5 +1,6 @@
-/* Expansions of a given order, which assembly does not check, so that it cannot hide their faults behind a direct sum.
- */
+/*
+  Expansions of a given order, which assembly does not check, so that it cannot hide their faults behind a direct sum.
+*/
 // run: 1
 #include "support/problem.h"
 

@@ -234,8 +234,9 @@ static PetscErrorCode CheckTensor(const Lattice *l, MatFMMKernel kernel, double 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A double layer's traction is Hooke's law of its gradient, to which the background of three periods adds a dilatation.
- */
+/*
+  A double layer's traction is Hooke's law of its gradient, to which the background of three periods adds a dilatation.
+*/
 static PetscErrorCode CheckHooke(const Lattice *l)
 {
   PetscReal gradient[27], traction[9] = {0};

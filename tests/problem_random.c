@@ -1,8 +1,9 @@
 // run: 1 -count 6
 // run: 3 -from 6 -count 2
 // run: 1 -from 8 -count 40
-/* Random boxes and sheets, stacked with random gaps and turns: symmetry, signs, and the estimate against a tighter run.
- */
+/*
+  Random boxes and sheets, stacked with random gaps and turns: symmetry, signs, and the estimate against a tighter run.
+*/
 #include "../examples/common/distribution.h"
 #include "support/boxes.h"
 #include "support/check.h"

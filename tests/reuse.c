@@ -223,8 +223,9 @@ static PetscErrorCode Copies(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Columns against MatMult(), and two against the reference. The columns' scales differ beyond single precision's range.
- */
+/*
+  Columns against MatMult(), and two against the reference. The columns' scales differ beyond single precision's range.
+*/
 static PetscErrorCode Block(Form form, PetscReal tol, PetscInt ntargets, PetscInt ncolumns)
 {
   PetscReal gap = 0, error = 0, value;

@@ -1,5 +1,6 @@
-/* MatView() to a binary viewer and MatLoad(): round trips between rank counts, files of version 1, and damaged files.
- */
+/*
+  MatView() to a binary viewer and MatLoad(): round trips between rank counts, files of version 1, and damaged files.
+*/
 // run: 1,3 -malloc_dump
 // run: 2 -viewer_binary_mpiio
 #include "bie_check.h"
@@ -237,8 +238,10 @@ static PetscErrorCode VersionOne(Mat A)
   const PetscReal g3 = 1 / (12 * PETSC_PI), g4 = 1 / (16 * PETSC_PI);
 
   PetscFunctionBeginUser;
-  /* Weights 1, 2, 3; the correction's row 0.5, 0, 0.25; scaled by 2 on the left and by 1, -1, 2 on the right; 5 on the
-   * diagonal. */
+  /*
+    Weights 1, 2, 3; the correction's row 0.5, 0, 0.25; scaled by 2 on the left and by 1, -1, 2 on the right; 5 on the
+    diagonal.
+  */
   PetscCall(CheckFirstRow(A, "tests/data/saved/v1-laplace.dat", 3,
                           (PetscScalar[]){2 * 0.5 + 5, -2 * 2 * g3, 2 * 2 * (3 * g4 + 0.25)}));
 #if defined(PETSC_USE_COMPLEX)

@@ -1,5 +1,7 @@
-/* Time loops: the way back to the plain operator, DMs that are held, set again or periodic, and layers whose points
- * move. */
+/*
+  Time loops: the way back to the plain operator, DMs that are held, set again or periodic, and layers whose points
+  move.
+*/
 // run: 1,3 -malloc_dump
 // run: 2 -mat_type dense
 #include "support/sample_mats.h"

@@ -102,8 +102,10 @@ static PetscErrorCode CheckEstimates(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Charges above the plane z = 0, and their negatives mirrored in it: the field vanishes on the plane, and nearly so
- * close by. */
+/*
+  Charges above the plane z = 0, and their negatives mirrored in it: the field vanishes on the plane, and nearly so
+  close by.
+*/
 static PetscErrorCode CheckWall(void)
 {
   const Form      form = FormNumbered(0);

@@ -1,5 +1,7 @@
-/* Sizes that do not fit: past 2^31, which takes 64-bit indices, and those of normals and weights that were given for
- * other points. */
+/*
+  Sizes that do not fit: past 2^31, which takes 64-bit indices, and those of normals and weights that were given for
+  other points.
+*/
 // run: 3
 #include "support/catch.h"
 #include "support/check.h"

@@ -176,8 +176,9 @@ static size_t Compress(const char compressor[], size_t size, const char block[],
   return length;
 }
 
-/* The tetrahedron's points as VTK stores an array, in blocks that end within a number. Tells whether that could be
- * done. */
+/*
+  The tetrahedron's points as VTK stores an array, in blocks that end within a number. Tells whether that could be done.
+*/
 static PetscBool PackPoints(const char compressor[], const char header_type[], Bytes *header, Bytes *data)
 {
   const size_t block  = 36;

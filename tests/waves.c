@@ -40,8 +40,10 @@ static void Move(Points *points, PetscInt first, PetscInt end, PetscReal scale, 
     points->x[i] = scale * points->x[i] + distance / (PetscReal)(1 + i % 3);
 }
 
-/* The numbers that follow a label in the Mat's description, which only the first rank has; zeros if it has no such
- * label. */
+/*
+  The numbers that follow a label in the Mat's description, which only the first rank has; zeros if it has no such
+  label.
+*/
 static PetscErrorCode Described(Mat A, const char label[], int n, double numbers[])
 {
   char *text, *at;

@@ -1,5 +1,7 @@
-/* Some rows of an array that the host and the device both have, on their way from one to the other through a pinned
- * buffer. */
+/*
+  Some rows of an array that the host and the device both have, on their way from one to the other through a pinned
+  buffer.
+*/
 #pragma once
 #include "device.h"
 
@@ -18,8 +20,10 @@ PETSC_INTERN PetscErrorCode FMMMarkEnds(PetscSF, PetscBool roots, PetscInt n, ch
 PETSC_INTERN PetscErrorCode FMMChannelCreate(FMMDevice, PetscInt n, const char marked[], size_t width, FMMChannel *);
 PETSC_INTERN PetscErrorCode FMMChannelClear(FMMChannel *);
 
-/* The far stream sees the rows from here on. The host's array is free at once, and the channel once the host has waited
- * for that stream. */
+/*
+  The far stream sees the rows from here on. The host's array is free at once, and the channel once the host has waited
+  for that stream.
+*/
 PETSC_INTERN PetscErrorCode FMMChannelSend(const FMMChannel *, const double host[], double on_device[]);
 /* The same, but it adds. Only for a channel of marked rows. */
 PETSC_INTERN PetscErrorCode FMMChannelAdd(const FMMChannel *, const double host[], double on_device[]);

@@ -50,8 +50,10 @@ static inline PetscErrorCode FMMDeviceLeave(FMMDevice device)
 PETSC_INTERN PetscErrorCode FMMDeviceAllocate_Private(FMMDevice, const char kind[], PetscBool pinned, size_t, void *);
 PETSC_INTERN PetscErrorCode FMMDeviceUpload_Private(FMMDevice, const char kind[], size_t, const void *, void *);
 
-/* A constant table that is dear to make goes under the digest of what it is made from. Finding it gives NULL if it is
- * neither this device's nor idle. */
+/*
+  A constant table that is dear to make goes under the digest of what it is made from. Finding it gives NULL if it is
+  neither this device's nor idle.
+*/
 PETSC_INTERN void           FMMDigestAdd(FMMDigest *, size_t bytes, const void *);
 PETSC_INTERN PetscErrorCode FMMDeviceFindTable(FMMDevice, FMMDigest, void *array);
 PETSC_INTERN PetscErrorCode FMMDeviceUploadTable(FMMDevice, FMMDigest, size_t bytes, const void *host, void *array);

@@ -47,8 +47,10 @@ typedef struct _n_FMMGpu {
   struct _n_FMMGpu     *next;
 } * FMMGpu;
 
-/* Refuses unless the driver works and has a device. Only where there is no driver or no device does the message begin
- * "No CUDA device was found". */
+/*
+  Refuses unless the driver works and has a device. Only where there is no driver or no device does the message begin
+  "No CUDA device was found".
+*/
 PETSC_INTERN PetscErrorCode FMMGpuCheckDriver(void);
 /* Collective. For PETSC_DECIDE, PETSc's device if PETSc has CUDA, else one by the rank on its node. */
 PETSC_INTERN PetscErrorCode FMMGpuChoose(MPI_Comm, PetscInt wanted, int *ordinal);

@@ -3,8 +3,10 @@
 #include "launcher.h"
 #include <cuda_runtime.h>
 
-/* Room for two full blocks allows 128 registers a thread, and for one 255. Left to itself, ptxas spills a few to fit
- * more. */
+/*
+  Room for two full blocks allows 128 registers a thread, and for one 255. Left to itself, ptxas spills a few to fit
+  more.
+*/
 #define FMM_KERNEL_FOR(blocks) static __global__ __launch_bounds__(FMM_BLOCK, blocks)
 #define FMM_KERNEL             FMM_KERNEL_FOR(2)
 #define FMM_DEVICE             static __device__ __forceinline__

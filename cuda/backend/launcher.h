@@ -1,5 +1,7 @@
-/* Each kernel takes one structure, and has a launcher that C can call. All pointers in those structures are the
- * device's. */
+/*
+  Each kernel takes one structure, and has a launcher that C can call. All pointers in those structures are the
+  device's.
+*/
 #pragma once
 #include <cuda_runtime_api.h>
 

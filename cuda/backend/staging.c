@@ -1,5 +1,7 @@
-/* Densities to the device and to the tree's order, results back, and what other ranks need in between. Only rows that
- * change ranks pass through MPI. */
+/*
+  Densities to the device and to the tree's order, results back, and what other ranks need in between. Only rows that
+  change ranks pass through MPI.
+*/
 #include "host.h"
 #include "rows.h"
 #include "work.h"

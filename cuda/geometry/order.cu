@@ -42,8 +42,10 @@ FMM_DEVICE double Number(unsigned long long ordered)
   return __longlong_as_double((long long)(ordered & SIGN ? ordered ^ SIGN : ~ordered));
 }
 
-/* The run that holds a place depends on the counts alone. Its path has a bit for each level, which is 0 where it was
- * too short to split. */
+/*
+  The run that holds a place depends on the counts alone. Its path has a bit for each level, which is 0 where it was too
+  short to split.
+*/
 struct Run {
   int64_t  start = 0, n;
   uint64_t path  = 0;

@@ -1,5 +1,7 @@
-/* Putting records in order, for the set-up. Each way is two stable sorts of 64-bit keys, by the minor key and then by
- * the major. */
+/*
+  Putting records in order, for the set-up. Each way is two stable sorts of 64-bit keys, by the minor key and then by
+  the major.
+*/
 #pragma once
 #include "cuda/backend/launcher.h"
 #include "geometry/tree/bounds.h"
@@ -7,8 +9,9 @@
 
 #define FMM_KEY_BITS 64
 
-/* Of n keys and their values, from the first array of each pair to the second. With no scratch, it only sets `bytes`.
- */
+/*
+  Of n keys and their values, from the first array of each pair to the second. With no scratch, it only sets `bytes`.
+*/
 typedef struct {
   uint64_t *keys[2];
   int      *values[2];
@@ -19,13 +22,17 @@ typedef struct {
 
 FMM_LAUNCHER FMMLaunchSort(FMMSortRoom *, int bits, cudaStream_t);
 
-/* The minor keys number the records from 0 in the room's first values. The major ones take the order that the first
- * sort left in its second. */
+/*
+  The minor keys number the records from 0 in the room's first values. The major ones take the order that the first sort
+  left in its second.
+*/
 typedef struct {
   FMMSortRoom room;
   int         major;
-  /* Records of `size` bytes, which start with an FMMKey that the minor keys' kernel sets, and have a position at
-   * `offset`. */
+  /*
+    Records of `size` bytes, which start with an FMMKey that the minor keys' kernel sets, and have a position at
+    `offset`.
+  */
   char                    *points;
   int                      size, offset;
   double                   corner[3], width;
@@ -39,8 +46,9 @@ typedef struct {
   unsigned long long low[3], high[3];
 } FMMExtremes;
 
-/* One level of a bisection: the minor key is the coordinate along its run's longest side, and the major one is the run.
- */
+/*
+  One level of a bisection: the minor key is the coordinate along its run's longest side, and the major one is the run.
+*/
 typedef struct {
   FMMSortRoom    room;
   int            major, level;

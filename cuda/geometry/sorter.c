@@ -1,5 +1,7 @@
-/* The set-up's sorts: points along the curve, and the median splits of a bisection tree. Each has the device to itself
- * for the one call. */
+/*
+  The set-up's sorts: points along the curve, and the median splits of a bisection tree. Each has the device to itself
+  for the one call.
+*/
 #include "order.h"
 #include "cuda/backend/rows.h"
 #include "cuda/backend/work.h"

@@ -5,15 +5,19 @@
 /* A job is split if it is longer than one of so many equal shares for each multiprocessor. */
 #define SHARES 8
 
-/* The ends of all items cut the targets into stretches. Stretch s is [cuts[s], cuts[s + 1]), and has segments
- * [first[s], first[s + 1]). */
+/*
+  The ends of all items cut the targets into stretches. Stretch s is [cuts[s], cuts[s + 1]), and has segments [first[s],
+  first[s + 1]).
+*/
 typedef struct {
   PetscInt    ncuts, *cuts, *first;
   FMMSegment *segments;
 } Stretches;
 
-/* Counts each stretch's segments in the next one's `first`; or, once there is room, stores them and moves that to their
- * end. Long segments are cut, so that jobs can be. */
+/*
+  Counts each stretch's segments in the next one's `first`; or, once there is room, stores them and moves that to their
+  end. Long segments are cut, so that jobs can be.
+*/
 static PetscErrorCode Distribute(const FMMPairItems *items, Stretches *all)
 {
   PetscFunctionBegin;

@@ -66,8 +66,10 @@ FMM_INLINE int TileLength(int block_size, int pitch)
   return block_size < room ? block_size : room;
 }
 
-/* The position of point i in the unit, and its normal if the type has one. A node is made from its image in the first
- * octant. */
+/*
+  The position of point i in the unit, and its normal if the type has one. A node is made from its image in the first
+  octant.
+*/
 FMM_DEVICE void Place(const FMMDeviceSide &side, FMMType type, const FMMUnit &unit, int i, FMMReal x[],
                       FMMReal normal[])
 {

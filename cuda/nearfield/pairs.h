@@ -14,8 +14,10 @@ typedef struct {
   int           n, nodes;
 } FMMDeviceSide;
 
-/* The unit of length of a sum: x becomes (x - center) inverse, the parameters become these, and the sum is multiplied
- * by `factor`. */
+/*
+  The unit of length of a sum: x becomes (x - center) inverse, the parameters become these, and the sum is multiplied by
+  `factor`.
+*/
 typedef struct {
   double center[3], inverse, factor;
   double k[2], unit, log_unit;

@@ -44,8 +44,9 @@ static inline void Direction(double cosine, double turn, double d[3])
   d[2] = cosine;
 }
 
-/* A point and its unit normal: outward on the two surfaces, random in the volumes. The plane has their like, at z = 0.
- */
+/*
+  A point and its unit normal: outward on the two surfaces, random in the volumes. The plane has their like, at z = 0.
+*/
 static inline void DistributionPoint(int dim, Distribution kind, uint64_t seed, uint64_t index, double x[3],
                                      double normal[3])
 {

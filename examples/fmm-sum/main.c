@@ -218,8 +218,10 @@ static PetscErrorCode CreateBlock(const Options *o, Mat A, Vec q, Mat *Q)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Leaves the result for the sum's own density in u. Of a block, the error is the worse of the first and the last
- * column's. */
+/*
+  Leaves the result for the sum's own density in u. Of a block, the error is the worse of the first and the last
+  column's.
+*/
 static PetscErrorCode Apply(const Options *o, const Sum *sum, PetscReal *seconds, PetscReal *error)
 {
   Mat            Q = NULL, U = NULL;

@@ -2,8 +2,10 @@
 #pragma once
 #include "backend/work_lists.h"
 
-/* One method's far field. All expansions are zero when the upward pass adds to them: the host's pass, or a device's
- * staging, sees to that. */
+/*
+  One method's far field. All expansions are zero when the upward pass adds to them: the host's pass, or a device's
+  staging, sees to that.
+*/
 typedef struct FMMPasses {
   const char *name; /* a device's passes have that of the host's which they replace */
   PetscErrorCode (*setup)(FMMPlan);
@@ -26,11 +28,12 @@ typedef enum {
   FMM_APPLY_ENDED         /* collective: the time to raise failures */
 } FMMApplyPhase;
 
-/* How densities reach the passes, and results the caller. There is a largest density, a scale and a factor for each
- * column. */
+/*
+  How densities reach the passes, and results the caller. There is a largest density, a scale and a factor for each
+  column.
+*/
 typedef struct {
-  /* Collective. To the tree's order, and weighed; the plan's `staged` gets at least those that other ranks need.
-   */
+  /* Collective. To the tree's order, and weighed; the plan's `staged` gets at least those that other ranks need. */
   PetscErrorCode (*stage)(FMMPlan, const double q[], double largest[]);
   PetscErrorCode (*load)(FMMPlan, int place, const double scale[]);
   /* Collective. */
@@ -38,8 +41,10 @@ typedef struct {
   PetscErrorCode (*announce)(FMMPlan, FMMApplyPhase); /* may be NULL */
 } FMMStaging;
 
-/* Its set-up comes before that of the far field, if there is one, and its destruction after; but only if the plan has
- * its `work`. */
+/*
+  Its set-up comes before that of the far field, if there is one, and its destruction after; but only if the plan has
+  its `work`.
+*/
 typedef struct FMMBackend {
   const char   *name;
   MatFMMBackend isa;       /* of what runs on the host */

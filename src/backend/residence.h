@@ -10,8 +10,10 @@ typedef struct FMMResidence {
   PetscErrorCode (*restore_array)(FMMPlan, Vec, PetscBool write, PetscScalar **);
   /* Collective, after each assembly. While the owner lives, its later plans reuse this one's memory and uploads. */
   PetscErrorCode (*keep)(FMMPlan, PetscObject owner);
-  /* For plan/audit.h. The first two are called among the passes: they wait for those so far, and copy either kind of
-   * expansions. The last is collective, and gives flops a second in double and in single precision. */
+  /*
+    For plan/audit.h. The first two are called among the passes: they wait for those so far, and copy either kind of
+    expansions. The last is collective, and gives flops a second in double and in single precision.
+  */
   void (*wait)(FMMPlan);
   PetscErrorCode (*fetch)(FMMPlan, double multipoles[], double locals[]);
   PetscErrorCode (*get_peaks)(FMMPlan, double peaks[2]);

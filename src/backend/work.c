@@ -33,7 +33,8 @@ static void ZeroExpansions(FMMPlan plan, PETSC_UNUSED const void *ctx, int secti
   double *const expansions[2] = {plan->multipoles, plan->locals};
 
   for (int i = 0; i < 2; i++) {
-    const PetscInt first = FMMShare(plan, plan->nslots[i], section), end = FMMShare(plan, plan->nslots[i], section + 1);
+    const PetscInt first = FMMShare(plan, plan->nslots[i], section);
+    const PetscInt end   = FMMShare(plan, plan->nslots[i], section + 1);
 
     memset(expansions[i] + first * plan->slot_size, 0, (end - first) * plan->slot_size * sizeof(double));
   }

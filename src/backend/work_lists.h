@@ -32,8 +32,9 @@ typedef struct {
   PetscBool     exhausted;   /* no stricter goal would give a better far field */
 } FMMAccuracy;
 
-/* A list's items are cut into one section a thread, [sections[t], sections[t + 1]), such that no two write to one
- * place. */
+/*
+  A list's items are cut into one section a thread, [sections[t], sections[t + 1]), such that no two write to one place.
+*/
 typedef PetscInt *FMMSections;
 
 enum {

@@ -8,8 +8,9 @@
 */
 PETSC_INTERN PetscErrorCode FMMCopyCoordinates(DM, PetscInt *dim, PetscInt *n, PetscReal **x);
 
-/* Tells one setting of a DM's coordinates from another, even of the same values. A swarm has no such thing: all zero.
- */
+/*
+  Tells one setting of a DM's coordinates from another, even of the same values. A swarm has no such thing: all zero.
+*/
 typedef struct {
   PetscObjectId    id;
   PetscObjectState state;

@@ -1,5 +1,7 @@
-/* Points with their normals and weights. The parts never change, so a copy of the structure with new references is a
- * snapshot. */
+/*
+  Points with their normals and weights. The parts never change, so a copy of the structure with new references is a
+  snapshot.
+*/
 #pragma once
 #include "nearfield/direct.h"
 

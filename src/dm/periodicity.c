@@ -79,8 +79,9 @@ static void CopyLine(const Grid *grid, int axis, double (*line)[3])
     for (PetscInt d = 0; d < grid->dim; d++) line[grid->first[axis] + i][d] = PetscRealPart(grid->x[i * stride + d]);
 }
 
-/* A DMDA does not keep its period, which is one step more than its nodes span. That is known only if steps are equal.
- */
+/*
+  A DMDA does not keep its period, which is one step more than its nodes span. That is known only if steps are equal.
+*/
 static PetscErrorCode AddPeriod(MPI_Comm comm, const Grid *grid, int axis, PetscInt n, FMMLattice *lattice)
 {
   double(*line)[3], step[3], deviation = 0;

@@ -12,8 +12,9 @@ typedef struct FMMMethod {
   PetscErrorCode (*weigh)(FMMPointSet, const FMMTree *, const void *, double work[], double *point);
   /* Gets the translation operators, and sets the plan's `far` and slot size. It may drop lists, and refuse. */
   PetscErrorCode (*expand)(FMMPlan, const FMMPlanInput *, FMMLists *);
-  /* Makes the work lists, and adds their flops to the load. used[b] tells whether a box's multipole expansion is
-   * needed. */
+  /*
+    Makes the work lists, and adds their flops to the load. used[b] tells whether a box's multipole expansion is needed.
+  */
   PetscErrorCode (*list)(FMMPlan, const FMMLists *, const int used[]);
   /* If the plan has `across`: a step of an apply on the host, from the exchanged multipoles to local expansions. */
   PetscErrorCode (*across)(FMMPlan);
@@ -42,8 +43,10 @@ static inline double FMMPointListTotal(const FMMPointList *list)
   return (double)total;
 }
 
-/* On a device, by its data sheets: how much dearer a box is against a pair, and the typical leaf that keeps two
- * warps busy. */
+/*
+  On a device, by its data sheets: how much costlier a box is against a pair, and the typical leaf that keeps two warps
+  busy.
+*/
 #define FMM_DEVICE_BOX_COST 4
 #define FMM_DEVICE_LEAF     64
 
@@ -54,6 +57,8 @@ static inline double FMMTypicalLeaf(const FMMBackend *backend, double ratio)
                                      : PetscMax(sqrt(ratio), 1);
 }
 
-/* A direct sum brings all sources to one rank, or to each that has targets, so several ranks do not choose it for more
- * points than this. */
+/*
+  A direct sum brings all sources to one rank, or to each that has targets, so several ranks do not choose it for more
+  points than this.
+*/
 #define FMM_MOST_DIRECT 50000

@@ -32,9 +32,10 @@ static PetscErrorCode Descend(Sweep *s, PetscInt b, PetscBool inherited)
   s->chained[b] = needed && s->deeper[b] && (!s->rule || s->rule->joined[box->octant.level]);
   if (needed && !s->chained[b])
     FMMArrayPush(&s->points->items, (FMMPointItem){FMMPlanFrame(s->plan, b), {box->start[s->set], box->n[s->set]}, b});
-  for (int i = 0; i < 8 && s->deeper[b]; i++)
-    if (ChildInSet(s, b, box->sequence[i]) != FMM_NO_BOX)
-      PetscCall(Descend(s, box->child[box->sequence[i]], (PetscBool)s->chained[b]));
+  if (s->deeper[b])
+    for (int i = 0; i < 8; i++)
+      if (ChildInSet(s, b, box->sequence[i]) != FMM_NO_BOX)
+        PetscCall(Descend(s, box->child[box->sequence[i]], (PetscBool)s->chained[b]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -68,8 +69,9 @@ static PetscErrorCode PlanSweep(FMMPlan plan, const FMMSweepRule *rule, int set,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Sections with equal numbers of points. Items that write to the same slot, or to the same points, follow each other.
- */
+/*
+  Sections with equal numbers of points. Items that write to the same slot, or to the same points, follow each other.
+*/
 static PetscErrorCode CutSections(int threads, PetscBool writes_points, FMMPointList *list)
 {
   const FMMPointItem *items = list->items.at;

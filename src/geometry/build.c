@@ -246,8 +246,9 @@ static PetscErrorCode PlaceAndBuild(Builder *b, Placement placement)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Turns the work of each box's own lists into the work of each of its points, its ancestors' included. Gives the total.
- */
+/*
+  Turns the work of each box's own lists into the work of each of its points, its ancestors' included. Gives the total.
+*/
 static double ShareAmongPoints(const FMMTree *tree, double point, double work[])
 {
   double total = 0;

@@ -2,8 +2,9 @@
 #pragma once
 #include "geometry/distributed.h"
 
-/* Collective. Fills a tree that has its point set and its kind. The points stay where they are if they were `placed`.
- */
+/*
+  Collective. Fills a tree that has its point set and its kind. The points stay where they are if they were `placed`.
+*/
 PETSC_INTERN PetscErrorCode FMMDistributedTreeBuild(FMMDistributedTree, const FMMDistributedTreeInput *,
                                                     PetscBool placed);
 

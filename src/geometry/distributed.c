@@ -1,4 +1,4 @@
-/* The life of distributed trees, which the plans on one point set share. */
+/* Creates and destroys distributed trees, which the plans on one point set share. */
 #include "geometry/build.h"
 
 static PetscBool SameKind(FMMDistributedTreeKind a, FMMDistributedTreeKind b)

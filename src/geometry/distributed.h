@@ -46,8 +46,10 @@ typedef struct {
   double      samples; /* of plane waves, with its copies of other ranks' */
 } FMMLoad;
 
-/* Points in the caller's order and on the caller's ranks. They never change, so whatever is built on them can share
- * them. */
+/*
+  Points in the caller's order and on the caller's ranks. They never change, so whatever is built on them can share
+  them.
+*/
 struct _n_FMMPointSet {
   PetscInt    references;
   MPI_Comm    comm;
@@ -105,18 +107,21 @@ static inline int FMMPointSetCount(FMMPointSet point_set)
   return point_set->same ? 1 : 2;
 }
 
-/* Collective. Whether the first points are much the same as the second, after a short way. */
+/* Collective. Whether the first points are the second ones, moved a little. */
 PETSC_INTERN PetscErrorCode FMMPointSetFollows(FMMPointSet, FMMPointSet, PetscBool *follows);
 
-/* Tells a new point set that its points are those of a distributed tree, in that distributed tree's order and
- * partition. */
+/*
+  Tells a new point set that its points are those of a distributed tree, in that distributed tree's order and partition.
+*/
 PETSC_INTERN PetscErrorCode FMMPointSetPlace(FMMPointSet, FMMDistributedTree);
 
 /* Collective. Refuses NaN and infinity in an array of `width` entries for each of n points; the array may be NULL. */
 PETSC_INTERN PetscErrorCode FMMCheckFinite(MPI_Comm, PetscInt n, int width, const double[], const char what[], int set);
 
-/* Collective. A new reference to the point set's distributed tree of this kind, which is built, and balanced, if none
- * is in use. */
+/*
+  Collective. A new reference to the point set's distributed tree of this kind, which is built, and balanced, if none is
+  in use.
+*/
 PETSC_INTERN PetscErrorCode FMMDistributedTreeGet(FMMPointSet, const FMMDistributedTreeInput *, FMMDistributedTree *);
 PETSC_INTERN PetscErrorCode FMMDistributedTreeDestroy(FMMDistributedTree *);
 PETSC_INTERN PetscErrorCode FMMDistributedTreeView(FMMDistributedTree, const FMMLoad *, PetscViewer);

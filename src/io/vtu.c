@@ -125,8 +125,9 @@ static uint64_t StoredBytes(const Array *array)
   return array->total * FMMNumberSize(array->type);
 }
 
-/* Appended arrays, each after its length, are stored last first: in any other order meshio may confuse their offsets.
- */
+/*
+  Appended arrays, each after its length, are stored last first: in any other order meshio may confuse their offsets.
+*/
 static PetscErrorCode Declare(const Writer *w, int a)
 {
   static const char *const types[] = {

@@ -27,8 +27,9 @@ static PetscErrorCode CopySelection(const FMMSelection *from, PetscBool transpos
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Makes B the point sum of A, or its transpose. The layouts are the operator's, as the DM may have other points by now.
- */
+/*
+  Makes B the point sum of A, or its transpose. The layouts are the operator's, as the DM may have other points by now.
+*/
 static PetscErrorCode SharePointSum(Mat A, PetscBool transposed, Mat B)
 {
   Mat_FMM *from, *to;

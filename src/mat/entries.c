@@ -48,10 +48,11 @@ static PetscErrorCode EvaluatorDestroy(Evaluator *e)
 static void EvaluateChunk(const Evaluator *e, const Lines *rows, const Lines *columns, PetscInt first, PetscInt n,
                           PetscScalar values[])
 {
-  const FMMFormula f     = e->direct.kernel.formula;
-  const int        dim   = FMMFormulaDim(f);
-  const int        parts = FMMScalarEntries(f);
-  const int        td = FMMPointScalars(f, FMM_TARGETS), sd = FMMPointScalars(f, FMM_SOURCES);
+  const FMMFormula f         = e->direct.kernel.formula;
+  const int        dim       = FMMFormulaDim(f);
+  const int        parts     = FMMScalarEntries(f);
+  const int        td        = FMMPointScalars(f, FMM_TARGETS);
+  const int        sd        = FMMPointScalars(f, FMM_SOURCES);
   const size_t     row_pitch = FMMSourceEntries(f) * e->ld;
   size_t           places[CHUNK]; /* in a row of K */
   double           weights[CHUNK];

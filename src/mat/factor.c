@@ -1,5 +1,6 @@
-/* LU of a MATFMM on one rank, through its dense matrix: for the blocks of PCBJACOBI and PCASM, and for small problems.
- */
+/*
+  LU of a MATFMM on one rank, through its dense matrix: for the blocks of PCBJACOBI and PCASM, and for small problems.
+*/
 #include "mat/matfmm.h"
 
 /* The factor is a shell with the dense factors composed under this name. */

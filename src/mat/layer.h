@@ -26,8 +26,9 @@ PETSC_INTERN void FMMEvaluatorRow(FMMEvaluator, const double x[3], const double 
 /* Collective. Copies every setting, but not the points or the correction. */
 PETSC_INTERN PetscErrorCode MatFMMCopySettings(Mat from, Mat to);
 
-/* Says that the correction just set holds only for the Mat's present points and kernel. Assembly warns if they change.
- */
+/*
+  Says that the correction just set holds only for the Mat's present points and kernel. Assembly warns if they change.
+*/
 PETSC_INTERN PetscErrorCode MatFMMMarkQuadrature(Mat);
 
 /* Collective. The class of the Mat's kernel, and the wavenumber of its Green's function. */

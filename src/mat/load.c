@@ -125,8 +125,10 @@ static PetscErrorCode CheckScalars(PetscViewer viewer, const FMMRecordHeader *h,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Local sizes that the Mat has are kept if they fit. Otherwise the shares are even, and alike for the two sides of a
- * square operator. */
+/*
+  Local sizes that the Mat has are kept if they fit. Otherwise the shares are even, and alike for the two sides of a
+  square operator.
+*/
 static PetscErrorCode Share(Mat A, const int sizes[2], FMMRecord *record)
 {
   const MPI_Comm    comm     = PetscObjectComm((PetscObject)A);
@@ -169,7 +171,8 @@ static PetscScalar ScalarOf(const FMMRecord *record, int array, size_t i)
 
 static PetscErrorCode TakeCorrection(Mat A, const FMMRecord *record)
 {
-  const PetscInt64 *lengths = record->arrays[FMM_RECORD_LENGTHS], *places = record->arrays[FMM_RECORD_COLUMNS];
+  const PetscInt64 *lengths = record->arrays[FMM_RECORD_LENGTHS];
+  const PetscInt64 *places  = record->arrays[FMM_RECORD_COLUMNS];
   PetscInt         *starts, *columns;
   PetscScalar      *values;
   Mat               C;
@@ -214,8 +217,9 @@ static PetscErrorCode TakeScalings(Mat A, const FMMRecord *record)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Where the targets are the sources but rows and columns are shared differently, each rank needs other ranks' points.
- */
+/*
+  Where the targets are the sources but rows and columns are shared differently, each rank needs other ranks' points.
+*/
 static PetscErrorCode CopyTargets(MPI_Comm comm, FMMRecord *record)
 {
   PetscLayout layout;

@@ -12,8 +12,10 @@ static PetscErrorCode MatMultTranspose_FMM(Mat A, Vec x, Vec y)
   return MatFMMMultiply(A, PETSC_TRUE, PETSC_TRUE, x, y);
 }
 
-/* PETSc calls this where a Mat has no layouts yet. DMCreateMatrix() on other DMs gives the sizes first, and the points
- * later. */
+/*
+  PETSc calls this where a Mat has no layouts yet. DMCreateMatrix() on other DMs gives the sizes first, and the points
+  later.
+*/
 static PetscErrorCode MatSetUp_FMM(Mat A)
 {
   PetscFunctionBegin;

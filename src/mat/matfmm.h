@@ -73,8 +73,10 @@ PETSC_INTERN PetscErrorCode MatFMMGetAssembledData(Mat, Mat_FMM **);
 PETSC_INTERN PetscErrorCode MatFMMGetBlockSizes(Mat, int dim, int sizes[2]);
 /* For a Mat whose type holds nothing of other local sizes. */
 PETSC_INTERN PetscErrorCode MatFMMSetLayouts(Mat, Mat_FMM *, PetscLayout rows, PetscLayout columns);
-/* Marks the Mat unassembled if its operator is out of date. If its sizes may have changed too, is collective and keeps
- * the layouts current. */
+/*
+  Marks the Mat unassembled if its operator is out of date. If its sizes may have changed too, is collective and keeps
+  the layouts current.
+*/
 PETSC_INTERN PetscErrorCode MatFMMChanged(Mat, PetscBool sizes_too);
 /* Frees all that depends on the layouts. */
 PETSC_INTERN PetscErrorCode MatFMMClearAssembly(Mat_FMM *);
@@ -95,8 +97,9 @@ PETSC_INTERN PetscErrorCode MatFMMFollowForeignDM(Mat, Mat_FMM *);
 /* Refuses a Mat that has no points, and says where they can come from. */
 PETSC_INTERN PetscErrorCode MatFMMCheckPoints(Mat);
 
-/* lattice.c. Collective. Takes the cell of the Mat's periodic DM if it was asked to, and warns if it is left without.
- */
+/*
+  lattice.c. Collective. Takes the cell of the Mat's periodic DM if it was asked to, and warns if it is left without.
+*/
 PETSC_INTERN PetscErrorCode MatFMMFollowForeignLattice(Mat);
 
 /* options.c. The second, which is collective, reads them again if MatSetFromOptions() has been called. */

@@ -1,5 +1,7 @@
-/* The point sum as an assembly found it. It never changes, so duplicates share it; its plans are made as they are
- * needed. */
+/*
+  The point sum as an assembly found it. It never changes, so duplicates share it; its plans are made as they are
+  needed.
+*/
 #pragma once
 #include "mat/settings.h"
 #include "plan/check.h"

@@ -53,8 +53,10 @@ static PetscErrorCode SetFromOptions(Mat A, FMMOptionItems PetscOptionsObject)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* An options handler runs after -mat_type has had its effect, whatever the type now is. A refusal skips
- * PetscOptionsEnd(), which would leak. */
+/*
+  An options handler runs after -mat_type has had its effect, whatever the type now is. A refusal skips
+  PetscOptionsEnd(), which would leak.
+*/
 PetscErrorCode MatFMMHandleOptions(PetscObject object, FMMOptionItems items, PETSC_UNUSED void *ctx)
 {
   PetscFunctionBegin;

@@ -16,8 +16,9 @@ typedef struct {
 /* Rows of a chunk stay in cache while its columns are visited. */
 #define CHUNK 128
 
-/* Where a block has the real or imaginary part of the scalar in row i and column c: it is a row of its own, or a
- * column. */
+/*
+  Where a block has the real or imaginary part of the scalar in row i and column c: it is a row of its own, or a column.
+*/
 static inline size_t Place(const Product *p, size_t i, size_t c, int part)
 {
   return p->passes > 1 ? i * FMM_BLOCK_COLUMNS + c * FMM_SCALAR_PARTS + part
@@ -145,7 +146,8 @@ static PetscErrorCode MatProductSymbolic_FMM_Dense(Mat C)
 {
   const Mat         A = C->product->A, B = C->product->B;
   const PetscBool   transposed = (PetscBool)(C->product->type == MATPRODUCT_AtB);
-  const PetscLayout rows = transposed ? A->cmap : A->rmap, inner = transposed ? A->rmap : A->cmap;
+  const PetscLayout rows       = transposed ? A->cmap : A->rmap;
+  const PetscLayout inner      = transposed ? A->rmap : A->cmap;
   PetscBool         dense;
 
   PetscFunctionBegin;

@@ -184,8 +184,9 @@ static PetscErrorCode CountNonzeros(PetscViewer viewer, FMMRecord *record)
 
 static PetscErrorCode CheckColumns(PetscViewer viewer, const FMMRecord *record)
 {
-  const PetscInt64 *lengths = record->arrays[FMM_RECORD_LENGTHS], *columns = record->arrays[FMM_RECORD_COLUMNS];
-  const size_t      rows = (size_t)FMMRecordLength(&record->header, FMM_RECORD_LENGTHS, record->points, 0);
+  const PetscInt64 *lengths = record->arrays[FMM_RECORD_LENGTHS];
+  const PetscInt64 *columns = record->arrays[FMM_RECORD_COLUMNS];
+  const size_t      rows    = (size_t)FMMRecordLength(&record->header, FMM_RECORD_LENGTHS, record->points, 0);
   const PetscInt64 end = record->header.integers.points[FMM_SOURCES] * record->header.integers.block_sizes[FMM_SOURCES];
   int              ok  = 1;
 
@@ -224,8 +225,10 @@ static PetscErrorCode CheckChecksum(PetscViewer viewer, FMMRecord *record)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whether the next bytes begin a MATFMM, or one of PETSc's objects, whose class numbers all differ only in the last
- * byte. */
+/*
+  Whether the next bytes begin a MATFMM, or one of PETSc's objects, whose class numbers all differ only in the last
+  byte.
+*/
 static PetscBool ObjectFollows(int descriptor)
 {
   unsigned char next[FMM_RECORD_WORD] = {0};

@@ -5,10 +5,11 @@ _Static_assert(FMM_SOURCES == 0 && FMM_TARGETS == 1 && FMM_RECORD_ARRAYS == 11,
 
 double FMMRecordLength(const FMMRecordHeader *header, int array, const PetscInt64 points[2], PetscInt64 nonzeros)
 {
-  const double sources = (double)points[FMM_SOURCES], targets = (double)points[FMM_TARGETS],
-               dim                        = (double)header->integers.dim;
-  const double columns                    = sources * (double)header->integers.block_sizes[FMM_SOURCES],
-               rows                       = targets * (double)header->integers.block_sizes[FMM_TARGETS];
+  const double sources                    = (double)points[FMM_SOURCES];
+  const double targets                    = (double)points[FMM_TARGETS];
+  const double dim                        = (double)header->integers.dim;
+  const double columns                    = sources * (double)header->integers.block_sizes[FMM_SOURCES];
+  const double rows                       = targets * (double)header->integers.block_sizes[FMM_TARGETS];
   const double parts                      = (double)header->integers.scalar_parts;
   const double lengths[FMM_RECORD_ARRAYS] = {[FMM_RECORD_POINTS + FMM_SOURCES]    = sources * dim,
                                              [FMM_RECORD_POINTS + FMM_TARGETS]    = targets * dim,
@@ -114,8 +115,10 @@ PetscErrorCode FMMRecordMoveValues(PetscViewer viewer, PetscFileMode mode, FMMRe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The first rank writes each rank's share in turn. After a failed write of PetscViewerBinaryWriteAll() the others would
- * hang. */
+/*
+  The first rank writes each rank's share in turn. After a failed write of PetscViewerBinaryWriteAll() the others would
+  hang.
+*/
 static PetscErrorCode WriteInTurn(PetscViewer viewer, const void *own, PetscMPIInt n, void *buffer, PetscMPIInt most,
                                   PetscDataType type)
 {

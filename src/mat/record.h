@@ -95,8 +95,10 @@ PETSC_INTERN PetscErrorCode FMMRecordGetChecksum(PetscViewer, const FMMRecord *,
 /* Collective. Refuses a viewer that is not binary, or not on the Mat's ranks, and opens any other. */
 PETSC_INTERN PetscErrorCode FMMRecordCheckViewer(Mat, PetscViewer);
 
-/* read.c, all collective. The header is sound once read, and the file long enough for it. The second needs the record's
- * points. */
+/*
+  read.c, all collective. The header is sound once read, and the file long enough for it. The second needs the record's
+  points.
+*/
 PETSC_INTERN PetscErrorCode FMMRecordReadHeader(PetscViewer, FMMRecord *);
 PETSC_INTERN PetscErrorCode FMMRecordReadArrays(PetscViewer, FMMRecord *);
 /* PetscCheck() with the file's name before the message. */

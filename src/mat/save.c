@@ -114,8 +114,9 @@ static PetscErrorCode AddScalings(Mat A, FMMRecord *record)
 /* Counts the entries, and copies them too where the record has room. */
 static PetscErrorCode VisitRows(Mat C, FMMRecord *record)
 {
-  PetscInt64  *lengths = record->arrays[FMM_RECORD_LENGTHS], *columns = record->arrays[FMM_RECORD_COLUMNS];
-  PetscScalar *values = record->arrays[FMM_RECORD_VALUES];
+  PetscInt64  *lengths = record->arrays[FMM_RECORD_LENGTHS];
+  PetscInt64  *columns = record->arrays[FMM_RECORD_COLUMNS];
+  PetscScalar *values  = record->arrays[FMM_RECORD_VALUES];
 
   PetscFunctionBegin;
   record->nonzeros = 0;
@@ -126,10 +127,11 @@ static PetscErrorCode VisitRows(Mat C, FMMRecord *record)
 
     PetscCall(MatGetRow(C, row, &n, &places, &entries));
     if (lengths) lengths[row - C->rmap->rstart] = n;
-    for (PetscInt k = 0; k < n && columns && values; k++) {
-      columns[record->nonzeros + k] = places[k];
-      values[record->nonzeros + k]  = entries[k];
-    }
+    if (columns && values)
+      for (PetscInt k = 0; k < n; k++) {
+        columns[record->nonzeros + k] = places[k];
+        values[record->nonzeros + k]  = entries[k];
+      }
     record->nonzeros += n;
     PetscCall(MatRestoreRow(C, row, &n, &places, &entries));
   }

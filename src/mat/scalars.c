@@ -46,7 +46,8 @@ static PetscErrorCode ApplyConjugated(FMMPlan plan, size_t nq, const PetscScalar
 PetscErrorCode FMMOperatorApply(FMMOperator op, PetscBool transposed, const PetscScalar q[], PetscScalar u[],
                                 PetscScalar work[])
 {
-  const size_t nq = LocalScalars(op, FMMSourceSet(transposed)), nu = LocalScalars(op, !FMMSourceSet(transposed));
+  const size_t nq = LocalScalars(op, FMMSourceSet(transposed));
+  const size_t nu = LocalScalars(op, !FMMSourceSet(transposed));
   FMMPlan      plan;
 
   PetscFunctionBegin;

@@ -35,8 +35,9 @@ static PetscErrorCode CreateLineForest(Mat A, int side, IS is, PetscInt *n, Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Finds the points behind the chosen rows or columns, in the order in which they first appear, and each line's place.
- */
+/*
+  Finds the points behind the chosen rows or columns, in the order in which they first appear, and each line's place.
+*/
 static PetscErrorCode SelectPoints(Mat A, const Mat_FMM *fmm, int side, PetscSF lines, FMMSelection *selection,
                                    PetscSF *points)
 {

@@ -38,8 +38,9 @@ static PetscErrorCode PointSumIsSymmetric(const Mat_FMM *fmm, PetscBool *symmetr
 /* Collective. False may mean that it is not known. */
 static PetscErrorCode TermIsSymmetric(const Mat_FMM *fmm, const FMMTerm *term, PetscBool *symmetric)
 {
-  const Mat X    = FMMTermMat(fmm, term);
-  const Vec left = term->scalings[FMM_TARGETS], right = term->scalings[FMM_SOURCES];
+  const Mat X     = FMMTermMat(fmm, term);
+  const Vec left  = term->scalings[FMM_TARGETS];
+  const Vec right = term->scalings[FMM_SOURCES];
 
   PetscFunctionBegin;
   *symmetric = (PetscBool)((!X || X->symmetric == PETSC_BOOL3_TRUE) && !left == !right);

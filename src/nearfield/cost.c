@@ -21,9 +21,10 @@ FMMAccuracy FMMAccuracyOfNearField(FMMFormula f, FMMGoal goal, PetscInt order, P
 double FMMPairCycles(FMMFormula f, FMMArithmetic arithmetic, PetscBool mutual, int columns)
 {
   const double distance = 3 * FMMFormulaDim(f) + (FMMModelTerms(arithmetic) ? 3 + FMMModelTerms(arithmetic) : 0) +
-                          (FMMFormulaHasWaves(f) && arithmetic.single ? 0.55 : 1) * FMMDistanceFlops(f),
-               formula = 0.55 * FMMFormulaFlops(f);
-  const double lanes = arithmetic.single ? 16 : 8, share = mutual ? 0.5 : 1;
+                          (FMMFormulaHasWaves(f) && arithmetic.single ? 0.55 : 1) * FMMDistanceFlops(f);
+  const double formula = 0.55 * FMMFormulaFlops(f);
+  const double lanes   = arithmetic.single ? 16 : 8;
+  const double share   = mutual ? 0.5 : 1;
 
   if (f.cls->user) return share * USER_CYCLES * FMMDistanceFlops(f) + FMMFormulaFlops(f) * (3 + columns) / 16.0;
   if (columns == 1) return (share * distance + formula) / (2 * lanes);

@@ -20,7 +20,8 @@ static inline PetscBool FMMInputIsMutual(FMMPointSet point_set, const FMMPlanInp
 /* Flops of one pair, with so many terms in the series for 1 / R; a mutual pair serves both ways. */
 static inline double FMMPairFlops(FMMFormula f, int terms, PetscBool mutual, int columns)
 {
-  const int ways = mutual ? 2 : 1, distance = 3 * FMMFormulaDim(f) + (terms ? 4 + 2 * terms : 0) + FMMDistanceFlops(f);
+  const int ways     = mutual ? 2 : 1;
+  const int distance = 3 * FMMFormulaDim(f) + (terms ? 4 + 2 * terms : 0) + FMMDistanceFlops(f);
 
   return distance + (columns == 1
                        ? ways * FMMFormulaFlops(f)

@@ -69,14 +69,15 @@ static void RunNear(FMMPlan plan, const void *ctx, int section, FMMThread *threa
   const NearPass    *pass  = ctx;
   const int          place = pass->place;
   const FMMNearList *list  = &plan->near[place];
-  const PetscInt64   first = list->sections[section], n = list->sections[section + 1] - first;
+  const PetscInt64   first = list->sections[section];
+  const PetscInt64   n     = list->sections[section + 1] - first;
 
   for (PetscInt64 i = first + n * pass->piece / pass->npieces; i < first + n * (pass->piece + 1) / pass->npieces; i++) {
-    const FMMNearItem *item    = &list->items.at[i];
-    const FMMPairSide  piece   = {&item->targets, 1, PETSC_FALSE},
-                      others   = {list->ranges.at + item->sources.start, item->sources.n, PETSC_FALSE};
-    const PetscBool mutual     = (PetscBool)((item->flags & FMM_NEAR_MUTUAL) != 0);
-    FMMArithmetic   arithmetic = plan->accuracy.near;
+    const FMMNearItem *item       = &list->items.at[i];
+    const FMMPairSide  piece      = {&item->targets, 1, PETSC_FALSE};
+    const FMMPairSide  others     = {list->ranges.at + item->sources.start, item->sources.n, PETSC_FALSE};
+    const PetscBool    mutual     = (PetscBool)((item->flags & FMM_NEAR_MUTUAL) != 0);
+    FMMArithmetic      arithmetic = plan->accuracy.near;
     /* The loops vectorise over `to`, which wastes fewer lanes on the long side. */
     FMMPairSum sum = {.formula = plan->kernel.formula,
                       .mutual  = mutual,

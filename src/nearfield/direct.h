@@ -26,7 +26,8 @@ typedef struct {
 PETSC_INTERN PetscErrorCode FMMDirectSum(const FMMDirect *, double unit, const FMMCallerPoints *targets,
                                          const FMMCallerPoints *sources, const double q[], double u[]);
 
-/* Copies points [first, first + n) of `width` interleaved entries to planes of pitch ld, times a factor and any
- * weights. */
+/*
+  Copies points [first, first + n) of `width` interleaved entries to planes of pitch ld, times a factor and any weights.
+*/
 PETSC_INTERN void FMMToPlanes(PetscInt first, PetscInt n, int width, const double interleaved[], double factor,
                               const double weights[], size_t ld, double planes[]);

@@ -68,8 +68,9 @@ static PetscErrorCode Decompose(PetscInt n, Vec v[], PetscScalar coefficients[],
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A composite does not tell its parts' factors, nor its shift, which comes last. One product with each part shows them.
- */
+/*
+  A composite does not tell its parts' factors, nor its shift, which comes last. One product with each part shows them.
+*/
 static PetscErrorCode FindFactors(Mat X, PetscInt n, PetscScalar factors[], PetscBool *found)
 {
   PetscScalar *entries;

@@ -163,8 +163,9 @@ static PetscErrorCode InvertBlocks(Work *w, Mat inverse)
 {
   PetscFunctionBegin;
   for (const Cluster *cluster = w->clusters.at; cluster < w->clusters.at + w->clusters.n; cluster++) {
-    PetscInt          *places = &w->places.at[cluster->start];
-    const PetscBLASInt size = (PetscBLASInt)(cluster->size * w->op.bs), members = (PetscBLASInt)(cluster->n * w->op.bs);
+    PetscInt          *places  = &w->places.at[cluster->start];
+    const PetscBLASInt size    = (PetscBLASInt)(cluster->size * w->op.bs);
+    const PetscBLASInt members = (PetscBLASInt)(cluster->n * w->op.bs);
     PetscBLASInt       info;
 
     /* Sparse rows are read and written fastest in order. */

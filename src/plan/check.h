@@ -84,8 +84,9 @@ static inline double FMMRelativeError(double error2, double norm2)
 */
 PETSC_INTERN PetscErrorCode FMMPlanSpotCheck(FMMPlan, double tolerance, int round, FMMProbe *, PetscBool *conclusive);
 
-/* A box's level. A bisection tree is balanced, so its boxes count as of the level that an octree's of their size has.
- */
+/*
+  A box's level. A bisection tree is balanced, so its boxes count as of the level that an octree's of their size has.
+*/
 static inline int FMMLevelOfBox(const FMMTree *tree, PetscInt b)
 {
   return FMMTreeIsOctree(tree) ? tree->boxes.at[b].octant.level

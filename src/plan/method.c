@@ -7,8 +7,9 @@
 /* The first that serves is taken. */
 static const FMMMethod *const methods[] = {&FMMMethodPlaneWaves, &FMMMethodKIFMM, &FMMMethodSeries};
 
-/* A device's passes in place of the host's, or NULL. Kernels that are their own Green's function run only on the host.
- */
+/*
+  A device's passes in place of the host's, or NULL. Kernels that are their own Green's function run only on the host.
+*/
 static const FMMPasses *FindOnDevice(const FMMBackend *device, const FMMPasses *passes, FMMFormula f)
 {
   if (FMMFormulaHasOwnGreen(f)) return NULL;

@@ -15,8 +15,9 @@ typedef struct {
   int      periods[3];
 } Run;
 
-/* Pairs are for the plan's sources and its targets. The plan has the cell's points first, in the order of the bricks.
- */
+/*
+  Pairs are for the plan's sources and its targets. The plan has the cell's points first, in the order of the bricks.
+*/
 typedef struct _n_FMMPeriodic {
   FMMFarLattice far;
   FMMUnitCell   cell;

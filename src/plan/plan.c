@@ -72,7 +72,8 @@ static PetscErrorCode SetUpGhosts(FMMPlan plan)
   const FMMFormula      f      = plan->kernel.formula;
   const FMMPointPlanes *own    = &plan->sources[FMM_OWN];
   FMMPointPlanes       *ghosts = &plan->sources[FMM_GHOST];
-  const size_t sd = (size_t)FMMSourceEntries(f) * plan->columns, td = (size_t)FMMTargetEntries(f) * plan->columns;
+  const size_t          sd     = (size_t)FMMSourceEntries(f) * plan->columns;
+  const size_t          td     = (size_t)FMMTargetEntries(f) * plan->columns;
 
   PetscFunctionBegin;
   ghosts->n = plan->exchange.nghosts;
@@ -185,8 +186,9 @@ static PetscErrorCode GetDistributedTree(FMMPointSet point_set, const FMMPlanInp
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_size(point_set->comm, &size));
-  /* Hilbert's curve gives more compact parts; Morton's keys are quicker to make, which is all that counts on one rank.
-   */
+  /*
+    Hilbert's curve gives more compact parts; Morton's keys are quicker to make, which is all that counts on one rank.
+  */
   if (input->partition == DM_FMM_PARTITION_AUTO)
     wanted.kind.partition = !octree    ? DM_FMM_PARTITION_ORB
                             : size > 1 ? DM_FMM_PARTITION_HILBERT

@@ -10,8 +10,10 @@ static PetscBool IsKept(FMMPointSet point_set, int set, PetscMPIInt rank, size_t
   return (PetscBool)(share >= 1 || FMMHashUniform(~(uint64_t)(point_set->ranges[set][rank] + i)) < share);
 }
 
-/* Uniform in (-1, 1). A neutral density has no net strength, which is the hard case: its field is the weakest at a
- * distance. */
+/*
+  Uniform in (-1, 1). A neutral density has no net strength, which is the hard case: its field is the weakest at a
+  distance.
+*/
 static PetscErrorCode RandomDensity(const FMMSums *sums, int set, int sd, int seed, PetscBool neutral, double share,
                                     double q[])
 {
@@ -154,7 +156,8 @@ static PetscErrorCode Probe(const FMMSums *sums, FMMPlan plan, PetscBool neutral
   const FMMPointSet point_set = FMMSumsPointSet(sums);
   const FMMFormula  f         = plan->kernel.formula;
   const int         set = plan->source_set, sd = FMMSourceEntries(f);
-  const size_t      nq = (size_t)point_set->n[set] * sd, nu = (size_t)point_set->n[!set] * FMMTargetEntries(f);
+  const size_t      nq = (size_t)point_set->n[set] * sd;
+  const size_t      nu = (size_t)point_set->n[!set] * FMMTargetEntries(f);
   const int         probes =
     plan->columns > 1 || (point_set->same && FMMPointSetTotal(point_set, set) > FMM_FEW_POINTS) ? 1 : MORE_PROBES;
 

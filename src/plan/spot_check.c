@@ -62,8 +62,9 @@ typedef struct {
   double rows; /* that it rests on, in effect */
 } Estimate;
 
-/* Of the mean squared norm of densities [first, end). `stand_for` receives the rows that each sample then stands for.
- */
+/*
+  Of the mean squared norm of densities [first, end). `stand_for` receives the rows that each sample then stands for.
+*/
 static Estimate EstimateNorm(const FMMSpotCheck *c, int first, int end, double stand_for[])
 {
   double largest[TRIMMED + 1] = {0}; /* descending */
@@ -196,8 +197,9 @@ static PetscErrorCode RunTrials(const FMMSpotCheck *c, Norms norms, double toler
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whether a set's weights, if it has any, are spread over many of its points; and a scale that brings them to about 1.
- */
+/*
+  Whether a set's weights, if it has any, are spread over many of its points; and a scale that brings them to about 1.
+*/
 static PetscErrorCode AreWeightsEven(FMMPlan plan, int set, PetscBool *even, double *scale)
 {
   const FMMPointSet point_set = plan->distributed->point_set;

@@ -20,7 +20,8 @@ typedef FMMArray(Sample) Samples;
 
 static int ByPlace(const void *a, const void *b)
 {
-  const PetscInt first = ((const Sample *)a)->place, second = ((const Sample *)b)->place;
+  const PetscInt first  = ((const Sample *)a)->place;
+  const PetscInt second = ((const Sample *)b)->place;
 
   return (first > second) - (first < second);
 }

@@ -12,9 +12,11 @@ static PetscErrorCode StageDensities(FMMPlan plan, const double q[], double larg
   PetscFunctionBegin;
   PetscCall(FMMOrderingToTree(plan->distributed->ordering[plan->source_set],
                               (FMMCargo){width, plan->threads, plan->in_transit}, q, staged));
-  for (size_t i = 0; weights && i < n; i++)
-    for (int e = 0; e < width; e++) staged[i * width + e] *= weights[i];
-  const size_t length = n * width, whole = length - length % FMM_BLOCK_COLUMNS;
+  if (weights)
+    for (size_t i = 0; i < n; i++)
+      for (int e = 0; e < width; e++) staged[i * width + e] *= weights[i];
+  const size_t length = n * width;
+  const size_t whole  = length - length % FMM_BLOCK_COLUMNS;
 
   for (size_t i = 0; i < whole; i += FMM_BLOCK_COLUMNS)
     for (int c = 0; c < FMM_BLOCK_COLUMNS; c++) largest[c] = PetscMax(largest[c], fabs(staged[i + c]));
@@ -24,15 +26,18 @@ static PetscErrorCode StageDensities(FMMPlan plan, const double q[], double larg
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Between the staged values of points [first, end), [point][entry][column], and the planes of a set of n. Targets are
- * left zero for the next apply. */
+/*
+  Between the staged values of points [first, end), [point][entry][column], and the planes of a set of n. Targets are
+  left zero for the next apply.
+*/
 FMM_INLINE void Move(PetscBool load, size_t first, size_t end, size_t n, size_t entries, size_t columns,
                      const double factor[], const double weights[], double *restrict staged, double *restrict planes)
 {
   for (size_t i = first; i < end; i++)
     for (size_t e = 0; e < entries; e++)
       for (size_t c = 0; c < columns; c++) {
-        double *travelling = &staged[(i * entries + e) * columns + c], *resting = &planes[(e * n + i) * columns + c];
+        double *travelling = &staged[(i * entries + e) * columns + c];
+        double *resting    = &planes[(e * n + i) * columns + c];
 
         if (!load) *travelling = factor[c] * (weights ? weights[i] : 1) * *resting;
         *resting = load ? factor[c] * *travelling : 0;
@@ -50,7 +55,8 @@ typedef struct {
 FMM_INLINE void MoveSection(PetscBool load, const Transposition *t, size_t section)
 {
   const size_t n     = t->set->n;
-  const size_t first = n * section / t->plan->threads, end = n * (section + 1) / t->plan->threads;
+  const size_t first = n * section / t->plan->threads;
+  const size_t end   = n * (section + 1) / t->plan->threads;
 
   if (t->plan->columns > 1)
     Move(load, first, end, n, t->entries, FMM_BLOCK_COLUMNS, t->factor, t->weights, t->staged, t->set->values);
@@ -70,7 +76,8 @@ static void UnloadSection(void *ctx, int section)
 
 static PetscErrorCode LoadSources(FMMPlan plan, int place, const double scale[])
 {
-  const size_t entries = FMMSourceEntries(plan->kernel.formula), width = entries * plan->columns;
+  const size_t entries = FMMSourceEntries(plan->kernel.formula);
+  const size_t width   = entries * plan->columns;
 
   PetscFunctionBegin;
   double *staged = plan->staged + (place == FMM_GHOST ? width * plan->sources[FMM_OWN].n : 0);

@@ -68,8 +68,10 @@ static PetscErrorCode IsNearlyDirect(const FMMSums *sums, FMMPlan plan, PetscBoo
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Each attempt goes further than the one before, should the error not follow the goal. Gives false if no stricter goal
- * would help. */
+/*
+  Each attempt goes further than the one before, should the error not follow the goal. Gives false if no stricter goal
+  would help.
+*/
 static PetscBool Tighten(FMMPlan plan, const FMMProbe *probe, double tol, int attempt, FMMGoal *goal)
 {
   const double allowed  = FMMProbeAllowed(probe, tol);

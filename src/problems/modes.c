@@ -110,8 +110,8 @@ static PetscErrorCode ModesCreate(PetscFMMProblem p, const FMMModesClass *cls, F
 
 static double MatrixScale(const FMMModes *m, const double responses[], PetscInt a, PetscInt b)
 {
-  const double first  = fabs(responses[(size_t)a * (m->ncolumns + 1)]),
-               second = fabs(responses[(size_t)b * (m->ncolumns + 1)]);
+  const double first  = fabs(responses[(size_t)a * (m->ncolumns + 1)]);
+  const double second = fabs(responses[(size_t)b * (m->ncolumns + 1)]);
 
   return m->bs == 1 ? PetscMin(first, second) : sqrt(first) * sqrt(second);
 }

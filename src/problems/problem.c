@@ -1,8 +1,10 @@
 /* PetscFMMProblem: its life, and the course of a solve. */
 #include "problems/problem.h"
 
-/* For flat faces. Elsewhere the surface's own panels give many digits, and only an answer as poor as the second is
- * flagged. */
+/*
+  For flat faces. Elsewhere the surface's own panels give many digits, and only an answer as poor as the second is
+  flagged.
+*/
 #define DEFAULT_ACCURACY 5e-3
 #define POOR_ANSWER      5e-2
 

@@ -1,9 +1,13 @@
-/* The plane wave exp(i k direction . x) meets bodies on which the total field vanishes (soft), or its normal derivative
- * does (hard). */
+/*
+  The plane wave exp(i k direction . x) meets bodies on which the total field vanishes (soft), or its normal derivative
+  does (hard).
+*/
 #include "problems/nystrom/nystrom.h"
 
-/* Built-in shapes get this many times the least nodes per wavelength, but no more refinements than any machine could
- * hold. */
+/*
+  Built-in shapes get this many times the least nodes per wavelength, but no more refinements than any machine could
+  hold.
+*/
 #define MARGIN     (4.0 / 3)
 #define MAX_LEVELS 12
 
@@ -12,8 +16,9 @@
 /* An amplitude's error is relative to at least this fraction of the largest in any direction. */
 #define FAINT 0.1
 
-/* Where no accuracy is asked of fixed panels, whose estimate is on the safe side, this much draws a warning: 0.17 dB.
- */
+/*
+  Where no accuracy is asked of fixed panels, whose estimate is on the safe side, this much draws a warning: 0.17 dB.
+*/
 #define POOR_ECHO 2e-2
 
 static PetscErrorCode CheckWavenumber(PetscInt given, double k[])
@@ -85,7 +90,8 @@ static void ChooseDirections(const double incident[3], double directions[][3])
     directions[1][d] = incident[d];
   }
   for (int k = 0; k < SAMPLES; k++) {
-    const double z = 1 - (2 * k + 1.0) / SAMPLES, turn = k * PETSC_PI * (3 - sqrt(5));
+    const double z    = 1 - (2 * k + 1.0) / SAMPLES;
+    const double turn = k * PETSC_PI * (3 - sqrt(5));
 
     Copy3((double[]){sqrt(1 - z * z) * cos(turn), sqrt(1 - z * z) * sin(turn), z}, directions[2 + k]);
   }

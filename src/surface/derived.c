@@ -7,7 +7,8 @@ PetscErrorCode FMMPanelsAddFacet(FMMPanels *panels, const FMMFacet *f)
 
   PetscFunctionBegin;
   for (int d = 0; d < 3; d++) {
-    const double low = f->x[1][d] - f->x[0][d], high = f->x[2][d] - f->x[3][d];
+    const double low  = f->x[1][d] - f->x[0][d];
+    const double high = f->x[2][d] - f->x[3][d];
     const double rise = (f->x[3][d] - f->x[0][d]) + (f->x[2][d] - f->x[1][d]);
 
     patch.c[0][0][d] = f->x[0][d] + (f->x[1][d] - f->x[0][d]) / 2 + rise / 4;

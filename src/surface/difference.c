@@ -13,8 +13,9 @@ static const FMMKernelClass *ClassOf(FMMGreenType green)
 /* The kernels must be Green's functions themselves, and both real or both complex. */
 static PetscErrorCode CheckKernels(PetscFMMSurface s, const Mat layers[2], double *norm)
 {
-  const FMMKernelClass *harmonic = ClassOf(FMM_GREEN_HARMONIC), *screened = ClassOf(FMM_GREEN_SCREENED);
-  const FMMKernelClass *wave = ClassOf(FMM_GREEN_WAVE), *cls;
+  const FMMKernelClass *harmonic = ClassOf(FMM_GREEN_HARMONIC);
+  const FMMKernelClass *screened = ClassOf(FMM_GREEN_SCREENED);
+  const FMMKernelClass *wave     = ClassOf(FMM_GREEN_WAVE), *cls;
   double                k[2][2], area = 0;
   int                   nreal = 0, ncomplex = 0;
 

@@ -60,7 +60,8 @@ PetscErrorCode FMMHaloFetch(MPI_Comm comm, const FMMHalo *halo, PetscInt n, Pets
 
   PetscFunctionBegin;
   if (!owned) PetscCall(PetscMalloc1((size_t)n * bs, &filler));
-  for (size_t i = 0; i < (size_t)n * bs && !owned; i++) filler[i] = absent;
+  if (!owned)
+    for (size_t i = 0; i < (size_t)n * bs; i++) filler[i] = absent;
   PetscCall(PetscLayoutCreateFromSizes(comm, n, PETSC_DECIDE, 1, &layout));
   PetscCall(PetscSFCreate(comm, &sf));
   PetscCall(PetscSFSetGraphLayout(sf, layout, halo->n, NULL, PETSC_OWN_POINTER, halo->index));

@@ -13,7 +13,9 @@ typedef struct {
 PETSC_INTERN PetscErrorCode FMMHaloCreate(MPI_Comm, PetscInt n, const double x[], const double normals[],
                                           const FMMBounds *, FMMHalo *);
 PETSC_INTERN PetscErrorCode FMMHaloDestroy(FMMHalo *);
-/* Collective: the same values for each of the halo's points as its owner has, bs to a point; all `absent` if the owner
- * gives NULL. */
+/*
+  Collective: the same values for each of the halo's points as its owner has, bs to a point; all `absent` if the owner
+  gives NULL.
+*/
 PETSC_INTERN PetscErrorCode FMMHaloFetch(MPI_Comm, const FMMHalo *, PetscInt n, PetscInt bs, const double owned[],
                                          double absent, double copies[]);

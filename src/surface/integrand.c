@@ -27,8 +27,8 @@ void FMMIntegrandEvaluate(const FMMIntegrand *f, const double x[3], const double
                           const double normals[], PetscInt ld, double rows[])
 {
   FMMEvaluatorRow(f->evaluator, x, m, n, y, normals, ld, rows, ld);
-  for (int r = 1; r < f->rows && f->waves; r++)
-    memcpy(&rows[r * ld], &rows[2 * r * ld], sizeof(double) * FMMRoundUp(n, 8));
+  if (f->waves)
+    for (int r = 1; r < f->rows; r++) memcpy(&rows[r * ld], &rows[2 * r * ld], sizeof(double) * FMMRoundUp(n, 8));
 }
 
 double FMMIntegrandDegree(const FMMIntegrand *f, double distance)

@@ -142,8 +142,9 @@ static PetscErrorCode FollowNodes(PetscFMMSurface s, Mat A, FMMLayer **layer)
 
 static PetscErrorCode CheckArguments(PetscFMMSurface s, PetscInt n, const PetscFMMLimit limits[], Mat layers[])
 {
-  static const char *const count[] = {"number of layers"}, *const limit[] = {"limit"};
-  MPI_Comm comm = PetscObjectComm((PetscObject)s);
+  static const char *const count[] = {"number of layers"};
+  static const char *const limit[] = {"limit"};
+  MPI_Comm                 comm    = PetscObjectComm((PetscObject)s);
 
   PetscFunctionBegin;
   PetscCall(FMMCheckAgreement(comm, 1, count, (double[]){n}));

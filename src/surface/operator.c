@@ -1,5 +1,7 @@
-/* What all operators from a surface share: each is the FMM's sum over the nodes, plus the sparse correction of its near
- * field. */
+/*
+  What all operators from a surface share: each is the FMM's sum over the nodes, plus the sparse correction of its near
+  field.
+*/
 #include "surface/images.h"
 #include "surface/sparse.h"
 #include "surface/surface.h"
@@ -8,8 +10,9 @@
 #define HARMLESS_CANCELLATION 2
 /* The fraction by which a tightened tolerance may lag behind the cancellation. */
 #define TOLERANCE_DRIFT 0.1
-/* Single precision errs by about this times crowding^(3/2) in a few rows, which the FMM's own check would not sample.
- */
+/*
+  Single precision errs by about this times crowding^(3/2) in a few rows, which the FMM's own check would not sample.
+*/
 #define SINGLE_PRECISION_RISK 3e-9
 
 /* In panel lengths: where a kernel shows its singularity alone. */
@@ -42,8 +45,10 @@ PetscErrorCode FMMSurfaceCreateOperator(PetscFMMSurface s, const FMMPanelNodes *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A Vec on the operator remembers the tolerance asked for and the one set, so that a second assembly does not tighten
- * it again. */
+/*
+  A Vec on the operator remembers the tolerance asked for and the one set, so that a second assembly does not tighten it
+  again.
+*/
 static PetscErrorCode GetAskedTolerance(Mat A, PetscReal *tolerance)
 {
   PetscScalar pair[2];
@@ -90,8 +95,10 @@ PetscErrorCode FMMCreateSum(PetscInt n, const Mat terms[], Mat model, Mat *sum)
 static PetscErrorCode Tighten(const FMMCorrectionTask *task)
 {
   const Mat A = task->A;
-  /* A difference of fluxes cancels as the square of a sliver's aspect: it would be refused on many a real mesh for
-   * errors on almost no area. */
+  /*
+    A difference of fluxes cancels as the square of a sliver's aspect: it would be refused on many a real mesh for
+    errors on almost no area.
+  */
   const double cancellation = task->minus ? task->by_area : task->cancellation;
   PetscReal    asked, former;
   Vec          memo;

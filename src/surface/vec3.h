@@ -59,7 +59,8 @@ static inline double Normalize3(double a[3])
 {
   const double length = Norm3(a);
 
-  for (int d = 0; d < 3 && length > 0; d++) a[d] /= length;
+  if (length > 0)
+    for (int d = 0; d < 3; d++) a[d] /= length;
   return length;
 }
 
@@ -73,8 +74,9 @@ static inline void TriangleNormal(const double a[3], const double b[3], const do
   Cross3(ab, ac, normal);
 }
 
-/* The vectors in the plane of two tangents with dual[i] . tangents[j] = delta_ij. Fails if the tangents are parallel.
- */
+/*
+  The vectors in the plane of two tangents with dual[i] . tangents[j] = delta_ij. Fails if the tangents are parallel.
+*/
 static inline PetscBool DualBasis(double tangents[2][3], double dual[2][3])
 {
   double normal[3];

@@ -24,7 +24,11 @@ extern void DGELS(const char *, Size, Size, Size, double *, Size, double *, Size
 PetscErrorCode FMMMultiply(const char *opA, const char *opB, int m, int n, int k, const double A[], const double B[],
                            double C[])
 {
-  const PetscBLASInt bm = m, bn = n, bk = k, lda = *opA == 'N' ? k : m, ldb = *opB == 'N' ? n : k;
+  const PetscBLASInt bm  = m;
+  const PetscBLASInt bn  = n;
+  const PetscBLASInt bk  = k;
+  const PetscBLASInt lda = *opA == 'N' ? k : m;
+  const PetscBLASInt ldb = *opB == 'N' ? n : k;
   const double       one = 1, zero = 0;
 
   PetscFunctionBegin;
@@ -65,12 +69,17 @@ PetscErrorCode FMMOrthonormalize(int m, int n, double negligible, double A[], do
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* X [A, damping I] = [B, 0] by least squares; or, which is the same and cheaper for n > m, the least [X, Z] with X A +
- * damping Z = B. */
+/*
+  X [A, damping I] = [B, 0] by least squares; or, which is the same and cheaper for n > m, the least [X, Z] with X A +
+  damping Z = B.
+*/
 PetscErrorCode FMMDampedFit(int k, int n, int m, double damping, const double A[], const double B[], double X[])
 {
   const int          least_norm = n > m, smaller = PetscMin(m, n);
-  const PetscBLASInt longer = m + n, bs = smaller, bk = k, lwork = WORK * (smaller + k + 64);
+  const PetscBLASInt longer = m + n;
+  const PetscBLASInt bs     = smaller;
+  const PetscBLASInt bk     = k;
+  const PetscBLASInt lwork  = WORK * (smaller + k + 64);
   PetscBLASInt       info;
   double            *a, *b, *work;
 

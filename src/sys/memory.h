@@ -17,8 +17,9 @@ PETSC_INTERN PetscErrorCode FMMBufferDestroy(void *);
 PETSC_INTERN PetscErrorCode FMMBufferCreateUnset_Private(size_t, void *);
 PETSC_INTERN PetscErrorCode FMMScratchCreate_Private(size_t, void *);
 
-/* Between Begin and End, which nest, destroyed buffers serve new ones, which saves their page faults. Flush frees them.
- */
+/*
+  Between Begin and End, which nest, destroyed buffers serve new ones, which saves their page faults. Flush frees them.
+*/
 PETSC_INTERN void           FMMRecyclingBegin(void);
 PETSC_INTERN PetscErrorCode FMMRecyclingFlush(void);
 PETSC_INTERN PetscErrorCode FMMRecyclingEnd(void);
@@ -49,8 +50,9 @@ static inline PetscErrorCode FMMReserve_Private(PetscInt64 count, size_t size, P
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective: the bytes that the ranks on this machine are about to ask for together, and the most that they can have.
- */
+/*
+  Collective: the bytes that the ranks on this machine are about to ask for together, and the most that they can have.
+*/
 PETSC_INTERN PetscErrorCode FMMMemoryDemand(MPI_Comm, double bytes, double *demand, double *memory);
 
 /* Collective: PetscSFBcast() for records whose size is a multiple of a double's. */

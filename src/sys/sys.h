@@ -35,8 +35,9 @@ PETSC_INTERN PetscErrorCode FMMShareError_Private(MPI_Comm, int, const char[], c
 /* Collective. Refuses n settings unless every rank has the same values. */
 PETSC_INTERN PetscErrorCode FMMCheckAgreement(MPI_Comm, int n, const char *const names[], const double values[]);
 
-/* For PETSc's lists of an enumeration's names. The second is PetscOptionsEnum() with a refusal that lists the choices.
- */
+/*
+  For PETSc's lists of an enumeration's names. The second is PetscOptionsEnum() with a refusal that lists the choices.
+*/
 PETSC_INTERN PetscErrorCode FMMCheckEnum(const char *const names[], int value);
 PETSC_INTERN PetscErrorCode FMMCheckCount(const char name[], PetscInt value, PetscInt low, PetscInt high);
 PETSC_INTERN PetscErrorCode FMMOptionsEnum(FMMOptionItems, const char option[], const char text[],

@@ -12,7 +12,9 @@
     static PetscBool warned_ = PETSC_FALSE; \
     PetscCall(FMMWarn_Private(comm, &warned_, __VA_ARGS__)); \
   } while (0)
-/* Between a call with true and one with false only -info shows them: for operators that the user neither made nor sees.
- * Returns the former state. */
+/*
+  Between a call with true and one with false only -info shows them: for operators that the user neither made nor sees.
+  Returns the former state.
+*/
 PETSC_INTERN PetscBool      FMMWarningsMute(PetscBool);
 PETSC_INTERN PetscErrorCode FMMWarn_Private(MPI_Comm, PetscBool *, const char[], ...) PETSC_ATTRIBUTE_FORMAT(3, 4);

@@ -1,5 +1,6 @@
-/* What would be slow on a device, counted on the emulator on one rank: copies, allocations, launches and idle threads.
- */
+/*
+  What would be slow on a device, counted on the emulator on one rank: copies, allocations, launches and idle threads.
+*/
 #include "../support/problem.h"
 #include "emulator.h"
 #include <petscfmmbie.h>

@@ -1,5 +1,7 @@
-/* Batches of unnormalised three-dimensional transforms, out of place in the default layout, through FFTW in the same
- * precision. */
+/*
+  Batches of unnormalised three-dimensional transforms, out of place in the default layout, through FFTW in the same
+  precision.
+*/
 #include "internal.h"
 #include <cufft.h>
 #include <fftw3.h>

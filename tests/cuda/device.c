@@ -1,5 +1,7 @@
-/* The CUDA backend as a user meets it, on a real device or on the emulator. With -absent, its refusal where there is no
- * device. */
+/*
+  The CUDA backend as a user meets it, on a real device or on the emulator. With -absent, its refusal where there is no
+  device.
+*/
 #include "../support/catch.h"
 #include "../support/problem.h"
 
@@ -159,8 +161,9 @@ static PetscErrorCode CheckCase(const Case *c)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Values, as a derivative's norm is nearly all near field; the sweeps have those. Plummer's cluster gives W and X
- * lists. */
+/*
+  Values, as a derivative's norm is nearly all near field; the sweeps have those. Plummer's cluster gives W and X lists.
+*/
 static PetscErrorCode CheckCases(void)
 {
   const Form laplace = FormNumbered(0), stokes = FormMake(KERNEL_STOKES, MAT_FMM_SOURCE_SINGLE, MAT_FMM_TARGET_VALUE);

@@ -1,5 +1,7 @@
-/* What only the emulator can show: an apply's traffic, vectors on the device, failing calls, and that no barrier, copy
- * or wait can be spared. */
+/*
+  What only the emulator can show: an apply's traffic, vectors on the device, failing calls, and that no barrier, copy
+  or wait can be spared.
+*/
 #include "../support/catch.h"
 #include "../support/problem.h"
 #include "emulator.h"
@@ -115,8 +117,10 @@ static PetscErrorCode CheckTraffic(const Subject *s)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whether the sabotage spoils a result. An apply to a huge density comes first, so that nothing left from before is
- * right. */
+/*
+  Whether the sabotage spoils a result. An apply to a huge density comes first, so that nothing left from before is
+  right.
+*/
 static PetscErrorCode Shows(const Subject *s, int barrier, long step, PetscBool *shows)
 {
   PetscErrorCode code  = PETSC_SUCCESS;

@@ -4,8 +4,10 @@
 #include <sys/mman.h>
 
 #if defined(__x86_64__)
-/* swapcontext() makes a system call, which would cost more than most threads' work. This keeps the six registers that a
- * callee must. */
+/*
+  swapcontext() makes a system call, which would cost more than most threads' work. This keeps the six registers that a
+  callee must.
+*/
 extern "C" __attribute__((visibility("hidden"))) void SwitchStacks(void **from, void *to);
 asm(
   ".pushsection .text; SwitchStacks: push %rbp; push %rbx; push %r12; push %r13; push %r14; push %r15; mov %rsp, (%rdi);"

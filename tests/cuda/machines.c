@@ -45,8 +45,9 @@ static PetscErrorCode CheckContexts(const Problem *p)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Only the last rank has the machine that the caller has just described. Only a missing device lets tests be skipped.
- */
+/*
+  Only the last rank has the machine that the caller has just described. Only a missing device lets tests be skipped.
+*/
 static PetscErrorCode CheckRefusal(const Problem *p, const Emulator *machine, PetscBool missing, const char words[])
 {
   const Emulator usual = cuda_emulator;

@@ -105,8 +105,10 @@ bool OnDevice(const void *pointer, size_t bytes)
   return allocation && allocation->device == current_device;
 }
 
-/* Whether a word of a kernel's arguments points into the host's memory, freed memory or another device's. Heaps and
- * stacks lie high, above pairs of counts. */
+/*
+  Whether a word of a kernel's arguments points into the host's memory, freed memory or another device's. Heaps and
+  stacks lie high, above pairs of counts.
+*/
 bool IsForeignPointer(uintptr_t word)
 {
   constexpr uintptr_t LOWEST = uintptr_t(0x55) << 40, HIGHEST = uintptr_t(1) << 48;

@@ -1,5 +1,6 @@
-/* Each pass on the device against the host and against the device's peak, for the report. -n gives the points of a
- * rank. */
+/*
+  Each pass on the device against the host and against the device's peak, for the report. -n gives the points of a rank.
+*/
 #include "../support/catch.h"
 #include "../support/problem.h"
 #include <petsctime.h>

@@ -1,5 +1,6 @@
-/* The vectors that an operator on the device makes, its correction and the preconditioner, against PETSc's on the host.
- */
+/*
+  The vectors that an operator on the device makes, its correction and the preconditioner, against PETSc's on the host.
+*/
 #include "../support/problem.h"
 #include <petscfmmbie.h>
 

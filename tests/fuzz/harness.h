@@ -1,5 +1,7 @@
-/* What the fuzz targets share. Each defines FuzzRead(); an error is a fair answer to its input, a crash, hang or leak
- * is not. */
+/*
+  What the fuzz targets share. Each defines FuzzRead(); an error is a fair answer to its input, a crash, hang or leak is
+  not.
+*/
 #pragma once
 #include <petscfmm.h>
 

@@ -10,8 +10,9 @@ typedef struct {
   PetscReal x[MAX_BOX_TRIANGLES][3][3];
 } Boxes;
 
-/* The bounds are x0, x1, y0, y1, z0, z1. A sheet is flat along the axis whose two bounds agree, and has parts^2
- * squares. */
+/*
+  The bounds are x0, x1, y0, y1, z0, z1. A sheet is flat along the axis whose two bounds agree, and has parts^2 squares.
+*/
 void BoxesAdd(Boxes *, const PetscReal bounds[6]);
 void BoxesAddSheet(Boxes *, const PetscReal bounds[6], int parts);
 /* Turns the triangles from `first` on about an axis through the origin. */

@@ -271,8 +271,10 @@ static int PartsOfKernel(Form form)
   return FormIsComplex(form) ? SCALAR_PARTS : 1;
 }
 
-/* A real kernel acts on each part of complex scalars. A complex one's real transpose is its plain transpose between
- * conjugates. */
+/*
+  A real kernel acts on each part of complex scalars. A complex one's real transpose is its plain transpose between
+  conjugates.
+*/
 static PetscErrorCode RealView(Form form, PetscBool transposed, int part, PetscInt n, const PetscScalar values[],
                                double **reals)
 {

@@ -193,8 +193,10 @@ INLINE void Multiply(const Dual z[2], const Dual w[2], Dual product[2])
   product[1] = Mix(1, terms[2], 1, terms[3]);
 }
 
-/* Laplace's single layer times exp(i k R), and its double layer times (1 - i k R) exp(i k R); as a real matrix of 2
- * by 2. */
+/*
+  Laplace's single layer times exp(i k R), and its double layer times (1 - i k R) exp(i k R); as a real matrix of 2 by
+  2.
+*/
 INLINE void Wave(Form form, const Pair *p, Dual u[3][3])
 {
   const double k[2] = {form.kernel == KERNEL_YUKAWA ? 0 : form.wavenumber[0],

@@ -1,5 +1,7 @@
-/* The exact sum, written from the manual's formulas and sharing nothing with the library. It takes a complex value as
- * (re, im). */
+/*
+  The exact sum, written from the manual's formulas and sharing nothing with the library. It takes a complex value as
+  (re, im).
+*/
 #pragma once
 #include <petscfmm.h>
 
@@ -46,8 +48,10 @@ int FormComponents(Form);
 int FormSourceWidth(Form);
 int FormTargetWidth(Form);
 
-/* K(x, y) by rows, for r = x - y, the source's normal n and the target's m. It is zero at r = 0. The plane ignores
- * their z. */
+/*
+  K(x, y) by rows, for r = x - y, the source's normal n and the target's m. It is zero at r = 0. The plane ignores their
+  z.
+*/
 void ReferenceKernel(Form, const double r[3], const double n[3], const double m[3], double K[27]);
 
 /* Three entries a point, in the plane too. */
@@ -56,7 +60,8 @@ typedef struct {
   PetscReal *x, *normals, *weights; /* weights may be NULL */
 } Points;
 
-/* The rows of one target in the real matrix times in or, if transposed, those of one source in its transpose times in.
- */
+/*
+  The rows of one target in the real matrix times in or, if transposed, those of one source in its transpose times in.
+*/
 void ReferenceSum(Form, const Points *targets, const Points *sources, PetscBool transposed, PetscInt at,
                   const double in[], double out[FORM_ENTRIES]);

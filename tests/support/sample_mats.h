@@ -10,8 +10,9 @@ typedef struct {
   Mat     correction, added; /* the user's own */
 } Sample;
 
-/* Weights, a correction, an added sparse matrix, an added MATFMM, scalings and, if it is square, a shift that
- * dominates. */
+/*
+  Weights, a correction, an added sparse matrix, an added MATFMM, scalings and, if it is square, a shift that dominates.
+*/
 PetscErrorCode SampleCreate(Form, PetscInt ntargets, PetscInt nsources, Sample *);
 PetscErrorCode SampleDestroy(Sample *);
 

@@ -46,8 +46,9 @@ FMM_KERNEL void BatchToSlots(const FMMSlotMove a)
   }
 }
 
-/* The pair sums take moments about each node, and expansions about the centre. Adds a field's part of the
- * difference. */
+/*
+  The pair sums take moments about each node, and expansions about the centre. Adds a field's part of the difference.
+*/
 FMM_DEVICE void AddMoments(int axis, double coordinate, const double field[8], double v[8])
 {
   FMM_UNROLL

@@ -13,8 +13,10 @@ typedef struct {
   size_t slot_size, row_size;
 } FMMSlotShape;
 
-/* Between some rows of n boxes' slots and a batch. Moments are about the boxes' centres in the slots; given
- * positions, they are about the origin of those in the batch. */
+/*
+  Between some rows of n boxes' slots and a batch. Moments are about the boxes' centres in the slots; given positions,
+  they are about the origin of those in the batch.
+*/
 typedef struct {
   FMMSlotShape shape;
   double      *expansions, *batch;
@@ -38,8 +40,10 @@ typedef struct {
 FMM_LAUNCHER FMMLaunchNodesToBatch(const FMMNodeMove *, cudaStream_t);
 FMM_LAUNCHER FMMLaunchBatchToNodes(const FMMNodeMove *, cudaStream_t);
 
-/* Between the children of n parents and a batch [parent][row][parent's class][g][coefficient], with g as in
- * FMMTransferOperator. */
+/*
+  Between the children of n parents and a batch [parent][row][parent's class][g][coefficient], with g as in
+  FMMTransferOperator.
+*/
 typedef struct {
   FMMSlotShape shape;
   double      *expansions, *batch;

@@ -17,8 +17,10 @@ static void Store(const Spectra *s, int offset, size_t frequency, double re, dou
   }
 }
 
-/* With the inverse transform's factor. A complex function's second table is that of its conjugate, which gives the
- * negative frequencies. */
+/*
+  With the inverse transform's factor. A complex function's second table is that of its conjugate, which gives the
+  negative frequencies.
+*/
 static void KeepSpectrum(int table, int offset, const double spectrum[], void *ctx)
 {
   const Spectra *s      = ctx;

@@ -101,8 +101,10 @@ PETSC_INTERN PetscErrorCode FMMSlotMoveCreate(FMMPlan, const FMMBasis *, double 
 /* Makes sure that the buffers will hold the move's batch on either side of the matrix. */
 PETSC_INTERN void FMMReserveBatch(FMMPlan, const FMMSlotMove *, const FMMClassMatrix *);
 
-/* The batch in the first buffer times the matrix is added to the slots; the slots times the matrix become that batch.
- * Both spoil the second buffer. */
+/*
+  The batch in the first buffer times the matrix is added to the slots; the slots times the matrix become that batch.
+  Both spoil the second buffer.
+*/
 PETSC_INTERN PetscErrorCode FMMMultiplyIntoSlots(FMMPlan, FMMSlotMove, const FMMClassMatrix *);
 PETSC_INTERN PetscErrorCode FMMMultiplyFromSlots(FMMPlan, FMMSlotMove, const FMMClassMatrix *);
 

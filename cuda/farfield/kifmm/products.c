@@ -92,8 +92,10 @@ void FMMReserveBatch(FMMPlan plan, const FMMSlotMove *move, const FMMClassMatrix
     PetscMax(grids->length, (size_t)move->n * move->nrows * PetscMax(move->length, 8 * PetscMax(matrix->k, matrix->n)));
 }
 
-/* Rows of [class][pitch] to rows of [class][n]. To cuBLAS, whose matrices are column-major, that is the product of the
- * transposes. */
+/*
+  Rows of [class][pitch] to rows of [class][n]. To cuBLAS, whose matrices are column-major, that is the product of the
+  transposes.
+*/
 static PetscErrorCode Multiply(FMMPlan plan, int rows, const double in[], int pitch, const FMMClassMatrix *M,
                                double out[])
 {

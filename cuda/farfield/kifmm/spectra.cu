@@ -102,8 +102,10 @@ FMM_DEVICE void TranslateGroup(const FMMTranslation &a, const FMMSiblings &group
     if (t < group.ntargets) targets[t * stride] = sum[t];
 }
 
-/* A block has one band of frequencies, along x, and keeps that band of all the Green's function's spectra in shared
- * memory. Groups go along y, and rows along z. */
+/*
+  A block has one band of frequencies, along x, and keeps that band of all the Green's function's spectra in shared
+  memory. Groups go along y, and rows along z.
+*/
 template <class Real> FMM_KERNEL void Translate(const FMMTranslation a)
 {
   const int            length    = a.offsets * BAND<Real>;

@@ -2,8 +2,10 @@
 #pragma once
 #include "cuda/backend/launcher.h"
 
-/* Between a batch [box][class][entry][node] and grids of Real, [box][x][y][z][entry], that have 2 order - 1 cells a
- * side. */
+/*
+  Between a batch [box][class][entry][node] and grids of Real, [box][x][y][z][entry], that have 2 order - 1 cells a
+  side.
+*/
 typedef struct {
   double *batch;
   void   *grids;
@@ -15,8 +17,10 @@ typedef struct {
 FMM_LAUNCHER FMMLaunchBatchToGrids(const FMMGridMove *, cudaStream_t);
 FMM_LAUNCHER FMMLaunchGridsToBatch(const FMMGridMove *, cudaStream_t);
 
-/* Consecutive targets that share their links. Target t meets a link's source through the spectrum of offset link.offset
- * + shift[t]. */
+/*
+  Consecutive targets that share their links. Target t meets a link's source through the spectrum of offset link.offset
+  + shift[t].
+*/
 typedef struct {
   int           first_source; /* from which the links count */
   int           first_target, ntargets, first_link, end_link;
@@ -31,8 +35,9 @@ typedef struct {
 /* A block of threads takes this many bytes of every spectrum. */
 #define FMM_BAND_BYTES 128
 
-/* Spectra are [box][row][frequency] pairs of Real, and the Green's function's are [band][offset][frequency in the
- * band]. */
+/*
+  Spectra are [box][row][frequency] pairs of Real, and the Green's function's are [band][offset][frequency in the band].
+*/
 typedef struct {
   const void        *green, *sources;
   void              *targets;

@@ -6,8 +6,10 @@
 #include "cuda/backend/host.h"
 #include "sys/log.h"
 
-/* Each of the four arrays of grids and spectra may take this part of the device's memory, unless one tile needs more.
- * The limit in bytes keeps cuFFT's counts within 32 bits. */
+/*
+  Each of the four arrays of grids and spectra may take this part of the device's memory, unless one tile needs more.
+  The limit in bytes keeps cuFFT's counts within 32 bits.
+*/
 #define MEMORY_SHARE (1.0 / 64)
 #define MOST_BYTES   1e9
 
@@ -20,8 +22,10 @@ typedef struct {
   double pairs; /* of boxes */
 } Lists;
 
-/* A plan of cuFFT has a fixed batch. Rounding that up to 4 significant bits lets plans be reused, and wastes an eighth
- * at most. */
+/*
+  A plan of cuFFT has a fixed batch. Rounding that up to 4 significant bits lets plans be reused, and wastes an eighth
+  at most.
+*/
 static int RoundBatch(int n)
 {
   int step = 1;

@@ -7,7 +7,8 @@
 
 /* From the centre of a segment's unit, in the plan's lengths. */
 template <int DIM> struct Point {
-  double x[FMM_NO_AXIS + 1] = {0, 0, 0, 1}, normal[FMM_NO_AXIS + 1] = {0, 0, 0, 1};
+  double x[FMM_NO_AXIS + 1]      = {0, 0, 0, 1};
+  double normal[FMM_NO_AXIS + 1] = {0, 0, 0, 1};
 
   __device__ Point(const FMMDeviceSide &points, const FMMUnit &unit, int i)
   {
@@ -18,8 +19,10 @@ template <int DIM> struct Point {
   }
 };
 
-/* FMMHarmonicJets() without the room for all of them: calls visit(j, scale, h) with entry j of each harmonic's jet, for
- * up to MOST derivatives. */
+/*
+  FMMHarmonicJets() without the room for all of them: calls visit(j, scale, h) with entry j of each harmonic's jet, for
+  up to MOST derivatives.
+*/
 template <int DIM, int ORDER, int MOST, class Visit>
 FMM_DEVICE void VisitJets(const FMMSeriesSum &a, const FMMUnit &unit, const Point<DIM> &point, int derivatives,
                           Visit visit)

@@ -11,7 +11,8 @@
 /* From the cheapest to the most accurate. Single precision gains nothing past order 7, and costs half. */
 static void OfferM2LOrders(PetscBool allow_single, FMMGridAccuracy *a)
 {
-  FMMM2LOrder m2l = {FMM_MIN_ORDER, allow_single}, before[2] = {m2l, m2l};
+  FMMM2LOrder m2l       = {FMM_MIN_ORDER, allow_single};
+  FMMM2LOrder before[2] = {m2l, m2l};
 
   while (FMMM2LOrderError(m2l) > a->common.translation && m2l.order < FMM_MAX_ORDER) {
     before[0] = before[1];
@@ -52,7 +53,7 @@ FMMGridAccuracy FMMGridAccuracyChoose(const FMMPlanInput *input)
   a.common.translation = 0.8 * far;
   if (order == PETSC_DECIDE) OfferM2LOrders(allow_single, &a);
   else a.full = a.cheaper[0] = a.cheaper[1] = (FMMM2LOrder){(int)order, single};
-  /* Only for a power of the distance is it known which levels hold little of the field. */
+  /* Lower orders need each level's share of the field, which is known only for powers of the distance. */
   if (FMMFormulaHasOwnGreen(f) || kernel->parameters.k[1] > 1) a.cheaper[0] = a.cheaper[1] = a.full;
   a.common.order     = a.full.order;
   a.common.exhausted = (PetscBool)(a.common.order == FMM_MAX_ORDER && a.ncheck == FMMCheckPointsForError(0));
@@ -61,7 +62,7 @@ FMMGridAccuracy FMMGridAccuracyChoose(const FMMPlanInput *input)
 
 /*
   A level's share of the squared error is its share of the squared field. In a volume the finest levels have most of
-  the work and little of the field, so they may take a cheaper M2L order, the dearest first, while the sum allows it.
+  the work and little of the field, so they may take a cheaper M2L order, the costliest first, while the sum allows it.
 */
 PetscErrorCode FMMChooseM2LOrders(MPI_Comm comm, const FMMTree *tree, int source_set, FMMFormula formula,
                                   const FMMGridAccuracy *a, const FMMLists *lists, FMMM2LOrder m2l[FMM_MAX_LEVEL + 1])

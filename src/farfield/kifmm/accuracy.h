@@ -3,8 +3,7 @@
 #include "farfield/kifmm/operators/expansion.h"
 #include "nearfield/cost.h"
 
-/* The finest level of a volume has about a tenth of the squared field, so it can likely bear a M2L order this much
- * worse. */
+/* The finest level of a volume has about a tenth of the squared field, so its M2L may err this much more. */
 #define FMM_CHEAPER_REACH 3
 
 /* One way to run a level's V lists. */

@@ -62,25 +62,26 @@ PetscInt FMMChooseLeafSize(FMMPointSet point_set, const FMMPlanInput *input, Pet
   const FMMAccuracy *a       = &input->accuracy;
   const FMMFormula   f       = input->kernel.formula;
   const int          columns = input->columns;
-  const double       sources = (double)FMMPointSetTotal(point_set, 0), targets = (double)FMMPointSetTotal(point_set, 1),
-               more         = PetscMax(sources, targets);
-  const int          device = FMMBackendIsDevice(input->backend);
-  const double       pair   = device ? columns * FMMPairCycles(f, a->near, PETSC_FALSE, 1)
-                                     : FMMPairCycles(f, a->near, FMMInputIsMutual(point_set, input), columns);
-  const FMMGridCosts costs  = FMMGridCycles(input);
-  const double       point  = costs.point;
-  const double       best   = FMMTypicalLeaf(input->backend, 8.0 / 7 * costs.box / (27 * pair));
+  const double       sources = (double)FMMPointSetTotal(point_set, 0);
+  const double       targets = (double)FMMPointSetTotal(point_set, 1);
+  const double       more    = PetscMax(sources, targets);
+  const int          device  = FMMBackendIsDevice(input->backend);
+  const double       pair    = device ? columns * FMMPairCycles(f, a->near, PETSC_FALSE, 1)
+                                      : FMMPairCycles(f, a->near, FMMInputIsMutual(point_set, input), columns);
+  const FMMGridCosts costs   = FMMGridCycles(input);
+  const double       point   = costs.point;
+  const double       best    = FMMTypicalLeaf(input->backend, 8.0 / 7 * costs.box / (27 * pair));
 
   /* Most leaves of a shallow tree lie on its boundary, and have about half of those costs. */
   if (more <= FMM_MOST_DIRECT &&
       sources * targets * pair < SHALLOW * (27 * best * pair + point) * (sources + targets) / 2)
     return (PetscInt)PetscMax(more, 1);
-  /* However many the others are, each of them meets a few points sooner than the nodes of its box. */
+  /* If one set has few points, a direct sum costs the other less than its P2M or L2P would. */
   if (ranks == 1 && PetscMin(sources, targets) * pair * input->threads < point / 2) return (PetscInt)more;
   return (PetscInt)(FMM_FULL_OVER_TYPICAL * best);
 }
 
-/* A source is transformed at the expense of the first family that lists it. */
+/* A source box's transform is charged to the first family that lists it. */
 static PetscErrorCode WeighFamilies(const FMMTree *tree, const FMMPlanInput *input, const FMMLists *lists,
                                     const FMMM2LOrder m2l[], double work[])
 {
@@ -91,9 +92,10 @@ static PetscErrorCode WeighFamilies(const FMMTree *tree, const FMMPlanInput *inp
   PetscFunctionBegin;
   PetscCall(PetscCalloc1(tree->boxes.n, &transformed));
   for (PetscInt i = 0; i < lists->v.n; i++) {
-    const FMMSiblingList *f = &lists->v.at[i];
-    const int order = m2l[tree->boxes.at[f->box].octant.level + 1].order, targets = __builtin_popcount(f->targets);
-    int       sources = 0, transforms = targets;
+    const FMMSiblingList *f       = &lists->v.at[i];
+    const int             order   = m2l[tree->boxes.at[f->box].octant.level + 1].order;
+    const int             targets = __builtin_popcount(f->targets);
+    int                   sources = 0, transforms = targets;
 
     for (int k = 0; k < FMM_NEIGHBORS; k++) {
       if (!f->sources[k]) continue;
@@ -117,9 +119,9 @@ PetscErrorCode FMMWeighBoxes(FMMPointSet point_set, const FMMTree *tree, const F
   const FMMAccuracy    *a     = &input->accuracy;
   const FMMFormula      f     = input->kernel.formula;
   const int             set = input->source_set, columns = input->columns, nodes = 8 * FMMInnerNodes(grids.ncheck);
-  const double          to = FMMPairFlops(FMMFormulaToFields(f), FMMModelTerms(a->far), PETSC_FALSE, columns),
-               from        = FMMPairFlops(FMMFormulaFromFields(f), FMMModelTerms(a->far), PETSC_FALSE, columns);
-  FMMM2LOrder m2l[FMM_MAX_LEVEL + 1];
+  const double          to   = FMMPairFlops(FMMFormulaToFields(f), FMMModelTerms(a->far), PETSC_FALSE, columns);
+  const double          from = FMMPairFlops(FMMFormulaFromFields(f), FMMModelTerms(a->far), PETSC_FALSE, columns);
+  FMMM2LOrder           m2l[FMM_MAX_LEVEL + 1];
 
   PetscFunctionBegin;
   *point = 4 * grids.ncheck * (to + from);

@@ -14,8 +14,10 @@ static inline double FMMTransformFlops(int order)
 /* Points below which a leaf is cheaper to sum directly than through a W or an X list. */
 PETSC_INTERN PetscInt FMMFewPoints(FMMPointSet, const FMMPlanInput *);
 
-/* Cycles of an apply for each box of a volume and for each point, and those of making the operators of boxes a
- * wavelength wide. */
+/*
+  Cycles of an apply for each box of a volume and for each point, and those of making the operators of boxes a
+  wavelength wide.
+*/
 typedef struct {
   double box, point, operators;
 } FMMGridCosts;
@@ -25,7 +27,7 @@ PETSC_INTERN FMMGridCosts FMMGridCycles(const FMMPlanInput *);
 /* The leaf size of least time; large enough for a direct sum where that is quickest. */
 PETSC_INTERN PetscInt FMMChooseLeafSize(FMMPointSet, const FMMPlanInput *, PetscMPIInt ranks);
 
-/* Of the far field of a plan that has its work lists. */
+/* The flops of a plan's far field, once it has its work lists. */
 PETSC_INTERN double FMMGridFlops(FMMPlan);
 
 /* What FMMDistributedTreeInput's weigh gives, in flops, for these lists. */

@@ -9,15 +9,16 @@
 static PetscErrorCode FindClosePair(FMMPlan plan, const FMMBoxPairs *near, double *distance)
 {
   const FMMDistributedTree distributed = plan->distributed;
-  const size_t             m = distributed->n[!plan->source_set], n = distributed->n[plan->source_set];
-  double                   least = INFINITY;
+  const size_t             m           = distributed->n[!plan->source_set];
+  const size_t             n           = distributed->n[plan->source_set];
+  double                   least       = INFINITY;
 
   PetscFunctionBegin;
   for (const FMMBoxPair *p = near->at; p < near->at + near->n; p++) {
     if (FMMPlanPlace(plan, p->source) != FMM_OWN) continue;
     const FMMRange sources = FMMPlanSources(plan, p->source);
-    const double  *x       = distributed->x[!plan->source_set] + FMMPlanTargets(plan, p->target).start,
-                 *y        = distributed->x[plan->source_set] + sources.start;
+    const double  *x       = distributed->x[!plan->source_set] + FMMPlanTargets(plan, p->target).start;
+    const double  *y       = distributed->x[plan->source_set] + sources.start;
 
     for (PetscInt j = 0; j < sources.n; j++) {
       const double r2 = PetscSqr(x[0] - y[j]) + PetscSqr(x[m] - y[n + j]) + PetscSqr(x[2 * m] - y[2 * n + j]);
@@ -34,10 +35,10 @@ static PetscErrorCode FindClosePair(FMMPlan plan, const FMMBoxPairs *near, doubl
 PetscErrorCode FMMPlanFirstUndecayed(FMMPlan plan, const FMMLists *lists, int *level)
 {
   const FMMPointSet point_set = plan->distributed->point_set;
-  const double      rate      = plan->kernel.parameters.k[1],
-               pairs          = (double)FMMPointSetTotal(point_set, 0) * (double)FMMPointSetTotal(point_set, 1);
-  const double reach          = rate > 0 ? log(sqrt(pairs) / plan->accuracy.translation) / rate : INFINITY;
-  double       closest        = 0;
+  const double      rate      = plan->kernel.parameters.k[1];
+  const double      pairs     = (double)FMMPointSetTotal(point_set, 0) * (double)FMMPointSetTotal(point_set, 1);
+  const double      reach     = rate > 0 ? log(sqrt(pairs) / plan->accuracy.translation) / rate : INFINITY;
+  double            closest   = 0;
 
   PetscFunctionBegin;
   *level = 0;

@@ -1,10 +1,10 @@
 #include "farfield/kifmm/levels.h"
 
-/* The part of the error allowed in V lists that may go on taking one level's operators for another's. */
+/* The share of M2L's error that may come from using one level's operators on another. */
 #define SHARING 0.1
-/* A user's kernel is given up on when a step towards more accuracy gains less than this. */
+/* Refining a user's kernel stops when a step reduces the error by less than this factor. */
 #define LEAST_GAIN 3
-/* Spectra of this size are worth asking whether they fit. */
+/* Spectra of more bytes than this are checked against the machine's memory. */
 #define MANY_BYTES 2e8
 
 typedef struct {
@@ -43,15 +43,17 @@ static PetscBool IsHomogeneous(const FMMKernelClass *cls)
   return (PetscBool)(cls->homogeneity != FMM_NOT_HOMOGENEOUS);
 }
 
-/* Weak levels of a user's kernel may have larger relative errors. */
+/* On levels where a user's kernel is small, its relative error may be larger. */
 static double Allowance(const Builder *b, const FMMLevel *level)
 {
   return b->plan->accuracy.translation *
          (IsHomogeneous(b->green.kernel.formula.cls) ? 1 : b->strongest / level->green.size);
 }
 
-/* Nothing is known of a user's kernel, so its basis grows until it is seen to be good enough on samples, or gains no
- * more. */
+/*
+  Nothing is known of a user's kernel, so its basis grows until it is seen to be good enough on samples, or gains no
+  more.
+*/
 static PetscErrorCode CreateBasis(Builder *b, const FMMGreen *green, double allowed, FMMBasis **basis)
 {
   int ncheck = FMMPlanLevels(b->plan)->accuracy.ncheck;
@@ -80,8 +82,9 @@ static PetscErrorCode CreateBasis(Builder *b, const FMMGreen *green, double allo
 static PetscBool IsNearlyHarmonic(const Builder *b, const double k[2])
 {
   const FMMFormula f         = b->plan->kernel.formula;
-  const int        at_source = FMMTypeDerivatives(f.source), at_target = FMMTypeDerivatives(f.target);
-  const int        curved = PetscMax(at_source, at_target) + (f.cls->degree > 0) > 1;
+  const int        at_source = FMMTypeDerivatives(f.source);
+  const int        at_target = FMMTypeDerivatives(f.target);
+  const int        curved    = PetscMax(at_source, at_target) + (f.cls->degree > 0) > 1;
 
   return (PetscBool)(PetscSqr(k[0]) + PetscSqr(k[1]) <= (curved ? 0 : SHARING * b->plan->accuracy.translation));
 }
@@ -129,8 +132,10 @@ static PetscErrorCode SampleGrids(const FMMLevel *level, double *error)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* As CreateBasis() does for the basis. The trial is in double precision, so single is kept only where it has room to
- * spare. */
+/*
+  As CreateBasis() does for the basis. The trial is in double precision, so single is kept only where it has room to
+  spare.
+*/
 static PetscErrorCode CalibrateGrids(Builder *b, double allowed, FMMLevel *level)
 {
   PetscFunctionBegin;
@@ -172,7 +177,7 @@ static PetscErrorCode SetSpectra(Builder *b, const FMMLevel *above, int l, FMMLe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A level that no list names gets a basis only if that is free: it lets expansions pass through. */
+/* An unused level gets a basis only if one exists already, so that M2M and L2L can pass through it. */
 static PetscErrorCode Build(Builder *b, const int use[], const FMMM2LOrder m2l[])
 {
   FMMLevels      *levels   = FMMPlanLevels(b->plan);

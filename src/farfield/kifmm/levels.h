@@ -49,8 +49,10 @@ static inline const FMMLevel *FMMLevelOfFrame(FMMPlan plan, const FMMFrame *fram
   return &FMMPlanLevels(plan)->level[ilogb(FMMHalfWidth(&plan->distributed->tree.root, 0)) - ilogb(frame->half_width)];
 }
 
-/* Collective. Gives each level that a list names its basis, and the level `top` too unless that is negative; and sets
- * the slot size. */
+/*
+  Collective. Gives each level that a list names its basis, and the level `top` too unless that is negative; and sets
+  the slot size.
+*/
 PETSC_INTERN PetscErrorCode FMMLevelsCreate(FMMPlan, const FMMPlanInput *, const FMMLists *, int top);
 /* Adds the operators that this rank's sweeps need. */
 PETSC_INTERN PetscErrorCode FMMLevelsAddTransferOperators(FMMPlan);

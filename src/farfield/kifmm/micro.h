@@ -36,16 +36,22 @@ typedef struct FMMGridMicro {
   /* A tile's V lists at one vector of frequencies. `upcoming` holds the sources of the next call. */
   void (*translate)(const FMMTile *, const void *green, const void *sources, void *targets, int add,
                     const void *upcoming);
-  /* Between n vectors of the spectra of real parts and of imaginary parts: a, b become a + i b, a - i b; or, going
-   * back, a + b, i (b - a). */
+  /*
+    Between n vectors of the spectra of real parts and of imaginary parts: a, b become a + i b, a - i b; or, going back,
+    a + b, i (b - a).
+  */
   void (*mix)(PetscInt n, int back, void *a, void *b);
 
-  /* With m rounded up to FMM_PRODUCT_ROWS, C = A B, or C += A B, in Real. A(i, l) is A[i ars + l acs]; the rows of B
-   * are whole, aligned vectors. Unless it adds, those of C may be packed closer. */
+  /*
+    With m rounded up to FMM_PRODUCT_ROWS, C = A B, or C += A B, in Real. A(i, l) is A[i ars + l acs]; the rows of B are
+    whole, aligned vectors. Unless it adds, those of C may be packed closer.
+  */
   void (*product)(PetscInt m, int n, int k, const void *A, size_t ars, size_t acs, const void *B, size_t ldb, void *C,
                   size_t ldc, int add);
-  /* The Walsh-Hadamard transform of 8 rows of Real. It reads and writes whole vectors; the 8 outputs may be packed
-   * closer than that. */
+  /*
+    The Walsh-Hadamard transform of 8 rows of Real. It reads and writes whole vectors; the 8 outputs may be packed
+    closer than that.
+  */
   void (*butterfly)(int n, const void *in, size_t in_pitch, void *out, size_t out_pitch);
 } FMMGridMicro;
 

@@ -25,15 +25,18 @@ FMM_INLINE int FMMChildShift(int c)
   return FMMOffsetIndex(c & 1, c >> 1 & 1, c >> 2) - FMMOffsetIndex(0, 0, 0);
 }
 
-/* Siblings, consecutive among the tile's targets, that share their links: first to whole families of 8, then to single
- * boxes. */
+/*
+  Siblings, consecutive among the tile's targets, that share their links: first to whole families of 8, then to single
+  boxes.
+*/
 typedef struct {
   uint16_t first_target, nfamilies, nsingles;
   uint8_t  ntargets, shift[8];
 } FMMTileGroup;
 
-/* V lists of one level that are transformed, multiplied and transformed back together. Groups are sorted by their size.
- */
+/*
+  V lists of one level that are transformed, multiplied and transformed back together. Groups are sorted by their size.
+*/
 typedef struct {
   const FMMGrid *grid;
   int            level, place; /* the latter is FMM_OWN if it needs no other rank's expansions */

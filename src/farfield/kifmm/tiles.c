@@ -38,8 +38,10 @@ static PetscErrorCode AddChildren(FMMPlan plan, PetscInt parent, unsigned mask, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Links a family's targets to whole families of sources, or to the other sources. Boxes that touch have a spectrum of
- * zeros. */
+/*
+  Links a family's targets to whole families of sources, or to the other sources. Boxes that touch have a spectrum of
+  zeros.
+*/
 static PetscErrorCode AddLinks(const Builder *b, const FMMSiblingList *f, PetscBool whole, FMMTile *tile,
                                uint16_t *count)
 {

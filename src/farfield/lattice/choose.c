@@ -2,14 +2,16 @@
 #include "farfield/lattice/mesh.h"
 #include "sys/warn.h"
 
-/* Nanoseconds for each field: a node of a transform; a row of a stencil; a source in the halo, at six digits; a pair.
- */
+/*
+  Nanoseconds for each field: a node of a transform; a row of a stencil; a source in the halo, at six digits; a pair.
+*/
 #define NODE_COST   16
 #define ROW_COST    0.4
 #define SOURCE_COST 120
 #define PAIR_COST   0.5
-/* The fields of many images are large, and cancel. Below this error their rounding counts, as a cost of their number.
- */
+/*
+  The fields of many images are large, and cancel. Below this error their rounding counts, as a cost of their number.
+*/
 #define FEW_IMAGES_ERROR 1e-11
 #define ROUNDING_COST    300
 /* See Thickness(). Smoothing also errs at few pairs, so its exponent may fall short of the error's by this much. */

@@ -11,7 +11,8 @@ static void Register(const int64_t cell[3], uint8_t registers[])
   const uint64_t stride = 0xd1342543de82ef95U; /* any odd number with well-mixed bits */
   const double   hash =
     REGISTERS * FMMHashUniform(((uint64_t)cell[0] * stride + (uint64_t)cell[1]) * stride + (uint64_t)cell[2]);
-  const int index = (int)hash, run = -ilogb(hash - index + PETSC_MACHINE_EPSILON);
+  const int index = (int)hash;
+  const int run   = -ilogb(hash - index + PETSC_MACHINE_EPSILON);
 
   registers[index] = (uint8_t)PetscMax(registers[index], run);
 }

@@ -31,8 +31,10 @@ static FMMIndexedBox Describe(const Count *count, PetscInt b, PetscInt first_chi
   return record;
 }
 
-/* The level's local boxes are [first, end). Only the first of them can be another rank's, and then it is the last of
- * all earlier ranks'. */
+/*
+  The level's local boxes are [first, end). Only the first of them can be another rank's, and then it is the last of all
+  earlier ranks'.
+*/
 static PetscErrorCode CountLevel(Count *count, PetscInt first, PetscInt end, FMMBoxIndexLevel *level)
 {
   PetscInt n = 0, nchildren = 0, before;

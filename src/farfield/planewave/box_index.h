@@ -25,8 +25,9 @@ typedef struct {
 PETSC_INTERN PetscErrorCode FMMBoxIndexCreate(FMMDistributedTree, int set, int depth, FMMBoxIndex *);
 PETSC_INTERN PetscErrorCode FMMBoxIndexClear(FMMBoxIndex *);
 
-/* Collective. The records of any boxes of a level, or of those from `first` on if there are no numbers, in a new array.
- */
+/*
+  Collective. The records of any boxes of a level, or of those from `first` on if there are no numbers, in a new array.
+*/
 PETSC_INTERN PetscErrorCode FMMBoxIndexFetch(const FMMBoxIndex *, int level, PetscInt n, const PetscInt numbers[],
                                              PetscInt first, FMMIndexedBox **);
 

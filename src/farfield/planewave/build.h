@@ -36,8 +36,10 @@ PETSC_INTERN double FMMWavesReach(const FMMWaveGoal *);
 PETSC_INTERN PetscErrorCode FMMWavesChooseHierarchy(FMMPointSet, const FMMWaveGoal *, const FMMWaveLevelCounts *,
                                                     int rows, int threads, FMMWaveHierarchy *);
 
-/* All collective, with a global box index for each direction: a wave level's links and ghosts and its kin; the way to
- * or from wave level 0. */
+/*
+  All collective, with a global box index for each direction: a wave level's links and ghosts and its kin; the way to or
+  from wave level 0.
+*/
 PETSC_INTERN PetscErrorCode FMMWavesListLinks(FMMWaves, const FMMBoxIndex[2], int wave_level);
 PETSC_INTERN PetscErrorCode FMMWavesListTransfer(FMMWaves, const FMMBoxIndex[2], int wave_level);
 PETSC_INTERN PetscErrorCode FMMWavesLinkSlots(FMMWaves, const FMMBoxIndex *, int direction);

@@ -4,8 +4,10 @@
 #include "sys/warn.h"
 #include <float.h>
 
-/* The widest box of the hand-over level, in wavelengths. Half as wide, it must still translate far-apart boxes to the
- * error. */
+/*
+  The widest box of the hand-over level, in wavelengths. Half as wide, it must still translate far-apart boxes to the
+  error.
+*/
 #define HAND_OVER        1.5
 #define STRICT_HAND_OVER 2.0
 #define STRICT           1e-10
@@ -17,8 +19,9 @@
 #define WIDEST_LEVEL 500
 /* Thinner slices would leave most of a product's tile empty. */
 #define FEWEST_ROWS 6
-/* Set-up, which computes translators and spends a cycle on each byte of fresh memory, is spread over so many applies.
- */
+/*
+  Set-up, which computes translators and spends a cycle on each byte of fresh memory, is spread over so many applies.
+*/
 #define APPLIES 4
 /* What a box of the hand-over level costs the tree and the equivalent densities, for one row of a slot. */
 #define BOX_CYCLES 1e4
@@ -29,8 +32,10 @@
 #define MOST_PAIRS 1e10
 /* A direct sum of more pairs than this is announced. */
 #define MANY_PAIRS 1e8
-/* A leaf size that is given asks for a tree, but not for one that takes both so many cycles and so many times a direct
- * sum. */
+/*
+  A leaf size that is given asks for a tree, but not for one that takes both so many cycles and so many times a direct
+  sum.
+*/
 #define ABSURD_CYCLES 2e10
 #define ABSURD_RATIO  100
 
@@ -66,8 +71,10 @@ static PetscErrorCode ChooseShape(const FMMWaveGoal *goal, double width, PetscBo
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Wave level 0 cannot pass near pairs on to its children: it takes either its whole V lists or none. It also settles
- * the precision. */
+/*
+  Wave level 0 cannot pass near pairs on to its children: it takes either its whole V lists or none. It also settles the
+  precision.
+*/
 static PetscErrorCode ChooseFirstShape(const FMMWaveGoal *goal, double width, PetscBool *single,
                                        FMMWaveLevelShape *shape)
 {
@@ -107,16 +114,19 @@ typedef struct {
   PetscMPIInt               ranks;
 } Model;
 
-/* The pairs that a wave level translates. In the top wave level that is all within reach; below, the children of those
- * that were too near. */
+/*
+  The pairs that a wave level translates. In the top wave level that is all within reach; below, the children of those
+  that were too near.
+*/
 static double CountPairs(const Model *m, int j, PetscBool top)
 {
-  const double *sources = m->counts->boxes[FMM_OUTGOING], width = ldexp(m->counts->width, j);
-  double        each = PetscMin(sources[j], pow(2 * m->reach / width + 3, 3));
+  const double *sources = m->counts->boxes[FMM_OUTGOING];
+  const double  width   = ldexp(m->counts->width, j);
+  double        each    = PetscMin(sources[j], pow(2 * m->reach / width + 3, 3));
 
   if (!top) {
-    const double dimension = log2(PetscMax(sources[j] / sources[j + 1], 1)),
-                 across    = 3 * sqrt((double)m->hierarchy->shapes[j + 1].separation / FMM_APART);
+    const double dimension = log2(PetscMax(sources[j] / sources[j + 1], 1));
+    const double across    = 3 * sqrt((double)m->hierarchy->shapes[j + 1].separation / FMM_APART);
 
     each = PetscMin(each, pow(2 * across, dimension));
   }
@@ -125,9 +135,9 @@ static double CountPairs(const Model *m, int j, PetscBool top)
 
 static double CountTranslators(const Model *m, int j, PetscBool top)
 {
-  const double width    = ldexp(m->counts->width, j),
-               farthest = top ? m->reach / width + 1 : 1 + sqrt(m->hierarchy->shapes[j + 1].separation);
-  double offsets        = 1;
+  const double width    = ldexp(m->counts->width, j);
+  const double farthest = top ? m->reach / width + 1 : 1 + sqrt(m->hierarchy->shapes[j + 1].separation);
+  double       offsets  = 1;
 
   for (int d = 0; d < 3; d++) offsets *= 1 + PetscMin(farthest, (m->point_set->high[d] - m->point_set->low[d]) / width);
   return PetscMin(offsets, CountPairs(m, j, top));
@@ -136,17 +146,20 @@ static double CountTranslators(const Model *m, int j, PetscBool top)
 /* The constants are cycles for a line of samples: in a translation, in a shift, and for each degree of a translator. */
 static void AddWaveLevel(const Model *m, int j, PetscBool top, double *cycles, double *bytes)
 {
-  const FMMWaveLevelShape *shape = &m->hierarchy->shapes[j];
-  const double             n = shape->n, lanes = m->hierarchy->single ? 16 : 8, lines = n * n / lanes,
-               box_slice = lines * FMM_PLANES * FMM_LINE_BYTES;
-  const double boxes = m->counts->boxes[0][j] + m->counts->boxes[1][j], pairs = CountPairs(m, j, top);
-  const double translators = CountTranslators(m, j, top) * PetscMax((double)m->ranks / shape->nslices, 1);
+  const FMMWaveLevelShape *shape       = &m->hierarchy->shapes[j];
+  const double             n           = shape->n;
+  const double             lanes       = m->hierarchy->single ? 16 : 8;
+  const double             lines       = n * n / lanes;
+  const double             box_slice   = lines * FMM_PLANES * FMM_LINE_BYTES;
+  const double             boxes       = m->counts->boxes[0][j] + m->counts->boxes[1][j];
+  const double             pairs       = CountPairs(m, j, top);
+  const double             translators = CountTranslators(m, j, top) * PetscMax((double)m->ranks / shape->nslices, 1);
 
   *cycles += lines * (50 * pairs + 1.5 * lanes * 2 * n * translators / APPLIES);
   *bytes += box_slice * (boxes + translators) + 2 * pairs * sizeof(FMMWaveLink);
   if (!j) return;
-  const double below    = m->hierarchy->shapes[j - 1].n,
-               children = m->counts->boxes[0][j - 1] + m->counts->boxes[1][j - 1];
+  const double below    = m->hierarchy->shapes[j - 1].n;
+  const double children = m->counts->boxes[0][j - 1] + m->counts->boxes[1][j - 1];
 
   *cycles += children * (FMM_PLANES * below * n * (below + n) / lanes + 100 * lines);
 }
@@ -162,14 +175,16 @@ static PetscErrorCode FindMemory(MPI_Comm comm, PetscMPIInt ranks, double *memor
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The last wave level translates all pairs that are left, however far apart. So a few distant bodies need no boxes as
- * wide as their distance. */
+/*
+  The last wave level translates all pairs that are left, however far apart. So a few distant bodies need no boxes as
+  wide as their distance.
+*/
 PetscErrorCode FMMWavesChooseHierarchy(FMMPointSet point_set, const FMMWaveGoal *goal, const FMMWaveLevelCounts *counts,
                                        int rows, int threads, FMMWaveHierarchy *hierarchy)
 {
   Model        model  = {point_set, counts, hierarchy, FMMWavesReach(goal), 0};
-  const double boxes  = PetscMax(counts->boxes[0][0], counts->boxes[1][0]),
-               widest = PetscMin(WIDEST_LEVEL * Wavelength(goal), model.reach);
+  const double boxes  = PetscMax(counts->boxes[0][0], counts->boxes[1][0]);
+  const double widest = PetscMin(WIDEST_LEVEL * Wavelength(goal), model.reach);
 
   PetscFunctionBegin;
   *hierarchy = (FMMWaveHierarchy){.nwave_levels = 0};
@@ -177,7 +192,8 @@ PetscErrorCode FMMWavesChooseHierarchy(FMMPointSet point_set, const FMMWaveGoal 
   PetscCall(FindMemory(point_set->comm, model.ranks, &hierarchy->memory));
   for (int top = 0; !top || (top < counts->nwave_levels && ldexp(counts->width, top) < widest); top++) {
     FMMWaveLevelShape *shape  = &hierarchy->shapes[top];
-    double             cycles = BOX_CYCLES * boxes, bytes = BOX_BYTES * boxes * rows;
+    double             cycles = BOX_CYCLES * boxes;
+    double             bytes  = BOX_BYTES * boxes * rows;
 
     if (top) PetscCall(ChooseShape(goal, ldexp(counts->width, top), hierarchy->single, 1, shape));
     else PetscCall(ChooseFirstShape(goal, counts->width, &hierarchy->single, shape));
@@ -225,8 +241,9 @@ static double DirectCycles(FMMPointSet point_set, const FMMWaveGoal *goal, int c
 PetscErrorCode FMMWavesAfford(FMMPointSet point_set, const FMMPlanInput *input, const FMMWaveGoal *goal,
                               PetscBool *direct)
 {
-  const double sources = (double)FMMPointSetTotal(point_set, 0), targets = (double)FMMPointSetTotal(point_set, 1),
-               pairs = sources * targets;
+  const double sources = (double)FMMPointSetTotal(point_set, 0);
+  const double targets = (double)FMMPointSetTotal(point_set, 1);
+  const double pairs   = sources * targets;
   const double width = FMMWavesLeafWidth(goal), finest = ldexp(1, 3 - FMM_MAX_LEVEL); /* the root is at most 4 wide */
   double       extent          = 0;
   FMMWaveHierarchy   hierarchy = {.bytes = INFINITY};

@@ -1,5 +1,6 @@
-/* The steps of plane waves. Each is a set of tasks that write to different places, which threads take as they come
- * free. */
+/*
+  The steps of plane waves. Each is a set of tasks that write to different places, which threads take as they come free.
+*/
 #include "farfield/planewave/micro.h"
 #include "farfield/planewave/waves.h"
 #include "farfield/kifmm/micro.h"
@@ -195,8 +196,9 @@ static void Cut(const Worker *w, int direction, PetscInt first_piece)
 /* Joins a piece from each slice of the former wave level into what FilterAcross() takes. */
 static void Join(const Worker *w, int direction, PetscInt first_piece)
 {
-  const char  *pieces = w->waves->pieces[direction == FMM_OUTGOING] + first_piece * w->wave_level->piece_bytes;
-  const size_t bytes = w->wave_level->piece_bytes / FMM_PLANES, nslices = From(w, direction)->nslices;
+  const char  *pieces  = w->waves->pieces[direction == FMM_OUTGOING] + first_piece * w->wave_level->piece_bytes;
+  const size_t bytes   = w->wave_level->piece_bytes / FMM_PLANES;
+  const size_t nslices = From(w, direction)->nslices;
 
   for (size_t s = 0; s < nslices; s++)
     for (size_t p = 0; p < FMM_PLANES; p++)
@@ -262,7 +264,8 @@ typedef struct {
 
 static Step Describe(FMMWaves waves, FMMWaveStep step, const FMMWaveLevel *wave_level)
 {
-  const PetscInt outgoing = wave_level->layouts[FMM_OUTGOING].n, incoming = wave_level->layouts[FMM_INCOMING].n;
+  const PetscInt outgoing = wave_level->layouts[FMM_OUTGOING].n;
+  const PetscInt incoming = wave_level->layouts[FMM_INCOMING].n;
   const PetscInt share = waves->plan->threads > 1 ? incoming / (FMM_TASKS_A_THREAD * waves->plan->threads) : incoming;
   const Step     steps[FMM_WAVES_NUM_STEPS] = {
         [FMM_WAVES_TABULATE]       = {Tabulate, wave_level->translators.n, 1},

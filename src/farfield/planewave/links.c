@@ -66,7 +66,7 @@ static PetscErrorCode FetchSources(const FMMBoxIndex *box_index, int level, cons
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Keeps those children of the pairs above that have the given fate. */
+/* Keeps the child pairs of the level above that have the given fate. */
 static PetscErrorCode Descend(FMMWaves waves, const FMMBoxIndex *box_index, int level, Fate kept, const Pairs *above,
                               Pairs *p)
 {
@@ -92,7 +92,7 @@ static PetscErrorCode Descend(FMMWaves waves, const FMMBoxIndex *box_index, int 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Free space: the root meets nothing but itself. */
+/* In free space the root is paired only with itself. */
 static PetscErrorCode PairRoots(const FMMBoxIndex *box_index, Pairs *p)
 {
   PetscFunctionBegin;

@@ -20,7 +20,7 @@ static PetscBool Serves(FMMPointSet point_set, const FMMPlanInput *input)
   return (PetscBool)(FMMMethodKIFMM.serves(point_set, input) && input->kernel.parameters.k[0] != 0);
 }
 
-/* Leaves must be narrow enough for equivalent densities, unless there is only one. */
+/* Limits the leaves' width to what equivalent densities can resolve, unless the sum is direct. */
 static PetscErrorCode Prepare(FMMPointSet point_set, FMMPlanInput *input)
 {
   const PetscInt64 all    = PetscMax(PetscMax(FMMPointSetTotal(point_set, 0), FMMPointSetTotal(point_set, 1)), 1);
@@ -38,7 +38,7 @@ static PetscErrorCode Prepare(FMMPointSet point_set, FMMPlanInput *input)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Where the waves decay within a leaf, every level keeps its lists. */
+/* Waves that decay within a leaf need no plane waves, so every level keeps its lists. */
 static PetscErrorCode GetBorder(const FMMRoot *root, const FMMPlanInput *input, FMMWaveBorder *border)
 {
   const FMMWaveGoal goal = WaveGoal(input);

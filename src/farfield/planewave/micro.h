@@ -1,5 +1,7 @@
-/* The micro-kernels of plane waves, for each instruction set and precision. farfield/planewave/levels.h has the layout
- * of a box slice. */
+/*
+  The micro-kernels of plane waves, for each instruction set and precision. farfield/planewave/levels.h has the layout
+  of a box slice.
+*/
 #pragma once
 #include "backend/variants.h"
 #include "farfield/planewave/levels.h"

@@ -2,7 +2,7 @@
 #include "farfield/planewave/build.h"
 #include "sys/algebra.h"
 
-/* Gives its weight. Sample i counts along the rows of the whole grid. */
+/* Gives the direction of sample i, counted along the rows of the whole grid, and returns its weight. */
 static double Direction(const FMMWaveLevel *wave_level, size_t i, double s[3])
 {
   int index[2];
@@ -27,8 +27,9 @@ static void NodeWaves(FMMWaves waves, int parity, double Z[])
 
     Direction(&waves->wave_levels[0], i, s);
     for (size_t j = 0; j < n; j++) {
-      double        *re = Z + 2 * samples * j + i, *im = re + 2 * samples * n;
-      double complex z = 8;
+      double        *re = Z + 2 * samples * j + i;
+      double        *im = re + 2 * samples * n;
+      double complex z  = 8;
 
       for (size_t d = 0; d < 3; d++) {
         const double complex phase = waves->k * s[d] * nodes->x[8 * d * n + j];
@@ -58,13 +59,16 @@ static void NodeMap(const FMMBasis *basis, int direction, size_t parity, double 
       }
 }
 
-/* From [coefficient][re, im][sample]. Incoming waves exp(i k s.x) have the opposite sines, and their matrix is
- * conjugated back. */
+/*
+  From [coefficient][re, im][sample]. Incoming waves exp(i k s.x) have the opposite sines, and their matrix is
+  conjugated back.
+*/
 static void StoreConversion(FMMWaves waves, int direction, size_t parity, const double C[])
 {
-  const size_t n = waves->basis->n, m = FMMWavesSampleRow(waves),
-               pitch = FMMWavesPad(waves, (PetscInt)(direction == FMM_OUTGOING ? m : n));
-  void *M            = waves->conversions[direction];
+  const size_t n     = waves->basis->n;
+  const size_t m     = FMMWavesSampleRow(waves);
+  const size_t pitch = FMMWavesPad(waves, (PetscInt)(direction == FMM_OUTGOING ? m : n));
+  void        *M     = waves->conversions[direction];
 
   for (size_t i = 0; i < n; i++)
     for (size_t j = 0; j < m; j++) {
@@ -78,7 +82,9 @@ static void StoreConversion(FMMWaves waves, int direction, size_t parity, const 
 /* A coefficient radiates as its equivalent sources do; an incoming wave is taken at the same nodes, and analysed. */
 static PetscErrorCode ComputeConversions(FMMWaves waves)
 {
-  const int n = waves->basis->n, nodes = 2 * waves->basis->inner.n, samples = FMMWavesSampleRow(waves);
+  const int n       = waves->basis->n;
+  const int nodes   = 2 * waves->basis->inner.n;
+  const int samples = FMMWavesSampleRow(waves);
   double   *Z, *M, *C;
 
   PetscFunctionBegin;
@@ -103,7 +109,8 @@ static PetscErrorCode ComputeConversions(FMMWaves waves)
 static PetscErrorCode ComputeFilters(FMMWaves waves, FMMWaveLevel *above, const FMMWaveLevel *below)
 {
   const size_t m = below->sphere.n, n = above->sphere.n;
-  void       **up = &above->transfer[FMM_OUTGOING].filter, **down = &above->transfer[FMM_INCOMING].filter;
+  void       **up   = &above->transfer[FMM_OUTGOING].filter;
+  void       **down = &above->transfer[FMM_INCOMING].filter;
   double      *M;
 
   PetscFunctionBegin;
@@ -112,8 +119,8 @@ static PetscErrorCode ComputeFilters(FMMWaves waves, FMMWaveLevel *above, const 
   PetscCall(PetscMalloc1(m * n, &M));
   for (int product = 0; product < 2; product++)
     for (int kind = 0; kind < FMM_SPHERE_KINDS; kind++) {
-      const size_t first_up   = (product * FMM_SPHERE_KINDS + kind) * m,
-                   first_down = (!product * FMM_SPHERE_KINDS + kind) * n;
+      const size_t first_up   = (product * FMM_SPHERE_KINDS + kind) * m;
+      const size_t first_down = (!product * FMM_SPHERE_KINDS + kind) * n;
       const double factor     = product ? 0.125 : 1; /* to classes and back multiplies by 8 */
 
       FMMSphereInterpolate(&below->sphere, &above->sphere, product ? above->along : below->along, kind, M);
@@ -129,9 +136,11 @@ static PetscErrorCode ComputeFilters(FMMWaves waves, FMMWaveLevel *above, const 
 
 static PetscErrorCode ComputeSlice(FMMWaves waves, const FMMWaveLevel *wave_level, int index)
 {
-  FMMWaveSlice *slice = &wave_level->slices[index];
-  const size_t  n = wave_level->sphere.n, first = n * wave_level->rows * index,
-               lanes = FMM_LINE_BYTES / waves->real_size, length = lanes * wave_level->nlines;
+  FMMWaveSlice *slice  = &wave_level->slices[index];
+  const size_t  n      = wave_level->sphere.n;
+  const size_t  first  = n * wave_level->rows * index;
+  const size_t  lanes  = FMM_LINE_BYTES / waves->real_size;
+  const size_t  length = lanes * wave_level->nlines;
 
   PetscFunctionBegin;
   PetscCall(FMMWavesCreateBuffer(waves, 4 * length * sizeof(double), &slice->directions));

@@ -1,5 +1,6 @@
-/* The order of the steps and messages of plane waves. A wave level's ghosts travel while the wave levels above it work.
- */
+/*
+  The order of the steps and messages of plane waves. A wave level's ghosts travel while the wave levels above it work.
+*/
 #include "farfield/planewave/waves.h"
 #include "sys/log.h"
 
@@ -21,8 +22,8 @@ static PetscErrorCode Send(PetscSF sf, MPI_Datatype type, PetscBool to_leaves, M
 
 static PetscErrorCode CopyGhosts(const FMMWaveLevel *wave_level, PetscBool begin)
 {
-  char *own    = wave_level->box_slices[FMM_OUTGOING],
-       *ghosts = own + wave_level->layouts[FMM_OUTGOING].n * wave_level->slice_bytes;
+  char *own    = wave_level->box_slices[FMM_OUTGOING];
+  char *ghosts = own + wave_level->layouts[FMM_OUTGOING].n * wave_level->slice_bytes;
 
   PetscFunctionBegin;
   FMMCallLogged(FMM_EVENT_EXCHANGE, (begin ? PetscSFBcastBegin : PetscSFBcastEnd)(

@@ -1,4 +1,4 @@
-/* The life of a plan's plane waves: their wave levels and buffers, and their description. */
+/* Creates, views and destroys a plan's plane waves, with their wave levels and buffers. */
 #include "farfield/planewave/build.h"
 #include "sys/log.h"
 
@@ -24,7 +24,7 @@ static PetscErrorCode CreateWaveLevel(FMMWaves waves, const FMMWaveLevelShape *s
                    .rows       = shape->rows,
                    .pitch      = (int)FMMWavesPad(waves, shape->nslices * shape->rows),
                    .nlines     = FMMWavesPad(waves, shape->rows * shape->n) * waves->real_size / FMM_LINE_BYTES};
-  /* The two lines to spare spread like lines of all box slices over the sets of a cache. */
+  /* Two cache lines of padding keep the box slices from sharing cache sets. */
   wave_level->slice_bytes = ((size_t)wave_level->nlines * FMM_PLANES + 2) * FMM_LINE_BYTES;
   wave_level->piece_bytes =
     j ? (size_t)FMM_PLANES * wave_level->rows * wave_level[-1].rows * waves->real_size : sizeof(double);
@@ -74,8 +74,10 @@ static PetscErrorCode ListWork(FMMWaves waves, const FMMBoxIndex box_index[2])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Each of a thread's two arrays holds a batch of boxes, or the planes of a box slice at any stage of its way; products
- * overrun these by a tile. */
+/*
+  Each of a thread's two arrays holds a batch of boxes, or the planes of a box slice at any stage of its way; products
+  overrun these by a tile.
+*/
 static size_t ScratchBytes(FMMWaves waves)
 {
   size_t reals = (size_t)FMM_WAVE_BATCH * 9 * FMMWavesPad(waves, PetscMax(waves->basis->n, FMMWavesSampleRow(waves)));
@@ -159,9 +161,10 @@ static PetscErrorCode CountLoad(FMMWaves waves)
   for (const FMMWaveLevel *wave_level = waves->wave_levels; wave_level < waves->wave_levels + waves->nwave_levels;
        wave_level++) {
     PetscCall(CountTraffic(waves, wave_level->ghosts, PETSC_FALSE, wave_level->slice_bytes));
-    for (int direction = 0; direction < 2 && wave_level > waves->wave_levels; direction++)
-      PetscCall(CountTraffic(waves, wave_level->transfer[direction].pieces, (PetscBool)(direction == FMM_INCOMING),
-                             wave_level->piece_bytes));
+    if (wave_level > waves->wave_levels)
+      for (int direction = 0; direction < 2; direction++)
+        PetscCall(CountTraffic(waves, wave_level->transfer[direction].pieces, (PetscBool)(direction == FMM_INCOMING),
+                               wave_level->piece_bytes));
     waves->plan->load.samples += 8.0 * wave_level->rows * wave_level->sphere.n *
                                  (double)(wave_level->layouts[0].n + wave_level->layouts[1].n + wave_level->nghosts);
   }

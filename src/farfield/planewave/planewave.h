@@ -16,8 +16,9 @@ typedef struct {
   PetscBool single; /* precision is allowed */
 } FMMWaveGoal;
 
-/* The hand-over level, and the coarsest level whose V lists are left to the equivalent densities: that one or the next.
- */
+/*
+  The hand-over level, and the coarsest level whose V lists are left to the equivalent densities: that one or the next.
+*/
 typedef struct {
   int level, first_listed;
 } FMMWaveBorder;

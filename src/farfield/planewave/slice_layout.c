@@ -30,8 +30,8 @@ static void FindCluster(const FMMSliceLayout *layout, PetscInt64 box, PetscInt64
 
 int FMMSliceLayoutSlices(double nboxes, PetscMPIInt ranks, int threads)
 {
-  const double clusters = PetscMax(floor(nboxes / CLUSTER_BOXES), 1),
-               tasks    = threads > 1 ? (double)FMM_TASKS_A_THREAD * ranks * threads : 0;
+  const double clusters = PetscMax(floor(nboxes / CLUSTER_BOXES), 1);
+  const double tasks    = threads > 1 ? (double)FMM_TASKS_A_THREAD * ranks * threads : 0;
 
   return (int)ceil(PetscMax(ranks / clusters, tasks / PetscMax(nboxes, 1)));
 }

@@ -1,5 +1,5 @@
 /*
-  How one level's plane waves are dealt to the ranks, after Ergul and Gurel's hierarchical partition.
+  How one level's plane waves are distributed to the ranks, after Ergul and Gurel's hierarchical partition.
 
   Each box's samples are cut into slices; a slice of a box is a box slice. The boxes are cut along the curve into
   clusters, one for every `nslices` ranks. Box slices are put in order by cluster, then slice, then box, and each rank
@@ -10,7 +10,7 @@
 #include "sys/memory.h"
 #include <petscsf.h>
 
-/* So many let threads share a step's work evenly. */
+/* Enough box slices for threads to share a step's work evenly. */
 #define FMM_TASKS_A_THREAD 4
 
 typedef struct {

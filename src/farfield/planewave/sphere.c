@@ -30,7 +30,8 @@ PetscErrorCode FMMSphereClear(FMMSphere *sphere)
 
 double FMMSphereDirection(const FMMSphere *sphere, const int index[2], double s[3])
 {
-  const double phi = sphere->angle[FMM_AZIMUTH][index[FMM_AZIMUTH]], theta = sphere->angle[FMM_POLAR][index[FMM_POLAR]];
+  const double phi   = sphere->angle[FMM_AZIMUTH][index[FMM_AZIMUTH]];
+  const double theta = sphere->angle[FMM_POLAR][index[FMM_POLAR]];
 
   s[0] = sin(theta) * cos(phi);
   s[1] = sin(theta) * sin(phi);
@@ -57,7 +58,8 @@ void FMMSphereInterpolate(const FMMSphere *from, const FMMSphere *to, int axis, 
     double       sum    = 0;
 
     for (size_t i = 0; i < (size_t)from->n; i++) {
-      const double node = from->angle[axis][i], distance = sin(node - target) * sin(node + target);
+      const double node     = from->angle[axis][i];
+      const double distance = sin(node - target) * sin(node + target);
       const double term =
         (i % 2 ? -1 : 1) * sin(2 * node) * sqrt(from->weight[axis][i]) / (distance == 0 ? coincident : distance);
 

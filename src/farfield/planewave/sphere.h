@@ -39,8 +39,10 @@ static inline int FMMSphereKind(int axis, int parity)
   return axis == FMM_AZIMUTH ? parity & 3 : (parity >> 2) + 2 * ((parity ^ parity >> 1) & 1);
 }
 
-/* The spherical filter along one axis, [from->n][to->n], which is exact for the functions of a kind within from's
- * bandwidth. */
+/*
+  The spherical filter along one axis, [from->n][to->n], which is exact for the functions of a kind within from's
+  bandwidth.
+*/
 PETSC_INTERN void FMMSphereInterpolate(const FMMSphere *from, const FMMSphere *to, int axis, int kind, double M[]);
 
 /* A term of a series in Legendre polynomials, and their recurrence P_{l + 1} = a x P_l - b P_{l - 1}. */

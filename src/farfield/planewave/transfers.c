@@ -1,4 +1,4 @@
-/* The ways up and down: between the plan's slots and wave level 0, and between wave levels. */
+/* M2M and L2L of plane waves: between the plan's slots and wave level 0, and between wave levels. */
 #include "farfield/planewave/build.h"
 
 PetscErrorCode FMMWavesLinkSlots(FMMWaves waves, const FMMBoxIndex *box_index, int direction)
@@ -36,10 +36,11 @@ static PetscErrorCode AddChild(const FMMSliceLayout *above, const FMMSliceLayout
 
   PetscFunctionBegin;
   FMMArrayPush(&transfer->children, (FMMWaveChild){whole ? holder.index : FMM_NO_BOX, wants->pieces.n, octant});
-  for (int s = 0; !whole && s < below->nslices; s++) {
-    FMMArrayPush(&wants->holders, FMMSliceLayoutHolder(below, (FMMBoxSlice){box, s}));
-    FMMArrayPush(&wants->pieces, slice);
-  }
+  if (!whole)
+    for (int s = 0; s < below->nslices; s++) {
+      FMMArrayPush(&wants->holders, FMMSliceLayoutHolder(below, (FMMBoxSlice){box, s}));
+      FMMArrayPush(&wants->pieces, slice);
+    }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

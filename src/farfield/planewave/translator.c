@@ -25,8 +25,9 @@ static void NextHankel(double complex z, int l, double complex h[2])
 
 void FMMTranslatorTerms(double complex k, double distance, int n, FMMLegendreTerm terms[])
 {
-  const double complex z    = k * distance;
-  double complex       h[2] = {cexp(I * z) / z, -I * cexp(I * z) / z}, factor = I * k / (4 * PETSC_PI);
+  const double complex z      = k * distance;
+  double complex       h[2]   = {cexp(I * z) / z, -I * cexp(I * z) / z};
+  double complex       factor = I * k / (4 * PETSC_PI);
 
   for (int l = 0; l < 2 * n; l++, factor *= I) {
     const double complex term = factor * (2 * l + 1) * h[1];
@@ -41,8 +42,10 @@ static double SquaredModulus(double complex z)
   return PetscSqr(creal(z)) + PetscSqr(cimag(z));
 }
 
-/* Adds weight |j_l(z)|^2 to squares[l] for l < n, which is well past |z|. The ratios j_l / j_{l - 1} are stable
- * downwards. */
+/*
+  Adds weight |j_l(z)|^2 to squares[l] for l < n, which is well past |z|. The ratios j_l / j_{l - 1} are stable
+  downwards.
+*/
 static void AddBesselSquares(double complex z, double weight, int n, double ratios[], double squares[])
 {
   double complex ratio  = 0;
@@ -94,7 +97,7 @@ PetscErrorCode FMMSphereChoose(double complex k, double distance, double error, 
     NextHankel(z, l, h);
   }
   for (int l = ndegrees - 1; l >= 0; l--) lost[l] += lost[l + 1];
-  /* However few of them there are, opposite corners must be within the band. */
+  /* The bandwidth must cover pairs at opposite corners, though they are rare. */
   *n = (int)(fabs(creal(k)) * sqrt(3) / 2) + 2;
   for (int m = *n; 2 * m < ndegrees && best > error; m++) {
     const double noise    = PetscSqr(ROUNDINGS * rounding) * waves * kept[2 * m - 1] / (8.0 * m * m);

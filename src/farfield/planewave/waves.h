@@ -14,8 +14,10 @@ struct _n_FMMWaves {
   int             real_size, nwave_levels;
   FMMWaveLevel   *wave_levels;
 
-  /* One row's expansions of the boxes that this rank holds in wave level 0, and by direction their way from or to
-   * the plan's slots. */
+  /*
+    One row's expansions of the boxes that this rank holds in wave level 0, and by direction their way from or to the
+    plan's slots.
+  */
   size_t       row; /* the length of each */
   double      *held;
   PetscSF      slots[2];

@@ -6,8 +6,9 @@
 #include "farfield/series/convergence.h"
 #include "nearfield/cost.h"
 
-/* The part of the goal that the far field aims for, and the least error that single precision can meet in translations.
- */
+/*
+  The part of the goal that the far field aims for, and the least error that single precision can meet in translations.
+*/
 #define AIM        0.3
 #define SINGLE_FAR 4e-7
 /* Pairs that hold little of the field may have up to this many times the error. */
@@ -15,8 +16,9 @@
 /* Cycles of a translation beside its arithmetic; and the flops in a cycle between points and series. */
 #define SHIFT_OVERHEAD 150
 #define SERIES_FLOPS   8
-/* A box that is summed directly in place of its series adds its leaves to the U list, so it may have about this many.
- */
+/*
+  A box that is summed directly in place of its series adds its leaves to the U list, so it may have about this many.
+*/
 #define FEW_LEAVES 16
 /* The ratio of the nearest boxes in an octree's V list, in the plane. */
 #define QUADTREE_RATIO 0.547
@@ -39,7 +41,7 @@ static int OrderFor(FMMFormula f, double log_power, double ratio)
   return (int)PetscClipInterval(ceil(log_power / log(ratio) + Derivatives(f)), 2 + Derivatives(f), 1000);
 }
 
-/* Wider angles need fewer translations and near pairs, but higher orders. */
+/* A larger theta needs fewer translations and near pairs, but higher orders. */
 static double ChooseTheta(int dim, double error)
 {
   return dim == 2 ? 0.55 : 0.58 + 0.009 * log10(error);
@@ -68,13 +70,14 @@ static PetscInt ChooseLeafSize(FMMPointSet point_set, const FMMPlanInput *input,
 {
   const FMMAccuracy *a   = &input->accuracy;
   const int          dim = point_set->dim, rows = FMMFieldCount(input->kernel.formula) * input->columns;
-  const double       sources = (double)FMMPointSetTotal(point_set, 0), targets = (double)FMMPointSetTotal(point_set, 1),
-               more = PetscMax(sources, targets);
-  const double translation =
+  const double       sources = (double)FMMPointSetTotal(point_set, 0);
+  const double       targets = (double)FMMPointSetTotal(point_set, 1);
+  const double       more    = PetscMax(sources, targets);
+  const double       translation =
     rows * (FMMShiftFlops(dim, a->order * 3 / 4) / (a->far.single ? 32 : 16) + FMMSeriesSize(dim, a->order)) +
     SHIFT_OVERHEAD;
-  const double best = FMMTypicalLeaf(input->backend, 2 * translation / pair),
-               near = pow(1.3 * (1 + 1 / input->rule.theta), dim);
+  const double best = FMMTypicalLeaf(input->backend, 2 * translation / pair);
+  const double near = pow(1.3 * (1 + 1 / input->rule.theta), dim);
 
   if ((ranks == 1 || more <= FMM_MOST_DIRECT) && sources * targets < near * best * (sources + targets) / 2)
     return (PetscInt)PetscMax(more, 1);
@@ -115,10 +118,12 @@ typedef struct {
 
 static Strength StrengthOf(const FMMTree *tree, int set, FMMFormula f, FMMBoxPair p)
 {
-  const FMMFrame to = FMMTreeFrame(tree, p.target), from = FMMTreeFrame(tree, p.source);
-  const double   rim = FMMTreeIsOctree(tree) ? M_SQRT2 : 1, larger = rim * PetscMax(to.half_width, from.half_width),
-               smaller = rim * PetscMin(to.half_width, from.half_width);
-  double distance2     = 0;
+  const FMMFrame to        = FMMTreeFrame(tree, p.target);
+  const FMMFrame from      = FMMTreeFrame(tree, p.source);
+  const double   rim       = FMMTreeIsOctree(tree) ? M_SQRT2 : 1;
+  const double   larger    = rim * PetscMax(to.half_width, from.half_width);
+  const double   smaller   = rim * PetscMin(to.half_width, from.half_width);
+  double         distance2 = 0;
 
   for (int d = 0; d < FMMFormulaDim(f); d++) distance2 += PetscSqr(to.center[d] - from.center[d]);
   return (Strength){larger / (sqrt(distance2) - smaller), (double)tree->boxes.at[p.target].n[!set] *
@@ -126,8 +131,9 @@ static Strength StrengthOf(const FMMTree *tree, int set, FMMFormula f, FMMBoxPai
                                                             PetscPowRealInt(1 / distance2, FMMFormulaDegree(f))};
 }
 
-/* Each pair may have the goal's relative error, or the mean pair's absolute one: at most twice the squared error in
- * all. */
+/*
+  Each pair may have the goal's relative error, or the mean pair's absolute one: at most twice the squared error in all.
+*/
 PetscErrorCode FMMSeriesChooseOrders(MPI_Comm comm, const FMMTree *tree, int set, FMMFormula f, const FMMAccuracy *a,
                                      const FMMLists *lists, uint8_t **orders)
 {
@@ -139,7 +145,8 @@ PetscErrorCode FMMSeriesChooseOrders(MPI_Comm comm, const FMMTree *tree, int set
   if (a->translation == 0) PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt i = 0; i < lists->m.n; i++) sums[0] += StrengthOf(tree, set, f, lists->m.at[i]).field;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, 2, MPI_DOUBLE, MPI_SUM, comm));
-  const double log_power = LogOfPower(f, a->translation), most = PetscSqr(MOST_RELAXED);
+  const double log_power = LogOfPower(f, a->translation);
+  const double most      = PetscSqr(MOST_RELAXED);
 
   for (PetscInt i = 0; i < lists->m.n; i++) {
     const Strength s       = StrengthOf(tree, set, f, lists->m.at[i]);
@@ -155,11 +162,13 @@ PetscErrorCode FMMSeriesWeigh(FMMPointSet point_set, const FMMTree *tree, const 
 {
   const FMMPlanInput *input = ctx;
   const FMMFormula    f     = input->kernel.formula;
-  const int           dim = point_set->dim, order = input->accuracy.order, set = input->source_set,
-            rows     = FMMFieldCount(f) * input->columns;
-  const double flops = FMMSeriesPointFlops(dim, order, rows, 1 + dim * Derivatives(f) / 2);
-  FMMLists     lists;
-  uint8_t     *orders;
+  const int           dim   = point_set->dim;
+  const int           order = input->accuracy.order;
+  const int           set   = input->source_set;
+  const int           rows  = FMMFieldCount(f) * input->columns;
+  const double        flops = FMMSeriesPointFlops(dim, order, rows, 1 + dim * Derivatives(f) / 2);
+  FMMLists            lists;
+  uint8_t            *orders;
 
   PetscFunctionBegin;
   *point = flops;

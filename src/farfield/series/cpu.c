@@ -56,7 +56,7 @@ static void RunPoints(FMMPlan plan, const void *ctx, int section, FMMThread *thr
   }
 }
 
-/* Threads take the vectors of runs in turn, as their lengths fall and rise again. */
+/* Runs differ in length, so threads take their vectors in turn. */
 static void RunShifts(FMMPlan plan, const void *ctx, int section, FMMThread *thread)
 {
   FMMSeriesShifts       job = *(const FMMSeriesShifts *)ctx;

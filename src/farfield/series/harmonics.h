@@ -1,5 +1,7 @@
-/* The harmonics of series.h and their jets at a point, in C and C++, for FMMValue and FMMReal as kernels/class/pair.h
- * takes them. */
+/*
+  The harmonics of series.h and their jets at a point, in C and C++, for FMMValue and FMMReal as kernels/class/pair.h
+  takes them.
+*/
 #pragma once
 #include "farfield/series/tables.h"
 
@@ -16,7 +18,9 @@ FMM_INLINE void FMMTimesComplex(FMMValue factor, const FMMValue a[2], FMMValue b
 FMM_INLINE void FMMHarmonics2D(const FMMSeriesTables *t, int irregular, int order, const FMMValue x[], FMMReal log_unit,
                                FMMValue h[])
 {
-  const FMMValue one = 1 + FMM_NOTHING, r2 = x[0] * x[0] + x[1] * x[1], scale = irregular ? 1 / r2 : one;
+  const FMMValue one   = 1 + FMM_NOTHING;
+  const FMMValue r2    = x[0] * x[0] + x[1] * x[1];
+  const FMMValue scale = irregular ? 1 / r2 : one;
 
   h[0] = one;
   h[1] = FMM_NOTHING;
@@ -34,16 +38,18 @@ FMM_INLINE void FMMHarmonics2D(const FMMSeriesTables *t, int irregular, int orde
 */
 FMM_INLINE void FMMHarmonics3D(const FMMSeriesTables *t, int irregular, int order, const FMMValue x[], FMMValue h[])
 {
-  const FMMValue one = 1 + FMM_NOTHING, r2 = x[0] * x[0] + x[1] * x[1] + x[2] * x[2],
-                 first       = irregular ? FMMInverseRoot(r2) : one;
+  const FMMValue one         = 1 + FMM_NOTHING;
+  const FMMValue r2          = x[0] * x[0] + x[1] * x[1] + x[2] * x[2];
+  const FMMValue first       = irregular ? FMMInverseRoot(r2) : one;
   const FMMValue scale       = first * first;
   FMMValue       diagonal[2] = {irregular ? 2 * first : one, FMM_NOTHING};
 
   h[0] = first;
   for (int n = 1; n < order; n++) {
-    const FMMValue  z    = (FMMReal)(2 * n - 1) * scale * x[2];
-    const FMMValue *last = h + (n - 1) * (n - 1), *before = n > 1 ? h + (n - 2) * (n - 2) : h;
-    FMMValue       *row = h + n * n;
+    const FMMValue  z      = (FMMReal)(2 * n - 1) * scale * x[2];
+    const FMMValue *last   = h + (n - 1) * (n - 1);
+    const FMMValue *before = n > 1 ? h + (n - 2) * (n - 2) : h;
+    FMMValue       *row    = h + n * n;
 
     for (int m = 0; m < n - 1; m++) {
       const int      re = m ? 2 * m - 1 : 0, im = 2 * m;
@@ -93,12 +99,14 @@ FMM_INLINE void FMMHarmonicJets(const FMMSeriesTables *t, int dim, int irregular
 
   if (dim == 2) FMMHarmonics2D(t, irregular, order + extra, x, log_unit, h);
   else FMMHarmonics3D(t, irregular, order + extra, x, h);
-  for (int k = 0; k < dim && derivatives > 0; k++) {
-    FMMDifferentiate(t->slopes[irregular][k], FMMSeriesSize(dim, order + (extra > 1)), h, h + (1 + k) * pitch);
-    for (int i = 0; i <= k && derivatives > 1; i++)
-      FMMDifferentiate(t->slopes[irregular][i], FMMSeriesSize(dim, order), h + (1 + k) * pitch,
-                       h + FMMHessianIndex(dim, i, k) * pitch);
-  }
+  if (derivatives > 0)
+    for (int k = 0; k < dim; k++) {
+      FMMDifferentiate(t->slopes[irregular][k], FMMSeriesSize(dim, order + (extra > 1)), h, h + (1 + k) * pitch);
+      if (derivatives > 1)
+        for (int i = 0; i <= k; i++)
+          FMMDifferentiate(t->slopes[irregular][i], FMMSeriesSize(dim, order), h + (1 + k) * pitch,
+                           h + FMMHessianIndex(dim, i, k) * pitch);
+    }
 }
 
 /* Takes entry j of such a jet to the plan's lengths, given the inverse of the ball's unit. */

@@ -78,7 +78,7 @@ static double ListBytes(const FMMShiftList *list)
   return FMMArrayBytes(&list->runs) + FMMArrayBytes(&list->from) + FMMArrayBytes(&list->orders);
 }
 
-/* Those that meet a series, each time that they do. */
+/* Counts a point once for each series that it meets. */
 static double CountPoints(FMMPlan plan)
 {
   const FMMPointList *lists[] = {&plan->p2m, &plan->p2l[FMM_OWN], &plan->p2l[FMM_GHOST], &plan->m2p, &plan->l2p};

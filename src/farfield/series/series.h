@@ -15,8 +15,9 @@ typedef struct {
 
 typedef FMMArray(FMMShiftRun) FMMShiftRuns;
 
-/* No two runs have the same target. Neighbouring runs are about equally long, so that a backend can give each a lane.
- */
+/*
+  No two runs have the same target. Neighbouring runs are about equally long, so that a backend can give each a lane.
+*/
 typedef struct {
   FMMShiftRuns runs;
   FMMIndices   from;
@@ -35,13 +36,13 @@ typedef struct {
   FMMSeriesTables tables;
 } FMMSeries;
 
-/* Of one field's translation. */
+/* The flops of one field's translation. */
 static inline double FMMShiftFlops(int dim, int order)
 {
   return dim == 2 ? 4.0 * order * (order + 8) : 4.0 * order * order * (order + 5);
 }
 
-/* Of one point's part in a series, with jets of that size. */
+/* The flops of one point in P2M or L2P, with jets of that size. */
 static inline double FMMSeriesPointFlops(int dim, int order, int rows, int jet)
 {
   return FMMSeriesSize(dim, order) * (double)(1 + jet * (3 + 2 * rows));

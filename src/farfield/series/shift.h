@@ -22,9 +22,10 @@ typedef struct {
 /* Sets (a, b) to its direction, any if it is all but zero, and gives its length. */
 FMM_INLINE FMMValue FMMDirection(FMMValue *a, FMMValue *b)
 {
-  const FMMReal  tiny = (FMMReal)1e-17;
-  const FMMValue x = tiny + FMMWherePositive(*a * *a + *b * *b - tiny * tiny, *a - tiny), r2 = x * x + *b * *b,
-                 inverse = FMMInverseRoot(r2);
+  const FMMReal  tiny    = (FMMReal)1e-17;
+  const FMMValue x       = tiny + FMMWherePositive(*a * *a + *b * *b - tiny * tiny, *a - tiny);
+  const FMMValue r2      = x * x + *b * *b;
+  const FMMValue inverse = FMMInverseRoot(r2);
 
   *a = x * inverse;
   *b *= inverse;
@@ -52,8 +53,10 @@ FMM_INLINE void FMMPhases(int n, FMMValue cosine, FMMValue sine, FMMValue phases
 FMM_INLINE void FMMShiftPrepare(int dim, FMMShiftKind kind, int order, const FMMValue delta[], FMMValue from_radius,
                                 FMMValue to_radius, FMMValue inverse_unit, FMMReal log_unit, FMMShift *s)
 {
-  const FMMValue one = 1 + FMM_NOTHING;
-  FMMValue       x = delta[0], y = delta[1], distance = FMMDirection(&x, &y);
+  const FMMValue one      = 1 + FMM_NOTHING;
+  FMMValue       x        = delta[0];
+  FMMValue       y        = delta[1];
+  FMMValue       distance = FMMDirection(&x, &y);
 
   FMMPhases(order, dim == 2 ? x : y, dim == 2 ? -y : x, s->phases[0]);
   if (dim == 3) {
@@ -104,7 +107,8 @@ FMM_INLINE void FMMSwapBlock(int n, int first, const FMMReal transposed[], const
   FMM_UNROLL
   for (int j = 0; j < FMM_SHIFT_BLOCK; j++) out[j][0] = out[j][1] = FMM_NOTHING;
   for (int l = n; l >= 0; l -= 2) {
-    const FMMReal *even = transposed + FMMSwapStart(n) + l * (n + 1) + first, *odd = l ? even - (n + 1) : even;
+    const FMMReal *even = transposed + FMMSwapStart(n) + l * (n + 1) + first;
+    const FMMReal *odd  = l ? even - (n + 1) : even;
 
     FMM_UNROLL
     for (int j = 0; j < FMM_SHIFT_BLOCK; j++) {
@@ -157,13 +161,15 @@ FMM_INLINE void FMMTurnDegree(int n, const FMMReal transposed[], const FMMShift 
 FMM_INLINE void FMMTurnSeries(int dim, int order, const FMMReal transposed[], const FMMShift *s, int back,
                               const FMMValue in[], FMMValue out[])
 {
-  for (int n = 0; dim == 3 && n < order; n++) FMMTurnDegree(n, transposed, s, back, in + n * n, out + n * n);
-  for (int n = 0; dim == 2 && n < order; n++) {
-    FMMValue v[2] = {in[2 * n], in[2 * n + 1]};
+  if (dim == 3)
+    for (int n = 0; n < order; n++) FMMTurnDegree(n, transposed, s, back, in + n * n, out + n * n);
+  if (dim == 2)
+    for (int n = 0; n < order; n++) {
+      FMMValue v[2] = {in[2 * n], in[2 * n + 1]};
 
-    FMMTurnPair(s->phases[0][n], back, v);
-    for (int i = 0; i < 2; i++) out[2 * n + i] = back ? out[2 * n + i] + s->after[n] * v[i] : s->before[n] * v[i];
-  }
+      FMMTurnPair(s->phases[0][n], back, v);
+      for (int i = 0; i < 2; i++) out[2 * n + i] = back ? out[2 * n + i] + s->after[n] * v[i] : s->before[n] * v[i];
+    }
 }
 
 /* The axial stage for one m. Across, it also has the factor e_m (-1)^m in space, and conjugates in the plane. */
@@ -171,7 +177,8 @@ FMM_INLINE void FMMShiftLine(int dim, FMMShiftKind kind, int order, int m, const
                              FMMValue out[])
 {
   const int     across = kind == FMM_SHIFT_M2L, im = dim == 2 || m;
-  const FMMReal re_factor = across && m ? (m % 2 ? -2 : 2) : 1, im_factor = across && dim == 2 ? -1 : re_factor;
+  const FMMReal re_factor = across && m ? (m % 2 ? -2 : 2) : 1;
+  const FMMReal im_factor = across && dim == 2 ? -1 : re_factor;
 
   for (int first = m; first < order; first += FMM_SHIFT_BLOCK) {
     FMMValue sums[FMM_SHIFT_BLOCK][2];
@@ -179,7 +186,8 @@ FMM_INLINE void FMMShiftLine(int dim, FMMShiftKind kind, int order, int m, const
     FMM_UNROLL
     for (int j = 0; j < FMM_SHIFT_BLOCK; j++) sums[j][0] = sums[j][1] = FMM_NOTHING;
     for (int k = m; k < order; k++) {
-      const FMMValue *v = in + FMMSeriesIndex(dim, k, m), *axial = s->axial + first + (across ? k : order - k);
+      const FMMValue *v     = in + FMMSeriesIndex(dim, k, m);
+      const FMMValue *axial = s->axial + first + (across ? k : order - k);
 
       FMM_UNROLL
       for (int j = 0; j < FMM_SHIFT_BLOCK; j++) {
@@ -196,8 +204,10 @@ FMM_INLINE void FMMShiftLine(int dim, FMMShiftKind kind, int order, int m, const
   }
 }
 
-/* Adds the translated series to `sum`. `series` and `spare`, of the same size, are overwritten. swaps[] is
- * FMMSeriesTables', in FMMReal. */
+/*
+  Adds the translated series to `sum`. `series` and `spare`, of the same size, are overwritten. swaps[] is
+  FMMSeriesTables', in FMMReal.
+*/
 FMM_INLINE void FMMShiftApply(int dim, FMMShiftKind kind, int order, const FMMReal swaps[][FMM_SWAP_SIZE],
                               const FMMShift *s, FMMValue series[], FMMValue spare[], FMMValue sum[])
 {

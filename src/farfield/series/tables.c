@@ -33,14 +33,17 @@ static void FillSlopes(int dim, int irregular, int n, int m, int part, FMMSeries
 
   AddTerm(dim, irregular, next, m, part, 0, irregular ? -e : e, &t->slopes[irregular][dim == 2 ? 0 : 2][index]);
   if (dim == 2) AddTerm(dim, irregular, next, m, part, 1, 1, &t->slopes[irregular][1][index]);
-  for (int side = -1; side <= 1 && dim == 3; side += 2) {
-    AddTerm(dim, irregular, next, m + side, part, 0, -side * e / 2, &t->slopes[irregular][0][index]);
-    AddTerm(dim, irregular, next, m + side, part, 1, e / 2, &t->slopes[irregular][1][index]);
-  }
+  if (dim == 3)
+    for (int side = -1; side <= 1; side += 2) {
+      AddTerm(dim, irregular, next, m + side, part, 0, -side * e / 2, &t->slopes[irregular][0][index]);
+      AddTerm(dim, irregular, next, m + side, part, 1, e / 2, &t->slopes[irregular][1][index]);
+    }
 }
 
-/* Exchanging x and z takes t to (t + 1) / (t - 1): entry (m, l) is the coefficient of t^(n + m) in (t + 1)^(n + l) (t -
- * 1)^(n - l) / 2^n. */
+/*
+  Exchanging x and z takes t to (t + 1) / (t - 1): entry (m, l) is the coefficient of t^(n + m) in (t + 1)^(n + l) (t -
+  1)^(n - l) / 2^n.
+*/
 static void FillSwap(int n, FMMSeriesTables *t)
 {
   for (int l = 0; l <= n; l++) {
@@ -67,6 +70,7 @@ void FMMSeriesTablesFill(int dim, FMMSeriesTables *t)
       for (int part = 0; part < (dim == 2 ? 1 + !!n : 1 + !!m); part++)
         for (int irregular = 0; irregular < 2; irregular++) FillSlopes(dim, irregular, n, m, part, t);
     }
-  for (int n = 0; n < FMM_SERIES_MAX_ORDER_3D && dim == 3; n++) FillSwap(n, t);
+  if (dim == 3)
+    for (int n = 0; n < FMM_SERIES_MAX_ORDER_3D; n++) FillSwap(n, t);
   for (int i = 0; i < 2 * FMM_SWAP_SIZE; i++) t->single_swaps[i % 2][i / 2] = (float)t->swaps[i % 2][i / 2];
 }

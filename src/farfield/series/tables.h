@@ -35,8 +35,10 @@ FMM_INLINE int FMMSeriesIndex(int dim, int n, int m)
   return FMMSeriesSize(dim, n) + (m ? 2 * m - 1 : 0);
 }
 
-/* The derivative of a harmonic's part along an axis: at most two others, of one degree less if it is regular and one
- * more if not. */
+/*
+  The derivative of a harmonic's part along an axis: at most two others, of one degree less if it is regular and one
+  more if not.
+*/
 typedef struct {
   int    index[2];
   double factor[2];
@@ -70,8 +72,10 @@ typedef struct {
   FMMJetMap source_jets, target_jets;
 } FMMSeriesTables;
 
-/* Between a child's multipole expansion and its parent's; a multipole and a local expansion; a parent's local expansion
- * and its child's. */
+/*
+  Between a child's multipole expansion and its parent's; a multipole and a local expansion; a parent's local expansion
+  and its child's.
+*/
 typedef enum {
   FMM_SHIFT_M2M,
   FMM_SHIFT_M2L,

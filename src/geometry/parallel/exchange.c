@@ -2,7 +2,7 @@
 
 /* A message's latency in bytes of bandwidth: 2 microseconds at 10 GB/s. */
 #define MESSAGE_BYTES 2e4
-/* Up to this many messages from the busiest rank, relaying is not worth a try. */
+/* A staged exchange is tried only if the busiest rank has more messages than this. */
 #define FEW_MESSAGES 64
 
 static void MarkListed(const FMMTree *tree, const FMMLists *lists, int listed[])
@@ -62,8 +62,8 @@ static PetscErrorCode LinkGhosts(FMMDistributedTree distributed, const FMMRoutes
   for (PetscInt i = 0; i < lists->x.n; i++) exchange->ghost_start[lists->x.at[i].source] = 1;
   for (PetscInt b = tree->nlocal; b < tree->boxes.n; b++) {
     const FMMBox  *box   = &tree->boxes.at[b];
-    const PetscInt n     = exchange->ghost_start[b] ? (PetscInt)box->total[set] : 0,
-                   start = exchange->ghost_start[b] = wants.n;
+    const PetscInt n     = exchange->ghost_start[b] ? (PetscInt)box->total[set] : 0;
+    const PetscInt start = exchange->ghost_start[b] = wants.n;
 
     for (PetscInt i = 0; i < n; i++)
       FMMArrayPush(&wants, (FMMWant){{box->owner.rank, box->start[set] + i}, distributed->n[set] + start + i});
@@ -103,8 +103,7 @@ static PetscErrorCode Build(FMMDistributedTree distributed, DMFMMExchangeType ty
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Relaying through neighbours pays where the network's links are those between neighbours, which counts do not show; so
- * auto leaves it out. */
+/* Auto never picks the exchange through neighbours: whether it pays depends on the network's wiring. */
 PetscErrorCode FMMExchangeCreate(FMMDistributedTree distributed, DMFMMExchangeType type, int set, const FMMLists *lists,
                                  const double widths[2], FMMExchange *exchange)
 {

@@ -20,7 +20,9 @@ PETSC_INTERN PetscErrorCode FMMExchangeCreate(FMMDistributedTree, DMFMMExchangeT
                                               const double widths[2], FMMExchange *);
 PETSC_INTERN PetscErrorCode FMMExchangeClear(FMMExchange *);
 
-/* Collective. A new array that tells, for each local box, whether any rank needs this rank's part of its multipole
- * expansion. */
+/*
+  Collective. A new array that tells, for each local box, whether any rank needs this rank's part of its multipole
+  expansion.
+*/
 PETSC_INTERN PetscErrorCode FMMExchangeFindUsed(const FMMExchange *, const FMMTree *, int source_set, const FMMLists *,
                                                 int **used);

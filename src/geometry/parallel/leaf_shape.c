@@ -28,8 +28,8 @@ static double WidthHolding(const double histogram[BINS], double count)
   int bin = BINS - 1;
 
   for (; bin > 0 && histogram[bin] < count; bin--) count -= histogram[bin];
-  const double steps   = bin + 1 - (histogram[bin] > count ? count / histogram[bin] : 1),
-               octaves = floor(steps / PER_OCTAVE);
+  const double steps   = bin + 1 - (histogram[bin] > count ? count / histogram[bin] : 1);
+  const double octaves = floor(steps / PER_OCTAVE);
 
   return 3 - octaves + log2(1 - (steps / PER_OCTAVE - octaves) / 2);
 }
@@ -65,8 +65,10 @@ static PetscErrorCode CountNeighbors(MPI_Comm comm, const FMMCoordinates *points
 
 #pragma omp simd
     for (int p = 0; p < PROBES; p++) {
-      const double dx = fabs(x[0] - probe[0][p]), dy = fabs(x[1] - probe[1][p]), dz = fabs(x[2] - probe[2][p]),
-                   dxy = PetscMax(dx, dy);
+      const double dx  = fabs(x[0] - probe[0][p]);
+      const double dy  = fabs(x[1] - probe[1][p]);
+      const double dz  = fabs(x[2] - probe[2][p]);
+      const double dxy = PetscMax(dx, dy);
 
       distance[p] = (float)PetscMax(dxy, dz);
     }
@@ -86,7 +88,7 @@ PetscErrorCode FMMLeafShapeMeasure(MPI_Comm comm, const FMMCoordinates *points, 
   for (int p = 0; p < PROBES; p++) {
     const double octaves = WidthHolding(histogram[p], occupancy);
 
-    /* Widths a factor of two apart want the same root: average them on a circle. */
+    /* Widths that differ by a factor of two give the same root, so their logarithms are averaged modulo 1. */
     cosine += cos(2 * PETSC_PI * octaves);
     sine += sin(2 * PETSC_PI * octaves);
     mean += octaves / PROBES;
@@ -130,7 +132,7 @@ void FMMRootFit(FMMBounds bounds, FMMLeafShape leaf, double clearance, FMMRoot *
 
   root->width = WidthUnit(width) * ceil(width / WidthUnit(width) + 1e-3);
   for (int d = 0; d < 3; d++) {
-    /* Errors are largest on faces. A third of the way across a box is a third of the way across one at every level. */
+    /* Errors are largest on the boxes' faces. An offset of a third of a box avoids them at every level. */
     double margin = leaf.volume ? 0 : root->width / 3;
 
     while (margin > 0 && margin > root->width - (bounds.high[d] - bounds.low[d])) margin /= 2;

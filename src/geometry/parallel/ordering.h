@@ -23,8 +23,9 @@ typedef struct _n_FMMOrdering {
   PetscSF      sf; /* once it has been asked for */
 } * FMMOrdering;
 
-/* All collective. Without destinations no point leaves. The order is at first that of `index`, which may be permuted.
- */
+/*
+  All collective. Without destinations no point leaves. The order is at first that of `index`, which may be permuted.
+*/
 PETSC_INTERN PetscErrorCode FMMOrderingCreate(MPI_Comm, PetscInt nown, const PetscMPIInt destinations[], FMMOrdering *);
 PETSC_INTERN PetscErrorCode FMMOrderingDestroy(FMMOrdering *);
 

@@ -83,13 +83,14 @@ PetscErrorCode FMMTreeAddRemoteSubtrees(MPI_Comm comm, double theta, FMMTree *tr
   PetscCallMPI(MPI_Comm_size(comm, &size));
   PetscCall(PetscMalloc1(size, &outlines));
   PetscCallMPI(MPI_Allgather(&own, sizeof(own), MPI_BYTE, outlines, sizeof(own), MPI_BYTE, comm));
-  for (PetscMPIInt r = 0; r < size && !IsEmpty(own.boxes); r++) {
-    const PetscInt start = outgoing.n;
+  if (!IsEmpty(own.boxes))
+    for (PetscMPIInt r = 0; r < size; r++) {
+      const PetscInt start = outgoing.n;
 
-    if (r == rank || IsEmpty(outlines[r].boxes)) continue;
-    PetscCall(Cut(tree, &outlines[r], theta, &outgoing));
-    FMMArrayPush(&parcels, (FMMParcel){r, start, outgoing.n - start});
-  }
+      if (r == rank || IsEmpty(outlines[r].boxes)) continue;
+      PetscCall(Cut(tree, &outlines[r], theta, &outgoing));
+      FMMArrayPush(&parcels, (FMMParcel){r, start, outgoing.n - start});
+    }
   PetscCall(FMMDeliver(comm, (PetscMPIInt)parcels.n, parcels.at, sizeof(RemoteBox), outgoing.at, &n, &incoming));
   for (PetscInt i = 0; i < n; i++) {
     FMMBox box = incoming[i].box;

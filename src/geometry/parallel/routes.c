@@ -14,7 +14,8 @@ static void RouteHypercube(PetscMPIInt rank, PetscMPIInt size, FMMRoutes *routes
     PetscMPIInt low = 0, high = size, holder = owner;
 
     for (int stage = 0; holder != rank; stage++) {
-      const PetscMPIInt middle = low + (high - low) / 2, place = holder - (holder < middle ? low : middle);
+      const PetscMPIInt middle  = low + (high - low) / 2;
+      const PetscMPIInt place   = holder - (holder < middle ? low : middle);
       const int         crosses = (holder < middle) != (rank < middle);
 
       if (rank < middle) high = middle;
@@ -27,8 +28,10 @@ static void RouteHypercube(PetscMPIInt rank, PetscMPIInt size, FMMRoutes *routes
   }
 }
 
-/* HSDX: shortest paths through adjacent ranks, found by asking them what they can reach. Consecutive ranks count as
- * adjacent, so all are reached. */
+/*
+  HSDX: shortest paths through adjacent ranks, found by asking them what they can reach. Consecutive ranks count as
+  adjacent, so all are reached.
+*/
 static PetscErrorCode RouteNeighbors(MPI_Comm comm, PetscMPIInt rank, PetscMPIInt size, const int adjacent[],
                                      FMMRoutes *routes)
 {

@@ -1,5 +1,7 @@
-/* A staged exchange is planned from its last stage to its first: what a rank is asked to pass on, it must want in an
- * earlier stage. */
+/*
+  A staged exchange is planned from its last stage to its first: what a rank is asked to pass on, it must want in an
+  earlier stage.
+*/
 #include "geometry/parallel/staged_exchange.h"
 
 typedef struct {
@@ -10,7 +12,7 @@ typedef struct {
   PetscInt         size;
 } Planner;
 
-/* For wants and requests, which both start with their entry's owner. */
+/* Compares wants or requests, which both start with their entry's owner. */
 static int CompareOwners(const void *first, const void *second)
 {
   const PetscSFNode *a = first, *b = second;
@@ -19,8 +21,10 @@ static int CompareOwners(const void *first, const void *second)
   return (a->index > b->index) - (a->index < b->index);
 }
 
-/* Where this rank will have an entry that another asks for. The first `known` wants are sorted, and so are the requests
- * that added the rest. */
+/*
+  Where this rank will have an entry that another asks for. The first `known` wants are sorted, and so are the requests
+  that added the rest.
+*/
 static PetscErrorCode Provide(Planner *p, PetscInt known, PetscSFNode owner, PetscInt *slot)
 {
   const FMMWant *want = known ? bsearch(&owner, p->wants->at, known, sizeof(FMMWant), CompareOwners) : NULL;

@@ -1,10 +1,14 @@
-/* Schedules that carry entries of an array from their owners to the ranks that want them, in stages and perhaps through
- * other ranks. */
+/*
+  Schedules that carry entries of an array from their owners to the ranks that want them, in stages and perhaps through
+  other ranks.
+*/
 #pragma once
 #include "geometry/parallel/steps.h"
 
-/* How whatever rank r owns reaches this rank: in stage[r], from rank from[r], which has it by then. Stage 0 comes from
- * the owner. */
+/*
+  How whatever rank r owns reaches this rank: in stage[r], from rank from[r], which has it by then. Stage 0 comes from
+  the owner.
+*/
 typedef struct {
   int          nstages, *stage;
   PetscMPIInt *from;
@@ -32,8 +36,10 @@ PETSC_INTERN PetscErrorCode FMMStagedExchangeCreate(MPI_Comm, const FMMRoutes *,
                                                     FMMStagedExchange *);
 PETSC_INTERN PetscErrorCode FMMStagedExchangeClear(FMMStagedExchange *);
 
-/* A staged exchange under way. With MPI_REPLACE it spreads the owners' entries; any other operation runs it backwards
- * and combines them at the owners. */
+/*
+  A staged exchange under way. With MPI_REPLACE it spreads the owners' entries; any other operation runs it backwards
+  and combines them at the owners.
+*/
 typedef struct {
   const FMMStagedExchange *staged;
   MPI_Datatype             type;

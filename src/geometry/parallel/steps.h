@@ -38,13 +38,16 @@ typedef struct {
   PetscMPIInt   *destinations[2]; /* the result: a rank for each point */
 } FMMPartition;
 
-/* Collective. Rank r is to get the keys in [splitters[r], splitters[r + 1]), which hold equal work and split no leaf.
- */
+/*
+  Collective. Rank r is to get the keys in [splitters[r], splitters[r + 1]), which hold equal work and split no leaf.
+*/
 PETSC_INTERN PetscErrorCode FMMSplittersFind(const FMMPartition *, const FMMRoot *, PetscInt leaf_size,
                                              FMMKey splitters[]);
 
-/* Collective. Sets the destinations. Moves each splitter, past no point, until each box that it cuts has points on both
- * sides. */
+/*
+  Collective. Sets the destinations. Moves each splitter, past no point, until each box that it cuts has points on both
+  sides.
+*/
 PETSC_INTERN PetscErrorCode FMMPartitionByCurve(const FMMPartition *, const FMMRoot *, FMMKey splitters[]);
 
 /* Collective. Sets the destinations so that each rank gets a box of the points, with an equal share of the work. */

@@ -33,8 +33,9 @@ static PetscBool IsOnePoint(const FMMBounds *bounds)
   return (PetscBool)(bounds->high[axis] <= bounds->low[axis]);
 }
 
-/* Moves the spots below the pivot to the front, and counts them. It always swaps, as no branch here could be predicted.
- */
+/*
+  Moves the spots below the pivot to the front, and counts them. It always swaps, as no branch here could be predicted.
+*/
 static PetscInt Partition(int axis, double pivot, PetscInt n, FMMSpot spots[])
 {
   PetscInt below = 0;
@@ -170,8 +171,9 @@ PetscErrorCode FMMBisectionBuild(int nsets, FMMTreePoints sets[], const FMMSpot 
   PetscCall(AddRun(&b, FMM_NO_BOX, 0, n));
   for (PetscInt parent = 0; parent < tree->boxes.n; parent++) {
     const FMMBox  *box   = &tree->boxes.at[parent];
-    const PetscInt start = box->start[0] + apart * box->start[1], count = box->n[0] + apart * box->n[1],
-                   half = (PetscInt)FMMFirstHalf(count);
+    const PetscInt start = box->start[0] + apart * box->start[1];
+    const PetscInt count = box->n[0] + apart * box->n[1];
+    const PetscInt half  = (PetscInt)FMMFirstHalf(count);
 
     /* Points that are in the tree's order already then stay in it. */
     if (box->leaf) {

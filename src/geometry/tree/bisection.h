@@ -1,5 +1,7 @@
-/* The bisection tree: median splits along the longest side, so that it is balanced whatever the points. Both sets are
- * split together. */
+/*
+  The bisection tree: median splits along the longest side, so that it is balanced whatever the points. Both sets are
+  split together.
+*/
 #pragma once
 #include "geometry/tree/tree.h"
 
@@ -9,8 +11,9 @@ PETSC_INTERN PetscErrorCode FMMSpotsCreate(int nsets, const FMMTreePoints[], Pet
 /* Moves the k lowest along an axis to the front. */
 PETSC_INTERN void FMMSpotsSelect(int axis, PetscInt k, PetscInt n, FMMSpot[]);
 
-/* Orders the spots so that, recursively, a run of n > most has its FMMFirstHalf(n) lowest along FMMLongestSide() first.
- */
+/*
+  Orders the spots so that, recursively, a run of n > most has its FMMFirstHalf(n) lowest along FMMLongestSide() first.
+*/
 PETSC_INTERN void FMMSpotsBisect(PetscInt most, PetscInt n, FMMSpot[], int threads);
 
 /* The tree over spots so ordered, as yet without its shapes. One set stands for both. */

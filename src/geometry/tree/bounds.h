@@ -27,8 +27,8 @@ FMM_INLINE void FMMBoundsAdd(FMMBounds *b, const double low[3], const double hig
 
 FMM_INLINE void FMMBoundsAddBall(FMMBounds *b, const double x[3], double radius)
 {
-  const double low[3]  = {x[0] - radius, x[1] - radius, x[2] - radius},
-               high[3] = {x[0] + radius, x[1] + radius, x[2] + radius};
+  const double low[3]  = {x[0] - radius, x[1] - radius, x[2] - radius};
+  const double high[3] = {x[0] + radius, x[1] + radius, x[2] + radius};
 
   FMMBoundsAdd(b, low, high);
 }
@@ -47,7 +47,9 @@ FMM_INLINE double FMMBoundsGap2(const FMMBounds *b, const double low[3], const d
 
   FMM_UNROLL
   for (int d = 0; d < 3; d++) {
-    const double before = b->low[d] - high[d], after = low[d] - b->high[d], gap = before > after ? before : after;
+    const double before = b->low[d] - high[d];
+    const double after  = low[d] - b->high[d];
+    const double gap    = before > after ? before : after;
 
     sum += gap > 0 ? gap * gap : 0;
   }

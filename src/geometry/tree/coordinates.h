@@ -2,8 +2,9 @@
 #pragma once
 #include "sys/sys.h"
 
-/* Points [0, nown) are the caller's on this rank, and those that other ranks sent follow. Both arrays are interleaved.
- */
+/*
+  Points [0, nown) are the caller's on this rank, and those that other ranks sent follow. Both arrays are interleaved.
+*/
 typedef struct {
   int           dim;
   PetscInt      nown;

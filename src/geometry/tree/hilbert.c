@@ -20,10 +20,12 @@ static unsigned Gray(unsigned i)
 
 static unsigned Step(unsigned *state, unsigned child)
 {
-  const unsigned entry = *state % 8, axis = *state / 8, code = Rotate(child ^ entry, 5 - axis),
-                 digit       = code ^ code >> 1 ^ code >> 2;
-  const unsigned child_entry = digit ? Gray((digit - 1) & ~1U) : 0,
-                 child_axis  = digit ? (unsigned)__builtin_ctz(~((digit - 1) | 1)) : 0;
+  const unsigned entry       = *state % 8;
+  const unsigned axis        = *state / 8;
+  const unsigned code        = Rotate(child ^ entry, 5 - axis);
+  const unsigned digit       = code ^ code >> 1 ^ code >> 2;
+  const unsigned child_entry = digit ? Gray((digit - 1) & ~1U) : 0;
+  const unsigned child_axis  = digit ? (unsigned)__builtin_ctz(~((digit - 1) | 1)) : 0;
 
   *state = (entry ^ Rotate(child_entry, axis + 1)) + 8 * ((axis + child_axis + 1) % 3);
   return digit;
@@ -38,7 +40,8 @@ void FMMCurvesInitialize(void)
   for (unsigned from = 0; from < FMM_HILBERT_STATES; from++)
     for (unsigned digits = 0; digits < 64; digits++) {
       unsigned       state = from;
-      const unsigned high = Step(&state, digits / 8), low = Step(&state, digits % 8);
+      const unsigned high  = Step(&state, digits / 8);
+      const unsigned low   = Step(&state, digits % 8);
 
       FMMHilbert.steps[from][digits] = (uint16_t)(64 * state + 8 * high + low);
     }

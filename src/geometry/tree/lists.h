@@ -23,7 +23,8 @@ static inline unsigned FMMSeparatedChildren(int neighbor, int child)
   unsigned              mask     = 0;
 
   for (int d = 0; d < 3; d++) {
-    const int offset = FMMNeighborOffset(neighbor, d), half = child >> d & 1;
+    const int offset = FMMNeighborOffset(neighbor, d);
+    const int half   = child >> d & 1;
 
     if (offset > 0) mask |= half ? upper[d] : 0xff;
     if (offset < 0) mask |= half ? 0xff : ~upper[d] & 0xff;

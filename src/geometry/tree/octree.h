@@ -20,6 +20,7 @@ typedef struct {
 /* Sorts the points of one or two sets, and builds this rank's tree over them. One set stands for both. */
 PETSC_INTERN PetscErrorCode FMMOctreeBuild(const FMMOctreeInput *, int nsets, FMMTreePoints[], FMMTree *);
 
-/* Takes in another rank's box, whose parent must be in the tree: that rank's part of it, or the owner's complete
- * record. */
+/*
+  Takes in another rank's box, whose parent must be in the tree: that rank's part of it, or the owner's complete record.
+*/
 PETSC_INTERN PetscErrorCode FMMTreeMerge(FMMTree *, const FMMBox *, PetscBool complete);

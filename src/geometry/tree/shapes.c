@@ -1,8 +1,9 @@
 /* The bounds and the balls of a bisection tree. They are all that must change when its points move. */
 #include "geometry/tree/bisection.h"
 
-/* A ball is the unit of length of its expansions, so one around a single point gets this part of its parent's radius.
- */
+/*
+  A ball is the unit of length of its expansions, so one around a single point gets this part of its parent's radius.
+*/
 #define LEAST_RADIUS 0x1p-20
 
 typedef struct {

@@ -23,14 +23,18 @@ static double Radius(const Traversal *t, PetscInt b)
 /* The theta criterion: the larger ball's series converges at that rate throughout the smaller. */
 static PetscBool AreSeparated(const Traversal *t, PetscInt larger, PetscInt smaller)
 {
-  const double *a = t->shapes[larger].ball.center, *b = t->shapes[smaller].ball.center, theta = t->rule.theta;
+  const double *a     = t->shapes[larger].ball.center;
+  const double *b     = t->shapes[smaller].ball.center;
+  const double  theta = t->rule.theta;
 
   return (PetscBool)(PetscSqr(Radius(t, larger) + theta * Radius(t, smaller)) <
                      theta * theta * (PetscSqr(a[0] - b[0]) + PetscSqr(a[1] - b[1]) + PetscSqr(a[2] - b[2])));
 }
 
-/* Whether a box's series should meet the points of a larger leaf: it converges at them, and is less work than its own
- * points. */
+/*
+  Whether a box's series should meet the points of a larger leaf: it converges at them, and is less work than its own
+  points.
+*/
 static PetscBool MeetsPoints(const Traversal *t, PetscInt box, PetscInt leaf)
 {
   const double *center = t->shapes[box].ball.center;
@@ -69,7 +73,7 @@ static PetscErrorCode Meet(Traversal *t, PetscInt target, PetscInt source)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The target meets the sources from `first` to the top of the stack. */
+/* Lists the target against the source boxes from `first` to the top of the stack. */
 static PetscErrorCode Visit(Traversal *t, PetscInt target, PetscInt first)
 {
   const PetscInt top = t->deferred.n;

@@ -20,7 +20,8 @@ PETSC_INTERN PetscInt FMMElementSize(PetscInt type);
 PETSC_INTERN PetscInt FMMElementDimension(PetscInt type);
 /* Points and lines are passed over. */
 PETSC_INTERN PetscErrorCode FMMElementsAdd(FMMElements *, PetscInt type, PetscInt part, const PetscInt nodes[]);
-/* Adds the surface elements and the sides of the volumes. An element that is listed for each of its groups counts once.
- */
+/*
+  Adds the surface elements and the sides of the volumes. An element that is listed for each of its groups counts once.
+*/
 PETSC_INTERN PetscErrorCode FMMElementsToFaces(FMMElements *, FMMPlainMesh *);
 PETSC_INTERN PetscErrorCode FMMElementsReset(FMMElements *);

@@ -97,8 +97,9 @@ static PetscErrorCode ReadPhysicalNames(Reader *r)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Reads the number of a physical group, and adds that to a part. A minus sign turns the elements over; 0 is no group.
- */
+/*
+  Reads the number of a physical group, and adds that to a part. A minus sign turns the elements over; 0 is no group.
+*/
 static PetscErrorCode ReadPhysical(Reader *r, PetscInt dim, PetscInt *part)
 {
   PetscInt number, group;
@@ -200,8 +201,9 @@ static PetscErrorCode ReadTag(Reader *r, PetscInt vertex)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A node's place on its curve or surface. In version 2 each node names that entity, and in 4.1 volumes have them too.
- */
+/*
+  A node's place on its curve or surface. In version 2 each node names that entity, and in 4.1 volumes have them too.
+*/
 static PetscErrorCode SkipParameters(Reader *r, PetscInt dim)
 {
   PetscFunctionBegin;

@@ -1,5 +1,6 @@
-/* Tables of text, as spreadsheets, pandas, R and people write them: titles, perhaps a header, and a row for each point.
- */
+/*
+  Tables of text, as spreadsheets, pandas, R and people write them: titles, perhaps a header, and a row for each point.
+*/
 #include "io/points/reader.h"
 
 static int CountNumbers(const FMMFields *fields)
@@ -19,8 +20,9 @@ static int CountNames(const FMMFields *fields)
   return names;
 }
 
-/* Splits the line with the separator that makes sense of the most fields; if none does, with the first that is there.
- */
+/*
+  Splits the line with the separator that makes sense of the most fields; if none does, with the first that is there.
+*/
 static char SplitBest(FMMPointReader *r, const char line[])
 {
   char best = ' ';

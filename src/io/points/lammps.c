@@ -29,7 +29,9 @@ static PetscErrorCode ReadBounds(FMMPointReader *r, PetscBool sheared)
 
   PetscFunctionBegin;
   for (int d = 0; d < 3; d++) PetscCall(ReadNumbers(r, sheared ? 3 : 2, line[d]));
-  const double xy = line[0][2], xz = line[1][2], yz = line[2][2];
+  const double xy       = line[0][2];
+  const double xz       = line[1][2];
+  const double yz       = line[2][2];
   const double below[3] = {PetscMin(xy, 0) + PetscMin(xz, 0), PetscMin(yz, 0), 0};
   const double above[3] = {PetscMax(xy, 0) + PetscMax(xz, 0), PetscMax(yz, 0), 0};
 

@@ -141,8 +141,9 @@ PETSC_INTERN void FMMHeaderAdd(FMMHeader *, const char text[]);
 PETSC_INTERN void FMMHeaderFromFields(const FMMFields *, int skipped, char separator, long line, FMMHeader *);
 /* How many different columns it names. */
 PETSC_INTERN int FMMHeaderCountColumns(const FMMHeader *);
-/* Each settles the columns, and follows the caller's list if there is one. The second passes over the first few fields.
- */
+/*
+  Each settles the columns, and follows the caller's list if there is one. The second passes over the first few fields.
+*/
 PETSC_INTERN PetscErrorCode FMMColumnsFromHeader(FMMPointReader *);
 PETSC_INTERN PetscErrorCode FMMColumnsFromCount(FMMPointReader *, int nfields, int skipped);
 

@@ -11,8 +11,8 @@ typedef struct {
 FMM_INLINE FMMRange Advance(const FMMPairSide *side, Cursor *cursor, int room)
 {
   if (cursor->range == side->nranges) return (FMMRange){0, 0};
-  const FMMRange whole = side->ranges[cursor->range],
-                 run   = {whole.start + cursor->done, PetscMin(whole.n - cursor->done, room)};
+  const FMMRange whole = side->ranges[cursor->range];
+  const FMMRange run   = {whole.start + cursor->done, PetscMin(whole.n - cursor->done, room)};
 
   cursor->done += run.n;
   if (cursor->done == whole.n) *cursor = (Cursor){cursor->range + 1, 0};

@@ -1,5 +1,7 @@
-/* Pair sums: runs of points are packed into panels, in the frame's units and the loops' precision, and their results
- * added back. */
+/*
+  Pair sums: runs of points are packed into panels, in the frame's units and the loops' precision, and their results
+  added back.
+*/
 #pragma once
 #include "backend/product.h"
 #include "nearfield/simd/panel.h"
@@ -168,7 +170,9 @@ static void Unpack(const FMMPairSum *sum, const FMMPairSide *side, Cursor cursor
 /* C += A B for a block's columns. With constant strides, each broadcast of A folds into its multiply-add. */
 FMM_INLINE void BlockProduct(int m, int k, const Real *A, size_t ars, size_t acs, const Real *B, Real *C)
 {
-  const int columns = FMM_BLOCK_COLUMNS, width = PetscMin(columns / LANES, 2), rows = 2 * TILE_ROWS / width;
+  const int columns = FMM_BLOCK_COLUMNS;
+  const int width   = PetscMin(columns / LANES, 2);
+  const int rows    = 2 * TILE_ROWS / width;
 
   for (int j = 0; j < columns; j += width * LANES)
     for (int i = 0; i < m; i += rows)
@@ -178,7 +182,8 @@ FMM_INLINE void BlockProduct(int m, int k, const Real *A, size_t ars, size_t acs
 /* A block of columns: each entry of the kernel is computed once, and applied to all of them by a product. */
 static void BlockPairs(const FMMPairSum *sum, const FMMParameters *parameters, const Loops *loops, const Scratch *s)
 {
-  const int       td = FMMTargetEntries(sum->formula), sd = FMMSourceEntries(sum->formula);
+  const int       td    = FMMTargetEntries(sum->formula);
+  const int       sd    = FMMSourceEntries(sum->formula);
   const size_t    pitch = TILE_PITCH;
   const FMMKernel bare  = {sum->formula, 1, 1, *parameters};
   Panel          *to = s->to, *from = s->from;
@@ -187,7 +192,8 @@ static void BlockPairs(const FMMPairSum *sum, const FMMParameters *parameters, c
     const int n = PetscMin(TILE_TARGETS, to->count - first);
 
     for (int i = first; i < first + n; i++) {
-      const Real x[3] = {to->x[0][i], to->x[1][i], to->x[2][i]}, m[3] = {to->m[0][i], to->m[1][i], to->m[2][i]};
+      const Real x[3] = {to->x[0][i], to->x[1][i], to->x[2][i]};
+      const Real m[3] = {to->m[0][i], to->m[1][i], to->m[2][i]};
 
       loops->row(&bare, sum->terms, x, m, from->count, from->x[0], from->n[0], POINTS_PITCH,
                  &s->entries[0][(i - first) * pitch], TILE_TARGETS * pitch);

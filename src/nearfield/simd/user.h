@@ -1,5 +1,7 @@
-/* Pair sums and rows of a user's kernel, whose function fills a small matrix that is then applied. Double precision
- * only. */
+/*
+  Pair sums and rows of a user's kernel, whose function fills a small matrix that is then applied. Double precision
+  only.
+*/
 #pragma once
 #include "nearfield/simd/cursor.h"
 #include "kernels/class/user.h"
@@ -20,8 +22,9 @@ static void LoadUserPoints(const FMMPairSum *sum, const FMMPairSide *side, int a
 {
   const FMMPointPlanes *set = as_targets ? sum->targets : sum->sources;
   const size_t          n = points->run.n, first = points->run.start, pitch = set->n, columns = sum->columns;
-  const size_t sd = as_sources * FMMSourceEntries(sum->formula), td = as_targets * FMMTargetEntries(sum->formula);
-  const double unit = sum->parameters.unit * (side->nodes ? sum->frame.half_width : 1);
+  const size_t          sd   = as_sources * FMMSourceEntries(sum->formula);
+  const size_t          td   = as_targets * FMMTargetEntries(sum->formula);
+  const double          unit = sum->parameters.unit * (side->nodes ? sum->frame.half_width : 1);
 
   for (size_t d = 0; d < 3; d++)
     for (size_t i = 0; i < n; i++)
@@ -35,9 +38,12 @@ static void LoadUserPoints(const FMMPairSum *sum, const FMMPairSide *side, int a
 
 static void AddUserResults(const FMMPairSum *sum, const UserPoints *points)
 {
-  const size_t n = points->run.n, first = points->run.start, pitch = sum->targets->n, columns = sum->columns,
-               td     = FMMTargetEntries(sum->formula);
-  const double factor = sum->factor * sum->parameters.unit * sum->frame.half_width;
+  const size_t n       = points->run.n;
+  const size_t first   = points->run.start;
+  const size_t pitch   = sum->targets->n;
+  const size_t columns = sum->columns;
+  const size_t td      = FMMTargetEntries(sum->formula);
+  const double factor  = sum->factor * sum->parameters.unit * sum->frame.half_width;
 
   for (size_t e = 0; e < td; e++)
     for (size_t c = 0; c < columns; c++)
@@ -93,7 +99,8 @@ static void ApplyUserMatrix(size_t m, size_t n, size_t columns, const double K[]
 /* In a mutual sum, a symmetric kernel's matrix serves both ways. */
 static void UserPairs(const FMMPairSum *sum, UserPoints *to, UserPoints *from)
 {
-  const size_t   td = FMMTargetEntries(sum->formula), sd = FMMSourceEntries(sum->formula);
+  const size_t   td = FMMTargetEntries(sum->formula);
+  const size_t   sd = FMMSourceEntries(sum->formula);
   const int      m = (int)to->run.n, n = (int)from->run.n;
   double         K[USER_ENTRIES] __attribute__((aligned(64)));
   FMMUserStrides strides = FMMUserBlock(sum->formula, m, to->x, n, from->x, sum->guarded, K);
@@ -107,9 +114,9 @@ static void UserPairs(const FMMPairSum *sum, UserPoints *to, UserPoints *from)
 
 static void UserSum(const FMMPairSum *sum)
 {
-  const int entries = PetscMax(FMMTargetEntries(sum->formula), FMMSourceEntries(sum->formula)),
-            most    = USER_POINTS / entries;
-  const int  room   = most > DOUBLES ? most / DOUBLES * DOUBLES : most;
+  const int  entries = PetscMax(FMMTargetEntries(sum->formula), FMMSourceEntries(sum->formula));
+  const int  most    = USER_POINTS / entries;
+  const int  room    = most > DOUBLES ? most / DOUBLES * DOUBLES : most;
   UserPoints to, from;
 
   for (Cursor next_to = {0, 0}; next_to.range < sum->to.nranges;) {
@@ -128,7 +135,9 @@ static void UserSum(const FMMPairSum *sum)
 static void UserRow(const FMMKernel *kernel, const double x[], PetscInt count, const double y[], size_t ld, double K[],
                     size_t ldk)
 {
-  const size_t td = FMMTargetEntries(kernel->formula), sd = FMMSourceEntries(kernel->formula), room = USER_POINTS / sd;
+  const size_t td   = FMMTargetEntries(kernel->formula);
+  const size_t sd   = FMMSourceEntries(kernel->formula);
+  const size_t room = USER_POINTS / sd;
   const double unit = kernel->parameters.unit, target[3] = {unit * x[0], unit * x[1], unit * x[2]};
   double       sources[3 * USER_POINTS], block[USER_POINTS * FMM_USER_ENTRIES];
 

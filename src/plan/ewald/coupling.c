@@ -176,8 +176,9 @@ static void AddLogarithmsConstant(FMMEwald ewald, const FMMMode *mode, const dou
   }
 }
 
-/* The same recurrence for exp(i k . r) f(|rho|), where rho is r's projection. Row 0 of the table is C's, and 1 is G's.
- */
+/*
+  The same recurrence for exp(i k . r) f(|rho|), where rho is r's projection. Row 0 of the table is C's, and 1 is G's.
+*/
 void FMMEwaldAddMode(FMMEwald ewald, const FMMMode *mode, const double rho[3], FMMCoupling *real,
                      FMMCoupling *imaginary)
 {

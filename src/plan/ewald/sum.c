@@ -88,9 +88,10 @@ static double Cost(const Sum *s, const double extents[3], double time)
 {
   const FMMUnitCell *cell    = &s->ewald->cell;
   const int          open    = cell->dim - cell->n;
-  const double       sources = (double)s->nsources, targets = (double)s->targets->n;
-  const double       modes = FMMEwaldCountModes(s->ewald, time);
-  double             nodes = 1;
+  const double       sources = (double)s->nsources;
+  const double       targets = (double)s->targets->n;
+  const double       modes   = FMMEwaldCountModes(s->ewald, time);
+  double             nodes   = 1;
 
   for (int a = cell->n; a < cell->dim; a++) nodes *= s->nnodes * (1 + extents[a] / BinWidth(time));
   const double terms = nodes < sources ? 4 * modes * pow(s->nnodes, open) * s->ncomponents : 0;
@@ -212,7 +213,8 @@ static void FillRows(const Sum *s, const Place *place, double left[], double rig
 /* factors[component][i][j][k] is the sum over the sources of the component times the three functions of the bases. */
 static PetscErrorCode StructureFactors(const Sum *s, const Place places[], PetscInt n, double factors[])
 {
-  const size_t rows = (size_t)s->ncomponents * s->sizes[0], columns = (size_t)s->sizes[1] * s->sizes[2];
+  const size_t rows    = (size_t)s->ncomponents * s->sizes[0];
+  const size_t columns = (size_t)s->sizes[1] * s->sizes[2];
   double      *left, *right, *product;
 
   PetscFunctionBegin;
@@ -304,7 +306,8 @@ static PetscErrorCode AddBin(const Sum *s, const Place places[], PetscInt n)
 
 static int CompareBins(const void *first, const void *second)
 {
-  const double *a = ((const Place *)first)->bin, *b = ((const Place *)second)->bin;
+  const double *a    = ((const Place *)first)->bin;
+  const double *b    = ((const Place *)second)->bin;
   const int     axis = a[0] == b[0];
 
   return (a[axis] > b[axis]) - (a[axis] < b[axis]);

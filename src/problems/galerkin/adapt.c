@@ -13,8 +13,10 @@
 #define FEW_FACETS    200
 #define FIRST_ENTRIES 1e-7
 
-/* A step aims at this fraction of the accuracy; but it divides the error, and multiplies the facets, by no more than
- * these. */
+/*
+  A step aims at this fraction of the accuracy; but it divides the error, and multiplies the facets, by no more than
+  these.
+*/
 #define AIM          0.8
 #define MOST_GAIN    12
 #define MOST_GROWTH  4
@@ -24,8 +26,9 @@
 #define PATIENCE        20000
 #define HOPELESS_GROWTH 6
 
-/* A rival's error is wanted to this fraction; if that is below the second number, only with this share of its unknowns.
- */
+/*
+  A rival's error is wanted to this fraction; if that is below the second number, only with this share of its unknowns.
+*/
 #define JUDGE_FRACTION 0.25
 #define JUDGE_ENOUGH   1e-3
 #define JUDGE_EFFORT   0.1
@@ -185,7 +188,8 @@ static PetscErrorCode FillField(const FMMStep *s, const double shares[], PetscIn
                                 PetscScalar field[])
 {
   const FMMModes *m      = s->modes;
-  const double    factor = m->cls->unit * m->viscosity / s->size, square = PetscSqr(s->size);
+  const double    factor = m->cls->unit * m->viscosity / s->size;
+  const double    square = PetscSqr(s->size);
   double         *missing, *sizes;
 
   PetscFunctionBegin;

@@ -156,13 +156,15 @@ static void FormResidual(const Sampling *s, PetscInt i, const Work *work)
   const FMMGalerkin *g       = s->g;
   const Layout      *layout  = &s->layouts[i - g->first];
   const size_t       width   = FMMGalerkinWidth(g);
-  const PetscInt     samples = layout->orders[0] * layout->orders[1], total = samples + 2 * layout->nprobes;
+  const PetscInt     samples = layout->orders[0] * layout->orders[1];
+  const PetscInt     total   = samples + 2 * layout->nprobes;
   const PetscInt     sources = FindSources(s, i, work->found);
   const int          room    = FMM_FLAT_BATCH - FMM_MAX_LANES;
   FMMFlatRow         x[3];
 
   for (PetscInt done = 0; done < total; done += room) {
-    const int n = (int)PetscMin(total - done, room), padded = (int)FMMRoundUp(n, 8);
+    const int n      = (int)PetscMin(total - done, room);
+    const int padded = (int)FMMRoundUp(n, 8);
 
     for (int t = 0; t < padded; t++) {
       for (int d = 0; d < 3; d++) x[d][t] = s->targets[layout->first_target + done + PetscMin(t, n - 1)][d];
@@ -171,7 +173,8 @@ static void FormResidual(const Sampling *s, PetscInt i, const Work *work)
     for (PetscInt k = 0; k < sources; k++)
       g->loops->correct(&g->sources[work->found[k]], n, x, g->columns, &s->density[work->found[k] * width], work->sums);
     for (int t = 0; t < n; t++) {
-      const PetscInt  target = layout->first_target + done + t, extra = done + t - samples;
+      const PetscInt  target = layout->first_target + done + t;
+      const PetscInt  extra  = done + t - samples;
       const FMMProbe *probe  = extra > 0 && extra % 2 ? &s->probes[layout->first_probe + extra / 2] : NULL;
       double         *values = &s->values[target * width];
 
@@ -181,8 +184,9 @@ static void FormResidual(const Sampling *s, PetscInt i, const Work *work)
   }
 }
 
-/* Counts one row of columns with a weight, which is shared between the two directions. The bounds follow the products.
- */
+/*
+  Counts one row of columns with a weight, which is shared between the two directions. The bounds follow the products.
+*/
 static void Count(int columns, const double row[], double weight, double share_of_u, FMMIndicator indicators[],
                   double products[])
 {
@@ -261,7 +265,8 @@ static void CountSamples(const Sampling *s, PetscInt i, const Work *work, FMMInd
     }
   }
   for (int term = 1; term < m * n; term++) {
-    const double ku = Wavenumber(term / n, f->length[0]), kv = Wavenumber(term % n, f->length[1]);
+    const double ku        = Wavenumber(term / n, f->length[0]);
+    const double kv        = Wavenumber(term % n, f->length[1]);
     const double squared   = ku * ku + kv * kv;
     const double stiffness = PetscMax(g->kernel->stiffness * sqrt(squared), 1 / g->near_potential[i]);
 
@@ -305,10 +310,12 @@ static void CountProbes(const Sampling *s, PetscInt i, const Work *work, FMMIndi
 
 static PetscErrorCode Measure(const Sampling *s, FMMResidual *r)
 {
-  const FMMGalerkin *g = s->g;
-  const size_t width = FMMGalerkinWidth(g), lines = 3 * MAX_SAMPLES * width, square = 2 * PetscSqr((size_t)g->columns);
-  const size_t size = FMMRoundUp((PetscInt)(lines + 2 * width + square), 16);
-  Work         all;
+  const FMMGalerkin *g      = s->g;
+  const size_t       width  = FMMGalerkinWidth(g);
+  const size_t       lines  = 3 * MAX_SAMPLES * width;
+  const size_t       square = 2 * PetscSqr((size_t)g->columns);
+  const size_t       size   = FMMRoundUp((PetscInt)(lines + 2 * width + square), 16);
+  Work               all;
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc3((size_t)g->threads * (g->n + 1), &all.found, g->threads * width, &all.sums, g->threads * size,

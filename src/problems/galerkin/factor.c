@@ -128,7 +128,8 @@ static void FactorRow(const FMMGalerkin *g, PetscInt i, FMMFlatBatch *batch, dou
 PetscErrorCode FMMGalerkinFactor(FMMGalerkin *g)
 {
   const int    width = (int)PetscMin(g->kernel->neighbors + 1, g->n);
-  const size_t slots = (size_t)(g->last - g->first) * width, size = PetscSqr(width * g->bs);
+  const size_t slots = (size_t)(g->last - g->first) * width;
+  const size_t size  = PetscSqr(width * g->bs);
   double      *work;
 
   PetscFunctionBegin;
@@ -163,7 +164,8 @@ FMM_INLINE void AddRows(const FMMGalerkin *g, PetscBool transposed, PetscInt i, 
   for (int a = 0; a < bs; a++) {
     for (int k = 0; k < width; k++) {
       for (int b = 0; b < bs; b++, entry++) {
-        const size_t row = (size_t)a * columns, column = ((size_t)facets[k] * bs + b) * columns;
+        const size_t row    = (size_t)a * columns;
+        const size_t column = ((size_t)facets[k] * bs + b) * columns;
 
         AddMultiple(columns, *entry, &x[transposed ? row : column], &y[transposed ? column : row]);
       }

@@ -80,7 +80,8 @@ static inline size_t FMMGalerkinWidth(const FMMGalerkin *g)
 /* Whether the pair of two facets is in the row of the first. */
 static inline PetscBool FMMGalerkinOwns(const FMMGalerkin *g, PetscInt i, PetscInt j)
 {
-  const double mine = FMMFacetLength(&g->facets[i]), other = FMMFacetLength(&g->facets[j]);
+  const double mine  = FMMFacetLength(&g->facets[i]);
+  const double other = FMMFacetLength(&g->facets[j]);
 
   return (PetscBool)(mine > other || (mine == other && i >= j));
 }

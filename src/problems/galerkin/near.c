@@ -35,9 +35,10 @@ static PetscInt FindPartners(const FMMGalerkin *g, PetscInt i, const Lists *list
   const size_t    offset = (size_t)omp_get_thread_num() * (g->n + 1);
   const FMMBounds bounds = FMMFacetBounds(&g->facets[i]);
   PetscInt       *found  = &lists->found[offset];
-  Partner        *chosen = &lists->chosen[offset], **row = &lists->rows[i - g->first];
-  const PetscInt  count = FMMFacetTreeSearch(&g->tree, &bounds, g->reach[i], found);
-  PetscInt        n     = 0;
+  Partner        *chosen = &lists->chosen[offset];
+  Partner       **row    = &lists->rows[i - g->first];
+  const PetscInt  count  = FMMFacetTreeSearch(&g->tree, &bounds, g->reach[i], found);
+  PetscInt        n      = 0;
 
   for (PetscInt k = 0; k < count; k++) {
     const PetscInt j = found[k];
@@ -55,9 +56,11 @@ static PetscInt FindPartners(const FMMGalerkin *g, PetscInt i, const Lists *list
 
 static void FillRow(FMMGalerkin *g, PetscInt i, const Partner partners[], FMMFlatBatch *batch)
 {
-  const PetscInt n     = g->near.start[i + 1] - g->near.start[i];
-  const size_t   first = g->near.start[i], size = (size_t)n * g->entries;
-  double        *exact = &g->near.exact[first * g->entries], *corrections = &g->near.corrections[first * g->entries];
+  const PetscInt n           = g->near.start[i + 1] - g->near.start[i];
+  const size_t   first       = g->near.start[i];
+  const size_t   size        = (size_t)n * g->entries;
+  double        *exact       = &g->near.exact[first * g->entries];
+  double        *corrections = &g->near.corrections[first * g->entries];
 
   memset(exact, 0, size * sizeof(double));
   memset(corrections, 0, size * sizeof(double));

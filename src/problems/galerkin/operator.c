@@ -42,8 +42,10 @@ PetscErrorCode FMMGalerkinReduce(const FMMGalerkin *g, double sum[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* All entries are worth storing up to this many facets, times the root of the values on each; more if they need many
- * digits. */
+/*
+  All entries are worth storing up to this many facets, times the root of the values on each; more if they need many
+  digits.
+*/
 #define DENSE_FACETS 160
 #define DENSE_MOST   2200
 #define MANY_DIGITS  1e-5
@@ -103,7 +105,8 @@ static PetscErrorCode Configure(const FMMGalerkin *g, Mat A)
 static PetscErrorCode CreateSum(const FMMGalerkin *g, PetscBool square, PetscInt ntargets, const double targets[],
                                 Mat *A)
 {
-  const PetscInt first = g->point_start[g->first], n = g->point_start[g->last] - first;
+  const PetscInt first = g->point_start[g->first];
+  const PetscInt n     = g->point_start[g->last] - first;
   const char    *prefix;
   double        *x;
   DM             dm;

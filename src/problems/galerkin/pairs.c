@@ -5,8 +5,9 @@
 */
 #include "problems/galerkin/galerkin.h"
 
-/* The places where a source may call for a cut: its sides, its corners, and where its sides pierce the target's plane.
- */
+/*
+  The places where a source may call for a cut: its sides, its corners, and where its sides pierce the target's plane.
+*/
 enum {
   SIDES    = 0,
   CORNERS  = 4,
@@ -43,7 +44,8 @@ static inline int Extend(FMMFlatBatch *b, int n, double sums[])
 void FMMFlatBatchAddPoints(FMMFlatBatch *b, const FMMFlatSource *target, double sums[])
 {
   for (int done = 0; done < target->npoints; done += ROOM) {
-    const int n = PetscMin(target->npoints - done, ROOM), first = Extend(b, n, sums);
+    const int n     = PetscMin(target->npoints - done, ROOM);
+    const int first = Extend(b, n, sums);
 
     for (int k = 0; k < n; k++) {
       FMM_UNROLL
@@ -56,15 +58,18 @@ void FMMFlatBatchAddPoints(FMMFlatBatch *b, const FMMFlatSource *target, double 
 /* Line by line along u. A lone line runs through the centroid. */
 static void AddRule(FMMFlatBatch *b, const FMMFacet *f, const int kinds[2], const int orders[2], double sums[])
 {
-  const double *tu = b->rules->t[kinds[0]][orders[0]], *wu = b->rules->w[kinds[0]][orders[0]];
-  const double *tv = b->rules->t[kinds[1]][orders[1]], *wv = b->rules->w[kinds[1]][orders[1]];
+  const double *tu       = b->rules->t[kinds[0]][orders[0]];
+  const double *wu       = b->rules->w[kinds[0]][orders[0]];
+  const double *tv       = b->rules->t[kinds[1]][orders[1]];
+  const double *wv       = b->rules->w[kinds[1]][orders[1]];
   const double  shift[2] = {orders[0] > 1 ? 0 : f->element[1] / (12 * f->area),
                            orders[1] > 1 ? 0 : f->element[2] / (12 * f->area)};
 
   for (int j = 0; j < orders[1]; j++) {
     const int    first   = Extend(b, orders[0], sums);
     const double v       = tv[j] + shift[1];
-    const double element = FMMFacetElement(f, 0, tv[j]) * wv[j], growth = f->element[1] * wv[j];
+    const double element = FMMFacetElement(f, 0, tv[j]) * wv[j];
+    const double growth  = f->element[1] * wv[j];
     double       from[3], way[3];
 
     FMM_UNROLL
@@ -186,7 +191,8 @@ static PetscBool FindCut(const FMMFlatBatch *b, const FMMFacet *f, int feature, 
   if (k >= b->source->corners) return PETSC_FALSE;
   if (feature < CORNERS) return CutUnderSide(b->rules, f, from, to, distances);
   if (feature < PIERCING) return CutAtPoint(b->rules, f, from, distances);
-  const double start = FMMFacetHeight(f, from), end = FMMFacetHeight(f, to);
+  const double start = FMMFacetHeight(f, from);
+  const double end   = FMMFacetHeight(f, to);
 
   if (start * end >= 0 || PetscMin(fabs(start), fabs(end)) < 1e-6 * FMMFacetLength(f)) return PETSC_FALSE;
   for (int d = 0; d < 3; d++) x[d] = from[d] + (to[d] - from[d]) * start / (start - end);

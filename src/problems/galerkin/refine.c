@@ -87,7 +87,8 @@ static PetscErrorCode Divide(Plan *plan, const Piece *piece, const FMMFacet *f)
     if (plan->facets) FMMArrayPush(plan->parents, plan->parent);
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  const int ends = piece->ends[d], singular = (ends & LOW_END) + (ends & HIGH_END) / 2;
+  const int ends      = piece->ends[d];
+  const int singular  = (ends & LOW_END) + (ends & HIGH_END) / 2;
   double    breaks[4] = {0};
   int       n         = 0;
 

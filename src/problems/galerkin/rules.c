@@ -37,7 +37,8 @@ void FMMFlatRulesSetTolerance(FMMFlatRules *rules, double tolerance)
 {
   rules->tolerance = tolerance;
   for (int n = 1; n <= FMM_MAX_RULE_ORDER; n++) {
-    const double rho = pow(2 * tolerance, -0.5 / n), far = pow(2 * FAR_SLACK * tolerance, -0.5 / n);
+    const double rho = pow(2 * tolerance, -0.5 / n);
+    const double far = pow(2 * FAR_SLACK * tolerance, -0.5 / n);
 
     rules->clearance[n]     = (rho - 1 / rho) / 4;
     rules->far_clearance[n] = (far - 1 / far) / 4;
@@ -72,7 +73,8 @@ FMMFlatSource FMMFlatSourceFromFacet(const FMMFacet *f)
     for (int a = 0; a < 2; a++) s.corner[k][a] = Dot3(way, s.axes[a]);
   }
   for (int k = 0; k < s.corners; k++) {
-    const double dx = s.corner[(k + 1) % 4][0] - s.corner[k][0], dy = s.corner[(k + 1) % 4][1] - s.corner[k][1];
+    const double dx = s.corner[(k + 1) % 4][0] - s.corner[k][0];
+    const double dy = s.corner[(k + 1) % 4][1] - s.corner[k][1];
 
     s.length[k] = sqrt(dx * dx + dy * dy);
     if (s.length[k] == 0) continue;
@@ -96,7 +98,8 @@ int FMMFlatFarRule(const FMMFlatRules *rules, const FMMFacet *f, double *reach, 
   if (!points) return orders[0] * orders[1];
   for (int i = 0; i < orders[0]; i++) {
     for (int j = 0; j < orders[1]; j++) {
-      const double u = rules->t[0][orders[0]][i], v = rules->t[0][orders[1]][j];
+      const double u       = rules->t[0][orders[0]][i];
+      const double v       = rules->t[0][orders[1]][j];
       const double element = FMMFacetElement(f, u, v);
       double      *point   = points[i * orders[1] + j];
 

@@ -66,7 +66,9 @@ static PetscErrorCode Respond(const Work *w)
   PetscFunctionBegin;
   PetscCall(PetscArrayzero(responses, (size_t)n * n));
   for (size_t row = (size_t)w->g.first * w->g.bs; row < (size_t)w->g.last * w->g.bs; row++) {
-    const double *x = &w->step->density[row * n], *b = &w->b[row * n], *r = &w->residual[row * n];
+    const double *x = &w->step->density[row * n];
+    const double *b = &w->b[row * n];
+    const double *r = &w->residual[row * n];
 
     for (PetscInt i = 0; i < n; i++) {
 #pragma omp simd
@@ -167,8 +169,9 @@ static void Mark(const Work *w, PetscInt a, PetscInt b, double weight)
   const double   balance = sqrt(w->estimate.bounds[b * (n + 1)] / w->estimate.bounds[a * (n + 1)]);
 
   for (PetscInt i = w->g.first; i < w->g.last; i++) {
-    const FMMIndicator *of_a = &w->estimate.indicators[(i - w->g.first) * n + a], *of_b = of_a + (b - a);
-    FMMIndicator       *sum = &w->step->indicators[i];
+    const FMMIndicator *of_a = &w->estimate.indicators[(i - w->g.first) * n + a];
+    const FMMIndicator *of_b = of_a + (b - a);
+    FMMIndicator       *sum  = &w->step->indicators[i];
 
     for (int d = 0; d < 2; d++) {
       sum->energy[d] += (float)(weight * (b ? sqrt((double)of_a->energy[d] * of_b->energy[d]) : of_a->with_first[d]));
@@ -192,7 +195,8 @@ static double Unresolved(const Work *w, PetscInt a, PetscInt b, double scale)
 
   if (b > 0 || s->steps < 2 || !w->g.kernel->lubrication || Energy(w, a) < LUBRICATED * Energy(w, 0))
     return bound / scale;
-  const double change = fabs(s->responses[a] - s->previous[a]), correction = fabs(w->estimate.products[a]);
+  const double change     = fabs(s->responses[a] - s->previous[a]);
+  const double correction = fabs(w->estimate.products[a]);
 
   return PetscMin(bound, total + 2 * (change + correction)) / scale;
 }

@@ -2,8 +2,9 @@
 #pragma once
 #include "problems/modes.h"
 
-/* The facets are scaled to a size of 1 about the origin. Square tables have a row and a column for each column of
- * modes. */
+/*
+  The facets are scaled to a size of 1 about the origin. Square tables have a row and a column for each column of modes.
+*/
 typedef struct {
   PetscFMMProblem problem;
   const FMMModes *modes;

@@ -34,8 +34,10 @@ static PetscErrorCode Couple(double complex single, PetscReal dipole, Mat A)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A pressure on a closed body moves no fluid, and no single layer has a flux through it. These are the null vectors:
- * the normal, and it times the weights. */
+/*
+  A pressure on a closed body moves no fluid, and no single layer has a flux through it. These are the null vectors: the
+  normal, and it times the weights.
+*/
 static PetscErrorCode CreatePressureModes(const FMMSolver *s, PetscBool weighted, MatNullSpace *space)
 {
   const PetscReal *normals, *weights;

@@ -70,8 +70,10 @@ static PetscErrorCode CreatePrincipal(const FMMSolver *s, MatFMMSourceType sourc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The unknown is the scattered part alone, as it may be far smaller than the incident wave: (D - 1/2) v = -S d
- * incident/dn. */
+/*
+  The unknown is the scattered part alone, as it may be far smaller than the incident wave: (D - 1/2) v = -S d
+  incident/dn.
+*/
 static PetscErrorCode SolveBelowResonance(FMMSolver *s, Vec field)
 {
   PetscFunctionBegin;

@@ -25,8 +25,9 @@ typedef struct {
   Vec             work[4];
 } FMMSolver;
 
-/* Makes A a layer with this source type, not yet assembled, and chooses the tolerances. Destroy it after an error too.
- */
+/*
+  Makes A a layer with this source type, not yet assembled, and chooses the tolerances. Destroy it after an error too.
+*/
 PETSC_INTERN PetscErrorCode FMMSolverCreate(PetscFMMProblem, const FMMEquation *, MatFMMSourceType, FMMAnswer *,
                                             FMMSolver *);
 PETSC_INTERN PetscErrorCode FMMSolverDestroy(FMMSolver *);
@@ -53,8 +54,9 @@ PETSC_INTERN PetscErrorCode FMMWaveAXPY(Vec y, double complex a, Vec x);
 /* The nodes per wavelength that an order needs. */
 PETSC_INTERN double FMMWaveNodesNeeded(PetscInt order);
 
-/* farfield.c. Collective. Far away the scattered wave is exp(i k r) / r times an amplitude; directions are unit
- * vectors. */
+/*
+  farfield.c. Collective. Far away the scattered wave is exp(i k r) / r times an amplitude; directions are unit vectors.
+*/
 PETSC_INTERN PetscErrorCode FMMFarField(const FMMEquation *, const FMMAnswer *, PetscBool hard, PetscInt n,
                                         const double directions[], double complex amplitudes[]);
 

@@ -89,14 +89,16 @@ static double DistanceFrom(const FMMPatch *patch, const double x[3])
   return Norm3(r);
 }
 
-/* A body that is smaller and nearer than the spacing of the nodes can hide between them. Its image would count so much.
- */
+/*
+  A body that is smaller and nearer than the spacing of the nodes can hide between them. Its image would count so much.
+*/
 static double Blindness(const FMMPanels *panels, PetscInt k, PetscInt nbodies, const Ball balls[], PetscInt order)
 {
   FMMPatch         patch;
   const FMMOutline outline = OutlineOf(panels, k, &patch);
-  const double     length = PetscMax(outline.longest[0], outline.longest[1]), spacing = length / order;
-  double           worst = 0;
+  const double     length  = PetscMax(outline.longest[0], outline.longest[1]);
+  const double     spacing = length / order;
+  double           worst   = 0;
 
   for (PetscInt b = 0; b < nbodies; b++) {
     if (b == panels->panels[k].body || balls[b].radius > spacing) continue;
@@ -179,7 +181,8 @@ PetscErrorCode FMMPanelsRefine(FMMPanels *panels, const FMMRoughness roughness[]
     const FMMOutline outline = OutlineOf(panels, k, &patch);
 
     for (int d = 0; d < 2; d++) {
-      const double error = roughness[k].error[d], lean = roughness[k].lean[d];
+      const double error = roughness[k].error[d];
+      const double lean  = roughness[k].lean[d];
 
       if (!(error > threshold) || STRIP * outline.longest[d] < THINNEST * outline.longest[1 - d]) cuts[k][d] = 1;
       else cuts[k][d] = fabs(lean) > SINGULAR * error ? copysign(1 - 2 * STRIP, lean) : 0;

@@ -39,7 +39,8 @@ static PetscErrorCode Integrate(const FMMModes *m, PetscFMMSurface surface, Vec 
   PetscFunctionBegin;
   PetscCall(VecGetArrayRead(density, &array));
   for (size_t i = 0; i < (size_t)nodes->n; i++) {
-    const PetscInt body = nodes->bodies[i], first = m->separate ? body * m->count : 0;
+    const PetscInt body    = nodes->bodies[i];
+    const PetscInt first   = m->separate ? body * m->count : 0;
     double         load[3] = {0}, value[3] = {0};
 
     for (int c = 0; c < m->bs; c++) {

@@ -1,9 +1,13 @@
-/* Where a density's last terms on a panel are large, its error is. They point to the panels to cut; they do not size
- * the error. */
+/*
+  Where a density's last terms on a panel are large, its error is. They point to the panels to cut; they do not size the
+  error.
+*/
 #include "problems/nystrom/nystrom.h"
 
-/* Symmetry may hide the last term, so the one before stands in for the next, with this share of its square; a linear
- * one with less. */
+/*
+  Symmetry may hide the last term, so the one before stands in for the next, with this share of its square; a linear one
+  with less.
+*/
 #define NEXT_TERM 0.1
 
 /* The weights that give the last two coefficients, in the polynomials that are orthonormal on a rule's nodes. */

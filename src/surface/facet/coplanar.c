@@ -1,5 +1,6 @@
-/* A file's triangles say nothing of the density. Cuts follow it best on a flat face that is whole, or in
- * quadrilaterals. */
+/*
+  A file's triangles say nothing of the density. Cuts follow it best on a flat face that is whole, or in quadrilaterals.
+*/
 #include "surface/facet/skin.h"
 
 /* Single precision's rounding, as a fraction of a facet's length: no more may a corner lie off a plane or a line. */
@@ -93,7 +94,8 @@ static PetscBool Join(const FMMFacet *const pair[2], const int corners[2], FMMFa
       ring[n++] = pair[i]->x[(corners[i] + k) % FMMFacetCorners(pair[i])];
   }
   for (int k = 0; k < n; k++) {
-    const double *before = ring[(k + n - 1) % n], *after = ring[(k + 1) % n];
+    const double *before = ring[(k + n - 1) % n];
+    const double *after  = ring[(k + 1) % n];
     double        normal[3];
 
     if (fabs(FMMFacetHeight(joined, ring[k])) > slack) return PETSC_FALSE;
@@ -130,7 +132,9 @@ PetscErrorCode FMMFacetsJoinCoplanar(FMMFacets *facets)
     PetscCall(PetscArrayzero(marked, facets->n));
     PetscCall(PetscArrayzero(taken, facets->n));
     for (const Seam *seam = seams; seam < seams + n; seam++) {
-      FMMFacet *a = &facets->at[seam->facets[0]], *b = &facets->at[seam->facets[1]], joined;
+      FMMFacet *a = &facets->at[seam->facets[0]];
+      FMMFacet *b = &facets->at[seam->facets[1]];
+      FMMFacet  joined;
 
       for (int i = 0; i < 2; i++) marked[seam->facets[i]] = (PetscBool)(facets->at[seam->facets[i]].area > 0);
       if (taken[seam->facets[0]] || taken[seam->facets[1]]) continue;

@@ -25,7 +25,8 @@ static void Measure(FMMFacet *f)
   f->element[2] = Span(f, f->x[3], f->x[0], f->x[2]) - f->element[0];
   f->area       = FMMFacetElement(f, 0.5, 0.5);
   /* The mean of u v falls short of the product of the means by a second-order term, along the quadrilateral's twist. */
-  const double du = f->element[1] / (12 * f->area), dv = f->element[2] / (12 * f->area);
+  const double du = f->element[1] / (12 * f->area);
+  const double dv = f->element[2] / (12 * f->area);
 
   FMMFacetPoint(f, 0.5 + du, 0.5 + dv, f->center);
   for (int d = 0; d < 3; d++) f->center[d] -= du * dv * (f->x[0][d] - f->x[1][d] + f->x[2][d] - f->x[3][d]);
@@ -147,7 +148,9 @@ PetscErrorCode FMMFacetsAdd(FMMFacets *facets, const FMMFacet *f)
 {
   PetscFunctionBeginHot;
   for (int k = 0; k < (f->triangle ? 3 : 0); k++) {
-    const double *tip = f->x[k], *b = f->x[(k + 1) % 3], *c = f->x[(k + 2) % 3];
+    const double *tip = f->x[k];
+    const double *b   = f->x[(k + 1) % 3];
+    const double *c   = f->x[(k + 2) % 3];
     double        to_b[3], to_c[3], base[3], foot[3];
 
     Subtract3(b, tip, to_b);
@@ -200,7 +203,8 @@ PetscBool FMMFacetClip(const FMMFacet *f, const double a[3], const double b[3], 
 
     Subtract3(f->x[(k + 1) % 4], f->x[k], side);
     Cross3(side, f->normal, outward);
-    const double at_a = Beyond(f, k, outward, a), at_b = Beyond(f, k, outward, b);
+    const double at_a = Beyond(f, k, outward, a);
+    const double at_b = Beyond(f, k, outward, b);
 
     if (at_a >= 0 && at_b >= 0) return PETSC_FALSE;
     if (at_a > 0) range[0] = PetscMax(range[0], at_a / (at_a - at_b));
@@ -212,11 +216,13 @@ PetscBool FMMFacetClip(const FMMFacet *f, const double a[3], const double b[3], 
 /* The room between the facets' shadows on an axis, times the axis' length. */
 static double Separation(const FMMFacet *a, const FMMFacet *b, const double axis[3])
 {
-  double of_a[2] = {INFINITY, -INFINITY}, of_b[2] = {INFINITY, -INFINITY};
+  double of_a[2] = {INFINITY, -INFINITY};
+  double of_b[2] = {INFINITY, -INFINITY};
 
   FMM_UNROLL
   for (int k = 0; k < 4; k++) {
-    const double first = Dot3(a->x[k], axis), second = Dot3(b->x[k], axis);
+    const double first  = Dot3(a->x[k], axis);
+    const double second = Dot3(b->x[k], axis);
 
     of_a[0] = PetscMin(of_a[0], first);
     of_a[1] = PetscMax(of_a[1], first);
@@ -249,7 +255,9 @@ double FMMFacetGap(const FMMFacet *a, const FMMFacet *b)
     Spine(a, from_a, along_a);
     Spine(b, from_b, along_b);
     Subtract3(from_a, from_b, r);
-    const double aa = Dot3(along_a, along_a), ab = Dot3(along_a, along_b), bb = Dot3(along_b, along_b);
+    const double aa = Dot3(along_a, along_a);
+    const double ab = Dot3(along_a, along_b);
+    const double bb = Dot3(along_b, along_b);
     const double ar = Dot3(along_a, r), br = Dot3(along_b, r);
     const double first = (ab * br - ar * bb) / (aa * bb * (1 + 1e-12) - ab * ab);
     const double t     = PetscClipInterval((ab * PetscClipInterval(first, 0, 1) + br) / bb, 0, 1);

@@ -87,15 +87,17 @@ PETSC_INTERN PetscErrorCode FMMFacetsAdd(FMMFacets *, const FMMFacet *);
 PETSC_INTERN void FMMFacetOutward(const FMMFacet *, int k, double outward[3]);
 /* Whether a point lies over the facet, or within a margin of that. */
 PETSC_INTERN PetscBool FMMFacetCovers(const FMMFacet *, const double x[3], double margin);
-/* Whether a part of the segment from a to b lies over the facet; if so, the fractions of the way between which it does.
- */
+/*
+  Whether a part of the segment from a to b lies over the facet; if so, the fractions of the way between which it does.
+*/
 PETSC_INTERN PetscBool FMMFacetClip(const FMMFacet *, const double a[3], const double b[3], double range[2]);
 /* A lower bound on the distance between two facets, which is close for those of like width. It may be negative. */
 PETSC_INTERN double    FMMFacetGap(const FMMFacet *, const FMMFacet *);
 PETSC_INTERN PetscBool FMMFacetsTouch(const FMMFacet *, const FMMFacet *, double tolerance);
 
-/* tree.c: node 1 holds all facets. Node k, unless it is a leaf, leaves the first half to 2 k and the rest to 2 k + 1.
- */
+/*
+  tree.c: node 1 holds all facets. Node k, unless it is a leaf, leaves the first half to 2 k and the rest to 2 k + 1.
+*/
 #define FMM_FACET_LEAF 8
 
 typedef struct {
@@ -116,8 +118,9 @@ PETSC_INTERN PetscErrorCode FMMFacetTreeCreate(const FMMFacets *, const double r
 PETSC_INTERN PetscErrorCode FMMFacetTreeDestroy(FMMFacetTree *);
 /* The facets whose boxes are within the radius, or their own reach, of a box. found[] has room for all. */
 PETSC_INTERN PetscInt FMMFacetTreeSearch(const FMMFacetTree *, const FMMBounds *, double radius, PetscInt found[]);
-/* The facets that a ray from x passes through. Its direction is fixed, and along no edge that a mesh is likely to have.
- */
+/*
+  The facets that a ray from x passes through. Its direction is fixed, and along no edge that a mesh is likely to have.
+*/
 PETSC_INTERN PetscInt FMMFacetTreeShoot(const FMMFacetTree *, const double x[3], PetscInt found[]);
 /* Puts facets that are near in space near in the array. */
 PETSC_INTERN PetscErrorCode FMMFacetsSort(FMMFacets *);

@@ -29,7 +29,8 @@ static int CompareShadows(const void *left, const void *right)
 /* The mean height of the edge's part that is over the facet; 0 if there is none, or it is behind, or not close. */
 static double Height(const FMMFacet *f, const FMMSharpEdge *edge)
 {
-  const double from = FMMFacetHeight(f, edge->ends[0]), to = FMMFacetHeight(f, edge->ends[1]);
+  const double from   = FMMFacetHeight(f, edge->ends[0]);
+  const double to     = FMMFacetHeight(f, edge->ends[1]);
   const double length = Distance3(edge->ends[0], edge->ends[1]);
   double       over[2];
 
@@ -78,7 +79,8 @@ static PetscErrorCode CutUnder(const FMMSharpEdge *edge, double height, PetscInt
   PetscFunctionBegin;
   Subtract3(edge->ends[1], edge->ends[0], way);
   Cross3(way, pieces->at[first].normal, across);
-  const double length = Normalize3(across), margin = LEAST_MARGIN * height;
+  const double length = Normalize3(across);
+  const double margin = LEAST_MARGIN * height;
 
   for (PetscInt i = first; i < end; i++) {
     FMMFacet cut[FMM_MAX_CUT_PIECES];

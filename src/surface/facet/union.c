@@ -105,12 +105,14 @@ static PetscInt FindContacts(Union *u, PetscInt i)
 /* A point of the smaller facet near the other's plane. */
 static void ContactPlace(const FMMFacet *a, const FMMFacet *b, double place[3])
 {
-  const FMMFacet *small = a->area < b->area ? a : b, *large = a->area < b->area ? b : a;
-  double          best = INFINITY;
+  const FMMFacet *small = a->area < b->area ? a : b;
+  const FMMFacet *large = a->area < b->area ? b : a;
+  double          best  = INFINITY;
 
   for (int k = 0; k < 4; k++) {
-    const double from = FMMFacetHeight(large, small->x[k]), to = FMMFacetHeight(large, small->x[(k + 1) % 4]);
-    const double t = from * to < 0 ? from / (from - to) : 0;
+    const double from = FMMFacetHeight(large, small->x[k]);
+    const double to   = FMMFacetHeight(large, small->x[(k + 1) % 4]);
+    const double t    = from * to < 0 ? from / (from - to) : 0;
     double       x[3];
 
     for (int d = 0; d < 3; d++) x[d] = small->x[k][d] + t * (small->x[(k + 1) % 4][d] - small->x[k][d]);
@@ -186,7 +188,8 @@ static PetscErrorCode FindHidden(Union *u, PetscInt nparts, PetscBool interior)
 
 static PetscBool IsInPlane(const Union *u, const FMMFacet *a, const FMMFacet *b)
 {
-  const FMMFacet *small = a->area < b->area ? a : b, *large = a->area < b->area ? b : a;
+  const FMMFacet *small = a->area < b->area ? a : b;
+  const FMMFacet *large = a->area < b->area ? b : a;
   double          distances[4], range[2];
 
   FMMFacetDistances(small, large->center, large->normal, distances, range);

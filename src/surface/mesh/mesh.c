@@ -81,9 +81,10 @@ PetscErrorCode FMMMeshRead(const char path[], FMMMesh *mesh)
 /* Ring by ring from the outside: the corners, then the inner nodes of each edge. */
 void FMMFaceLattice(PetscInt corners, PetscInt degree, PetscInt lattice[][2])
 {
-  static const PetscInt triangle[][2] = {{0, 0}, {1, 0}, {0, 1}}, square[][2] = {{0, 0}, {1, 0}, {1, 1}, {0, 1}};
-  const PetscInt(*unit)[2] = corners == 3 ? triangle : square;
-  PetscInt n               = 0;
+  static const PetscInt triangle[][2] = {{0, 0}, {1, 0}, {0, 1}};
+  static const PetscInt square[][2]   = {{0, 0}, {1, 0}, {1, 1}, {0, 1}};
+  const PetscInt(*unit)[2]            = corners == 3 ? triangle : square;
+  PetscInt n                          = 0;
 
   for (PetscInt ring = 0, side = degree; side >= 0; ring++, side -= corners == 3 ? 3 : 2) {
     for (PetscInt k = 0; k < (side ? corners : 1); k++, n++) {
@@ -173,9 +174,10 @@ PetscErrorCode FMMMeshGather(MPI_Comm comm, FMMMesh *mesh)
     PetscCallMPI(MPI_Send(mesh->nodes.at, (int)sizes[2], MPIU_INT, 0, tag, comm));
     PetscCall(FMMMeshReset(mesh));
   }
-  for (PetscMPIInt from = 1; from < size && !rank; from++) {
-    PetscCallMPI(MPI_Recv(sizes, 3, MPIU_INT, from, tag, comm, MPI_STATUS_IGNORE));
-    PetscCall(Receive(comm, from, tag, sizes, mesh));
-  }
+  if (!rank)
+    for (PetscMPIInt from = 1; from < size; from++) {
+      PetscCallMPI(MPI_Recv(sizes, 3, MPIU_INT, from, tag, comm, MPI_STATUS_IGNORE));
+      PetscCall(Receive(comm, from, tag, sizes, mesh));
+    }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -88,8 +88,10 @@ PETSC_INTERN PetscErrorCode FMMMeshRepair(FMMMesh *);
 /* Whether a face is too thin to carry a density. Such faces take part in the topology only. */
 PETSC_INTERN PetscBool FMMFaceIsVoid(const FMMMesh *, const FMMFace *);
 
-/* topology.c: the faces' neighbours and bodies. The report keeps the first instance of the worst defect, at the edge
- * from a to b. */
+/*
+  topology.c: the faces' neighbours and bodies. The report keeps the first instance of the worst defect, at the edge
+  from a to b.
+*/
 PETSC_INTERN PetscErrorCode FMMMeshConnect(FMMMesh *);
 PETSC_INTERN PetscErrorCode FMMMeshNoteDefect(FMMMesh *, PetscFMMTopology, const char what[], const double a[3],
                                               const double b[3]);
@@ -111,8 +113,9 @@ PETSC_INTERN PetscErrorCode FMMMeshDropOuterLimits(FMMMesh *, PetscInt *dropped)
 /* Leaves the name of a body that has none as it is. */
 PETSC_INTERN PetscErrorCode FMMMeshNameBodies(const FMMMesh *, FMMBodyName[]);
 
-/* outside.c: for each face, the lowest face of its connected piece, and the sides that it shows to that piece's
- * outside. */
+/*
+  outside.c: for each face, the lowest face of its connected piece, and the sides that it shows to that piece's outside.
+*/
 enum {
   FMM_FRONT = 1, /* that of the normal that the order of its corners gives */
   FMM_BACK  = 2

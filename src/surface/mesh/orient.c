@@ -1,4 +1,4 @@
-/* Which way is out. */
+/* Orients a mesh's faces. */
 #include "surface/kdtree.h"
 #include "surface/mesh/mesh.h"
 
@@ -15,8 +15,10 @@ static void Reverse(FMMMesh *mesh, const Sheet *sheet)
   for (PetscInt i = 0; i < sheet->n; i++) mesh->faces[sheet->faces[i]].flipped ^= 1;
 }
 
-/* Grows a sheet from its first face, turning each new face so that it runs through the shared edge against its
- * neighbour. */
+/*
+  Grows a sheet from its first face, turning each new face so that it runs through the shared edge against its
+  neighbour.
+*/
 static PetscErrorCode GrowSheet(FMMMesh *mesh, Sheet *sheet)
 {
   PetscFunctionBegin;
@@ -45,8 +47,9 @@ static PetscErrorCode GrowSheet(FMMMesh *mesh, Sheet *sheet)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Six times the volume of the cone from x to the sheet, and the solid angle that it spans (Van Oosterom and Strackee).
- */
+/*
+  Six times the volume of the cone from x to the sheet, and the solid angle that it spans (Van Oosterom and Strackee).
+*/
 static void Cone(const FMMMesh *mesh, const Sheet *sheet, const double x[3], double *volume, double *angle)
 {
   *volume = *angle = 0;

@@ -62,8 +62,9 @@ static PetscErrorCode GetNodes(DM dm, PetscInt face, PetscInt degree, PetscInt *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Each face gets vertices of its own, which repair merges. Volume sides between two ranks come from both, and cancel.
- */
+/*
+  Each face gets vertices of its own, which repair merges. Volume sides between two ranks come from both, and cancel.
+*/
 static PetscErrorCode AddFaces(DM dm, PetscInt dim, PetscInt degree, const PetscBool ghost[], FMMMesh *mesh,
                                FMMIndices *points)
 {

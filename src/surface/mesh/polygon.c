@@ -16,7 +16,9 @@ static double Turn(const FMMMesh *mesh, const double normal[3], PetscInt a, Pets
 static PetscBool IsWellShaped(const FMMMesh *mesh, const double normal[3], const PetscInt ring[4])
 {
   for (int k = 0; k < 4; k++) {
-    const PetscInt a = ring[k], b = ring[(k + 1) % 4], c = ring[(k + 2) % 4];
+    const PetscInt a = ring[k];
+    const PetscInt b = ring[(k + 1) % 4];
+    const PetscInt c = ring[(k + 2) % 4];
 
     if (Turn(mesh, normal, a, b, c) <= MIN_SINE * Distance3(mesh->x[a], mesh->x[b]) * Distance3(mesh->x[b], mesh->x[c]))
       return PETSC_FALSE;
@@ -70,8 +72,11 @@ static PetscErrorCode CheckSides(const FMMMesh *mesh, PetscInt n, const PetscInt
 /* Area over the sum of squared sides for the ear at place k; at most 0 if it is reflex or covers another vertex. */
 static double EarQuality(const FMMMesh *mesh, const double normal[3], PetscInt n, const PetscInt ring[], PetscInt k)
 {
-  const PetscInt a = ring[(k + n - 1) % n], b = ring[k], c = ring[(k + 1) % n];
-  const double   area = Turn(mesh, normal, a, b, c), slack = -1e-10 * area;
+  const PetscInt a     = ring[(k + n - 1) % n];
+  const PetscInt b     = ring[k];
+  const PetscInt c     = ring[(k + 1) % n];
+  const double   area  = Turn(mesh, normal, a, b, c);
+  const double   slack = -1e-10 * area;
   const double   sides = DistanceSquared3(mesh->x[a], mesh->x[b]) + DistanceSquared3(mesh->x[b], mesh->x[c]) +
                        DistanceSquared3(mesh->x[c], mesh->x[a]);
 

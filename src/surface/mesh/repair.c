@@ -1,7 +1,7 @@
-/* From faces as people save them to a connected, oriented mesh. */
+/* Repairs a mesh as it was read into a connected, oriented one. */
 #include "surface/mesh/mesh.h"
 
-/* A face whose width is below this fraction of its length has no area to speak of. */
+/* A face whose width is below this fraction of its length is degenerate. */
 #define VOID_WIDTH 1e-7
 
 typedef struct {
@@ -76,8 +76,9 @@ static Key FaceKey(const FMMMesh *mesh, PetscInt f)
   return key;
 }
 
-/* Of faces with the same corners one stays, with the groups of all. Between two volume elements only a named one does.
- */
+/*
+  Of faces with the same corners one stays, with the groups of all. Between two volume elements only a named one does.
+*/
 static PetscErrorCode RemoveRepeatedFaces(FMMMesh *mesh, Counts *counts)
 {
   Key *keys;

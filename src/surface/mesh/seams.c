@@ -97,7 +97,8 @@ static PetscErrorCode AddFace(Seams *s, const FMMFace *face, FMMMesh *sewn)
   PetscFunctionBegin;
   s->nodes.n = 0;
   for (PetscInt k = 0; k < face->corners; k++) {
-    const PetscInt a = s->name[corners[k]], b = s->name[corners[(k + 1) % face->corners]];
+    const PetscInt a = s->name[corners[k]];
+    const PetscInt b = s->name[corners[(k + 1) % face->corners]];
 
     FMMArrayPush(&s->nodes, a);
     if (face->neighbor[k] < 0 && s->reach[a] > 0 && s->reach[b] > 0 && a != b) PetscCall(AddHangingVertices(s, a, b));

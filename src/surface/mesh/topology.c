@@ -50,8 +50,10 @@ PetscInt FMMMeshCountOpenEdges(const FMMMesh *mesh)
   return n;
 }
 
-/* Unless groups are chosen, bodies are numbered in the order of their first faces. Sets of void faces alone get the
- * number -1. */
+/*
+  Unless groups are chosen, bodies are numbered in the order of their first faces. Sets of void faces alone get the
+  number -1.
+*/
 static void NumberBodies(FMMMesh *mesh, PetscInt parent[])
 {
   mesh->report.nbodies = mesh->chosen.n;
@@ -91,8 +93,9 @@ PetscErrorCode FMMMeshConnect(FMMMesh *mesh)
   for (PetscInt e = 0, count; e < n; e += count) {
     count = FMMEdgesRunLength(n - e, &edges[e]);
     for (PetscInt i = 1; i < count; i++) (void)FMMSetsUnite(parent, edges[e].side / 4, edges[e + i].side / 4);
-    for (PetscInt i = 0; i < 2 && count == 2; i++)
-      mesh->faces[edges[e + i].side / 4].neighbor[edges[e + i].side % 4] = edges[e + 1 - i].side;
+    if (count == 2)
+      for (PetscInt i = 0; i < 2; i++)
+        mesh->faces[edges[e + i].side / 4].neighbor[edges[e + i].side % 4] = edges[e + 1 - i].side;
   }
   NumberBodies(mesh, parent);
 
@@ -101,7 +104,8 @@ PetscErrorCode FMMMeshConnect(FMMMesh *mesh)
   for (PetscInt b = 0; b < mesh->report.nbodies; b++) mesh->closed[b] = PETSC_TRUE;
   for (PetscInt e = 0, count; e < n; e += count) {
     const PetscInt body = mesh->faces[edges[e].side / 4].body;
-    const double  *a = mesh->x[edges[e].low], *b = mesh->x[edges[e].high];
+    const double  *a    = mesh->x[edges[e].low];
+    const double  *b    = mesh->x[edges[e].high];
 
     count = FMMEdgesRunLength(n - e, &edges[e]);
     if (count == 2 || body < 0) continue;

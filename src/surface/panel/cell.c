@@ -1,8 +1,10 @@
 /* A patch for each face of a mesh, and the mesh's sharp edges. */
 #include "surface/panel/panel.h"
 
-/* The cosine of the widest angle that a triangle may keep. Wider ones shear their parameters too much for subdivision
- * to follow. */
+/*
+  The cosine of the widest angle that a triangle may keep. Wider ones shear their parameters too much for subdivision to
+  follow.
+*/
 #define WIDEST_COSINE (-0.5)
 
 PetscErrorCode FMMCellsCreate(PetscInt capacity, int terms, FMMCells *cells)
@@ -91,8 +93,9 @@ void FMMFaceFit(const FMMMesh *mesh, const FMMFace *face, FMMPatch *patch)
 /* The normal at the middle of a face's edge k. */
 static void EdgeNormal(const FMMMesh *mesh, const FMMFace *face, PetscInt k, double normal[3])
 {
-  static const double triangle[][2] = {{0, -1}, {0, 0}, {-1, 0}}, square[][2] = {{0, -1}, {1, 0}, {0, 1}, {-1, 0}};
-  const double       *middle = (face->corners == 3 ? triangle : square)[Edge(face, k)];
+  static const double triangle[][2] = {{0, -1}, {0, 0}, {-1, 0}};
+  static const double square[][2]   = {{0, -1}, {1, 0}, {0, 1}, {-1, 0}};
+  const double       *middle        = (face->corners == 3 ? triangle : square)[Edge(face, k)];
   FMMPatch            patch;
   double              x[3];
 
@@ -122,11 +125,12 @@ static PetscErrorCode FindSharpEdges(const FMMMesh *mesh, double angle, PetscInt
     const FMMFace  *face  = &mesh->faces[f];
     const PetscInt *nodes = FMMFaceNodes(mesh, face);
 
-    for (PetscInt k = 0; k < face->corners && !FMMFaceIsVoid(mesh, face); k++) {
-      if (!FMMFaceEdgeIsSharp(mesh, face, k, angle)) continue;
-      sharp[f] |= 1 << Edge(face, k);
-      touched[nodes[k]] = touched[nodes[(k + 1) % face->corners]] = PETSC_TRUE;
-    }
+    if (!FMMFaceIsVoid(mesh, face))
+      for (PetscInt k = 0; k < face->corners; k++) {
+        if (!FMMFaceEdgeIsSharp(mesh, face, k, angle)) continue;
+        sharp[f] |= 1 << Edge(face, k);
+        touched[nodes[k]] = touched[nodes[(k + 1) % face->corners]] = PETSC_TRUE;
+      }
   }
   for (PetscInt f = 0; f < mesh->nfaces; f++) {
     for (PetscInt k = 0; k < mesh->faces[f].corners; k++)

@@ -1,5 +1,7 @@
-/* The micro-kernels of quadrature over curved panels: points of a polynomial patch line by line, and the polynomials on
- * them. */
+/*
+  The micro-kernels of quadrature over curved panels: points of a polynomial patch line by line, and the polynomials on
+  them.
+*/
 #pragma once
 #include "backend/variants.h"
 
@@ -99,12 +101,14 @@ typedef struct {
   void (*finish)(FMMSamples *, const FMMLaneBasis *free, const FMMLaneBasis *fixed);
   /* Sets, or adds to, sums[row][a][b]: the integral of a kernel's row times fixed function a and free function b. */
   void (*contract)(const FMMSamples *, int n, const double *const rows[], int add, double sums[]);
-  /* Takes sign times the point sum's entries from such sums. Gives the squared norms of those, and of the former sums.
-   */
+  /*
+    Takes sign times the point sum's entries from such sums. Gives the squared norms of those, and of the former sums.
+  */
   void (*subtract)(const FMMNodeRows *, double sign, double sums[], double squares[2]);
   void (*aspects)(const FMMOutline *, int n, FMMAspects *);
-  /* Replaces each of n blocks of 9 numbers, which lie `stride` apart, by its product with a matrix, given by columns.
-   */
+  /*
+    Replaces each of n blocks of 9 numbers, which lie `stride` apart, by its product with a matrix, given by columns.
+  */
   void (*transform)(const double columns[9][9], size_t n, int stride, double blocks[]);
   int lanes;
 } FMMPatchMicro;

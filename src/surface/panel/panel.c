@@ -6,8 +6,10 @@
 /* Each level of grading cuts off this fraction of the strip along a sharp edge. */
 #define GRADING_RATIO 0.25
 
-/* A part of a cell, by the cell's parameters at its corners (-1, -1), (1, -1), (1, 1) and (-1, 1). A triangle's last is
- * its first. */
+/*
+  A part of a cell, by the cell's parameters at its corners (-1, -1), (1, -1), (1, 1) and (-1, 1). A triangle's last is
+  its first.
+*/
 typedef struct {
   double t[4][2];
 } Part;
@@ -20,8 +22,10 @@ static void Bilinear(const Part *part, double u, double v, double t[2])
            4;
 }
 
-/* The digits of the index in base 4 choose a quarter at each level. A triangle's quarters are similar to it, with the
- * sharpest corner first. */
+/*
+  The digits of the index in base 4 choose a quarter at each level. A triangle's quarters are similar to it, with the
+  sharpest corner first.
+*/
 static Part Subdivide(const FMMCell *cell, PetscInt levels, PetscInt64 index)
 {
   static const int halfway[2][4][4][2] = {
@@ -36,7 +40,8 @@ static Part Subdivide(const FMMCell *cell, PetscInt levels, PetscInt64 index)
   };
   Part part = {{{-1, -1}, {1, -1}, {1, 1}, {-1, 1}}};
 
-  for (int k = 0; k < 4 && cell->corners == 3; k++) memcpy(part.t[k], cell->triangle[k % 3], sizeof(part.t[k]));
+  if (cell->corners == 3)
+    for (int k = 0; k < 4; k++) memcpy(part.t[k], cell->triangle[k % 3], sizeof(part.t[k]));
   for (PetscInt level = levels - 1; level >= 0; level--) {
     const int(*ends)[2] = halfway[cell->corners - 3][index >> 2 * level & 3];
     const Part parent   = part;

@@ -42,8 +42,10 @@ typedef struct {
   PetscInt  npacked, capacity, packed_capacity;
 } FMMPanels;
 
-/* Gauss rules on [-1, 1] and their Lagrange bases. Rule 1 is for u on a collapsed panel: Jacobi's, which expects the
- * area element's factor 1 + u. */
+/*
+  Gauss rules on [-1, 1] and their Lagrange bases. Rule 1 is for u on a collapsed panel: Jacobi's, which expects the
+  area element's factor 1 + u.
+*/
 typedef struct {
   int         order;
   FMMLagrange rules[2];
@@ -70,8 +72,10 @@ static inline size_t FMMPackedSize(int terms)
   return 3 * (size_t)terms * terms;
 }
 
-/* cell.c; faces meet at a sharp edge if their normals differ by more than the angle, in radians; a negative one skips
- * the search. */
+/*
+  cell.c; faces meet at a sharp edge if their normals differ by more than the angle, in radians; a negative one skips
+  the search.
+*/
 PETSC_INTERN PetscErrorCode FMMCellsCreate(PetscInt capacity, int terms, FMMCells *);
 PETSC_INTERN PetscErrorCode FMMCellsDestroy(FMMCells *);
 PETSC_INTERN void           FMMCellsAdd(FMMCells *, const FMMCell *, const FMMPatch *);
@@ -88,8 +92,10 @@ PETSC_INTERN PetscErrorCode FMMMeshFromCube(double side, FMMMesh *);
 PETSC_INTERN PetscInt       FMMShapeCountCells(PetscFMMShape, const double sizes[3], PetscInt *nbodies);
 PETSC_INTERN PetscErrorCode FMMCellsFromShape(PetscFMMShape, const double sizes[3], FMMCells *);
 
-/* panel.c. Collective: divides the first rank's cells 4^refinement ways, deals the parts out evenly, and grades them
- * there. */
+/*
+  panel.c. Collective: divides the first rank's cells 4^refinement ways, distributes the parts evenly, and grades them
+  there.
+*/
 PETSC_INTERN PetscErrorCode FMMPanelsCreate(MPI_Comm, const FMMCells *, PetscInt refinement, PetscInt grading,
                                             FMMPanels *);
 /* Sets the panel's terms and start. */

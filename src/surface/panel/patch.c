@@ -88,7 +88,8 @@ void FMMPatchEvaluate(const FMMPatch *patch, double u, double v, double x[3], do
 
   FMMPatchLoops()->evaluate(patch, u, v, jet);
   Copy3(jet[0], x);
-  for (int d = 0; d < 2 && tangents; d++) Copy3(jet[1 + d], tangents[d]);
+  if (tangents)
+    for (int d = 0; d < 2; d++) Copy3(jet[1 + d], tangents[d]);
 }
 
 double FMMPatchNormal(const FMMPatch *patch, double u, double v, double x[3], double normal[3])

@@ -11,8 +11,10 @@ static inline const FMMPatchMicro *FMMPatchLoops(void)
 
 typedef void FMMPatchMap(const void *ctx, double u, double v, double x[3]);
 
-/* Interpolates a map at terms x terms Chebyshev points, the edges among them, so that patches which share an edge leave
- * no gap. */
+/*
+  Interpolates a map at terms x terms Chebyshev points, the edges among them, so that patches which share an edge leave
+  no gap.
+*/
 PETSC_INTERN void FMMPatchFit(int terms, FMMPatchMap *, const void *ctx, FMMPatch *);
 /* part(u, v) = patch(center + half (u, v)), less the terms that are lost in rounding. */
 PETSC_INTERN void FMMPatchRestrict(const FMMPatch *, const double center[2], const double half[2], FMMPatch *part);

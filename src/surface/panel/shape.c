@@ -87,7 +87,8 @@ static void Ellipsoid(const void *ctx, double u, double v, double x[3])
 static void Torus(const void *ctx, double u, double v, double x[3])
 {
   const Piece *p    = ctx;
-  const double ring = PETSC_PI * (2 * p->i + 1 + u) / p->n[0], tube = PETSC_PI * (2 * p->j + 1 + v) / p->n[1];
+  const double ring = PETSC_PI * (2 * p->i + 1 + u) / p->n[0];
+  const double tube = PETSC_PI * (2 * p->j + 1 + v) / p->n[1];
 
   x[0] = (p->sizes[0] + p->sizes[1] * cos(tube)) * cos(ring);
   x[1] = (p->sizes[0] + p->sizes[1] * cos(tube)) * sin(ring);

@@ -3,8 +3,10 @@
 #include "surface/sparse.h"
 #include "sys/threads.h"
 
-/* Measured against Green's identity, the nodes' own rule errs by less than rho^(-2 order) for a scalar kernel, and by a
- * few times that for a tensor. */
+/*
+  Measured against Green's identity, the nodes' own rule errs by less than rho^(-2 order) for a scalar kernel, and by a
+  few times that for a tensor.
+*/
 #define TENSOR_SAFETY 0.4
 
 /* The panels are taken in so many rounds; between two, the monitor is called and the outboxes are emptied. */

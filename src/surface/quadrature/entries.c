@@ -266,8 +266,9 @@ static double LoadNodes(FMMWorker w)
 {
   const FMMPanelNodes *nodes = w->pass->geometry->nodes;
   const PetscInt       size  = w->pass->size;
-  const int            order = w->at_nodes[0].order, pitch = w->at_nodes[0].pitch;
-  double               area = 0;
+  const int            order = w->at_nodes[0].order;
+  const int            pitch = w->at_nodes[0].pitch;
+  double               area  = 0;
 
   for (PetscInt j = 0; j < FMMRoundUp(size, 8); j++) {
     const size_t node = (size_t)w->panel * size + PetscMin(j, size - 1);

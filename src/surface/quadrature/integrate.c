@@ -230,8 +230,9 @@ static void ApplyGauss(FMMIntegrator in, const Part *part, const double aspects[
   FMMRuleClear(&in->rule);
 }
 
-/* Integrates over a part for those of the batch's first n that it suits, and moves the rest to the front. Counts them.
- */
+/*
+  Integrates over a part for those of the batch's first n that it suits, and moves the rest to the front. Counts them.
+*/
 static PetscInt Settle(FMMIntegrator in, const Part *part, double aspect, PetscInt n)
 {
   const PetscBool regular  = IsRegular(in, part);

@@ -16,7 +16,9 @@
 static double Distortion(FMMPatch *local, const double t[2])
 {
   const double *a = local->c[1][0], *b = local->c[0][1];
-  const double  aa = Dot3(a, a), ab = Dot3(a, b), bb = Dot3(b, b);
+  const double  aa       = Dot3(a, a);
+  const double  ab       = Dot3(a, b);
+  const double  bb       = Dot3(b, b);
   const int     terms[2] = {local->terms[0], local->terms[1]};
   double        normal[3], worst = 0;
 
@@ -91,7 +93,8 @@ typedef struct {
 static void WeighPrincipal(const Polar *p, int k, double weights[])
 {
   const double *x = p->gauss->x[p->radii], *w = p->gauss->w[p->radii];
-  const double *a = p->patch->c[1 - p->line.fixed][p->line.fixed], *b = p->patch->c[p->line.fixed][1 - p->line.fixed];
+  const double *a    = p->patch->c[1 - p->line.fixed][p->line.fixed];
+  const double *b    = p->patch->c[p->line.fixed][1 - p->line.fixed];
   double        gain = (1 + x[k]) / w[k], offset = 0;
 
   for (int j = 0; j < p->radii; j++) {
@@ -152,7 +155,8 @@ static void AddAngles(Polar *p, double foot, double height, double low, double h
 
 static void AddTriangle(Polar *p, int fixed, double side, double t)
 {
-  const double *a = p->patch->c[1 - fixed][fixed], *b = p->patch->c[fixed][1 - fixed];
+  const double *a    = p->patch->c[1 - fixed][fixed];
+  const double *b    = p->patch->c[fixed][1 - fixed];
   const double  foot = -side * Dot3(a, b) / Dot3(b, b);
   double        normal[3], height, first, last;
 

@@ -12,7 +12,8 @@ typedef double Quad __attribute__((vector_size(4 * sizeof(double)), aligned(size
 /* A Taylor shift by Horner's scheme, then a change of scale. */
 FMM_INLINE void ShiftAlong(FMMPatch *patch, int direction, double center, double half)
 {
-  const int n = patch->terms[direction], m = patch->terms[1 - direction];
+  const int n     = patch->terms[direction];
+  const int m     = patch->terms[1 - direction];
   double    power = 1;
 
   if (center == 0 && half == 1) return;
@@ -43,7 +44,8 @@ typedef struct {
 /* Two terms at a time, to hide the latency of Horner's scheme. */
 FMM_INLINE void FixParameter(const FMMPatch *patch, int fixed, double s, Curve *curve)
 {
-  const int terms = patch->terms[1 - fixed], last = patch->terms[fixed] - 1;
+  const int terms = patch->terms[1 - fixed];
+  const int last  = patch->terms[fixed] - 1;
 
   for (int j = 0; j < terms; j += 2) {
     const int pair[] = {j, PetscMin(j + 1, terms - 1)};
@@ -84,9 +86,11 @@ static void Evaluate(const FMMPatch *patch, double u, double v, double jet[3][4]
 
 FMM_INLINE void AddFixedLine(FMMSamples *samples, const FMMPatch *patch, int fixed, FMMWindow window, FMMLine line)
 {
-  const int     free = 1 - fixed, last = patch->terms[free] - 1, first = samples->n;
-  const double  sign = fixed ? -1 : 1;
-  const Doubles zero = {0};
+  const int     free  = 1 - fixed;
+  const int     last  = patch->terms[free] - 1;
+  const int     first = samples->n;
+  const double  sign  = fixed ? -1 : 1;
+  const Doubles zero  = {0};
   Curve         curve;
 
   FixParameter(patch, fixed, line.s, &curve);

@@ -228,7 +228,8 @@ static double FittedCurvature(const Fit *fit, const double x[3])
   ToFrame(fit, x, p);
   Monomials(fit->degree, p, 1, 1, monomials);
   for (int total = 0; total <= fit->degree; total++) {
-    const double *once = &monomials[CountTerms(total - 2)], *twice = &monomials[total > 1 ? CountTerms(total - 3) : 0];
+    const double *once  = &monomials[CountTerms(total - 2)];
+    const double *twice = &monomials[total > 1 ? CountTerms(total - 3) : 0];
 
     for (int b = 0; b <= total; b++) {
       const int    a = total - b;

@@ -6,8 +6,9 @@
 #include "surface/user/user.h"
 #include "sys/warn.h"
 
-/* In degrees. An edge is creased once the normal's turn across it has changed by the first, and shut past the second.
- */
+/*
+  In degrees. An edge is creased once the normal's turn across it has changed by the first, and shut past the second.
+*/
 #define CREASED 90
 #define SHUT    170
 /* The width, over its length, from which a face that had no area leaves a hole. */

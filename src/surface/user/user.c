@@ -162,7 +162,8 @@ static PetscErrorCode JoinEdges(PetscFMMSurface s, PetscInt twins[])
 
     if (!inner) continue;
     for (PetscInt k = 0; k < face->corners; k++) {
-      const PetscInt       a = nodes[k], b = nodes[(k + 1) % face->corners];
+      const PetscInt       a    = nodes[k];
+      const PetscInt       b    = nodes[(k + 1) % face->corners];
       const PetscHashIJKey edge = {PetscMin(a, b), PetscMax(a, b)};
       PetscInt             side;
 

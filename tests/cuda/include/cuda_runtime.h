@@ -13,8 +13,10 @@
 #define __forceinline__ inline __attribute__((always_inline))
 #define __launch_bounds__(...)
 #define __align__(bytes) __attribute__((aligned(bytes)))
-/* Only dynamic shared memory is offered, and the sources must declare it as `extern __shared__ unsigned char
- * dynamic_shared[]`. */
+/*
+  Only dynamic shared memory is offered, and the sources must declare it as `extern __shared__ unsigned char
+  dynamic_shared[]`.
+*/
 #define __shared__ __attribute__((visibility("default")))
 
 struct dim3 {

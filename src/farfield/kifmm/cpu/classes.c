@@ -23,7 +23,9 @@ void FMMRunAnalysis(FMMPlan plan, PetscInt nrows, const FMMBasis *basis, const F
   const size_t        pitch = nodes->pitch, pieces = (size_t)8 * nodes->entries.n;
 
   for (size_t p = 0; p < pieces; p++) {
-    const int    e = (int)p / 8, c = (int)p % 8, block = FMMBlockOf(basis->green.blocks, &nodes->entries, e, c);
+    const int    e     = (int)p / 8;
+    const int    c     = (int)p % 8;
+    const int    block = FMMBlockOf(basis->green.blocks, &nodes->entries, e, c);
     const size_t first = paired ? (8 * e + 2 * (c % 4)) * pitch + c / 4 : p * pitch;
 
     micro->product(nrows, basis->pitch, nodes->n, FMMScratchOf(thread)->in + first, pieces * pitch, paired ? 2 : 1,

@@ -19,8 +19,7 @@ typedef struct {
   const FMMNodes     *nodes;
 } Batch;
 
-/* The pair loops take moments about each node, and expansions about the centre. Rows are [column][field][node].
- */
+/* The pair loops take moments about each node, and expansions about the centre. Rows are [column][field][node]. */
 static void MoveMoments(FMMPlan plan, const FMMNodes *nodes, PetscBool to_center, double rows[])
 {
   const size_t n = (size_t)8 * nodes->n;
@@ -87,10 +86,12 @@ static void RunNodeSum(FMMPlan plan, const PointPass *pass, const FMMPointItem *
 /* Sources to potentials at the nodes, and those to coefficients. */
 static void CollectBatch(FMMPlan plan, const PointPass *pass, Batch batch, FMMThread *thread)
 {
-  const FMMNodes      *nodes = batch.nodes;
-  const FMMGridMicro  *micro = FMMGridMicroGet(plan->backend->isa, PETSC_FALSE);
-  const int            rows = FMMSlotRows(plan), planes = rows * nodes->entries.n;
-  const size_t         n = (size_t)8 * nodes->n, length = FMMBasisLength(batch.basis);
+  const FMMNodes      *nodes      = batch.nodes;
+  const FMMGridMicro  *micro      = FMMGridMicroGet(plan->backend->isa, PETSC_FALSE);
+  const int            rows       = FMMSlotRows(plan);
+  const int            planes     = rows * nodes->entries.n;
+  const size_t         n          = (size_t)8 * nodes->n;
+  const size_t         length     = FMMBasisLength(batch.basis);
   const FMMRange       all        = {0, (PetscInt)n};
   const FMMPointPlanes potentials = {all.n, nodes->x, NULL, FMMScratchOf(thread)->nodes};
   FMMPairSum           sum        = {.formula = FMMFormulaToFields(plan->kernel.formula),
@@ -122,10 +123,12 @@ static void CollectBatch(FMMPlan plan, const PointPass *pass, Batch batch, FMMTh
 /* Coefficients to densities at the nodes, and those to targets. */
 static void EvaluateBatch(FMMPlan plan, const PointPass *pass, Batch batch, FMMThread *thread)
 {
-  const FMMNodes     *nodes = batch.nodes;
-  const FMMGridMicro *micro = FMMGridMicroGet(plan->backend->isa, PETSC_FALSE);
-  const int           rows = FMMSlotRows(plan), planes = rows * nodes->entries.n;
-  const size_t        n = (size_t)8 * nodes->n, length = FMMBasisLength(batch.basis);
+  const FMMNodes     *nodes     = batch.nodes;
+  const FMMGridMicro *micro     = FMMGridMicroGet(plan->backend->isa, PETSC_FALSE);
+  const int           rows      = FMMSlotRows(plan);
+  const int           planes    = rows * nodes->entries.n;
+  const size_t        n         = (size_t)8 * nodes->n;
+  const size_t        length    = FMMBasisLength(batch.basis);
   const FMMRange      all       = {0, (PetscInt)n};
   FMMPointPlanes      densities = {all.n, nodes->x, NULL, NULL};
   FMMPairSum          sum       = {.formula = FMMFormulaFromFields(plan->kernel.formula),
@@ -192,8 +195,9 @@ static void GatherChildren(FMMPlan plan, const FMMTransfer *transfer, int r, siz
 
     FMMAddScaled(length, FMMFieldIsMoment(f, field) ? 0.5 : 1, child, row);
     ChildOffset(c, 0.5, delta);
-    for (int j = 0; FMMFieldIsMoment(f, field) && j < field; j++)
-      FMMAddScaled(length, FMMMomentWeight(f, j, delta), child - (field - j) * pitch, row);
+    if (FMMFieldIsMoment(f, field))
+      for (int j = 0; j < field; j++)
+        FMMAddScaled(length, FMMMomentWeight(f, j, delta), child - (field - j) * pitch, row);
   }
   FMMGridMicroGet(plan->backend->isa, PETSC_FALSE)->butterfly((int)length, W, length, W, length);
 }
@@ -224,14 +228,15 @@ static void MultiplyTransfer(FMMPlan plan, const FMMTransferOperator *transfer_o
 {
   const FMMGridMicro *micro = FMMGridMicroGet(plan->backend->isa, PETSC_FALSE);
   const FMMBasis     *above = transfer_operator->parent, *below = transfer_operator->child;
-  const int           blocks = above->green.blocks;
-  const size_t        length = FMMBasisLength(above), child_length = FMMBasisLength(below);
+  const int           blocks       = above->green.blocks;
+  const size_t        length       = FMMBasisLength(above);
+  const size_t        child_length = FMMBasisLength(below);
 
   for (int a = 0; a < blocks; a++)
     for (int g = 0; g < 8; g++) {
       const size_t pair   = 8 * a + g;
-      double      *family = W + g * child_length + FMMTransferBlock(blocks, a, g) * below->pitch,
-             *parent      = parents + a * above->pitch;
+      double      *family = W + g * child_length + FMMTransferBlock(blocks, a, g) * below->pitch;
+      double      *parent = parents + a * above->pitch;
 
       if (up)
         micro->product(m, above->pitch, below->n, family, 8 * child_length, 1,
@@ -249,12 +254,16 @@ static void RunTransfer(FMMPlan plan, const void *ctx, int section, FMMThread *t
 {
   const TransferPass        *pass              = ctx;
   const FMMTransferOperator *transfer_operator = FMMPlanLevels(plan)->level[pass->level].transfer_operator[pass->side];
-  const int up = pass->side == FMM_SOURCES, rows = FMMSlotRows(plan), batch = FMMGridWorkOf(plan)->batch / rows;
-  const FMMTransferList *list   = up ? &plan->m2m : &plan->l2l;
-  const size_t           length = FMMBasisLength(transfer_operator->parent),
-               child_length     = FMMBasisLength(transfer_operator->child);
-  const PetscInt start = list->level[pass->level], size = list->level[pass->level + 1] - start;
-  double        *parents = FMMScratchOf(thread)->in, *W = FMMScratchOf(thread)->out;
+  const int                  up                = pass->side == FMM_SOURCES;
+  const int                  rows              = FMMSlotRows(plan);
+  const int                  batch             = FMMGridWorkOf(plan)->batch / rows;
+  const FMMTransferList     *list              = up ? &plan->m2m : &plan->l2l;
+  const size_t               length            = FMMBasisLength(transfer_operator->parent);
+  const size_t               child_length      = FMMBasisLength(transfer_operator->child);
+  const PetscInt             start             = list->level[pass->level];
+  const PetscInt             size              = list->level[pass->level + 1] - start;
+  double                    *parents           = FMMScratchOf(thread)->in;
+  double                    *W                 = FMMScratchOf(thread)->out;
 
   for (PetscInt first = FMMShare(plan, size, section), end = FMMShare(plan, size, section + 1); first < end;
        first += batch) {

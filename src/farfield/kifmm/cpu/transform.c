@@ -1,5 +1,7 @@
-/* The tables of micro.h's FMMTransform and the spectra of Green's functions, laid out for one vector width and
- * precision. */
+/*
+  The tables of micro.h's FMMTransform and the spectra of Green's functions, laid out for one vector width and
+  precision.
+*/
 #include "farfield/kifmm/cpu/passes.h"
 
 static void Store(const FMMTransform *t, void *table, size_t index, double value)

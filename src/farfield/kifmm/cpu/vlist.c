@@ -72,10 +72,11 @@ static void TransformSources(FMMPlan plan, const void *ctx, int section, FMMThre
       memcpy(FMMScratchOf(thread)->in + i * length, FMMSlotRow(plan, plan->multipoles, box->slot, pass->row),
              length * sizeof(double));
       Position(box, 1, delta);
-      for (int j = 0; FMMFieldIsMoment(f, field) && j < field; j++)
-        FMMAddScaled(length, FMMMomentWeight(f, j, delta),
-                     FMMSlotRow(plan, plan->multipoles, box->slot, pass->row - field + j),
-                     FMMScratchOf(thread)->in + i * length);
+      if (FMMFieldIsMoment(f, field))
+        for (int j = 0; j < field; j++)
+          FMMAddScaled(length, FMMMomentWeight(f, j, delta),
+                       FMMSlotRow(plan, plan->multipoles, box->slot, pass->row - field + j),
+                       FMMScratchOf(thread)->in + i * length);
     }
     FMMRunSynthesis(plan, count, basis, nodes, thread);
     for (int e = 0; e < entries; e++)
@@ -97,7 +98,8 @@ static void TranslateFrequency(FMMPlan plan, const TilePass *pass, PetscInt f, P
   if (green->complex_valued)
     micro->mix(pass->tile->sources.n, 0, Row(plan, pass, FMM_SOURCES, 0, f), Row(plan, pass, FMM_SOURCES, 1, f));
   for (int table = 0; table < pass->green->tables; table++) {
-    const int a = green->complex_valued ? table : table / green->source.n, b = table % green->source.n;
+    const int a = green->complex_valued ? table : table / green->source.n;
+    const int b = table % green->source.n;
 
     micro->translate(pass->tile, pass->green->at + (f * pass->green->tables + table) * bytes,
                      Row(plan, pass, FMM_SOURCES, b, f), Row(plan, pass, FMM_TARGETS, a, f),

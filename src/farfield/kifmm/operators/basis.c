@@ -56,8 +56,9 @@ static PetscErrorCode PlaceCheckPoints(const FMMBasis *basis, int n, double x[])
 
 static PetscErrorCode Orthonormalize(int n, FMMBasis *basis)
 {
-  const FMMGreen *green = &basis->green;
-  const size_t    m = FMMBlockLength(green->blocks, &green->target, n), length = BoxLength(basis);
+  const FMMGreen *green  = &basis->green;
+  const size_t    m      = FMMBlockLength(green->blocks, &green->target, n);
+  const size_t    length = BoxLength(basis);
   double         *x, *B, *psi;
 
   PetscFunctionBegin;
@@ -86,10 +87,12 @@ static PetscErrorCode Orthonormalize(int n, FMMBasis *basis)
 /* Shells through the region that V and W lists cover, as dense as the nearness of each asks. */
 static PetscErrorCode SampleFarField(FMMBasis *basis)
 {
-  static const double radii[] = {3.05, 3.5, 4.6, 8}, shares[] = {0.8, 0.15, 0.15, 0.1};
-  const FMMGreen     *green = &basis->green;
-  const int           shell = 2 * basis->check.n + 40, shells = (int)PETSC_STATIC_ARRAY_LENGTH(radii);
-  FMMBasisSamples    *far = &basis->far;
+  static const double radii[]  = {3.05, 3.5, 4.6, 8};
+  static const double shares[] = {0.8, 0.15, 0.15, 0.1};
+  const FMMGreen     *green    = &basis->green;
+  const int           shell    = 2 * basis->check.n + 40;
+  const int           shells   = (int)PETSC_STATIC_ARRAY_LENGTH(radii);
+  FMMBasisSamples    *far      = &basis->far;
   double             *G;
 
   PetscFunctionBegin;
@@ -98,7 +101,9 @@ static PetscErrorCode SampleFarField(FMMBasis *basis)
     FMMSpreadOverOctant((int)(shares[r] * shell), radii[r], far->x + 3 * far->n);
     far->n += (int)(shares[r] * shell);
   }
-  const size_t k = basis->n, m = FMMBlockLength(green->blocks, &green->target, far->n), length = BoxLength(basis);
+  const size_t k      = basis->n;
+  const size_t m      = FMMBlockLength(green->blocks, &green->target, far->n);
+  const size_t length = BoxLength(basis);
 
   PetscCall(PetscMalloc1(green->blocks * k * m, &far->values));
   PetscCall(FMMCouple(green, (FMMOctantPoints){far->n, far->x}, (FMMOctantPoints){basis->box.n, basis->box.x}, &G));
@@ -110,8 +115,10 @@ static PetscErrorCode SampleFarField(FMMBasis *basis)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* W and X lists need no grid, and a few well-chosen sources do as well. Sources on one surface would miss the waves
- * that resonate in it. */
+/*
+  W and X lists need no grid, and a few well-chosen sources do as well. Sources on one surface would miss the waves that
+  resonate in it.
+*/
 static PetscErrorCode FitInnerNodes(FMMBasis *basis)
 {
   const int    n     = FMMInnerNodes(basis->check.n);
@@ -122,7 +129,8 @@ static PetscErrorCode FitInnerNodes(FMMBasis *basis)
   PetscCall(PetscMalloc1(3 * n, &x));
   if (waves <= NEARLY_HARMONIC) PetscCall(FMMChooseNodes(n, 0.9, 3.2, x));
   else FMMSpreadOverOctant(n, 1, x);
-  for (int i = 0; waves > NEARLY_HARMONIC && i < 3 * n; i++) x[i] *= i / 3 % 2 ? 1 - PetscMin(1 / waves, 0.4) : 1;
+  if (waves > NEARLY_HARMONIC)
+    for (int i = 0; i < 3 * n; i++) x[i] *= i / 3 % 2 ? 1 - PetscMin(1 / waves, 0.4) : 1;
   PetscCall(FMMFitSources(basis, (FMMOctantPoints){n, x}, 0.003 * FMMCheckPointsError(basis->ncheck), &basis->inner));
   PetscCall(PetscFree(x));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -51,9 +51,9 @@ static void StoreRow(const Coupling *c, int i, int a, int s, double G[])
 {
   const FMMGreen *green  = c->green;
   const int       blocks = green->blocks, block = FMMBlockOf(blocks, &green->target, a, s), n = c->sources.n;
-  const size_t    rows = FMMBlockLength(blocks, &green->target, c->targets.n),
-               columns = FMMBlockLength(blocks, &green->source, n);
-  const double mean    = 1.0 / c->mirrors;
+  const size_t    rows    = FMMBlockLength(blocks, &green->target, c->targets.n);
+  const size_t    columns = FMMBlockLength(blocks, &green->source, n);
+  const double    mean    = 1.0 / c->mirrors;
 
   for (int t = 0; t < c->mirrors; t++)
     for (int b = 0; b < green->source.n; b++) {
@@ -115,9 +115,10 @@ PetscErrorCode FMMCoupleChild(const FMMGreen *green, FMMOctantPoints targets, in
 PetscErrorCode FMMFitSources(const FMMBasis *basis, FMMOctantPoints sources, double damping, FMMNodes *nodes)
 {
   const FMMGreen *green = &basis->green;
-  const size_t    k = basis->n, n = FMMBlockLength(green->blocks, &green->source, sources.n),
-               m = FMMBlockLength(green->blocks, &green->target, basis->far.n);
-  double *G, *A, *Q;
+  const size_t    k     = basis->n;
+  const size_t    n     = FMMBlockLength(green->blocks, &green->source, sources.n);
+  const size_t    m     = FMMBlockLength(green->blocks, &green->target, basis->far.n);
+  double         *G, *A, *Q;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc2(n * m, &A, green->blocks * k * n, &Q));

@@ -4,8 +4,10 @@
 #include "nearfield/micro.h"
 
 #define LEAST_SIZE 1e-150
-/* Nodes are made no finer than a box of two wavelengths needs. Wider ones are left to plane waves, unless their field
- * has decayed. */
+/*
+  Nodes are made no finer than a box of two wavelengths needs. Wider ones are left to plane waves, unless their field
+  has decayed.
+*/
 #define MOST_WAVES 6.5
 
 /* Operators outlive the Mats that first need them, so they do not depend on those Mats' backends. */
@@ -83,7 +85,7 @@ PetscErrorCode FMMGreenOfKernel(const FMMKernel *kernel, FMMGreen *green)
 
 FMMGreen FMMGreenInBox(const FMMGreen *green, double half_width)
 {
-  /* From as near as two boxes come to as far. */
+  /* Samples from the least distance in M2L to the greatest. */
   static const double y[3][FMM_GREEN_PAD] = {
     {2, 0, 0.7, -2, -0.3, 1, 4, -7}, {0.3, 2, 0, 1, -2, -0.7, 4, 6}, {0, 0.3, 2, -0.7, 1, -2, -3, 7}};
   double        K[FMM_GREEN_ENTRIES * FMM_GREEN_ENTRIES * FMM_GREEN_PAD];
@@ -91,7 +93,7 @@ FMMGreen FMMGreenInBox(const FMMGreen *green, double half_width)
   const double *k      = scaled.kernel.parameters.k;
 
   scaled.kernel.parameters = FMMParametersInUnit(green->kernel.formula, green->kernel.parameters, half_width);
-  /* Growth makes distant points matter, as waves do. */
+  /* A growing kernel needs more nodes, as an oscillating one does. */
   scaled.waves = PetscMin(hypot(k[0], PetscMin(k[1], 0)), MOST_WAVES);
   FMMGreenRow(&scaled, (double[]){0, 0, 0}, FMM_GREEN_PAD, *y, FMM_GREEN_PAD, K);
   const size_t nsamples = (size_t)green->target.n * green->source.n * FMM_GREEN_PAD;

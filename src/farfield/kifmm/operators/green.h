@@ -39,8 +39,10 @@ PETSC_INTERN void FMMGreenRow(const FMMGreen *, const double x[3], int n, const 
 /* The harmonic function, as a real or as a complex one: the limit of every built-in kernel's in small boxes. */
 PETSC_INTERN FMMGreen FMMGreenHarmonic(PetscBool complex_valued);
 
-/* The function that carries a kernel's far field, in the kernel's own units. A user's is sampled for its symmetries,
- * and may be refused. */
+/*
+  The function that carries a kernel's far field, in the kernel's own units. A user's is sampled for its symmetries, and
+  may be refused.
+*/
 PETSC_INTERN PetscErrorCode FMMGreenOfKernel(const FMMKernel *, FMMGreen *);
 
 /* The same in the units of a box: half_width times the function at half_width times the distance. */

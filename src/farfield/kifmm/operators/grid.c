@@ -61,14 +61,15 @@ static Image ImageOf(const FMMGreen *green, int index)
   int   offset[3] = {index % 7 - 3, index / 7 % 7 - 3, index / 49 - 3}, original[3];
   Image image     = {.mirror = 0};
 
-  for (int d = 0; d < 3 && green->blocks > 1; d++) {
-    image.mirror |= (offset[d] < 0) << d;
-    offset[d] = abs(offset[d]);
-  }
+  if (green->blocks > 1)
+    for (int d = 0; d < 3; d++) {
+      image.mirror |= (offset[d] < 0) << d;
+      offset[d] = abs(offset[d]);
+    }
   for (int d = 0; d < 3; d++) {
     image.from[d] = green->radial ? 0 : d;
-    for (int e = 0; e < 3 && green->radial; e++)
-      image.from[d] += offset[e] < offset[d] || (offset[e] == offset[d] && e < d);
+    if (green->radial)
+      for (int e = 0; e < 3; e++) image.from[d] += offset[e] < offset[d] || (offset[e] == offset[d] && e < d);
     original[image.from[d]] = offset[d];
   }
   image.original = FMMOffsetIndex(original[0], original[1], original[2]);
@@ -87,9 +88,10 @@ typedef struct {
 static void LoadTable(const Spectra *s, int table)
 {
   const int     is_complex = s->green->complex_valued;
-  const double *re = s->K + (is_complex ? 0 : table) * s->ld, *im = s->K + (is_complex ? 2 : 0) * s->ld;
-  const double  scale = (is_complex ? 0.5 : 1) / s->green->size;
-  double       *whole = (double *)s->whole;
+  const double *re         = s->K + (is_complex ? 0 : table) * s->ld;
+  const double *im         = s->K + (is_complex ? 2 : 0) * s->ld;
+  const double  scale      = (is_complex ? 0.5 : 1) / s->green->size;
+  double       *whole      = (double *)s->whole;
 
   for (int i = 0; i < s->m * s->m * s->m; i++) {
     whole[2 * i]     = scale * re[i];
@@ -101,10 +103,11 @@ static void TakeImage(const Spectra *s, int table, Image image)
 {
   const FMMGreen *green = s->green;
   const int       m = s->m, strides[3] = {m * m, m, 1};
-  const int    parity = green->target.parity[table / green->source.n] ^ green->source.parity[table % green->source.n];
-  const double sign = __builtin_parity(parity & image.mirror) ? -1 : 1, *whole = (const double *)s->whole;
-  double      *to = s->spectrum;
-  int          at[3][2 * FMM_MAX_GRID];
+  const int     parity = green->target.parity[table / green->source.n] ^ green->source.parity[table % green->source.n];
+  const double  sign   = __builtin_parity(parity & image.mirror) ? -1 : 1;
+  const double *whole  = (const double *)s->whole;
+  double       *to     = s->spectrum;
+  int           at[3][2 * FMM_MAX_GRID];
 
   for (int d = 0; d < 3; d++)
     for (int k = 0; k < m; k++) at[d][k] = 2 * strides[image.from[d]] * (image.mirror >> d & 1 ? (m - k) % m : k);
@@ -136,7 +139,9 @@ PetscErrorCode FMMGridSpectra(const FMMGreen *green, const FMMGrid *grid, FMMKee
   fftw_flops(plan, &adds, &products, &fused);
   for (int index = 0; index < FMM_OFFSETS; index++) images[index] = ImageOf(green, index);
   for (int index = 0; index < FMM_OFFSETS; index++) {
-    const int dx = index % 7 - 3, dy = index / 7 % 7 - 3, dz = index / 49 - 3;
+    const int dx = index % 7 - 3;
+    const int dy = index / 7 % 7 - 3;
+    const int dz = index / 49 - 3;
 
     if ((abs(dx) < 2 && abs(dy) < 2 && abs(dz) < 2) || images[index].original != index) continue;
     FMMGreenRow(green, (double[]){2 * dx, 2 * dy, 2 * dz}, size, s.y, s.ld, s.K);

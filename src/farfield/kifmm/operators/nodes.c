@@ -4,7 +4,8 @@
 void FMMSpreadOverOctant(int n, double half_width, double x[])
 {
   for (int i = 0; i < n; i++, x += 3) {
-    const double angle = PETSC_PI / 2 * fmod(0.3 + i * (sqrt(5) - 1) / 2, 1), z = (i + 0.5) / n;
+    const double angle = PETSC_PI / 2 * fmod(0.3 + i * (sqrt(5) - 1) / 2, 1);
+    const double z     = (i + 0.5) / n;
 
     x[0]                 = sqrt(1 - z * z) * cos(angle);
     x[1]                 = sqrt(1 - z * z) * sin(angle);
@@ -69,7 +70,7 @@ static PetscErrorCode DestroyChoice(void *x)
   return PetscFree(x);
 }
 
-/* A choice is permanent: it serves every level of every kernel. */
+/* The chosen nodes are kept, since they serve every level of every kernel. */
 PetscErrorCode FMMChooseNodes(int n, double half_width, double sources_half_width, double x[])
 {
   const FMMCacheKey key = {DestroyChoice, {(uint64_t)n, FMMBitsOf(half_width), FMMBitsOf(sources_half_width)}};

@@ -9,7 +9,8 @@ double FMMOrderError(int order, PetscBool single)
   static const double in_double[] = {1.4e-3, 1e-4,  8.6e-6, 5.5e-7, 2e-8,  1.1e-9,
                                      6e-11,  7e-12, 8e-13,  8e-14,  1e-14, 2e-15};
   static const double in_single[] = {1.4e-3, 1e-4, 8.8e-6, 1e-6, 2.4e-7};
-  const int           i = order - FMM_MIN_ORDER, last_single = (int)PETSC_STATIC_ARRAY_LENGTH(in_single) - 1;
+  const int           i           = order - FMM_MIN_ORDER;
+  const int           last_single = (int)PETSC_STATIC_ARRAY_LENGTH(in_single) - 1;
 
   return single ? in_single[PetscMin(i, last_single)] : in_double[i];
 }

@@ -47,9 +47,10 @@ static PetscBool Agree(const Matrix *A, double factor, const Matrix *B, PetscBoo
 
 static PetscErrorCode CheckPromises(const FMMGreen *green, int i)
 {
-  const FMMKernelClass *cls   = green->kernel.formula.cls;
-  const Matrix          plain = Sample(green, i, 0, 1, 1, 1), moved = Sample(green, i, 0.75, 1, 1, 1),
-               doubled = Sample(green, i, 0, 2, 2, 2);
+  const FMMKernelClass *cls     = green->kernel.formula.cls;
+  const Matrix          plain   = Sample(green, i, 0, 1, 1, 1);
+  const Matrix          moved   = Sample(green, i, 0.75, 1, 1, 1);
+  const Matrix          doubled = Sample(green, i, 0, 2, 2, 2);
 
   PetscFunctionBegin;
   PetscCheck(isfinite(plain.largest) && isfinite(doubled.largest), PETSC_COMM_SELF, PETSC_ERR_FP,
@@ -64,13 +65,15 @@ static PetscErrorCode CheckPromises(const FMMGreen *green, int i)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* For each entry of a target, as masks over a source's: those that mirroring an axis does not keep, and those that it
- * does not negate. */
+/*
+  For each entry of a target, as masks over a source's: those that mirroring an axis does not keep, and those that it
+  does not negate.
+*/
 static void Compare(const FMMGreen *green, int d, unsigned unkept[], unsigned unnegated[])
 {
   for (int i = 0; i < SAMPLES; i++) {
-    const Matrix plain    = Sample(green, i, 0, 1, 1, 1),
-                 mirrored = Sample(green, i, 0, d == 0 ? -1 : 1, d == 1 ? -1 : 1, d == 2 ? -1 : 1);
+    const Matrix plain    = Sample(green, i, 0, 1, 1, 1);
+    const Matrix mirrored = Sample(green, i, 0, d == 0 ? -1 : 1, d == 1 ? -1 : 1, d == 2 ? -1 : 1);
 
     for (int a = 0; a < green->target.n; a++)
       for (int b = 0; b < green->source.n; b++) {
@@ -90,8 +93,8 @@ static PetscBool FindParities(FMMGreen *green, int d)
     unsigned targets = 0, misfits = 0;
 
     for (int a = 0; a < green->target.n; a++) {
-      const unsigned if_even = (unkept[a] & ~sources) | (unnegated[a] & sources),
-                     if_odd  = (unkept[a] & sources) | (unnegated[a] & ~sources);
+      const unsigned if_even = (unkept[a] & ~sources) | (unnegated[a] & sources);
+      const unsigned if_odd  = (unkept[a] & sources) | (unnegated[a] & ~sources);
 
       targets |= (unsigned)(if_even != 0) << a;
       misfits |= if_even && if_odd;
@@ -111,7 +114,8 @@ PetscErrorCode FMMGreenInspect(FMMGreen *green)
   PetscFunctionBegin;
   green->reciprocal = (PetscBool)(green->source.n == green->target.n);
   for (int i = 0; i < SAMPLES; i++) {
-    const Matrix plain = Sample(green, i, 0, 1, 1, 1), reversed = Sample(green, i, 0, -1, -1, -1);
+    const Matrix plain    = Sample(green, i, 0, 1, 1, 1);
+    const Matrix reversed = Sample(green, i, 0, -1, -1, -1);
 
     PetscCall(CheckPromises(green, i));
     if (!Agree(&plain, 1, &reversed, PETSC_TRUE, ROUNDING)) green->reciprocal = PETSC_FALSE;

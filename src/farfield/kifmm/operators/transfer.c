@@ -1,15 +1,17 @@
 /* The translations between a box and its children. */
 #include "farfield/kifmm/operators/fit.h"
 
-/* Projects the parent's basis, on the child with this mirror, onto the child's: T is [parent's block][child's
- * block][parent n][child n]. */
+/*
+  Projects the parent's basis, on the child with this mirror, onto the child's: T is [parent's block][child's
+  block][parent n][child n].
+*/
 static PetscErrorCode Project(const FMMBasis *parent, const FMMBasis *child, int mirror, double T[])
 {
   const FMMGreen *green  = &parent->green;
   const size_t    blocks = green->blocks, k = parent->n, n = child->n;
-  const size_t    m   = FMMBlockLength(green->blocks, &green->target, parent->check.n),
-               length = FMMBlockLength(green->blocks, &green->source, child->box.n);
-  double *x, *from_check, *G, *potentials;
+  const size_t    m      = FMMBlockLength(green->blocks, &green->target, parent->check.n);
+  const size_t    length = FMMBlockLength(green->blocks, &green->source, child->box.n);
+  double         *x, *from_check, *G, *potentials;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(m * n, &potentials));
@@ -30,8 +32,10 @@ static PetscErrorCode Project(const FMMBasis *parent, const FMMBasis *child, int
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* With symmetry, every child is a mirror image of the first, and its blocks do what the transform over all 8 does
- * without. */
+/*
+  With symmetry, every child is a mirror image of the first, and its blocks do what the transform over all 8 does
+  without.
+*/
 static PetscErrorCode Fit(FMMTransferOperator *transfer_operator)
 {
   const FMMBasis *parent = transfer_operator->parent, *child = transfer_operator->child;

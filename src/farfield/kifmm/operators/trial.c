@@ -15,12 +15,13 @@ static void Scatter(int n, double inner, double outer, double x[])
 
 PetscErrorCode FMMBasisSampleError(const FMMBasis *basis, const FMMNodes *nodes, double *error)
 {
-  const FMMGreen *green = &basis->green;
-  const int       k = basis->n, ny = FMMBlockLength(green->blocks, &green->source, TRIAL_SOURCES),
-            nx     = FMMBlockLength(green->blocks, &green->target, TRIAL_TARGETS);
-  const int ncheck = FMMBlockLength(green->blocks, &green->target, basis->check.n),
-            nnodes = FMMBlockLength(green->blocks, &green->source, nodes->n);
-  double  x[3 * TRIAL_TARGETS], y[3 * TRIAL_SOURCES], sums[2] = {0, 0};
+  const FMMGreen *green  = &basis->green;
+  const int       k      = basis->n;
+  const int       ny     = FMMBlockLength(green->blocks, &green->source, TRIAL_SOURCES);
+  const int       nx     = FMMBlockLength(green->blocks, &green->target, TRIAL_TARGETS);
+  const int       ncheck = FMMBlockLength(green->blocks, &green->target, basis->check.n);
+  const int       nnodes = FMMBlockLength(green->blocks, &green->source, nodes->n);
+  double          x[3 * TRIAL_TARGETS], y[3 * TRIAL_SOURCES], sums[2] = {0, 0};
   double *check_points, *node_points, *analysis, *synthesis, *potentials, *fields, *exact, *coefficients, *densities,
     *result;
 

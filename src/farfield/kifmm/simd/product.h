@@ -7,8 +7,9 @@ static void Product(PetscInt m, int n, int k, const void *A, size_t ars, size_t 
                     size_t ldc, int add)
 {
   for (int left = n / LANES; left;) {
-    const int   width = left == 4 ? 2 : PetscMin(left, 3), j = (left - width) * LANES;
-    const Real *b = (const Real *)B + j;
+    const int   width = left == 4 ? 2 : PetscMin(left, 3);
+    const int   j     = (left - width) * LANES;
+    const Real *b     = (const Real *)B + j;
 
     left -= width;
     for (PetscInt i = 0; i < m; i += TILE_ROWS) {

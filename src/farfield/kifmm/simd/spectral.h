@@ -56,7 +56,10 @@ FMM_INLINE void LineBackward(int half, int order, const Real *waves, Line in, Ve
     parts[half + j] = Broadcast(0);
   }
   for (int k = 1; k < order; k++) {
-    const Vector plus = *At(in, 2 * k - 1), minus = *At(in, 2 * k), even = plus + minus, odd = plus - minus;
+    const Vector plus  = *At(in, 2 * k - 1);
+    const Vector minus = *At(in, 2 * k);
+    const Vector even  = plus + minus;
+    const Vector odd   = plus - minus;
 
     waves += 2 * half;
     FMM_UNROLL
@@ -174,8 +177,10 @@ FMM_INLINE const Vector *Linked(const void *base, size_t scaled)
   return (const Vector *)((const char *)base + scaled * (sizeof(Vector) / FMM_TILE_SCALE));
 }
 
-/* The real and the imaginary parts of a source collect apart, so that a complex product is two multiply-adds and no
- * shuffle. */
+/*
+  The real and the imaginary parts of a source collect apart, so that a complex product is two multiply-adds and no
+  shuffle.
+*/
 FMM_INLINE void TranslateSource(int n, const Vector *const green[], size_t offset, int shift, const Vector *source,
                                 Vector re[], Vector im[])
 {

@@ -111,10 +111,11 @@ static void LoadFactors(const FMMMeshJob *job, PetscInt first, int n, Scratch *s
 static void ApplyTerms(const FMMMeshType *type, PetscBool to_jets, int n, Scratch *s)
 {
   for (const FMMJetTerm *term = type->terms.at; term < type->terms.at + type->terms.n; term++) {
-    double       *jet     = s->jets[term->field][term->jet];
-    double       *to      = to_jets ? jet : s->entries[term->entry];
-    const double *from    = to_jets ? s->entries[term->entry] : jet;
-    const double *normals = s->normals[term->normal], *positions = s->positions[term->position];
+    double       *jet         = s->jets[term->field][term->jet];
+    double       *to          = to_jets ? jet : s->entries[term->entry];
+    const double *from        = to_jets ? s->entries[term->entry] : jet;
+    const double *normals     = s->normals[term->normal];
+    const double *positions   = s->positions[term->position];
     const double  coefficient = term->coefficient;
 
   #pragma omp simd
@@ -289,7 +290,8 @@ FMM_INLINE void RunShape(const FMMMeshJob *job, PetscBool spread, Shape shape, S
 FMM_INLINE void Run(const FMMMeshJob *job, PetscBool spread, Scratch *s)
 {
   const int derivatives = job->type->derivatives;
-  const int width = job->mesh->stencil[0], depth = job->mesh->stencil[2];
+  const int width       = job->mesh->stencil[0];
+  const int depth       = job->mesh->stencil[2];
 
   if (derivatives == 0 && width == USUAL) RunShape(job, spread, ShapeOf(0, USUAL, depth), s);
   else if (derivatives == 1 && width == USUAL) RunShape(job, spread, ShapeOf(1, USUAL, depth), s);

@@ -91,10 +91,10 @@ FMM_INLINE Vector LoadOnce(const Vector *v)
 FMM_INLINE void SumLinks(const FMMWaveLevel *wave_level, PetscInt target, size_t place, unsigned first, int add)
 {
   const size_t  stride  = wave_level->slice_bytes / sizeof(Vector);
-  const Vector *sources = (const Vector *)wave_level->box_slices[FMM_OUTGOING] + place + first * MIRROR,
-               *tables  = (const Vector *)wave_level->tables + place;
-  Vector *out = (Vector *)wave_level->box_slices[FMM_INCOMING] + target * stride + place + first * MIRROR, re[MIRRORS],
-         im[MIRRORS];
+  const Vector *sources = (const Vector *)wave_level->box_slices[FMM_OUTGOING] + place + first * MIRROR;
+  const Vector *tables  = (const Vector *)wave_level->tables + place;
+  Vector       *out     = (Vector *)wave_level->box_slices[FMM_INCOMING] + target * stride + place + first * MIRROR;
+  Vector        re[MIRRORS], im[MIRRORS];
 
   FMM_UNROLL
   for (int m = 0; m < MIRRORS; m++) {
@@ -103,13 +103,15 @@ FMM_INLINE void SumLinks(const FMMWaveLevel *wave_level, PetscInt target, size_t
   }
   for (PetscInt i = wave_level->starts.at[target]; i < wave_level->starts.at[target + 1]; i++) {
     const FMMWaveLink link   = wave_level->links.at[i];
-    const Vector     *source = sources + link.source * stride, *table = tables + link.translator / 8 * stride;
+    const Vector     *source = sources + link.source * stride;
+    const Vector     *table  = tables + link.translator / 8 * stride;
     const size_t      mirror = (link.translator % 8 ^ first) * sizeof(Vector[MIRROR]);
 
     FMM_UNROLL
     for (size_t m = 0; m < MIRRORS; m++) {
       const Vector *t = (const Vector *)((const char *)table + (m * sizeof(Vector[MIRROR]) ^ mirror));
-      const Vector  a = LoadOnce(source + m * MIRROR), b = LoadOnce(source + m * MIRROR + LINE);
+      const Vector  a = LoadOnce(source + m * MIRROR);
+      const Vector  b = LoadOnce(source + m * MIRROR + LINE);
 
       re[m] = re[m] + a * t[0] - b * t[LINE];
       im[m] = im[m] + a * t[LINE] + b * t[0];
@@ -130,8 +132,10 @@ static void Translate(const FMMWaveLevel *wave_level, PetscInt first, PetscInt e
       for (PetscInt target = first; target < end; target++) SumLinks(wave_level, target, Place(v), mirror, add);
 }
 
-/* The even and the odd part of a series, [part][re, im][mirror], at 4 cosines. The other 4 mirror images have the
- * opposite ones. */
+/*
+  The even and the odd part of a series, [part][re, im][mirror], at 4 cosines. The other 4 mirror images have the
+  opposite ones.
+*/
 FMM_INLINE void SumLegendre(int nterms, const FMMLegendreTerm terms[], const Doubles x[4], Doubles sums[2][2][4])
 {
   Doubles P[2][4]; /* of an even degree, and of an odd one */

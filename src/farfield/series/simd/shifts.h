@@ -67,11 +67,12 @@ static void LoadStep(const FMMSeriesShifts *job, size_t slot_size, PetscInt inde
 
   step->order = step->count = 0;
   for (int lane = 0; lane < LANES; lane++) {
-    const FMMShiftRun *run   = &list->runs.at[job->runs.start + PetscMin(lane, job->runs.n - 1)];
-    const PetscInt     entry = run->first + PetscMin(index, run->n - 1),
-                   next      = list->from.at[run->first + PetscMin(index + 1, run->n - 1)];
-    const FMMFrame *from = &job->series->frames[list->from.at[entry]], *to = &job->series->frames[run->to];
-    const int       active = lane < job->runs.n && index < run->n;
+    const FMMShiftRun *run    = &list->runs.at[job->runs.start + PetscMin(lane, job->runs.n - 1)];
+    const PetscInt     entry  = run->first + PetscMin(index, run->n - 1);
+    const PetscInt     next   = list->from.at[run->first + PetscMin(index + 1, run->n - 1)];
+    const FMMFrame    *from   = &job->series->frames[list->from.at[entry]];
+    const FMMFrame    *to     = &job->series->frames[run->to];
+    const int          active = lane < job->runs.n && index < run->n;
 
     __builtin_prefetch(&job->series->frames[next]);
     __builtin_prefetch(job->from + next * slot_size);
@@ -95,7 +96,8 @@ FMM_INLINE void PrepareShift(int dim, const FMMSeriesShifts *job, const Step *st
   for (int d = 0; d < dim; d++) delta[d] = step->delta[d] * inverse;
   FMMShiftPrepare(dim, job->kind, step->order, delta, step->from_radius * inverse, step->to_radius * inverse, inverse,
                   (Real)job->log_unit, shift);
-  for (int n = 0; step->count < LANES && n < step->order; n++) shift->before[n] *= step->weight;
+  if (step->count < LANES)
+    for (int n = 0; n < step->order; n++) shift->before[n] *= step->weight;
 }
 
 /* Moments move to the target's centre first: they gain -delta . (the other fields). */
@@ -105,7 +107,9 @@ FMM_INLINE void ShiftFields(int dim, const FMMSeriesShifts *job, const Step *ste
   const int pitch       = job->series->pitch;
   const int size        = FMMSeriesSize(dim, step->order);
   const int has_moments = job->formula.cls->moments;
-  Vector   *series = room, *spare = room + pitch, *moments = room + 2 * pitch;
+  Vector   *series      = room;
+  Vector   *spare       = room + pitch;
+  Vector   *moments     = room + 2 * pitch;
 
   if (has_moments) GatherRows(step->from, offset + (size_t)dim * pitch, size, moments);
   for (int field = 0; field < FMMFieldCount(job->formula); field++) {
@@ -122,7 +126,8 @@ FMM_INLINE void ShiftFields(int dim, const FMMSeriesShifts *job, const Step *ste
 
 FMM_INLINE double ShiftRuns(int dim, const FMMSeriesShifts *job, FMMShift *shift)
 {
-  const int    fields = FMMFieldCount(job->formula), length = fields * job->series->pitch;
+  const int    fields    = FMMFieldCount(job->formula);
+  const int    length    = fields * job->series->pitch;
   const size_t slot_size = (size_t)job->columns * length;
   Vector      *sums      = (Vector *)(shift + 1);
   double      *to[LANES], flops = 0;

@@ -60,8 +60,10 @@ static PetscErrorCode ReadType(FMMScanner *scan, Type *type)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* As text, each is a line. In binary, its length comes first, and the two highest bits of that say how many bytes it
- * takes. */
+/*
+  As text, each is a line. In binary, its length comes first, and the two highest bits of that say how many bytes it
+  takes.
+*/
 static PetscErrorCode SkipStrings(FMMScanner *scan, PetscInt64 count)
 {
   static const FMMNumberType prefixes[] = {FMM_UINT64, FMM_UINT32, FMM_UINT16, FMM_UINT8};

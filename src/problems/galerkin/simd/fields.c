@@ -89,8 +89,9 @@ FMM_INLINE Vector Dot(const View *v, int a, int b)
   return v->dx[a] * v->dx[b] + v->dy[a] * v->dy[b] + v->h2;
 }
 
-/* |h| W. Half a triangle's solid angle is the angle of a complex number (Van Oosterom and Strackee), so two multiply.
- */
+/*
+  |h| W. Half a triangle's solid angle is the angle of a complex number (Van Oosterom and Strackee), so two multiply.
+*/
 FMM_INLINE Vector SolidTerm(const FMMFlatSource *s, int corners, const View *v)
 {
   const Vector height = Absolute(v->h);
@@ -159,7 +160,8 @@ FMM_INLINE void OfPolygon(int bs, int corners, const FMMFlatSource *s, const Vec
     phi += p * L;
     if (bs == 1) continue;
     const Vector rise = view.R[next] - view.R[k];
-    const Vector wx = p * L * ty + rise * tx, wy = rise * ty - p * L * tx;
+    const Vector wx   = p * L * ty + rise * tx;
+    const Vector wy   = rise * ty - p * L * tx;
 
     local[0] -= ty * wx;
     local[1] += tx * wy;
