@@ -356,6 +356,8 @@ static PetscErrorCode FollowDM(const char options[], const char label[])
   PetscFunctionBeginUser;
   PetscCall(PetscOptionsCreate(&database));
   PetscCall(PetscOptionsInsertString(database, options));
+  /* The default partitioner of Debian's 64-bit PETSc crashes. */
+  PetscCall(PetscOptionsInsertString(database, "-petscpartitioner_type simple"));
   PetscCall(PetscOptionsPush(database));
   PetscCall(DMPlexCreate(PETSC_COMM_WORLD, &dm));
   PetscCall(DMSetFromOptions(dm));

@@ -287,6 +287,8 @@ static PetscErrorCode CheckDMs(void)
   PetscCall(DMSetOptionsPrefix(mesh, "box_"));
   PetscCall(PetscOptionsInsertString(NULL, "-box_dm_plex_dim 3 -box_dm_plex_simplex 0 -box_dm_plex_box_faces 3,2,3 "
                                            "-box_dm_plex_box_upper 2,1,3 -box_dm_plex_box_bd periodic,none,periodic"));
+  /* The default partitioner of Debian's 64-bit PETSc crashes. */
+  PetscCall(PetscOptionsInsertString(NULL, "-box_petscpartitioner_type simple"));
   PetscCall(DMSetFromOptions(mesh));
   PetscCall(CheckCellOf(mesh, periods, "DMPlex"));
   PetscCall(DMCreate(PETSC_COMM_WORLD, &swarm));

@@ -27,8 +27,9 @@ SANITIZE_ISA := -O1 -fno-sanitize=undefined -fno-sanitize-address-use-after-scop
 test-sanitized:
 	@$(MAKE) test $(call another,sanitized,$(INT64_PETSC)) ISAS=$(ONE_ISA) CFLAGS='-O0 $(SANITIZERS)' LDFLAGS='$(SANITIZERS)' ISA_CFLAGS='$(SANITIZE_ISA)'
 
+# At -O1 Clang leaves some omp simd loops scalar, and warns of it.
 test-clang:
-	@OMPI_CC=clang MPICH_CC=clang $(MAKE) test $(call another,clang,$(PETSC_DIR)$(PETSC_ARCH:%=/%)) ISAS=$(ONE_ISA) CFLAGS=-O0 ISA_CFLAGS=-O1
+	@OMPI_CC=clang MPICH_CC=clang $(MAKE) test $(call another,clang,$(PETSC_DIR)$(PETSC_ARCH:%=/%)) ISAS=$(ONE_ISA) CFLAGS=-O0 ISA_CFLAGS='-O1 -Wno-pass-failed'
 
 test-newest:
 	@share/build-petsc $(NEWEST_PETSC) $(PETSC_VERSION)

@@ -157,8 +157,11 @@ static PetscErrorCode TakeCell(const Cloud *cloud, DM dm)
   PetscFunctionBeginUser;
   if (!cloud->table) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscFMMTableGetCell(cloud->table, edges, periodic));
-  for (int a = 0; a < cloud->dim; a++)
-    if (periodic[a]) PetscCall(PetscArraycpy(vectors + cloud->dim * n++, edges + 3 * a, cloud->dim));
+  for (int a = 0; a < cloud->dim; a++) {
+    if (!periodic[a]) continue;
+    PetscCall(PetscArraycpy(vectors + cloud->dim * n, edges + 3 * a, cloud->dim));
+    n++;
+  }
   PetscCall(DMFMMSetLattice(dm, n, vectors));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

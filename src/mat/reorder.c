@@ -90,6 +90,7 @@ PetscErrorCode MatFMMCreateInTreeOrder(Mat A, Mat *B, VecScatter *rows, VecScatt
   PetscCall(PetscObjectTypeCompare((PetscObject)A, MATFMM, &is_fmm));
   FMMCheckAll(PetscObjectComm((PetscObject)A), is_fmm && A->assembled && fmm->op, PETSC_ERR_ARG_WRONGSTATE,
               "The Mat must be an assembled MATFMM");
+  PetscCheck(fmm->op, PETSC_COMM_SELF, PETSC_ERR_PLIB, "No operator"); /* the static analyzer cannot see the above */
   PetscCall(CheckForm(A, fmm->op->geometry.point_set));
   PetscCall(FMMOperatorGetPlan(fmm->op, PETSC_FALSE, PETSC_FALSE, &plan));
   if (plan->periodic) PetscCall(CreateFreePlan(fmm->op->sums, &free_plan));

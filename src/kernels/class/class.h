@@ -16,7 +16,7 @@ typedef struct {
 
 #define FMM_NOT_HOMOGENEOUS 1.7976931348623157e308
 
-typedef struct FMMKernelClass {
+typedef struct FMMKernelClass { /* NOLINT(clang-analyzer-optin.performance.Padding): there are a handful */
   const char         *name;
   int                 dim;
   int                 index;      /* in list.h, for tables of compiled loops; -1 for a user's kernel */

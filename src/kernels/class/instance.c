@@ -11,7 +11,7 @@ typedef double FMMReal;
 #include "kernels/class/pair.h"
 
 _Static_assert(KERNEL_FIELDS <= FMM_MAX_FIELDS, "too many fields");
-_Static_assert(!KERNEL_MOMENTS || KERNEL_FIELDS == FMM_DIM + 1, "moments are those of a field for each axis");
+_Static_assert(!KERNEL_MOMENTS || KERNEL_FIELDS - FMM_DIM == 1, "moments are those of a field for each axis");
 
 _Static_assert(KERNEL_GREEN != FMM_GREEN_OWN ||
                  PetscMax(KERNEL_VALUE_COMPONENTS, KERNEL_DENSITY_COMPONENTS) <= FMM_GREEN_ENTRIES,

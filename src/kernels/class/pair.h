@@ -103,7 +103,7 @@ FMM_INLINE double FMMJetGradientUnit(FMMType type, const FMMParameters *p)
 
 #define FMM_OF_CLASS(prefix) FMM_CLASS_SYMBOL(prefix, FMM_CLASS_NAME, FMM_DIM)
 
-enum {
+enum { /* NOLINTBEGIN(misc-redundant-expression): a kernel's macros can make two operands equal */
   KERNEL_PARTS     = KERNEL_GREEN == FMM_GREEN_WAVE ? 2 : 1,
   KERNEL_HAS_WAVES = KERNEL_GREEN == FMM_GREEN_WAVE || KERNEL_GREEN == FMM_GREEN_SCREENED,
   /* A bound on any type's entries, for the sizes of arrays. */
@@ -113,7 +113,7 @@ enum {
   KERNEL_TYPES      = KERNEL_SOURCES | KERNEL_TARGETS,
   KERNEL_IS_SCALAR  = KERNEL_FIELDS == 1 && KERNEL_VALUE_COMPONENTS == 1 && KERNEL_DEGREE == 0,
   KERNEL_FIELD_TYPE = KERNEL_IS_SCALAR || KERNEL_GREEN == FMM_GREEN_OWN ? FMM_TYPE_VALUE : FMM_TYPE_FIELDS
-};
+}; /* NOLINTEND(misc-redundant-expression) */
 
 FMM_CONSTANT int KernelEntries(FMMType type)
 {
@@ -160,10 +160,10 @@ FMM_INLINE FMMDistance FMMDistanceMake(const FMMConstants *c, FMMValue r2, FMMVa
   if (FMM_DIM == 2) {
     s.green[0] = (FMMReal)-0.5 * FMMLog(r2, rough) - c->log_unit;
     if (guarded) s.green[0] = FMMWherePositive(r2, s.green[0]);
-  }
+  } /* NOLINTNEXTLINE(misc-redundant-expression) */
   if (KERNEL_GREEN == FMM_GREEN_SCREENED || (KERNEL_GREEN == FMM_GREEN_WAVE && c->k[1] != 0))
     s.green[0] *= FMMExp(-c->k[1] * s.R, rough);
-  if (KERNEL_GREEN == FMM_GREEN_WAVE) {
+  if (KERNEL_GREEN == FMM_GREEN_WAVE) { /* NOLINT(misc-redundant-expression) */
     FMMValue sine, cosine;
 
     FMMSinCos(c->k[0] * s.R, rough, &sine, &cosine);

@@ -41,7 +41,7 @@ FMM_INLINE FMMRadial FMMRadialMake(FMMGreenType green, const FMMConstants *c, FM
 }
 
 /* A source as its target sees it. The flags are constants, and say which members are set. */
-typedef struct {
+typedef struct { /* NOLINT(clang-analyzer-optin.performance.Padding): it lives in registers */
   int             has_charge, has_layer, has_dipole, has_quadrupole;
   FMMComplex      charge;
   FMMComplex      layer; /* a dipole of this strength along the normal */

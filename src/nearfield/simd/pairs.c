@@ -113,7 +113,7 @@ FMM_INLINE void PairTile(Types f, const FMMConstants *c, int mutual, int width, 
     for (int e = 0; e < td; e++) u[v][e] = Broadcast(0);
   }
   for (int j = 0; j < count; j++) {
-    const int place = (int)((unsigned)j % (STRIP / width));
+    const int place = (int)((unsigned)j % (STRIP / width)); /* NOLINT(clang-analyzer-deadcode.DeadStores): for waves */
     Points    passing;
     Vector    r[4][3], r2[4], y[4], back[KERNEL_ENTRIES];
 

@@ -73,7 +73,7 @@ static void TransformSources(FMMPlan plan, const void *ctx, int section, FMMThre
              length * sizeof(double));
       Position(box, 1, delta);
       if (FMMFieldIsMoment(f, field))
-        for (int j = 0; j < field; j++)
+        for (int j = 0; j < PetscMin(field, 3); j++)
           FMMAddScaled(length, FMMMomentWeight(f, j, delta),
                        FMMSlotRow(plan, plan->multipoles, box->slot, pass->row - field + j),
                        FMMScratchOf(thread)->in + i * length);
