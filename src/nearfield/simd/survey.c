@@ -61,7 +61,7 @@ FMM_INLINE const double *Plane(FMMPointRun run, int d)
 /* Points i to i + DOUBLES - 1 of n, or the last so many, or copies if there are fewer. */
 FMM_INLINE Doubles Load(const double x[], PetscInt i, PetscInt n)
 {
-  Doubles few;
+  Doubles few = {0};
 
   if (n >= DOUBLES) return *(const Doubles *)(x + PetscMin(i, n - DOUBLES));
   FMM_UNROLL
