@@ -269,7 +269,8 @@ static PetscErrorCode CheckDMs(void)
   const PetscReal      periods[3]    = {2, 0, 3};
   PetscReal           *x;
   PetscMPIInt          rank;
-  DM                   grid, mesh, swarm;
+  PetscPartitioner     partitioner;
+  DM                   grid, mesh, spread, swarm;
   int                  warnings;
 
   PetscFunctionBeginUser;
@@ -287,9 +288,16 @@ static PetscErrorCode CheckDMs(void)
   PetscCall(DMSetOptionsPrefix(mesh, "box_"));
   PetscCall(PetscOptionsInsertString(NULL, "-box_dm_plex_dim 3 -box_dm_plex_simplex 0 -box_dm_plex_box_faces 3,2,3 "
                                            "-box_dm_plex_box_upper 2,1,3 -box_dm_plex_box_bd periodic,none,periodic"));
-  /* The default partitioner of Debian's 64-bit PETSc crashes. */
-  PetscCall(PetscOptionsInsertString(NULL, "-box_petscpartitioner_type simple"));
+  PetscCall(DMPlexDistributeSetDefault(mesh, PETSC_FALSE));
   PetscCall(DMSetFromOptions(mesh));
+  /* The default partitioner of Debian's 64-bit PETSc crashes. */
+  PetscCall(DMPlexGetPartitioner(mesh, &partitioner));
+  PetscCall(PetscPartitionerSetType(partitioner, PETSCPARTITIONERSIMPLE));
+  PetscCall(DMPlexDistribute(mesh, 0, NULL, &spread));
+  if (spread) {
+    PetscCall(DMDestroy(&mesh));
+    mesh = spread;
+  }
   PetscCall(CheckCellOf(mesh, periods, "DMPlex"));
   PetscCall(DMCreate(PETSC_COMM_WORLD, &swarm));
   PetscCall(DMSetType(swarm, DMSWARM));
